@@ -1,0 +1,198 @@
+"""What all engines share: parameters, the laziness ancilla, and the assembly of the circuit."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qengine import checks
+from qengine.engines.cycle import DRIVE, Cycle, blank_circuit
+from qengine.engines.symbols import CORRECTED, SYMBOLS, UNCORRECTED
+from qengine.errors import InputError
+
+if TYPE_CHECKING:
+    from qiskit import ClassicalRegister, QuantumCircuit
+
+KINDS: dict[str, type[BaseEngine]] = {}
+
+
+def rotation_angle(probability: float) -> float:
+    """The angle a with sin²(a/2) = probability, accurate at both ends."""
+    return 2 * math.atan2(math.sqrt(probability), math.sqrt(1 - probability))
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class BaseEngine:
+    """An immutable engine, given by `p_lazy` and either `theta` or `p_jump` = sin²(θ/2).
+
+    A subclass sets `kind`, and writes `prepare`, `step` and one method for each name in `stages`.
+    A stage method adds its gates to `circuit`. Bit 0 of `record` takes the measurement and bit 1
+    the laziness. The stage named "extract" is the one in which work leaves the engine.
+    """
+
+    theta: float
+    p_jump: float
+    p_lazy: float
+
+    #: The name under which `--engine` and run folders know the class.
+    kind: ClassVar[str]
+    stages: ClassVar[tuple[str, ...]] = ("measure", "toss", "feed_back", DRIVE)
+    #: Working qubits. The ancilla comes after them.
+    qubits: ClassVar[int] = 1
+    #: The qubit whose excitation is the energy that the work is taken from.
+    energy_qubit: ClassVar[int] = 0
+    #: The measured bit that stands for the lucky outcome, "+".
+    lucky_bit: ClassVar[int] = 0
+    #: Energy held at the end of a cycle in the states "+" and "−", in work quanta.
+    stored_energy: ClassVar[tuple[int, int]] = (0, 0)
+    #: The claim that the records follow the paper's chain. Without it there is no closed theory.
+    run_and_tumble: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            KINDS[cls.kind] = cls
+
+    def __init__(
+        self, *, theta: float | None = None, p_jump: float | None = None, p_lazy: float = 0.0
+    ) -> None:
+        if theta is not None and p_jump is not None:
+            raise InputError("give theta or p_jump, not both: p_jump = sin²(theta/2)")
+        if theta is not None:
+            theta = checks.real("theta", theta, 0.0, math.pi, rule="an angle from 0 to pi radians")
+            p_jump = math.sin(theta / 2) ** 2
+        elif p_jump is not None:
+            p_jump = checks.probability("p_jump", p_jump)
+            theta = rotation_angle(p_jump)
+        else:
+            raise InputError("give theta or p_jump")
+        vars(self).update(theta=theta, p_jump=p_jump, p_lazy=checks.probability("p_lazy", p_lazy))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(p_jump={self.p_jump:.12g}, p_lazy={self.p_lazy:.12g})"
+
+    def replace(
+        self, *, theta: float | None = None, p_jump: float | None = None, p_lazy: float | None = None
+    ) -> Self:
+        """The same kind of engine with other parameters."""
+        p_lazy = self.p_lazy if p_lazy is None else p_lazy
+        if theta is None and p_jump is None:
+            return _with_both_angles(type(self), self.theta, self.p_jump, p_lazy)
+        return type(self)(theta=theta, p_jump=p_jump, p_lazy=p_lazy)
+
+    @property
+    def ancilla(self) -> int:
+        """The index of the laziness ancilla."""
+        return self.qubits
+
+    @property
+    def work_quantum(self) -> float:
+        """The work of one step, in units of the energy gap: W_θ/ħω = sin(θ)/2."""
+        return math.sin(min(self.theta, math.pi - self.theta)) / 2
+
+    @property
+    def drive_time(self) -> float | None:
+        """The length of a cycle in units of 1/Ω, or None if no Rabi drive sets it."""
+        return self.theta
+
+    def prepare(self, circuit: QuantumCircuit) -> None:
+        """Bring the working qubits from the ground state to where the first cycle starts."""
+        raise InputError(f"{type(self).__name__} needs a method prepare(circuit)")
+
+    def toss(self, circuit: QuantumCircuit, record: ClassicalRegister) -> None:
+        """Measure a fresh ancilla that reads 1, lazy, with probability `p_lazy`."""
+        circuit.reset(self.ancilla)
+        circuit.ry(rotation_angle(self.p_lazy), self.ancilla)
+        circuit.measure(self.ancilla, record[1])
+
+    def needs_feedback(self, record: ClassicalRegister) -> tuple[ClassicalRegister, int]:
+        """The condition "unlucky and attentive", for `circuit.if_test`."""
+        return record, CORRECTED ^ self.lucky_bit
+
+    def step(self, was_minus: bool, outcome: bool, lazy: bool) -> int:
+        """The work of a cycle in quanta (−1, 0 or 1), from its record and the state it began in."""
+        raise InputError(f"{type(self).__name__} needs a method step(was_minus, outcome, lazy)")
+
+    def circuit(self, cycles: int) -> QuantumCircuit:
+        """The dynamic circuit. Cycle t writes to its own two-bit register, named `c<t>`.
+
+        >>> import qengine as qe
+        >>> qe.Engine(p_jump=0.2, p_lazy=0.7).circuit(3).count_ops()["measure"]
+        6
+        """
+        cycles = checks.cycles(cycles)
+        preparation = blank_circuit(self.qubits + 1)
+        self.prepare(preparation)
+        stages = {}
+        for name in self.stages:
+            if not hasattr(self, name):
+                raise InputError(f"{type(self).__name__} needs a method {name}(circuit, record)")
+            stages[name] = blank_circuit(self.qubits + 1)
+            getattr(self, name)(stages[name], stages[name].cregs[0])
+        return Cycle(preparation, stages).repeat(cycles)
+
+
+def read_cycle(engine: BaseEngine, cycles: int = 1) -> Cycle:
+    """The cycle that `engine.circuit(cycles)` repeats, read back from that circuit."""
+    # The inherited `circuit` repeats by construction. Any other has to be read to its end.
+    inherited = type(engine).circuit is BaseEngine.circuit
+    return Cycle.from_circuit(engine.circuit(1 if inherited else cycles))
+
+
+def step_table(engine: BaseEngine) -> NDArray[np.int8]:
+    """`engine.step` as a table [was_minus, symbol]."""
+    steps = [
+        [engine.step(was_minus, bool(symbol & 1), bool(symbol & 2)) for symbol in range(SYMBOLS)]
+        for was_minus in (False, True)
+    ]
+    if any(step not in (-1, 0, 1) for row in steps for step in row):
+        raise InputError(f"{type(engine).__name__}.step must return -1, 0 or 1, got {steps}")
+    return np.array(steps, dtype=np.int8)
+
+
+def state_after(symbols: NDArray[Any]) -> NDArray[np.bool_]:
+    """True where a cycle with this symbol ends in the state "−"."""
+    return np.equal(symbols, UNCORRECTED)
+
+
+def check_engine(engine: Any) -> BaseEngine:
+    if not isinstance(engine, BaseEngine):
+        raise InputError(f"engine must be an engine, such as qe.Engine(...), got {reprlib.repr(engine)}")
+    return engine
+
+
+def _engine_class(kind: str) -> type[BaseEngine]:
+    if kind not in KINDS:
+        raise InputError(
+            f"unknown engine {kind!r}; the known ones are {', '.join(sorted(KINDS))}. "
+            "An engine of your own is known once its class is defined"
+        )
+    return KINDS[kind]
+
+
+def make_engine(
+    kind: str, *, theta: float | None = None, p_jump: float | None = None, p_lazy: float
+) -> BaseEngine:
+    return _engine_class(kind)(theta=theta, p_jump=p_jump, p_lazy=p_lazy)
+
+
+def engine_to_dict(engine: BaseEngine) -> dict[str, Any]:
+    if not hasattr(engine, "kind"):
+        raise InputError(f'{type(engine).__name__} needs a name: set kind = "..." in the class')
+    return {"kind": engine.kind, "theta": engine.theta, "p_jump": engine.p_jump, "p_lazy": engine.p_lazy}
+
+
+def engine_from_dict(stored: dict[str, Any]) -> BaseEngine:
+    cls = _engine_class(stored["kind"])
+    return _with_both_angles(cls, stored["theta"], stored["p_jump"], stored["p_lazy"])
+
+
+def _with_both_angles(cls: Any, theta: float, p_jump: float, p_lazy: float) -> Any:
+    """Keep θ and p_jump to the last bit, which deriving either from the other would not."""
+    engine = cls(theta=theta, p_lazy=p_lazy)
+    vars(engine)["p_jump"] = checks.probability("p_jump", p_jump)
+    return engine

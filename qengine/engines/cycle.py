@@ -1,0 +1,132 @@
+"""One cycle as gates: repeat it into a circuit, or read it back out of one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from qengine.errors import NotApplicableError
+
+if TYPE_CHECKING:
+    from qiskit import ClassicalRegister, QuantumCircuit
+
+#: The stage in which work leaves the engine.
+DRIVE = "extract"
+
+
+def register_name(cycle: int) -> str:
+    """The name of the two-bit register of a cycle, counted from 1."""
+    return f"c{cycle}"
+
+
+def blank_circuit(qubits: int, cycles: int = 1) -> QuantumCircuit:
+    """Working qubits, then the ancilla, and one register for each cycle."""
+    from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+
+    records = [ClassicalRegister(2, register_name(t + 1)) for t in range(cycles)]
+    return QuantumCircuit(QuantumRegister(qubits - 1, "q"), QuantumRegister(1, "ancilla"), *records)
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A preparation and the named stages of one cycle, each built on `blank_circuit`."""
+
+    preparation: QuantumCircuit
+    stages: dict[str, QuantumCircuit]
+
+    @property
+    def qubits(self) -> int:
+        return self.preparation.num_qubits
+
+    def repeat(self, cycles: int, *, barriers: bool = True) -> QuantumCircuit:
+        """The whole circuit. With `barriers`, each stage opens with a barrier that bears its name."""
+        from qiskit.circuit import Barrier
+
+        circuit = blank_circuit(self.qubits, cycles)
+        copy_onto(circuit, self.preparation.data, {})
+        opening = {name: Barrier(self.qubits, label=name) for name in self.stages}
+        for record in circuit.cregs:
+            for name, stage in self.stages.items():
+                if barriers:
+                    circuit.append(opening[name], circuit.qubits, copy=False)
+                copy_onto(circuit, stage.data, {stage.cregs[0]: record}, barriers=barriers)
+        return circuit
+
+    @classmethod
+    def from_circuit(cls, circuit: QuantumCircuit) -> Cycle:
+        """Cut a circuit at its named barriers, and check that all its cycles are the same."""
+        preparation: list[Any] = []
+        cycles: list[dict[str, list[Any]]] = []
+        current = preparation
+        for instruction in circuit.data:
+            if instruction.name == "barrier" and instruction.label:
+                if not cycles or instruction.label in cycles[-1]:
+                    cycles.append({})
+                current = cycles[-1][instruction.label] = []
+            else:
+                current.append(instruction)
+        if not cycles or len(cycles) != len(circuit.cregs) or any(len(c) != 2 for c in circuit.cregs):
+            raise NotApplicableError(
+                "cannot find the cycle of this circuit: each cycle needs a two-bit register of its "
+                "own, and each stage a barrier with its name"
+            )
+
+        def as_circuit(instructions: list[Any], record: ClassicalRegister | None) -> QuantumCircuit:
+            part = blank_circuit(circuit.num_qubits)
+            qubits = dict(zip(circuit.qubits, part.qubits, strict=True))
+            moved = (i.replace(qubits=[qubits[q] for q in i.qubits]) for i in instructions)
+            copy_onto(part, moved, {} if record is None else {record: part.cregs[0]})
+            return part
+
+        first = {name: as_circuit(part, circuit.cregs[0]) for name, part in cycles[0].items()}
+        for t in range(1, len(cycles)):
+            later = {name: as_circuit(part, circuit.cregs[t]) for name, part in cycles[t].items()}
+            if list(later.items()) != list(first.items()):
+                raise NotApplicableError(
+                    f"cycle {t + 1} of the circuit differs from cycle 1, so there is no one cycle to "
+                    "compile; run it on Aer, with no device"
+                )
+        return cls(as_circuit(preparation, None), first)
+
+
+def copy_onto(
+    circuit: QuantumCircuit,
+    instructions: Iterable[Any],
+    registers: dict[ClassicalRegister, ClassicalRegister],
+    *,
+    barriers: bool = True,
+) -> None:
+    """Append instructions with their classical registers exchanged. Many times faster than `compose`."""
+    from qiskit.circuit import IfElseOp
+
+    targets: dict[Any, Any] = dict(registers)
+    for old, new in registers.items():
+        targets.update(zip(old, new, strict=True))
+    for instruction in instructions:
+        if instruction.name == "barrier" and not barriers:
+            continue
+        if any(bit not in targets for bit in instruction.clbits):
+            raise NotApplicableError(f"'{instruction.name}' uses a classical bit from outside its own cycle")
+        if instruction.clbits:
+            instruction = instruction.replace(clbits=[targets[bit] for bit in instruction.clbits])
+        if instruction.name == "if_else":
+            condition = instruction.operation.condition
+            if not isinstance(condition, tuple):
+                raise NotApplicableError(
+                    "a condition must be (register, value) or (bit, value), not a classical expression"
+                )
+            blocks = [_on_bits(block, instruction) for block in instruction.operation.blocks]
+            instruction = instruction.replace(
+                operation=IfElseOp((targets[condition[0]], condition[1]), *blocks)
+            )
+        circuit._append(instruction)  # Qiskit's documented fast path, for operands known to be sound
+
+
+def _on_bits(block: QuantumCircuit, instruction: Any) -> QuantumCircuit:
+    """The body of an `if`, rebuilt on the bits of the instruction that holds it."""
+    from qiskit import QuantumCircuit
+
+    body = QuantumCircuit(list(instruction.qubits), list(instruction.clbits))
+    body.compose(block, body.qubits, body.clbits, inplace=True, copy=False)
+    return body
