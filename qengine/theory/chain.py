@@ -1,0 +1,150 @@
+"""The two-state chain behind every result, held in exact integers.
+
+A float is a fraction, so each probability of a cycle is an integer over one common total. Sums and
+differences of those lose nothing, and a result is rounded once, at the end.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qengine.engines.base import BaseEngine, check_engine, step_table
+from qengine.engines.symbols import UNCORRECTED
+from qengine.errors import NotApplicableError
+from qengine.theory.arguments import Array
+
+PLUS, MINUS = STATES = (0, 1)
+STEPS = (-1, 0, 1)
+
+#: Integers, indexed [state before][state after].
+Matrix: TypeAlias = list[list[int]]
+
+
+@dataclass(frozen=True)
+class Chain:
+    """P(step, state after | state before) = weights[step][before][after] / total.
+
+    In the docstrings a = P(+ → −), b = P(− → +), D = a + b and λ = 1 − D.
+    """
+
+    weights: dict[int, Matrix]
+    total: int
+    #: a and b, times `total`.
+    leave: tuple[int, int]
+    #: The mean step of a cycle that begins in each state, times `total`.
+    gain: tuple[int, int]
+
+    @property
+    def relaxation(self) -> int:
+        """D, times `total`. It is 0 only if no cycle ever changes the state."""
+        return self.leave[PLUS] + self.leave[MINUS]
+
+    @property
+    def occupation(self) -> tuple[int, int]:
+        """The odds of "+" and "−" in the long run, from a start in "+"."""
+        return (self.leave[MINUS], self.leave[PLUS]) if self.leave[PLUS] else (1, 0)
+
+    @property
+    def drift(self) -> Fraction:
+        """The steady mean step v."""
+        plus, minus = self.occupation
+        return Fraction(plus * self.gain[PLUS] + minus * self.gain[MINUS], (plus + minus) * self.total)
+
+    @property
+    def handicap(self) -> Fraction:
+        """What being in "−" and not in "+" adds to all future work, on average."""
+        return Fraction(self.gain[MINUS] - self.gain[PLUS], self.relaxation or 1)
+
+    @property
+    def variance_rate(self) -> Fraction:
+        """The variance of one increment of the martingale n_t − v·t + handicap·[s_t is "−"]."""
+        drift, handicap, odds = self.drift, self.handicap, self.occupation
+        squares = sum(
+            odds[before] * matrix[before][after] * (step - drift + handicap * (after - before)) ** 2
+            for step, matrix in self.weights.items()
+            for before in STATES
+            for after in STATES
+        )
+        return Fraction(squares, sum(odds) * self.total)
+
+    def probabilities(self) -> Array:
+        """The chain in floats, indexed [step + 1, before, after]."""
+        return np.array([[[w / self.total for w in row] for row in self.weights[step]] for step in STEPS])
+
+    def memory(self, t: NDArray[np.int64]) -> Array:
+        """λ^t."""
+        factor = self.total - self.relaxation
+        size = power(abs(factor), self.total, t)
+        return size if factor >= 0 else np.where(t % 2, -size, size)
+
+    def memory_sum(self, t: NDArray[np.int64]) -> Array:
+        """G_t = 1 + λ + … + λ^(t−1) = (1 − λ^t)/D."""
+        factor, relaxation = self.total - self.relaxation, self.relaxation / self.total
+        if relaxation == 0:
+            return t.astype(float)
+        if factor == 0:
+            return np.minimum(t, 1.0)
+        forgotten = -np.expm1(t * log_ratio(abs(factor), self.total))
+        if factor < 0:
+            forgotten = np.where(t % 2, 2 - forgotten, forgotten)
+        return np.where(t == 1, 1.0, forgotten / relaxation)
+
+
+def chain_of(engine: BaseEngine) -> Chain:
+    return build_chain(check_theory(engine), engine.p_lazy)
+
+
+def check_theory(engine: Any) -> BaseEngine:
+    if not check_engine(engine).run_and_tumble:
+        raise NotApplicableError(
+            f"{type(engine).__name__} does not set run_and_tumble = True, so the closed theory does not "
+            "apply to it; qe.predict works from its circuit"
+        )
+    return engine
+
+
+def build_chain(engine: BaseEngine, p_lazy: float) -> Chain:
+    jump, outcomes = engine.p_jump.as_integer_ratio()
+    lazy, tosses = p_lazy.as_integer_ratio()
+    weights = {step: [[0, 0], [0, 0]] for step in STEPS}
+    leave, gain = [0, 0], [0, 0]
+    for before, steps in enumerate(step_table(engine).tolist()):
+        unlucky = outcomes - jump if before else jump
+        for symbol, step in enumerate(steps):
+            weight = (unlucky if symbol & 1 else outcomes - unlucky) * (lazy if symbol & 2 else tosses - lazy)
+            after = int(symbol == UNCORRECTED)
+            weights[step][before][after] += weight
+            gain[before] += step * weight
+            if after != before:
+                leave[before] += weight
+    return Chain(weights, outcomes * tosses, (leave[0], leave[1]), (gain[0], gain[1]))
+
+
+def determinant(matrix: Matrix) -> int:
+    return matrix[0][0] * matrix[1][1] - matrix[0][1] * matrix[1][0]
+
+
+def log_ratio(part: int, total: int) -> float:
+    """ln(part/total) for 0 < part ≤ total, accurate next to 1 and past underflow."""
+    if 2 * part > total:
+        return math.log1p((part - total) / total)
+    ratio = part / total
+    return math.log(ratio) if ratio > 1e-300 else math.log(part) - math.log(total)
+
+
+def power(part: int, total: int, exponent: Any) -> Array:
+    """(part/total)^exponent. A rounded base would cost nine digits at an exponent of 10⁹."""
+    if part == 0:
+        return np.where(exponent == 0, 1.0, 0.0)
+    return np.exp(exponent * log_ratio(part, total))
+
+
+def to_float(value: Fraction) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf

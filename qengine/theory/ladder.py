@@ -1,0 +1,153 @@
+"""First passage as a climb of one level at a time, towards a threshold of either sign.
+
+No step skips a level. If the state in which a new level is reached does not depend on the past, the
+climb is a first leg from "+" and then independent, equal legs. That holds for all shipped engines.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qengine import checks
+from qengine.engines.base import BaseEngine
+from qengine.errors import NotApplicableError
+from qengine.theory.chain import MINUS, PLUS, STATES, Matrix, chain_of, determinant, power
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The weights of a chain, over `total`, by whether a step goes towards the threshold or away."""
+
+    levels: int
+    forward: Matrix
+    flat: Matrix
+    back: Matrix
+    total: int
+
+    @classmethod
+    def of(cls, engine: BaseEngine, threshold: int) -> "Ladder":
+        chain, threshold = chain_of(engine), checks.threshold(threshold)
+        sign = 1 if threshold > 0 else -1
+        forward, flat, back = (chain.weights[step] for step in (sign, 0, -sign))
+        if not chain.leave[PLUS]:  # "−" is never visited, so its own row must not cause special cases
+            forward, flat, back = ([matrix[PLUS], matrix[PLUS]] for matrix in (forward, flat, back))
+        return cls(abs(threshold), forward, flat, back, chain.total)
+
+    @property
+    def renews(self) -> bool:
+        """Whether steps in both directions forget the state they came from, as the closed forms need."""
+        return determinant(self.forward) == determinant(self.back) == 0
+
+    @property
+    def period(self) -> int:
+        """2 if arrival is possible only at every second cycle, since no step is 0."""
+        return 1 if any(map(any, self.flat)) else 2
+
+    def next_move(self, u: Any) -> list[tuple[Any, Any]]:
+        """Generating functions, over u, of the wait for the next move: (forward, back).
+
+        There is one pair each for the start, for just after a move forward, and for just after a move
+        back. They are exact if u is a Fraction.
+        """
+        number = Fraction if isinstance(u, Fraction) else lambda part, total: part / total
+        starts = [[1, 0], landing(self.forward), landing(self.back)]
+        rows = [[number(weight, sum(start)) for weight in start] for start in starts]
+        if self.period == 1:  # multiply by (1 − u·flat)⁻¹
+            (a, b), (c, d) = ([u * number(weight, self.total) for weight in row] for row in self.flat)
+            det = (1 - a) * (1 - d) - b * c
+            rows = [[(p * (1 - d) + q * c) / det, (p * b + q * (1 - a)) / det] for p, q in rows]
+        forward, back = ([number(sum(row), self.total) for row in m] for m in (self.forward, self.back))
+        return [(dot(row, forward), dot(row, back)) for row in rows]
+
+    def delay_transform(self, u: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        """The generating function of T − levels, for |u| < 1.
+
+        A leg is a move forward, or a move back and then a climb of two levels. So the generating
+        function x of that double climb solves x = u²(f₁ + b₁x)(f₂ + b₂x), and is its smaller root.
+        """
+        (f0, b0), (f1, b1), (f2, b2) = self.next_move(u)
+        square = u * u
+        p, q = square * (f1 * b2), square * (b1 * f2)
+        middle = 1 - p - q
+        x = square * (2 * f1 * f2) / (middle + aligned_root(middle * middle - 4 * p * q, middle))
+        return (f0 + b0 * x) * (f1 + b1 * x) ** (self.levels - 1)
+
+    def arrival_probability(self) -> float:
+        """`delay_transform` at u = 1, where the roots of its quadratic are 1 and f₁f₂/(b₁b₂)."""
+        if not determinant(self._identity_minus(self.flat, self.total)):
+            return 0.0  # every step is 0
+        (f0, b0), (f1, b1), (f2, b2) = self.next_move(Fraction(1))
+        x = f1 * f2 and f1 * f2 / max(f1 * f2, b1 * b2)
+        return float(f0 + b0 * x) * float(power(*(f1 + b1 * x).as_integer_ratio(), self.levels - 1))
+
+    def mean_and_variance(self) -> tuple[Fraction, Fraction] | None:
+        """Those of the first-passage time, or None if they are infinite.
+
+        By the first step, the mean times m of a leg from each state and their mean squares s solve
+        L·m = 1 and L·s = 2m − 1 + 2(back·m)(r·m), where L = 1 − flat − back − (back·1)rᵀ and r is the
+        landing. Denominators are carried by hand, which is ten times faster than Fractions.
+        """
+        r = landing(self.forward)
+        norm = sum(r)
+        unit = self.total * norm
+        sequel = [
+            [norm * (flat[k] + back[k]) + sum(back) * r[k] for k in STATES]
+            for flat, back in zip(self.flat, self.back, strict=True)
+        ]
+        system = self._identity_minus(sequel, unit)
+        stable = determinant(system) > 0
+        finite = [system[s][s] > 0 and (stable or not system[s][1 - s]) for s in STATES]
+        if not finite[MINUS]:
+            if r[MINUS] and self.levels > 1:
+                return None
+            system[MINUS] = [0, 1]  # nothing that is still needed depends on this row
+        if not finite[PLUS]:
+            return None
+        (a, b), (c, d) = system
+        det = determinant(system)
+        m = [d - b, a - c]  # in units of unit/det
+        known = [2 * unit * (m[k] * det + dot(self.back[k], m) * dot(r, m)) - det**2 for k in STATES]
+        s = [d * known[0] - b * known[1], a * known[1] - c * known[0]]  # in units of unit/det³
+        more = self.levels - 1
+        mean = Fraction(unit * (norm * m[PLUS] + more * dot(r, m)), det * norm)
+        first = norm**2 * (s[PLUS] - unit * det * m[PLUS] ** 2)
+        later = norm * dot(r, s) - unit * det * dot(r, m) ** 2
+        return mean, Fraction(unit * (first + more * later), det**3 * norm**2)
+
+    @staticmethod
+    def _identity_minus(matrix: Matrix, unit: int) -> Matrix:
+        (a, b), (c, d) = matrix
+        return [[unit - a, -b], [-c, unit - d]]
+
+
+def renewing_ladder(engine: BaseEngine, threshold: int) -> Ladder:
+    ladder = Ladder.of(engine, threshold)
+    if not ladder.renews:
+        raise no_closed_form(engine)
+    return ladder
+
+
+def no_closed_form(engine: BaseEngine) -> NotApplicableError:
+    return NotApplicableError(
+        f"this result has no closed form for {type(engine).__name__}, whose state after a step up or down "
+        "depends on the state before it; first_passage and propagator still apply"
+    )
+
+
+def landing(moves: Matrix) -> list[int]:
+    """The odds of "+" and "−" just after one of these moves. Any will do if none can happen."""
+    odds = [moves[PLUS][after] + moves[MINUS][after] for after in STATES]
+    return odds if all(odds) else [0, 1] if odds[MINUS] else [1, 0]
+
+
+def dot(x: list[Any], y: list[Any]) -> Any:
+    return x[0] * y[0] + x[1] * y[1]
+
+
+def aligned_root(square: Any, direction: Any) -> Any:
+    """The square root that adds to `direction` with no cancellation."""
+    root = np.sqrt(square)
+    return np.where((root * np.conj(direction)).real < 0, -root, root)
