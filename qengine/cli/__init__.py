@@ -1,0 +1,105 @@
+"""The `qengine` command. Each subcommand is a module with `configure(parser)` and `main(args)`.
+
+Only the module of the chosen subcommand is imported, and it imports the library inside `main`,
+so that help and bad arguments are answered at once.
+"""
+
+import argparse
+import importlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from qengine import __version__
+from qengine.errors import InputError, RunError
+
+COMMANDS = {
+    "run": "run an engine, judge it against the theory, and write a report",
+    "analyze": "judge a stored run again, and rewrite its report",
+    "circuit": "print or save the circuit",
+    "theory": "exact results for the ideal engine",
+    "predict": "exact results on a noisy device, from the compiled circuit",
+    "figures": "draw the figures of the paper",
+    "devices": "list the device files that ship with qengine",
+    "plan": "show what a run on IBM hardware would cost, offline",
+    "submit": "send a run to IBM hardware",
+    "status": "show the state of submitted jobs",
+    "fetch": "download the results of submitted jobs",
+    "cancel": "cancel submitted jobs",
+    "fit": "estimate the engine's and the device's parameters from records",
+    "probe": "measure the work of one cycle from the qubit's energy",
+    "sweep": "run a grid of engines",
+    "export": "write the records of a run as CSV",
+    "import": "read records from CSV into a run folder, and judge them",
+}
+_MODULES = {"import": "import_"}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see '{self.prog} --help')")
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="qengine",
+        description="The lazy quantum measurement engine: run it, and judge it against the exact theory.",
+        epilog="Start with 'qengine run'. 'qengine COMMAND --help' lists the options of a command.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"qengine {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        )
+        if name == chosen:
+            module = importlib.import_module(f"{__name__}.{_MODULES.get(name, name)}")
+            module.configure(command)
+            command.set_defaults(main=module.main)
+    return parser
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"qengine: warning: {message}", file=sys.stderr)
+
+
+def _fail(message: object, status: int) -> int:
+    print(f"qengine: error: {message}", file=sys.stderr)
+    return status
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 when the job was done, whatever the verdict, 2 for bad input, 1 for a failure."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a legacy console has no θ
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            parser = _parser(arguments[0] if arguments else None)
+            args = parser.parse_args(arguments)
+            if "main" in args:
+                args.main(args)
+            else:
+                parser.print_help()
+            sys.stdout.flush()
+    except InputError as error:
+        return _fail(error, 2)
+    except RunError as error:
+        return _fail(error, 1)
+    except KeyboardInterrupt:
+        print("qengine: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader has gone, as after `| head`. Python would complain again while it shuts down.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else error, 1)
+    except MemoryError:
+        return _fail("out of memory; ask for fewer shots or cycles", 1)
+    return 0

@@ -1,0 +1,30 @@
+"""What commands print: results on standard output, everything else on standard error."""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no infinity and no NaN: they become the strings "inf" and "-inf", and null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    print(json.dumps(_strict(result), indent=2, allow_nan=False))
+
+
+def tell(message: str) -> None:
+    """Say something that is not a result."""
+    print(message, file=sys.stderr)

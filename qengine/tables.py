@@ -1,0 +1,37 @@
+"""Small tables for the terminal and for notebooks."""
+
+import html
+import math
+from collections.abc import Sequence
+
+Rows = Sequence[Sequence[str]]
+
+
+def figure(value: float | None, digits: int = 6) -> str:
+    """A number as a table shows it. What does not exist is a dash."""
+    return "–" if value is None or math.isnan(value) else f"{value + 0.0:.{digits}g}"
+
+
+def text_table(rows: Rows, header: Sequence[str] = ()) -> str:
+    """Left-aligned columns.
+
+    >>> print(text_table([["mean", "1.5"]], header=["quantity", "value"]))
+    quantity  value
+    --------  -----
+    mean      1.5
+    """
+    widths = [max(map(len, column)) for column in zip(*([header] if header else []), *rows, strict=True)]
+    lines = [header, ["-" * width for width in widths], *rows] if header else rows
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def html_table(rows: Rows, header: Sequence[str] = (), *, caption: str = "") -> str:
+    """The same table as HTML, with every cell escaped."""
+
+    def line(cells: Sequence[str], tag: str) -> str:
+        inner = "".join(f'<{tag} style="text-align:left">{html.escape(cell)}</{tag}>' for cell in cells)
+        return f"<tr>{inner}</tr>"
+
+    title = f"<p>{html.escape(caption)}</p>" if caption else ""
+    head = f"<thead>{line(header, 'th')}</thead>" if header else ""
+    return f"{title}<table>{head}<tbody>{''.join(line(row, 'td') for row in rows)}</tbody></table>"
