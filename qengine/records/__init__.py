@@ -1,0 +1,1 @@
+"""Bit-packed records, run folders, import and export."""

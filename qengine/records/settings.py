@@ -1,0 +1,53 @@
+"""The settings of a run, as its folder stores them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qengine.engines.base import BaseEngine, engine_to_dict, read_cycle
+from qengine.errors import NotApplicableError
+from qengine.records.manifest import digest
+from qengine.records.origin import Origin
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+
+def run_settings(engine: BaseEngine, cycles: int, origin: Origin, **more: Any) -> dict[str, Any]:
+    """All that decides the records. Two runs with equal settings are the same run."""
+    return {
+        "engine": engine_to_dict(engine),
+        "cycles": cycles,
+        "backend": origin.backend,
+        "seed": origin.seed,
+        "device": origin.device.to_dict() if origin.device else None,
+        "gates": _gates_digest(engine, cycles),
+        **more,
+    }
+
+
+def _gates_digest(engine: BaseEngine, cycles: int) -> str:
+    """Tells an edited engine class from the one that began a run, whatever the version of Qiskit."""
+    try:
+        circuit = read_cycle(engine, cycles).repeat(1)
+    except NotApplicableError:
+        circuit = engine.circuit(cycles)
+    return digest(_spelled(circuit))
+
+
+def _spelled(circuit: QuantumCircuit) -> list[Any]:
+    spelling = []
+    for instruction in circuit.data:
+        bits = [circuit.find_bit(bit).index for bit in (*instruction.qubits, *instruction.clbits)]
+        condition = getattr(instruction.operation, "condition", None)
+        value = int(condition[1]) if isinstance(condition, tuple) else None
+        spelling.append([instruction.name, bits, value, [_parameter(p) for p in instruction.params]])
+    return spelling
+
+
+def _parameter(parameter: Any) -> list[Any]:
+    if hasattr(parameter, "cregs"):
+        return _spelled(parameter)
+    return [f"{x:.9g}" if isinstance(x, float | complex) else str(x) for x in np.ravel(parameter).tolist()]
