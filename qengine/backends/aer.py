@@ -1,0 +1,88 @@
+"""The gate-level simulation, on Qiskit Aer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar
+
+from qengine.backends.simulator import scramble
+from qengine.devices.device import Device
+from qengine.devices.noise import noisy_cycle
+from qengine.engines import BaseEngine
+from qengine.errors import NotApplicableError, RunError
+from qengine.records.packing import Packed, from_hex
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+# Aer spends time on each call that grows with the circuit, so a batch has to be worth it.
+_BATCH_CYCLES = 500_000
+_FEWEST_SHOTS, _MOST_SHOTS = 1000, 100_000
+
+
+class AerBackend:
+    max_cycles: ClassVar[int] = 5000
+    max_total: ClassVar[int] = 10**10
+
+    def __init__(self, engine: BaseEngine, cycles: int, device: Device | None) -> None:
+        self.engine, self.cycles = engine, cycles
+        self.readout: Sequence[tuple[float, float]] = ()
+        try:
+            noisy = noisy_cycle(engine, cycles, device)
+        except NotApplicableError:
+            if device is not None:
+                raise
+            circuit = engine.circuit(cycles)  # Aer has no need of a cycle that repeats
+        else:
+            # Barriers mean nothing to Aer, and double the time that it takes to load a circuit.
+            circuit, self.readout = noisy.cycle.repeat(cycles, barriers=False), noisy.readout
+        self.circuit = for_aer(circuit)
+
+    @property
+    def batch_shots(self) -> int:
+        return min(max(_BATCH_CYCLES // self.cycles, _FEWEST_SHOTS), _MOST_SHOTS)
+
+    def sample(self, seed: int, first_shot: int, shots: int) -> Packed:
+        memory = run_shots(self.circuit, self.readout, seed=seed, first_shot=first_shot, shots=shots)
+        return from_hex(memory, self.engine, self.cycles)
+
+
+def for_aer(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit, with any gate that Aer does not know written out in gates that it does."""
+    from qiskit import transpile
+    from qiskit_aer import AerSimulator
+
+    simulator = AerSimulator(method="statevector")
+    known = {*simulator.configuration().basis_gates, "barrier", "measure", "reset"}
+    bodies = [block for i in circuit.data if i.is_control_flow() for block in i.operation.blocks]
+    if all(known.issuperset(part.count_ops()) for part in (circuit, *bodies)):
+        return circuit
+    return transpile(circuit, simulator, optimization_level=0)
+
+
+def run_shots(
+    circuit: QuantumCircuit, readout: Sequence[tuple[float, float]], *, seed: int, first_shot: int, shots: int
+) -> list[str]:
+    """The classical bits of each shot, as a hexadecimal number."""
+    from qiskit_aer import AerSimulator
+    from qiskit_aer.noise import NoiseModel, ReadoutError
+
+    noise = NoiseModel()
+    for qubit, (misread_0, misread_1) in enumerate(readout):
+        if misread_0 or misread_1:
+            confusion = [[1 - misread_0, misread_0], [misread_1, 1 - misread_1]]
+            noise.add_readout_error(ReadoutError(confusion), [qubit])
+    simulator = AerSimulator(
+        method="statevector",
+        noise_model=None if noise.is_ideal() else noise,
+        shot_branching_enable=False,  # it is slower, sorts the shots, and mishandles readout errors
+        fusion_enable=False,
+    )
+    # Aer seeds shot i with seed + i, so seeds 1 and 2 would share all shots but one. Scrambled seeds
+    # lie far apart among 2**62, and adding the number of the first shot continues the same stream.
+    start = (scramble(seed) >> 2) + first_shot
+    result = simulator.run(circuit, shots=shots, memory=True, seed_simulator=start).result()
+    if not result.success:
+        raise RunError(f"Aer could not run the circuit: {result.status}")
+    memory: list[str] = result.data(0).get("memory", ["0x0"] * shots)
+    return memory

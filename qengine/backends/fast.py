@@ -1,0 +1,122 @@
+"""Sample records from the compiled cycle, four cycles for each random number.
+
+The numbers are those of SplitMix64 (Steele, Lea and Flood, OOPSLA 2014). Its n-th output is a function
+of n, so byte j of shot i takes output number i·(bytes in a shot) + j, whichever thread computes it.
+"""
+
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qengine import checks
+from qengine.backends.simulator import scramble
+from qengine.devices.device import Device
+from qengine.devices.noise import noisy_cycle
+from qengine.engines import BaseEngine
+from qengine.kernels import in_threads, kernel, shares
+from qengine.model.compiler import CompiledCycle
+from qengine.model.hidden import hidden_chain
+from qengine.model.instrument import Array, Instrument
+from qengine.records.packing import CYCLES_PER_BYTE, Packed, last_byte_mask, row_bytes
+
+_BATCH_BYTES = 2**24
+# A table entry is a 48-bit threshold above a 16-bit result: the next hidden state and a byte of record.
+_THRESHOLD_BITS, _RESULT_BITS = 48, 16
+# So many shots advance side by side, so that none waits for its own table look-up.
+_LANES = 16
+_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+
+
+class FastBackend:
+    max_cycles: ClassVar[int] = checks.MAX_CYCLES
+    max_total: ClassVar[int] = 10**12
+
+    def __init__(self, engine: BaseEngine, cycles: int, device: Device | None) -> None:
+        self.cycles = cycles
+        chain = hidden_chain(CompiledCycle.of(noisy_cycle(engine, cycles, device), engine.lucky_bit))
+        self.tables = alias_tables(chain)
+
+    @property
+    def batch_shots(self) -> int:
+        return _BATCH_BYTES // row_bytes(self.cycles)
+
+    def sample(self, seed: int, first_shot: int, shots: int) -> Packed:
+        packed = np.empty((shots, row_bytes(self.cycles)), np.uint8)
+        key, mask = np.uint64(scramble(seed)), np.uint8(last_byte_mask(self.cycles))
+
+        def fill(rows: slice) -> None:
+            _sample(packed[rows], self.tables, key, first_shot + rows.start, mask)
+
+        in_threads(fill, shares(*packed.shape))
+        return packed
+
+
+def alias_tables(chain: Instrument) -> NDArray[np.uint64]:
+    """For each hidden state, a table from which one draw gives 256·(next state) + (the next byte)."""
+    size = len(chain.start)
+    blocks = np.eye(size)[None]
+    for _ in range(CYCLES_PER_BYTE):
+        blocks = (blocks[None] @ chain.maps[:, None]).reshape(-1, size, size)
+    # The starting state is the last, and takes no room in the tables if nothing leads back to it.
+    targets = int(np.flatnonzero(blocks.any(axis=(0, 1)))[-1]) + 1
+    chances = np.zeros((size, 1 << (targets - 1).bit_length(), len(blocks)))
+    chances[:, :targets] = blocks.transpose(1, 2, 0)[:, :targets]
+    return np.array([_alias_table(row.ravel()) for row in chances])
+
+
+def _alias_table(chances: Array) -> NDArray[np.uint64]:
+    """Walker's alias method, built as Vose does: slot i gives i below its threshold, else its alias."""
+    weights = (chances * len(chances) / chances.sum()).tolist()
+    table = list(range(len(weights)))  # a slot that is never paired is full: both its results are itself
+    light = [slot for slot, weight in enumerate(weights) if weight < 1]
+    heavy = [slot for slot, weight in enumerate(weights) if weight >= 1]
+    while light and heavy:
+        slot, alias = light.pop(), heavy[-1]
+        table[slot] = int(weights[slot] * 2**_THRESHOLD_BITS) << _RESULT_BITS | alias
+        weights[alias] = (weights[alias] + weights[slot]) - 1
+        if weights[alias] < 1:
+            light.append(heavy.pop())
+    return np.array(table, np.uint64)
+
+
+@kernel()
+def splitmix64(state: np.uint64) -> np.uint64:
+    """The output of SplitMix64 for a state, which advances by `_GAMMA` before each output."""
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
+
+
+@kernel()
+def _sample(
+    packed: Packed, tables: NDArray[np.uint64], key: np.uint64, first_shot: int, mask: np.uint8
+) -> None:
+    shots, width = packed.shape
+    flat, entries = packed.reshape(-1), tables.reshape(-1)
+    slots = np.uint64(tables.shape[1])
+    low = np.uint64(2**_RESULT_BITS - 1)
+    randoms = np.empty(_LANES, np.uint64)
+    offsets = np.empty(_LANES, np.uint64)
+    stride = _GAMMA * np.uint64(width)
+    for top in range(0, shots, _LANES):
+        lanes = min(_LANES, shots - top)
+        offsets[:] = np.uint64(len(tables) - 1) * slots
+        state = key + stride * np.uint64(first_shot + top)
+        for column in range(width):
+            state += _GAMMA
+            for lane in range(_LANES):
+                randoms[lane] = splitmix64(state + stride * np.uint64(lane))
+            place = np.uint64(top * width + column)
+            for lane in range(lanes):
+                random = randoms[lane]
+                slot = random & (slots - np.uint64(1))
+                entry = entries[offsets[lane] + slot]
+                # All ones where the random number is below the threshold. A branch here would be a coin toss.
+                below = np.uint64(0) - np.uint64((random | low) < entry & ~low)
+                result = (entry & low) ^ (((entry & low) ^ slot) & below)
+                flat[place] = np.uint8(result)
+                offsets[lane] = (result >> np.uint64(8)) * slots
+                place += np.uint64(width)
+        for lane in range(lanes):
+            packed[top + lane, width - 1] &= mask

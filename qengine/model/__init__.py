@@ -1,0 +1,1 @@
+"""The cycle compiled from its circuit, and the exact predictions that follow from it."""

@@ -1,0 +1,92 @@
+"""The exact statistics of the work that an instrument's records show."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qengine.engines.base import BaseEngine, state_after, step_table
+from qengine.engines.symbols import SYMBOLS
+from qengine.model.instrument import Array, Instrument
+
+_STEPS = np.array([-1.0, 0.0, 1.0])
+# The far tails are dropped as they arise, which keeps the cost near cycles**1.5.
+_NEGLIGIBLE = 1e-30
+
+
+@dataclass(frozen=True)
+class Walk:
+    """The instrument with the engine's state, "+" or "−", added to it, and its maps sorted by step."""
+
+    #: The maps of the steps −1, 0 and +1 take the place of those of the symbols.
+    steps: Instrument
+    #: The trace of the part in which the state is "−".
+    minus: Array
+
+    @classmethod
+    def of(cls, instrument: Instrument, engine: BaseEngine) -> Walk:
+        size = len(instrument.start)
+        maps = np.zeros((len(_STEPS), 2, size, 2, size))
+        after = state_after(np.arange(SYMBOLS)).astype(int)
+        for (before, symbol), step in np.ndenumerate(step_table(engine)):
+            maps[step + 1, before, :, after[symbol]] += instrument.maps[symbol]
+        start, trace = np.kron([1.0, 0.0], instrument.start), np.tile(instrument.trace, 2)
+        steps = Instrument(start, maps.reshape(-1, 2 * size, 2 * size), trace)
+        return cls(steps, np.kron([0.0, 1.0], instrument.trace))
+
+    def step_of(self, states: Array) -> Array:
+        """The mean step of a cycle that starts in these states."""
+        return states @ (_STEPS @ (self.steps.maps @ self.steps.trace))
+
+    def moments(self, cycles: int) -> tuple[Array, Array]:
+        """The mean and the variance of the work after 0, 1, …, `cycles` cycles."""
+        states = self.steps.states(cycles)[:-1]
+        mean_step = self.step_of(states)
+        # Every step is taken about its own mean, so the variance is no difference of large numbers.
+        centred = _STEPS - mean_step[:, None]
+        moved = np.einsum("ti,sij->tsj", states, self.steps.maps)
+        fresh = np.einsum("ts,tsj->tj", centred, moved)
+        carried, leap = np.zeros_like(states), self.steps.maps.sum(axis=0)
+        for t in range(1, cycles):
+            carried[t] = carried[t - 1] @ leap + fresh[t - 1]
+        growth = (centred**2 * (moved @ self.steps.trace)).sum(axis=1)
+        growth += 2 * (self.step_of(carried) - mean_step * (carried @ self.steps.trace))
+        return np.cumsum(np.r_[0.0, mean_step]), np.maximum(np.cumsum(np.r_[0.0, growth]), 0.0)
+
+    def distribution(self, cycles: int) -> Array:
+        """P(n) after so many cycles, at the index n + cycles."""
+        lowest, cloud = 0, self.steps.start[None]
+        for _ in range(cycles):
+            lowest, cloud = self._advance(lowest, cloud)
+        distribution = np.zeros(2 * cycles + 1)
+        distribution[lowest + cycles : lowest + cycles + len(cloud)] = cloud @ self.steps.trace
+        return np.clip(distribution, 0.0, 1.0)
+
+    def first_passage(self, threshold: int, cycles: int) -> Array:
+        """The probability that the work first equals the threshold in cycle t, for t = 0, …, `cycles`."""
+        passage = np.zeros(cycles + 1)
+        lowest, cloud = 0, self.steps.start[None]
+        for t in range(1, cycles + 1):
+            lowest, cloud = self._advance(lowest, cloud)
+            if 0 <= threshold - lowest < len(cloud):
+                passage[t] = cloud[threshold - lowest] @ self.steps.trace
+                cloud[threshold - lowest] = 0.0
+            if not len(cloud):
+                break
+        return np.clip(passage, 0.0, 1.0)
+
+    def _advance(self, lowest: int, cloud: Array) -> tuple[int, Array]:
+        """One cycle of the master equation. Row i of `cloud` is the state at the work `lowest + i`."""
+        down, still, up = self.steps.maps
+        after = np.zeros((len(cloud) + 2, cloud.shape[1]))
+        after[:-2] = cloud @ down
+        after[2:] += cloud @ up
+        if still.any():
+            after[1:-1] += cloud @ still
+        first, last = 0, len(after)
+        while first < last and np.abs(after[first]).max() < _NEGLIGIBLE:
+            first += 1
+        while first < last and np.abs(after[last - 1]).max() < _NEGLIGIBLE:
+            last -= 1
+        return lowest - 1 + first, after[first:last]
