@@ -5,9 +5,8 @@ differences of those lose nothing, and a result is rounded once, at the end.
 """
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,8 +23,7 @@ STEPS = (-1, 0, 1)
 Matrix: TypeAlias = list[list[int]]
 
 
-@dataclass(frozen=True)
-class Chain:
+class Chain(NamedTuple):
     """P(step, state after | state before) = weights[step][before][after] / total.
 
     In the docstrings a = P(+ → −), b = P(− → +), D = a + b and λ = 1 − D.
@@ -78,7 +76,7 @@ class Chain:
     def memory(self, t: NDArray[np.int64]) -> Array:
         """λ^t."""
         factor = self.total - self.relaxation
-        size = power(abs(factor), self.total, t)
+        size = ratio_power(abs(factor), self.total, t)
         return size if factor >= 0 else np.where(t % 2, -size, size)
 
     def memory_sum(self, t: NDArray[np.int64]) -> Array:
@@ -110,18 +108,19 @@ def check_theory(engine: Any) -> BaseEngine:
 def build_chain(engine: BaseEngine, p_lazy: float) -> Chain:
     jump, outcomes = engine.p_jump.as_integer_ratio()
     lazy, tosses = p_lazy.as_integer_ratio()
-    weights = {step: [[0, 0], [0, 0]] for step in STEPS}
-    leave, gain = [0, 0], [0, 0]
+    run, attentive = outcomes - jump, tosses - lazy
+    kept, turned = (run * attentive, run * lazy), (jump * attentive, jump * lazy)
+    # By symbol, from "+" and from "−": the measurement keeps the state, or turns it over.
+    odds = (kept[0], turned[0], kept[1], turned[1]), (turned[0], kept[0], turned[1], kept[1])
+    weights = {-1: [[0, 0], [0, 0]], 0: [[0, 0], [0, 0]], 1: [[0, 0], [0, 0]]}
+    gain = [0, 0]
     for before, steps in enumerate(step_table(engine).tolist()):
-        unlucky = outcomes - jump if before else jump
         for symbol, step in enumerate(steps):
-            weight = (unlucky if symbol & 1 else outcomes - unlucky) * (lazy if symbol & 2 else tosses - lazy)
-            after = int(symbol == UNCORRECTED)
-            weights[step][before][after] += weight
-            gain[before] += step * weight
-            if after != before:
-                leave[before] += weight
-    return Chain(weights, outcomes * tosses, (leave[0], leave[1]), (gain[0], gain[1]))
+            weights[step][before][symbol == UNCORRECTED] += odds[before][symbol]
+            gain[before] += step * odds[before][symbol]
+    total = outcomes * tosses
+    leave = odds[PLUS][UNCORRECTED], total - odds[MINUS][UNCORRECTED]
+    return Chain(weights, total, leave, (gain[PLUS], gain[MINUS]))
 
 
 def determinant(matrix: Matrix) -> int:
@@ -136,15 +135,16 @@ def log_ratio(part: int, total: int) -> float:
     return math.log(ratio) if ratio > 1e-300 else math.log(part) - math.log(total)
 
 
-def power(part: int, total: int, exponent: Any) -> Array:
+def ratio_power(part: int, total: int, exponent: Any) -> Array:
     """(part/total)^exponent. A rounded base would cost nine digits at an exponent of 10⁹."""
     if part == 0:
         return np.where(exponent == 0, 1.0, 0.0)
     return np.exp(exponent * log_ratio(part, total))
 
 
-def to_float(value: Fraction) -> float:
+def quotient(top: int | Fraction, bottom: int = 1) -> float:
+    """top/bottom rounded once, for bottom ≥ 0. It is ±inf past the largest float, and if bottom is 0."""
     try:
-        return float(value)
-    except OverflowError:
-        return math.inf if value > 0 else -math.inf
+        return float(top / bottom)
+    except (OverflowError, ZeroDivisionError):
+        return math.inf if top > 0 else -math.inf

@@ -5,6 +5,7 @@ sees: the work is the same, but the cost is that of `landauer_cost(engine, as_er
 """
 
 import math
+import reprlib
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,12 @@ from numpy.typing import ArrayLike
 
 from qengine import checks
 from qengine.engines.base import BaseEngine
-from qengine.errors import NotApplicableError
+from qengine.errors import InputError, NotApplicableError
 from qengine.theory.arguments import MAX_TIME, Values, broadcast, numbers, result, whole
 from qengine.theory.chain import MINUS, PLUS, chain_of, check_theory
 from qengine.theory.moments import mean_at, mean_step, mean_work, steady_step
 
-# At θ = 0 a cycle takes no time. This angle gives the limit θ → 0 to every digit.
+# At θ = 0 a cycle takes no time and does no work. This angle gives the limit θ → 0 to every digit.
 _ZENO_ANGLE = 1e-100
 
 
@@ -72,6 +73,8 @@ def landauer_cost(engine: BaseEngine, *, as_error: bool = False) -> float:
     (0.1501, 0.5568)
     """
     p_jump, p_lazy = check_theory(engine).p_jump, engine.p_lazy
+    if not isinstance(as_error, bool | np.bool_):
+        raise InputError(f"as_error must be True or False, got {reprlib.repr(as_error)}")
     p_run, p_attentive = 1 - p_jump, 1 - p_lazy
     after_plus = float(entropy(p_jump, p_run))
     if not as_error:
@@ -121,12 +124,14 @@ def efficiency(
 
     η_t = (W_θ·⟨n_t⟩ − t·cost)/(W_θ·`mean_heat`).
 
-    Where no heat flows it is −inf if the engine runs at a loss, and 0 if its net work is 0 too.
+    At θ = 0 it is the limit θ → 0. Where no heat flows, as in the steady blind engine, it is −inf if the
+    engine runs at a loss, and 0 if its net work is 0 too.
 
     >>> import qengine as qe
     >>> round(efficiency(qe.Engine(p_jump=0.2, p_lazy=0.7), 2), 4)
     0.6372
     """
+    engine = _off_zero_angle(engine)
     quantum, cost = work_quantum(engine, ratio), landauer_cost(engine, as_error=as_error)
     if t is None:
         work = heat = steady_step(engine)
@@ -148,9 +153,14 @@ def _energy_gap(engine: BaseEngine) -> int:
     return engine.stored_energy[MINUS] - engine.stored_energy[PLUS]
 
 
+def _off_zero_angle(engine: BaseEngine) -> BaseEngine:
+    if check_theory(engine).theta < _ZENO_ANGLE and engine.drive_time is not None:
+        return engine.replace(theta=_ZENO_ANGLE)
+    return engine
+
+
 def _driven(engine: BaseEngine) -> tuple[BaseEngine, float]:
-    if check_theory(engine).theta < _ZENO_ANGLE:
-        engine = engine.replace(theta=_ZENO_ANGLE)
+    engine = _off_zero_angle(engine)
     if engine.drive_time is None:
         raise NotApplicableError(
             f"power does not apply to {type(engine).__name__}, since no Rabi drive sets the length of its "

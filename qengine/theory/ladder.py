@@ -4,9 +4,8 @@ No step skips a level. If the state in which a new level is reached does not dep
 climb is a first leg from "+" and then independent, equal legs. That holds for all shipped engines.
 """
 
-from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +13,10 @@ from numpy.typing import NDArray
 from qengine import checks
 from qengine.engines.base import BaseEngine
 from qengine.errors import NotApplicableError
-from qengine.theory.chain import MINUS, PLUS, STATES, Matrix, chain_of, determinant, power
+from qengine.theory.chain import MINUS, PLUS, STATES, Matrix, chain_of, determinant, ratio_power
 
 
-@dataclass(frozen=True)
-class Ladder:
+class Ladder(NamedTuple):
     """The weights of a chain, over `total`, by whether a step goes towards the threshold or away."""
 
     levels: int
@@ -31,7 +29,7 @@ class Ladder:
     def of(cls, engine: BaseEngine, threshold: int) -> "Ladder":
         chain, threshold = chain_of(engine), checks.threshold(threshold)
         sign = 1 if threshold > 0 else -1
-        forward, flat, back = (chain.weights[step] for step in (sign, 0, -sign))
+        forward, flat, back = chain.weights[sign], chain.weights[0], chain.weights[-sign]
         if not chain.leave[PLUS]:  # "−" is never visited, so its own row must not cause special cases
             forward, flat, back = ([matrix[PLUS], matrix[PLUS]] for matrix in (forward, flat, back))
         return cls(abs(threshold), forward, flat, back, chain.total)
@@ -73,54 +71,48 @@ class Ladder:
         p, q = square * (f1 * b2), square * (b1 * f2)
         middle = 1 - p - q
         x = square * (2 * f1 * f2) / (middle + aligned_root(middle * middle - 4 * p * q, middle))
-        return (f0 + b0 * x) * (f1 + b1 * x) ** (self.levels - 1)
+        return (f0 + b0 * x) * whole_power(f1 + b1 * x, self.levels - 1)
 
     def arrival_probability(self) -> float:
         """`delay_transform` at u = 1, where the roots of its quadratic are 1 and f₁f₂/(b₁b₂)."""
-        if not determinant(self._identity_minus(self.flat, self.total)):
+        if not determinant(_identity_minus(self.flat, self.total)):
             return 0.0  # every step is 0
         (f0, b0), (f1, b1), (f2, b2) = self.next_move(Fraction(1))
         x = f1 * f2 and f1 * f2 / max(f1 * f2, b1 * b2)
-        return float(f0 + b0 * x) * float(power(*(f1 + b1 * x).as_integer_ratio(), self.levels - 1))
+        leg = f1 + b1 * x
+        return float(f0 + b0 * x) * float(ratio_power(leg.numerator, leg.denominator, self.levels - 1))
 
-    def mean_and_variance(self) -> tuple[Fraction, Fraction] | None:
-        """Those of the first-passage time, or None if they are infinite.
+    def moments(self) -> tuple[int, int, int] | None:
+        """Integers A, B, C with ⟨T⟩ = A/C and Var T = B/C², or None if these are infinite.
 
         By the first step, the mean times m of a leg from each state and their mean squares s solve
         L·m = 1 and L·s = 2m − 1 + 2(back·m)(r·m), where L = 1 − flat − back − (back·1)rᵀ and r is the
-        landing. Denominators are carried by hand, which is ten times faster than Fractions.
+        landing. Denominators are carried by hand, since maps call this for every pixel.
         """
         r = landing(self.forward)
         norm = sum(r)
         unit = self.total * norm
         sequel = [
-            [norm * (flat[k] + back[k]) + sum(back) * r[k] for k in STATES]
+            [norm * (flat[0] + back[0]) + sum(back) * r[0], norm * (flat[1] + back[1]) + sum(back) * r[1]]
             for flat, back in zip(self.flat, self.back, strict=True)
         ]
-        system = self._identity_minus(sequel, unit)
-        stable = determinant(system) > 0
-        finite = [system[s][s] > 0 and (stable or not system[s][1 - s]) for s in STATES]
-        if not finite[MINUS]:
+        (a, b), (c, d) = _identity_minus(sequel, unit)
+        stable = a * d > b * c
+        if not (a > 0 and (stable or not b)):
+            return None
+        if not (d > 0 and (stable or not c)):  # a leg from "−" has no finite mean
             if r[MINUS] and self.levels > 1:
                 return None
-            system[MINUS] = [0, 1]  # nothing that is still needed depends on this row
-        if not finite[PLUS]:
-            return None
-        (a, b), (c, d) = system
-        det = determinant(system)
+            c, d = 0, 1  # nothing that is still needed depends on this row
+        det = a * d - b * c
         m = [d - b, a - c]  # in units of unit/det
-        known = [2 * unit * (m[k] * det + dot(self.back[k], m) * dot(r, m)) - det**2 for k in STATES]
+        m_landed, more = dot(r, m), self.levels - 1
+        known = [2 * unit * (m[k] * det + dot(self.back[k], m) * m_landed) - det * det for k in STATES]
         s = [d * known[0] - b * known[1], a * known[1] - c * known[0]]  # in units of unit/det³
-        more = self.levels - 1
-        mean = Fraction(unit * (norm * m[PLUS] + more * dot(r, m)), det * norm)
-        first = norm**2 * (s[PLUS] - unit * det * m[PLUS] ** 2)
-        later = norm * dot(r, s) - unit * det * dot(r, m) ** 2
-        return mean, Fraction(unit * (first + more * later), det**3 * norm**2)
-
-    @staticmethod
-    def _identity_minus(matrix: Matrix, unit: int) -> Matrix:
-        (a, b), (c, d) = matrix
-        return [[unit - a, -b], [-c, unit - d]]
+        first = norm * norm * (s[PLUS] - unit * det * m[PLUS] ** 2)
+        later = norm * dot(r, s) - unit * det * m_landed**2
+        mean, variance = norm * m[PLUS] + more * m_landed, first + more * later
+        return unit * det * mean, unit * det * variance, det * det * norm
 
 
 def renewing_ladder(engine: BaseEngine, threshold: int) -> Ladder:
@@ -139,8 +131,8 @@ def no_closed_form(engine: BaseEngine) -> NotApplicableError:
 
 def landing(moves: Matrix) -> list[int]:
     """The odds of "+" and "−" just after one of these moves. Any will do if none can happen."""
-    odds = [moves[PLUS][after] + moves[MINUS][after] for after in STATES]
-    return odds if all(odds) else [0, 1] if odds[MINUS] else [1, 0]
+    plus, minus = moves[PLUS][PLUS] + moves[MINUS][PLUS], moves[PLUS][MINUS] + moves[MINUS][MINUS]
+    return [plus, minus] if plus and minus else [0, 1] if minus else [1, 0]
 
 
 def dot(x: list[Any], y: list[Any]) -> Any:
@@ -151,3 +143,16 @@ def aligned_root(square: Any, direction: Any) -> Any:
     """The square root that adds to `direction` with no cancellation."""
     root = np.sqrt(square)
     return np.where((root * np.conj(direction)).real < 0, -root, root)
+
+
+def whole_power(base: Any, exponent: int) -> Any:
+    """By squaring. NumPy's complex power goes through a logarithm, which is several times slower."""
+    product = np.ones_like(base)
+    for bit in f"{exponent:b}":
+        product = product * product * base if bit == "1" else product * product
+    return product
+
+
+def _identity_minus(matrix: Matrix, unit: int) -> Matrix:
+    (a, b), (c, d) = matrix
+    return [[unit - a, -b], [-c, unit - d]]

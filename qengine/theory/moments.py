@@ -13,7 +13,7 @@ from qengine import checks
 from qengine.engines.base import BaseEngine
 from qengine.errors import InputError
 from qengine.theory.arguments import MAX_TIME, Array, Values, result, whole
-from qengine.theory.chain import PLUS, Chain, chain_of, to_float
+from qengine.theory.chain import PLUS, Chain, chain_of, quotient
 from qengine.theory.variance import variance_at
 
 
@@ -107,7 +107,7 @@ def work_offset(engine: BaseEngine) -> float:
     3.0
     """
     chain = chain_of(engine)
-    return to_float((_first_step(chain) - chain.drift) * chain.total / (chain.relaxation or 1))
+    return quotient((_first_step(chain) - chain.drift) * chain.total, chain.relaxation or 1)
 
 
 def variance_rate(engine: BaseEngine) -> float:
@@ -117,7 +117,7 @@ def variance_rate(engine: BaseEngine) -> float:
     >>> variance_rate(qe.Engine(p_jump=0.25, p_lazy=1))
     3.0
     """
-    return to_float(chain_of(engine).variance_rate)
+    return quotient(chain_of(engine).variance_rate)
 
 
 def steady_exponent(engine: BaseEngine) -> float:

@@ -13,23 +13,25 @@ from qengine import checks
 from qengine.engines.base import BaseEngine
 from qengine.errors import NotApplicableError
 from qengine.theory.arguments import Array, Values, result, whole
-from qengine.theory.chain import MINUS, PLUS, chain_of, log_ratio, to_float
+from qengine.theory.chain import MINUS, PLUS, chain_of, quotient
 from qengine.theory.ladder import Ladder, landing, renewing_ladder
 
 #: Up to here the master equation is stepped, so even the smallest probabilities keep their digits.
-STEPPED_CYCLES = 2000
+STEPPED_CYCLES = 1000
 
 # The inversion takes this many points for each cycle, on a circle so small that what aliases is damped
 # by _ALIASING. More points allow a wider circle, which amplifies round-off less.
-_OVERSAMPLING = 6
-_ALIASING = 1e-16
+_OVERSAMPLING = 5
+_ALIASING = 1e-15
+_POINTS_IN_CACHE = 8192
 
 
 def first_passage(engine: BaseEngine, threshold: int, cycles: int) -> Array:
     """F_t = P(T = t) for t = 0 … cycles. It is the coefficient of u^t in `first_passage_transform`.
 
-    The first 2,000 cycles come from the master equation. Later ones come from a numerical inversion,
-    and are 0 where they sink into its round-off. An impossible arrival has probability exactly 0.
+    The first 1,000 cycles come from the master equation. Later ones come from a numerical inversion,
+    good to about 1e-11 absolute, and are 0 where they sink into its round-off. An impossible arrival has
+    probability exactly 0.
 
     >>> import qengine as qe
     >>> first_passage(qe.Engine(p_jump=0.1, p_lazy=0.5), 4, 6).round(8).tolist()
@@ -40,6 +42,8 @@ def first_passage(engine: BaseEngine, threshold: int, cycles: int) -> Array:
 
 def survival(engine: BaseEngine, threshold: int, cycles: int) -> Array:
     """S_t = P(T > t) = 1 − F_0 − … − F_t for t = 0 … cycles: the share of trajectories censored at t.
+
+    Past 1,000 cycles it sums the errors of `first_passage`, which can reach 1e-6 for a distant threshold.
 
     >>> import qengine as qe
     >>> survival(qe.Engine(p_jump=0.25, p_lazy=1), 1, 3).tolist()
@@ -70,8 +74,8 @@ def mean_first_passage(engine: BaseEngine, threshold: int) -> float:
     >>> [mean_first_passage(qe.Engine(p_jump=0.1, p_lazy=p), 4) for p in (0.5, 1)]
     [4.8, inf]
     """
-    moments = renewing_ladder(engine, threshold).mean_and_variance()
-    return math.inf if moments is None else to_float(moments[0])
+    moments = renewing_ladder(engine, threshold).moments()
+    return math.inf if moments is None else quotient(moments[0], moments[2])
 
 
 def first_passage_variance(engine: BaseEngine, threshold: int) -> float:
@@ -79,14 +83,14 @@ def first_passage_variance(engine: BaseEngine, threshold: int) -> float:
 
     Var T = 4N·p_j·p_l·(1 − p_l + p_j·p_l)(1 + p_l − 2p_j·p_l)/(1 − p_l)³.
     """
-    moments = renewing_ladder(engine, threshold).mean_and_variance()
-    return math.inf if moments is None else to_float(moments[1])
+    moments = renewing_ladder(engine, threshold).moments()
+    return math.inf if moments is None else quotient(moments[1], moments[2] ** 2)
 
 
 def first_passage_second_moment(engine: BaseEngine, threshold: int) -> float:
     """⟨T²⟩ = Var T + ⟨T⟩², or inf where ⟨T⟩ is."""
-    moments = renewing_ladder(engine, threshold).mean_and_variance()
-    return math.inf if moments is None else to_float(moments[0] ** 2 + moments[1])
+    moments = renewing_ladder(engine, threshold).moments()
+    return math.inf if moments is None else quotient(moments[0] ** 2 + moments[1], moments[2] ** 2)
 
 
 def first_passage_snr(engine: BaseEngine, threshold: int) -> float:
@@ -98,11 +102,8 @@ def first_passage_snr(engine: BaseEngine, threshold: int) -> float:
     >>> [first_passage_snr(qe.Engine(p_jump=0.5, p_lazy=p), 3) for p in (0, 0.5, 1)]
     [inf, 2.0, 0.0]
     """
-    moments = renewing_ladder(engine, threshold).mean_and_variance()
-    if moments is None:
-        return 0.0
-    mean, variance = moments
-    return to_float(mean**2 / variance) if variance else math.inf
+    moments = renewing_ladder(engine, threshold).moments()
+    return 0.0 if moments is None else quotient(moments[0] ** 2, moments[1])
 
 
 def first_passage_tail(engine: BaseEngine, threshold: int, t: ArrayLike) -> Values:
@@ -124,14 +125,8 @@ def first_passage_tail(engine: BaseEngine, threshold: int, t: ArrayLike) -> Valu
             f"0 < p_jump < 1, got {engine!r}"
         )
     odds = landing(ladder.forward)
-    distance = abs(int(threshold) + chain.handicap * odds[MINUS] / sum(odds))
-    square = (ladder.period * distance) ** 2 / rate
-    # By logarithms, since the square may lie outside the range of floats while its root does not.
-    top, bottom = square.as_integer_ratio()
-    if top == 0:
-        return result(np.zeros(times.shape))
-    log_square = log_ratio(top, bottom) if top <= bottom else -log_ratio(bottom, top)
-    return result(math.exp(log_square / 2) / math.sqrt(2 * math.pi) * times**-1.5)
+    distance = int(threshold) + chain.handicap * odds[MINUS] / sum(odds)
+    return result(ladder.period * math.sqrt(quotient(distance**2 / rate) / (2 * math.pi)) * times**-1.5)
 
 
 def _arrival_and_survival(ladder: Ladder, cycles: int) -> tuple[Array, Array]:
@@ -175,10 +170,11 @@ def _invert(ladder: Ladder, cycles: int) -> Array:
     points = 1 << max(12, (_OVERSAMPLING * possible.size).bit_length())
     log_radius = math.log(_ALIASING) / points
     angles = np.arange(points // 2 + 1) * (-2 * math.pi / points)
-    values = ladder.delay_transform(np.exp((log_radius + 1j * angles) / ladder.period))
+    parts = np.array_split(np.exp((log_radius + 1j * angles) / ladder.period), 1 + points // _POINTS_IN_CACHE)
+    values = np.concatenate([ladder.delay_transform(u) for u in parts])
     damped = np.fft.irfft(values, points)
     # The last coefficients are damped to nothing, so what is left of them measures the round-off.
-    round_off = 4 * max(np.abs(damped[-points // 16 :]).max(), np.finfo(float).eps * np.abs(values).mean())
+    round_off = 4 * np.abs(damped[-points // 16 :]).max()
     damped = np.where(damped > round_off, damped, 0.0)[: possible.size]
     possible[:] = np.minimum(damped * np.exp(-log_radius * np.arange(possible.size)), 1.0)
     return arrival

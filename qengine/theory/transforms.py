@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from qengine.engines.base import BaseEngine
 from qengine.theory.arguments import MAX_TIME, Values, broadcast, numbers, result, state_index, whole
-from qengine.theory.chain import STEPS, chain_of, determinant
+from qengine.theory.chain import STEPS, Chain, chain_of, determinant
 from qengine.theory.ladder import aligned_root, no_closed_form, renewing_ladder
 from qengine.theory.moments import check_start
 
@@ -38,7 +38,7 @@ def propagator_transform(
     flat[1, 1] += 1
     middle = _mixed_determinant(flat, flat) / 2 + _mixed_determinant(up, down)
     rising, falling = -_mixed_determinant(up, flat), -_mixed_determinant(down, flat)
-    root = aligned_root(middle**2 - 4 * rising * falling, middle)
+    root = aligned_root(_discriminant(chain, u.astype(complex)), middle)
     total = sum(
         _adjugate(matrix, first, last)
         * (2 * np.where(shift > step, rising, falling) / (middle + root)) ** np.abs(shift - step)
@@ -95,6 +95,29 @@ def first_passage_transform(engine: BaseEngine, threshold: int, u: ArrayLike) ->
     inside = np.where(u == 1, 0, u).astype(complex)
     values = inside**ladder.levels * ladder.delay_transform(inside)
     return _like(np.where(u == 1, ladder.arrival_probability(), values), u)
+
+
+def _discriminant(chain: Chain, u: NDArray[Any]) -> NDArray[Any]:
+    """k₀² − 4k₊k₋ as (k₀ − k₊ − k₋)(k₀ + k₊ + k₋) + (k₊ − k₋)², which keeps its digits next to u = ±1."""
+    down, flat, up = (np.array(chain.weights[step], dtype=object) for step in STEPS)
+    unit = chain.total
+    # Exact coefficients of 1, u and u², times unit².
+    curvature = _mixed_determinant(flat, flat) // 2 + _mixed_determinant(up, down)
+    middle = np.array([unit**2, -unit * flat.trace(), curvature], dtype=object)
+    rising, falling = (
+        np.array([0, unit * move.trace(), -_mixed_determinant(move, flat)], dtype=object)
+        for move in (up, down)
+    )
+
+    def value(coefficients: Any) -> Any:
+        c0, c1, c2 = coefficients
+        left, right = (
+            np.polyval([c / unit**2 for c in (c2, c1 + 2 * end * c2, c0 + end * c1 + c2)], u - end)
+            for end in (-1, 1)
+        )
+        return np.where(u.real < 0, left, right)
+
+    return value(middle - rising - falling) * value(middle + rising + falling) + value(rising - falling) ** 2
 
 
 def _inside_unit_circle(u: ArrayLike) -> NDArray[Any]:

@@ -50,8 +50,11 @@ def _one_cycle(chain: Chain) -> _Runs:
 
 def _runs_of(one: _Runs, lengths: NDArray[np.int64]) -> _Runs:
     if lengths.max() <= 1:
-        empty = (np.eye(2)[..., None], 0.0, 0.0)
-        return _Runs(*(np.where(lengths, part, none) for part, none in zip(one, empty, strict=True)))
+        probability = np.where(lengths, one.probability, np.eye(2)[..., None])
+        return _Runs(probability, lengths * one.mean, lengths * one.variance)
+    if lengths.size == 1:
+        half = _runs_of(one, lengths // 2)
+        return _join(_join(half, half), one) if lengths[0] % 2 else _join(half, half)
     halves, position = np.unique(lengths // 2, return_inverse=True)
     half = _runs_of(one, halves)
     even = _join(half, half)

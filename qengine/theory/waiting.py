@@ -1,13 +1,10 @@
 """How long the engine stays in a state. A stay is a run of cycles that all end in that state."""
 
-import math
-from fractions import Fraction
-
 from numpy.typing import ArrayLike
 
 from qengine.engines.base import BaseEngine
 from qengine.theory.arguments import Values, result, state_index, whole
-from qengine.theory.chain import chain_of, power, to_float
+from qengine.theory.chain import chain_of, quotient, ratio_power
 
 
 def waiting_time(engine: BaseEngine, state: str, length: ArrayLike) -> Values:
@@ -21,7 +18,7 @@ def waiting_time(engine: BaseEngine, state: str, length: ArrayLike) -> Values:
     """
     chain = chain_of(engine)
     leave = chain.leave[state_index("state", state)]
-    staying = power(chain.total - leave, chain.total, whole("length", length, 1) - 1)
+    staying = ratio_power(chain.total - leave, chain.total, whole("length", length, 1) - 1)
     return result(staying * (leave / chain.total))
 
 
@@ -33,5 +30,4 @@ def mean_waiting_time(engine: BaseEngine, state: str) -> float:
     4.0
     """
     chain = chain_of(engine)
-    leave = chain.leave[state_index("state", state)]
-    return to_float(Fraction(chain.total, leave)) if leave else math.inf
+    return quotient(chain.total, chain.leave[state_index("state", state)])
