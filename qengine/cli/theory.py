@@ -1,0 +1,214 @@
+"""`qengine theory`."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+from qengine import checks, defaults
+from qengine.cli import options
+from qengine.cli.output import print_json
+from qengine.engines.base import BaseEngine, engine_to_dict
+from qengine.errors import InputError, NotApplicableError
+from qengine.tables import figure, text_table
+
+if TYPE_CHECKING:
+    from qengine.theory import Units
+
+#: The JSON key, the label in the table, the value (None if it does not apply), and the unit.
+Row = tuple[str, str, float | None, str]
+
+_HERTZ = {"GHz": 9, "MHz": 6, "kHz": 3, "Hz": 0}
+_KELVIN = {"mK": -3, "K": 0}
+
+
+def _quantity(units: dict[str, int], example: str) -> Callable[[str], float]:
+    """A parser for a number with one of these units, in any letter case. A bare number is in SI."""
+    exponents = {name.lower(): exponent for name, exponent in units.items()} | {"": 0}
+
+    def parse(text: str) -> float:
+        match = re.fullmatch(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?)\s*([a-z]*)", text.strip().lower())
+        if not match or match[2] not in exponents:
+            raise argparse.ArgumentTypeError(
+                f"cannot read {text!r}; write it like {example}, with {' or '.join(units)}"
+            )
+        return float(Decimal(match[1]).scaleb(exponents[match[2]]))
+
+    return parse
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_engine(parser)
+    options.add_cycles(parser)
+    options.add_analysis(parser)
+    group = parser.add_argument_group("joules and watts, in place of --ratio")
+    group.add_argument(
+        "--qubit-frequency",
+        type=_quantity(_HERTZ, "5GHz"),
+        metavar="F",
+        help="the gap ω/2π, such as 5GHz or 5e9; for two qubits, their detuning",
+    )
+    group.add_argument(
+        "--temperature",
+        type=_quantity(_KELVIN, "50mK"),
+        metavar="K",
+        help="of the bath that erases the memory, such as 50mK or 0.05",
+    )
+    group.add_argument(
+        "--rabi-frequency",
+        type=_quantity(_HERTZ, "20MHz"),
+        metavar="F",
+        help="Ω/2π, such as 20MHz; adds watts",
+    )
+    options.add_json(parser)
+
+
+def main(args: argparse.Namespace) -> None:
+    from qengine.theory.arguments import MAX_TIME
+
+    engine, cycles = options.engine_from(args), checks.cycles(args.cycles, MAX_TIME)
+    given, units = options.analysis_from(args), _units_from(args, engine)
+    threshold = int(given.get("threshold", defaults.THRESHOLD))
+    ratio = units.ratio if units else given.get("ratio")
+    sections = {
+        f"After {cycles:,} cycle{'s' * (cycles > 1)}": _work(engine, cycles),
+        "In the long run": _long_run(engine),
+        f"First passage to {threshold:+,} quanta": _passage(engine, threshold, cycles),
+    }
+    if ratio is not None:
+        sections[f"Energetics at ratio {figure(ratio)}"] = _energetics(engine, ratio, cycles)
+    if units:
+        sections["In joules and watts"] = _in_si(engine, units)
+    if args.json:
+        settings = {
+            "engine": engine_to_dict(engine),
+            "cycles": cycles,
+            "threshold": threshold,
+            "ratio": ratio,
+        }
+        print_json(settings | {key: value for rows in sections.values() for key, _, value, _ in rows})
+        return
+    print(f"Exact theory of the ideal {engine!r}, θ = {figure(engine.theta)}")
+    table = []
+    for title, rows in sections.items():
+        table += [["", "", ""], [title, "", ""]]
+        table += [
+            [f"  {label}", figure(value), "" if value is None else unit] for _, label, value, unit in rows
+        ]
+    print(text_table(table))
+    if any(value is None for rows in sections.values() for _, _, value, _ in rows):
+        print("\nA dash marks what does not apply to this engine, or to this number of cycles.")
+    if ratio is None:
+        print("\nFor power and efficiency, add --ratio, or --qubit-frequency and --temperature.")
+
+
+def _units_from(args: argparse.Namespace, engine: BaseEngine) -> Units | None:
+    from qengine.theory import Units
+
+    scales = {name: getattr(args, name) for name in ("qubit_frequency", "temperature", "rabi_frequency")}
+    if all(value is None for value in scales.values()):
+        return None
+    if args.qubit_frequency is None or args.temperature is None:
+        raise InputError("joules and watts need both --qubit-frequency and --temperature")
+    if args.ratio is not None:
+        raise InputError("give --ratio, or --qubit-frequency and --temperature, not both: they fix the ratio")
+    if args.rabi_frequency is not None and engine.drive_time is None:
+        raise InputError(
+            f"--rabi-frequency does not apply to the {engine.kind} engine, which has no Rabi drive"
+        )
+    return Units(**scales)
+
+
+def _if_it_applies(function: Callable[..., float], *arguments: Any) -> float | None:
+    try:
+        return function(*arguments)
+    except NotApplicableError:
+        return None
+
+
+def _work(engine: BaseEngine, t: int) -> list[Row]:
+    from qengine import theory
+
+    squared = theory.mean_squared_displacement(engine, t)
+    exponent = theory.diffusion_exponent(engine, t) if t > 1 else None
+    return [
+        ("mean_work", "mean work", theory.mean_work(engine, t), "quanta"),
+        ("work_variance", "variance", theory.work_variance(engine, t), "quanta²"),
+        ("mean_squared_displacement", "mean squared displacement", squared, "quanta²"),
+        ("diffusion_exponent", "diffusion exponent α", exponent, ""),
+        ("mean_heat", "mean measurement heat", theory.mean_heat(engine, t), "quanta"),
+    ]
+
+
+def _long_run(engine: BaseEngine) -> list[Row]:
+    from qengine import theory
+
+    return [
+        ("steady_step", "mean step", theory.steady_step(engine), "quanta per cycle"),
+        ("work_offset", "extra work from the start in +", theory.work_offset(engine), "quanta"),
+        ("variance_rate", "growth of the variance", theory.variance_rate(engine), "quanta² per cycle"),
+        ("mean_waiting_time_plus", "mean stay in +", theory.mean_waiting_time(engine, "+"), "cycles"),
+        ("mean_waiting_time_minus", "mean stay in −", theory.mean_waiting_time(engine, "-"), "cycles"),
+        ("landauer_cost", "cost of erasure", theory.landauer_cost(engine), "k_BT per cycle"),
+        (
+            "landauer_cost_as_error",
+            "cost if laziness is an unseen error",
+            theory.landauer_cost(engine, as_error=True),
+            "k_BT per cycle",
+        ),
+    ]
+
+
+def _passage(engine: BaseEngine, threshold: int, cycles: int) -> list[Row]:
+    from qengine import theory
+
+    waiting = float(theory.survival(engine, threshold, cycles)[-1]) if cycles <= checks.MAX_CYCLES else None
+    closed_forms = [
+        (theory.first_passage_probability, "chance of ever arriving", ""),
+        (theory.mean_first_passage, "mean time", "cycles"),
+        (theory.first_passage_variance, "variance", "cycles²"),
+        (theory.first_passage_snr, "signal-to-noise ratio", ""),
+    ]
+    return [
+        *((f.__name__, label, _if_it_applies(f, engine, threshold), unit) for f, label, unit in closed_forms),
+        ("survival", f"chance of no arrival by cycle {cycles:,}", waiting, ""),
+    ]
+
+
+def _energetics(engine: BaseEngine, ratio: float, t: int) -> list[Row]:
+    from qengine import theory
+
+    best = engine.replace(p_lazy=theory.best_laziness(engine, ratio))
+    return [
+        ("work_quantum", "work quantum", theory.work_quantum(engine, ratio), "k_BT"),
+        ("net_work", "steady net work", theory.net_work(engine, ratio), "k_BT per cycle"),
+        ("efficiency", "steady efficiency", theory.efficiency(engine, ratio), ""),
+        ("steady_power", "steady power", _if_it_applies(theory.steady_power, engine, ratio), "Ω·k_BT"),
+        ("power", f"power in cycle {t:,}", _if_it_applies(theory.power, engine, ratio, t), "Ω·k_BT"),
+        ("best_laziness", "best p_lazy", best.p_lazy, ""),
+        ("best_net_work", "net work at the best p_lazy", theory.net_work(best, ratio), "k_BT per cycle"),
+    ]
+
+
+def _in_si(engine: BaseEngine, units: Units) -> list[Row]:
+    from qengine import theory
+
+    quantum, net = theory.work_quantum(engine, units.ratio), theory.net_work(engine, units.ratio)
+    rows: list[Row] = [
+        ("work_quantum_joules", "work quantum", units.joules(quantum), "J"),
+        (
+            "landauer_cost_joules",
+            "cost of erasure",
+            units.joules(theory.landauer_cost(engine)),
+            "J per cycle",
+        ),
+        ("net_work_joules", "steady net work", units.joules(net), "J per cycle"),
+    ]
+    if units.rabi_frequency is not None:
+        rows.append(
+            ("steady_power_watts", "steady power", units.watts(theory.steady_power(engine, units.ratio)), "W")
+        )
+    return rows
