@@ -1,7 +1,11 @@
 """Every test in this folder runs with IBM's client pointed at a loopback server, and nowhere else."""
 
+from types import SimpleNamespace
+
 import pytest
 
+import qengine as qe
+from qengine.cli import main
 from tests.ibm.guard import Guard, environment
 
 
@@ -33,5 +37,51 @@ def server(_server, _guard, tmp_path_factory, monkeypatch):
         str(home / ".qiskit" / "qiskit-ibm.json"),
     )
     monkeypatch.setattr("urllib3.util.retry.Retry.sleep", lambda *arguments: None)
+    # Each login would spend 0.1 s on reading certificates, of which plain HTTP needs none.
+    monkeypatch.setattr("ssl.SSLContext.load_verify_locations", lambda *arguments, **keywords: None)
     monkeypatch.setattr(_guard, "port", _server.port)
     return _server
+
+
+@pytest.fixture(autouse=True)
+def pauses(monkeypatch):
+    """The package's pauses, which take no time. Set `pauses.meanwhile` to act during each."""
+    pauses = SimpleNamespace(lengths=[], meanwhile=lambda: None)
+
+    def sleep(seconds):
+        pauses.lengths.append(seconds)
+        assert len(pauses.lengths) < 200, "waiting for ever"
+        pauses.meanwhile()
+
+    for module in ("backends.ibm.jobs", "workflows.hardware_jobs"):
+        monkeypatch.setattr(f"qengine.{module}.time", SimpleNamespace(sleep=sleep))
+    return pauses
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "run"
+
+
+@pytest.fixture
+def submit(out):
+    """`qe.submit` of a small run, with any argument replaced."""
+
+    def submit(engine=None, **changes):
+        usual = {"cycles": 3, "shots": 30, "device": "ibm_small", "out": out, "yes": True}
+        return qe.submit(engine or qe.Engine(p_jump=0.2, p_lazy=0.7), **usual | changes)
+
+    return submit
+
+
+@pytest.fixture
+def command(capsys):
+    """Run `qengine` in this process."""
+
+    def command(*arguments):
+        capsys.readouterr()
+        code = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return SimpleNamespace(code=code, out=printed.out, err=printed.err)
+
+    return command

@@ -1,0 +1,83 @@
+"""The user's IBM Quantum account. Credentials are found by Qiskit's client; this package never sees them."""
+
+import hashlib
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+from qengine import checks
+from qengine.backends.ibm.errors import TransientError, explained
+from qengine.errors import InputError, RunError
+
+
+def runtime() -> Any:
+    """The module `qiskit_ibm_runtime`, which takes seconds to import."""
+    return checks.require("qiskit_ibm_runtime", extra="ibm", purpose="running on IBM hardware")
+
+
+def fingerprint(instance: str) -> str:
+    """Tells instances apart in a folder that may be published, where the CRN would name the account."""
+    return hashlib.sha256(instance.encode()).hexdigest()[:16]
+
+
+class Account:
+    """A `QiskitRuntimeService`, the user's own or Qiskit's default one, which logs in on first use."""
+
+    def __init__(self, service: Any = None) -> None:
+        if service is not None and not isinstance(service, runtime().QiskitRuntimeService):
+            # Only the type is shown, since a token is a likely thing to be passed by mistake.
+            kind = type(service).__name__
+            raise InputError(f"service must be the QiskitRuntimeService of an IBM account, got a {kind}")
+        self._given = service
+        self._backends: dict[str, tuple[Any, str]] = {}
+
+    @cached_property
+    def service(self) -> Any:
+        if self._given is not None:
+            return self._given
+        client = runtime()
+        with explained("log in to IBM Quantum"):
+            return client.QiskitRuntimeService()
+
+    def instance(self, mark: str) -> str:
+        """The CRN with this `fingerprint`. Jobs can only be found in the instance that holds them."""
+        with explained("list the instances of the account"):
+            for instance in self.service.instances():
+                if fingerprint(instance["crn"]) == mark:
+                    return str(instance["crn"])
+        raise RunError(
+            "these jobs belong to an IBM instance that this account cannot see. "
+            "Use the account that submitted them"
+        )
+
+    def backend(self, name: str) -> tuple[Any, str]:
+        """A backend that is online, and the `fingerprint` of the instance that its jobs will go to.
+
+        The Sampler looks its backend up again by name, so that instance is the client's own choice.
+        """
+        if name not in self._backends:
+            self._backends[name] = self._find(name), fingerprint(self.service.active_instance())
+        return self._backends[name]
+
+    def _find(self, name: str) -> Any:
+        service = self.service
+        with explained(f"open {name}"):
+            matches = service.backends(name)
+            status = matches[0].status() if matches else None
+            if status and status.operational:
+                matches[0].properties(refresh=True)
+                return matches[0]
+            everyone = service.backends()
+            online = ", ".join(sorted(b.name for b in everyone if b.status().operational)) or "none"
+        if status:
+            raise RunError(f"{name} is offline. Submit later, or choose another device; online now: {online}")
+        if not everyone:
+            # The client reports a failed listing as an empty one.
+            raise TransientError("IBM listed no backend for this account. Check its instance, or try later")
+        raise InputError(f"device must be a backend of this account (online now: {online}), got {name!r}")
+
+    def seconds_left(self) -> float | None:
+        """The QPU time that the instance may still use, if IBM tells."""
+        with suppress(RunError), explained("read the usage"):
+            return self.service.usage().get("usage_remaining_seconds")
+        return None

@@ -1,0 +1,14 @@
+"""`qengine cancel`."""
+
+import argparse
+
+from qengine.cli.plan import show
+from qengine.cli.status import configure
+
+__all__ = ["configure", "main"]
+
+
+def main(args: argparse.Namespace) -> None:
+    from qengine.workflows.hardware import cancel
+
+    show(cancel(args.folder), args)

@@ -1,0 +1,40 @@
+"""`qengine plan`."""
+
+import argparse
+from typing import Any
+
+from qengine.cli import options
+from qengine.cli.output import print_json
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_engine(parser)
+    options.add_cycles(parser)
+    options.add_shots(parser)
+    options.add_device(parser, required=True)
+    parser.add_argument(
+        "--shots-per-job",
+        type=options.whole,
+        metavar="N",
+        help="split into smaller jobs, so that a failure loses less (default: as few jobs as fit)",
+    )
+    options.add_json(parser)
+
+
+def run_from(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments that `plan` and `submit` share."""
+    return {key: getattr(args, key) for key in ("cycles", "shots", "device", "qubits", "shots_per_job")}
+
+
+def show(result: Any, args: argparse.Namespace) -> None:
+    """Print a plan or the state of jobs."""
+    if args.json:
+        print_json(result.to_dict())
+    else:
+        print(result)
+
+
+def main(args: argparse.Namespace) -> None:
+    from qengine.workflows.plan import plan
+
+    show(plan(options.engine_from(args), **run_from(args)), args)
