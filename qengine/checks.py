@@ -4,6 +4,7 @@ import importlib
 import math
 import numbers
 import reprlib
+import sys
 from types import ModuleType
 from typing import Any
 
@@ -14,14 +15,20 @@ MAX_SHOTS = 10**10
 MAX_SEED = 2**64 - 1
 
 
+def _shown(value: Any) -> str:
+    if isinstance(value, int) and value.bit_length() > 100:
+        return "a number of more than 30 digits"
+    return str(value) if isinstance(value, numbers.Real) else reprlib.repr(value)
+
+
 def real(name: str, value: Any, low: float, high: float, *, rule: str | None = None) -> float:
     """A finite number in [low, high]."""
     rule = rule or f"a number from {low:g} to {high:g}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be {rule}, got {reprlib.repr(value)}")
     number: Any = value
-    if not low <= number <= high or abs(number) == math.inf:
-        raise InputError(f"{name} must be {rule}, got {value}")
+    if not low <= number <= high or abs(number) > sys.float_info.max:
+        raise InputError(f"{name} must be {rule}, got {_shown(value)}")
     return float(number) + 0.0  # adding 0.0 turns -0.0 into 0.0
 
 
@@ -37,8 +44,7 @@ def integer(name: str, value: Any, low: int, high: int) -> int:
     """A whole number in [low, high]. Floats such as 1e6 pass, since people write sizes that way."""
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or not low <= int(value) <= high:
-        shown = value if isinstance(value, numbers.Real) else reprlib.repr(value)
-        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, got {shown}")
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, got {_shown(value)}")
     return int(value)
 
 
@@ -60,6 +66,13 @@ def threshold(value: Any) -> int:
     if level == 0:
         raise InputError("threshold must not be 0, which is where every trajectory starts")
     return level
+
+
+def is_minus(state: Any) -> bool:
+    """Whether the name of a state is "-" (in either spelling of the sign) and not "+"."""
+    if not isinstance(state, str) or state not in ("+", "-", "−"):
+        raise InputError(f'state must be "+" or "-", got {reprlib.repr(state)}')
+    return state != "+"
 
 
 def require(module: str, *, extra: str, purpose: str) -> ModuleType:

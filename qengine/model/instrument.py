@@ -15,6 +15,14 @@ Array = NDArray[np.float64]
 START = SYMBOLS
 
 
+def orbit(start: Array, leap: Array, steps: int) -> Array:
+    """`start @ leap**t` for t = 0, …, `steps`."""
+    states = start[None]
+    while len(states) <= steps:
+        states, leap = np.concatenate([states, states @ leap]), leap @ leap
+    return states[: steps + 1]
+
+
 @dataclass(frozen=True)
 class Instrument:
     """The record (a, b, …, z) has the probability `start @ maps[a] @ maps[b] … @ maps[z] @ trace`.
@@ -28,10 +36,7 @@ class Instrument:
 
     def states(self, cycles: int) -> Array:
         """The mean state after 0, 1, …, `cycles` cycles."""
-        states, leap = self.start[None], self.maps.sum(axis=0)
-        while len(states) <= cycles:
-            states, leap = np.concatenate([states, states @ leap]), leap @ leap
-        states = states[: cycles + 1]
+        states = orbit(self.start, self.maps.sum(axis=0), cycles)
         normalised: Array = states / (states @ self.trace)[:, None]
         return normalised
 

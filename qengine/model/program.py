@@ -61,7 +61,8 @@ def excitation(qubit: int, qubits: int) -> NDArray[np.float64]:
 def translate(circuit: QuantumCircuit, readout: Sequence[tuple[float, float]]) -> Program:
     if circuit.num_qubits > MAX_QUBITS:
         raise NotApplicableError(
-            f"cannot compile a circuit of {circuit.num_qubits} qubits (the limit is {MAX_QUBITS}); run it on Aer"
+            f"cannot compile a circuit of {circuit.num_qubits} qubits (the limit is {MAX_QUBITS}); "
+            "run it on Aer"
         )
     return _translate(circuit, range(circuit.num_qubits), range(circuit.num_clbits), readout)
 

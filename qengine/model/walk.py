@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from qengine.engines.base import BaseEngine, state_after, step_table
+from qengine.engines.base import state_after
 from qengine.engines.symbols import SYMBOLS
-from qengine.model.instrument import Array, Instrument
+from qengine.model.instrument import Array, Instrument, orbit
 
 _STEPS = np.array([-1.0, 0.0, 1.0])
 # The far tails are dropped as they arise, which keeps the cost near cycles**1.5.
 _NEGLIGIBLE = 1e-30
+_NEVER = 1e-13
 
 
 @dataclass(frozen=True)
@@ -25,11 +28,12 @@ class Walk:
     minus: Array
 
     @classmethod
-    def of(cls, instrument: Instrument, engine: BaseEngine) -> Walk:
+    def of(cls, instrument: Instrument, table: NDArray[Any]) -> Walk:
+        """`table` gives the step for each [state before, symbol], as `step_table` does."""
         size = len(instrument.start)
         maps = np.zeros((len(_STEPS), 2, size, 2, size))
         after = state_after(np.arange(SYMBOLS)).astype(int)
-        for (before, symbol), step in np.ndenumerate(step_table(engine)):
+        for (before, symbol), step in np.ndenumerate(table):
             maps[step + 1, before, :, after[symbol]] += instrument.maps[symbol]
         start, trace = np.kron([1.0, 0.0], instrument.start), np.tile(instrument.trace, 2)
         steps = Instrument(start, maps.reshape(-1, 2 * size, 2 * size), trace)
@@ -75,6 +79,18 @@ class Walk:
             if not len(cloud):
                 break
         return np.clip(passage, 0.0, 1.0)
+
+    def waiting_time(self, minus: bool, cycles: int) -> Array:
+        """The chance that a stay in a state lasts 0, 1, …, `cycles` cycles, over the stays of a run."""
+        size = len(self.minus) // 2
+        inside = (np.arange(2 * size) >= size) == minus
+        leap = self.steps.maps.sum(axis=0)
+        entering = (self.steps.start + self.steps.states(cycles - 1).sum(axis=0) * ~inside @ leap) * inside
+        stays = float(entering @ self.steps.trace)
+        if stays < _NEVER:
+            return np.full(cycles + 1, np.nan)
+        staying = orbit(entering / stays, leap * inside, cycles - 1)
+        return np.maximum(np.r_[0.0, staying @ (leap * ~inside) @ self.steps.trace], 0.0)
 
     def _advance(self, lowest: int, cloud: Array) -> tuple[int, Array]:
         """One cycle of the master equation. Row i of `cloud` is the state at the work `lowest + i`."""
