@@ -1,0 +1,1 @@
+"""Estimates with errors, the verdict, and fits."""

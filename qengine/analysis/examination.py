@@ -1,0 +1,182 @@
+"""The checks of the verdict. docs/statistics.md says why each is valid for correlated cycles."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from qengine.analysis import rates, significance
+from qengine.analysis.rates import IS_LAZY, JUMPS, OLDER, OUTCOME, PREVIOUS, Mask
+from qengine.analysis.reference import Reference, Theory, process_of
+from qengine.analysis.tally import JUMPED, LAZY, PASSED, Tally
+from qengine.engines.symbols import CORRECTED, SYMBOLS, UNCORRECTED
+from qengine.model.instrument import START, Array
+from qengine.model.walk import Walk
+
+# About the level at which a single test of the many decides the verdict.
+_TAIL = 1e-4
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """Is `event` as frequent in the cycles of `these` as in those of `others`?"""
+
+    event: Mask
+    these: Mask
+    others: Mask
+    words: str
+
+    def table(self, counts: Array) -> Array:
+        """[..., these or others, event or not]."""
+        cells = [[rows & self.event, rows & ~self.event] for rows in (self.these, self.others)]
+        return np.tensordot(counts, np.array(cells, float), ((-3, -2, -1), (2, 3, 4)))
+
+
+_WAS_PLUS = (PREVIOUS == 0) | (PREVIOUS == 2) | (PREVIOUS == START)
+_SYMBOL_NAMES = ("an attentive +", "a corrected −", "a lazy +", "a lazy −")
+
+FEEDBACK = [
+    Contrast(JUMPS, PREVIOUS == CORRECTED, _WAS_PLUS, "a corrected − does not act like a +"),
+    Contrast(JUMPS, PREVIOUS == UNCORRECTED, _WAS_PLUS, "a lazy − does not stay − as it should"),
+    Contrast(JUMPS, PREVIOUS == 2, PREVIOUS == 0, "laziness changes what follows a +"),
+]
+MEMORY = [
+    Contrast(
+        event,
+        (last == PREVIOUS) & (older == OLDER),
+        (last == PREVIOUS) & (older != OLDER),
+        f"{name} depends on {_SYMBOL_NAMES[older]} two cycles earlier",
+    )
+    for event, name in ((JUMPS, "the outcome"), (IS_LAZY, "laziness"))
+    for last in range(SYMBOLS)
+    for older in range(SYMBOLS)
+] + [
+    Contrast(
+        IS_LAZY,
+        (PREVIOUS == 2) | (PREVIOUS == 3),
+        PREVIOUS < 2,
+        "laziness depends on the laziness of the cycle before",
+    )
+]
+INDEPENDENCE = [
+    Contrast(IS_LAZY, OUTCOME, ~OUTCOME, "laziness depends on the outcome of its cycle"),
+    Contrast(IS_LAZY, JUMPS, ~JUMPS, "laziness depends on whether its cycle jumped"),
+    Contrast(
+        IS_LAZY,
+        (PREVIOUS == 1) | (PREVIOUS == 3),
+        (PREVIOUS == 0) | (PREVIOUS == 2),
+        "laziness depends on the outcome of the cycle before",
+    ),
+]
+#: Each with its row in `Tally.events`.
+RATES = {"jump probability": (JUMPS, JUMPED), "laziness": (IS_LAZY, LAZY)}
+
+#: A p-value, and what it means if it is small.
+Finding = tuple[float, str]
+
+
+class Expectation:
+    """The counts that one shot should give."""
+
+    def __init__(self, reference: Reference) -> None:
+        self.reference, self.cycles = reference, reference.cycles
+        #: In the theory, jumps and laziness are independent from cycle to cycle. Under noise they bunch.
+        self.bunches = not isinstance(reference, Theory)
+        self._process = process_of(reference)
+        contexts = self._process.contexts(self.cycles)
+        self.contexts: Array = contexts.sum(axis=0)
+        self.by_cycle = {name: rates.mean(contexts, event) for name, (event, _) in RATES.items()}
+        self.dispersion = {name: self._dispersion(event) for name, (event, _) in RATES.items()}
+
+    def _dispersion(self, event: Mask) -> float:
+        """The exact variance of an event's count over that of a binomial count, and at least 1."""
+        if not self.bunches:
+            return 1.0
+        table = event[0, [0, UNCORRECTED]].astype(int)
+        mean, variance = (moment[-1] for moment in Walk.of(self._process, table).moments(self.cycles))
+        binomial = mean * (1 - mean / self.cycles)
+        return max(1.0, variance / binomial) if binomial > 1e-12 else 1.0
+
+
+def examine(tally: Tally, expected: Expectation, threshold: int) -> dict[str, Finding]:
+    passed, chances = tally.events[PASSED], expected.reference.first_passage(threshold)
+    with_censored = np.r_[passed, tally.shots - passed.sum()], np.r_[chances, max(1 - chances.sum(), 0.0)]
+    return {
+        **{name: _rate(tally, expected, name) for name in RATES},
+        "feedback": _contrasts(tally, expected, FEEDBACK),
+        "memory": _contrasts(tally, expected, MEMORY),
+        "drift": _worst([finding for name in RATES for finding in _drift(tally, expected, name)]),
+        "ancilla independence": _contrasts(tally, expected, INDEPENDENCE),
+        "work distribution": (
+            significance.histogram(tally.final, expected.reference.work_distribution()),
+            "the final work is not distributed as predicted",
+        ),
+        "first passage": (
+            significance.histogram(*with_censored),
+            f"the times to reach {threshold} are not distributed as predicted",
+        ),
+    }
+
+
+def _worst(findings: list[Finding]) -> Finding:
+    least = min(findings, default=(1.0, ""), key=lambda finding: finding[0])
+    return significance.combine([p_value for p_value, _ in findings]), least[1]
+
+
+def _rate(tally: Tally, expected: Expectation, name: str) -> Finding:
+    hits, trials = int(tally.events[RATES[name][1]].sum()), tally.shots * expected.cycles
+    chance, dispersion = float(expected.by_cycle[name].mean()), expected.dispersion[name]
+    p_value = significance.binomial(hits / dispersion, trials / dispersion, chance)
+    return p_value, f"it is {hits / trials:.5g}, not {round(chance, 14):.5g}"
+
+
+def _contrasts(tally: Tally, expected: Expectation, contrasts: list[Contrast]) -> Finding:
+    groups = tally.contexts[tally.contexts.any(axis=(1, 2, 3))].astype(float)
+    findings = []
+    for contrast in contrasts:
+        tables = contrast.table(groups)
+        dispersion = _measured_dispersion(tables) if expected.bunches else 1.0
+        p_value = significance.fisher(tables.sum(axis=0) / dispersion, contrast.table(expected.contexts))
+        findings.append((p_value, contrast.words))
+    return _worst(findings)
+
+
+def _measured_dispersion(tables: Array) -> float:
+    """The variance of the log odds ratio between groups of shots, over that for independent cycles."""
+    count = len(tables)
+    if count < 2:
+        return 1.0
+    weights = np.array([[1, -1], [-1, 1]]) / (tables.sum(axis=0) + 0.5)
+    between = (tables * weights).sum(axis=(1, 2)).var(ddof=1) * count
+    uncertainty = (stdtrit(count - 1, _TAIL) / ndtri(_TAIL)) ** 2
+    return max(1.0, float(between * uncertainty / np.abs(weights).sum()))
+
+
+def _drift(tally: Tally, expected: Expectation, name: str) -> list[Finding]:
+    """Stretches of cycles against the rest, so that a rate that is wrong but steady is no drift."""
+    hits, chances, cycles = tally.events[RATES[name][1], 1:], expected.by_cycle[name], expected.cycles
+    if cycles == 1:
+        return []
+
+    def against_rest(start: int, stop: int, dispersion: float) -> float:
+        inside = np.zeros(cycles, bool)
+        inside[start:stop] = True
+        observed = [[hits[part].sum(), (tally.shots - hits[part]).sum()] for part in (inside, ~inside)]
+        predicted = [[chances[part].sum(), (1 - chances[part]).sum()] for part in (inside, ~inside)]
+        return significance.fisher(np.array(observed) / dispersion, np.array(predicted))
+
+    eighth = -(-cycles // 8)
+    stretches = dict.fromkeys([(0, cycles // 2), (0, eighth), (cycles - eighth, cycles)])
+    findings = [
+        (
+            against_rest(start, stop, expected.dispersion[name]),
+            f"the {name} in cycles {start + 1} to {stop} differs from the rest",
+        )
+        for start, stop in stretches
+    ]
+    excess = hits / tally.shots - chances
+    odd = int(np.abs(excess - excess.mean()).argmax())
+    p_value = significance.combine([against_rest(odd, odd + 1, 1.0)], cycles)
+    return [*findings, (p_value, f"the {name} in cycle {odd + 1} differs from the rest")]

@@ -1,0 +1,81 @@
+"""Rates per cycle, as functions of context counts [..., older, previous, current].
+
+The same function gives the estimate from measured counts and the prediction from expected ones.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import entr
+
+from qengine.engines.base import BaseEngine, state_after, step_table
+from qengine.engines.symbols import SYMBOLS
+from qengine.model.instrument import START
+
+Mask = NDArray[np.bool_]
+
+OLDER, PREVIOUS, CURRENT = np.indices((START + 1, START + 1, SYMBOLS))
+WAS_MINUS: Mask = state_after(PREVIOUS)
+ENDS_MINUS: Mask = state_after(CURRENT)
+OUTCOME: Mask = CURRENT & 1 == 1
+IS_LAZY: Mask = CURRENT & 2 == 2
+#: The outcome differs from the state in which the last cycle should have left the engine.
+JUMPS: Mask = OUTCOME ^ WAS_MINUS
+
+
+def total(counts: Any, weights: Any = True) -> Any:
+    return (counts * weights).sum(axis=(-3, -2, -1))
+
+
+def mean(counts: Any, weights: Any) -> Any:
+    return total(counts, weights) / total(counts)
+
+
+def mean_waiting_time(counts: Any, minus: bool) -> Any:
+    """Cycles spent in a state for each time that it was left, so that unfinished stays count too."""
+    inside = minus == WAS_MINUS
+    return total(counts, inside) / total(counts, inside & (minus != ENDS_MINUS))
+
+
+def entropy_rate(counts: Any, *, as_error: bool = False) -> Any:
+    """The entropy of an outcome, in nats, given the records of the two cycles before it.
+
+    With `as_error`, given their outcomes alone.
+    """
+    by_outcome = counts[..., :2] + counts[..., 2:]
+    if as_error:
+        outcome_of = np.eye(3)[[0, 1, 0, 1, 2]]
+        by_outcome = np.einsum("...abc,ai,bj->...ijc", by_outcome, outcome_of, outcome_of)
+    joint = by_outcome / total(counts)[..., None, None, None]
+    return np.maximum(total(entr(joint)) - total(entr(joint.sum(axis=-1, keepdims=True))), 0.0)
+
+
+def landauer_cost(counts: Any, *, as_error: bool = False) -> Any:
+    """Per cycle, in k_BT. A controller that knows when it is lazy stores only the other outcomes."""
+    return entropy_rate(counts, as_error=as_error) * (1.0 if as_error else mean(counts, ~IS_LAZY))
+
+
+def mean_step(counts: Any, engine: BaseEngine, *, steady: bool = False) -> Any:
+    """Over the run, or in the steady state of the measured chain between "+" and "−"."""
+    steps = step_table(engine)[WAS_MINUS.astype(int), CURRENT]
+    if not steady:
+        return mean(counts, steps)
+    in_plus, in_minus = total(counts, ~WAS_MINUS), total(counts, WAS_MINUS)
+    entered, left = total(counts, ~WAS_MINUS & ENDS_MINUS), total(counts, WAS_MINUS & ~ENDS_MINUS)
+    from_plus, from_minus = total(counts, steps * ~WAS_MINUS), total(counts, steps * WAS_MINUS)
+    balanced = (left * from_plus + entered * from_minus) / (left * in_plus + entered * in_minus)
+    return np.where(entered > 0, balanced, from_plus / in_plus)
+
+
+def net_work(counts: Any, engine: BaseEngine, ratio: float, *, steady: bool = False) -> Any:
+    """Per cycle, in k_BT."""
+    return ratio * engine.work_quantum * mean_step(counts, engine, steady=steady) - landauer_cost(counts)
+
+
+def efficiency(counts: Any, engine: BaseEngine, ratio: float) -> Any:
+    """Net work over measurement heat, over the run. NaN where no heat flows."""
+    plus, minus = engine.stored_energy
+    quanta = mean_step(counts, engine) + (minus - plus) * mean(counts, ENDS_MINUS.astype(int) - WAS_MINUS)
+    heat = ratio * engine.work_quantum * quanta
+    return net_work(counts, engine, ratio) / np.where(np.abs(heat) > 1e-14, heat, np.nan)

@@ -1,0 +1,65 @@
+"""Two-sided p-values for counts. They are exact, so they hold for few shots and for certain events."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import betainc, betaincc, gammaln, ndtr
+
+# Past this standard deviation of a cell, the normal law stands in for the sum over all tables.
+_NORMAL_FROM = 200.0
+_QUANTILES = (0.002, 0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 0.998)
+
+
+def combine(p_values: Sequence[float], tests: int | None = None) -> float:
+    """The chance that the smallest of so many p-values is as small as this one (Šidák)."""
+    least = min(p_values, default=1.0)
+    return 1.0 if least >= 1 else -math.expm1((tests or len(p_values)) * math.log1p(-least)) + 0.0
+
+
+def binomial(hits: float, trials: float, chance: float) -> float:
+    """Counts may be fractions, as they are once divided by an overdispersion."""
+    chance = min(max(chance, 0.0), 1.0)
+    at_least = betainc(hits, trials - hits + 1, chance) if hits > 0 else 1.0
+    at_most = betaincc(hits + 1, trials - hits, chance) if hits < trials else 1.0
+    return min(1.0, 2 * float(min(at_least, at_most)))
+
+
+def fisher(observed: NDArray[Any], expected: NDArray[Any]) -> float:
+    """Fisher's test that a 2 × 2 table has the odds ratio of the expected one, given its margins."""
+    if not (expected.sum(axis=0).all() and expected.sum(axis=1).all()):
+        return 1.0  # a row or a column that should not occur is a matter for the test of its rate
+    if not expected.all():
+        return 0.0 if observed[expected == 0].any() else 1.0
+    (a, b), (c, d) = np.rint(observed).tolist()
+    low, high = -min(a, d), min(b, c)
+    if low == high:
+        return 1.0
+    log_odds = float((np.log(expected) * [[1, -1], [-1, 1]]).sum())
+
+    # A table with the same margins is this one with some shift added to a and d, and taken from b and c.
+    left, right = low, high
+    for _ in range(64):
+        centre = (left + right) / 2
+        odds = (a + centre + 0.5) * (d + centre + 0.5) / ((b - centre + 0.5) * (c - centre + 0.5))
+        left, right = (centre, right) if math.log(odds) < log_odds else (left, centre)
+    width = sum(1 / (cell + 0.5) for cell in (a + centre, d + centre, b - centre, c - centre)) ** -0.5
+    if width > _NORMAL_FROM:
+        return min(1.0, 2 * float(ndtr(-(abs(centre) - 0.5) / width)))
+    reach = 40 * width + 40
+    shifts = np.arange(max(low, math.floor(centre - reach)), min(high, math.ceil(centre + reach)) + 1)
+    cells = np.array([a + shifts, d + shifts, b - shifts, c - shifts])
+    log_weights = shifts * log_odds - gammaln(cells + 1).sum(axis=0)
+    weights = np.exp(log_weights - log_weights.max())
+    return min(1.0, 2 * float(min(weights[shifts <= 0].sum(), weights[shifts >= 0].sum()) / weights.sum()))
+
+
+def histogram(counts: NDArray[Any], chances: NDArray[Any]) -> float:
+    """Whether independent shots follow a distribution: at its quantiles, and in their rarest value."""
+    shots, below = int(counts.sum()), np.cumsum(chances)
+    cuts = np.unique(np.minimum(np.searchsorted(below, _QUANTILES), len(below) - 1))
+    p_values = [binomial(int(counts[: cut + 1].sum()), shots, below[cut]) for cut in cuts]
+    as_rare = float(chances[chances <= chances[counts > 0].min() * (1 + 1e-9)].sum())
+    return combine([*p_values, combine([as_rare], shots)])
