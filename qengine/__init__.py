@@ -14,6 +14,8 @@ _HOMES = {
     "Engine": "engines.measure_first",
     "ExtractFirstEngine": "engines.extract_first",
     "TwoQubitEngine": "engines.two_qubit",
+    "Device": "devices.device",
+    "load_device": "devices.config",
     "InputError": "errors",
     "NotApplicableError": "errors",
     "RunError": "errors",

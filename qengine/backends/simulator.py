@@ -1,5 +1,6 @@
 """What a simulator must offer, and how a seed becomes its random stream."""
 
+import importlib
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -7,6 +8,9 @@ import numpy as np
 from qengine.devices.device import Device
 from qengine.engines import BaseEngine
 from qengine.records.packing import Packed
+
+#: Each is imported when it is first used.
+SIMULATORS = {"aer": "qengine.backends.aer.AerBackend", "fast": "qengine.backends.fast.FastBackend"}
 
 
 class Simulator(Protocol):
@@ -31,3 +35,9 @@ class Simulator(Protocol):
 def scramble(seed: int, *stream: int) -> int:
     """64 bits that bear no relation to those of any other seed or stream, however near."""
     return int(np.random.SeedSequence(seed, spawn_key=stream).generate_state(1, np.uint64)[0])
+
+
+def simulator_class(name: str) -> type[Simulator]:
+    module, _, attribute = SIMULATORS[name].rpartition(".")
+    found: type[Simulator] = getattr(importlib.import_module(module), attribute)
+    return found

@@ -139,6 +139,31 @@ def analysis_from(args: argparse.Namespace) -> dict[str, float]:
     return given
 
 
+def add_backend(parser: argparse.ArgumentParser, choices: tuple[str, ...] = ("aer", "fast", "ibm")) -> None:
+    """`--backend`, whose default is the first choice."""
+    meanings = {
+        "aer": "simulates the gates",
+        "fast": "samples the compiled cycle",
+        "ibm": "submits to --device",
+    }
+    described = ", ".join(f"{name} {meanings[name]}" for name in choices)
+    parser.add_argument(
+        "--backend",
+        type=str.lower,
+        choices=choices,
+        default=choices[0],
+        help=f"{described} (default: %(default)s)",
+    )
+
+
+def add_scheduler(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="compute the batches on this Dask cluster")
+
+
+def add_yes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--yes", action="store_true", help="submit to IBM without asking")
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print strict JSON, and nothing else")
 

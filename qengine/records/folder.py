@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 #: Packed records beyond this size stay on disk, and are read a batch at a time.
-MAX_BYTES_IN_MEMORY = 2**29
+MAX_BYTES_IN_MEMORY = 2**28
 #: A longer circuit is stored up to this cycle, since the rest only repeats.
 MAX_STORED_CYCLES = 1000
 
@@ -180,11 +180,13 @@ class RunFolder:
             )
         return found
 
-    def records(self, batches: list[Batch], origin: Origin | None = None) -> Records:
+    def records(
+        self, batches: list[Batch], origin: Origin | None = None, engine: BaseEngine | None = None
+    ) -> Records:
         cycles = self.settings["cycles"]
         if sum(batch.shots for batch in batches) * row_bytes(cycles) <= MAX_BYTES_IN_MEMORY:
             batches = [in_memory(batch) for batch in batches]
-        return Records(self.engine, cycles, batches, origin or self.origin)
+        return Records(engine or self.engine, cycles, batches, origin or self.origin)
 
     def _started(self) -> bool:
         try:

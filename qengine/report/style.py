@@ -1,0 +1,55 @@
+"""The look that all plots share. It is set on each artist, so a user's rcParams stay as they are."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from qengine.analysis.estimate import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# The palette of Okabe and Ito, whose colours stay apart under the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+BLACK, GREY = "#000000", "#8C8C8C"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+
+THEORY_LINE: dict[str, Any] = {"color": BLACK, "linewidth": 1.2, "zorder": 3}
+DEVICE_LINE: dict[str, Any] = {"color": VERMILION, "linewidth": 1.5, "linestyle": "--", "zorder": 4}
+PANEL_INCHES = (5.2, 3.6)
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    """The given axes, or those of a new pyplot figure, which a notebook then shows."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=PANEL_INCHES, layout="constrained")[1]
+
+
+def offscreen_figure(inches: tuple[float, float] = PANEL_INCHES) -> Figure:
+    """A figure that pyplot does not know of: it needs no display, and no closing."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=inches, layout="constrained")
+
+
+def draw_estimate(ax: Axes, x: Any, estimate: Estimate, *, color: str = BLUE, **style: Any) -> None:
+    """Points with bars of one standard error."""
+    look: dict[str, Any] = {"fmt": "o", "markersize": 3.5, "elinewidth": 1, "zorder": 2} | style
+    ax.errorbar(x, estimate.value, yerr=estimate.stderr, color=color, **look)
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str, *, legend: bool = True) -> Axes:
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.spines[["top", "right"]].set_visible(False)
+    if legend and ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def literal(text: str) -> str:
+    """A user's text, such as a device's name, that matplotlib must not read as mathematics."""
+    return text.replace("$", r"\$")
