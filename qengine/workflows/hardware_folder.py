@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from qengine.backends.ibm.errors import advice
-from qengine.backends.ibm.ledger import LOST, REBUILD, SUBFOLDER, Ledger, State
+from qengine.backends.ibm.ledger import REBUILD, SUBFOLDER, Ledger, State
 from qengine.engines.base import engine_from_dict
 from qengine.errors import InputError
 from qengine.records import manifest
@@ -65,11 +65,9 @@ def notes(ledger: Ledger) -> list[str]:
     """What a reader of the results must know about the jobs."""
     found = []
     if not ledger.all_fetched:
-        fetched, lost = ledger.shots(State.FETCHED), ledger.shots(*LOST)
-        rest = "the others are lost" if fetched + lost == ledger.shots() else "more are still to come"
         found.append(
-            f"The records hold {fetched:,} of the {ledger.shots():,} shots that were asked for, and {rest}: "
-            f"{ledger.tally()}."
+            f"The records hold only {ledger.shots(State.FETCHED):,} of the {ledger.shots():,} shots that "
+            f"were asked for. At the last fetch: {ledger.tally()}."
         )
     return found + advice(ledger)
 

@@ -66,10 +66,9 @@ class Plan:
         digits = max(0, 1 - math.floor(math.log10(self.stderr))) if self.stderr > 1e-9 else 2
         needed = self.shots_to_separate
         if needed is None:
-            separation = "no number of shots tells this device from the ideal engine"
+            separation = "no number is enough: the noise does not show in the records"
         else:
-            enough = "these shots are enough" if needed <= self.shots else "these shots are too few"
-            separation = f"about {needed:,} shots tell this device from the ideal engine: {enough}"
+            separation = f"about {needed:,}, so these are {'enough' if needed <= self.shots else 'too few'}"
         return [
             ["device", self.device.name + (f", as calibrated on {date}" if date else "")],
             ["qubits", f"{' and '.join(map(str, working))}, with {ancilla} as the ancilla"],
@@ -81,7 +80,7 @@ class Plan:
                 f"± {self.stderr:.{digits}f} quanta on a predicted mean of {self.mean_work:.{digits}f} "
                 "for the final work inferred from the records",
             ],
-            ["noise", separation],
+            ["shots to see the noise", separation],
         ]
 
     def _title(self) -> str:

@@ -119,7 +119,7 @@ def test_failed_jobs_leave_the_others_shots_and_are_sent_again_only_on_request(s
     server.work()
     with pytest.warns(UserWarning) as warned:
         kept = qe.fetch(out)
-    assert "hold 10 of the 30 shots that were asked for, and the others are lost" in str(warned[0].message)
+    assert "only 10 of the 30 shots" in str(warned[0].message)
     assert kept.shots == 10 and server.jobs[0].id in kept.origin.notes[1]
 
     assert [job.state for job in submit(shots_per_job=10).jobs] == ["failed", "fetched", "timed out"]
@@ -136,7 +136,7 @@ def test_failed_jobs_leave_the_others_shots_and_are_sent_again_only_on_request(s
 def test_finished_jobs_can_be_fetched_while_others_wait(server, submit, out):
     submit(shots_per_job=15)
     server.run(server.jobs[1])
-    with pytest.warns(UserWarning, match="15 of the 30 shots.*still to come"):
+    with pytest.warns(UserWarning, match="15 of the 30 shots.*1 job queued"):
         assert qe.fetch(out).shots == 15
 
 

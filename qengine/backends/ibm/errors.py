@@ -44,7 +44,7 @@ def _translate(error: Exception, action: str) -> RunError:
     from requests import exceptions
 
     causes = list(_causes(error))
-    status = next((code for cause in causes if (code := getattr(cause, "status_code", 0)) > 0), 0)
+    status = next((code for cause in causes if (code := getattr(cause, "status_code", 0) or 0) > 0), 0)
     if isinstance(error, AccountNotFoundError):
         return RunError(NO_ACCOUNT)
     if status == 429:
