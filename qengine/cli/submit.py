@@ -9,7 +9,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     plan.configure(parser)
     # No default: repeating a command must lead to the same folder, or it would pay twice.
     parser.add_argument("--out", required=True, metavar="DIR", help="the run folder, which keeps the job ids")
-    parser.add_argument("--yes", action="store_true", help="accept the estimate without being asked")
+    options.add_yes(parser)
     parser.add_argument(
         "--max-seconds",
         type=options.whole,
