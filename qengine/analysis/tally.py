@@ -22,8 +22,8 @@ GROUPS = 256
 #: The rows of `Tally.events`.
 JUMPED, LAZY, IN_MINUS, PASSED = range(4)
 
-# A piece of this size cannot overflow a 32-bit count.
-_PIECE_BYTES = 2**28
+# Pieces of this size bound the memory of their padded copies, and cannot overflow a 32-bit count.
+_PIECE_BYTES = 2**23
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,9 @@ def _count(packed: Packed, first_shot: int, cycles: int, steps: NDArray[np.int8]
     coded = sum((step + 1) << 2 * place for place, step in enumerate(steps.ravel().tolist()))
     count_by_cycle(packed, coded, threshold, tally.reference, tally.powers, tally.events, tally.final)
     windows = np.zeros((GROUPS, SYMBOLS**4), np.uint32)
-    count_by_shot(packed, cycles, first_shot, tally.contexts, windows, tally.stays)
+    words = np.zeros((len(packed), -(-packed.shape[1] // 8)), np.uint64)
+    words.view(np.uint8)[:, : packed.shape[1]] = packed
+    count_by_shot(words, cycles, first_shot, tally.contexts, windows, tally.stays)
     # The earliest symbol of a window is in its lowest bits, and so on its last axis.
     by_symbol = windows.reshape(GROUPS, *[SYMBOLS] * 4).astype(np.int64)
     triples = np.einsum("gdcba->gabc", by_symbol) + np.einsum("gdcba->gbcd", by_symbol)

@@ -29,60 +29,101 @@ def count_by_cycle(
     events: Counts,
     final: Counts,
 ) -> None:
-    """`steps` holds step + 1 in two bits for each 4·(state before) + symbol."""
+    """`steps` holds step + 1 in two bits for each 4·(state before) + symbol.
+
+    The casts keep Numba from widening the vectors to 64 bits.
+    """
     shots, cycles = len(packed), len(reference) - 1
-    byte, work = np.empty(_TILE, np.int32), np.empty(_TILE, np.int32)
+    byte, offset = np.empty(_TILE, np.int32), np.empty(_TILE, np.int32)
     minus, waiting = np.empty(_TILE, np.int32), np.empty(_TILE, np.int32)
     for top in range(0, shots, _TILE):
         lanes = min(_TILE, shots - top)
-        work[:], minus[:], waiting[:] = 0, 0, 1
+        offset[:], minus[:], waiting[:] = 0, 0, 1
         for t in range(1, cycles + 1):
             if t % 4 == 1:
                 for lane in range(lanes):
                     byte[lane] = packed[np.uint64(top + lane), np.uint64(t // 4)]
-            counted, passed = _step(byte, work, minus, waiting, lanes, np.uint32(steps), np.int32(threshold))
+            recentre = np.int32(reference[t] - reference[t - 1] + 1)
+            target = np.int32(threshold - reference[t])
+            counted = passed = first = in_minus = np.int32(0)
+            for lane in range(lanes):
+                symbol, before = np.int32(byte[lane] & 3), minus[lane]
+                after = np.int32(symbol == UNCORRECTED)
+                step = _shift_right(np.int32(steps), np.int32(8 * before + 2 * symbol)) & 3
+                now = np.int32(offset[lane] + step - recentre)
+                arrived = np.int32(waiting[lane] & np.int32(now == target))
+                byte[lane] >>= 2
+                offset[lane], minus[lane] = now, after
+                waiting[lane] ^= arrived
+                counted = _add(counted, np.int32(((symbol & 1) ^ before) | (symbol & 2) << 9 | after << 20))
+                passed, first = _add(passed, arrived), _add(first, now)
+                in_minus = _add(in_minus, np.int32(now & -after))
+            second = third = fourth = 0.0
+            for lane in range(lanes):
+                value = np.float64(offset[lane])
+                square = value * value
+                second += square
+                third += square * value
+                fourth += square * square
+            for row, total in enumerate((np.float64(first), second, third, fourth, np.float64(in_minus))):
+                powers[row, t] += total
             for kind in range(3):
                 events[kind, t] += counted >> 10 * kind & 1023
             events[3, t] += passed
-            centre = np.int32(reference[t])
-            first = second = third = fourth = in_minus = 0.0
-            for lane in range(lanes):
-                offset = np.float64(np.int32(work[lane] - centre))
-                square = offset * offset
-                first += offset
-                second += square
-                third += square * offset
-                fourth += square * square
-                in_minus += offset * np.float64(minus[lane])
-            for row, total in enumerate((first, second, third, fourth, in_minus)):
-                powers[row, t] += total
         for lane in range(lanes):
-            final[work[lane] + cycles] += 1
+            final[offset[lane] + reference[cycles] + cycles] += 1
 
 
 @kernel()
-def _step(
-    byte: NDArray[np.int32],
-    work: NDArray[np.int32],
-    minus: NDArray[np.int32],
-    waiting: NDArray[np.int32],
-    lanes: int,
-    steps: np.uint32,
-    threshold: np.int32,
-) -> tuple[np.int32, np.int32]:
-    """One cycle of each lane. The casts keep Numba from widening the vectors to 64 bits."""
-    counted, passed = np.int32(0), np.int32(0)
-    for lane in range(lanes):
-        symbol, before = np.int32(byte[lane] & 3), minus[lane]
-        byte[lane] >>= 2
-        after = np.int32(symbol == UNCORRECTED)
-        total = np.int32(work[lane] + np.int32(steps >> np.uint32(8 * before + 2 * symbol) & 3) - 1)
-        arrived = np.int32(waiting[lane] & np.int32(total == threshold))
-        work[lane], minus[lane] = total, after
-        waiting[lane] ^= arrived
-        counted = np.int32(counted + np.int32(((symbol & 1) ^ before) | (symbol & 2) << 9 | after << 20))
-        passed = np.int32(passed + arrived)
-    return counted, passed
+def count_by_shot(
+    words: NDArray[np.uint64],
+    cycles: int,
+    first_shot: int,
+    contexts: Counts,
+    windows: NDArray[np.uint32],
+    stays: Counts,
+) -> None:
+    """`words` are the rows, padded to whole words.
+
+    `windows` counts four symbols in a row, which are two contexts. A row's two ends go to `contexts`.
+    """
+    packed = words.view(np.uint8)
+    whole, group = cycles // 4, np.uint64(first_shot % len(contexts))
+    last_word = ~np.uint64(0) >> np.uint64(2 * (-cycles % 32))
+    for shot in range(len(words)):
+        older = previous = np.uint64(START)
+        for t in range(min(4, cycles)):
+            current = np.uint64(packed[shot, 0] >> 2 * t & 3)
+            contexts[group, older, previous, current] += 1
+            older, previous = previous, current
+        recent = np.uint64(packed[shot, 0])
+        for column in range(1, whole):
+            byte = np.uint64(packed[shot, np.uint64(column)])
+            windows[group, np.uint8(recent >> np.uint64(4) | byte << np.uint64(4))] += 1
+            windows[group, byte] += 1
+            recent = byte
+        for t in range(cycles % 4 if whole else 0):
+            three = (np.int64(recent) | np.int64(packed[shot, whole]) << 8) >> 4 + 2 * t
+            contexts[group, three & 3, three >> 2 & 3, three >> 4 & 3] += 1
+        group = np.uint64(group + np.uint64(1) if group < len(contexts) - 1 else np.uint64(0))
+
+        # A stay ends where the state, which is the AND of a cycle's two bits, differs from the last.
+        state, began = np.uint64(0), np.uint64(0)
+        for place in range(words.shape[1]):
+            word = words[shot, place]
+            states = word & word >> np.uint64(1) & _EVEN_BITS
+            changes = states ^ (states << np.uint64(2) | state)
+            if place == words.shape[1] - 1:
+                changes &= last_word
+            while changes:
+                now = np.uint64(32 * place + 1) + (_trailing_zeros(changes) >> np.uint64(1))
+                stays[0, state, now - began] += 1
+                state, began = state ^ np.uint64(1), now
+                changes &= changes - np.uint64(1)
+        stays[1, state, np.uint64(cycles) - began] += 1
+
+
+# Machine instructions that Numba does not offer, or offers only on 64 bits.
 
 
 @intrinsic
@@ -93,46 +134,11 @@ def _trailing_zeros(_: Any, word: Any) -> Any:
     return word(word), generate
 
 
-@kernel()
-def count_by_shot(
-    packed: Packed, cycles: int, first_shot: int, contexts: Counts, windows: NDArray[np.uint32], stays: Counts
-) -> None:
-    """`windows` counts four symbols in a row, each two contexts. A row's two ends go to `contexts`."""
-    whole, width = cycles // 4, packed.shape[1]
-    group = first_shot % len(contexts)
-    for shot in range(len(packed)):
-        row, window = packed[shot], windows[group]
-        older = previous = np.int64(START)
-        for t in range(min(4, cycles)):
-            current = np.int64(row[0] >> 2 * t & 3)
-            contexts[group, older, previous, current] += 1
-            older, previous = previous, current
-        recent = np.uint64(row[0])
-        for column in range(1, whole):
-            recent = recent >> np.uint64(4) | np.uint64(row[column]) << np.uint64(4)
-            window[recent & np.uint64(255)] += 1
-            recent >>= np.uint64(4)
-            window[recent] += 1
-        if whole:
-            recent |= np.uint64(row[width - 1]) << np.uint64(8)
-            for t in range(cycles - 4 * whole):
-                three = np.int64(recent) >> 4 + 2 * t
-                contexts[group, three & 3, three >> 2 & 3, three >> 4 & 3] += 1
-        group = group + 1 if group + 1 < len(contexts) else 0
+@intrinsic
+def _shift_right(_: Any, value: Any, bits: Any) -> Any:
+    return value(value, bits), lambda context, builder, signature, arguments: builder.lshr(*arguments)
 
-        # A stay ends where the state, which is the AND of a cycle's two bits, differs from the last.
-        state, began = np.uint64(0), np.uint64(0)
-        for start in range(0, width, 8):
-            word = np.uint64(0)
-            for place in range(min(8, width - start)):
-                word |= np.uint64(row[np.uint64(start + place)]) << np.uint64(8 * place)
-            states = word & word >> np.uint64(1) & _EVEN_BITS
-            changes = states ^ (states << np.uint64(2) | state)
-            if cycles - 4 * start < 32:
-                changes &= (np.uint64(1) << np.uint64(2 * (cycles - 4 * start))) - np.uint64(1)
-            while changes:
-                now = np.uint64(4 * start + 1) + (_trailing_zeros(changes) >> np.uint64(1))
-                stays[0, state, now - began] += 1
-                state, began = state ^ np.uint64(1), now
-                changes &= changes - np.uint64(1)
-        stays[1, state, np.uint64(cycles) - began] += 1
+
+@intrinsic
+def _add(_: Any, left: Any, right: Any) -> Any:
+    return left(left, right), lambda context, builder, signature, arguments: builder.add(*arguments)

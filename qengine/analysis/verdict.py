@@ -38,8 +38,8 @@ def compare(
     >>> records = qe.run(qe.Engine(p_jump=0.2, p_lazy=0.7), shots=10_000, seed=1, backend="fast")
     >>> qe.compare(records).consistent
     True
-    >>> relabelled = qe.Records.from_arrays(qe.Engine(p_jump=0.2, p_lazy=0.71), records.outcomes, records.lazy)
-    >>> "laziness" in qe.compare(relabelled).failed
+    >>> other = qe.Engine(p_jump=0.2, p_lazy=0.71)
+    >>> "laziness" in qe.compare(qe.Records.from_arrays(other, records.outcomes, records.lazy)).failed
     True
     """
     ratio = None if ratio is None else checks.positive("ratio", ratio)
@@ -114,10 +114,6 @@ class Verdict:
         return (
             html_table(*side_by_side([self]), caption=caption) + f"<p><b>{html.escape(self.summary)}</b></p>"
         )
-
-
-def reference_of(verdict: Verdict) -> Reference:
-    return verdict._expected.reference
 
 
 def p_text(p_value: float) -> str:

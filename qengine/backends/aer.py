@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 # Aer spends time on each call that grows with the circuit, so a batch has to be worth it.
-_BATCH_CYCLES = 500_000
+_BATCH_CYCLES = 200_000
 _FEWEST_SHOTS, _MOST_SHOTS = 1000, 100_000
 
 

@@ -23,8 +23,7 @@ from qengine.records.packing import CYCLES_PER_BYTE, Packed, last_byte_mask, row
 _BATCH_BYTES = 2**24
 # A table entry is a 48-bit threshold above a 16-bit result: the next hidden state and a byte of record.
 _THRESHOLD_BITS, _RESULT_BITS = 48, 16
-# So many shots advance side by side, so that none waits for its own table look-up.
-_LANES = 16
+_RESULT_MASK = np.uint64(2**_RESULT_BITS - 1)
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -89,34 +88,30 @@ def splitmix64(state: np.uint64) -> np.uint64:
 
 
 @kernel()
+def draw(entries: NDArray[np.uint64], slots: np.uint64, last: np.uint64, random: np.uint64) -> np.uint64:
+    """The result that a random word gives, from the table of the state in which the last result ended."""
+    slot = random & (slots - np.uint64(1))
+    entry = entries[(last >> np.uint64(8)) * slots + slot]
+    # All ones if the random bits are below the threshold. A branch here would be a coin toss.
+    below = np.uint64(0) - np.uint64((random | _RESULT_MASK) < entry & ~_RESULT_MASK)
+    return (entry ^ ((entry ^ slot) & below)) & _RESULT_MASK
+
+
+@kernel()
 def _sample(
     packed: Packed, tables: NDArray[np.uint64], key: np.uint64, first_shot: int, mask: np.uint8
 ) -> None:
+    """Two shots advance side by side, so that neither waits for its own table look-up."""
     shots, width = packed.shape
-    flat, entries = packed.reshape(-1), tables.reshape(-1)
-    slots = np.uint64(tables.shape[1])
-    low = np.uint64(2**_RESULT_BITS - 1)
-    randoms = np.empty(_LANES, np.uint64)
-    offsets = np.empty(_LANES, np.uint64)
+    entries, slots = tables.reshape(-1), np.uint64(tables.shape[1])
     stride = _GAMMA * np.uint64(width)
-    for top in range(0, shots, _LANES):
-        lanes = min(_LANES, shots - top)
-        offsets[:] = np.uint64(len(tables) - 1) * slots
-        state = key + stride * np.uint64(first_shot + top)
+    for top in range(0, shots, 2):
+        upper, lower = np.uint64(top), np.uint64(min(top + 1, shots - 1))
+        state, apart = key + stride * np.uint64(first_shot + top), stride * (lower - upper)
+        above = below = np.uint64(len(tables) - 1) << np.uint64(8)
         for column in range(width):
             state += _GAMMA
-            for lane in range(_LANES):
-                randoms[lane] = splitmix64(state + stride * np.uint64(lane))
-            place = np.uint64(top * width + column)
-            for lane in range(lanes):
-                random = randoms[lane]
-                slot = random & (slots - np.uint64(1))
-                entry = entries[offsets[lane] + slot]
-                # All ones where the random number is below the threshold. A branch here would be a coin toss.
-                below = np.uint64(0) - np.uint64((random | low) < entry & ~low)
-                result = (entry & low) ^ (((entry & low) ^ slot) & below)
-                flat[place] = np.uint8(result)
-                offsets[lane] = (result >> np.uint64(8)) * slots
-                place += np.uint64(width)
-        for lane in range(lanes):
-            packed[top + lane, width - 1] &= mask
+            above = draw(entries, slots, above, splitmix64(state))
+            below = draw(entries, slots, below, splitmix64(state + apart))
+            packed[upper, column], packed[lower, column] = np.uint8(above), np.uint8(below)
+        packed[upper, width - 1], packed[lower, width - 1] = np.uint8(above) & mask, np.uint8(below) & mask
