@@ -1,0 +1,122 @@
+"""The circuits of a probe, and the counts that are taken from their bits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qengine.engines.base import BaseEngine, read_cycle, state_after, step_table
+from qengine.engines.cycle import DRIVE, Cycle, blank_circuit, copy_onto, register_name
+from qengine.engines.symbols import SYMBOLS
+from qengine.errors import NotApplicableError
+
+if TYPE_CHECKING:
+    from qiskit import ClassicalRegister, QuantumCircuit
+
+#: A circuit is known by its cycle and by whether it includes that cycle's drive. Cycle 0 stands for the
+#: calibration, whose "drive" is an X gate.
+Stop = tuple[int, bool]
+CALIBRATION = 0
+
+
+def stops_for(cycles: Sequence[int]) -> list[Stop]:
+    return [(cycle, driven) for cycle in (*cycles, CALIBRATION) for driven in (False, True)]
+
+
+def cycle_with_drive(engine: BaseEngine, cycles: int) -> Cycle:
+    cycle = read_cycle(engine, cycles)
+    if DRIVE not in cycle.stages:
+        raise NotApplicableError(f"a probe measures the work of the stage named '{DRIVE}', and there is none")
+    return cycle
+
+
+def with_drive_reversed(engine: BaseEngine) -> BaseEngine:
+    """The same engine, with the inverse of its drive in every cycle."""
+    from qiskit.circuit.exceptions import CircuitError
+
+    def extract(self: BaseEngine, circuit: QuantumCircuit, record: ClassicalRegister) -> None:
+        forward = circuit.copy_empty_like()
+        getattr(type(engine), DRIVE)(self, forward, record)
+        circuit.compose(forward.inverse(), inplace=True)
+
+    reverse: BaseEngine = object.__new__(type(type(engine).__name__, (type(engine),), {DRIVE: extract}))
+    vars(reverse).update(vars(engine))
+    # Compared at an angle where the drive does something. A condition or a measurement has no inverse.
+    with suppress(CircuitError):
+        forward, back = (cycle_with_drive(one.replace(theta=1), 1).stages[DRIVE] for one in (engine, reverse))
+        if forward != back:
+            return reverse
+    raise NotApplicableError(
+        f"reverse_drive needs a drive that turns one way or the other, and that of {type(engine).__name__} "
+        "is its own inverse or has none"
+    )
+
+
+def excitation(engine: BaseEngine) -> QuantumCircuit:
+    """The gate with which the calibration prepares 1."""
+    circuit = blank_circuit(engine.qubits + 1)
+    circuit.x(engine.energy_qubit)
+    return circuit
+
+
+def probe_circuit(cycle: Cycle, excite: QuantumCircuit, qubit: int, stop: Stop) -> QuantumCircuit:
+    """The engine up to a stop, and then a measurement of `qubit` into the last classical bit."""
+    from qiskit import ClassicalRegister
+
+    number, driven = stop
+    if number == CALIBRATION:
+        circuit = blank_circuit(cycle.qubits, 0)
+        copy_onto(circuit, excite.data if driven else [], {})
+    else:
+        circuit = cycle.repeat(number - 1)
+        stages = [cycle.stages[name] for name in list(cycle.stages)[: list(cycle.stages).index(DRIVE)]]
+        stages.append(cycle.stages[DRIVE] if driven else _waits_only(cycle.stages[DRIVE]))
+        record = ClassicalRegister(2, register_name(number))
+        if any(instruction.clbits for stage in stages for instruction in stage.data):
+            circuit.add_register(record)
+        for stage in stages:
+            circuit.barrier()
+            copy_onto(circuit, stage.data, {stage.cregs[0]: record})
+    circuit.add_register(ClassicalRegister(1, "energy"))
+    circuit.barrier()
+    circuit.measure(qubit, circuit.clbits[-1])
+    return circuit
+
+
+def _waits_only(drive: QuantumCircuit) -> QuantumCircuit:
+    """The drive's conditions with nothing to do. Decay while the controller decides them is not work."""
+    idle = drive.copy_empty_like()
+    for instruction in drive.data:
+        if instruction.name == "if_else":
+            with idle.if_test(instruction.operation.condition):
+                idle.rz(0, instruction.qubits)
+    return idle
+
+
+def count(engine: BaseEngine, circuit: QuantumCircuit, stop: Stop, bits: NDArray[np.bool_]) -> list[int]:
+    """From bits (shots, clbits): the shots, those read as excited, and those with a step of −1, 0 and 1."""
+    number, table = stop[0], step_table(engine)
+    steps: Any = [0, 0, 0]
+    if number != CALIBRATION and _shows_step(circuit, number, table):
+        # A cycle "+" before the first, and room for a register that the circuit stops short of.
+        padded = np.pad(bits[:, :-1], ((0, 0), (2, 2)))[:, 2 * number - 2 : 2 * number + 2]
+        previous, current = ((padded[:, ::2] + 2 * padded[:, 1::2]) ^ engine.lucky_bit).T
+        steps = np.bincount(table[state_after(previous).astype(int), current] + 1, minlength=3).tolist()
+    return [len(bits), int(bits[:, -1].sum()), *steps]
+
+
+def _shows_step(circuit: QuantumCircuit, number: int, table: NDArray[np.int8]) -> bool:
+    """Whether the circuit has measured every bit of its last cycle that the step depends on."""
+    measured = {
+        place
+        for instruction in circuit.data
+        if instruction.name.startswith("measure")
+        for register, place in circuit.find_bit(instruction.clbits[0]).registers
+        if register.name == register_name(number)
+    }
+    flipped = (table[:, np.arange(SYMBOLS) ^ (1 << place)] for place in {0, 1} - measured)
+    return all(np.array_equal(table, other) for other in flipped)
