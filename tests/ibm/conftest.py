@@ -1,5 +1,7 @@
 """Every test in this folder runs with IBM's client pointed at a loopback server, and nowhere else."""
 
+from functools import cache
+from importlib import metadata
 from types import SimpleNamespace
 
 import pytest
@@ -7,6 +9,11 @@ import pytest
 import qengine as qe
 from qengine.cli import main
 from tests.ibm.guard import Guard, environment
+
+# Looking up the libraries' versions for each of a hundred run folders would take seconds.
+_VERSIONS = SimpleNamespace(
+    version=cache(metadata.version), PackageNotFoundError=metadata.PackageNotFoundError
+)
 
 
 @pytest.fixture(scope="session")
@@ -39,6 +46,8 @@ def server(_server, _guard, tmp_path_factory, monkeypatch):
     monkeypatch.setattr("urllib3.util.retry.Retry.sleep", lambda *arguments: None)
     # Each login would spend 0.1 s on reading certificates, of which plain HTTP needs none.
     monkeypatch.setattr("ssl.SSLContext.load_verify_locations", lambda *arguments, **keywords: None)
+    monkeypatch.setattr("requests.sessions.get_environ_proxies", lambda *arguments, **keywords: {})
+    monkeypatch.setattr("qengine.records.manifest.metadata", _VERSIONS)
     monkeypatch.setattr(_guard, "port", _server.port)
     return _server
 

@@ -12,6 +12,13 @@ from tests.ibm.server import FAILED
 RUN = ["--device", "ibm_small", "--cycles", 5, "--shots", 200, "--yes"]
 
 
+@pytest.fixture(autouse=True)
+def _reports_without_pictures(monkeypatch):
+    """These tests read a report's words. Its pictures take seconds, and are tested elsewhere."""
+    for pictures in ("_panels", "_circuits"):
+        monkeypatch.setattr(f"qengine.report.page.{pictures}", lambda *_: iter(()), raising=False)
+
+
 def test_submit_status_fetch_and_analyze_when_a_job_fails(server, command, out, monkeypatch):
     submitted = command("submit", *RUN, "--shots-per-job", 100, "--out", out)
     assert submitted.code == 0 and all(job.id in submitted.out for job in server.jobs)
@@ -28,14 +35,12 @@ def test_submit_status_fetch_and_analyze_when_a_job_fails(server, command, out, 
 
     monkeypatch.delenv("QISKIT_IBM_TOKEN")
     server.requests.clear()
-    monkeypatch.setattr("qengine.report.page.render", lambda *_: "")  # drawn once is enough
     analyzed = json.loads(command("analyze", out, "--json").out)
     assert analyzed["p_value"] == fetched["p_value"] and set(fetched["notes"]) <= set(analyzed["notes"])
     assert not server.requests
 
 
-def test_run_waits_and_its_folder_can_be_rebuilt(server, command, out, pauses, monkeypatch):
-    monkeypatch.setattr("qengine.report.page.render", lambda *_: "")
+def test_run_waits_and_its_folder_can_be_rebuilt(server, command, out, pauses):
     pauses.meanwhile = server.work
     ran = command("run", "--backend", "ibm", *RUN, "--out", out, "--json")
     assert ran.code == 0 and "Waiting for ibm_small: 1 job queued" in ran.err

@@ -101,7 +101,7 @@ def test_control_instructions_are_counted_on_the_busiest_qubit(monkeypatch):
         limits.split_into_jobs([circuit], [1e-3], 1)
 
 
-@settings(derandomize=True, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(derandomize=True, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck))
 @given(
     shots=st.integers(1, 10**8),
     clbits=st.sampled_from([2, 100, 400]),

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import qengine as qe
+from qengine.backends.ibm.client import Account
 from qengine.backends.ibm.ledger import Ledger
 from tests.ibm.guard import INSTANCE
 
@@ -40,11 +41,11 @@ def fuse(monkeypatch):
 
 
 def test_a_kill_at_every_step_of_a_submission_with_a_server_error(server, submit, fuse, tmp_path):
-    jobs_at_kill = set()
+    jobs_at_kill, service = set(), Account().service
     for steps in itertools.count():
         server.reset()
         server.fail("POST /jobs", 502, after=True)
-        arguments = {"cycles": 1, "shots_per_job": 15, "out": tmp_path / str(steps)}
+        arguments = {"cycles": 1, "shots_per_job": 15, "out": tmp_path / str(steps), "service": service}
         fuse(steps)
         try:
             submit(**arguments)

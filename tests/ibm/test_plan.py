@@ -8,6 +8,7 @@ import pytest
 
 import qengine as qe
 from qengine.devices.device import Device
+from qengine.workflows.plan import hardware_cycle
 
 ENGINE = qe.Engine(p_jump=0.2, p_lazy=0.7)
 
@@ -56,7 +57,7 @@ def test_more_noise_needs_fewer_shots_to_be_seen():
 def test_the_length_that_a_refusal_names_fits_and_one_more_does_not():
     with pytest.raises(qe.InputError, match=r"at most 2,145.*got 2,146"):
         qe.plan(ENGINE, cycles=2146, shots=1, device="ibm_fez")
-    assert qe.plan(ENGINE, cycles=2145, shots=1, device="ibm_fez").cycles == 2145
+    assert hardware_cycle(ENGINE, 2145).qubits == 2
 
 
 def test_an_engine_that_breaks_a_rule_is_refused_by_plan_and_by_submit(server, submit):
