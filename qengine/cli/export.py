@@ -1,0 +1,29 @@
+"""`qengine export`."""
+
+import argparse
+
+from qengine.cli import options
+from qengine.cli.output import print_json
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="a run folder")
+    parser.add_argument(
+        "--out",
+        required=True,
+        metavar="FILE.csv",
+        help="the file to write; only an earlier export is replaced",
+    )
+    options.add_json(parser)
+
+
+def main(args: argparse.Namespace) -> None:
+    from qengine.records.csv_export import export_csv
+    from qengine.workflows.load import load
+
+    records = load(args.folder)
+    export_csv(records, args.out)
+    if args.json:
+        print_json({"file": args.out, "shots": records.shots, "cycles": records.cycles})
+    else:
+        print(f"Wrote {records.shots:,} shots × {records.cycles:,} cycles to {args.out}")

@@ -1,0 +1,40 @@
+"""`qengine import`."""
+
+import argparse
+
+from qengine.cli import options
+from qengine.engines import make_engine
+from qengine.files import as_path
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="CSV with the columns shot, cycle, outcome and lazy")
+    parser.add_argument("--out", required=True, metavar="DIR", help="the run folder to write")
+    # The verdict is about the engine that made the records, so a default would only mislead.
+    group = parser.add_argument_group("the engine that made the records")
+    options.add_kind(group)
+    drive = group.add_mutually_exclusive_group(required=True)
+    drive.add_argument("--theta", type=options.angle, metavar="A", help="drive angle: 0.9, pi/3 or 60deg")
+    drive.add_argument("--p-jump", type=options.number, metavar="P", help="jump probability sin²(theta/2)")
+    group.add_argument(
+        "--p-lazy",
+        type=options.number,
+        required=True,
+        metavar="P",
+        help="probability that a cycle skips the feedback",
+    )
+    options.add_analysis(parser)
+    options.add_json(parser)
+
+
+def main(args: argparse.Namespace) -> None:
+    engine = make_engine(args.engine, theta=args.theta, p_jump=args.p_jump, p_lazy=args.p_lazy)
+    folder = as_path("out", args.out)
+    options.analysis_from(args)  # refuse a bad option before anything is written
+
+    from qengine.cli.judging import judge
+    from qengine.records.csv_import import import_csv
+
+    records = import_csv(args.file, engine)
+    records.save(folder)
+    judge(records, folder, args)
