@@ -32,7 +32,7 @@ def plot_probes(probes: Any, ax: Axes | None = None) -> Axes:
     for index, (name, group) in enumerate(groups.items()):
         x = np.array([probe.cycle for probe in group]) + (index + 0.5) * slot - _WIDTH / 2
         color = style.PALETTE[index % len(style.PALETTE)]
-        measured = "measured from the energy" + (f": {name}" if name else "")
+        measured = textwrap.fill("measured from the energy" + (f": {name}" if name else ""), 28)
         _draw(ax, x - slot / 5, [probe.work for probe in group], color=color, label=measured)
         inferred = {"fmt": "s", "markerfacecolor": "white", "color": color if name else style.GREEN}
         label = None if index else "inferred from the records"
@@ -51,7 +51,10 @@ def plot_probes(probes: Any, ax: Axes | None = None) -> Axes:
             "work quantum vanishes" if vanishes else "readout is too poor"
         )
     ax.set_title(style.literal(textwrap.fill(title, 65)), fontsize="small", color="dimgrey")
-    return style.finish(ax, "cycle", "work of the cycle (quanta)")
+    # Inside the axes, the legend's marks would pass for data.
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
+    return style.finish(ax, "cycle", "work of the cycle (quanta)", legend=False)
 
 
 def _groups(probes: list[Any]) -> dict[str, list[Any]]:
@@ -84,4 +87,4 @@ def _draw(ax: Axes, x: Any, estimates: list[Estimate], **look: Any) -> None:
 def _level(ax: Axes, x: Any, width: float, values: list[float], label: str, look: dict[str, Any]) -> None:
     if np.isfinite(values).any():
         known = label in ax.get_legend_handles_labels()[1]
-        ax.hlines(values, x - width / 2, x + width / 2, label=None if known else label, **look)
+        ax.hlines(values, x - width / 2, x + width / 2, label="" if known else label, **look)

@@ -1,4 +1,4 @@
-"""The plots of a sweep: points with error bars, the theory as a line, and a device's prediction dashed."""
+"""The plots of a sweep: points with error bars, the theory as a line, and a device's as diamonds."""
 
 from __future__ import annotations
 
@@ -25,6 +25,14 @@ INCHES = (7.0, 3.8)
 
 _LABELS = {"theta": "drive angle θ (rad)", "p_jump": "jump probability", "p_lazy": "laziness"}
 _SYMBOLS = {"theta": "θ", "p_jump": "p_jump", "p_lazy": "p_lazy"}
+# A device's prediction is known at the points of the grid only, and a line between them would mislead.
+_DEVICE_MARK: dict[str, Any] = {
+    "color": style.VERMILION,
+    "marker": "D",
+    "markersize": 7,
+    "markerfacecolor": "none",
+    "linestyle": "",
+}
 _CURVE_POINTS = 61
 # Past so many cycles, summed over its lines, a curve of first passage has only the points of the grid.
 _CURVE_CYCLES = 2000
@@ -56,7 +64,7 @@ def power(sweep: Drawn, ax: Axes | None = None) -> Axes:
     ax.set_ylabel("steady power (Ω·kT)" if timed else "steady net work of a cycle (kT)")
     remark = f"gap/kT = {ratio:.3g}"
     if timed and (sweep.table["theta"] == 0).any():
-        remark += "; at θ = 0 the theory is a limit, and no power can be measured"
+        remark += "; θ = 0 is left out, as its cycle takes no time"
     return _title(
         ax, sweep, remark + ("" if sweep.origin.work_label == "work" else "; inferred from the records")
     )
@@ -92,7 +100,7 @@ def best_laziness(sweep: Drawn, best: pd.DataFrame, ax: Axes | None = None) -> A
         ax.plot(x, best["theory"], marker="o", color=style.BLACK, label="theory's best of the grid", **ring)
         if sweep.origin.device:
             label = f"best of the grid predicted\nfor {_device(sweep)}"
-            ax.plot(x, best["device"], marker="D", color=style.VERMILION, label=label, **ring)
+            ax.plot(x, best["device"], label=label, **_DEVICE_MARK | {"markersize": 10})
     ax.set_ylim(-0.06, 1.06)
     style.finish(ax, _LABELS[axis], f"laziness with the most {sweep.gain.replace('_', ' ')}", legend=False)
     _legend(ax, ax.get_legend_handles_labels()[0])
@@ -112,16 +120,17 @@ def _against_grid(
     from matplotlib.lines import Line2D
 
     ax, (along, other) = _axes(ax), _along(sweep)
-    lines = list(sweep.table.groupby(other))
+    exists = sweep.table.dropna(subset=f"{column}_theory")
+    lines = list((exists if len(exists) else sweep.table).groupby(other))
     many = len(lines) > len(style.PALETTE)
     scale = cm.ScalarMappable(colors.Normalize(lines[0][0], lines[-1][0]), "viridis")
     handles = []
     for index, (value, line) in enumerate(lines):
         color: Any = scale.to_rgba(value) if many else style.PALETTE[index]
-        own = {"color": color} if len(lines) > 1 else {}
+        own: dict[str, Any] = {"color": color} if len(lines) > 1 else {}
         x = line[along].to_numpy()
         style.draw_estimate(ax, x, Estimate(line[column], line[f"{column}_stderr"]), color=color, zorder=5)
-        alone = {"marker": "_", "markersize": 16} if len(x) == 1 else {}
+        alone: dict[str, Any] = {"marker": "_", "markersize": 16} if len(x) == 1 else {}
         if exact and sweep.engine.run_and_tumble:
             curve = (
                 np.linspace(0, 1, _CURVE_POINTS) if len(x) == 1 else np.linspace(x[0], x[-1], _CURVE_POINTS)
@@ -131,11 +140,11 @@ def _against_grid(
         else:
             ax.plot(x, line[f"{column}_theory"], **style.THEORY_LINE | own | alone)
         if sweep.origin.device:
-            ax.plot(x, line[f"{column}_device"], **style.DEVICE_LINE | own | alone)
+            ax.plot(x, line[f"{column}_device"], **_DEVICE_MARK | own)
         if not many:
             label = f"{_SYMBOLS[other]} = {value:.4g}"
             handles.append(Line2D([], [], color=color, marker="o", markersize=4, linestyle="", label=label))
-    neutral = {"color": style.BLACK} if len(lines) > 1 else {}
+    neutral: dict[str, Any] = {"color": style.BLACK} if len(lines) > 1 else {}
     if many:
         ax.figure.colorbar(scale, ax=ax, label=_LABELS[other], location="bottom", aspect=40, shrink=0.7)
         handles.append(
@@ -143,9 +152,7 @@ def _against_grid(
         )
     handles.append(Line2D([], [], label="ideal theory", **style.THEORY_LINE))
     if sweep.origin.device:
-        handles.append(
-            Line2D([], [], label=f"prediction for\n{_device(sweep)}", **style.DEVICE_LINE | neutral)
-        )
+        handles.append(Line2D([], [], label=f"prediction for\n{_device(sweep)}", **_DEVICE_MARK | neutral))
     _legend(ax, handles)
     return style.finish(ax, _LABELS[along], "", legend=False)
 

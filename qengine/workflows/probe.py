@@ -118,14 +118,14 @@ def probe_cycles(
         raise InputError(f"reverse_drive must be True or False, got {reprlib.repr(reverse_drive)}")
     driven = circuits.with_drive_reversed(engine) if reverse_drive else engine
     step_table(driven)
-    request = Request(driven, circuits.cycle_with_drive(driven, probed[-1]), probed, shots, reverse_drive)
-    if backend == "ibm":
-        from qengine.workflows.probe_hardware import probe_on_hardware
-
-        stored = request.summary(*probe_on_hardware(request, device, qubits, folder, **on_ibm))
-    else:
+    request = Request(engine, driven, circuits.cycle_with_drive(driven, probed[-1]), probed, shots)
+    if backend == "aer":
         return _simulate(request, seed, optional_device(device, qubits), folder)
-    assert folder is not None
+    if device is None or folder is None:
+        raise InputError("the backend 'ibm' needs a device, and a folder (out) to keep its jobs in")
+    from qengine.workflows.probe_hardware import probe_on_hardware
+
+    stored = request.summary(*probe_on_hardware(request, device, qubits, folder, **on_ibm))
     with manifest.sole_writer(folder):
         return request.probes(stored, folder)
 
@@ -135,10 +135,11 @@ class Request:
     """What is to be probed, once it has been checked."""
 
     engine: BaseEngine
+    #: The engine that is run: the same, or its copy with the drive reversed.
+    driven: BaseEngine
     cycle: Cycle
     probed: list[int]
     shots: int
-    reverse_drive: bool
 
     @property
     def stops(self) -> list[circuits.Stop]:
@@ -149,8 +150,8 @@ class Request:
         return [circuits.probe_circuit(cycle, excite, self.engine.energy_qubit, stop) for stop in self.stops]
 
     def settings(self, origin: Origin) -> dict[str, Any]:
-        more = {"probed_cycles": self.probed, "reverse_drive": self.reverse_drive}
-        shared = run_settings(self.engine, self.probed[-1], origin)
+        more = {"probed_cycles": self.probed, "reverse_drive": self.driven is not self.engine}
+        shared = run_settings(self.driven, self.probed[-1], origin)
         del shared["cycles"]
         return {"experiment": "probe", **more, **shared}
 
@@ -196,7 +197,7 @@ class Request:
         return probes
 
     def _expected(self, device: Device | None) -> dict[int, dict[str, float | None]]:
-        engine, last = self.engine, self.probed[-1]
+        engine, last = self.driven, self.probed[-1]
         steps: dict[str, Any] = dict.fromkeys(("theory_work", "predicted_work", "predicted_inferred_work"))
         if engine.run_and_tumble:
             steps["theory_work"] = theory.mean_step(engine, np.arange(1, last + 1))

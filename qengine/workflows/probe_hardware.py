@@ -10,7 +10,7 @@ from qengine.backends.ibm.client import Account
 from qengine.backends.ibm.errors import advice
 from qengine.devices.config import DeviceLike
 from qengine.devices.limits import check_cycles
-from qengine.errors import InputError, RunError
+from qengine.errors import RunError
 from qengine.records.origin import Origin
 from qengine.workflows import hardware_jobs as jobs
 from qengine.workflows import probe_circuits as circuits
@@ -23,17 +23,15 @@ if TYPE_CHECKING:
 
 def probe_on_hardware(
     request: Request,
-    device: DeviceLike | None,
+    device: DeviceLike,
     qubits: list[int] | None,
-    folder: Path | None,
+    folder: Path,
     *,
     yes: bool = False,
     retry: bool = False,
     service: Any = None,
 ) -> tuple[Origin, list[list[int]]]:
     """Estimate, confirm, send, wait and count. A folder whose jobs are all fetched needs no account."""
-    if device is None or folder is None:
-        raise InputError("the backend 'ibm' needs a device, and a folder (out) to keep its jobs in")
     check_cycles(request.cycle, request.probed[-1])
     check_free(folder)
     site, excite = jobs.Site(device, qubits, Account(service)), circuits.excitation(request.engine)

@@ -158,7 +158,7 @@ class Probe:
         return notes
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The measured work beside the inferred work. `qe.plots.probe` draws several probes."""
+        """The measured work beside the inferred work."""
         return plot_probes(self, ax)
 
     def to_dict(self) -> dict[str, Any]:

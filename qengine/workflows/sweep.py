@@ -134,13 +134,13 @@ class Request:
         return {
             "engine": grid.points[0].engine.kind,
             "axis": grid.axis,
-            f"values of {grid.axis}": grid.values,
-            "values of p_lazy": grid.p_lazy,
+            grid.axis: grid.values,
+            "p_lazy": grid.p_lazy,
             "cycles": self.cycles,
             "backend": self.backend,
             "seed": seed,
             "device": device,
-            "gates, qubits or noise": manifest.digest(runs),
+            "runs": manifest.digest(runs),
         }
 
     def begin(self, settings: dict[str, Any]) -> Gathered:
@@ -193,7 +193,8 @@ def _simulate(
     gathered = request.begin(settings)
     with progress_bar(shots * len(points), shots * len(points), progress) as advance:
         for point in points:
-            simulation, path = kept.pop(point.name, None) or build(point), folder and folder.path / point.name
+            simulation = kept.pop(point.name) if kept else build(point)
+            path = folder.path / point.name if folder else None
             gathered.add(point.name, simulation.run(point.seed(seed), path, scheduler, False))
             advance(shots)
     return gathered, seed

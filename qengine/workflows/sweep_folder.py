@@ -59,7 +59,8 @@ class SweepFolder:
         if not self.info:
             return
         if changed := manifest.differences(self.settings, settings):
-            raise InputError(f"{self.path} holds another sweep ({changed[0]}); use another folder")
+            reason = "other gates, qubits or noise" if changed[0] == "other runs" else changed[0]
+            raise InputError(f"{self.path} holds another sweep ({reason}); use another folder")
         if shots < self.info["shots"]:
             raise InputError(
                 f"{self.path} holds a sweep of {self.info['shots']:,} shots, which can grow but not shrink "

@@ -73,7 +73,13 @@ class Sweep:
         stored = SweepFolder.open(as_path("folder", folder))
         analysis = stored.info["analysis"] | check_analysis(threshold, ratio)
         gathered = Gathered(analysis, stored.path)
-        for name in stored.info["points"]:
+        begun = [name for name in stored.info["points"] if (stored.path / name).is_dir()]
+        if missing := len(stored.info["points"]) - len(begun):
+            gathered.notes.append(
+                f"{missing:,} of the {missing + len(begun):,} points have no run folder. "
+                "The same command finishes the sweep."
+            )
+        for name in begun:
             try:
                 with warnings.catch_warnings(action="ignore"):  # the notes say the same
                     records = load(stored.path / name)
@@ -112,7 +118,9 @@ class Sweep:
             best, net, errors = line["net_work"].round(12).idxmax(), line["net_work"], line["net_work_stderr"]
             tied = line.index[~(net[best] - net > _TIE * (errors**2 + errors[best] ** 2) ** 0.5 + 1e-12)]
             predicted = [line[f"net_work_{name}"].dropna().round(12) for name in ("theory", "device")]
-            expected = [values.idxmax() if len(values) else None for values in predicted]
+            # Where a prediction has several equally good values, it has the measured one if it can.
+            tops = [values.index[values == values.max()] for values in predicted]
+            expected = [best if best in top else max(top, default=None) for top in tops]
             rows.append([*line.loc[best, ["theta", "p_jump"]], best, tied.min(), tied.max(), *expected])
         columns = ["theta", "p_jump", "p_lazy", "low", "high", "theory", "device"]
         return pd.DataFrame(rows, columns=columns, dtype=float)
@@ -231,7 +239,7 @@ class Gathered:
 
     def add(self, name: str, records: Any) -> None:
         found = statistics(records, threshold=self.analysis["threshold"])
-        self.rows.append(row_of(found, self.analysis["ratio"], self.folder and name))
+        self.rows.append(row_of(found, self.analysis["ratio"], name if self.folder else ""))
         self.notes += [f"{name}: {note}" for note in found.origin.notes]
         self._engine, self._origin = found.engine, found.origin
 

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qengine import theory
 from qengine.analysis import rates
 from qengine.analysis.estimate import Estimate
-from qengine.analysis.reference import Reference, process_of, reference_for
+from qengine.analysis.reference import Reference, Theory, process_of, reference_for
 from qengine.analysis.statistics import Statistics
 from qengine.analysis.verdict import Verdict
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 _QUANTITIES = {"mean_work": "mean_work", "first_passage": "restricted_first_passage", "censored": "survival"}
 
 
-def row_of(found: Statistics, ratio: float, folder: str | None) -> dict[str, Any]:
+def row_of(found: Statistics, ratio: float, folder: str) -> dict[str, Any]:
     """Only this is kept of a point, so that memory does not grow with the grid."""
     engine, origin, device = found.engine, found.origin, found.origin.device
     references = {"theory": reference_for(engine, found.cycles, None)}
@@ -56,13 +57,15 @@ def row_of(found: Statistics, ratio: float, folder: str | None) -> dict[str, Any
         "device": device.name if device else "",
         "qubits": " ".join(map(str, device.qubits or ())) if device else "",
         "seed": origin.seed,
-        "folder": folder or "",
+        "folder": folder,
     }
 
 
 @np.errstate(all="ignore")
 def _steady_net_work(reference: Reference, ratio: float) -> float:
-    """What the estimate tends to with many shots: the same function, of the expected counts."""
+    """From the closed theory, or else as it is estimated from records, but from the expected counts."""
+    if isinstance(reference, Theory):
+        return theory.net_work(reference.engine, ratio)
     counts = process_of(reference).contexts(reference.cycles).sum(axis=0)
     return float(rates.net_work(counts, reference.engine, ratio, steady=True))
 
