@@ -5,9 +5,74 @@ first use, so that importing the package costs no Qiskit.
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qengine import theory
+    from qengine.analysis.estimate import Estimate
+    from qengine.analysis.fit import Fit, fit
+    from qengine.analysis.statistics import Statistics, statistics
+    from qengine.analysis.verdict import Verdict, compare
+    from qengine.devices.config import load_device
+    from qengine.devices.device import Device
+    from qengine.engines.base import BaseEngine
+    from qengine.engines.extract_first import ExtractFirstEngine
+    from qengine.engines.measure_first import Engine
+    from qengine.engines.two_qubit import TwoQubitEngine
+    from qengine.errors import InputError, NotApplicableError, RunError
+    from qengine.model.prediction import Prediction, predict
+    from qengine.records.csv_export import export_csv
+    from qengine.records.csv_import import import_csv
+    from qengine.records.records import Records
+    from qengine.report import plots
+    from qengine.report.page import write_report
+    from qengine.workflows.hardware import cancel, fetch, status, submit
+    from qengine.workflows.load import load
+    from qengine.workflows.plan import Plan, plan
+    from qengine.workflows.probe import Probe, probe_energy
+    from qengine.workflows.run import run
+    from qengine.workflows.sweep import Sweep, sweep
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "BaseEngine",
+    "Device",
+    "Engine",
+    "Estimate",
+    "ExtractFirstEngine",
+    "Fit",
+    "InputError",
+    "NotApplicableError",
+    "Plan",
+    "Prediction",
+    "Probe",
+    "Records",
+    "RunError",
+    "Statistics",
+    "Sweep",
+    "TwoQubitEngine",
+    "Verdict",
+    "cancel",
+    "compare",
+    "export_csv",
+    "fetch",
+    "fit",
+    "import_csv",
+    "load",
+    "load_device",
+    "plan",
+    "plots",
+    "predict",
+    "probe_energy",
+    "run",
+    "statistics",
+    "status",
+    "submit",
+    "sweep",
+    "theory",
+    "write_report",
+]
 
 _HOMES = {
     "BaseEngine": "engines.base",
@@ -54,3 +119,7 @@ def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -30,8 +31,13 @@ class Contrast:
 
     def table(self, counts: Array) -> Array:
         """[..., these or others, event or not]."""
-        cells = [[rows & self.event, rows & ~self.event] for rows in (self.these, self.others)]
-        return np.tensordot(counts, np.array(cells, float), ((-3, -2, -1), (2, 3, 4)))
+        groups = counts.shape[:-3]
+        return (counts.reshape(*groups, -1) @ self._cells).reshape(*groups, 2, 2)
+
+    @cached_property
+    def _cells(self) -> Array:
+        cells = [rows & column for rows in (self.these, self.others) for column in (self.event, ~self.event)]
+        return np.array(cells, float).reshape(len(cells), -1).T
 
 
 _WAS_PLUS = (PREVIOUS == 0) | (PREVIOUS == 2) | (PREVIOUS == START)
@@ -133,11 +139,12 @@ def _rate(tally: Tally, expected: Expectation, name: str) -> Finding:
 
 
 def _contrasts(tally: Tally, expected: Expectation, contrasts: list[Contrast]) -> Finding:
-    groups = tally.contexts[tally.contexts.any(axis=(1, 2, 3))].astype(float)
+    counts = tally.contexts
+    groups = counts[counts.any(axis=(1, 2, 3))] if expected.bunches else counts.sum(axis=0, keepdims=True)
     findings = []
     for contrast in contrasts:
         tables = contrast.table(groups)
-        dispersion = _measured_dispersion(tables) if expected.bunches else 1.0
+        dispersion = _measured_dispersion(tables)
         p_value = significance.fisher(tables.sum(axis=0) / dispersion, contrast.table(expected.contexts))
         findings.append((p_value, contrast.words))
     return _worst(findings)

@@ -29,31 +29,33 @@ def binomial(hits: float, trials: float, chance: float) -> float:
 
 def fisher(observed: NDArray[Any], expected: NDArray[Any]) -> float:
     """Fisher's test that a 2 × 2 table has the odds ratio of the expected one, given its margins."""
-    if not (expected.sum(axis=0).all() and expected.sum(axis=1).all()):
-        return 1.0  # a row or a column that should not occur is a matter for the test of its rate
-    if not expected.all():
-        return 0.0 if observed[expected == 0].any() else 1.0
     (a, b), (c, d) = np.rint(observed).tolist()
+    (e, f), (g, h) = expected.tolist()
+    if not (e + f and g + h and e + g and f + h):
+        return 1.0  # a row or a column that should not occur is a matter for the test of its rate
+    if not (e and f and g and h):
+        return 0.0 if observed[expected == 0].any() else 1.0
     low, high = -min(a, d), min(b, c)
     if low == high:
         return 1.0
-    log_odds = float((np.log(expected) * [[1, -1], [-1, 1]]).sum())
+    log_odds = math.log(e / f) - math.log(g / h)
 
     # A table with the same margins is this one with some shift added to a and d, and taken from b and c.
-    left, right = low, high
-    for _ in range(64):
+    left, right, centre = low, high, 0.0
+    while right - left > 0.05:
         centre = (left + right) / 2
         odds = (a + centre + 0.5) * (d + centre + 0.5) / ((b - centre + 0.5) * (c - centre + 0.5))
         left, right = (centre, right) if math.log(odds) < log_odds else (left, centre)
     width = sum(1 / (cell + 0.5) for cell in (a + centre, d + centre, b - centre, c - centre)) ** -0.5
     if width > _NORMAL_FROM:
         return min(1.0, 2 * float(ndtr(-(abs(centre) - 0.5) / width)))
-    reach = 40 * width + 40
+    reach = 12 * width + 40
     shifts = np.arange(max(low, math.floor(centre - reach)), min(high, math.ceil(centre + reach)) + 1)
-    cells = np.array([a + shifts, d + shifts, b - shifts, c - shifts])
-    log_weights = shifts * log_odds - gammaln(cells + 1).sum(axis=0)
+    factorials = gammaln(a + 1 + shifts) + gammaln(d + 1 + shifts)
+    log_weights = shifts * log_odds - factorials - gammaln(b + 1 - shifts) - gammaln(c + 1 - shifts)
     weights = np.exp(log_weights - log_weights.max())
-    return min(1.0, 2 * float(min(weights[shifts <= 0].sum(), weights[shifts >= 0].sum()) / weights.sum()))
+    at_most, at_least = weights @ (shifts <= 0), weights @ (shifts >= 0)
+    return min(1.0, 2 * float(min(at_most, at_least) / weights.sum()))
 
 
 def histogram(counts: NDArray[Any], chances: NDArray[Any]) -> float:

@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out",
         metavar="DIR",
-        help="the run folder; the same command on it finishes or extends the run (default: a new one in runs/)",
+        help="the run folder, which the same command finishes or extends (default: a new one in runs/)",
     )
     parser.add_argument("--drop-records", action="store_true", help="store the statistics alone")
     parser.add_argument(
@@ -33,7 +33,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     engine = options.engine_from(args)
     options.analysis_from(args)
-    out = options.new_folder("run") if args.out is None else args.out
+    # On hardware a new name at each try would hide the jobs already sent, and pay for them again.
+    out = options.new_folder("run") if args.out is None and args.backend != "ibm" else args.out
 
     from qengine.files import as_path
     from qengine.workflows.run import run
@@ -56,7 +57,7 @@ def main(args: argparse.Namespace) -> None:
             yes=args.yes,
         )
     except KeyboardInterrupt:
-        if (as_path("out", out) / "run.json").exists():
+        if out is not None and (as_path("out", out) / "run.json").exists():
             tell(f"To go on from here, repeat the command with --out {shlex.quote(str(out))}")
         raise
     judge(records, out, args)

@@ -56,7 +56,6 @@ class Calibration:
     size: int = 0
     date: str | None = None
     rep_delay_us: float = 250.0
-    max_shots: int = 100_000
 
     @classmethod
     def from_backend(cls, backend: Any) -> Calibration:
@@ -79,7 +78,6 @@ class Calibration:
             size=target.num_qubits,
             date=f"{properties.last_update_date:%Y-%m-%d}" if properties else None,
             rep_delay_us=_rounded(1e6 * (getattr(configuration, "default_rep_delay", None) or 250e-6)),
-            max_shots=int(getattr(configuration, "max_shots", None) or cls.max_shots),
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from qengine import checks
 from qengine.devices.calibration import MID_CIRCUIT_MEASURE
 from qengine.devices.device import Device
 from qengine.devices.lowering import Lowered
-from qengine.devices.noise import _delay_ns
+from qengine.devices.noise import delay_ns
 from qengine.engines.cycle import Cycle
 from qengine.errors import InputError
 
@@ -136,7 +136,7 @@ def duration_ns(circuit: QuantumCircuit, lowered: Lowered) -> float:
             if instruction.name in fixed:
                 length = fixed[instruction.name]
             elif instruction.name == "delay":
-                length = _delay_ns(instruction.operation)
+                length = delay_ns(instruction.operation)
             elif len(qubits) == 2:
                 length = calibration.pairs[qubits[0], qubits[1]].two_qubit_gate_ns
             else:

@@ -130,7 +130,7 @@ class _NoiseWriter:
         if name == "barrier":
             return
         if name == "delay":
-            self._occupy(qubits, _delay_ns(instruction.operation))
+            self._occupy(qubits, delay_ns(instruction.operation))
         elif name == "reset":
             self._occupy(qubits, first.reset_ns)
             self.relaxed_until[qubits[0]] = self.busy_until[qubits[0]]
@@ -178,7 +178,7 @@ def _feeds_forward(names: list[str]) -> list[bool]:
     return marks
 
 
-def _delay_ns(delay: Any) -> float:
+def delay_ns(delay: Any) -> float:
     if delay.unit not in _NANOSECONDS:
         raise NotApplicableError(f"a delay needs a fixed length in s, ms, us or ns, not in {delay.unit!r}")
     return float(delay.duration) * _NANOSECONDS[delay.unit]

@@ -66,7 +66,7 @@ class RunFolder:
     @classmethod
     def open(cls, path: PathLike) -> RunFolder:
         folder = cls(as_path("folder", path))
-        if not folder._started():
+        if not folder.started():
             reason = f"it has no {_MANIFEST}" if folder.path.is_dir() else "there is no such folder"
             if (folder.path / "sweep.json").exists():
                 reason = "it holds a sweep, whose runs are the folders inside it"
@@ -76,13 +76,13 @@ class RunFolder:
 
     @classmethod
     @contextmanager
-    def claim(cls, path: PathLike) -> Iterator[RunFolder]:
-        """Become the one writer of a new, empty or started run folder."""
+    def claim(cls, path: PathLike, *, shared: bool = False) -> Iterator[RunFolder]:
+        """Become the one writer of a new, empty or started run folder, or with `shared`, of any folder."""
         folder = cls(as_path("out", path))
-        if not folder._started() and manifest.holds_files(folder.path):
+        if not (shared or folder.started()) and manifest.holds_files(folder.path):
             raise InputError(f"{folder.path} holds other files and no run; use a new or an empty folder")
         with manifest.sole_writer(folder.path):
-            if folder._started():
+            if folder.started():
                 folder._read_info()
             yield folder
 
@@ -188,7 +188,7 @@ class RunFolder:
             batches = [in_memory(batch) for batch in batches]
         return Records(engine or self.engine, cycles, batches, origin or self.origin)
 
-    def _started(self) -> bool:
+    def started(self) -> bool:
         try:
             return (self.path / _MANIFEST).exists() or (self.path / _BACKUP).exists()
         except OSError as error:

@@ -116,7 +116,7 @@ def _circuits(subject: Subject) -> Iterator[tuple[str, str]]:
             native = lower(read_cycle(engine), device).cycle.repeat(1)
         except NotApplicableError:
             return
-        yield f"The same in the native gates of {device.name}.", _embedded(circuit_svg(native, fold=18))
+        yield f"The same in the native gates of {device.name}.", _embedded(circuit_svg(native))
 
 
 def _qubit_rows(device: Device) -> list[list[str]]:

@@ -21,6 +21,7 @@ from qengine.errors import NotApplicableError
 from qengine.model.instrument import Array
 from qengine.records.records import Records
 from qengine.report import style
+from qengine.report.bloch import bloch_cycle
 from qengine.report.power_plot import power
 from qengine.report.subject import Subject
 
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = [
+    "bloch_cycle",
     "diffusion_exponent",
     "first_passage",
     "mean_heat",

@@ -1,7 +1,5 @@
 """The run folder of an engine on hardware. All of it follows from the ledger and the raw bits."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +18,7 @@ def check_free(path: Path) -> None:
     """A folder without a ledger takes a new run only if it holds nothing else."""
     if Ledger.find(path):
         return
-    if RunFolder(path)._started():
+    if RunFolder(path).started():
         if RunFolder.open(path).settings["backend"] == "ibm":
             raise InputError(f"{path} holds a hardware run without its {SUBFOLDER}/jobs.json. {REBUILD}")
         raise InputError(f"{path} holds another run, which was not on IBM hardware; use another folder")
@@ -42,7 +40,7 @@ def update_folder(ledger: Ledger) -> Records | None:
     """Bring the run folder up to a locked ledger. Gives its records, or None while it has no shots."""
     settings = ledger.about["settings"] | {"device": ledger.about["device"], "jobs": ledger.tag}
     engine, cycles = engine_from_dict(settings["engine"]), settings["cycles"]
-    with _claim(ledger.folder) as folder:
+    with RunFolder.claim(ledger.folder, shared=True) as folder:  # the ledger is there before the run
         folder.begin(settings, ledger.shots(), engine.circuit)
         contents = folder.scan()
         folder.set_aside(contents)
@@ -70,13 +68,3 @@ def notes(ledger: Ledger) -> list[str]:
             f"were asked for. At the last fetch: {ledger.tally()}."
         )
     return found + advice(ledger)
-
-
-@contextmanager
-def _claim(path: Path) -> Iterator[RunFolder]:
-    if RunFolder(path)._started():
-        with RunFolder.claim(path) as folder:
-            yield folder
-    else:  # `claim` would take the ledger, which is written first, for somebody else's files
-        with manifest.sole_writer(path):
-            yield RunFolder(path)

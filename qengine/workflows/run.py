@@ -67,7 +67,7 @@ def run(
             if value is not None:
                 raise InputError(f"{name} is for simulators, and does not apply to the backend 'ibm'")
         if device is None or folder is None:
-            raise InputError("the backend 'ibm' needs a device, and a folder (out) to keep its jobs in")
+            raise InputError("the backend 'ibm' needs a device (--device), and a folder for its jobs (--out)")
         from qengine.workflows.hardware import run_on_hardware
 
         return run_on_hardware(

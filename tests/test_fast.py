@@ -1,0 +1,88 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import qengine as qe
+from qengine.backends.fast import FastBackend, draw, splitmix64
+from qengine.backends.simulator import scramble
+from tests.support import ENGINES, EXAGGERATED, LAZY, symbols
+
+GAMMA = 0x9E3779B97F4A7C15
+
+
+def output(seed, number):
+    return int(splitmix64(np.uint64((seed + number * GAMMA) % 2**64)))
+
+
+def test_the_generator_gives_the_published_sequence_of_splitmix64():
+    assert [output(1234567, n) for n in (1, 2, 3)] == [
+        6457827717110365317,
+        3203168211198807973,
+        9817491932198370423,
+    ]
+
+
+def test_each_byte_takes_its_own_number_of_the_sequence():
+    backend = FastBackend(LAZY, 12, EXAGGERATED)
+    packed = backend.sample(seed=9, first_shot=10**9, shots=3)
+    for shot, row in enumerate(packed.tolist(), start=10**9):
+        result = 256 * (len(backend.tables) - 1)
+        for column, byte in enumerate(row):
+            random = output(scramble(9), 3 * shot + column + 1)
+            slot = random % backend.tables.shape[1]
+            entry = int(backend.tables[result // 256, slot])
+            result = slot if random >> 16 < entry >> 16 else entry % 2**16
+            assert byte == result % 256
+
+
+@pytest.mark.parametrize("device", [None, EXAGGERATED], ids=["ideal", "noisy"])
+def test_threads_and_batches_do_not_change_the_records(monkeypatch, device):
+    def records(threads, **options):
+        monkeypatch.setattr("qengine.kernels.thread_count", lambda: threads)
+        return symbols(qe.run(LAZY, 101, 30_001, seed=3, backend="fast", device=device, **options))
+
+    alone = records(1)
+    assert (records(5) == alone).all()
+    assert (records(2, batch_shots=777) == alone).all()
+
+
+def test_near_seeds_share_no_shots():
+    rows = [symbols(qe.run(LAZY, 100, 2000, seed=seed, backend="fast")) for seed in range(4)]
+    assert len(np.unique(np.concatenate(rows), axis=0)) == 8000
+
+
+def exact_chances(table):
+    """The probability of each result, by counting the random words that give it."""
+    chances = [Fraction(0)] * len(table)
+    for slot, entry in enumerate(table.tolist()):
+        own = Fraction(entry >> 16, 2**48)
+        chances[slot] += own / len(table)
+        chances[entry % 2**16] += (1 - own) / len(table)
+    return chances
+
+
+@pytest.mark.parametrize("kind", ENGINES)
+def test_one_in_a_billion_is_not_rounded_away(kind):
+    table = FastBackend(kind(p_jump=1e-9, p_lazy=1e-9), 4, None).tables[-1]
+    chances = exact_chances(table)
+    for bit in (1, 2):
+        assert float(sum(c for result, c in enumerate(chances) if result & bit)) == pytest.approx(
+            1e-9, rel=1e-5
+        )
+
+    rare, slots = np.uint64(1), np.uint64(len(table))
+    threshold = int(table[rare]) >> 16
+    drawn = [
+        draw(table, slots, np.uint64(0), np.uint64(bits << 16 | 1)) for bits in (threshold - 1, threshold)
+    ]
+    assert drawn[0] == rare != drawn[1]
+
+
+def test_the_impossible_has_no_chance_at_all():
+    chances = exact_chances(FastBackend(qe.Engine(p_jump=0.3, p_lazy=0), 4, None).tables[-1])
+    assert sum(chance for result, chance in enumerate(chances) if result & 0b10101010) == 0
+
+
+def test_the_unused_bits_of_a_row_are_zero():
+    assert FastBackend(qe.Engine(p_jump=0.5, p_lazy=1), 5, None).sample(1, 0, 99)[:, -1].max() == 3
