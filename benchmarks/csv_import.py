@@ -4,6 +4,7 @@ import multiprocessing
 import resource
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -37,16 +38,18 @@ def write_spreadsheet(path: Path) -> None:
             file.write("".join(f"{row % CYCLES};{row // CYCLES + 1};{endings[s]}\n" for row, s in pairs))
 
 
-def timed_import(path: Path) -> tuple[float, float]:
+def timed_import(path: Path) -> tuple[float, float, float]:
     read: list[qe.Records] = []
+    start = time.process_time()
     taken = seconds(lambda: read.append(qe.import_csv(path, ENGINE)))
+    busy = time.process_time() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     written = random_records()
     if not (
         np.array_equal(read[0].outcomes, written.outcomes) and np.array_equal(read[0].lazy, written.lazy)
     ):
         raise RuntimeError(f"{path.name} was misread")
-    return taken, peak / 1e9
+    return taken, busy, peak / 1e9
 
 
 def main() -> None:
@@ -57,8 +60,9 @@ def main() -> None:
         report("export of 10^7 rows", pool.apply(write_export, [clean]), "s")
         pool.apply(write_spreadsheet, [untidy])
         for name, path in (("as exported", clean), ("shuffled, UTF-16", untidy)):
-            taken, peak = pool.apply(timed_import, [path])
+            taken, busy, peak = pool.apply(timed_import, [path])
             report(f"import of 10^7 rows, {name}", taken, "s", at_most=15)
+            report("  processor time", busy, "s")
             report("  peak memory of the process", peak, "GB", at_most=1)
 
 

@@ -41,7 +41,7 @@ def main() -> None:
     shares, p_values = coverage(trials=200, shots=4000)
     for name, share in shares.items():
         report(f"coverage of {name} in 200 trials", 100 * share, "%", at_least=90)
-        report("", 100 * share, "%", at_most=99)
+        report("  the same, against its upper limit", 100 * share, "%", at_most=99)
     report("sound models rejected at the 1% level", 100 * np.mean(p_values < 0.01), "%")
 
 

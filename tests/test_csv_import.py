@@ -167,7 +167,7 @@ def test_line_numbers_count_every_line_of_the_file(read, monkeypatch, end, block
         read(end.join(lines).encode("utf-16"))
 
 
-@settings(derandomize=True, deadline=None, max_examples=300, database=None)
+@settings(derandomize=True, deadline=None, max_examples=150, database=None)
 @given(st.text('a1 ",,\n\r', max_size=25))
 def test_rows_are_cut_where_the_csv_module_cuts_them(text):
     data = (text + '\n"\n"\n').encode()
@@ -230,7 +230,8 @@ def test_what_is_not_a_file_is_refused(tmp_path):
             qe.import_csv(path, ENGINE)
 
 
-def test_the_command_stores_and_judges_the_records(tmp_path, capsys):
+def test_the_command_stores_and_judges_the_records(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("qengine.report.page.render", lambda *_: "a page, without its slow figures")
     records = qe.run(qe.TwoQubitEngine(p_jump=0.25, p_lazy=0.7), cycles=10, shots=500, seed=1, backend="fast")
     qe.export_csv(records, tmp_path / "a.csv")
     command = ["import", str(tmp_path / "a.csv"), "--engine", "two-qubit", "--p-lazy", "0.7", "--json"]

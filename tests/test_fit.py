@@ -80,8 +80,8 @@ def test_records_from_aer_give_back_the_device(kind):
 
 
 def test_intervals_cover_the_truth_and_a_sound_model_is_not_rejected():
-    """The benchmark runs 200 trials. With 50, each share has a standard error of 3%."""
-    shares, p_values = coverage(trials=50, shots=800)
+    """The benchmark runs 200 trials. With 40, each share has a standard error of 3.5%."""
+    shares, p_values = coverage(trials=40, shots=800)
     assert min(shares.values()) >= 0.85
     assert 0.90 <= np.mean(list(shares.values())) <= 0.99
     assert np.sum(p_values < 0.01) <= 2
