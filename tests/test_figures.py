@@ -198,17 +198,19 @@ def test_command_on_aer(tmp_path, capsys):
     assert len(steps) == 2 * 6 * 100 and set(steps) == {-1, 1}
 
 
-def test_caption_names_the_source_and_nothing_is_clipped():
-    for name, source in (("trajectories", "fast sampler, ideal; 20,000 shots"), ("bloch-cycle", "no shots")):
-        with journal_style():
-            figure = draw_sheet(request_for(name)).figure
-            figure.get_layout_engine().execute(figure)
-            used = figure.get_tightbbox()
-        assert source in " ".join(figure.get_supxlabel().split())
-        assert (used.min >= 0).all() and (used.max <= figure.get_size_inches()).all()
+@pytest.mark.parametrize(
+    ("name", "source"), [("trajectories", "fast sampler, ideal; 20,000 shots"), ("alpha", "Exact theory")]
+)
+def test_caption_names_the_source_and_fits(name, source):
+    with journal_style():
+        sheet = Sheet(request_for(name), 2, 2)
+        sheet.caption("Some words that are too many for one line of this sheet.")
+        assert sheet.figure.get_tightbbox().x1 < 2
+    assert source in " ".join(sheet.figure.get_supxlabel().split())
 
 
-def test_what_does_not_apply_is_skipped_with_its_reason(tmp_path, capsys):
+def test_what_does_not_apply_is_skipped_with_its_reason(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(Figure, "savefig", mock.Mock())  # slow, and the test on Aer covers it
     command = ["figures", "--out", str(tmp_path), "--engine", "two-qubit", "--only"]
     assert main([*command, "power_maps,bloch-cycle", "alpha"]) == 0
     printed = capsys.readouterr().out

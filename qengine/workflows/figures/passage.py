@@ -103,7 +103,7 @@ def _inset(sheet: Sheet, ax: Axes) -> None:
     bar = snr.colour_bar(filled, "", cax=ax.inset_axes((0.88, 0.67, 0.025, 0.28)))
     inset.set(xticks=[0, 1], yticks=[0, 1])
     inset.set_xlabel("$p_j$", labelpad=-6, size=7)
-    inset.set_ylabel("$p_l$", labelpad=-4, size=7)
+    inset.set_ylabel("$p_l$", labelpad=-2, size=7)
     inset.set_title("SNR", loc="center", size=7, pad=2)
     for part in (inset, bar):
         part.tick_params(labelsize=6, length=2, pad=1)

@@ -51,6 +51,7 @@ def snapshots(request: Request) -> Sheet:
         panel_title(column[0], index, f"$p_l={p_lazy:g}$")
     for ax in grid[:, 0]:
         ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
+    sheet.figure.align_ylabels()
     sheet.caption(
         f"The distribution of the work after $t$ cycles, at $p_j={_P_JUMP}$, each from a run of its own. "
         "The dotted line marks the exact mean."
