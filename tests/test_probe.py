@@ -153,7 +153,9 @@ def test_no_two_circuits_or_seeds_share_a_stream(monkeypatch):
     monkeypatch.setattr(AerSimulator, "run", spy)
     first, _ = (probe_cycles(LAZY, [1, 2], 200, seed, None) for seed in (1, 2))
     assert len(starts) == 12 and np.diff(sorted(starts)).min() > workflow.MAX_TOTAL
-    assert qe.probe_energy(LAZY, 2, 200, 1).counts == first[1].counts
+    monkeypatch.setattr(workflow, "_BATCH_SHOTS", 150)
+    alone = qe.probe_energy(LAZY, 2, 200, 1)
+    assert alone.counts == first[1].counts and starts[13] == starts[12] + 150
 
 
 @pytest.mark.parametrize("theta", [0, math.pi])

@@ -43,8 +43,9 @@ def records(folder):
 
 
 @pytest.fixture(autouse=True)
-def no_pictures(monkeypatch):
-    """Drawing takes longer than these sweeps."""
+def _quick(monkeypatch):
+    """Drawing, and looking up the versions of the libraries, take longer than these sweeps."""
+    monkeypatch.setattr(manifest, "_LIBRARIES", ())
     monkeypatch.setattr(sweep_result, "_PLOTS", ())
 
 

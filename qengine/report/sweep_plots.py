@@ -100,7 +100,8 @@ def best_laziness(sweep: Drawn, best: pd.DataFrame, ax: Axes | None = None) -> A
         ax.plot(x, best["theory"], marker="o", color=style.BLACK, label="theory's best of the grid", **ring)
         if sweep.origin.device:
             label = f"best of the grid predicted\nfor {_device(sweep)}"
-            ax.plot(x, best["device"], label=label, **_DEVICE_MARK | {"markersize": 10})
+            around: dict[str, Any] = _DEVICE_MARK | {"markersize": 10}
+            ax.plot(x, best["device"], label=label, **around)
     ax.set_ylim(-0.06, 1.06)
     style.finish(ax, _LABELS[axis], f"laziness with the most {sweep.gain.replace('_', ' ')}", legend=False)
     _legend(ax, ax.get_legend_handles_labels()[0])

@@ -19,7 +19,7 @@ from qengine.devices.config import DeviceLike, optional_device
 from qengine.devices.device import Device
 from qengine.devices.lowering import lower
 from qengine.devices.noise import add_noise
-from qengine.engines.base import BaseEngine, check_engine, step_table
+from qengine.engines.base import BaseEngine, check_engine, engine_to_dict, step_table
 from qengine.engines.cycle import Cycle
 from qengine.errors import InputError, NotApplicableError
 from qengine.files import PathLike, as_path, atomic_writer
@@ -44,7 +44,8 @@ MAX_PROBES = 100
 #: The limit on shots × the sum of the probed cycles.
 MAX_TOTAL = 10**9
 
-_BATCH_SHOTS = 20_000
+# A batch has at most so many shots, and so many classical bits.
+_BATCH_SHOTS, _BATCH_BITS = 20_000, 10**7
 
 
 def probe_energy(
@@ -104,7 +105,7 @@ def probe_cycles(
     **on_ibm: Any,
 ) -> list[Probe]:
     """`probe_energy` for several cycles, in rising order. They share one calibration, folder and estimate."""
-    check_engine(engine)
+    engine_to_dict(check_engine(engine))  # an engine with no name is refused before it has run
     listed = list(itertools.islice(cycles, MAX_PROBES + 1))
     if not 1 <= len(listed) <= MAX_PROBES:
         raise InputError(f"give from 1 to {MAX_PROBES} cycles to probe")
@@ -250,8 +251,9 @@ def _sample(request: Request, built: list[QuantumCircuit], readout: Any, seed: i
         for stop, circuit in zip(request.stops, map(for_aer, built), strict=True):
             # Circuits that shared a stream would share their trajectories, and the error bar would be wrong.
             stream, tallies = scramble(seed, *map(int, stop)), []
-            for first in range(0, request.shots, _BATCH_SHOTS):
-                shots = min(_BATCH_SHOTS, request.shots - first)
+            size = min(_BATCH_SHOTS, _BATCH_BITS // circuit.num_clbits)
+            for first in range(0, request.shots, size):
+                shots = min(size, request.shots - first)
                 memory = run_shots(circuit, readout, seed=stream, first_shot=first, shots=shots)
                 tallies.append(
                     circuits.count(request.engine, circuit, stop, _bits(memory, circuit.num_clbits))
