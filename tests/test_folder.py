@@ -170,7 +170,7 @@ def test_a_newer_format_is_refused(tmp_path):
 
 
 def test_a_folder_with_nothing_usable_says_why(tmp_path):
-    with pytest.raises(ValueError, match="no run.json"):
+    with pytest.raises(ValueError, match=r"no run\.json"):
         qe.load(tmp_path)
     run(tmp_path, shots=10)
     truncate(batch_files(tmp_path)[0])

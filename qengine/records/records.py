@@ -201,6 +201,8 @@ def in_memory(batch: Batch) -> Batch:
 
 
 def check_records(records: Any) -> Records:
+    if hasattr(records, "censored"):
+        raise InputError("this needs the records of a run, and this run kept only their statistics")
     if not isinstance(records, Records):
         raise InputError(f"records must come from qe.run or qe.load, got {type(records).__name__}")
     return records
