@@ -1,0 +1,248 @@
+"""The course runs, its solutions hold, its sliders work at their ends, and its stored outputs are current.
+
+Run as a script, this file refreshes the stored outputs: see notebooks/README.md.
+"""
+
+import ast
+import copy
+import html
+import inspect
+import os
+import re
+import sys
+import tempfile
+from decimal import Decimal
+from pathlib import Path
+
+import nbformat
+import pytest
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbclient import NotebookClient
+
+import qengine as qe
+
+FOLDER = Path(__file__).resolve().parents[1] / "notebooks"
+NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
+REFRESH = "python tests/test_notebooks.py"
+MAX_BYTES = 300_000
+METADATA = {
+    "kernelspec": {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"},
+    "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+}
+NUMBER = re.compile(r"(-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?)")
+
+# Runs first. With IBM's client made unimportable, no cell can reach IBM, whatever it says.
+BEFORE = """
+__import__("sys").modules["qiskit_ibm_runtime"] = None
+__import__("matplotlib.font_manager")  # on a new machine, it announces its font cache
+"""
+
+# The tests keep no picture, so they draw each once, and spare the passes that lay it out.
+QUICK_PICTURES = """
+%config InlineBackend.print_figure_kwargs = {"bbox_inches": None}
+__import__("importlib").import_module("matplotlib.layout_engine").ConstrainedLayoutEngine.execute = (
+    lambda engine, figure: None
+)
+"""
+
+# `interact` shows an exception in place of raising it, so its function is called directly.
+SLIDERS_AT_THEIR_ENDS = """
+import itertools
+
+_ends = [
+    [slider.base**end if hasattr(slider, "base") else end for end in (slider.min, slider.max)]
+    for slider in explore.widget.kwargs_widgets
+]
+for _corner in itertools.product(*_ends):
+    explore(*_corner)
+"""
+
+every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def read(path):
+    return nbformat.read(path, as_version=4)
+
+
+def cells_of(notebook, kind):
+    return [cell for cell in notebook.cells if cell.cell_type == kind]
+
+
+def has_sliders(cell):
+    return "sliders" in cell.metadata.get("tags", ())
+
+
+def solutions(notebook):
+    prose = "\n".join(cell.source for cell in cells_of(notebook, "markdown"))
+    folded = re.findall(r"<details>(.*?)</details>", prose, re.DOTALL)
+    return ["\n".join(re.findall(r"```python\n(.*?)```", block, re.DOTALL)) for block in folded]
+
+
+def run_cells(cells, scratch, setup):
+    """Fill in the cells' outputs, from one new kernel in an empty folder."""
+    whole = nbformat.v4.new_notebook()
+    whole.cells = [nbformat.v4.new_code_cell(BEFORE + setup), *cells]
+    working = scratch / "working"
+    working.mkdir()
+    # With no folder of kernels to search, the only kernel is that of this interpreter.
+    manager = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+    if os.name == "posix":  # no ports, for which parallel tests could race
+        manager.transport, manager.ip = "ipc", str(scratch / "kernel")
+    client = NotebookClient(whole, km=manager, timeout=300, record_timing=False, coalesce_streams=True)
+    environment = os.environ | {
+        "IPYTHONDIR": str(scratch / "ipython"),
+        "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+        "OMP_NUM_THREADS": "1",  # idle threads would spin on cores that other tests need
+        "TQDM_DISABLE": "1",  # a progress bar would appear on a slow machine only
+    }
+    client.execute(cwd=str(working), env=environment, cleanup_kc=True)
+    assert not list(working.iterdir()), "the notebook left files behind"
+    for cell in cells_of(whole, "code")[1:]:
+        for output in cell.outputs:
+            assert output.get("name") != "stderr", f"{cell.source}\nwrote to stderr:\n{output.text}"
+
+
+def execute(notebook, more=(), setup=""):
+    """A copy as it is to be stored, and the cells of `more`, run after it in the same kernel."""
+    fresh, extra = copy.deepcopy(notebook), [nbformat.v4.new_code_cell(source) for source in more]
+    with tempfile.TemporaryDirectory() as scratch:  # pytest's own paths are too long for a socket
+        run_cells([*fresh.cells, *extra], Path(scratch), setup)
+    fresh.metadata = nbformat.from_dict(METADATA)
+    for count, cell in enumerate(cells_of(fresh, "code"), start=1):
+        cell.execution_count = count
+        if has_sliders(cell):  # without a kernel, a widget is only a line of dead text
+            cell.outputs, cell.execution_count = [], None
+        for output in cell.outputs:
+            if "execution_count" in output:
+                output.execution_count = count
+    return fresh, extra
+
+
+def text_of(cell):
+    """What a reader sees of the outputs. A picture counts only as being there."""
+    parts = []
+    for output in cell.outputs:
+        data = output.get("data", {})
+        if "image/png" in data:
+            parts.append("[picture]")
+        elif "text/html" in data:
+            parts.append(html.unescape(re.sub(r"<[^>]*>", " ", data["text/html"])))
+        else:
+            parts.append(data.get("text/plain") or output.get("text", ""))
+    return " ".join(" ".join(parts).split())
+
+
+def same_but_for_last_digits(stored, fresh):
+    stored, fresh = NUMBER.split(stored), NUMBER.split(fresh)
+    return stored[::2] == fresh[::2] and all(map(_same_number, stored[1::2], fresh[1::2]))
+
+
+def _same_number(*texts):
+    first, second = (Decimal(text.replace(",", "")) for text in texts)
+    last_place = min(first.as_tuple().exponent, second.as_tuple().exponent)
+    if last_place == 0 and abs(first) < 1000:  # a small count, which no rounding can change
+        return first == second
+    return abs(first - second) <= Decimal(10) ** last_place
+
+
+def hardware_calls(tree):
+    """The calls that could reach IBM."""
+    return [
+        node
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Call)
+        and re.search(r"^qe\.(submit|status|fetch|cancel)\(|backend='ibm'", ast.unparse(node))
+    ]
+
+
+@every_notebook
+def test_notebook_runs_with_its_solutions_and_sliders_and_is_current(path):
+    stored = read(path)
+    fresh, (*_, ends) = execute(stored, [*solutions(stored), SLIDERS_AT_THEIR_ENDS], QUICK_PICTURES)
+
+    (sliders,) = filter(has_sliders, stored.cells)
+    assert text_of(ends).count("[picture]") == 2 ** sliders.source.count("Slider(")
+    for old, new in zip(cells_of(stored, "code"), cells_of(fresh, "code"), strict=True):
+        assert same_but_for_last_digits(text_of(old), text_of(new)), (
+            f"{old.source}\n\nstored: {text_of(old)}\nfresh:  {text_of(new)}\nTo refresh: {REFRESH}"
+        )
+
+
+@every_notebook
+def test_notebook_is_a_lesson(path):
+    notebook = read(path)
+    prose = [cell.source for cell in cells_of(notebook, "markdown")]
+    assert "**You will learn**" in prose[0]
+    assert "simulated" in prose[0]
+    assert any("**Predict.**" in text for text in prose)
+    assert notebook.cells[-1].source.endswith("</details>")
+    for solution in solutions(notebook):
+        assert any(isinstance(node, ast.Assert) for node in ast.walk(ast.parse(solution))), solution
+    for cell, following in zip(notebook.cells, notebook.cells[1:], strict=False):
+        if cell.cell_type == "code" and "[picture]" in text_of(cell):
+            assert following.cell_type == "markdown", f"no words explain the plot of:\n{cell.source}"
+    for link in re.findall(r"\]\(([^)#]+)", "\n".join(prose)):
+        assert (FOLDER / link).exists(), link
+    assert f"({path.name})" in (FOLDER / "README.md").read_text(encoding="utf-8")
+
+
+@every_notebook
+def test_notebook_is_stored_small_and_clean(path):
+    notebook = read(path)
+    nbformat.validate(notebook)
+    assert path.stat().st_size < MAX_BYTES
+    assert notebook.metadata == METADATA, f"To refresh: {REFRESH}"
+    for cell in cells_of(notebook, "code"):
+        assert set(cell.metadata) <= {"tags"}
+        assert not re.search(r"(from|import) qengine\.", cell.source), "only the public names"
+        assert not re.search(r"interactive\(|0x[0-9a-f]{6}|<Axes|/(home|tmp|Users)/|\.py\b", text_of(cell))
+        for output in cell.outputs:
+            assert output.output_type != "error" and output.get("name") != "stderr"
+            assert set(output.get("data", ())) <= {"text/plain", "text/html", "image/png"}
+
+
+def test_run_all_submits_nothing():
+    """This reads the code, and never runs it with the switch on."""
+    found = []
+    for notebook in map(read, NOTEBOOKS):
+        assert not any(hardware_calls(ast.parse(solution)) for solution in solutions(notebook))
+        found += [cell for cell in cells_of(notebook, "code") if hardware_calls(ast.parse(cell.source))]
+    (cell,) = found
+    switch, branch = ast.parse(cell.source).body
+    assert ast.unparse(switch) == "SUBMIT = False"
+    assert ast.unparse(branch.test) == "SUBMIT"
+    (call,) = hardware_calls(branch)
+    assert [call] == hardware_calls(ast.Module(branch.body, []))
+    assert text_of(cell) == "Nothing was submitted."
+
+    # Once switched on, the call must fit `qe.submit`, and must still ask.
+    options = {keyword.arg: None for keyword in call.keywords}
+    assert ast.unparse(call.func) == "qe.submit" and "yes" not in options
+    inspect.signature(qe.submit).bind(*call.args, **options)
+
+
+@pytest.mark.parametrize(
+    ("fresh", "same"),
+    [
+        ("mean 5.52 ± 0.04 of 2,934 shots, T = 4", True),
+        ("mean 5.53 ± 0.04 of 2,935 shots, T = 4", True),
+        ("mean 5.54 ± 0.04 of 2,934 shots, T = 4", False),
+        ("mean -5.52 ± 0.04 of 2,934 shots, T = 4", False),
+        ("mean 5.52 ± 0.04 of 2,934 shots, T = 5", False),
+        ("median 5.52 ± 0.04 of 2,934 shots, T = 4", False),
+        ("mean 5.52 ± 0.04 of 2,934 shots", False),
+    ],
+)
+def test_only_a_last_digit_may_differ(fresh, same):
+    assert same_but_for_last_digits("mean 5.52 ± 0.04 of 2,934 shots, T = 4", fresh) is same
+
+
+def refresh(paths):
+    for path in paths:
+        nbformat.write(execute(read(path))[0], path)
+        print(f"{path.name}: {path.stat().st_size // 1000} kB")
+
+
+if __name__ == "__main__":
+    refresh([Path(name) for name in sys.argv[1:]] or NOTEBOOKS)
