@@ -10,7 +10,7 @@ import pytest
 import qengine as qe
 from qengine.model.program import execute, translate
 from qengine.records import manifest
-from qengine.report.probe_plot import plot_probes
+from qengine.report.probe_plot import probed_work
 from qengine.report.style import offscreen_figure
 from qengine.workflows import probe as workflow
 from qengine.workflows.probe import Probe, probe_cycles
@@ -180,7 +180,7 @@ def test_a_readout_that_tells_nothing_is_not_divided_by():
 def test_the_plot_has_the_probe_beside_the_inferred_work():
     probes = [Probe.load(FIXTURE, cycle=cycle) for cycle in (1, 2)]
     ax = offscreen_figure().subplots()
-    assert plot_probes(probes, ax) is ax and "simulated" in ax.get_title()
+    assert probed_work(probes, ax=ax) is ax and "simulated" in ax.get_title()
     drawn = {bars.get_label(): bars.lines[0].get_ydata().tolist() for bars in ax.containers}
     assert drawn == {
         "measured from the energy": [probe.work.value for probe in probes],
@@ -188,7 +188,7 @@ def test_the_plot_has_the_probe_beside_the_inferred_work():
     }
     assert all(bars.has_yerr for bars in ax.containers)
     with pytest.raises(qe.InputError, match="probes must be"):
-        plot_probes([])
+        probed_work([])
 
 
 def test_the_command_probes_several_cycles_and_stores_them(qengine, tmp_path):

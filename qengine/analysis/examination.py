@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
 from qengine.analysis import rates, significance
@@ -29,7 +31,7 @@ class Contrast:
     others: Mask
     words: str
 
-    def table(self, counts: Array) -> Array:
+    def table(self, counts: NDArray[Any]) -> Array:
         """[..., these or others, event or not]."""
         groups = counts.shape[:-3]
         return (counts.reshape(*groups, -1) @ self._cells).reshape(*groups, 2, 2)

@@ -3,8 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numba import boolean
-from numba.extending import intrinsic
+from numba import boolean, extending
 from numpy.typing import NDArray
 
 from qengine.engines.symbols import UNCORRECTED
@@ -12,6 +11,7 @@ from qengine.kernels import kernel
 from qengine.model.instrument import START
 from qengine.records.packing import Packed
 
+intrinsic: Any = extending.intrinsic  # its own annotations count the typing context as an argument
 Counts = NDArray[np.int64]
 
 # Shots that are taken together, in vector registers. Three counts of them fit in 10 bits each.

@@ -40,7 +40,8 @@ def spread(
 
     if not client.nthreads():
         print("qengine: the cluster has no workers yet; waiting for one", file=sys.stderr)
-    waiting, running, finished = iter(spans), {}, as_completed(loop=client.loop)
+    waiting, finished = iter(spans), as_completed(loop=client.loop)
+    running: dict[Any, range] = {}
     versions = _versions()
     try:
         while True:

@@ -35,9 +35,9 @@ class Walk:
         after = state_after(np.arange(SYMBOLS)).astype(int)
         for (before, symbol), step in np.ndenumerate(table):
             maps[step + 1, before, :, after[symbol]] += instrument.maps[symbol]
-        start, trace = np.kron([1.0, 0.0], instrument.start), np.tile(instrument.trace, 2)
+        start, trace = np.r_[instrument.start, np.zeros(size)], np.tile(instrument.trace, 2)
         steps = Instrument(start, maps.reshape(-1, 2 * size, 2 * size), trace)
-        return cls(steps, np.kron([0.0, 1.0], instrument.trace))
+        return cls(steps, np.r_[np.zeros(size), instrument.trace])
 
     def step_of(self, states: Array) -> Array:
         """The mean step of a cycle that starts in these states."""

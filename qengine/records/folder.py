@@ -195,14 +195,7 @@ class RunFolder:
             raise InputError(f"cannot use the folder {self.path}: {error.strerror}") from None
 
     def _read_info(self) -> None:
-        try:
-            self.info = manifest.read_manifest(self.path / _MANIFEST)
-        except manifest.DamagedError as damage:
-            try:
-                self.info = manifest.read_manifest(self.path / _BACKUP)
-            except manifest.DamagedError:
-                raise damage from None
-            self._faults = [f"{damage}. Its copy, {_BACKUP}, was read instead."]
+        self.info, self._faults = manifest.read_with_copy(self.path / _MANIFEST, self.path / _BACKUP)
 
     def _circuit_fault(self) -> list[str]:
         path = self.path / _CIRCUIT

@@ -66,6 +66,17 @@ def read_manifest(path: Path) -> dict[str, Any]:
     return content
 
 
+def read_with_copy(path: Path, copy: Path) -> tuple[dict[str, Any], list[str]]:
+    """A manifest, or if it is damaged, its copy and a line that says so."""
+    try:
+        return read_manifest(path), []
+    except DamagedError as damage:
+        try:
+            return read_manifest(copy), [f"{damage}. Its copy, {copy.name}, was read instead."]
+        except DamagedError:
+            raise damage from None
+
+
 def holds_files(folder: Path) -> bool:
     """Whether there is anything in a folder but hidden files and empty folders."""
     visible = (entry for entry in folder.iterdir() if not entry.name.startswith("."))

@@ -23,6 +23,7 @@ from qengine.records.records import Records
 from qengine.report import style
 from qengine.report.bloch import bloch_cycle
 from qengine.report.power_plot import power
+from qengine.report.probe_plot import probed_work
 from qengine.report.subject import Subject
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ __all__ = [
     "mean_squared_displacement",
     "mean_work",
     "power",
+    "probed_work",
     "trajectories",
     "waiting_time",
     "work_distribution",
@@ -60,7 +62,8 @@ def trajectories(
     lines = ax.plot(work.T, color=style.BLUE, alpha=0.4, linewidth=0.8)
     lines[0].set_label(f"first {len(work)}: {subject.data_label}")
     for reference, line in subject.curves():
-        ax.plot(reference.mean_work, **line | {"label": f"mean, {line['label']}"})
+        line["label"] = f"mean, {line['label']}"
+        ax.plot(reference.mean_work, **line)
     return _finish(ax, "cycle $t$", _label(subject, "{} $n_t$ (quanta)"))
 
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _WIDTH = 0.6
 
 
-def plot_probes(probes: Any, ax: Axes | None = None) -> Axes:
+def probed_work(probes: Any, *, ax: Axes | None = None) -> Axes:
     """One `Probe` or several, by cycle. Probes of different engines or devices get a colour each."""
     from matplotlib.ticker import MaxNLocator
 

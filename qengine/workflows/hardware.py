@@ -1,7 +1,7 @@
 """Run an engine on IBM hardware: submit, leave, and fetch the records later."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ from qengine import checks
 from qengine.backends.ibm import jobs
 from qengine.backends.ibm.client import Account
 from qengine.backends.ibm.errors import advice
-from qengine.backends.ibm.ledger import TO_SEND, UNDER_WAY, Ledger
+from qengine.backends.ibm.ledger import SUBFOLDER, TO_SEND, UNDER_WAY, Ledger
 from qengine.devices.config import DeviceLike
 from qengine.engines.base import BaseEngine
 from qengine.errors import InputError, RunError
@@ -59,11 +59,7 @@ def submit(
 
 def status(folder: PathLike, *, service: Any = None) -> Status:
     """Ask IBM for the state of a folder's jobs. A duplicate that turns up is cancelled."""
-    account = Account(service)
-    with Ledger.open(as_path("folder", folder)) as ledger:
-        if not ledger.all_fetched:
-            jobs.refresh(ledger, account)
-        return Status.of(ledger)
+    return _on_each_ledger(jobs.refresh, folder, service)
 
 
 def fetch(folder: PathLike, *, job: str | None = None, wait: bool = False, service: Any = None) -> Records:
@@ -74,6 +70,8 @@ def fetch(folder: PathLike, *, job: str | None = None, wait: bool = False, servi
     in `records.origin.notes` and in the report; if there are none at all, a `RunError`.
     """
     path, account = as_path("folder", folder), Account(service)
+    if (path / "sweep.json").exists():
+        raise InputError(f"{path} holds a sweep; repeat its qengine sweep command to fetch all its points")
     if job is not None:
         _rebuild(path, job, account)
     return fetch_run(path, account, wait=wait)
@@ -81,11 +79,19 @@ def fetch(folder: PathLike, *, job: str | None = None, wait: bool = False, servi
 
 def cancel(folder: PathLike, *, service: Any = None) -> Status:
     """Cancel the folder's jobs that have not ended. Those that have finished can still be fetched."""
-    account = Account(service)
-    with Ledger.open(as_path("folder", folder)) as ledger:
-        if not ledger.all_fetched:
-            jobs.cancel(ledger, account)
-        return Status.of(ledger)
+    return _on_each_ledger(jobs.cancel, folder, service)
+
+
+def _on_each_ledger(action: Callable[[Ledger, Account], None], folder: PathLike, service: Any) -> Status:
+    """A sweep has a ledger for each point."""
+    path, account, ledgers = as_path("folder", folder), Account(service), []
+    points = sorted(path.glob(f"*/{SUBFOLDER}")) if (path / "sweep.json").exists() else []
+    for place in [point.parent for point in points if Ledger.find(point.parent)] or [path]:
+        with Ledger.open(place) as ledger:
+            if not ledger.all_fetched:
+                action(ledger, account)
+            ledgers.append(ledger)
+    return Status.of(*ledgers)
 
 
 def run_on_hardware(

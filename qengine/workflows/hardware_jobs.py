@@ -245,7 +245,7 @@ def collect(folder: Path, account: Account, *, wait: bool = False) -> Ledger:
             if not (wait and ledger.numbered(*UNDER_WAY)):
                 return ledger
             if told != ledger.tally():
-                hint = "" if told else f" Ctrl-C stops only the waiting; 'qengine fetch {folder}' goes on."
+                hint = "" if told else f" Ctrl-C stops only the waiting. To go on: {ledger.next_step}"
                 print(f"Waiting for {ledger.backend}: {ledger.tally()}.{hint}", file=sys.stderr)
                 told = ledger.tally()
         time.sleep(pause)

@@ -24,15 +24,24 @@ class Status:
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, ledger: Ledger) -> Status:
-        notes = advice(ledger)
-        if ledger.numbered(*TO_SEND):
+    def of(cls, *ledgers: Ledger) -> Status:
+        """Several ledgers are the points of a sweep."""
+        first, notes = ledgers[0], []
+        for ledger in ledgers:
+            notes += [
+                f"{ledger.folder.name}: {line}" if len(ledgers) > 1 else line for line in advice(ledger)
+            ]
+        jobs = tuple(job for ledger in ledgers for job in ledger.jobs)
+        states = {job.state for job in jobs}
+        if states.intersection(TO_SEND):
             notes.append("The submission was cut short. Repeat its command to send the rest.")
-        if ledger.numbered(State.DONE):
-            notes.append(f"Get the results with: qengine fetch {ledger.folder}")
-        elif ledger.numbered(*UNDER_WAY):
-            notes.append(f"The jobs run without this computer. Later: qengine fetch {ledger.folder}")
-        return cls(ledger.folder, ledger.backend, tuple(ledger.jobs), tuple(notes))
+        if State.DONE in states:
+            notes.append(f"Get the results with: {first.next_step}")
+        elif states.intersection(UNDER_WAY):
+            notes.append(f"The jobs run without this computer. Later: {first.next_step}")
+        return cls(
+            first.folder.parent if len(ledgers) > 1 else first.folder, first.backend, jobs, tuple(notes)
+        )
 
     @property
     def job_ids(self) -> list[str]:

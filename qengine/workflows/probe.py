@@ -27,7 +27,7 @@ from qengine.model.prediction import predict
 from qengine.records import manifest
 from qengine.records.origin import Origin
 from qengine.records.settings import run_settings
-from qengine.report.probe_plot import plot_probes
+from qengine.report.probe_plot import probed_work
 from qengine.report.style import offscreen_figure
 from qengine.workflows import probe_circuits as circuits
 from qengine.workflows.probe_result import MANIFEST, MIN_QUANTUM, Probe, read_probes
@@ -192,7 +192,7 @@ class Request:
         if folder is not None:
             manifest.write_manifest(folder / MANIFEST, stored)
             picture = offscreen_figure()
-            plot_probes(probes, picture.subplots())
+            probed_work(probes, ax=picture.subplots())
             with atomic_writer(folder / "probe.png") as file:
                 picture.savefig(file, format="png", dpi=150)
         return probes

@@ -48,13 +48,9 @@ def probe_on_hardware(
     ledger = jobs.collect(folder, site.account, wait=True)
     tables = jobs.fetched_bits(ledger)
     if not all(map(len, tables)):
-        raise RunError(" ".join([f"{folder} has no result: {ledger.tally()}.", *_reworded(advice(ledger))]))
-    origin = Origin("ibm", None, jobs.stored_device(ledger), tuple(_reworded(notes(ledger))))
+        raise RunError(" ".join([f"{folder} has no result: {ledger.tally()}.", *advice(ledger)]))
+    origin = Origin("ibm", None, jobs.stored_device(ledger), tuple(notes(ledger)))
     for note in origin.notes:
         warnings.warn(note, stacklevel=4)
     parts = zip(ledger.circuits, request.stops, tables, strict=True)
     return origin, [circuits.count(request.engine, *part) for part in parts]
-
-
-def _reworded(lines: list[str]) -> list[str]:
-    return [line.replace("'qengine submit'", "'qengine probe'") for line in lines]

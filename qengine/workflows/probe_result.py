@@ -17,7 +17,7 @@ from qengine.errors import InputError
 from qengine.files import PathLike, as_path
 from qengine.records.manifest import read_manifest
 from qengine.records.origin import Origin
-from qengine.report.probe_plot import plot_probes
+from qengine.report.probe_plot import probed_work
 from qengine.tables import figure, html_table, text_table
 
 if TYPE_CHECKING:
@@ -159,7 +159,7 @@ class Probe:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The measured work beside the inferred work."""
-        return plot_probes(self, ax)
+        return probed_work(self, ax=ax)
 
     def to_dict(self) -> dict[str, Any]:
         device = self.origin.device

@@ -74,13 +74,8 @@ class SweepFolder:
             manifest.write_manifest(self.path / name, self.info)
 
     def _read(self) -> None:
-        try:
-            self.info = manifest.read_manifest(self.path / _MANIFEST)
-        except manifest.DamagedError as damage:
-            try:
-                self.info = manifest.read_manifest(self.path / _BACKUP)
-            except manifest.DamagedError:
-                raise damage from None
-            warnings.warn(f"{damage}. Its copy, {_BACKUP}, was read instead.", stacklevel=2)
+        self.info, faults = manifest.read_with_copy(self.path / _MANIFEST, self.path / _BACKUP)
+        for fault in faults:
+            warnings.warn(fault, stacklevel=2)
         if "points" not in self.info:
             raise InputError(f"{self.path / _MANIFEST} does not describe a sweep")

@@ -65,7 +65,6 @@ def sweep_on_hardware(
             gathered.notes.append(f"A point was left out: {error}")
         else:
             gathered.add(point.name, records)
-    gathered.notes = [note.replace("'qengine submit'", "'qengine sweep'") for note in gathered.notes]
     if not gathered.rows:
         raise RunError(f"no point of {folder.path} has results. {gathered.notes[0]}")
     return gathered

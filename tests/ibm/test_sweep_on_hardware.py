@@ -74,3 +74,19 @@ def test_what_hardware_cannot_run_is_refused_before_any_login(server, sweep, out
     with pytest.raises(qe.InputError, match=words):
         sweep(**changes)
     assert not server.requests and not out.exists()
+
+
+def test_a_sweep_is_watched_and_cancelled_as_a_whole(server, sweep, pauses, out):
+    def close_the_laptop():
+        raise KeyboardInterrupt
+
+    pauses.meanwhile = close_the_laptop
+    with pytest.raises(KeyboardInterrupt):
+        sweep()
+    waiting = qe.status(out)
+    assert (len(waiting.job_ids), waiting.finished) == (2, False)
+    assert "the same qengine sweep command" in waiting.notes[-1]
+    with pytest.raises(qe.InputError, match="holds a sweep"):
+        qe.fetch(out)
+    assert [job.state for job in qe.cancel(out).jobs] == ["cancelled"] * 2
+    assert "'qengine sweep' with --retry" in qe.status(out).notes[0]

@@ -70,7 +70,7 @@ def advice(ledger: Ledger) -> list[str]:
     for number, job in ledger.numbered():
         name = f"Job {number} ({job.id})" if job.id else f"Job {number}"
         if job.state in LOST:
-            lines.append(f"{name} {_fate(job)}.")
+            lines.append(f"{name} {_fate(job, ledger.command)}.")
         if ran := [copy for copy, state in job.duplicates.items() if state == State.DONE]:
             lines.append(
                 f"{name} was made twice after a server error, and its copy {', '.join(ran)} had run "
@@ -79,8 +79,8 @@ def advice(ledger: Ledger) -> list[str]:
     return lines
 
 
-def _fate(job: Job) -> str:
-    retry = "repeat 'qengine submit' with --retry"
+def _fate(job: Job, command: str) -> str:
+    retry = f"repeat 'qengine {command}' with --retry"
     if job.state == State.TIMED_OUT:
         return f"timed out at its cap of {job.max_seconds:,} s. To run it with twice the cap, {retry}"
     if job.state == State.CANCELLED:

@@ -102,6 +102,20 @@ class Ledger:
         ledger._on_disk = ledger.to_dict()
         return ledger
 
+    @property
+    def command(self) -> str:
+        """The command that sent these jobs, and that a user repeats to go on with them."""
+        if (self.folder.parent / "sweep.json").exists():
+            return "sweep"
+        return str(self.about["settings"].get("experiment", "submit"))
+
+    @property
+    def next_step(self) -> str:
+        """How the results are got."""
+        if self.command == "submit":
+            return f"qengine fetch {self.folder}"
+        return f"the same qengine {self.command} command"
+
     @classmethod
     def read(cls, folder: Path) -> Ledger:
         if ledger := cls.find(folder):
