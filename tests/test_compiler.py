@@ -91,9 +91,20 @@ def test_ideal_predictions_equal_the_theory(kind, p_jump, p_lazy):
     )
 
 
+@pytest.mark.parametrize(("p_jump", "p_lazy"), [(0.3, 0.6), (0, 0.5), (1, 1), (1e-4, 1)])
+def test_long_distributions_keep_their_moments_under_noise_and_in_the_corners(p_jump, p_lazy):
+    exact = qe.predict(
+        qe.TwoQubitEngine(p_jump=p_jump, p_lazy=p_lazy), 2500, EXAGGERATED if p_jump == 0.3 else None
+    )
+    chances, work = exact.work_distribution(), np.arange(-2500, 2501)
+    assert chances @ work == pytest.approx(exact.mean_work[-1], abs=1e-6)
+    assert chances @ (work - exact.mean_work[-1]) ** 2 == pytest.approx(exact.work_variance[-1], abs=1e-3)
+
+
 def test_a_long_prediction_keeps_its_accuracy():
     exact = qe.predict(LAZY, 20_000)
     assert exact.work_variance[-1] == pytest.approx(qe.theory.work_variance(LAZY, 20_000), rel=1e-10)
+    assert exact.first_passage(-4) == pytest.approx(qe.theory.first_passage(LAZY, -4, 20_000), abs=1e-12)
     assert exact.work_distribution(3000) == pytest.approx(qe.theory.work_distribution(LAZY, 3000), abs=1e-12)
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ _STEPS = np.array([-1.0, 0.0, 1.0])
 # The far tails are dropped as they arise, which keeps the cost near cycles**1.5.
 _NEGLIGIBLE = 1e-30
 _NEVER = 1e-13
+# Up to here a distribution is found cycle by cycle, which keeps the digits of its tails.
+_STEPWISE_CYCLES = 2000
+_WAVES_AT_ONCE = 2048
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,8 @@ class Walk:
 
     def distribution(self, cycles: int) -> Array:
         """P(n) after so many cycles, at the index n + cycles."""
+        if cycles > _STEPWISE_CYCLES:
+            return self._distribution_by_fourier(cycles)
         lowest, cloud = 0, self.steps.start[None]
         for _ in range(cycles):
             lowest, cloud = self._advance(lowest, cloud)
@@ -70,9 +76,13 @@ class Walk:
     def first_passage(self, threshold: int, cycles: int) -> Array:
         """The probability that the work first equals the threshold in cycle t, for t = 0, …, `cycles`."""
         passage = np.zeros(cycles + 1)
+        # Mirrored so that the threshold lies below the start.
+        walk = replace(self, steps=replace(self.steps, maps=self.steps.maps[:: -1 if threshold > 0 else 1]))
+        threshold, ceiling = -abs(threshold), walk._point_of_no_return(cycles)
         lowest, cloud = 0, self.steps.start[None]
         for t in range(1, cycles + 1):
-            lowest, cloud = self._advance(lowest, cloud)
+            lowest, cloud = walk._advance(lowest, cloud)
+            cloud = cloud[: max(ceiling - lowest + 1, 0)]
             if 0 <= threshold - lowest < len(cloud):
                 passage[t] = cloud[threshold - lowest] @ self.steps.trace
                 cloud[threshold - lowest] = 0.0
@@ -91,6 +101,32 @@ class Walk:
             return np.full(cycles + 1, np.nan)
         staying = orbit(entering / stays, leap * inside, cycles - 1)
         return np.maximum(np.r_[0.0, staying @ (leap * ~inside) @ self.steps.trace], 0.0)
+
+    def _point_of_no_return(self, cycles: int) -> int:
+        """A work from which the chance of ever falling back to 0 is negligible, by Chernoff's bound."""
+        for tilt in 2.0 ** np.arange(1, -10, -0.5):
+            tilted = np.tensordot(np.exp(-tilt * _STEPS), self.steps.maps, 1)
+            if np.abs(np.linalg.eigvals(tilted)).max() < 1:
+                return math.ceil(-math.log(_NEGLIGIBLE) / tilt)
+        return cycles
+
+    def _distribution_by_fourier(self, cycles: int) -> Array:
+        """The characteristic function by repeated squaring, inverted. What is below round-off becomes 0."""
+        size = 2 * cycles + 1
+        spectrum = np.zeros(cycles + 1, complex)
+        for first in range(0, len(spectrum), _WAVES_AT_ONCE):
+            waves = np.arange(first, min(first + _WAVES_AT_ONCE, len(spectrum)))
+            leaps = np.tensordot(np.exp(-2j * np.pi / size * np.outer(waves, _STEPS)), self.steps.maps, 1)
+            states = np.tile(self.steps.start + 0j, (len(waves), 1, 1))
+            for bit in reversed(f"{cycles:b}"):
+                alive = np.abs(leaps).max(axis=(1, 2), initial=0.0) > _NEGLIGIBLE
+                waves, leaps, states = waves[alive], leaps[alive], states[alive]
+                states, leaps = states @ leaps if bit == "1" else states, leaps @ leaps
+            spectrum[waves] = states[:, 0] @ self.steps.trace
+        distribution = np.roll(np.fft.irfft(spectrum / spectrum[0], size), cycles)
+        return np.where(
+            distribution > 4 * max(-distribution.min(), 1e-17), np.minimum(distribution, 1.0), 0.0
+        )
 
     def _advance(self, lowest: int, cloud: Array) -> tuple[int, Array]:
         """One cycle of the master equation. Row i of `cloud` is the state at the work `lowest + i`."""

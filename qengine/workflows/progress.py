@@ -16,5 +16,7 @@ def progress_bar(total: int, left: int, wanted: bool | None) -> Iterator[Callabl
     from tqdm import tqdm
 
     delay = 0 if wanted else _PATIENCE_SECONDS
-    with tqdm(total=total, initial=total - left, unit=" shots", unit_scale=True, delay=delay) as bar:
+    with tqdm(
+        total=total, initial=total - left, unit=" shots", unit_scale=total >= 10**5, delay=delay
+    ) as bar:
         yield bar.update
