@@ -79,9 +79,10 @@ def read_with_copy(path: Path, copy: Path) -> tuple[dict[str, Any], list[str]]:
 
 def holds_files(folder: Path) -> bool:
     """Whether there is anything in a folder but hidden files and empty folders."""
-    visible = (entry for entry in folder.iterdir() if not entry.name.startswith("."))
     try:
-        return folder.is_dir() and any(not entry.is_dir() or holds_files(entry) for entry in visible)
+        entries = folder.iterdir() if folder.is_dir() else ()
+        visible = (entry for entry in entries if not entry.name.startswith("."))
+        return any(not entry.is_dir() or holds_files(entry) for entry in visible)
     except OSError as error:
         raise InputError(f"cannot read the folder {folder}: {error.strerror}") from None
 
