@@ -11,6 +11,7 @@ import os
 import re
 import sys
 import tempfile
+from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
 
@@ -18,6 +19,7 @@ import nbformat
 import pytest
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 
 import qengine as qe
@@ -32,8 +34,9 @@ METADATA = {
 }
 NUMBER = re.compile(r"(-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?)")
 
-# Runs first. With IBM's client made unimportable, no cell can reach IBM, whatever it says.
+# Runs first, and forgets all names. With IBM's client made unimportable, no cell can reach IBM.
 BEFORE = """
+%reset -f
 __import__("sys").modules["qiskit_ibm_runtime"] = None
 __import__("matplotlib.font_manager")  # on a new machine, it announces its font cache
 """
@@ -79,35 +82,59 @@ def solutions(notebook):
     return ["\n".join(re.findall(r"```python\n(.*?)```", block, re.DOTALL)) for block in folded]
 
 
-def run_cells(cells, scratch, setup):
-    """Fill in the cells' outputs, from one new kernel in an empty folder."""
+@contextmanager
+def started_kernel():
+    """The manager of a kernel of this interpreter, and the empty folder that it works in."""
+    with tempfile.TemporaryDirectory() as scratch:  # pytest's own paths are too long for a socket
+        working = Path(scratch, "working")
+        working.mkdir()
+        # With no folder of kernels to search, only this interpreter's is left.
+        manager = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+        if os.name == "posix":  # no ports, for which parallel tests could race
+            manager.transport, manager.ip = "ipc", str(Path(scratch, "kernel"))
+        environment = os.environ | {
+            "IPYTHONDIR": str(Path(scratch, "ipython")),
+            "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+            "OMP_NUM_THREADS": "1",  # idle threads would spin on cores that other tests need
+            "TQDM_DISABLE": "1",  # a progress bar would appear on a slow machine only
+        }
+        run_sync(manager.start_kernel)(cwd=str(working), env=environment)
+        try:
+            yield manager, working
+        finally:
+            run_sync(manager.shutdown_kernel)()
+
+
+@pytest.fixture(scope="module")
+def kernel():
+    """One for all notebooks, since importing Qiskit and Numba six times would take a third of the time."""
+    with started_kernel() as started:
+        yield started
+
+
+def run_cells(cells, kernel):
+    """Fill in the cells' outputs."""
+    manager, working = kernel
     whole = nbformat.v4.new_notebook()
-    whole.cells = [nbformat.v4.new_code_cell(BEFORE + setup), *cells]
-    working = scratch / "working"
-    working.mkdir()
-    # With no folder of kernels to search, the only kernel is that of this interpreter.
-    manager = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-    if os.name == "posix":  # no ports, for which parallel tests could race
-        manager.transport, manager.ip = "ipc", str(scratch / "kernel")
+    whole.cells = cells
     client = NotebookClient(whole, km=manager, timeout=300, record_timing=False, coalesce_streams=True)
-    environment = os.environ | {
-        "IPYTHONDIR": str(scratch / "ipython"),
-        "MPLBACKEND": "module://matplotlib_inline.backend_inline",
-        "OMP_NUM_THREADS": "1",  # idle threads would spin on cores that other tests need
-        "TQDM_DISABLE": "1",  # a progress bar would appear on a slow machine only
-    }
-    client.execute(cwd=str(working), env=environment, cleanup_kc=True)
+    try:
+        client.execute()
+    finally:
+        if client.kc is not None:
+            client.kc.stop_channels()
     assert not list(working.iterdir()), "the notebook left files behind"
     for cell in cells_of(whole, "code")[1:]:
         for output in cell.outputs:
             assert output.get("name") != "stderr", f"{cell.source}\nwrote to stderr:\n{output.text}"
 
 
-def execute(notebook, more=(), setup=""):
+def execute(notebook, kernel, more=(), setup=""):
     """A copy as it is to be stored, and the cells of `more`, run after it in the same kernel."""
+    for cell in cells_of(notebook, "code"):
+        assert set(re.findall(r"SUBMIT *= *(\S+)", cell.source)) <= {"False"}, "switch SUBMIT off first"
     fresh, extra = copy.deepcopy(notebook), [nbformat.v4.new_code_cell(source) for source in more]
-    with tempfile.TemporaryDirectory() as scratch:  # pytest's own paths are too long for a socket
-        run_cells([*fresh.cells, *extra], Path(scratch), setup)
+    run_cells([nbformat.v4.new_code_cell(BEFORE + setup), *fresh.cells, *extra], kernel)
     fresh.metadata = nbformat.from_dict(METADATA)
     for count, cell in enumerate(cells_of(fresh, "code"), start=1):
         cell.execution_count = count
@@ -157,9 +184,9 @@ def hardware_calls(tree):
 
 
 @every_notebook
-def test_notebook_runs_with_its_solutions_and_sliders_and_is_current(path):
+def test_notebook_runs_with_its_solutions_and_sliders_and_is_current(path, kernel):
     stored = read(path)
-    fresh, (*_, ends) = execute(stored, [*solutions(stored), SLIDERS_AT_THEIR_ENDS], QUICK_PICTURES)
+    fresh, (*_, ends) = execute(stored, kernel, [*solutions(stored), SLIDERS_AT_THEIR_ENDS], QUICK_PICTURES)
 
     (sliders,) = filter(has_sliders, stored.cells)
     assert text_of(ends).count("[picture]") == 2 ** sliders.source.count("Slider(")
@@ -240,7 +267,8 @@ def test_only_a_last_digit_may_differ(fresh, same):
 
 def refresh(paths):
     for path in paths:
-        nbformat.write(execute(read(path))[0], path)
+        with started_kernel() as started:
+            nbformat.write(execute(read(path), started)[0], path)
         print(f"{path.name}: {path.stat().st_size // 1000} kB")
 
 
