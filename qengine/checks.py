@@ -4,7 +4,6 @@ import importlib
 import math
 import numbers
 import reprlib
-import sys
 from types import ModuleType
 from typing import Any
 
@@ -26,10 +25,13 @@ def real(name: str, value: Any, low: float, high: float, *, rule: str | None = N
     rule = rule or f"a number from {low:g} to {high:g}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be {rule}, got {reprlib.repr(value)}")
-    number: Any = value
-    if not low <= number <= high or abs(number) > sys.float_info.max:
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not (low <= number <= high and math.isfinite(number)):
         raise InputError(f"{name} must be {rule}, got {_shown(value)}")
-    return float(number) + 0.0  # adding 0.0 turns -0.0 into 0.0
+    return number + 0.0  # adding 0.0 turns -0.0 into 0.0
 
 
 def probability(name: str, value: Any) -> float:

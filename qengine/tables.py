@@ -12,6 +12,14 @@ def figure(value: float | None, digits: int = 6) -> str:
     return "–" if value is None or math.isnan(value) else f"{value + 0.0:.{digits}g}"
 
 
+def run_size(shots: int, cycles: int) -> str:
+    """
+    >>> run_size(10_000, 1)
+    '10,000 shots × 1 cycle'
+    """
+    return f"{shots:,} shot{'s' * (shots != 1)} × {cycles:,} cycle{'s' * (cycles != 1)}"
+
+
 def text_table(rows: Rows, header: Sequence[str] = ()) -> str:
     """Left-aligned columns.
 

@@ -108,10 +108,10 @@ def test_two_runs_with_no_out_get_two_folders(qengine, no_plots):
 
 
 def test_a_failed_verdict_is_a_job_done(qengine, no_plots):
-    result = qengine("run --backend fast --device example --seed 1 --out noisy")
+    result = qengine("run --backend fast --device example_chip --seed 1 --out noisy")
     assert result.status == 0
     assert "Not consistent with the ideal theory" in result.out
-    assert "Consistent with the prediction for example" in result.out
+    assert "Consistent with the prediction for example_chip" in result.out
     assert "mean work inferred from the records" in result.out
     verdicts = qengine("analyze noisy --device ibm_boston --json").json
     assert (verdicts["consistent"], verdicts["device_verdict"]["consistent"]) == (False, False)

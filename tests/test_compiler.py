@@ -144,9 +144,10 @@ def test_power_and_best_laziness_of_a_noiseless_device_are_the_theorys(theta, ra
 
 
 def test_the_best_laziness_on_a_device_beats_its_neighbours():
-    best = qe.predict(LAZY, 1, "example").best_laziness(2)
+    best = qe.predict(LAZY, 1, "example_chip").best_laziness(2)
     net = [
-        qe.predict(LAZY.replace(p_lazy=best + shift), 1, "example").net_work(2) for shift in (-0.01, 0, 0.01)
+        qe.predict(LAZY.replace(p_lazy=best + shift), 1, "example_chip").net_work(2)
+        for shift in (-0.01, 0, 0.01)
     ]
     assert net[0] < net[1] > net[2]
 

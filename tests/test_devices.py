@@ -26,7 +26,7 @@ def load(tmp_path, content):
 
 
 def test_the_command_lists_the_shipped_devices(qengine):
-    assert [entry["name"] for entry in qengine("devices --json").json["devices"]] == ["example", *IBM]
+    assert [entry["name"] for entry in qengine("devices --json").json["devices"]] == ["example_chip", *IBM]
     assert all(qe.load_device(name.upper()).name == name for name in shipped_devices())
     assert "ibm_kingston" in qengine("devices").out
 

@@ -3,8 +3,9 @@ import math
 
 import numpy as np
 import pytest
-from qiskit import qasm3
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm3
 from qiskit.quantum_info import Operator, Statevector
+from qiskit.transpiler.passes import RemoveBarriers
 
 import qengine as qe
 from qengine.engines import KINDS
@@ -69,6 +70,34 @@ def test_engines_are_immutable_values_that_survive_storage(kind):
         engine.p_lazy = 0.5
     assert engine_from_dict(engine_to_dict(engine)) == engine
     assert len({engine, kind(p_jump=0.3, p_lazy=0.1), engine.replace(p_lazy=0.2)}) == 2
+
+
+def test_the_circuit_is_the_one_that_a_user_would_write():
+    qubit, ancilla, record = (
+        QuantumRegister(1, "q"),
+        QuantumRegister(1, "ancilla"),
+        ClassicalRegister(2, "c1"),
+    )
+    circuit = QuantumCircuit(qubit, ancilla, record)
+    circuit.h(0)
+    circuit.ry(-LAZY.theta, 0)
+    circuit.h(0)
+    circuit.measure(0, 0)
+    circuit.reset(1)
+    circuit.ry(2 * math.asin(math.sqrt(0.7)), 1)
+    circuit.measure(1, 1)
+    with circuit.if_test((record, 1)):
+        circuit.x(0)
+    circuit.h(0)
+    circuit.ry(-LAZY.theta, 0)
+    assert RemoveBarriers()(LAZY.circuit(1)) == circuit
+    assert "0.9273" in LAZY._repr_html_()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("theta", [np.float32(np.pi), math.nextafter(math.pi, 4)])
+def test_round_off_past_pi_is_pi(theta):
+    assert qe.Engine(theta=theta, p_lazy=np.float32(0.5)) == qe.Engine(theta=math.pi, p_lazy=0.5)
 
 
 def test_a_new_engine_is_one_class(monkeypatch, tmp_path):

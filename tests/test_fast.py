@@ -1,11 +1,15 @@
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
 import qengine as qe
-from qengine.backends.fast import FastBackend, draw, splitmix64
+from qengine.backends.fast import FastBackend, alias_tables, draw, splitmix64
 from qengine.backends.simulator import scramble
+from qengine.devices.noise import noisy_cycle
+from qengine.model.compiler import CompiledCycle
+from qengine.model.hidden import hidden_chain
 from tests.support import ENGINES, EXAGGERATED, LAZY, symbols
 
 GAMMA = 0x9E3779B97F4A7C15
@@ -77,6 +81,15 @@ def test_one_in_a_billion_is_not_rounded_away(kind):
         draw(table, slots, np.uint64(0), np.uint64(bits << 16 | 1)) for bits in (threshold - 1, threshold)
     ]
     assert drawn[0] == rare != drawn[1]
+
+
+@pytest.mark.parametrize(("p_jump", "p_lazy"), [(0.5, 0.5), (0.25, 0.5), (0.2, 0.7)])
+def test_round_off_of_another_processor_would_not_change_the_tables(p_jump, p_lazy):
+    chain = hidden_chain(CompiledCycle.of(noisy_cycle(qe.Engine(p_jump=p_jump, p_lazy=p_lazy), 4, None), 0))
+    jitter = 1 + np.random.default_rng(1).choice([-2e-16, 0, 2e-16], chain.maps.shape)
+    here, there = alias_tables(chain), alias_tables(replace(chain, maps=chain.maps * jitter))
+    assert (here % 2**16 == there % 2**16).all()
+    assert (here >> 16).astype(float) == pytest.approx((there >> 16).astype(float), abs=2**48 * 1e-9)
 
 
 def test_the_impossible_has_no_chance_at_all():

@@ -62,9 +62,9 @@ def test_numpy_and_json_alone_read_a_folder(tmp_path):
         ({"seed": 2}, "seed is 1 there and 2 here"),
         ({"cycles": 11}, "cycles is 10 there"),
         ({"engine": LAZY.replace(p_lazy=0.5)}, "p_lazy is 0.7 there"),
-        ({"engine": NoFeedback(p_jump=0.2, p_lazy=0.7)}, "other gates"),
+        ({"engine": NoFeedback(p_jump=0.2, p_lazy=0.7)}, "subclass is None there and NoFeedback here"),
         ({"backend": "aer"}, "backend"),
-        ({"device": "example"}, "other device"),
+        ({"device": "example_chip"}, "other device"),
         ({"keep_records": False}, "statistics_threshold"),
         ({"shots": 99}, "not shrink"),
     ],
@@ -128,7 +128,8 @@ def test_a_damaged_batch_is_named_and_computed_again(tmp_path, damage, keep_reco
     if keep_records:
         assert (symbols(sound) == np.delete(symbols(whole), range(25, 50), axis=0)).all()
 
-    repaired = run(tmp_path, keep_records=keep_records)
+    with pytest.warns(UserWarning, match="being replaced"):
+        repaired = run(tmp_path, keep_records=keep_records)
     assert qe.compare(repaired).p_value == qe.compare(whole).p_value == qe.compare(qe.load(tmp_path)).p_value
     assert victim.with_name(victim.name + ".damaged").exists()
 
@@ -142,7 +143,7 @@ def test_a_batch_of_another_run_does_not_pass(tmp_path):
         assert qe.load(tmp_path / "a").shots == 75
 
 
-@pytest.mark.parametrize("name", ["run.json", "circuit.qasm"])
+@pytest.mark.parametrize("name", ["run.json", "circuit.qasm", "records/run.backup"])
 @pytest.mark.parametrize("damage", [truncate, lambda p: p.write_text(p.read_text().replace("0.", "1."))])
 def test_damaged_settings_are_named_and_mended(tmp_path, name, damage):
     whole = run(tmp_path)
@@ -205,10 +206,47 @@ def test_a_run_that_cannot_fit_is_refused_at_once(tmp_path, monkeypatch):
 
 
 def test_saved_records_come_back_and_are_not_replaced(tmp_path):
-    simulated = run(None, device="example")[10:80]
+    simulated = run(None, device="example_chip")[10:80]
     brought = qe.Records.from_arrays(LAZY, simulated.outcomes, simulated.lazy)
     brought.save(tmp_path)
     brought.save(tmp_path)
     assert (symbols(qe.load(tmp_path)) == symbols(simulated)).all()
     with pytest.raises(ValueError, match="another run"):
         brought[:69].save(tmp_path)
+
+
+def test_a_saved_range_of_shots_is_a_whole_run_with_no_seed(tmp_path):
+    part = run(None)[40:]
+    part.save(tmp_path)
+    loaded = qe.load(tmp_path)
+    assert (loaded.origin.notes, loaded.seed, loaded.origin.simulated) == ((), None, True)
+    assert (symbols(loaded) == symbols(part)).all()
+
+
+def test_an_edited_engine_class_cannot_go_on_with_the_run(tmp_path, monkeypatch):
+    run(tmp_path)
+    monkeypatch.setattr(qe.Engine, "feed_back", NoFeedback.feed_back)
+    with pytest.raises(ValueError, match="other gates"):
+        run(tmp_path, shots=200)
+
+
+def test_a_subclass_with_no_kind_never_opens_silently_as_its_parent(tmp_path):
+    class OtherSteps(qe.Engine):
+        def step(self, was_minus, outcome, lazy):
+            return 0 if outcome else 1
+
+    with pytest.raises(ValueError, match="a name of its own"):
+        run(tmp_path, OtherSteps(p_jump=0.2))
+    run(tmp_path, NoFeedback(p_jump=0.2))
+    with pytest.warns(UserWarning, match="NoFeedback ran"):
+        assert type(qe.load(tmp_path).engine) is qe.Engine
+
+
+def test_a_report_or_a_circuit_never_replaces_a_file_of_a_run(qengine, tmp_path):
+    records = run(tmp_path / "run")
+    before = snapshot(tmp_path)
+    for victim in (tmp_path / "run" / "run.json", batch_files(tmp_path / "run")[0]):
+        with pytest.raises(ValueError, match="belongs to a run"):
+            qe.write_report(records, victim)
+    assert "belongs to a run" in qengine("circuit --out run/circuit.qasm").err
+    assert snapshot(tmp_path) == before

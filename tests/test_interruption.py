@@ -94,7 +94,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_records_of_a_local_run(tmp_path
         assert len(watcher.nthreads()) == 1
         assert (symbols(spread) == symbols(qe.run(LAZY, 6, 2000, seed=1))).all()
 
-        noisy = {"seed": 1, "backend": "fast", "device": "example", "keep_records": False, "batch_shots": 700}
+        noisy = {
+            "seed": 1,
+            "backend": "fast",
+            "device": "example_chip",
+            "keep_records": False,
+            "batch_shots": 700,
+        }
         there, here = qe.run(LAZY, 6, 2000, scheduler=address, **noisy), qe.run(LAZY, 6, 2000, **noisy)
         assert qe.compare(there).p_value == qe.compare(here).p_value
         assert (there.mean_work.value == here.mean_work.value).all()

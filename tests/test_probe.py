@@ -228,7 +228,7 @@ def test_format_1_opens_and_damage_is_named(tmp_path):
         LAZY,
         2000,
         1,
-        "example",
+        "example_chip",
     )
     before, after, ground, excited = (counts.excited for counts in probe.counts.values())
     assert probe.work.value == pytest.approx((before - after) / (excited - ground) / 0.4, rel=1e-3)

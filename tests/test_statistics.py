@@ -110,6 +110,8 @@ def test_merged_and_dropped_records_give_the_statistics_of_the_whole():
         assert qe.compare(other, ratio=2).to_dict() == qe.compare(whole, ratio=2).to_dict()
     with pytest.raises(ValueError, match="differ in threshold"):
         whole + qe.statistics(records)
+    with pytest.raises(ValueError, match="share shots"):
+        merged + qe.statistics(records[5:9], threshold=3)
     with pytest.raises(ValueError, match="would need the records"):
         qe.compare(kept, threshold=5)
 

@@ -358,3 +358,18 @@ def test_format_1_opens():
         assert found.table[column].tolist() == pytest.approx(stored[column].tolist(), rel=1e-12)
     points = Grid.of(qe.Engine, None, 0.2, [0, 0.7]).points
     assert [point.seed(1) for point in points] == stored.seed.tolist()
+
+
+def test_values_that_have_not_settled_are_not_passed_off_as_steady():
+    options = {
+        "p_jump": 0.2,
+        "p_lazy": [0, 0.7],
+        "shots": 50,
+        "seed": 1,
+        "backend": "fast",
+        "device": "ibm_fez",
+    }
+    with pytest.warns(UserWarning, match="has not settled"):
+        assert len(qe.sweep(qe.TwoQubitEngine, **options).notes) == 1
+    assert qe.sweep(qe.Engine, **options).notes == []
+    assert qe.sweep(theta=1, p_lazy=[0, 0.5, 0.9], cycles=1, seed=1, backend="fast").best_laziness.empty

@@ -6,10 +6,12 @@ from scipy import stats
 
 import qengine as qe
 from qengine.analysis import significance
+from qengine.analysis.dispersion import variance_of_sum
 from qengine.analysis.examination import Expectation, examine
 from qengine.analysis.reference import reference_for
 from qengine.analysis.separation import shots_to_separate
 from qengine.analysis.statistics import tally_of
+from qengine.model.prediction import instrument_of
 from tests.support import ENGINES, EXAGGERATED, LAZY, FeedbackOutsideFrame, NoFeedback, paper_chain
 
 
@@ -20,18 +22,24 @@ def test_false_alarms_are_at_most_2_percent_of_500_runs(shots, cycles):
 
 
 @pytest.mark.parametrize(
-    ("engine", "device", "shots"),
+    ("engine", "device", "shots", "cycles"),
     [
-        (qe.TwoQubitEngine(p_jump=0.02, p_lazy=0.98), None, 30),
-        (LAZY, EXAGGERATED, 30),
-        (qe.Engine(p_jump=0, p_lazy=0.9), EXAGGERATED, 100),
+        (qe.TwoQubitEngine(p_jump=0.02, p_lazy=0.98), None, 30, 12),
+        (LAZY, EXAGGERATED, 30, 12),
+        (qe.Engine(p_jump=0, p_lazy=0.9), EXAGGERATED, 100, 12),
+        (
+            qe.TwoQubitEngine(p_jump=0.2, p_lazy=0.7),
+            qe.Device.from_noise(t1_us=3000, feedforward_ns=600),
+            30,
+            200,
+        ),
     ],
-    ids=["near a corner", "hidden state", "bunched jumps"],
+    ids=["near a corner", "hidden state", "bunched jumps", "rare lasting damage"],
 )
-def test_false_alarms_stay_rare_in_hard_cases(engine, device, shots):
-    records = qe.run(engine, 12, 200 * shots, seed=1, backend="fast", device=device)
+def test_false_alarms_stay_rare_in_hard_cases(engine, device, shots, cycles):
+    records = qe.run(engine, cycles, 200 * shots, seed=1, backend="fast", device=device)
     expected = Expectation(
-        reference_for(engine, 12, device)
+        reference_for(engine, cycles, device)
     )  # compiled once, where `compare` would each time
     alarms = 0
     for start in range(0, records.shots, shots):
@@ -160,3 +168,22 @@ def test_huge_counts_keep_their_p_values():
     )
     three_sigma = 2e11 + 3 * math.sqrt(1e12 * 0.16)
     assert significance.binomial(three_sigma, 1e12, 0.2) == pytest.approx(2 * stats.norm.sf(3), rel=1e-3)
+
+
+@pytest.mark.parametrize("cycles", [3, 4, 5, 6, 8])
+def test_the_variance_of_a_sum_over_windows_equals_that_over_all_records(cycles):
+    process = instrument_of(qe.predict(qe.TwoQubitEngine(p_jump=0.3, p_lazy=0.6), cycles, EXAGGERATED))
+    chances = process.record_probabilities(cycles)
+    digits = np.arange(4**cycles)[:, None] // 4 ** np.arange(cycles) % 4
+    weights = np.random.default_rng(1).normal(size=(4, 4, 4))
+    sums = weights[digits[:, :-2], digits[:, 1:-1], digits[:, 2:]].sum(axis=1)
+    mean = chances @ sums
+    found = variance_of_sum(process, cycles, weights[None] - mean / (cycles - 2))
+    assert found[0] == pytest.approx(chances @ (sums - mean) ** 2, rel=1e-10)
+
+
+def test_a_bare_name_means_the_calibration_that_the_records_were_taken_with():
+    live = qe.load_device("ibm_kingston").overridden({"p0_given_1": 0.04})
+    records = qe.run(LAZY, 20, 20_000, seed=1, backend="fast", device=live)
+    assert qe.compare(records, device="ibm_kingston").p_value == qe.compare(records, device=live).p_value
+    assert not qe.compare(records, device=qe.load_device("ibm_kingston")).consistent

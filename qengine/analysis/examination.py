@@ -8,18 +8,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri, stdtrit
 
-from qengine.analysis import rates, significance
+from qengine.analysis import dispersion, rates, significance
 from qengine.analysis.rates import IS_LAZY, JUMPS, OLDER, OUTCOME, PREVIOUS, Mask
 from qengine.analysis.reference import Reference, Theory, process_of
 from qengine.analysis.tally import JUMPED, LAZY, PASSED, Tally
 from qengine.engines.symbols import CORRECTED, SYMBOLS, UNCORRECTED
 from qengine.model.instrument import START, Array
 from qengine.model.walk import Walk
-
-# About the level at which a single test of the many decides the verdict.
-_TAIL = 1e-4
 
 
 @dataclass(frozen=True)
@@ -34,12 +30,13 @@ class Contrast:
     def table(self, counts: NDArray[Any]) -> Array:
         """[..., these or others, event or not]."""
         groups = counts.shape[:-3]
-        return (counts.reshape(*groups, -1) @ self._cells).reshape(*groups, 2, 2)
+        return (counts.reshape(*groups, -1) @ self.cells.reshape(4, -1).T).reshape(*groups, 2, 2)
 
     @cached_property
-    def _cells(self) -> Array:
-        cells = [rows & column for rows in (self.these, self.others) for column in (self.event, ~self.event)]
-        return np.array(cells, float).reshape(len(cells), -1).T
+    def cells(self) -> Array:
+        """The mask of each cell of the table."""
+        columns = (self.event, ~self.event)
+        return np.array([[rows & column for column in columns] for rows in (self.these, self.others)], float)
 
 
 _WAS_PLUS = (PREVIOUS == 0) | (PREVIOUS == 2) | (PREVIOUS == START)
@@ -78,6 +75,7 @@ INDEPENDENCE = [
         "laziness depends on the outcome of the cycle before",
     ),
 ]
+CONTRASTS = {"feedback": FEEDBACK, "memory": MEMORY, "ancilla independence": INDEPENDENCE}
 #: Each with its row in `Tally.events`.
 RATES = {"jump probability": (JUMPS, JUMPED), "laziness": (IS_LAZY, LAZY)}
 
@@ -96,9 +94,16 @@ class Expectation:
         contexts = self._process.contexts(self.cycles)
         self.contexts: Array = contexts.sum(axis=0)
         self.by_cycle = {name: rates.mean(contexts, event) for name, (event, _) in RATES.items()}
-        self.dispersion = {name: self._dispersion(event) for name, (event, _) in RATES.items()}
+        self.dispersion = {name: self._of_rate(event) for name, (event, _) in RATES.items()}
+        self.dispersions = {name: self._of_tables(contrasts) for name, contrasts in CONTRASTS.items()}
 
-    def _dispersion(self, event: Mask) -> float:
+    def _of_tables(self, contrasts: list[Contrast]) -> Array:
+        if not self.bunches:
+            return np.ones(len(contrasts))
+        cells = np.array([contrast.cells for contrast in contrasts])
+        return dispersion.exact_for_tables(self._process, self.cycles, self.contexts, cells)
+
+    def _of_rate(self, event: Mask) -> float:
         """The exact variance of an event's count over that of a binomial count, and at least 1."""
         if not self.bunches:
             return 1.0
@@ -111,12 +116,24 @@ class Expectation:
 def examine(tally: Tally, expected: Expectation, threshold: int) -> dict[str, Finding]:
     passed, chances = tally.events[PASSED], expected.reference.first_passage(threshold)
     with_censored = np.r_[passed, tally.shots - passed.sum()], np.r_[chances, max(1 - chances.sum(), 0.0)]
+    # Where cycles are independent there is no need to compare groups of shots.
+    counts = tally.contexts
+    groups = counts[counts.any(axis=(1, 2, 3))] if expected.bunches else counts.sum(axis=0, keepdims=True)
+    factors = {
+        name: max(
+            expected.dispersion[name],
+            dispersion.measured_for_rate(rates.total(groups, event), rates.total(groups)),
+        )
+        for name, (event, _) in RATES.items()
+    }
     return {
-        **{name: _rate(tally, expected, name) for name in RATES},
-        "feedback": _contrasts(tally, expected, FEEDBACK),
-        "memory": _contrasts(tally, expected, MEMORY),
-        "drift": _worst([finding for name in RATES for finding in _drift(tally, expected, name)]),
-        "ancilla independence": _contrasts(tally, expected, INDEPENDENCE),
+        **{name: _rate(tally, expected, name, factors[name]) for name in RATES},
+        "feedback": _contrasts(groups, expected, "feedback"),
+        "memory": _contrasts(groups, expected, "memory"),
+        "drift": _worst(
+            [finding for name in RATES for finding in _drift(tally, expected, name, factors[name])]
+        ),
+        "ancilla independence": _contrasts(groups, expected, "ancilla independence"),
         "work distribution": (
             significance.histogram(tally.final, expected.reference.work_distribution()),
             "the final work is not distributed as predicted",
@@ -133,54 +150,41 @@ def _worst(findings: list[Finding]) -> Finding:
     return significance.combine([p_value for p_value, _ in findings]), least[1]
 
 
-def _rate(tally: Tally, expected: Expectation, name: str) -> Finding:
+def _rate(tally: Tally, expected: Expectation, name: str, factor: float) -> Finding:
     hits, trials = int(tally.events[RATES[name][1]].sum()), tally.shots * expected.cycles
-    chance, dispersion = float(expected.by_cycle[name].mean()), expected.dispersion[name]
-    p_value = significance.binomial(hits / dispersion, trials / dispersion, chance)
+    chance = float(expected.by_cycle[name].mean())
+    p_value = significance.binomial(hits / factor, trials / factor, chance)
     return p_value, f"it is {hits / trials:.5g}, not {round(chance, 14):.5g}"
 
 
-def _contrasts(tally: Tally, expected: Expectation, contrasts: list[Contrast]) -> Finding:
-    counts = tally.contexts
-    groups = counts[counts.any(axis=(1, 2, 3))] if expected.bunches else counts.sum(axis=0, keepdims=True)
+def _contrasts(groups: NDArray[Any], expected: Expectation, name: str) -> Finding:
     findings = []
-    for contrast in contrasts:
+    for contrast, exact in zip(CONTRASTS[name], expected.dispersions[name], strict=True):
         tables = contrast.table(groups)
-        dispersion = _measured_dispersion(tables)
-        p_value = significance.fisher(tables.sum(axis=0) / dispersion, contrast.table(expected.contexts))
+        factor = max(exact, dispersion.measured_for_table(tables))
+        p_value = significance.fisher(tables.sum(axis=0) / factor, contrast.table(expected.contexts))
         findings.append((p_value, contrast.words))
     return _worst(findings)
 
 
-def _measured_dispersion(tables: Array) -> float:
-    """The variance of the log odds ratio between groups of shots, over that for independent cycles."""
-    count = len(tables)
-    if count < 2:
-        return 1.0
-    weights = np.array([[1, -1], [-1, 1]]) / (tables.sum(axis=0) + 0.5)
-    between = (tables * weights).sum(axis=(1, 2)).var(ddof=1) * count
-    uncertainty = (stdtrit(count - 1, _TAIL) / ndtri(_TAIL)) ** 2
-    return max(1.0, float(between * uncertainty / np.abs(weights).sum()))
-
-
-def _drift(tally: Tally, expected: Expectation, name: str) -> list[Finding]:
+def _drift(tally: Tally, expected: Expectation, name: str, factor: float) -> list[Finding]:
     """Stretches of cycles against the rest, so that a rate that is wrong but steady is no drift."""
     hits, chances, cycles = tally.events[RATES[name][1], 1:], expected.by_cycle[name], expected.cycles
     if cycles == 1:
         return []
 
-    def against_rest(start: int, stop: int, dispersion: float) -> float:
+    def against_rest(start: int, stop: int, divisor: float) -> float:
         inside = np.zeros(cycles, bool)
         inside[start:stop] = True
         observed = [[hits[part].sum(), (tally.shots - hits[part]).sum()] for part in (inside, ~inside)]
         predicted = [[chances[part].sum(), (1 - chances[part]).sum()] for part in (inside, ~inside)]
-        return significance.fisher(np.array(observed) / dispersion, np.array(predicted))
+        return significance.fisher(np.array(observed) / divisor, np.array(predicted))
 
     eighth = -(-cycles // 8)
     stretches = dict.fromkeys([(0, cycles // 2), (0, eighth), (cycles - eighth, cycles)])
     findings = [
         (
-            against_rest(start, stop, expected.dispersion[name]),
+            against_rest(start, stop, factor),
             f"the {name} in cycles {start + 1} to {stop} differs from the rest",
         )
         for start, stop in stretches

@@ -19,7 +19,7 @@ from qengine.engines.base import read_cycle
 from qengine.errors import NotApplicableError
 from qengine.records.packing import Packed
 from qengine.records.records import Records, batches_of, check_records, in_pieces
-from qengine.tables import figure, html_table, text_table
+from qengine.tables import figure, html_table, run_size, text_table
 
 #: Of a larger run, the first shots up to this many cycles are fitted.
 MAX_FITTED_CYCLES = 10**8
@@ -48,7 +48,7 @@ _MEANINGS = {
 _HEADER = ("quantity", "estimate", "95% interval", "meaning")
 _ASSUMPTION = (
     "The model has the same readout errors on every qubit, so p_lazy is the recorded share of lazy "
-    "cycles, corrected for them. It has no other noise than they and the decay."
+    "cycles, corrected for them. Its only other noise is the decay."
 )
 
 
@@ -115,7 +115,7 @@ class Fit:
         return html_table(self._rows(), _HEADER, caption=self._title()) + remarks
 
     def _title(self) -> str:
-        return f"Fit to {self.shots:,} shots × {self.cycles:,} cycles, {self.source}"
+        return f"Fit to {run_size(self.shots, self.cycles)}, {self.source}"
 
     def _rows(self) -> list[list[str]]:
         rows = [

@@ -57,9 +57,11 @@ Reference = Theory | Prediction
 def reference_for(
     engine: BaseEngine, cycles: int, device: DeviceLike | None, used: Device | None = None
 ) -> Reference:
-    """`used` is the device of the records. Naming it again means the qubits that they were taken on."""
+    """`used` is the device of the records. Its bare name means its calibration; its file, its qubits."""
     if device is None:
         return Theory(engine, cycles) if engine.run_and_tumble else predict(engine, cycles)
+    if used and isinstance(device, str) and device.strip().lower() == used.name.lower():
+        return predict(engine, cycles, used)
     chip = load_device(device)
     if used and chip.qubits is None and (chip.name, chip.backend) == (used.name, used.backend):
         chip = chip.pinned(used.qubits)

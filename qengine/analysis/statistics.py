@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property, partial, reduce
 from typing import Any
@@ -19,7 +20,7 @@ from qengine.model.instrument import Array
 from qengine.model.prediction import drive_time
 from qengine.records.origin import Origin
 from qengine.records.records import Records, batches_of, check_records
-from qengine.tables import html_table
+from qengine.tables import html_table, run_size
 
 
 def statistics(records: Records | Statistics, *, threshold: int | None = None) -> Statistics:
@@ -42,7 +43,8 @@ def statistics(records: Records | Statistics, *, threshold: int | None = None) -
     level = checks.threshold(defaults.THRESHOLD if threshold is None else threshold)
     steps = step_table(check_records(records).engine)
     tallies = (Tally.of(b.read(), b.first_shot, records.cycles, steps, level) for b in batches_of(records))
-    return Statistics(records.engine, level, reduce(Tally.__add__, tallies), records.origin)
+    tally = reduce(Tally.__add__, tallies)
+    return Statistics(records.engine, level, tally, records.origin, [b.span for b in batches_of(records)])
 
 
 class Statistics:
@@ -52,10 +54,14 @@ class Statistics:
     Work and heat are in quanta, and costs in k_BT.
     """
 
-    def __init__(self, engine: BaseEngine, threshold: int, tally: Tally, origin: Origin) -> None:
+    def __init__(
+        self, engine: BaseEngine, threshold: int, tally: Tally, origin: Origin, spans: Iterable[range]
+    ) -> None:
+        """`spans` are the numbers of the shots."""
         self.engine, self.threshold, self.origin = engine, threshold, origin
         self.shots, self.cycles = tally.shots, len(tally.reference) - 1
         self._tally = tally
+        self._drawn = [] if origin.seed is None else [((origin.backend, origin.seed), span) for span in spans]
 
     def __add__(self, other: Statistics) -> Statistics:
         if not isinstance(other, Statistics):
@@ -66,13 +72,18 @@ class Statistics:
                     f"cannot merge statistics that differ in {name}: "
                     f"{getattr(self, name)} and {getattr(other, name)}"
                 )
+        for (stream, span), (other_stream, other_span) in itertools.product(self._drawn, other._drawn):
+            if stream == other_stream and span.start < other_span.stop and other_span.start < span.stop:
+                raise InputError(f"cannot merge statistics that share shots: both have the seed {stream[1]}")
         mine, theirs = self.origin, other.origin
         origin = replace(mine, seed=mine.seed if mine.seed == theirs.seed else None)
         notes = [*mine.notes, *theirs.notes]
         if (mine.backend, mine.device) != (theirs.backend, theirs.device):
             origin, notes = Origin(), [*notes, f"Merged from records {mine} and records {theirs}."]
         origin = replace(origin, notes=tuple(dict.fromkeys(notes)))
-        return Statistics(self.engine, self.threshold, self._tally + other._tally, origin)
+        merged = Statistics(self.engine, self.threshold, self._tally + other._tally, origin, ())
+        merged._drawn = self._drawn + other._drawn
+        return merged
 
     @property
     def mean_work(self) -> Estimate:
@@ -190,9 +201,7 @@ class Statistics:
         return self._rate(partial(rates.efficiency, engine=self.engine, ratio=ratio), debias=True)
 
     def __repr__(self) -> str:
-        return (
-            f"<Statistics of {self.engine!r}: {self.shots:,} shots × {self.cycles:,} cycles, {self.origin}>"
-        )
+        return f"<Statistics of {self.engine!r}: {run_size(self.shots, self.cycles)}, {self.origin}>"
 
     def _repr_html_(self) -> str:
         rows = [

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import html
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +16,7 @@ from qengine.analysis.reference import Reference, name_of, reference_for
 from qengine.analysis.statistics import Statistics, statistics, tally_of
 from qengine.devices.config import DeviceLike
 from qengine.records.records import Records
-from qengine.tables import figure, html_table, text_table
+from qengine.tables import figure, html_table, run_size, text_table
 
 #: Records are consistent when their p-value is at least this.
 LEVEL = 0.01
@@ -84,10 +83,8 @@ class Verdict:
     @property
     def summary(self) -> str:
         """The verdict in words."""
-        if self.consistent:
-            return f"Consistent with the {self.against} ({p_text(self.p_value)})."
-        reasons = "; ".join(f"{name} ({self.checks[name].finding})" for name in self.failed)
-        return f"Not consistent with the {self.against} ({p_text(self.p_value)}). Failed: {reasons}."
+        headline, reasons = in_words(self)
+        return f"{headline} Failed: {'; '.join(reasons)}." if reasons else headline
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -111,9 +108,17 @@ class Verdict:
 
     def _repr_html_(self) -> str:
         caption = " ".join([heading(self.statistics), *self.statistics.origin.notes])
-        return (
-            html_table(*side_by_side([self]), caption=caption) + f"<p><b>{html.escape(self.summary)}</b></p>"
-        )
+        headline, reasons = in_words(self)
+        items = "".join(f"<li>{html.escape(reason)}</li>" for reason in reasons)
+        table = html_table(*side_by_side([self]), caption=caption)
+        return f"{table}<p><b>{html.escape(headline)}</b></p>" + (f"<ul>{items}</ul>" if items else "")
+
+
+def in_words(verdict: Verdict) -> tuple[str, list[str]]:
+    """A sentence for the verdict, and a phrase for each check that failed."""
+    opening = "Consistent" if verdict.consistent else "Not consistent"
+    reasons = [f"{name} ({verdict.checks[name].finding})" for name in verdict.failed]
+    return f"{opening} with the {verdict.against} ({p_text(verdict.p_value)}).", reasons
 
 
 def p_text(p_value: float) -> str:
@@ -125,7 +130,7 @@ def p_text(p_value: float) -> str:
 
 def heading(found: Statistics) -> str:
     seed = "" if found.origin.seed is None else f", seed {found.origin.seed}"
-    return f"{found.engine!r}: {found.shots:,} shots × {found.cycles:,} cycles, {found.origin}{seed}."
+    return f"{found.engine!r}: {run_size(found.shots, found.cycles)}, {found.origin}{seed}."
 
 
 def side_by_side(verdicts: Sequence[Verdict]) -> tuple[list[list[str]], list[str]]:
@@ -139,9 +144,7 @@ def side_by_side(verdicts: Sequence[Verdict]) -> tuple[list[list[str]], list[str
 
 def as_text(verdicts: Sequence[Verdict]) -> str:
     found = verdicts[0].statistics
-    words = [*(verdict.summary for verdict in verdicts), *(f"Note: {note}" for note in found.origin.notes)]
-    wrapped = [
-        textwrap.fill(line, 100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
-        for line in words
-    ]
-    return "\n".join([heading(found), "", text_table(*side_by_side(verdicts)), "", *wrapped])
+    lines = [heading(found), "", text_table(*side_by_side(verdicts)), ""]
+    for headline, reasons in map(in_words, verdicts):
+        lines += [headline, *(f"  failed: {reason}" for reason in reasons)]
+    return "\n".join([*lines, *(f"Note: {note}" for note in found.origin.notes)])

@@ -24,6 +24,7 @@ _BATCH_BYTES = 2**24
 # A table entry is a 48-bit threshold above a 16-bit result: the next hidden state and a byte of record.
 _THRESHOLD_BITS, _RESULT_BITS = 48, 16
 _RESULT_MASK = np.uint64(2**_RESULT_BITS - 1)
+_KEPT_BITS = 40
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -66,15 +67,21 @@ def alias_tables(chain: Instrument) -> NDArray[np.uint64]:
 
 def _alias_table(chances: Array) -> NDArray[np.uint64]:
     """Walker's alias method, built as Vose does: slot i gives i below its threshold, else its alias."""
-    weights = (chances * len(chances) / chances.sum()).tolist()
+    # The last bits of a probability differ between processors. Where slots tie they would decide the
+    # pairing, and with it the records, so they are dropped and the rest is done in integers.
+    fractions, exponents = np.frexp(chances)
+    full = 2**_THRESHOLD_BITS
+    scaled = np.ldexp(np.rint(np.ldexp(fractions, _KEPT_BITS)), exponents - _KEPT_BITS) * len(chances) * full
+    weights = [round(weight) for weight in scaled.tolist()]
+    weights[int(scaled.argmax())] += len(weights) * full - sum(weights)
     table = list(range(len(weights)))  # a slot that is never paired is full: both its results are itself
-    light = [slot for slot, weight in enumerate(weights) if weight < 1]
-    heavy = [slot for slot, weight in enumerate(weights) if weight >= 1]
-    while light and heavy:
+    light = [slot for slot, weight in enumerate(weights) if weight < full]
+    heavy = [slot for slot, weight in enumerate(weights) if weight >= full]
+    while light:
         slot, alias = light.pop(), heavy[-1]
-        table[slot] = int(weights[slot] * 2**_THRESHOLD_BITS) << _RESULT_BITS | alias
-        weights[alias] = (weights[alias] + weights[slot]) - 1
-        if weights[alias] < 1:
+        table[slot] = weights[slot] << _RESULT_BITS | alias
+        weights[alias] -= full - weights[slot]
+        if weights[alias] < full:
             light.append(heavy.pop())
     return np.array(table, np.uint64)
 

@@ -20,5 +20,5 @@ def main(args: argparse.Namespace) -> None:
     from qengine.devices.config import optional_device
     from qengine.workflows.load import load
 
-    device = optional_device(args.device, args.qubits)
+    device = args.device if args.qubits is None else optional_device(args.device, args.qubits)
     judge(load(args.folder), args.folder, args, device=device, remember=False)

@@ -34,6 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     from qengine.devices.config import optional_device
     from qengine.devices.lowering import lower
+    from qengine.records.folder import check_not_stored
 
     engine, device = options.engine_from(args), optional_device(args.device, args.qubits)
     out = None if args.out is None else as_path("out", args.out)
@@ -45,6 +46,7 @@ def main(args: argparse.Namespace) -> None:
     if out is not None:
         if out.is_dir():
             raise InputError(f"--out must be a file, and {out} is a folder")
+        check_not_stored(out)
         make_folder(out.parent)
 
     if device is None:

@@ -45,4 +45,4 @@ def main(args: argparse.Namespace) -> None:
     ]
     print(text_table(rows, ["device", "calibrated", "T1 (µs)", "misread", "description"]))
     print("\nT1 and the readout error are medians over the qubits.")
-    print(f"To describe a device of your own, copy {shipped_devices()['example']}")
+    print(f"To describe a device of your own, copy {shipped_devices()['example_chip']}")

@@ -4,6 +4,7 @@ import argparse
 
 from qengine.cli import options
 from qengine.cli.output import print_json
+from qengine.tables import run_size
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,4 +27,4 @@ def main(args: argparse.Namespace) -> None:
     if args.json:
         print_json({"file": args.out, "shots": records.shots, "cycles": records.cycles})
     else:
-        print(f"Wrote {records.shots:,} shots × {records.cycles:,} cycles to {args.out}")
+        print(f"Wrote {run_size(records.shots, records.cycles)} to {args.out}")

@@ -14,11 +14,15 @@ from qengine import checks
 from qengine.engines.cycle import DRIVE, Cycle, blank_circuit
 from qengine.engines.symbols import CORRECTED, SYMBOLS, UNCORRECTED
 from qengine.errors import InputError
+from qengine.tables import figure, html_table
 
 if TYPE_CHECKING:
     from qiskit import ClassicalRegister, QuantumCircuit
 
 KINDS: dict[str, type[BaseEngine]] = {}
+
+# The end of a grid of angles may overshoot π by round-off, at most as far as a 32-bit float does.
+_PI_ROUNDED_UP = float(np.float32(math.pi))
 
 
 def rotation_angle(probability: float) -> float:
@@ -63,7 +67,8 @@ class BaseEngine:
         if theta is not None and p_jump is not None:
             raise InputError("give theta or p_jump, not both: p_jump = sin²(theta/2)")
         if theta is not None:
-            theta = checks.real("theta", theta, 0.0, math.pi, rule="an angle from 0 to pi radians")
+            rule = "an angle from 0 to pi radians (on the command line, degrees are written 60deg)"
+            theta = min(checks.real("theta", theta, 0.0, _PI_ROUNDED_UP, rule=rule), math.pi)
             p_jump = math.sin(theta / 2) ** 2
         elif p_jump is not None:
             p_jump = checks.probability("p_jump", p_jump)
@@ -74,6 +79,15 @@ class BaseEngine:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(p_jump={self.p_jump:.12g}, p_lazy={self.p_lazy:.12g})"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            ["drive angle θ", figure(self.theta, 4)],
+            ["jump probability", figure(self.p_jump, 4)],
+            ["laziness", figure(self.p_lazy, 4)],
+            ["work quantum, in units of the gap", figure(self.work_quantum, 4)],
+        ]
+        return html_table(rows, caption=f"{type(self).__name__}: {' → '.join(self.stages)}")
 
     def replace(
         self, *, theta: float | None = None, p_jump: float | None = None, p_lazy: float | None = None

@@ -116,17 +116,18 @@ def copy_onto(
                 raise NotApplicableError(
                     "a condition must be (register, value) or (bit, value), not a classical expression"
                 )
-            blocks = [_on_bits(block, instruction) for block in instruction.operation.blocks]
+            blocks = [_on_bits(block, instruction, registers) for block in instruction.operation.blocks]
             instruction = instruction.replace(
                 operation=IfElseOp((targets[condition[0]], condition[1]), *blocks)
             )
         circuit._append(instruction)  # Qiskit's documented fast path, for operands known to be sound
 
 
-def _on_bits(block: QuantumCircuit, instruction: Any) -> QuantumCircuit:
+def _on_bits(block: QuantumCircuit, instruction: Any, registers: dict[Any, Any]) -> QuantumCircuit:
     """The body of an `if`, rebuilt on the bits of the instruction that holds it."""
     from qiskit import QuantumCircuit
 
     body = QuantumCircuit(list(instruction.qubits), list(instruction.clbits))
+    body.add_register(*(registers[register] for register in block.cregs if register in registers))
     body.compose(block, body.qubits, body.clbits, inplace=True, copy=False)
     return body

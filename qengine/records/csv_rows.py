@@ -36,7 +36,11 @@ class _Header:
 
 def read_rows(file: io.BufferedReader) -> Iterator[Numbers]:
     """Some rows at a time: their shots, cycles, spellings of the outcome, laziness and lines."""
-    text = _decoded(file)
+    with _decoded(file) as text:
+        yield from _rows_of(text)
+
+
+def _rows_of(text: io.TextIOWrapper) -> Iterator[Numbers]:
     opening = list(islice(text, MAX_LINES_ABOVE_HEADER + 1))
     header = _find_header(opening)
     body = _Body(header)

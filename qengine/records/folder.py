@@ -9,9 +9,10 @@ from __future__ import annotations
 import hashlib
 import io
 import re
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -133,7 +134,7 @@ class RunFolder:
         """Change entries of run.json."""
         if self._faults:
             _set_aside(self.path / _MANIFEST)
-        elif self.info | entries == self.info:
+        elif self.info | entries == self.info and not self._copy_fault():
             return
         self.info, self._faults = self.info | entries, []
         for name in (_BACKUP, _MANIFEST):
@@ -166,14 +167,17 @@ class RunFolder:
     def set_aside(self, contents: Contents) -> None:
         """Rename damaged batches, so that they are computed again but not lost."""
         for path in contents.damaged:
+            warnings.warn(f"{path} is truncated or altered, and is being replaced", stacklevel=2)
             _set_aside(path)
 
     def faults(self, contents: Contents) -> list[str]:
         """In words, what is damaged or missing."""
-        found = [*self._faults, *self._circuit_fault()]
+        found = [*self._faults, *self._copy_fault(), *self._circuit_fault()]
+        if subclass := self.settings["engine"].get("subclass"):
+            found.append(f"The class {subclass} ran, but has no kind of its own, so it opens as its parent.")
         found += [f"{path} is truncated or altered, and was left out." for path in contents.damaged]
         if gaps := contents.gaps(self.info["shots"]):
-            remedy = " The same command finishes the run." if self.origin.simulated else ""
+            remedy = " The same command finishes the run." if self.origin.seed is not None else ""
             found.append(
                 f"{sum(map(len, gaps)):,} of the {self.info['shots']:,} shots are missing from {self.path}, "
                 f"first shots {gaps[0].start:,} to {gaps[0].stop - 1:,}.{remedy}"
@@ -196,6 +200,13 @@ class RunFolder:
 
     def _read_info(self) -> None:
         self.info, self._faults = manifest.read_with_copy(self.path / _MANIFEST, self.path / _BACKUP)
+
+    def _copy_fault(self) -> list[str]:
+        try:
+            manifest.read_manifest(self.path / _BACKUP)
+        except InputError as damage:
+            return [f"{damage}."]
+        return []
 
     def _circuit_fault(self) -> list[str]:
         path = self.path / _CIRCUIT
@@ -228,6 +239,8 @@ class RunFolder:
 def save_records(records: Records, path: PathLike) -> None:
     """Write finished records. Saving the same ones again completes the folder, or changes nothing."""
     batches, origin = batches_of(records), records.origin
+    if batches[-1].first_shot + batches[-1].shots != records.shots:
+        origin = replace(origin, seed=None)  # the shots get new numbers, at which the seed gives others
     more = {}
     if origin.seed is None:  # with no seed, only their content tells two sets of records apart
         content = hashlib.sha256()
@@ -235,21 +248,26 @@ def save_records(records: Records, path: PathLike) -> None:
             content.update(np.ascontiguousarray(batch.read()).data)
         more["records"] = content.hexdigest()
     settings = run_settings(records.engine, records.cycles, origin, **more)
-    # Simulated shots keep their numbers, which the seed ties them to.
-    shots = batches[-1].first_shot + batches[-1].shots if origin.simulated else records.shots
     with RunFolder.claim(path) as folder:
-        folder.begin(settings, shots, records.engine.circuit)
-        folder.update(notes=list(origin.notes))
+        notes = folder.info.get("notes", list(origin.notes))
+        folder.begin(settings, records.shots, records.engine.circuit)
+        folder.update(notes=notes)
         contents = folder.scan()
         folder.set_aside(contents)
-        gaps, passed = contents.gaps(shots), 0
+        gaps, first = contents.gaps(records.shots), 0
         for batch in batches:
-            first = batch.first_shot if origin.simulated else passed
-            passed += batch.shots
             for gap in gaps:
                 low, high = max(gap.start, first), min(gap.stop, first + batch.shots)
                 if low < high:
                     folder.add_batch(low, batch.read()[low - first : high - first])
+            first += batch.shots
+
+
+def check_not_stored(path: Path) -> None:
+    """Refuse to write other output over a file of a run folder."""
+    in_records = (path.parent.parent / _BACKUP).exists() and path.parent.name == "records"
+    if in_records or (path.name in (_MANIFEST, _CIRCUIT) and RunFolder(path.parent).started()):
+        raise InputError(f"{path} belongs to a run; write to another file")
 
 
 def _set_aside(path: Path) -> None:

@@ -18,7 +18,7 @@ from qengine.files import PathLike
 from qengine.records.origin import Origin
 from qengine.records.packing import Packed, pack, unpack
 from qengine.records.results import read_result
-from qengine.tables import html_table
+from qengine.tables import html_table, run_size
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,6 +40,10 @@ class Batch:
     @classmethod
     def of(cls, packed: Packed, first_shot: int = 0) -> Batch:
         return cls(first_shot, len(packed), packed)
+
+    @property
+    def span(self) -> range:
+        return range(self.first_shot, self.first_shot + self.shots)
 
     def read(self) -> Packed:
         if not isinstance(self.source, Path):
@@ -159,7 +163,7 @@ class Records:
         return Records(self.engine, self.cycles, parts, self.origin)
 
     def __repr__(self) -> str:
-        return f"<Records of {self.engine!r}: {self.shots:,} shots × {self.cycles:,} cycles, {self.origin}>"
+        return f"<Records of {self.engine!r}: {run_size(self.shots, self.cycles)}, {self.origin}>"
 
     def _repr_html_(self) -> str:
         first = self[:5]
@@ -175,7 +179,7 @@ class Records:
     def _symbols(self) -> NDArray[np.uint8]:
         if self.shots * self.cycles > MAX_UNPACKED:
             raise InputError(
-                f"{self.shots:,} shots × {self.cycles:,} cycles are too many to unpack at once (the limit "
+                f"{run_size(self.shots, self.cycles)} are too many to unpack at once (the limit "
                 f"is {MAX_UNPACKED:,}); use qe.statistics(records), or some shots, as in records[:1000]"
             )
         return unpack(np.concatenate([batch.read() for batch in self._batches]), self.cycles)

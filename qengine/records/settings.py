@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qengine.engines.base import BaseEngine, engine_to_dict, read_cycle
-from qengine.errors import NotApplicableError
+from qengine.engines.base import BaseEngine, engine_from_dict, engine_to_dict, read_cycle, step_table
+from qengine.errors import InputError, NotApplicableError
 from qengine.records.manifest import digest
 from qengine.records.origin import Origin
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def run_settings(engine: BaseEngine, cycles: int, origin: Origin, **more: Any) -> dict[str, Any]:
     """All that decides the records. Two runs with equal settings are the same run."""
     return {
-        "engine": engine_to_dict(engine),
+        "engine": engine_to_dict(engine) | _unnamed_subclass(engine),
         "cycles": cycles,
         "backend": origin.backend,
         "seed": origin.seed,
@@ -26,6 +26,23 @@ def run_settings(engine: BaseEngine, cycles: int, origin: Origin, **more: Any) -
         "gates": _gates_digest(engine, cycles),
         **more,
     }
+
+
+def _unnamed_subclass(engine: BaseEngine) -> dict[str, str]:
+    """A class with no `kind` of its own opens as its parent, which must then give the same work."""
+    own = type(engine)
+    if "kind" in vars(own):
+        return {}
+    parent = engine_from_dict(engine_to_dict(engine))
+    scales = [
+        (one.stored_energy, one.work_quantum, one.drive_time, one.run_and_tumble) for one in (engine, parent)
+    ]
+    if scales[0] != scales[1] or (step_table(engine) != step_table(parent)).any():
+        raise InputError(
+            f"{own.__name__} would be stored as {type(parent).__name__}, which has other rules; "
+            'give the class a name of its own, with a line such as kind = "my-engine"'
+        )
+    return {"subclass": own.__name__}
 
 
 def _gates_digest(engine: BaseEngine, cycles: int) -> str:

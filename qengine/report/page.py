@@ -11,17 +11,19 @@ from typing import Any
 
 from qengine import __version__, checks
 from qengine.analysis.statistics import Statistics
-from qengine.analysis.verdict import LEVEL, Verdict, p_text, side_by_side
+from qengine.analysis.verdict import LEVEL, Verdict, in_words, p_text, side_by_side
 from qengine.devices.config import DeviceLike
 from qengine.devices.device import Device
 from qengine.devices.lowering import lower
 from qengine.engines.base import read_cycle
 from qengine.errors import NotApplicableError
 from qengine.files import PathLike, as_path, make_folder, write_atomically
+from qengine.records.folder import check_not_stored
 from qengine.records.records import Records
 from qengine.report import plots, style
 from qengine.report.subject import Subject
 from qengine.report.svg import circuit_svg, figure_svg
+from qengine.tables import run_size
 
 _PANELS: list[tuple[str, str, Callable[..., Any]]] = [
     ("Mean work", "One quantum is the work of one step.", plots.mean_work),
@@ -58,6 +60,7 @@ def write_report(
     """
     target = as_path("path", path)
     ratio = None if ratio is None else checks.positive("ratio", ratio)
+    check_not_stored(target)
     subject = Subject.of(records, device, threshold)
     make_folder(target.parent)
     write_atomically(target, render(subject, verdicts_on(subject, ratio)))
@@ -77,10 +80,12 @@ def render(subject: Subject, verdicts: list[Verdict]) -> str:
     device = subject.references[-1].device
     return environment.from_string(source).render(
         found=subject.found,
+        size=run_size(subject.found.shots, subject.found.cycles),
         verdicts=verdicts,
         rows=rows,
         header=header,
         p_text=p_text,
+        in_words=in_words,
         level=LEVEL,
         panels=list(_panels(subject, verdicts[0].ratio)),
         circuits=list(_circuits(subject)),

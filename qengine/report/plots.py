@@ -60,7 +60,9 @@ def trajectories(
     work = subject.records[: checks.integer("count", count, 1, 1000)].work()
     ax = style.axes_or_new(ax)
     lines = ax.plot(work.T, color=style.BLUE, alpha=0.4, linewidth=0.8)
-    lines[0].set_label(f"first {len(work)}: {subject.data_label}")
+    lines[0].set_label(
+        f"{len(work)} single shots" + (", simulated" if subject.found.origin.simulated else "")
+    )
     for reference, line in subject.curves():
         line["label"] = f"mean, {line['label']}"
         ax.plot(reference.mean_work, **line)

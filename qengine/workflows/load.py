@@ -49,4 +49,6 @@ def read_folder(
             return Tally(**arrays)
 
     tallies = map(read, sorted(batches, key=lambda batch: batch.first_shot))
-    return Statistics(engine, threshold, sum(tallies, next(tallies)), origin)
+    return Statistics(
+        engine, threshold, sum(tallies, next(tallies)), origin, [batch.span for batch in batches]
+    )

@@ -15,7 +15,7 @@ from qengine.devices.device import Device
 from qengine.devices.lowering import lower
 from qengine.engines.base import BaseEngine, check_engine, engine_to_dict, read_cycle
 from qengine.engines.cycle import Cycle
-from qengine.tables import html_table, text_table
+from qengine.tables import html_table, run_size, text_table
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,7 +84,7 @@ class Plan:
         ]
 
     def _title(self) -> str:
-        return f"Plan for {self.engine!r}: {self.shots:,} shots × {self.cycles:,} cycles"
+        return f"Plan for {self.engine!r}: {run_size(self.shots, self.cycles)}"
 
     def __repr__(self) -> str:
         return f"{self._title()}\n\n{text_table(self._rows())}\n\n{assumptions_text(self.device)}"

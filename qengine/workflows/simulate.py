@@ -119,7 +119,9 @@ class Simulation:
             from qengine.analysis.statistics import Statistics
 
             tallies = (tally for _, tally in compute([range(self.shots)]))
-            return Statistics(self.engine, self.threshold, sum(tallies, next(tallies)), origin)
+            return Statistics(
+                self.engine, self.threshold, sum(tallies, next(tallies)), origin, [range(self.shots)]
+            )
         if self.shots * row_bytes(self.cycles) <= MAX_BYTES_IN_MEMORY:
             batches = [Batch.of(packed, span.start) for span, packed in compute([range(self.shots)])]
             return Records(self.engine, self.cycles, batches, origin)

@@ -33,6 +33,10 @@ if TYPE_CHECKING:
 _SHOWN = 60
 #: A laziness is as good as the best while its net work is within so many standard errors of it.
 _TIE = 2.0
+_UNSETTLED = (
+    "The engine has not settled within these cycles, so the net work, the power and the best laziness "
+    "are not those of the long run, which 'qengine predict' gives."
+)
 _PLOTS = ("power", "best_laziness", "first_passage")
 
 
@@ -113,7 +117,9 @@ class Sweep:
         best of the same grid by each prediction.
         """
         rows = []
-        for _, line in self.table.dropna(subset="net_work").groupby(self.axis):
+        for _, line in self.table.groupby(self.axis):
+            if line["net_work"].isna().any():
+                continue  # the best may be the one that is unknown
             line = line.set_index("p_lazy").sort_index(ascending=False)  # a tie goes to the lazier
             best, net, errors = line["net_work"].round(12).idxmax(), line["net_work"], line["net_work_stderr"]
             tied = line.index[~(net[best] - net > _TIE * (errors**2 + errors[best] ** 2) ** 0.5 + 1e-12)]
@@ -239,7 +245,10 @@ class Gathered:
 
     def add(self, name: str, records: Any) -> None:
         found = statistics(records, threshold=self.analysis["threshold"])
-        self.rows.append(row_of(found, self.analysis["ratio"], name if self.folder else ""))
+        row, settled = row_of(found, self.analysis["ratio"], name if self.folder else "")
+        self.rows.append(row)
+        if not settled and _UNSETTLED not in self.notes:
+            self.notes.append(_UNSETTLED)
         self.notes += [f"{name}: {note}" for note in found.origin.notes]
         self._engine, self._origin = found.engine, found.origin
 

@@ -21,8 +21,12 @@ if TYPE_CHECKING:
 _QUANTITIES = {"mean_work": "mean_work", "first_passage": "restricted_first_passage", "censored": "survival"}
 
 
-def row_of(found: Statistics, ratio: float, folder: str) -> dict[str, Any]:
-    """Only this is kept of a point, so that memory does not grow with the grid."""
+# A steady step that is further than this from the device's own, in quanta, is not steady.
+_SETTLED = 0.02
+
+
+def row_of(found: Statistics, ratio: float, folder: str) -> tuple[dict[str, Any], bool]:
+    """All that is kept of a point, and whether its "steady" values are those of the long run."""
     engine, origin, device = found.engine, found.origin, found.origin.device
     references = {"theory": reference_for(engine, found.cycles, None)}
     if device:
@@ -42,7 +46,7 @@ def row_of(found: Statistics, ratio: float, folder: str) -> dict[str, Any]:
     for column, name in _QUANTITIES.items():
         expected = {against: verdict.table[name].predicted for against, verdict in verdicts.items()}
         add(column, verdicts["theory"].table[name].measured, expected)
-    return row | {
+    row |= {
         "p_value": verdicts["theory"].p_value,
         "failed": "; ".join(verdicts["theory"].failed),
         "device_p_value": verdicts["device"].p_value if device else math.nan,
@@ -59,6 +63,16 @@ def row_of(found: Statistics, ratio: float, folder: str) -> dict[str, Any]:
         "seed": origin.seed,
         "folder": folder,
     }
+    return row, all(map(_settled, references.values()))
+
+
+@np.errstate(all="ignore")
+def _settled(reference: Reference) -> bool:
+    """Noise can hide a state that relaxes more slowly than the measured chain between + and − does."""
+    if isinstance(reference, Theory):
+        return True
+    counts = process_of(reference).contexts(reference.cycles).sum(axis=0)
+    return not abs(rates.mean_step(counts, reference.engine, steady=True) - reference.steady_step) > _SETTLED
 
 
 @np.errstate(all="ignore")

@@ -61,7 +61,7 @@ def test_no_ibm_extra(refusal, monkeypatch):
         (["--device", "ibm_nowhere"], 2, "online now: ibm_plain, ibm_small, ibm_static), got 'ibm_nowhere'"),
         (["--device", "ibm_asleep"], 1, "offline. Submit later, or choose another device; online now: ibm_p"),
         (["--device", "ibm_static"], 2, "no feed-forward"),
-        (["--device", "example"], 2, "must name an IBM backend"),
+        (["--device", "example_chip"], 2, "must name an IBM backend"),
         (["--device", "absent.toml"], 2, "neither a file nor"),
         (["--cycles", 3000], 2, "at most 2,145"),
         (["--shots", "1e10"], 2, "shots must be at most"),
