@@ -117,7 +117,10 @@ def run_cells(cells, kernel):
     manager, working = kernel
     whole = nbformat.v4.new_notebook()
     whole.cells = cells
-    client = NotebookClient(whole, km=manager, timeout=300, record_timing=False, coalesce_streams=True)
+    client = NotebookClient(whole, km=manager, timeout=120, record_timing=False, coalesce_streams=True)
+    # To imitate an Output widget, nbclient writes to the socket that it waits on. It can then miss the
+    # kernel's reply, and sit out the whole timeout.
+    client.widget_registry = {}
     try:
         client.execute()
     finally:
