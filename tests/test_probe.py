@@ -115,6 +115,7 @@ def test_the_option_reverses_any_drive_that_has_a_direction(exact_counts):
 
 def test_a_step_that_the_stopped_circuit_cannot_know_is_not_inferred(exact_counts):
     class Late(qe.ExtractFirstEngine):
+        kind = "late"
         run_and_tumble = False
         step = qe.Engine.step
 
@@ -228,7 +229,7 @@ def test_format_1_opens_and_damage_is_named(tmp_path):
         LAZY,
         2000,
         1,
-        "example_chip",
+        "example",
     )
     before, after, ground, excited = (counts.excited for counts in probe.counts.values())
     assert probe.work.value == pytest.approx((before - after) / (excited - ground) / 0.4, rel=1e-3)
