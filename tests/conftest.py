@@ -1,12 +1,20 @@
 import json
 import os
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
 from qengine.cli import main
+from qengine.engines import KINDS
 
 os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(autouse=True)
+def forget_engines_that_a_test_defines():
+    with mock.patch.dict(KINDS):
+        yield
 
 
 @pytest.fixture

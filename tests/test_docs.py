@@ -11,7 +11,6 @@ import matplotlib.pyplot as plt
 import pytest
 
 from qengine.cli import COMMANDS, _parser
-from qengine.engines import KINDS
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "circuits" / "README.md"]
@@ -25,7 +24,6 @@ def commands(block):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_the_examples_run_and_the_links_lead_somewhere(page, qengine, monkeypatch):
-    monkeypatch.setattr("qengine.engines.base.KINDS", dict(KINDS))
     monkeypatch.setattr("qengine.report.page._panels", lambda *_: [])  # tests/test_report.py draws them
     text, namespace = page.read_text("utf-8"), {"__name__": "example"}
     for skipped, language, block in BLOCK.findall(text):

@@ -8,7 +8,6 @@ from qiskit.quantum_info import Operator, Statevector
 from qiskit.transpiler.passes import RemoveBarriers
 
 import qengine as qe
-from qengine.engines import KINDS
 from qengine.engines.base import engine_from_dict, engine_to_dict, read_cycle
 from tests.support import ENGINES, LAZY, ROOT, ReversedDrive
 
@@ -100,9 +99,7 @@ def test_round_off_past_pi_is_pi(theta):
     assert qe.Engine(theta=theta, p_lazy=np.float32(0.5)) == qe.Engine(theta=math.pi, p_lazy=0.5)
 
 
-def test_a_new_engine_is_one_class(monkeypatch, tmp_path):
-    monkeypatch.setattr("qengine.engines.base.KINDS", dict(KINDS))
-
+def test_a_new_engine_is_one_class(tmp_path):
     class HalfHearted(qe.Engine):
         kind = "half-hearted"
         run_and_tumble = False
