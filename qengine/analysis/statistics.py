@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property, partial, reduce
@@ -109,7 +110,7 @@ class Statistics:
         squared = self.mean_squared_displacement
         with np.errstate(all="ignore"):
             relative = squared.stderr / squared.value
-            return Estimate(exponent(squared.value), relative * exponent(np.full(self.cycles + 1, np.e)))
+            return Estimate(exponent(squared.value), relative * exponent(np.full(self.cycles + 1, math.e)))
 
     @property
     def mean_heat(self) -> Estimate:
