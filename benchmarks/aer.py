@@ -1,6 +1,7 @@
 """What qengine adds to Aer's time, and what a device's noise adds."""
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit.classical import expr
 from qiskit_aer import AerSimulator
 
 import qengine as qe
@@ -12,17 +13,18 @@ CYCLES, SHOTS = 100, 5000
 
 
 def bare_aer(cycles: int = CYCLES, shots: int = SHOTS) -> object:
-    """The same circuit written directly, with no barriers, and its memory left as Aer returns it."""
-    circuit = QuantumCircuit(QuantumRegister(2), *(ClassicalRegister(2) for _ in range(cycles)))
+    """The same gates in the fastest form that we know, and their memory left as Aer returns it."""
+    outcomes, lazy = ClassicalRegister(cycles), ClassicalRegister(cycles)
+    circuit = QuantumCircuit(QuantumRegister(2), outcomes, lazy)
     circuit.h(0)
     circuit.ry(-ENGINE.theta, 0)
-    for record in circuit.cregs:
+    for t in range(cycles):
         circuit.h(0)
-        circuit.measure(0, record[0])
+        circuit.measure(0, outcomes[t])
         circuit.reset(1)
         circuit.ry(rotation_angle(ENGINE.p_lazy), 1)
-        circuit.measure(1, record[1])
-        with circuit.if_test((record, 1)):
+        circuit.measure(1, lazy[t])
+        with circuit.if_test(expr.logic_and(outcomes[t], expr.logic_not(lazy[t]))):
             circuit.x(0)
         circuit.h(0)
         circuit.ry(-ENGINE.theta, 0)
@@ -37,7 +39,7 @@ def main() -> None:
             "ideal": lambda: qe.run(ENGINE, CYCLES, SHOTS, seed=1, progress=False),
             "noisy": lambda: qe.run(ENGINE, CYCLES, SHOTS, seed=1, device="ibm_kingston", progress=False),
         },
-        rounds=3,
+        rounds=11,  # a turn scatters by about as much as the target allows
     )
     report("bare Aer", CYCLES * SHOTS / times["bare"], "cycles/s")
     report("qe.run over bare Aer", times["ideal"] / times["bare"], at_most=1.15)

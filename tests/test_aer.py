@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit_aer import AerSimulator
 
 import qengine as qe
+from qengine.backends.aer import for_aer, run_shots
+from qengine.devices.noise import noisy_cycle
 from tests.support import ENGINES, EXAGGERATED, LAZY, symbols
 
 
@@ -46,6 +49,35 @@ def test_the_seed_alone_decides_the_records(device):
     whole = qe.run(LAZY, 10, 90, seed=5, device=device)
     in_batches = qe.run(LAZY, 10, 100, seed=5, device=device, batch_shots=33)
     assert (symbols(whole) == symbols(in_batches)[:90]).all()
+
+
+def same_shots_once_rewritten(circuit, readout):
+    written, rewritten = (
+        run_shots(form, readout, seed=1, first_shot=0, shots=100) for form in (circuit, for_aer(circuit))
+    )
+    return written == rewritten and len(set(written)) > 1
+
+
+@pytest.mark.parametrize("kind", ENGINES)
+def test_bitwise_conditions_change_no_shot_of_a_noisy_engine(kind):
+    noisy = noisy_cycle(kind(p_jump=0.2, p_lazy=0.7), 20, EXAGGERATED)
+    circuit = noisy.cycle.repeat(20, barriers=False)
+    assert for_aer(circuit) != circuit
+    assert same_shots_once_rewritten(circuit, noisy.readout)
+
+
+@pytest.mark.parametrize("value", range(6))
+def test_bitwise_conditions_hold_for_any_value_and_with_an_else(value):
+    tossed, result = ClassicalRegister(2), ClassicalRegister(1)
+    circuit = QuantumCircuit(QuantumRegister(3), tossed, result)
+    circuit.h([0, 1])
+    circuit.measure([0, 1], tossed)
+    with circuit.if_test((tossed, value)) as otherwise:
+        circuit.x(2)
+    with otherwise:
+        circuit.h(2)
+    circuit.measure(2, result)
+    assert same_shots_once_rewritten(circuit, [(0.1, 0.2)] * 3)
 
 
 def test_near_seeds_and_batches_share_no_shots():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import TYPE_CHECKING, ClassVar
 
 from qengine.backends.simulator import scramble
@@ -48,16 +49,32 @@ class AerBackend:
 
 
 def for_aer(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The circuit, with any gate that Aer does not know written out in gates that it does."""
+    """The same circuit, in gates that Aer knows and with conditions that it tests quickly."""
     from qiskit import transpile
     from qiskit_aer import AerSimulator
 
     simulator = AerSimulator(method="statevector")
     known = {*simulator.configuration().basis_gates, "barrier", "measure", "reset"}
     bodies = [block for i in circuit.data if i.is_control_flow() for block in i.operation.blocks]
-    if all(known.issuperset(part.count_ops()) for part in (circuit, *bodies)):
-        return circuit
-    return transpile(circuit, simulator, optimization_level=0)
+    if not all(known.issuperset(part.count_ops()) for part in (circuit, *bodies)):
+        circuit = transpile(circuit, simulator, optimization_level=0)
+    return _with_bitwise_conditions(circuit)
+
+
+def _with_bitwise_conditions(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Aer's time for `c == 1` grows with the bits of the whole circuit; for `c[0] && !c[1]` it does not."""
+    from qiskit.circuit import ClassicalRegister, IfElseOp
+    from qiskit.circuit.classical import expr
+
+    rewritten = circuit.copy_empty_like()
+    for instruction in circuit.data:
+        match instruction.operation.condition if instruction.name == "if_else" else None:
+            case (ClassicalRegister() as register, value) if 0 <= value < 2 ** len(register):
+                bits = [expr.lift(b) if value >> i & 1 else expr.logic_not(b) for i, b in enumerate(register)]
+                bitwise = IfElseOp(reduce(expr.logic_and, bits), *instruction.operation.blocks)
+                instruction = instruction.replace(operation=bitwise)
+        rewritten._append(instruction)
+    return rewritten
 
 
 def run_shots(
