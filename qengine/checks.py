@@ -70,10 +70,23 @@ def threshold(value: Any) -> int:
     return level
 
 
-def is_minus(state: Any) -> bool:
+def analysis(level: Any, ratio: Any) -> dict[str, Any]:
+    """The threshold and the ratio by name, without one that is None."""
+    given = {} if level is None else {"threshold": threshold(level)}
+    return given | ({} if ratio is None else {"ratio": positive("ratio", ratio)})
+
+
+def unset_on_hardware(options: dict[str, Any]) -> None:
+    """Refuse each of these options of the simulators that is not None."""
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"{name} is for simulators, and does not apply to the backend 'ibm'")
+
+
+def is_minus(state: Any, name: str = "state") -> bool:
     """Whether the name of a state is "-" (in either spelling of the sign) and not "+"."""
     if not isinstance(state, str) or state not in ("+", "-", "−"):
-        raise InputError(f'state must be "+" or "-", got {reprlib.repr(state)}')
+        raise InputError(f'{name} must be "+" or "-", got {reprlib.repr(state)}')
     return state != "+"
 
 

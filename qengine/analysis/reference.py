@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qengine import checks, theory
+from qengine import theory
 from qengine.devices.config import DeviceLike, load_device
 from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine, state_after
@@ -47,8 +47,7 @@ class Theory:
         return theory.first_passage(self.engine, threshold, self.cycles)
 
     def waiting_time(self, state: str) -> Array:
-        name = "-" if checks.is_minus(state) else "+"
-        return np.r_[0.0, theory.waiting_time(self.engine, name, self._times[1:])]
+        return np.r_[0.0, theory.waiting_time(self.engine, state, self._times[1:])]
 
 
 Reference = Theory | Prediction

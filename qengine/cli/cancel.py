@@ -2,7 +2,7 @@
 
 import argparse
 
-from qengine.cli.plan import show
+from qengine.cli.output import show
 from qengine.cli.status import configure
 
 __all__ = ["configure", "main"]

@@ -3,7 +3,7 @@
 import argparse
 
 from qengine.cli import options
-from qengine.cli.output import print_json
+from qengine.cli.output import show
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,8 +15,4 @@ def main(args: argparse.Namespace) -> None:
     from qengine.analysis.fit import fit
     from qengine.workflows.load import load
 
-    found = fit(load(args.folder))
-    if args.json:
-        print_json(found.to_dict())
-    else:
-        print(found)
+    show(fit(load(args.folder)), args)

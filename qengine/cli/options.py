@@ -131,12 +131,7 @@ def add_analysis(parser: argparse.ArgumentParser) -> None:
 
 def analysis_from(args: argparse.Namespace) -> dict[str, float]:
     """The analysis options that were given, checked, as keyword arguments."""
-    given: dict[str, float] = {}
-    if args.threshold is not None:
-        given["threshold"] = checks.threshold(args.threshold)
-    if args.ratio is not None:
-        given["ratio"] = checks.positive("ratio", args.ratio)
-    return given
+    return checks.analysis(args.threshold, args.ratio)
 
 
 def add_backend(parser: argparse.ArgumentParser, choices: tuple[str, ...] = ("aer", "fast", "ibm")) -> None:

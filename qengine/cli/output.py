@@ -1,5 +1,6 @@
 """What commands print: results on standard output, everything else on standard error."""
 
+import argparse
 import json
 import math
 import os
@@ -23,6 +24,14 @@ def _strict(value: Any) -> Any:
 
 def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(_strict(result), indent=2, allow_nan=False))
+
+
+def show(result: Any, args: argparse.Namespace) -> None:
+    """Print a result, or with --json, its `to_dict()`."""
+    if args.json:
+        print_json(result.to_dict())
+    else:
+        print(result)
 
 
 def tell(message: str) -> None:

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from qengine.cli import options
-from qengine.cli.output import print_json
+from qengine.cli.output import show
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,14 +24,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run_from(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments that `plan` and `submit` share."""
     return {key: getattr(args, key) for key in ("cycles", "shots", "device", "qubits", "shots_per_job")}
-
-
-def show(result: Any, args: argparse.Namespace) -> None:
-    """Print a plan or the state of jobs."""
-    if args.json:
-        print_json(result.to_dict())
-    else:
-        print(result)
 
 
 def main(args: argparse.Namespace) -> None:

@@ -10,11 +10,6 @@ from qengine.engines.base import engine_to_dict
 from qengine.tables import figure, text_table
 
 _LABELS = {
-    "mean_work": "mean work inferred from the records",
-    "work_variance": "its variance",
-    "true_mean_work": "true mean work",
-    "steady_step": "steady work of a cycle, inferred",
-    "true_steady_step": "steady work of a cycle, true",
     "reached_threshold": "share of shots that reach {threshold}",
     "landauer_cost": "erasure per cycle (kT)",
     "net_work": "true net work per cycle (kT)",
@@ -36,7 +31,7 @@ def main(args: argparse.Namespace) -> None:
     engine, cycles, given = options.engine_from(args), checks.cycles(args.cycles), options.analysis_from(args)
     threshold, ratio = int(given.get("threshold", defaults.THRESHOLD)), given.get("ratio")
 
-    from qengine.model.prediction import predict
+    from qengine.model.prediction import LABELS, predict
 
     exact = predict(engine, cycles, args.device, qubits=args.qubits)
     device = exact.device
@@ -63,8 +58,9 @@ def main(args: argparse.Namespace) -> None:
     columns = {"ideal": _figures(predict(engine, cycles) if device else exact, threshold, ratio)}
     if device:
         columns[f"on {device.name}"] = _figures(exact, threshold, ratio)
+    labels = LABELS | _LABELS
     rows = [
-        [_LABELS[name].format(threshold=threshold), *(figure(round(c[name], 10)) for c in columns.values())]
+        [labels[name].format(threshold=threshold), *(figure(round(c[name], 10)) for c in columns.values())]
         for name in columns["ideal"]
     ]
     where = f", on qubits {list(device.qubits)}" if device and device.qubits else ""
@@ -74,14 +70,9 @@ def main(args: argparse.Namespace) -> None:
 
 
 def _figures(exact: Any, threshold: int, ratio: float | None) -> dict[str, float]:
-    figures = {
-        "mean_work": exact.mean_work[-1],
-        "work_variance": exact.work_variance[-1],
-        "true_mean_work": exact.true_mean_work[-1],
-        "steady_step": exact.steady_step,
-        "true_steady_step": exact.true_steady_step,
-        "reached_threshold": min(exact.first_passage(threshold).sum(), 1.0),
-    }
+    from qengine.model.prediction import main_figures
+
+    figures = main_figures(exact) | {"reached_threshold": min(exact.first_passage(threshold).sum(), 1.0)}
     if ratio is not None:
         figures |= {"landauer_cost": exact.landauer_cost, "net_work": exact.net_work(ratio)}
         if exact.engine.drive_time:

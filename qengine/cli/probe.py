@@ -4,9 +4,9 @@ import argparse
 import itertools
 from collections.abc import Iterable
 
+from qengine import checks
 from qengine.cli import options
 from qengine.cli.output import print_json, tell
-from qengine.errors import InputError
 
 
 def cycle_list(text: str) -> list[range]:
@@ -46,8 +46,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     engine = options.engine_from(args)
-    if args.backend == "ibm" and args.seed is not None:
-        raise InputError("seed is for simulators, and does not apply to the backend 'ibm'")
+    if args.backend == "ibm":
+        checks.unset_on_hardware({"seed": args.seed})
     from qengine.workflows.probe import probe_cycles
 
     cycles: Iterable[int] = itertools.chain(*args.cycle)

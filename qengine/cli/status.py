@@ -3,7 +3,7 @@
 import argparse
 
 from qengine.cli import options
-from qengine.cli.plan import show
+from qengine.cli.output import show
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

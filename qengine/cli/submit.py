@@ -3,6 +3,7 @@
 import argparse
 
 from qengine.cli import options, plan
+from qengine.cli.output import show
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,4 +27,4 @@ def main(args: argparse.Namespace) -> None:
     from qengine.workflows.hardware import submit
 
     sending = {key: getattr(args, key) for key in ("out", "yes", "max_seconds", "retry")}
-    plan.show(submit(options.engine_from(args), **plan.run_from(args), **sending), args)
+    show(submit(options.engine_from(args), **plan.run_from(args), **sending), args)

@@ -26,6 +26,15 @@ _END_ANGLE = 1e-3
 # The entropy rate of a hidden chain has no closed form. This many earlier cycles are conditioned on.
 _ENTROPY_DEPTH = 6
 
+#: What tables call each of `main_figures`.
+LABELS = {
+    "mean_work": "mean work inferred from the records",
+    "work_variance": "its variance",
+    "true_mean_work": "true mean work",
+    "steady_step": "steady work of a cycle, inferred",
+    "true_steady_step": "steady work of a cycle, true",
+}
+
 
 def predict(
     engine: BaseEngine,
@@ -149,14 +158,7 @@ class Prediction:
         return html_table(self._rows(), caption=repr(self)[1:-1])
 
     def _rows(self) -> list[list[str]]:
-        values = {
-            "mean work inferred from the records": self.mean_work[-1],
-            "its variance": self.work_variance[-1],
-            "true mean work": self.true_mean_work[-1],
-            "steady work of a cycle, inferred": self.steady_step,
-            "steady work of a cycle, true": self.true_steady_step,
-        }
-        return [[name, figure(round(value, 10))] for name, value in values.items()]
+        return [[LABELS[name], figure(round(value, 10))] for name, value in main_figures(self).items()]
 
     def _compile(self, engine: BaseEngine) -> CompiledCycle:
         return CompiledCycle.of(noisy_cycle(engine, self.cycles, self.device), engine.lucky_bit)
@@ -173,6 +175,17 @@ class Prediction:
             engine = engine.replace(theta=min(max(engine.theta, _END_ANGLE), math.pi - _END_ANGLE))
             compiled = self._compile(engine)
         return compiled.energy_given_up(self._basis, engine.energy_qubit) / engine.work_quantum
+
+
+def main_figures(prediction: Prediction) -> dict[str, float]:
+    """Those over time are taken after the last cycle."""
+    return {
+        "mean_work": prediction.mean_work[-1],
+        "work_variance": prediction.work_variance[-1],
+        "true_mean_work": prediction.true_mean_work[-1],
+        "steady_step": prediction.steady_step,
+        "true_steady_step": prediction.true_steady_step,
+    }
 
 
 def instrument_of(prediction: Prediction) -> Instrument:

@@ -19,7 +19,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine, engine_from_dict
 from qengine.errors import InputError
 from qengine.files import PathLike, as_path, write_atomically
@@ -27,7 +26,7 @@ from qengine.records import manifest
 from qengine.records.origin import Origin
 from qengine.records.packing import Packed, row_bytes
 from qengine.records.records import Batch, Records, batches_of, in_memory
-from qengine.records.settings import run_settings
+from qengine.records.settings import run_settings, stored_origin
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -97,9 +96,7 @@ class RunFolder:
 
     @property
     def origin(self) -> Origin:
-        settings = self.settings
-        device = Device.from_dict(settings["device"]) if settings["device"] else None
-        return Origin(settings["backend"], settings["seed"], device, tuple(self.info["notes"]))
+        return stored_origin(self.info)
 
     def begin(self, settings: dict[str, Any], shots: int, circuit: Callable[[int], QuantumCircuit]) -> None:
         """Start a run, or go on with the same one. `circuit` builds the circuit of so many cycles."""
@@ -124,11 +121,7 @@ class RunFolder:
         """Refuse anything but the run that the folder holds, or more shots of it."""
         if changed := manifest.differences(self.settings, settings):
             raise InputError(f"{self.path} holds another run ({changed[0]}); use another folder")
-        if shots < self.info["shots"]:
-            raise InputError(
-                f"{self.path} holds a run of {self.info['shots']:,} shots, which can grow but not shrink "
-                f"to {shots:,}; use another folder"
-            )
+        manifest.check_grows(self.path, "run", self.info["shots"], shots)
 
     def update(self, **entries: Any) -> None:
         """Change entries of run.json."""
@@ -193,10 +186,7 @@ class RunFolder:
         return Records(engine or self.engine, cycles, batches, origin or self.origin)
 
     def started(self) -> bool:
-        try:
-            return (self.path / _MANIFEST).exists() or (self.path / _BACKUP).exists()
-        except OSError as error:
-            raise InputError(f"cannot use the folder {self.path}: {error.strerror}") from None
+        return manifest.holds_any(self.path, _MANIFEST, _BACKUP)
 
     def _read_info(self) -> None:
         self.info, self._faults = manifest.read_with_copy(self.path / _MANIFEST, self.path / _BACKUP)

@@ -77,6 +77,22 @@ def read_with_copy(path: Path, copy: Path) -> tuple[dict[str, Any], list[str]]:
             raise damage from None
 
 
+def holds_any(folder: Path, *names: str) -> bool:
+    try:
+        return any((folder / name).exists() for name in names)
+    except OSError as error:
+        raise InputError(f"cannot use the folder {folder}: {error.strerror}") from None
+
+
+def check_grows(folder: Path, what: str, stored: int, shots: int) -> None:
+    """Refuse fewer shots than the folder's run or sweep has."""
+    if shots < stored:
+        raise InputError(
+            f"{folder} holds a {what} of {stored:,} shots, which can grow but not shrink "
+            f"to {shots:,}; use another folder"
+        )
+
+
 def holds_files(folder: Path) -> bool:
     """Whether there is anything in a folder but hidden files and empty folders."""
     try:

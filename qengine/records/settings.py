@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine, engine_from_dict, engine_to_dict, read_cycle, step_table
 from qengine.errors import InputError, NotApplicableError
 from qengine.records.manifest import digest
@@ -26,6 +27,13 @@ def run_settings(engine: BaseEngine, cycles: int, origin: Origin, **more: Any) -
         "gates": _gates_digest(engine, cycles),
         **more,
     }
+
+
+def stored_origin(stored: dict[str, Any]) -> Origin:
+    """From the content of run.json or probe.json."""
+    settings = stored["settings"]
+    device = Device.from_dict(settings["device"]) if settings["device"] else None
+    return Origin(settings["backend"], settings["seed"], device, tuple(stored["notes"]))
 
 
 def _unnamed_subclass(engine: BaseEngine) -> dict[str, str]:

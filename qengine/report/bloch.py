@@ -15,7 +15,7 @@ from qengine.errors import NotApplicableError
 from qengine.model.compiler import CompiledCycle
 from qengine.model.instrument import Array
 from qengine.model.program import Branches, Channel, Measure, Program, States, execute
-from qengine.report.style import BLACK, BLUE, GREY, PURPLE, VERMILION, finish
+from qengine.report.style import BLACK, BLUE, GREY, PURPLE, VERMILION, axes_or_new, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,10 +58,7 @@ def bloch_cycle(engine: BaseEngine, *, ax: Axes | None = None) -> Axes:
     from matplotlib.transforms import ScaledTranslation
 
     moves = cycle_moves(engine)
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(figsize=_INCHES, layout="constrained")[1]
+    ax = axes_or_new(ax, _INCHES)
     _draw_sphere(ax)
     jump = sum(m.probability for m in moves if (m.kind, m.before, m.after) == ("measurement", "+theta", "-"))
     lines = {}

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qengine.analysis.estimate import Estimate
+from qengine.files import atomic_writer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,13 +23,13 @@ DEVICE_LINE: dict[str, Any] = {"color": VERMILION, "linewidth": 1.5, "linestyle"
 PANEL_INCHES = (5.2, 3.6)
 
 
-def axes_or_new(ax: Axes | None) -> Axes:
+def axes_or_new(ax: Axes | None, inches: tuple[float, float] = PANEL_INCHES) -> Axes:
     """The given axes, or those of a new pyplot figure, which a notebook then shows."""
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.subplots(figsize=PANEL_INCHES, layout="constrained")[1]
+    return plt.subplots(figsize=inches, layout="constrained")[1]
 
 
 def offscreen_figure(inches: tuple[float, float] = PANEL_INCHES) -> Figure:
@@ -34,6 +37,14 @@ def offscreen_figure(inches: tuple[float, float] = PANEL_INCHES) -> Figure:
     from matplotlib.figure import Figure
 
     return Figure(figsize=inches, layout="constrained")
+
+
+def write_png(path: Path, plot: Callable[..., Axes], inches: tuple[float, float] = PANEL_INCHES) -> None:
+    """Save what `plot` draws on its `ax`."""
+    figure = offscreen_figure(inches)
+    plot(ax=figure.subplots())
+    with atomic_writer(path) as file:
+        figure.savefig(file, format="png", dpi=150)
 
 
 def draw_estimate(ax: Axes, x: Any, estimate: Estimate, *, color: str = BLUE, **style: Any) -> None:

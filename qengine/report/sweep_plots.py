@@ -84,7 +84,7 @@ def first_passage(sweep: Drawn, ax: Axes | None = None) -> Axes:
 
 def best_laziness(sweep: Drawn, best: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """`best` is `Sweep.best_laziness`."""
-    ax, ratio, axis = _axes(ax), sweep.setting("ratio"), sweep.axis
+    ax, ratio, axis = style.axes_or_new(ax, INCHES), sweep.setting("ratio"), sweep.axis
     if sweep.engine.run_and_tumble:
         curve = np.linspace(0, math.pi if axis == "theta" else 1, 4 * _CURVE_POINTS)
         exact = [theory.best_laziness(sweep.engine.replace(**{axis: x}), ratio) for x in curve]
@@ -120,7 +120,7 @@ def _against_grid(
     from matplotlib import cm, colors
     from matplotlib.lines import Line2D
 
-    ax, (along, other) = _axes(ax), _along(sweep)
+    ax, (along, other) = style.axes_or_new(ax, INCHES), _along(sweep)
     exists = sweep.table.dropna(subset=f"{column}_theory")
     lines = list((exists if len(exists) else sweep.table).groupby(other))
     many = len(lines) > len(style.PALETTE)
@@ -156,13 +156,6 @@ def _against_grid(
         handles.append(Line2D([], [], label=f"prediction for\n{_device(sweep)}", **_DEVICE_MARK | neutral))
     _legend(ax, handles)
     return style.finish(ax, _LABELS[along], "", legend=False)
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        ax = style.axes_or_new(None)
-        ax.get_figure().set_size_inches(INCHES)  # type: ignore[union-attr]
-    return ax
 
 
 def _device(sweep: Drawn) -> str:

@@ -52,9 +52,7 @@ def broadcast(**arrays: NDArray[Any]) -> tuple[NDArray[Any], ...]:
 
 def state_index(name: str, state: Any) -> int:
     """0 for "+" and 1 for "-", which may also be typed with a true minus sign."""
-    if not isinstance(state, str) or state not in ("+", "-", "−"):
-        raise InputError(f'{name} must be "+" or "-", got {reprlib.repr(state)}')
-    return int(state != "+")
+    return int(checks.is_minus(state, name))
 
 
 def result(values: Any) -> Values:

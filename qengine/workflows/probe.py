@@ -7,6 +7,7 @@ import reprlib
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,13 +23,14 @@ from qengine.devices.noise import add_noise
 from qengine.engines.base import BaseEngine, check_engine, engine_to_dict, step_table
 from qengine.engines.cycle import Cycle
 from qengine.errors import InputError, NotApplicableError
-from qengine.files import PathLike, as_path, atomic_writer
+from qengine.files import PathLike, as_path
 from qengine.model.prediction import predict
 from qengine.records import manifest
 from qengine.records.origin import Origin
+from qengine.records.packing import hex_rows
 from qengine.records.settings import run_settings
 from qengine.report.probe_plot import probed_work
-from qengine.report.style import offscreen_figure
+from qengine.report.style import write_png
 from qengine.workflows import probe_circuits as circuits
 from qengine.workflows.probe_result import MANIFEST, MIN_QUANTUM, Probe, read_probes
 from qengine.workflows.progress import progress_bar
@@ -191,10 +193,7 @@ class Request:
         probes = [Probe(self.engine, stored, cycle) for cycle in self.probed]
         if folder is not None:
             manifest.write_manifest(folder / MANIFEST, stored)
-            picture = offscreen_figure()
-            probed_work(probes, ax=picture.subplots())
-            with atomic_writer(folder / "probe.png") as file:
-                picture.savefig(file, format="png", dpi=150)
+            write_png(folder / "probe.png", partial(probed_work, probes))
         return probes
 
     def _expected(self, device: Device | None) -> dict[int, dict[str, float | None]]:
@@ -264,6 +263,5 @@ def _sample(request: Request, built: list[QuantumCircuit], readout: Any, seed: i
 
 
 def _bits(memory: list[str], clbits: int) -> Any:
-    width = -(-clbits // 8)
-    packed = np.frombuffer(b"".join([int(shot, 16).to_bytes(width, "little") for shot in memory]), np.uint8)
-    return np.unpackbits(packed.reshape(-1, width), axis=1, count=clbits, bitorder="little").view(np.bool_)
+    packed = hex_rows(memory, -(-clbits // 8))
+    return np.unpackbits(packed, axis=1, count=clbits, bitorder="little").view(np.bool_)

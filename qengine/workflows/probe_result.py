@@ -11,12 +11,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qengine.analysis.estimate import Estimate
-from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine, engine_from_dict, engine_to_dict
 from qengine.errors import InputError
 from qengine.files import PathLike, as_path
 from qengine.records.manifest import read_manifest
-from qengine.records.origin import Origin
+from qengine.records.settings import stored_origin
 from qengine.report.probe_plot import probed_work
 from qengine.tables import figure, html_table, text_table
 
@@ -62,9 +61,8 @@ class Probe:
     def __init__(self, engine: BaseEngine, stored: dict[str, Any], cycle: int) -> None:
         """`stored` is the content of probe.json."""
         settings, entry = stored["settings"], stored["cycles"][str(cycle)]
-        device = Device.from_dict(settings["device"]) if settings["device"] else None
         self.engine, self.cycle, self.reverse_drive = engine, cycle, bool(settings["reverse_drive"])
-        self.origin = Origin(settings["backend"], settings["seed"], device, tuple(stored["notes"]))
+        self.origin = stored_origin(stored)
         #: By circuit: "before", "after", "ground" and "excited".
         self.counts = {name: Counts(**one) for name, one in (entry["counts"] | stored["calibration"]).items()}
         self.shots = min(counts.shots for counts in self.counts.values())

@@ -63,9 +63,7 @@ def run(
     if check_backend(backend) == "ibm":
         simulated_only = {"seed": seed, "scheduler": scheduler, "batch_shots": batch_shots}
         simulated_only["dropping the records"] = None if keep_records else True
-        for name, value in simulated_only.items():
-            if value is not None:
-                raise InputError(f"{name} is for simulators, and does not apply to the backend 'ibm'")
+        checks.unset_on_hardware(simulated_only)
         if device is None or folder is None:
             raise InputError("the backend 'ibm' needs a device (--device), and a folder for its jobs (--out)")
         from qengine.workflows.hardware import run_on_hardware

@@ -15,7 +15,6 @@ from qengine.devices.config import DeviceLike, optional_device
 from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine, step_table
 from qengine.engines.measure_first import Engine
-from qengine.errors import InputError
 from qengine.files import PathLike, as_path
 from qengine.records import manifest
 from qengine.records.folder import RunFolder
@@ -25,7 +24,7 @@ from qengine.workflows.run import check_backend
 from qengine.workflows.simulate import Simulation, check_size, draw_seed
 from qengine.workflows.sweep_folder import SweepFolder
 from qengine.workflows.sweep_grid import Grid, Point
-from qengine.workflows.sweep_result import Gathered, Sweep, check_analysis, write_results
+from qengine.workflows.sweep_result import Gathered, Sweep, write_results
 
 __all__ = ["Sweep", "sweep"]
 
@@ -81,7 +80,7 @@ def sweep(
         checks.cycles(cycles),
         checks.shots(shots),
         check_backend(backend),
-        check_analysis(threshold, ratio),
+        checks.analysis(threshold, ratio),
         None if out is None else SweepFolder(as_path("out", out)),
     )
     seed = None if seed is None else checks.seed(seed)
@@ -94,9 +93,7 @@ def sweep(
         else:
             from qengine.workflows.sweep_hardware import sweep_on_hardware
 
-            for name, value in {"seed": seed, "scheduler": scheduler}.items():
-                if value is not None:
-                    raise InputError(f"{name} is for simulators, and does not apply to the backend 'ibm'")
+            checks.unset_on_hardware({"seed": seed, "scheduler": scheduler})
             gathered = sweep_on_hardware(
                 request, stack, device, qubits, yes=yes, retry=retry, service=service
             )

@@ -32,10 +32,7 @@ class SweepFolder:
 
     @property
     def started(self) -> bool:
-        try:
-            return (self.path / _MANIFEST).exists() or (self.path / _BACKUP).exists()
-        except OSError as error:
-            raise InputError(f"cannot use the folder {self.path}: {error.strerror}") from None
+        return manifest.holds_any(self.path, _MANIFEST, _BACKUP)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -61,11 +58,7 @@ class SweepFolder:
         if changed := manifest.differences(self.settings, settings):
             reason = "other gates, qubits or noise" if changed[0] == "other runs" else changed[0]
             raise InputError(f"{self.path} holds another sweep ({reason}); use another folder")
-        if shots < self.info["shots"]:
-            raise InputError(
-                f"{self.path} holds a sweep of {self.info['shots']:,} shots, which can grow but not shrink "
-                f"to {shots:,}; use another folder"
-            )
+        manifest.check_grows(self.path, "sweep", self.info["shots"], shots)
 
     def begin(self, settings: dict[str, Any], shots: int, **entries: Any) -> None:
         self.check_same(settings, shots)

@@ -18,7 +18,7 @@ from qengine.analysis.statistics import statistics
 from qengine.analysis.verdict import LEVEL, p_text
 from qengine.engines.base import BaseEngine
 from qengine.errors import InputError
-from qengine.files import PathLike, as_path, atomic_writer, write_atomically
+from qengine.files import PathLike, as_path, write_atomically
 from qengine.records.origin import Origin
 from qengine.report import style, sweep_plots
 from qengine.tables import figure, html_table, text_table
@@ -75,7 +75,7 @@ class Sweep:
     def load(cls, folder: PathLike, *, threshold: int | None = None, ratio: float | None = None) -> Sweep:
         """Judge a stored sweep again. It needs no account. What is missing is named in `notes`."""
         stored = SweepFolder.open(as_path("folder", folder))
-        analysis = stored.info["analysis"] | check_analysis(threshold, ratio)
+        analysis = stored.info["analysis"] | checks.analysis(threshold, ratio)
         gathered = Gathered(analysis, stored.path)
         begun = [name for name in stored.info["points"] if (stored.path / name).is_dir()]
         if missing := len(stored.info["points"]) - len(begun):
@@ -259,16 +259,7 @@ class Gathered:
         return Sweep(self._engine, axis, self.rows, origin, self.folder)
 
 
-def check_analysis(threshold: Any, ratio: Any) -> dict[str, Any]:
-    """Those that were given."""
-    given = {} if threshold is None else {"threshold": checks.threshold(threshold)}
-    return given | ({} if ratio is None else {"ratio": checks.positive("ratio", ratio)})
-
-
 def write_results(found: Sweep, folder: Path) -> None:
     write_atomically(folder / "sweep.csv", as_csv(found.table))
     for name in _PLOTS:
-        picture = style.offscreen_figure(sweep_plots.INCHES)
-        getattr(found, f"plot_{name}")(picture.subplots())
-        with atomic_writer(folder / f"{name}.png") as file:
-            picture.savefig(file, format="png", dpi=150)
+        style.write_png(folder / f"{name}.png", getattr(found, f"plot_{name}"), sweep_plots.INCHES)
