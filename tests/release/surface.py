@@ -1,0 +1,116 @@
+"""The public interface as plain data. `freeze.py` stores it for a release, and the tests read it afresh."""
+
+import argparse
+import inspect
+
+import qengine as qe
+from qengine.cli import COMMANDS, _parser
+
+ENGINE = qe.Engine(p_jump=0.2, p_lazy=0.7)
+# The classes that users build themselves. The others are only returned.
+BUILT = ("Engine", "ExtractFirstEngine", "TwoQubitEngine", "BaseEngine", "Estimate", "Units")
+SMALL = "--cycles 6 --shots 200"
+#: In this order, in one empty folder.
+JSON_COMMANDS = [
+    f"run {SMALL} --seed 1 --backend fast --device example_chip --ratio 2 --out run",
+    "analyze run",
+    "export run --out run.csv",
+    "import run.csv --p-jump 0.2 --p-lazy 0.7 --out imported",
+    "fit run",
+    "circuit",
+    "theory --qubit-frequency 5GHz --temperature 50mK --rabi-frequency 20MHz",
+    "predict --cycles 6 --device example_chip --ratio 2",
+    "figures --only bloch-cycle --out figures",
+    "devices",
+    f"plan {SMALL} --device ibm_fez",
+    "probe --cycle 2 --shots 100 --seed 1 --device example_chip",
+    "probe --cycle 1:2 --shots 100 --seed 1",
+    f"sweep --p-lazy 0.3,0.6 {SMALL} --seed 1 --backend fast --device example_chip --out sweep",
+]
+HARDWARE_COMMANDS = [
+    f"submit {SMALL} --device ibm_small --yes --out sent",
+    "status sent",
+    "cancel sent",
+    "fetch sent",
+]
+
+
+def arguments(function):
+    """[name, kind, default] for each argument. One with no default has None."""
+    return [
+        [name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for name, p in inspect.signature(function).parameters.items()
+        if name != "self"
+    ]
+
+
+def public(thing):
+    return sorted(name for name in dir(thing) if not name.startswith("_"))
+
+
+def returned_objects():
+    records = qe.run(ENGINE, 6, 200, seed=1, backend="fast", device="example_chip")
+    verdict, probe = qe.compare(records), qe.probe_energy(ENGINE, 1, 50)
+    planned = qe.plan(ENGINE, cycles=6, shots=200, device="ibm_fez")
+    calibration = records.origin.device.calibration
+    return {
+        "Engine": ENGINE,
+        "Records": records,
+        "Origin": records.origin,
+        "Device": records.origin.device,
+        "Calibration": calibration,
+        "QubitNoise": next(iter(calibration.qubits.values())),
+        "Statistics": verdict.statistics,
+        "Estimate": verdict.statistics.p_jump,
+        "Verdict": verdict,
+        "Check": verdict.checks["laziness"],
+        "Quantity": verdict.table["mean_work"],
+        "Prediction": qe.predict(ENGINE, 6),
+        "Fit": qe.fit(records),
+        "Probe": probe,
+        "Counts": probe.counts["before"],
+        "Sweep": qe.sweep(p_lazy=0.5, cycles=6, shots=50, seed=1, backend="fast"),
+        "Plan": planned,
+        "JobSize": planned.jobs[0],
+        "Units": qe.theory.Units(qubit_frequency=5e9, temperature=0.05),
+    }
+
+
+def members(thing):
+    """Each public attribute, with its arguments if it is a method."""
+    found = {name: inspect.getattr_static(thing, name) for name in public(thing)}
+    return {
+        name: arguments(getattr(thing, name)) if inspect.isfunction(getattr(m, "__func__", m)) else None
+        for name, m in found.items()
+    }
+
+
+def names():
+    found = {}
+    for prefix, module in (("qe", qe), ("qe.theory", qe.theory), ("qe.plots", qe.plots)):
+        for name in module.__all__:
+            thing = getattr(module, name)
+            found[f"{prefix}.{name}"] = (
+                arguments(thing) if inspect.isfunction(thing) or name in BUILT else None
+            )
+    return found
+
+
+def flags():
+    found = {}
+    for command in COMMANDS:
+        (chooser,) = (a for a in _parser(command)._actions if isinstance(a, argparse._SubParsersAction))
+        found[command] = {
+            flag: {"takes_value": a.nargs != 0, "required": a.required, "choices": sorted(a.choices or ())}
+            for a in chooser.choices[command]._actions
+            for flag in a.option_strings
+        }
+    return found
+
+
+def key_paths(value, path=""):
+    if isinstance(value, dict):
+        return {found for key, item in value.items() for found in key_paths(item, f"{path}/{key}")} | {path}
+    if isinstance(value, list):
+        return {found for item in value for found in key_paths(item, path)} | {path}
+    return {path}
