@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from qengine import theory
     from qengine.analysis.estimate import Estimate
-    from qengine.analysis.fit import Fit, fit
-    from qengine.analysis.statistics import Statistics, statistics
-    from qengine.analysis.verdict import Verdict, compare
+    from qengine.analysis.fit.result import Fit, fit
+    from qengine.analysis.statistics.estimates import Statistics, statistics
+    from qengine.analysis.verdict.verdict import Verdict, compare
     from qengine.devices.config import load_device
     from qengine.devices.device import Device
     from qengine.engines.base import BaseEngine
@@ -20,18 +20,18 @@ if TYPE_CHECKING:
     from qengine.engines.measure_first import Engine
     from qengine.engines.two_qubit import TwoQubitEngine
     from qengine.errors import InputError, NotApplicableError, RunError
+    from qengine.experiments.hardware import cancel, fetch, status, submit
+    from qengine.experiments.load import load
+    from qengine.experiments.plan import Plan, plan
+    from qengine.experiments.probe import Probe, probe_energy
+    from qengine.experiments.run import run
+    from qengine.experiments.sweep import Sweep, sweep
     from qengine.model.prediction import Prediction, predict
-    from qengine.records.csv_export import export_csv
-    from qengine.records.csv_import import import_csv
     from qengine.records.records import Records
+    from qengine.records.tables.reader import import_csv
+    from qengine.records.tables.writer import export_csv
     from qengine.report import plots
     from qengine.report.page import write_report
-    from qengine.workflows.hardware import cancel, fetch, status, submit
-    from qengine.workflows.load import load
-    from qengine.workflows.plan import Plan, plan
-    from qengine.workflows.probe import Probe, probe_energy
-    from qengine.workflows.run import run
-    from qengine.workflows.sweep import Sweep, sweep
 
 __version__ = "0.1.0"
 
@@ -86,29 +86,29 @@ _HOMES = {
     "RunError": "errors",
     "Records": "records.records",
     "Estimate": "analysis.estimate",
-    "Statistics": "analysis.statistics",
-    "statistics": "analysis.statistics",
-    "Verdict": "analysis.verdict",
-    "compare": "analysis.verdict",
+    "Statistics": "analysis.statistics.estimates",
+    "statistics": "analysis.statistics.estimates",
+    "Verdict": "analysis.verdict.verdict",
+    "compare": "analysis.verdict.verdict",
     "Prediction": "model.prediction",
     "predict": "model.prediction",
-    "run": "workflows.run",
-    "load": "workflows.load",
+    "run": "experiments.run",
+    "load": "experiments.load",
     "write_report": "report.page",
-    "Fit": "analysis.fit",
-    "fit": "analysis.fit",
-    "Probe": "workflows.probe",
-    "probe_energy": "workflows.probe",
-    "Sweep": "workflows.sweep",
-    "sweep": "workflows.sweep",
-    "export_csv": "records.csv_export",
-    "import_csv": "records.csv_import",
-    "Plan": "workflows.plan",
-    "plan": "workflows.plan",
-    "submit": "workflows.hardware",
-    "status": "workflows.hardware",
-    "fetch": "workflows.hardware",
-    "cancel": "workflows.hardware",
+    "Fit": "analysis.fit.result",
+    "fit": "analysis.fit.result",
+    "Probe": "experiments.probe",
+    "probe_energy": "experiments.probe",
+    "Sweep": "experiments.sweep",
+    "sweep": "experiments.sweep",
+    "export_csv": "records.tables.writer",
+    "import_csv": "records.tables.reader",
+    "Plan": "experiments.plan",
+    "plan": "experiments.plan",
+    "submit": "experiments.hardware",
+    "status": "experiments.hardware",
+    "fetch": "experiments.hardware",
+    "cancel": "experiments.hardware",
 }
 _MODULES = {"theory": "theory", "plots": "report.plots"}
 

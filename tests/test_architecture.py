@@ -13,11 +13,12 @@ LAYERS = [
     "theory",
     "devices",
     "model",
+    "storage",
     "records",
     "backends",
     "analysis",
     "report",
-    "workflows",
+    "experiments",
     "cli",
 ]
 SOURCES = {

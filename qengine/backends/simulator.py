@@ -1,12 +1,14 @@
 """What a simulator must offer, and how a seed becomes its random stream."""
 
 import importlib
+import secrets
 from typing import ClassVar, Protocol
 
 import numpy as np
 
 from qengine.devices.device import Device
 from qengine.engines import BaseEngine
+from qengine.errors import InputError
 from qengine.records.packing import Packed
 
 #: Each is imported when it is first used.
@@ -41,3 +43,22 @@ def simulator_class(name: str) -> type[Simulator]:
     module, _, attribute = SIMULATORS[name].rpartition(".")
     found: type[Simulator] = getattr(importlib.import_module(module), attribute)
     return found
+
+
+def draw_seed() -> int:
+    """53 bits, which every reader of JSON keeps exactly."""
+    return secrets.randbits(53)
+
+
+def check_size(backend: str, cycles: int, shots: int) -> None:
+    limits = simulator_class(backend)
+    advice = "" if backend == "fast" else "; the backend 'fast' goes further"
+    if cycles > limits.max_cycles:
+        raise InputError(
+            f"backend {backend!r} runs at most {limits.max_cycles:,} cycles, got {cycles:,}{advice}"
+        )
+    if cycles * shots > limits.max_total:
+        raise InputError(
+            f"backend {backend!r} runs at most {limits.max_total:,} cycles in all (shots × cycles), "
+            f"got {cycles * shots:,}{advice}"
+        )

@@ -18,7 +18,7 @@ def main(args: argparse.Namespace) -> None:
     options.analysis_from(args)
 
     from qengine.devices.config import optional_device
-    from qengine.workflows.load import load
+    from qengine.experiments.load import load
 
     device = args.device if args.qubits is None else optional_device(args.device, args.qubits)
     judge(load(args.folder), args.folder, args, device=device, remember=False)

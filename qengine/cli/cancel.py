@@ -9,6 +9,6 @@ __all__ = ["configure", "main"]
 
 
 def main(args: argparse.Namespace) -> None:
-    from qengine.workflows.hardware import cancel
+    from qengine.experiments.hardware import cancel
 
     show(cancel(args.folder), args)

@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     from qengine.devices.config import optional_device
     from qengine.devices.lowering import lower
-    from qengine.records.folder import check_not_stored
+    from qengine.storage.folder import check_not_stored
 
     engine, device = options.engine_from(args), optional_device(args.device, args.qubits)
     out = None if args.out is None else as_path("out", args.out)

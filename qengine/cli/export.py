@@ -19,8 +19,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    from qengine.records.csv_export import export_csv
-    from qengine.workflows.load import load
+    from qengine.experiments.load import load
+    from qengine.records.tables.writer import export_csv
 
     records = load(args.folder)
     export_csv(records, args.out)

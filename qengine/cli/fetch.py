@@ -16,6 +16,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     options.analysis_from(args)
 
-    from qengine.workflows.hardware import fetch
+    from qengine.experiments.hardware import fetch
 
     judge(fetch(args.folder, job=args.job, wait=args.wait), args.folder, args)

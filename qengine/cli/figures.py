@@ -5,8 +5,8 @@ from dataclasses import asdict
 
 from qengine.cli import options
 from qengine.cli.output import print_json, tell
+from qengine.report.figures.catalogue import FIGURES
 from qengine.tables import text_table
-from qengine.workflows.figures.catalogue import FIGURES
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,11 +35,13 @@ def _names(text: str) -> list[str]:
 
 
 def main(args: argparse.Namespace) -> None:
-    from qengine.workflows.figures.draw import draw_figures
+    from qengine.experiments.run import run
+    from qengine.report.figures.draw import draw_figures
 
     only = args.only and [name for names in args.only for name in names]
     drawn = draw_figures(
         args.out,
+        run,
         kind=args.engine,
         backend=args.backend,
         shots=args.shots,

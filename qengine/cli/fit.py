@@ -12,7 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    from qengine.analysis.fit import fit
-    from qengine.workflows.load import load
+    from qengine.analysis.fit.result import fit
+    from qengine.experiments.load import load
 
     show(fit(load(args.folder)), args)

@@ -33,7 +33,7 @@ def main(args: argparse.Namespace) -> None:
     options.analysis_from(args)  # refuse a bad option before anything is written
 
     from qengine.cli.judging import judge
-    from qengine.records.csv_import import import_csv
+    from qengine.records.tables.reader import import_csv
 
     records = import_csv(args.file, engine)
     records.save(folder)

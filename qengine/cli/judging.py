@@ -19,12 +19,12 @@ def judge(
     **more_json: Any,
 ) -> None:
     """With `remember`, the folder keeps --threshold and --ratio, and later analyses default to them."""
-    from qengine.analysis.verdict import as_text
+    from qengine.analysis.verdict.verdict import as_text
     from qengine.engines.base import engine_to_dict
     from qengine.files import write_atomically
-    from qengine.records.folder import RunFolder
     from qengine.report.page import render, verdicts_on
     from qengine.report.subject import Subject
+    from qengine.storage.folder import RunFolder
 
     stored, given = RunFolder.open(folder), options.analysis_from(args)
     analysis = stored.info["analysis"] | given

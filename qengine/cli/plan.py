@@ -27,6 +27,6 @@ def run_from(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def main(args: argparse.Namespace) -> None:
-    from qengine.workflows.plan import plan
+    from qengine.experiments.plan import plan
 
     show(plan(options.engine_from(args), **run_from(args)), args)

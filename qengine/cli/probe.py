@@ -48,7 +48,7 @@ def main(args: argparse.Namespace) -> None:
     engine = options.engine_from(args)
     if args.backend == "ibm":
         checks.unset_on_hardware({"seed": args.seed})
-    from qengine.workflows.probe import probe_cycles
+    from qengine.experiments.probe import probe_cycles
 
     cycles: Iterable[int] = itertools.chain(*args.cycle)
     given = {key: getattr(args, key) for key in ("backend", "out", "qubits", "reverse_drive", "yes", "retry")}

@@ -36,8 +36,8 @@ def main(args: argparse.Namespace) -> None:
     # On hardware a new name at each try would hide the jobs already sent, and pay for them again.
     out = options.new_folder("run") if args.out is None and args.backend != "ibm" else args.out
 
+    from qengine.experiments.run import run
     from qengine.files import as_path
-    from qengine.workflows.run import run
 
     try:
         records = run(

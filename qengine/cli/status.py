@@ -12,6 +12,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    from qengine.workflows.hardware import status
+    from qengine.experiments.hardware import status
 
     show(status(args.folder), args)

@@ -24,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    from qengine.workflows.hardware import submit
+    from qengine.experiments.hardware import submit
 
     sending = {key: getattr(args, key) for key in ("out", "yes", "max_seconds", "retry")}
     show(submit(options.engine_from(args), **plan.run_from(args), **sending), args)

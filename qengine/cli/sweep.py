@@ -10,7 +10,7 @@ from qengine.cli import options
 from qengine.cli.output import print_json, tell
 from qengine.engines import KINDS
 from qengine.errors import RunError
-from qengine.workflows.sweep_grid import MAX_POINTS
+from qengine.experiments.sweep_grid import MAX_POINTS
 
 
 def values(text: str, read: Callable[[str], float] = options.number) -> list[float]:
@@ -75,7 +75,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    from qengine.workflows.sweep import sweep
+    from qengine.experiments.sweep import sweep
 
     # On IBM there is no default: repeating a command must lead to the same folder, or it would pay twice.
     out = options.new_folder("sweep") if args.out is None and args.backend != "ibm" else args.out

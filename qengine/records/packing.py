@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qengine.engines import BaseEngine
-
-Packed = NDArray[np.uint8]
+from qengine.storage.batch import Packed
 
 CYCLES_PER_BYTE = 4
 _OUTCOME_BITS = 0b01010101

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,11 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from qengine import checks
 from qengine.engines.base import BaseEngine, check_engine, state_after, step_table
-from qengine.errors import InputError, RunError
+from qengine.errors import InputError
 from qengine.files import PathLike
 from qengine.records.origin import Origin
-from qengine.records.packing import Packed, pack, unpack
+from qengine.records.packing import pack, unpack
 from qengine.records.results import read_result
+from qengine.records.saving import save_records
+from qengine.storage.batch import Batch
 from qengine.tables import html_table, run_size
 
 if TYPE_CHECKING:
@@ -25,34 +25,6 @@ if TYPE_CHECKING:
 
 #: The most cycles (shots × cycles) that are unpacked into one array.
 MAX_UNPACKED = 10**9
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """Consecutive shots, packed, in memory or in a file that is read each time it is needed."""
-
-    first_shot: int
-    shots: int
-    source: Packed | Path
-    #: Keeps a temporary folder alive for as long as a batch lives in it.
-    owner: object = None
-
-    @classmethod
-    def of(cls, packed: Packed, first_shot: int = 0) -> Batch:
-        return cls(first_shot, len(packed), packed)
-
-    @property
-    def span(self) -> range:
-        return range(self.first_shot, self.first_shot + self.shots)
-
-    def read(self) -> Packed:
-        if not isinstance(self.source, Path):
-            return self.source
-        try:
-            packed: Packed = np.load(self.source, allow_pickle=False)
-        except (OSError, ValueError, EOFError) as error:
-            raise RunError(f"{self.source} has changed or gone since it was opened: {error}") from None
-        return packed
 
 
 class Records:
@@ -140,9 +112,7 @@ class Records:
 
     def save(self, folder: PathLike) -> None:
         """Write a run folder, which `qe.load` reads. A folder that holds anything else is refused."""
-        from qengine.records.folder import save_records
-
-        save_records(self, folder)
+        save_records(self.engine, self.cycles, self._batches, self.origin, folder)
 
     def __len__(self) -> int:
         return self.shots
@@ -198,10 +168,6 @@ def in_pieces(records: Records, cycles: int = 2**20) -> Iterator[Records]:
         for start in range(0, batch.shots, shots):
             piece = Batch.of(packed[start : start + shots], batch.first_shot + start)
             yield Records(records.engine, records.cycles, [piece], records.origin)
-
-
-def in_memory(batch: Batch) -> Batch:
-    return replace(batch, source=batch.read(), owner=None)
 
 
 def check_records(records: Any) -> Records:

@@ -9,8 +9,8 @@ import numpy as np
 from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine, engine_from_dict, engine_to_dict, read_cycle, step_table
 from qengine.errors import InputError, NotApplicableError
-from qengine.records.manifest import digest
 from qengine.records.origin import Origin
+from qengine.storage.manifest import digest
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

@@ -10,19 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from qengine import __version__, checks
-from qengine.analysis.statistics import Statistics
-from qengine.analysis.verdict import LEVEL, Verdict, in_words, p_text, side_by_side
+from qengine.analysis.statistics.estimates import Statistics
+from qengine.analysis.verdict.verdict import LEVEL, Verdict, in_words, p_text, side_by_side
 from qengine.devices.config import DeviceLike
 from qengine.devices.device import Device
 from qengine.devices.lowering import lower
 from qengine.engines.base import read_cycle
 from qengine.errors import NotApplicableError
 from qengine.files import PathLike, as_path, make_folder, write_atomically
-from qengine.records.folder import check_not_stored
 from qengine.records.records import Records
 from qengine.report import plots, style
 from qengine.report.subject import Subject
 from qengine.report.svg import circuit_svg, figure_svg
+from qengine.storage.folder import check_not_stored
 from qengine.tables import run_size
 
 _PANELS: list[tuple[str, str, Callable[..., Any]]] = [

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from qengine import checks
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.reference import Reference
-from qengine.analysis.statistics import Statistics, exponent
+from qengine.analysis.statistics.estimates import Statistics, exponent
 from qengine.devices.config import DeviceLike
 from qengine.errors import NotApplicableError
 from qengine.model.instrument import Array

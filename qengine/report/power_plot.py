@@ -8,7 +8,7 @@ import numpy as np
 
 from qengine import checks, theory
 from qengine.analysis.reference import Theory
-from qengine.analysis.statistics import Statistics
+from qengine.analysis.statistics.estimates import Statistics
 from qengine.devices.config import DeviceLike
 from qengine.model.prediction import Prediction
 from qengine.records.records import Records

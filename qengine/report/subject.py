@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from qengine.analysis.reference import Reference, name_of, reference_for
-from qengine.analysis.statistics import Statistics, statistics
+from qengine.analysis.statistics.estimates import Statistics, statistics
 from qengine.devices.config import DeviceLike
 from qengine.records.records import Records
 from qengine.report.style import DEVICE_LINE, THEORY_LINE, literal

@@ -17,7 +17,7 @@ from unittest import mock
 
 import qengine as qe
 from qengine.cli import main
-from tests.ibm.guard import Guard, environment
+from tests.backends.ibm.guard import Guard, environment
 from tests.release import cases, surface
 
 
@@ -54,7 +54,7 @@ def on_hardware(target, server):
 
 
 def freeze(target):
-    from tests.ibm.server import Server
+    from tests.backends.ibm.server import Server
 
     server = Server()
     os.environ.update(environment(server.port, Path.cwd()))

@@ -17,7 +17,7 @@ from qengine.backends.ibm.client import Account, fingerprint, runtime
 from qengine.backends.ibm.errors import TIME_OUT_CODE, RateLimitError, explained, one_line
 from qengine.backends.ibm.ledger import TO_SEND, UNDER_WAY, Job, Ledger, State
 from qengine.errors import InputError, RunError
-from qengine.records.manifest import FORMAT
+from qengine.storage.manifest import FORMAT
 
 #: The pauses between searches for an unconfirmed job, which IBM may list late.
 SEARCH_PAUSES = (2.0, 8.0, 20.0)

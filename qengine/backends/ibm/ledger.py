@@ -19,10 +19,10 @@ import numpy as np
 from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
-from qengine.devices.limits import JobSize
+from qengine.backends.ibm.limits import JobSize
 from qengine.errors import InputError, RunError
 from qengine.files import make_folder, write_atomically
-from qengine.records import manifest
+from qengine.storage import manifest
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

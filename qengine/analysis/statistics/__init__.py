@@ -1,0 +1,1 @@
+"""Counts over shots, and the estimates that follow from them."""

@@ -1,0 +1,241 @@
+"""Estimates from records, with error bars that treat shots as independent and cycles as not."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property, partial, reduce
+from typing import Any
+
+import numpy as np
+
+from qengine import checks, defaults
+from qengine.analysis.estimate import Estimate, jackknife, proportion
+from qengine.analysis.statistics import rates
+from qengine.analysis.statistics.tally import IN_MINUS, PASSED, Tally
+from qengine.engines.base import BaseEngine, step_table
+from qengine.errors import InputError
+from qengine.model.instrument import Array
+from qengine.model.prediction import drive_time
+from qengine.records.origin import Origin
+from qengine.records.records import Records, batches_of, check_records
+from qengine.tables import html_table, run_size
+
+
+def statistics(records: Records | Statistics, *, threshold: int | None = None) -> Statistics:
+    """Stream over the packed records once. `threshold` is that of first passage, 4 by default.
+
+    >>> import qengine as qe
+    >>> engine = qe.Engine(p_jump=0.2, p_lazy=0.7)
+    >>> records = qe.Records.from_arrays(engine, [[0, 0], [1, 0]], [[0, 0], [1, 0]])
+    >>> found = qe.statistics(records, threshold=2)
+    >>> found.mean_work[2], found.censored
+    (1.0 ± 1.0, 1)
+    """
+    if isinstance(records, Statistics):
+        if threshold is not None and checks.threshold(threshold) != records.threshold:
+            raise InputError(
+                f"these statistics were gathered for the threshold {records.threshold}, and {threshold} "
+                "would need the records"
+            )
+        return records
+    level = checks.threshold(defaults.THRESHOLD if threshold is None else threshold)
+    steps = step_table(check_records(records).engine)
+    tallies = (Tally.of(b.read(), b.first_shot, records.cycles, steps, level) for b in batches_of(records))
+    tally = reduce(Tally.__add__, tallies)
+    return Statistics(records.engine, level, tally, records.origin, [b.span for b in batches_of(records)])
+
+
+class Statistics:
+    """What `qe.statistics` returns. `a + b` merges those of two independent runs of one engine.
+
+    Each result is an `Estimate`. Those over time have an entry for each of 0, 1, …, `cycles` cycles.
+    Work and heat are in quanta, and costs in k_BT.
+    """
+
+    def __init__(
+        self, engine: BaseEngine, threshold: int, tally: Tally, origin: Origin, spans: Iterable[range]
+    ) -> None:
+        """`spans` are the numbers of the shots."""
+        self.engine, self.threshold, self.origin = engine, threshold, origin
+        self.shots, self.cycles = tally.shots, len(tally.reference) - 1
+        self._tally = tally
+        self._drawn = [] if origin.seed is None else [((origin.backend, origin.seed), span) for span in spans]
+
+    def __add__(self, other: Statistics) -> Statistics:
+        if not isinstance(other, Statistics):
+            return NotImplemented
+        for name in ("engine", "cycles", "threshold"):
+            if getattr(self, name) != getattr(other, name):
+                raise InputError(
+                    f"cannot merge statistics that differ in {name}: "
+                    f"{getattr(self, name)} and {getattr(other, name)}"
+                )
+        for (stream, span), (other_stream, other_span) in itertools.product(self._drawn, other._drawn):
+            if stream == other_stream and span.start < other_span.stop and other_span.start < span.stop:
+                raise InputError(f"cannot merge statistics that share shots: both have the seed {stream[1]}")
+        mine, theirs = self.origin, other.origin
+        origin = replace(mine, seed=mine.seed if mine.seed == theirs.seed else None)
+        notes = [*mine.notes, *theirs.notes]
+        if (mine.backend, mine.device) != (theirs.backend, theirs.device):
+            origin, notes = Origin(), [*notes, f"Merged from records {mine} and records {theirs}."]
+        origin = replace(origin, notes=tuple(dict.fromkeys(notes)))
+        merged = Statistics(self.engine, self.threshold, self._tally + other._tally, origin, ())
+        merged._drawn = self._drawn + other._drawn
+        return merged
+
+    @property
+    def mean_work(self) -> Estimate:
+        return self._mean(self._moments[0], self._moments[1])
+
+    @property
+    def work_variance(self) -> Estimate:
+        _, second, _, fourth, _ = self._moments
+        shots = np.float64(self.shots)
+        with np.errstate(all="ignore"):
+            variance = second * shots / (shots - 1)
+            spread = (fourth - variance**2 * (shots - 3) / (shots - 1)) / shots
+            return Estimate(variance, np.sqrt(np.maximum(spread, 0.0)))
+
+    @property
+    def mean_squared_displacement(self) -> Estimate:
+        mean, second, third, fourth, _ = self._moments
+        return self._mean(mean**2 + second, 4 * mean**2 * second + 4 * mean * third + fourth - second**2)
+
+    @property
+    def diffusion_exponent(self) -> Estimate:
+        """α(t) = ln⟨n_t²⟩ / ln t. It is NaN before t = 2."""
+        squared = self.mean_squared_displacement
+        with np.errstate(all="ignore"):
+            relative = squared.stderr / squared.value
+            return Estimate(exponent(squared.value), relative * exponent(np.full(self.cycles + 1, math.e)))
+
+    @property
+    def mean_heat(self) -> Estimate:
+        """The energy that the measurements have brought in."""
+        mean, second, _, _, with_minus = self._moments
+        gap = self.engine.stored_energy[1] - self.engine.stored_energy[0]
+        minus = self._tally.events[IN_MINUS] / self.shots
+        return self._mean(mean + gap * minus, second + 2 * gap * with_minus + gap**2 * minus * (1 - minus))
+
+    @property
+    def work_distribution(self) -> Estimate:
+        """P(n) after the last cycle, at the index n + cycles."""
+        return proportion(self._tally.final, self.shots)
+
+    @property
+    def first_passage(self) -> Estimate:
+        """The share of all shots, censored ones included, that first reach the threshold in each cycle."""
+        return proportion(self._tally.events[PASSED], self.shots)
+
+    @property
+    def survival(self) -> Estimate:
+        """The share of shots that have not reached the threshold yet."""
+        return proportion(self.shots - np.cumsum(self._tally.events[PASSED]), self.shots)
+
+    @property
+    def censored(self) -> int:
+        """The number of shots that ended before they reached the threshold."""
+        return self.shots - int(self._tally.events[PASSED].sum())
+
+    @property
+    def restricted_first_passage(self) -> Estimate:
+        """The mean of min(first-passage time, cycles). Censored shots leave the full mean unknown."""
+        shares, times = self.first_passage.value, np.arange(self.cycles + 1)
+        shares[-1] += self.censored / self.shots
+        mean = shares @ times
+        return self._mean(np.array([mean]), np.array([shares @ (times - mean) ** 2]))[0]
+
+    def waiting_time(self, state: str) -> Estimate:
+        """The probability that a stay in "+" or "-" lasts so many cycles.
+
+        This is the Kaplan–Meier estimate, in which a stay that the end of its shot cut short still counts.
+        """
+        ended, cut_short = self._tally.stays[:, int(checks.is_minus(state))].astype(float)
+        at_risk = np.cumsum((ended + cut_short)[::-1])[::-1]
+        with np.errstate(all="ignore"):
+            hazard = ended / at_risk
+            reached = np.cumprod(np.r_[1.0, 1 - hazard[:-1]])
+            greenwood = np.cumsum(np.r_[0.0, (hazard / (at_risk - ended))[:-1]])
+            variance = reached**2 * (hazard * (1 - hazard) / at_risk + hazard**2 * greenwood)
+        all_ended = np.maximum.accumulate(reached == 0)
+        return Estimate(np.where(all_ended, 0.0, reached * hazard), np.where(all_ended, 0.0, variance**0.5))
+
+    def mean_waiting_time(self, state: str) -> Estimate:
+        return self._rate(partial(rates.mean_waiting_time, minus=checks.is_minus(state)))
+
+    @property
+    def p_jump(self) -> Estimate:
+        """The share of outcomes that differ from the state that the cycle before should have left."""
+        return self._rate(partial(rates.mean, weights=rates.JUMPS))
+
+    @property
+    def p_lazy(self) -> Estimate:
+        return self._rate(partial(rates.mean, weights=rates.IS_LAZY))
+
+    @property
+    def entropy_rate(self) -> Estimate:
+        """The measured entropy of an outcome given the two cycles before it, in nats."""
+        return self._rate(rates.entropy_rate, debias=True)
+
+    def landauer_cost(self, *, as_error: bool = False) -> Estimate:
+        """Per cycle. With `as_error`, for a controller that does not know which cycles were lazy."""
+        return self._rate(partial(rates.landauer_cost, as_error=as_error), debias=True)
+
+    def net_work(self, ratio: float, *, steady: bool = False) -> Estimate:
+        """Work less erasure per cycle, in k_BT: over the run, or in the measured chain's steady state."""
+        ratio = checks.positive("ratio", ratio)
+        return self._rate(
+            partial(rates.net_work, engine=self.engine, ratio=ratio, steady=steady), debias=True
+        )
+
+    def power(self, ratio: float, *, steady: bool = False) -> Estimate:
+        """`net_work` over the length θ/Ω of the drive, in Ω·k_BT."""
+        time, net = drive_time(self.engine), self.net_work(ratio, steady=steady)
+        return Estimate(net.value / time, net.stderr / time)
+
+    def efficiency(self, ratio: float) -> Estimate:
+        """Net work over measurement heat, over the run."""
+        ratio = checks.positive("ratio", ratio)
+        return self._rate(partial(rates.efficiency, engine=self.engine, ratio=ratio), debias=True)
+
+    def __repr__(self) -> str:
+        return f"<Statistics of {self.engine!r}: {run_size(self.shots, self.cycles)}, {self.origin}>"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            ["jump probability", str(self.p_jump)],
+            ["laziness", str(self.p_lazy)],
+            [f"mean {self.origin.work_label}", str(self.mean_work[-1])],
+            ["its variance", str(self.work_variance[-1])],
+            [f"shots that never reached {self.threshold}", f"{self.censored:,}"],
+        ]
+        return html_table(rows, caption=" ".join([repr(self)[1:-1] + ".", *self.origin.notes]))
+
+    @cached_property
+    def _moments(self) -> tuple[Array, ...]:
+        """The mean, the central moments 2 to 4, and the covariance with being in "−"."""
+        mean = self._tally.reference + self._tally.powers[0] / self.shots
+        _, second, third, fourth, with_minus = self._tally.powers_about(mean) / self.shots
+        return mean, np.maximum(second, 0.0), third, fourth, with_minus
+
+    def _mean(self, mean: Array, variance: Array) -> Estimate:
+        spread = np.maximum(variance, 0.0) / (self.shots - 1 or np.nan)
+        return Estimate(mean.copy(), np.sqrt(spread))
+
+    def _rate(self, rate: Callable[[Any], Any], *, debias: bool = False) -> Estimate:
+        return jackknife(rate, self._tally.contexts, debias=debias)
+
+
+def tally_of(found: Statistics) -> Tally:
+    """The raw counts, for the tests of the verdict."""
+    return found._tally
+
+
+def exponent(squared_displacement: Array) -> Array:
+    """α(t) from the mean squared displacement at t = 0, 1, …."""
+    times = np.arange(len(squared_displacement))
+    with np.errstate(all="ignore"):
+        return np.log(squared_displacement) / np.where(times > 1, np.log(times), np.nan)

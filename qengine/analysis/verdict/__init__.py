@@ -1,0 +1,1 @@
+"""Whether records agree with a prediction."""

@@ -1,0 +1,251 @@
+"""The result of a probe: from counts to work, and the file that keeps it. See docs/probe.md."""
+
+from __future__ import annotations
+
+import html
+import math
+import os
+import textwrap
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qengine.analysis.estimate import Estimate
+from qengine.engines.base import BaseEngine, engine_from_dict, engine_to_dict
+from qengine.errors import InputError
+from qengine.files import PathLike, as_path
+from qengine.records.settings import stored_origin
+from qengine.report.probe_plot import probed_work
+from qengine.storage.manifest import read_manifest
+from qengine.tables import figure, html_table, text_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MANIFEST = "probe.json"
+#: The readout must tell 1 from 0 by this many standard errors, or dividing by its contrast is not safe.
+MIN_CONTRAST = 5.0
+#: In units of the gap. A smaller work quantum is the round-off of θ = 0 or π.
+MIN_QUANTUM = 1e-12
+
+_UNKNOWN = Estimate(math.nan, math.nan)
+
+
+@dataclass(frozen=True)
+class Counts:
+    """What one circuit gave."""
+
+    shots: int
+    #: The shots in which the qubit was read as 1 at the end.
+    excited: int
+    #: The shots whose records show a step of −1, 0 and 1 in the probed cycle.
+    steps: list[int]
+
+    @property
+    def share(self) -> float:
+        return self.excited / self.shots
+
+    @property
+    def variance(self) -> float:
+        """Of `share`. One shot is added on each side, since a count of 0 does not make a chance 0."""
+        chance = (self.excited + 1) / (self.shots + 2)
+        return chance * (1 - chance) / self.shots
+
+
+class Probe:
+    """What `qe.probe_energy` returns. Work is in quanta, and energy in units of the gap.
+
+    What the data cannot tell is NaN, and `notes` says why.
+    """
+
+    def __init__(self, engine: BaseEngine, stored: dict[str, Any], cycle: int) -> None:
+        """`stored` is the content of probe.json."""
+        settings, entry = stored["settings"], stored["cycles"][str(cycle)]
+        self.engine, self.cycle, self.reverse_drive = engine, cycle, bool(settings["reverse_drive"])
+        self.origin = stored_origin(stored)
+        #: By circuit: "before", "after", "ground" and "excited".
+        self.counts = {name: Counts(**one) for name, one in (entry["counts"] | stored["calibration"]).items()}
+        self.shots = min(counts.shots for counts in self.counts.values())
+        expected = {name: math.nan if value is None else value for name, value in entry["expected"].items()}
+        #: The mean step of the ideal theory.
+        self.theory_work: float = expected["theory_work"]
+        #: What the compiled circuit, with the device's noise, predicts for `work` and `inferred_work`.
+        self.predicted_work: float = expected["predicted_work"]
+        self.predicted_inferred_work: float = expected["predicted_inferred_work"]
+        self._quantum: float = stored["work_quantum"]
+        # The calibration's X gate has an error of its own, which is no part of the readout's.
+        self._prepared: float = 1 - stored["x_gate_error"]
+
+    @classmethod
+    def load(cls, folder: PathLike, *, cycle: int | None = None) -> Probe:
+        """A stored probe. It needs no account. Give `cycle` if the folder holds several."""
+        path = as_path("folder", folder)
+        stored = read_probes(path)
+        if stored is None:
+            raise InputError(
+                f"{path} holds no finished probe: it has no {MANIFEST}. If one was begun, repeat its command"
+            )
+        cycles = stored["settings"]["probed_cycles"]
+        if cycle not in cycles and (cycle is not None or len(cycles) > 1):
+            raise InputError(f"cycle must be one of those in {path}, which are {cycles}, got {cycle!r}")
+        return cls(engine_from_dict(stored["settings"]["engine"]), stored, int(cycle or cycles[0]))
+
+    @property
+    def simulated(self) -> bool:
+        return self.origin.simulated
+
+    @property
+    def work(self) -> Estimate:
+        """The mean energy that the qubit loses in the drive of this cycle, in work quanta."""
+        if self._quantum < MIN_QUANTUM:
+            return _UNKNOWN
+        released = self.energy_released
+        return Estimate(released.value / self._quantum, released.stderr / self._quantum)
+
+    @property
+    def inferred_work(self) -> Estimate:
+        """The mean step of this cycle according to the records of the two probe circuits."""
+        before, after = self.counts["before"].steps, self.counts["after"].steps
+        down, level, up = (one + other for one, other in zip(before, after, strict=True))
+        if (shots := down + level + up) < 2:
+            return _UNKNOWN
+        mean = (up - down) / shots
+        return Estimate(mean, math.sqrt(max((up + down) / shots - mean**2, 0.0) / (shots - 1)))
+
+    @property
+    def energy_before(self) -> Estimate:
+        return self._corrected("before", "ground")
+
+    @property
+    def energy_after(self) -> Estimate:
+        return self._corrected("after", "ground")
+
+    @property
+    def energy_released(self) -> Estimate:
+        """`energy_before` less `energy_after`. It exists even where the work quantum vanishes."""
+        return self._corrected("before", "after")
+
+    @property
+    def p1_given_0(self) -> Estimate:
+        ground = self.counts["ground"]
+        return Estimate(ground.share, math.sqrt(ground.variance))
+
+    @property
+    def p0_given_1(self) -> Estimate:
+        ground, excited, prepared = self.counts["ground"], self.counts["excited"], self._prepared
+        read = (excited.share - (1 - prepared) * ground.share) / prepared
+        spread = math.sqrt(excited.variance + (1 - prepared) ** 2 * ground.variance) / prepared
+        return Estimate(1 - read, spread)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the result must know."""
+        notes = list(self.origin.notes)
+        if not self._readable:
+            ground, excited = self.counts["ground"].share, self.counts["excited"].share
+            notes.append(
+                f"The readout is too poor to correct with {self.shots:,} shots: it gave 1 in {ground:.1%} of "
+                f"them for the ground state and in {excited:.1%} for the excited state. So the energies and "
+                "the work are unknown. Take more shots, or another qubit."
+            )
+        if self._quantum < MIN_QUANTUM:
+            notes.append(
+                f"The work quantum vanishes at θ = {self.engine.theta:.6g}, so there is no work in quanta. "
+                "The energy released is given in units of the gap."
+            )
+        return notes
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The measured work beside the inferred work."""
+        return probed_work(self, ax=ax)
+
+    def to_dict(self) -> dict[str, Any]:
+        device = self.origin.device
+        return {
+            "engine": engine_to_dict(self.engine),
+            "reverse_drive": self.reverse_drive,
+            "cycle": self.cycle,
+            "shots": self.shots,
+            "backend": self.origin.backend,
+            "simulated": self.simulated,
+            "seed": self.origin.seed,
+            "device": device.name if device else None,
+            "qubits": list(device.qubits or ()) if device else None,
+            "work_quantum": self._quantum,
+            **{name: getattr(self, name).to_dict() for name in _MEASURED},
+            "theory_work": self.theory_work,
+            "predicted_work": self.predicted_work,
+            "predicted_inferred_work": self.predicted_inferred_work,
+            "counts": {name: asdict(counts) for name, counts in self.counts.items()},
+            "notes": self.notes,
+        }
+
+    def __repr__(self) -> str:
+        return f"<Probe of cycle {self.cycle} of {self.engine!r}: work {self.work}, {self.origin}>"
+
+    def __str__(self) -> str:
+        notes = [textwrap.fill(f"Note: {note}", 100, subsequent_indent="  ") for note in self.notes]
+        return "\n\n".join([self._heading(), text_table(*self._table()), *notes])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<p><b>{html.escape(note)}</b></p>" for note in self.notes)
+        return html_table(*self._table(), caption=self._heading()) + notes
+
+    def _heading(self) -> str:
+        drive = ", drive reversed" if self.reverse_drive else ""
+        seed = "" if self.origin.seed is None else f", seed {self.origin.seed}"
+        shots = f"{self.shots:,} shots of each of 4 circuits"
+        return f"Cycle {self.cycle} of {self.engine!r}{drive}: {shots}, {self.origin}{seed}."
+
+    def _table(self) -> tuple[list[list[str]], list[str]]:
+        expected = {
+            "work": (self.predicted_work, self.theory_work),
+            "inferred_work": (self.predicted_inferred_work, self.theory_work),
+        }
+        rows = []
+        for name, label in _MEASURED.items():
+            cells = [figure(round(value, 10), 4) for value in expected.get(name, ())] or ["", ""]
+            rows.append([label, str(getattr(self, name)), *cells])
+        device = self.origin.device
+        predicted = f"prediction for {device.name}" if device else "ideal circuit"
+        return rows, ["quantity", "measured", predicted, "ideal theory"]
+
+    @property
+    def _readable(self) -> bool:
+        ground, excited = self.counts["ground"], self.counts["excited"]
+        return abs(excited.share - ground.share) > MIN_CONTRAST * math.sqrt(
+            ground.variance + excited.variance
+        )
+
+    def _corrected(self, first: str, second: str) -> Estimate:
+        """The difference of two circuits' shares over the readout's contrast, with the error of all four."""
+        if not self._readable:
+            return _UNKNOWN
+        contrast = self.counts["excited"].share - self.counts["ground"].share
+        ratio = (self.counts[first].share - self.counts[second].share) / contrast
+        slopes = {"before": 0.0, "after": 0.0, "ground": ratio, "excited": -ratio}
+        slopes[first] += 1
+        slopes[second] -= 1
+        variance = sum(slope**2 * self.counts[name].variance for name, slope in slopes.items())
+        return Estimate(self._prepared * ratio, self._prepared * math.sqrt(variance) / abs(contrast))
+
+
+_MEASURED = {
+    "work": "work, from the energy (quanta)",
+    "inferred_work": "work inferred from the records",
+    "energy_before": "energy before the drive (gaps)",
+    "energy_after": "energy after the drive",
+    "energy_released": "energy released",
+    "p1_given_0": "readout: 0 read as 1",
+    "p0_given_1": "readout: 1 read as 0",
+}
+
+
+def read_probes(folder: Path) -> dict[str, Any] | None:
+    """The content of a folder's probe.json, or None if it has none."""
+    if not os.path.isfile(folder / MANIFEST):  # noqa: PTH113 - Path.is_file raises on a name too long
+        return None
+    stored = read_manifest(folder / MANIFEST)
+    if "calibration" not in stored:
+        raise InputError(f"{folder / MANIFEST} does not describe a probe")
+    return stored

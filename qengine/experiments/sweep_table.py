@@ -1,0 +1,93 @@
+"""One row of a sweep's table for each point, and the table as CSV."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qengine import theory
+from qengine.analysis.estimate import Estimate
+from qengine.analysis.reference import Reference, Theory, process_of, reference_for
+from qengine.analysis.statistics import rates
+from qengine.analysis.statistics.estimates import Statistics
+from qengine.analysis.verdict.verdict import Verdict
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: Columns that come from a verdict's table, with the names that they have there.
+_QUANTITIES = {"mean_work": "mean_work", "first_passage": "restricted_first_passage", "censored": "survival"}
+
+
+# A steady step that is further than this from the device's own, in quanta, is not steady.
+_SETTLED = 0.02
+
+
+def row_of(found: Statistics, ratio: float, folder: str) -> tuple[dict[str, Any], bool]:
+    """All that is kept of a point, and whether its "steady" values are those of the long run."""
+    engine, origin, device = found.engine, found.origin, found.origin.device
+    references = {"theory": reference_for(engine, found.cycles, None)}
+    if device:
+        references["device"] = reference_for(engine, found.cycles, device)
+    verdicts = {name: Verdict(found, reference, None) for name, reference in references.items()}
+    net = found.net_work(ratio, steady=True)
+    predicted = {name: _steady_net_work(reference, ratio) for name, reference in references.items()}
+    time = engine.drive_time or math.nan
+    row: dict[str, Any] = {"theta": engine.theta, "p_jump": engine.p_jump, "p_lazy": engine.p_lazy}
+
+    def add(name: str, measured: Estimate, expected: dict[str, float]) -> None:
+        row.update({name: float(measured.value), f"{name}_stderr": float(measured.stderr)})
+        row.update({f"{name}_{against}": expected.get(against, math.nan) for against in ("theory", "device")})
+
+    add("power", Estimate(net.value / time, net.stderr / time), {k: v / time for k, v in predicted.items()})
+    add("net_work", net, predicted)
+    for column, name in _QUANTITIES.items():
+        expected = {against: verdict.table[name].predicted for against, verdict in verdicts.items()}
+        add(column, verdicts["theory"].table[name].measured, expected)
+    row |= {
+        "p_value": verdicts["theory"].p_value,
+        "failed": "; ".join(verdicts["theory"].failed),
+        "device_p_value": verdicts["device"].p_value if device else math.nan,
+        "device_failed": "; ".join(verdicts["device"].failed) if device else "",
+        "engine": engine.kind,
+        "cycles": found.cycles,
+        "shots": found.shots,
+        "threshold": found.threshold,
+        "ratio": ratio,
+        "backend": origin.backend,
+        "simulated": origin.simulated,
+        "device": device.name if device else "",
+        "qubits": " ".join(map(str, device.qubits or ())) if device else "",
+        "seed": origin.seed,
+        "folder": folder,
+    }
+    return row, all(map(_settled, references.values()))
+
+
+@np.errstate(all="ignore")
+def _settled(reference: Reference) -> bool:
+    """Noise can hide a state that relaxes more slowly than the measured chain between + and − does."""
+    if isinstance(reference, Theory):
+        return True
+    counts = process_of(reference).contexts(reference.cycles).sum(axis=0)
+    return not abs(rates.mean_step(counts, reference.engine, steady=True) - reference.steady_step) > _SETTLED
+
+
+@np.errstate(all="ignore")
+def _steady_net_work(reference: Reference, ratio: float) -> float:
+    """From the closed theory, or else as it is estimated from records, but from the expected counts."""
+    if isinstance(reference, Theory):
+        return theory.net_work(reference.engine, ratio)
+    counts = process_of(reference).contexts(reference.cycles).sum(axis=0)
+    return float(rates.net_work(counts, reference.engine, ratio, steady=True))
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    """A spreadsheet would run text that looks like a formula, and misread UTF-8 that has no mark."""
+    names = {
+        name: table[name].str.replace(r"^(?=[\s=+\-@])", "'", regex=True) for name in ("engine", "device")
+    }
+    text: str = table.assign(**names).to_csv(index=False, lineterminator="\r\n")
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")

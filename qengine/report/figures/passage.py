@@ -1,0 +1,109 @@
+"""The first-passage distribution, with the signal-to-noise map as an inset."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
+
+from qengine import theory
+from qengine.analysis.estimate import Estimate, proportion
+from qengine.engines import BaseEngine
+from qengine.report.figures import snr
+from qengine.report.figures.request import Request
+from qengine.report.figures.sheet import COLUMN, MARKERS, Sheet, parameters, power_of_ten
+from qengine.report.style import BLACK, BLUE, GREEN, ORANGE, PURPLE, VERMILION, draw_estimate, finish
+
+_P_JUMP, _THRESHOLD = 0.1, 4
+_COLOURS = {0.0: PURPLE, 0.2: ORANGE, 0.5: GREEN, 0.9: VERMILION, 1.0: BLUE}
+# Later cycles are pooled, or the logarithmic axis would show only those few that had an arrival.
+_LAST_SINGLE_CYCLE = 20
+_BIN_GROWTH = 1.2
+_TAIL_CYCLES = np.array([30, 100, 300, 1000, 3000])
+_FLOOR = 1e-7
+
+
+def distribution(request: Request) -> Sheet:
+    sheet = Sheet(request, COLUMN, 4.7)
+    ax = sheet.figure.subplots()
+    for (p_lazy, color), marker in zip(_COLOURS.items(), MARKERS, strict=False):
+        _curve(sheet, ax, request.engine(p_jump=_P_JUMP, p_lazy=p_lazy), color, marker)
+
+    blind = request.engine(p_jump=_P_JUMP, p_lazy=1)
+    tail = theory.first_passage_tail(blind, _THRESHOLD, _TAIL_CYCLES)
+    ax.plot(_TAIL_CYCLES, tail, color=BLACK, linewidth=0.7, zorder=1)
+    ax.annotate(r"$\propto T^{-3/2}$", (_TAIL_CYCLES[-2], tail[-2]), (0, 3), textcoords="offset points")
+    sheet.record("tail", **parameters(blind), threshold=_THRESHOLD, cycle=_TAIL_CYCLES, exact=tail)
+
+    ax.set(xscale="log", yscale="log", xlim=(3, _TAIL_CYCLES[-1]), ylim=(_FLOOR, 3))
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(power_of_ten)
+    ax.yaxis.minorticks_off()
+    finish(ax, "first-passage time $T$ (cycles)", "probability $F_T$", legend=False)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.45, 1), ncols=2, borderaxespad=0.1, columnspacing=0.6)
+    _inset(sheet, ax)
+    sheet.caption(
+        f"When the work first reaches $n_T={_THRESHOLD}$ from $n_0=0$, at $p_j={_P_JUMP}$. In brackets: "
+        f"the shots still short of it after {request.entry.cycles} cycles, which count in the total. "
+        f"Past $T={_LAST_SINGLE_CYCLE}$, a point is the mean over a bin. "
+        r"Inset: exact $\langle{T}\rangle^2/\mathrm{Var}\,T$ from $n_0=1$ to $n_T=10$."
+    )
+    return sheet
+
+
+def _curve(sheet: Sheet, ax: Axes, engine: BaseEngine, color: str, marker: str) -> None:
+    cycles = sheet.request.entry.cycles
+    found = sheet.request.statistics(engine, cycles, _THRESHOLD)
+    law = theory.first_passage(engine, _THRESHOLD, cycles)
+    arrivals = np.rint(found.first_passage.value * found.shots).astype(int)
+
+    first = _bin_starts(cycles)
+    counts, exact = np.add.reduceat(arrivals, first), np.add.reduceat(law, first)
+    # Parity rules out every second cycle for some engines, and a bin's mean is over the others.
+    possible = (law > 0) | (arrivals > 0)
+    widths = np.add.reduceat(possible.astype(int), first)
+    times = np.add.reduceat(possible * np.arange(cycles + 1), first)
+    last, kept = np.r_[first[1:] - 1, cycles], widths > 0
+    counts, widths = counts[kept], widths[kept]
+    times, exact, share = times[kept] / widths, exact[kept] / widths, proportion(counts, found.shots)
+    estimate = Estimate(share.value / widths, share.stderr / widths)
+
+    common = parameters(engine) | {"threshold": _THRESHOLD}
+    bins = {"cycle": times, "bin_first": first[kept], "bin_last": last[kept], "bin_cycles": widths}
+    sheet.record("first_passage", **common, **bins, exact=exact, estimate=estimate, count=counts)
+    sheet.record(
+        "censored",
+        **common,
+        cycle=cycles,
+        exact=theory.survival(engine, _THRESHOLD, cycles)[-1],
+        estimate=found.survival[-1],
+        count=found.censored,
+    )
+
+    if len(times) == 1:  # a certain arrival makes no line
+        ax.vlines(times, _FLOOR, exact, color=color, linewidth=2, zorder=1)
+    else:
+        ax.plot(times, exact, color=color, linewidth=0.8, linestyle="--", zorder=1)
+    label = f"$p_l={engine.p_lazy:g}$ ({found.censored:,} censored)"
+    seen = counts > 0
+    draw_estimate(
+        ax, times[seen], estimate[seen], color=color, fmt=marker, markersize=2.5, elinewidth=0.7, label=label
+    )
+
+
+def _bin_starts(cycles: int) -> NDArray[np.int64]:
+    """The first cycle of each bin. Wide bins hold as many odd cycles as even ones."""
+    starts = list(range(1, _LAST_SINGLE_CYCLE + 2))
+    while (start := starts[-1] + 2 * round(starts[-1] * (_BIN_GROWTH - 1) / 2)) < cycles:
+        starts.append(start)
+    return np.array(starts[:-1])  # the last would be a sliver
+
+
+def _inset(sheet: Sheet, ax: Axes) -> None:
+    inset = ax.inset_axes((0.55, 0.67, 0.31, 0.28))
+    filled = snr.draw_log_map(inset, *snr.snr_grid(sheet, intervals=20))
+    bar = snr.colour_bar(filled, "", cax=ax.inset_axes((0.88, 0.67, 0.025, 0.28)))
+    inset.set(xticks=[0, 1], yticks=[0, 1])
+    inset.set_xlabel("$p_j$", labelpad=-6, size=7)
+    inset.set_ylabel("$p_l$", labelpad=-2, size=7)
+    inset.set_title("SNR", loc="center", size=7, pad=2)
+    for part in (inset, bar):
+        part.tick_params(labelsize=6, length=2, pad=1)

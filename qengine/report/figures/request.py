@@ -1,0 +1,56 @@
+"""What one figure is asked for, and the simulations that it runs."""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from qengine.analysis.statistics.estimates import Statistics
+from qengine.backends.simulator import scramble
+from qengine.engines import BaseEngine, make_engine
+from qengine.records.origin import Origin
+from qengine.records.records import Records
+from qengine.report.figures.catalogue import Entry
+
+#: `qe.run`, which the command hands in: experiments draw their results, so reports cannot import them.
+Run = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Request:
+    entry: Entry
+    kind: str
+    backend: str
+    #: For each curve. It is 0 if the figure simulates nothing.
+    shots: int
+    seed: int
+    run: Run
+
+    def engine(self, *, p_lazy: float, p_jump: float | None = None, theta: float | None = None) -> BaseEngine:
+        return make_engine(self.kind, theta=theta, p_jump=p_jump, p_lazy=p_lazy)
+
+    def statistics(self, engine: BaseEngine, cycles: int, threshold: int | None = None) -> Statistics:
+        seed = self._seed_of(engine, cycles)
+        found: Statistics = self.run(
+            engine, cycles, self.shots, seed, self.backend, keep_records=False, threshold=threshold
+        )
+        return found
+
+    def first_shots(self, engine: BaseEngine, cycles: int, count: int) -> Records:
+        """The records of the first of the shots that `statistics` counts."""
+        seed = self._seed_of(engine, cycles)
+        records: Records = self.run(engine, cycles, min(count, self.shots), seed, self.backend)
+        return records
+
+    @property
+    def sampling(self) -> dict[str, Any]:
+        """What it takes to repeat the simulated numbers."""
+        return {"backend": self.backend, "shots": self.shots, "seed": self.seed}
+
+    def describe_sampling(self) -> str:
+        return f"{Origin(self.backend)}; {self.shots:,} shots per curve, seed {self.seed}"
+
+    def _seed_of(self, engine: BaseEngine, cycles: int) -> int:
+        """Each curve has its own stream, which does not depend on what else is drawn."""
+        curve = f"{self.entry.name} {engine.p_jump} {engine.p_lazy} {cycles}"
+        return scramble(self.seed, zlib.crc32(curve.encode()))

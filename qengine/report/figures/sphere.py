@@ -1,0 +1,37 @@
+"""The cycle on the Bloch sphere, without laziness and with it."""
+
+import numpy as np
+
+from qengine import defaults
+from qengine.report.bloch import bloch_cycle, cycle_moves
+from qengine.report.figures.request import Request
+from qengine.report.figures.sheet import PAGE, Sheet, panel_title, parameters
+
+
+def cycle(request: Request) -> Sheet:
+    sheet = Sheet(request, PAGE, 4.2)
+    axes = sheet.figure.subplots(1, 2, gridspec_kw={"wspace": 0.08})
+    panels = {0.0: "Always attentive", defaults.P_LAZY: "Lazy"}
+    for index, (ax, p_lazy) in enumerate(zip(axes, panels, strict=True)):
+        engine = request.engine(p_jump=defaults.P_JUMP, p_lazy=p_lazy)
+        bloch_cycle(engine, ax=ax)
+        panel_title(ax, index, f"{panels[p_lazy]}, $p_l={p_lazy:g}$")
+        for move in cycle_moves(engine):
+            x, y, z = move.path.T
+            sheet.record(
+                move.kind,
+                **parameters(engine),
+                before=move.before,
+                after=move.after,
+                probability=move.probability,
+                point=np.arange(len(x)),
+                x=x,
+                y=y,
+                z=z,
+            )
+    sheet.caption(
+        f"The states that the qubit visits at $p_j={defaults.P_JUMP}$. "
+        "The excited state is on top, so in the plane of the page height is energy.",
+        source="Exact states, computed from the gates of the circuit, with no shots",
+    )
+    return sheet

@@ -1,0 +1,1 @@
+"""The folder of an experiment: its settings, its lock and its batches."""

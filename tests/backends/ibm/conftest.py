@@ -1,0 +1,96 @@
+"""Every test in this folder runs with IBM's client pointed at a loopback server, and nowhere else."""
+
+from functools import cache
+from importlib import metadata
+from types import SimpleNamespace
+
+import pytest
+
+import qengine as qe
+from qengine.cli import main
+from tests.backends.ibm.guard import Guard, environment
+
+# Looking up the libraries' versions for each of a hundred run folders would take seconds.
+_VERSIONS = SimpleNamespace(
+    version=cache(metadata.version), PackageNotFoundError=metadata.PackageNotFoundError
+)
+
+
+@pytest.fixture(scope="session")
+def _guard():
+    return Guard()
+
+
+@pytest.fixture(scope="session")
+def _server():
+    pytest.importorskip("qiskit_ibm_runtime")
+    from tests.backends.ibm.server import Server
+
+    server = Server()
+    yield server
+    server.close()
+
+
+@pytest.fixture(autouse=True)
+def server(_server, _guard, tmp_path_factory, monkeypatch):
+    """The server, emptied. The environment holds an account on it, by Qiskit's conventions."""
+    _server.reset()
+    home = tmp_path_factory.mktemp("home")
+    for name, value in environment(_server.port, home).items():
+        monkeypatch.setenv(name, value)
+    # The client fixed this path when it was imported, perhaps under the real HOME.
+    monkeypatch.setattr(
+        "qiskit_ibm_runtime.accounts.management._DEFAULT_ACCOUNT_CONFIG_JSON_FILE",
+        str(home / ".qiskit" / "qiskit-ibm.json"),
+    )
+    monkeypatch.setattr("urllib3.util.retry.Retry.sleep", lambda *arguments: None)
+    # Each login would spend 0.1 s on reading certificates, of which plain HTTP needs none.
+    monkeypatch.setattr("ssl.SSLContext.load_verify_locations", lambda *arguments, **keywords: None)
+    monkeypatch.setattr("requests.sessions.get_environ_proxies", lambda *arguments, **keywords: {})
+    monkeypatch.setattr("qengine.storage.manifest.metadata", _VERSIONS)
+    monkeypatch.setattr(_guard, "port", _server.port)
+    return _server
+
+
+@pytest.fixture(autouse=True)
+def pauses(monkeypatch):
+    """The package's pauses, which take no time. Set `pauses.meanwhile` to act during each."""
+    pauses = SimpleNamespace(lengths=[], meanwhile=lambda: None)
+
+    def sleep(seconds):
+        pauses.lengths.append(seconds)
+        assert len(pauses.lengths) < 200, "waiting for ever"
+        pauses.meanwhile()
+
+    for module in ("backends.ibm.jobs", "experiments.hardware_jobs"):
+        monkeypatch.setattr(f"qengine.{module}.time", SimpleNamespace(sleep=sleep))
+    return pauses
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "run"
+
+
+@pytest.fixture
+def submit(out):
+    """`qe.submit` of a small run, with any argument replaced."""
+
+    def submit(engine=None, **changes):
+        usual = {"cycles": 3, "shots": 30, "device": "ibm_small", "out": out, "yes": True}
+        return qe.submit(engine or qe.Engine(p_jump=0.2, p_lazy=0.7), **usual | changes)
+
+    return submit
+
+
+@pytest.fixture
+def command(capsys):
+    """Run `qengine` in this process."""
+
+    def command(*arguments):
+        capsys.readouterr()
+        code = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return SimpleNamespace(code=code, out=printed.out, err=printed.err)
+
+    return command

@@ -1,0 +1,254 @@
+"""A stand-in for IBM's services on loopback, which the real client talks to."""
+
+import base64
+import json
+import re
+import socketserver
+import threading
+import time
+from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler
+from urllib.parse import parse_qs, urlsplit
+
+from ibm_quantum_schemas.executor import version_2_0 as schema
+from qiskit_ibm_runtime.quantum_program.converters.converters_2_0 import CompressedTensorModel
+
+from tests.backends.ibm import chips
+from tests.backends.ibm.guard import HOST, INSTANCE, TOKEN
+
+FAILED = {"status": "Failed", "reason": "Internal error in the control system", "reason_code": 9999}
+TIMED_OUT = {"status": "Cancelled", "reason": "Ran too long", "reason_code": 1305}
+TOO_LARGE = {"status": "Failed", "reason": "The result is too large", "reason_code": 5302}
+CANCELLED = {"status": "Cancelled"}
+RUNNING = {"status": "Running"}
+
+
+@dataclass
+class Job:
+    id: str
+    payload: dict
+    instance: str
+    state: dict
+    result: str = ""
+    bits: list | None = None
+    #: How many more listings leave the job out, as an index that lags would.
+    unlisted: int = 0
+
+    @property
+    def status(self):
+        return self.state["status"]
+
+    @property
+    def program(self):
+        return schema.ParamsModel(**self.payload["params"]).quantum_program
+
+    @property
+    def circuits(self):
+        return self.program.circuits.to_python()
+
+    def describe(self, *, params=False):
+        return {
+            "id": self.id,
+            "program": {"id": self.payload["program_id"]},
+            "created": chips.DATE,
+            "state": self.state,
+            **{key: self.payload.get(key) for key in ("backend", "tags", "session_id", *["params"] * params)},
+        }
+
+
+@dataclass
+class Fault:
+    request: str
+    status: int
+    times: int
+    after: bool
+
+
+class Server:
+    """Jobs stay queued until the test calls `work`. `fail` injects HTTP errors."""
+
+    def __init__(self):
+        self.reset()
+        self._lock = threading.Lock()
+        # Not http.server's own class, which looks up the name of its host.
+        self._socket = socketserver.ThreadingTCPServer((HOST, 0), _Handler)
+        self._socket.daemon_threads = True
+        self._socket.answer = self._answer
+        self.port = self._socket.server_address[1]
+        threading.Thread(target=self._socket.serve_forever, daemon=True).start()
+
+    def close(self):
+        self._socket.shutdown()
+        self._socket.server_close()
+
+    def reset(self):
+        self.chips = {
+            "ibm_small": chips.line("ibm_small"),
+            "ibm_plain": chips.line("ibm_plain", extras=["if_else"]),
+            "ibm_static": chips.line("ibm_static", extras=[]),
+            "ibm_asleep": chips.line("ibm_asleep", status="offline"),
+        }
+        self.instances = [INSTANCE]
+        self.usage = {"usage_limit_seconds": 600, "usage_consumed_seconds": 0}
+        self.jobs = []
+        self.batches = {}
+        self.requests = []
+        self.faults = []
+        #: Called with each job once it exists, before the client hears of it.
+        self.on_job = lambda job: None
+
+    def fail(self, request, status, *, times=1, after=False):
+        """Answer requests that match, such as "POST /jobs", with `status`; with `after`, having done them."""
+        self.faults.append(Fault(request, status, times, after))
+
+    @property
+    def live_jobs(self):
+        """The jobs that have been paid for, or will be."""
+        return [job for job in self.jobs if job.state != CANCELLED]
+
+    def work(self):
+        for job in self.jobs:
+            if job.status in ("Queued", "Running"):
+                self.run(job)
+
+    def run(self, job):
+        program, chip = job.program, self.chips[job.payload["backend"]]
+        seed = 10**9 * self.jobs.index(job)
+        try:
+            job.bits = [
+                chips.execute(circuit, chip, program.shots, seed + 10**7 * n)
+                for n, circuit in enumerate(program.circuits.to_python())
+            ]
+        except ValueError as error:
+            job.state = {"status": "Failed", "reason": str(error), "reason_code": 1517}
+            return
+        self.deliver(job, job.bits)
+
+    def deliver(self, job, bits):
+        """Complete a job with these bits: for each circuit, {register: bool (shots, bits)}."""
+        items = [
+            {"results": {k: CompressedTensorModel.from_numpy(v) for k, v in item.items()}, "metadata": {}}
+            for item in bits
+        ]
+        job.result = schema.QuantumProgramResultModel(
+            data=items,
+            metadata={"chunk_timing": []},
+            passthrough_data=job.program.passthrough_data,
+            semantic_role=job.program.semantic_role,
+        ).model_dump_json()
+        job.state = {"status": "Completed"}
+
+    def _answer(self, method, url, headers, body):
+        request = f"{method} {url.path.removeprefix('/experimental')}"
+        with self._lock:
+            self.requests.append(request)
+            fault = next((f for f in self.faults if f.times and re.fullmatch(f.request, request)), None)
+            if fault is None or fault.after:
+                answer = self._route(request, parse_qs(url.query), headers, body)
+            if fault is None:
+                return answer
+            fault.times -= 1
+            return fault.status, {"errors": [{"message": "injected fault"}]}
+
+    def _route(self, request, query, headers, body):
+        if request == "POST /identity/token":
+            return _log_in(parse_qs(body)["apikey"][0])
+        if not headers.get("Authorization", "").startswith("Bearer "):
+            return 401, {"errors": [{"message": "not authorized"}]}
+        instance = headers.get("Service-CRN")
+        method, path = request.split()
+        match method, *path.strip("/").split("/"):
+            case "POST", "v3", "resources", "search":
+                plan = {"service_plan_unique_id": "open", "doc": {"extensions": {"qpu": 1}}, "tags": []}
+                return 200, {"items": [plan | {"crn": c, "name": c.split(":")[-3]} for c in self.instances]}
+            case "GET", "catalog", _:
+                names = {"overview_ui": {"en": {"display_name": "Open"}}}
+                return 200, names | {"metadata": {"pricing": {"type": "free"}}}
+            case "GET", "instances", "usage":
+                return 200, self.usage
+            case "GET", "backends":
+                return 200, {"devices": [{"name": name} for name in self.chips]}
+            case "GET", "backends", name, "status":
+                status = self.chips[name].status
+                return 200, {"state": status != "offline", "status": status, "length_queue": 7}
+            case "GET", "backends", name, "configuration" | "properties" as part if name in self.chips:
+                return 200, getattr(self.chips[name], part)
+            case "POST", "sessions":
+                name = f"batch{len(self.batches)}"
+                self.batches[name] = json.loads(body) | {"accepting_jobs": True}
+                return 200, {"id": name}
+            case "PATCH", "sessions", name:
+                self.batches[name] |= json.loads(body)
+                return 204, ""
+            case "POST", "jobs":
+                return self._create(json.loads(body), instance)
+            case "GET", "jobs":
+                return self._list(query, instance)
+            case _, "jobs", name, *rest:
+                for job in self.jobs:
+                    if (job.id, job.instance) == (name, instance):
+                        return _about(job, rest, query)
+        return 404, {"errors": [{"message": f"no such thing: {request}"}]}
+
+    def _create(self, payload, instance):
+        batch = payload.get("session_id")
+        if batch and not self.batches[batch]["accepting_jobs"]:
+            return 400, {"errors": [{"message": "the batch is closed"}]}
+        job = Job(f"job{len(self.requests):04}", payload, instance, {"status": "Queued"})
+        self.jobs.append(job)
+        self.on_job(job)
+        return 200, {"id": job.id, "backend": payload["backend"]}
+
+    def _list(self, query, instance):
+        found = []
+        for job in reversed(self.jobs):
+            if job.unlisted:
+                job.unlisted -= 1
+            elif job.instance == instance and set(query.get("tags", [])) <= set(job.payload.get("tags", [])):
+                found.append(job.describe())
+        start, limit = int(query.get("offset", [0])[0]), int(query["limit"][0])
+        return 200, {"jobs": found[start : start + limit], "count": len(found)}
+
+
+def _about(job, rest, query):
+    match rest:
+        case ["results"]:
+            return 200, job.result
+        case ["metrics"]:
+            usage = {"status": "complete", "qpu_charge_time_seconds": 3}
+            return 200, {"usage": usage, "timestamps": {"running": chips.DATE}}
+        case ["cancel"] if job.status in ("Queued", "Running"):
+            job.state = CANCELLED
+            return 204, ""
+        case ["cancel"]:
+            return 409, {"errors": [{"message": "the job has ended"}]}
+    return 200, job.describe(params="exclude_params" not in query)
+
+
+def _log_in(key):
+    if key != TOKEN:
+        return 400, {"errorCode": "BXNIM0415E", "errorMessage": "Provided API key could not be found."}
+    now = int(time.time())
+    parts = [json.dumps({"alg": "none"}), json.dumps({"iat": now, "exp": now + 3600}), "unsigned"]
+    token = ".".join(base64.urlsafe_b64encode(part.encode()).decode().rstrip("=") for part in parts)
+    return 200, {"access_token": token, "refresh_token": "none", "expires_in": 3600}
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def answer(self):
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
+        status, content = self.server.answer(self.command, urlsplit(self.path), self.headers, body)
+        data = (content if isinstance(content, str) else json.dumps(content)).encode()
+        try:
+            self.send_response(status)
+            self.send_header("Content-Type", "application/json")
+            self.send_header("Content-Length", str(len(data)))
+            self.end_headers()
+            self.wfile.write(data)
+        except ConnectionError:
+            pass  # the test has killed the client
+
+    do_GET = do_POST = do_PATCH = do_DELETE = answer
+
+    def log_message(self, *arguments):
+        pass

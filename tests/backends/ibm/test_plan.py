@@ -1,0 +1,75 @@
+"""`plan`, which is offline."""
+
+import json
+import math
+import sys
+
+import pytest
+
+import qengine as qe
+from qengine.devices.device import Device
+from qengine.experiments.plan import hardware_cycle
+
+ENGINE = qe.Engine(p_jump=0.2, p_lazy=0.7)
+
+
+def test_plan_needs_no_account_and_no_client(server, command, monkeypatch):
+    monkeypatch.delenv("QISKIT_IBM_TOKEN")
+    monkeypatch.setitem(sys.modules, "qiskit_ibm_runtime", None)
+    arguments = ["plan", "--device", "ibm_kingston", "--cycles", 5, "--shots", "2.5e7", "--qubits", "21,109"]
+    planned = json.loads(command(*arguments, "--json").out)
+    assert planned["qubits"] == [21, 109]
+    assert [job["shots"] for job in planned["jobs"]] == [8_333_334, 8_333_333, 8_333_333]
+    printed = command(*arguments).out
+    for words in ("109 as the ancilla", "2 measure_2", "cycle time", "in one batch", "±", "an assumption"):
+        assert words in printed
+    assert not server.requests
+
+
+def test_the_figures_of_a_device_with_round_times():
+    device = Device.from_noise("<round>", measure_ns=1000, reset_ns=2000, feedforward_ns=500)
+    planned = qe.plan(ENGINE, cycles=10, shots=10_000, device=device, shots_per_job=5000)
+    # The ancilla is reset, both qubits are read at once, and the controller decides.
+    assert planned.cycle_ns == 2000 + 1000 + 500
+    assert planned.qpu_seconds == pytest.approx(2 * 2 + 10_000 * (250e-6 + 2e-6 + 10 * 3.5e-6))
+    assert planned.stderr == pytest.approx(math.sqrt(qe.theory.work_variance(ENGINE, 10) / 10_000))
+    assert planned.shots_to_separate is None
+    assert "&lt;round&gt;" in planned._repr_html_() and "no number is enough" in str(planned)
+
+
+def test_the_gate_counts_are_those_that_are_submitted(server, submit, tmp_path):
+    for cycles in (1, 2):
+        submit(cycles=cycles, out=tmp_path / str(cycles))
+    one, two = (job.circuits[0].count_ops() for job in server.jobs)
+    posted = {name: two[name] - one[name] for name in two if name != "barrier"} | {"x": 1}  # in the `if`
+    assert qe.plan(ENGINE, cycles=2, shots=1, device="ibm_boston").gates_per_cycle == posted
+
+
+def test_more_noise_needs_fewer_shots_to_be_seen():
+    slight, strong = (
+        qe.plan(ENGINE, cycles=10, shots=5000, device=Device.from_noise(p0_given_1=error))
+        for error in (0.002, 0.1)
+    )
+    assert strong.shots_to_separate < 5000 < slight.shots_to_separate
+    assert "these are enough" in str(strong) and "these are too few" in str(slight)
+
+
+def test_the_length_that_a_refusal_names_fits_and_one_more_does_not():
+    with pytest.raises(qe.InputError, match=r"at most 2,145.*got 2,146"):
+        qe.plan(ENGINE, cycles=2146, shots=1, device="ibm_fez")
+    assert hardware_cycle(ENGINE, 2145).qubits == 2
+
+
+def test_an_engine_that_breaks_a_rule_is_refused_by_plan_and_by_submit(server, submit):
+    class Resetting(qe.Engine):
+        def feed_back(self, circuit, record):
+            with circuit.if_test(self.needs_feedback(record)):
+                circuit.reset(0)
+            circuit.h(0)
+
+    engine = Resetting(p_jump=0.2, p_lazy=0.7)
+    with pytest.raises(qe.InputError, match="no 'reset' in the body"):
+        qe.plan(engine, cycles=2, shots=1, device="ibm_fez")
+    with pytest.raises(qe.InputError, match="no 'reset' in the body"):
+        submit(engine)
+    assert not server.requests
