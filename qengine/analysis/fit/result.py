@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -63,7 +62,7 @@ class FittedValue(Estimate):
     interval: tuple[float, float]
     fixed: bool
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return super().to_dict() | {"interval": list(self.interval), "fixed": self.fixed}
 
     def __repr__(self) -> str:
@@ -100,7 +99,7 @@ class Fit:
         """False if the records reject the fitted model, with `p_value` below 0.01."""
         return not self.p_value < LEVEL
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         entries = {key: v.to_dict() if isinstance(v, Estimate) else v for key, v in vars(self).items()}
         return entries | {"notes": list(self.notes), "consistent": self.consistent}
 
