@@ -3,7 +3,7 @@
 import argparse
 import io
 import sys
-from typing import Any
+from typing import TYPE_CHECKING
 
 from qengine import checks
 from qengine.cli import options
@@ -11,6 +11,9 @@ from qengine.cli.output import print_json, tell
 from qengine.engines.base import engine_to_dict, read_cycle
 from qengine.errors import InputError
 from qengine.files import as_path, make_folder, write_atomically
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
 
 _MOST_CYCLES = {"text": 100, "qasm3": 10_000, "qpy": 10_000, "svg": 20}
 _FORMAT_OF_ENDING = {".qasm": "qasm3", ".qasm3": "qasm3", ".qpy": "qpy", ".svg": "svg"}
@@ -72,7 +75,7 @@ def main(args: argparse.Namespace) -> None:
         print(content, end="")
 
 
-def _serialised(circuit: Any, kind: str) -> str | bytes:
+def _serialised(circuit: "QuantumCircuit", kind: str) -> str | bytes:
     from qiskit import qasm3, qpy
 
     if kind == "qpy":

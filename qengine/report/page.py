@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from importlib import resources
 from pathlib import Path
-from typing import Any
+
+import jinja2
 
 from qengine import __version__, checks
 from qengine.analysis.statistics.estimates import Statistics
@@ -25,7 +26,7 @@ from qengine.report.svg import circuit_svg, figure_svg
 from qengine.storage.folder import check_not_stored
 from qengine.tables import run_size
 
-_PANELS: list[tuple[str, str, Callable[..., Any]]] = [
+_PANELS: list[tuple[str, str, Callable[..., object]]] = [
     ("Mean work", "One quantum is the work of one step.", plots.mean_work),
     ("Variance", "How far single shots stray from the mean.", plots.work_variance),
     (
@@ -72,8 +73,6 @@ def verdicts_on(subject: Subject, ratio: float | None) -> list[Verdict]:
 
 
 def render(subject: Subject, verdicts: list[Verdict]) -> str:
-    import jinja2
-
     source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     rows, header = side_by_side(verdicts)

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from numpy.typing import ArrayLike
+
 from qengine.analysis.estimate import Estimate
 from qengine.files import atomic_writer
 
@@ -13,13 +15,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+#: Options of a matplotlib artist, whose types depend on their names.
+Look = dict[str, Any]
+
 # The palette of Okabe and Ito, whose colours stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 BLACK, GREY = "#000000", "#8C8C8C"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 
-THEORY_LINE: dict[str, Any] = {"color": BLACK, "linewidth": 1.2, "zorder": 3}
-DEVICE_LINE: dict[str, Any] = {"color": VERMILION, "linewidth": 1.5, "linestyle": "--", "zorder": 4}
+THEORY_LINE: Look = {"color": BLACK, "linewidth": 1.2, "zorder": 3}
+DEVICE_LINE: Look = {"color": VERMILION, "linewidth": 1.5, "linestyle": "--", "zorder": 4}
 PANEL_INCHES = (5.2, 3.6)
 
 
@@ -47,9 +52,9 @@ def write_png(path: Path, plot: Callable[..., Axes], inches: tuple[float, float]
         figure.savefig(file, format="png", dpi=150)
 
 
-def draw_estimate(ax: Axes, x: Any, estimate: Estimate, *, color: str = BLUE, **style: Any) -> None:
+def draw_estimate(ax: Axes, x: ArrayLike, estimate: Estimate, *, color: str = BLUE, **style: object) -> None:
     """Points with bars of one standard error."""
-    look: dict[str, Any] = {"fmt": "o", "markersize": 3.5, "elinewidth": 1, "zorder": 2} | style
+    look: Look = {"fmt": "o", "markersize": 3.5, "elinewidth": 1, "zorder": 2} | style
     ax.errorbar(x, estimate.value, yerr=estimate.stderr, color=color, **look)
 
 

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from qengine.analysis.reference import Reference, name_of, reference_for
 from qengine.analysis.statistics.estimates import Statistics, statistics
 from qengine.devices.config import DeviceLike
 from qengine.records.records import Records
-from qengine.report.style import DEVICE_LINE, THEORY_LINE, literal
+from qengine.report.style import DEVICE_LINE, THEORY_LINE, Look, literal
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Subject:
             references.append(reference_for(found.engine, found.cycles, chip, used))
         return cls(found, references, data if isinstance(data, Records) else None)
 
-    def curves(self) -> Iterator[tuple[Reference, dict[str, Any]]]:
+    def curves(self) -> Iterator[tuple[Reference, Look]]:
         """Each reference with the style and the label of its line."""
         for reference in self.references:
             line = DEVICE_LINE if reference.device else THEORY_LINE

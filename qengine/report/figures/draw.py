@@ -5,7 +5,6 @@ import reprlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from qengine import checks
 from qengine.backends.simulator import SIMULATORS, check_size, draw_seed
@@ -24,7 +23,7 @@ class Drawn:
     engine: str
     seed: int
     #: By name: its files, its engine, and the backend, shots and seed, which are None if it is exact.
-    figures: dict[str, dict[str, Any]] = field(default_factory=dict)
+    figures: dict[str, dict[str, object]] = field(default_factory=dict)
     #: By name: why the figure does not apply to the engine.
     skipped: dict[str, str] = field(default_factory=dict)
 

@@ -5,13 +5,19 @@ import json
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from qengine.errors import InputError
 from qengine.files import make_folder, write_atomically
 
 INDEX = "figures.json"
 _FORMAT = "qengine figures 1"
+
+
+class _Index(TypedDict):
+    format: str
+    figures: dict[str, dict[str, object]]
+    sha256: dict[str, list[str]]
 
 
 class FigureFolder:
@@ -27,7 +33,7 @@ class FigureFolder:
             if os.path.lexists(self.path / name) and self._digest(name) not in known.get(name, ()):
                 raise self._foreign(name)
 
-    def write(self, figure: str, about: dict[str, Any], files: dict[str, bytes]) -> None:
+    def write(self, figure: str, about: dict[str, object], files: dict[str, bytes]) -> None:
         self.check_replaceable(files)  # again, since drawing may have taken minutes
         index = self._read_index()
         # Until all files are in place the index owns both versions, so an interruption blocks no later call.
@@ -49,22 +55,22 @@ class FigureFolder:
         with file.open("rb") as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()
 
-    def _read_index(self) -> dict[str, Any]:
+    def _read_index(self) -> _Index:
         file = self.path / INDEX
         if not os.path.lexists(file):
             return {"format": _FORMAT, "figures": {}, "sha256": {}}
         try:
-            index: Any = json.loads(file.read_bytes()) if file.is_file() else None
+            index = json.loads(file.read_bytes()) if file.is_file() else None
         except (ValueError, RecursionError):
             index = None
         match index:
             case {"format": form, "figures": dict(), "sha256": dict(known)} if form == _FORMAT and all(
                 isinstance(digests, list) for digests in known.values()
             ):
-                return dict(index)
+                return _Index(format=form, figures=index["figures"], sha256=known)
         raise self._foreign(INDEX)
 
-    def _write_index(self, index: dict[str, Any]) -> None:
+    def _write_index(self, index: _Index) -> None:
         write_atomically(self.path / INDEX, json.dumps(index, indent=2) + "\n")
 
     def _foreign(self, name: str) -> InputError:

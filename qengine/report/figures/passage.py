@@ -100,7 +100,7 @@ def _bin_starts(cycles: int) -> NDArray[np.int64]:
 def _inset(sheet: Sheet, ax: Axes) -> None:
     inset = ax.inset_axes((0.55, 0.67, 0.31, 0.28))
     filled = snr.draw_log_map(inset, *snr.snr_grid(sheet, intervals=20))
-    bar = snr.colour_bar(filled, "", cax=ax.inset_axes((0.88, 0.67, 0.025, 0.28)))
+    bar = snr.colour_bar(filled, "", {"cax": ax.inset_axes((0.88, 0.67, 0.025, 0.28))})
     inset.set(xticks=[0, 1], yticks=[0, 1])
     inset.set_xlabel("$p_j$", labelpad=-6, size=7)
     inset.set_ylabel("$p_l$", labelpad=-2, size=7)

@@ -1,7 +1,6 @@
 """The steady power over angle and laziness, and the laziness at which it peaks."""
 
 import math
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from qengine import theory
 from qengine.report.figures.request import Request
 from qengine.report.figures.sheet import COLUMN, DASHES, PAGE, Sheet, legend_above, panel_title
-from qengine.report.style import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, finish
+from qengine.report.style import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, Look, finish
 from qengine.theory.arguments import Array
 
 _CRITICAL = theory.CRITICAL_RATIO
@@ -94,7 +93,8 @@ def _map(ax: Axes, power: Array, best: Array) -> None:
         )
     ticks = MaxNLocator(6, steps=[1, 2, 5])
     ax.figure.colorbar(filled, ax=ax, ticks=ticks, label=r"power ($\Omega\,k_\mathrm{B}T$)")
-    _curve(ax, best, color=BLACK, linewidth=1.5, path_effects=[withStroke(linewidth=2.6, foreground="white")])
+    halo = withStroke(linewidth=2.6, foreground="white")
+    _curve(ax, best, {"color": BLACK, "linewidth": 1.5, "path_effects": [halo]})
     _label(ax, "laziness $p_l$")
 
 
@@ -102,17 +102,19 @@ def _summary(ax: Axes, curves: dict[float, Array]) -> None:
     ax.fill_between(_CURVE_ANGLES, curves[_CRITICAL], 1, color=ORANGE, alpha=0.12, linewidth=0)
     ax.fill_between(_CURVE_ANGLES, curves[_CRITICAL], 0, color=SKY, alpha=0.2, linewidth=0)
     for ratio, best in curves.items():
-        look = {"linewidth": 1.8, "zorder": 1.5} if ratio == _CRITICAL else {}
-        _curve(ax, best, color=_COLOURS[ratio], linestyle=_DASHES[ratio], label=_name(ratio), **look)
+        look: Look = {"linewidth": 1.8, "zorder": 1.5} if ratio == _CRITICAL else {}
+        _curve(
+            ax, best, {"color": _COLOURS[ratio], "linestyle": _DASHES[ratio], "label": _name(ratio), **look}
+        )
     _label(ax, "optimal laziness $p_l$")
 
 
-def _curve(ax: Axes, best: Array, *, color: str, **look: Any) -> None:
+def _curve(ax: Axes, best: Array, look: Look) -> None:
     """An optimum, broken where it jumps."""
     jumps = np.flatnonzero(np.abs(np.diff(best)) > _JUMP) + 1
-    ax.plot(np.insert(_CURVE_ANGLES, jumps, np.nan), np.insert(best, jumps, np.nan), color=color, **look)
+    ax.plot(np.insert(_CURVE_ANGLES, jumps, np.nan), np.insert(best, jumps, np.nan), **look)
     between = (_CURVE_ANGLES[jumps - 1] + _CURVE_ANGLES[jumps]) / 2
-    ax.vlines(between, best[jumps - 1], best[jumps], color=color, linewidth=0.5)
+    ax.vlines(between, best[jumps - 1], best[jumps], color=look["color"], linewidth=0.5)
 
 
 def _label(ax: Axes, ylabel: str) -> None:

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 from qengine.analysis.statistics.estimates import Statistics
 from qengine.backends.simulator import scramble
@@ -13,7 +13,7 @@ from qengine.records.records import Records
 from qengine.report.figures.catalogue import Entry
 
 #: `qe.run`, which the command hands in: experiments draw their results, so reports cannot import them.
-Run = Callable[..., Any]
+Run = Callable[..., Records | Statistics]
 
 
 @dataclass(frozen=True)
@@ -31,19 +31,18 @@ class Request:
 
     def statistics(self, engine: BaseEngine, cycles: int, threshold: int | None = None) -> Statistics:
         seed = self._seed_of(engine, cycles)
-        found: Statistics = self.run(
+        found = self.run(
             engine, cycles, self.shots, seed, self.backend, keep_records=False, threshold=threshold
         )
-        return found
+        return cast(Statistics, found)
 
     def first_shots(self, engine: BaseEngine, cycles: int, count: int) -> Records:
         """The records of the first of the shots that `statistics` counts."""
         seed = self._seed_of(engine, cycles)
-        records: Records = self.run(engine, cycles, min(count, self.shots), seed, self.backend)
-        return records
+        return cast(Records, self.run(engine, cycles, min(count, self.shots), seed, self.backend))
 
     @property
-    def sampling(self) -> dict[str, Any]:
+    def sampling(self) -> dict[str, object]:
         """What it takes to repeat the simulated numbers."""
         return {"backend": self.backend, "shots": self.shots, "seed": self.seed}
 

@@ -4,24 +4,32 @@ import csv
 import io
 import math
 from contextlib import AbstractContextManager
-from typing import Any
 
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.typing import LineStyleType
+from numpy.typing import ArrayLike
 
 from qengine import __version__
 from qengine.analysis.estimate import Estimate
 from qengine.engines import BaseEngine
 from qengine.report.figures.request import Request
-from qengine.report.style import offscreen_figure
+from qengine.report.style import Look, offscreen_figure
 
 #: The widths, in inches, of one column and of two in a physics journal.
 COLUMN, PAGE = 3.4, 7.0
 #: Marks and dashes that tell curves apart in grey.
 MARKERS = "osD^vP"
-DASHES: tuple[Any, ...] = ("-", (0, (5, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (2.5, 1.2)), "-")
+DASHES: tuple[LineStyleType, ...] = (
+    "-",
+    (0, (5, 1.5)),
+    (0, (1, 1)),
+    (0, (5, 1.2, 1, 1.2)),
+    (0, (2.5, 1.2)),
+    "-",
+)
 
 _CAPTION_POINTS = 6.5
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -53,13 +61,13 @@ class Sheet:
         self.request = request
         self.figure = offscreen_figure((width, height))
         FigureCanvasAgg(self.figure)  # one renderer, whose cache of text sizes then serves every step
-        self.rows: list[dict[str, Any]] = []
+        self.rows: list[dict[str, object]] = []
 
-    def record(self, quantity: str, *, estimate: Estimate | None = None, **columns: Any) -> None:
+    def record(self, quantity: str, *, estimate: Estimate | None = None, **columns: ArrayLike) -> None:
         """Add plotted numbers to the table. Columns broadcast, and each element makes a row."""
         if estimate is not None:
             columns |= {"simulated": estimate.value, "stderr": estimate.stderr}
-        fixed = {"engine": self.request.kind, "quantity": quantity}
+        fixed: dict[str, object] = {"engine": self.request.kind, "quantity": quantity}
         if "simulated" in columns:
             fixed |= self.request.sampling
         values = (array.ravel().tolist() for array in np.broadcast_arrays(*columns.values()))
@@ -94,7 +102,7 @@ class Sheet:
     def files(self) -> dict[str, bytes]:
         """The contents by file name. They hold no date, so the same seed gives the same bytes."""
         entry, maker = self.request.entry, f"qengine {__version__}"
-        metadata: dict[str, dict[str, Any]] = {
+        metadata: dict[str, dict[str, str | None]] = {
             "pdf": {"Title": entry.summary, "Creator": maker, "CreationDate": None},
             "png": {"Title": entry.summary, "Software": maker},
         }
@@ -119,7 +127,7 @@ class Sheet:
         return text.getvalue().encode()
 
 
-def parameters(engine: BaseEngine) -> dict[str, Any]:
+def parameters(engine: BaseEngine) -> Look:
     return {"p_jump": engine.p_jump, "p_lazy": engine.p_lazy}
 
 

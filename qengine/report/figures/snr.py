@@ -1,7 +1,5 @@
 """The signal-to-noise ratio of first passage, over the square of p_jump and p_lazy."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -12,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 from qengine import theory
 from qengine.report.figures.request import Request
 from qengine.report.figures.sheet import PAGE, Sheet, panel_title, power_of_ten
+from qengine.report.style import Look
 from qengine.theory.arguments import Array
 
 #: The paper's n_T − n_0, with n_T = 10 and n_0 = 1.
@@ -29,7 +28,7 @@ def maps(request: Request) -> Sheet:
     sheet = Sheet(request, PAGE, 3.2)
     left, right = sheet.figure.subplots(1, 2)
     grid, snr = snr_grid(sheet, intervals=50)
-    colour_bar(draw_log_map(left, grid, snr), r"SNR $=\langle T\rangle^2/\mathrm{Var}\,T$", ax=left)
+    colour_bar(draw_log_map(left, grid, snr), r"SNR $=\langle T\rangle^2/\mathrm{Var}\,T$", {"ax": left})
     panel_title(left, 0, "Signal-to-noise ratio")
 
     scaled = snr / DISTANCE
@@ -66,7 +65,7 @@ def draw_log_map(ax: Axes, grid: Array, snr: Array) -> ContourSet:
     return filled
 
 
-def colour_bar(filled: ContourSet, label: str, **where: Any) -> Axes:
+def colour_bar(filled: ContourSet, label: str, where: Look) -> Axes:
     """The bar of `draw_log_map`, beside `ax` or in `cax`."""
     bar = filled.axes.figure.colorbar(
         filled, label=label, ticks=_LOG_LEVELS[::4], format=FuncFormatter(power_of_ten), **where

@@ -3,9 +3,9 @@
 import numpy as np
 
 from qengine import defaults
-from qengine.report.bloch import bloch_cycle, cycle_moves
 from qengine.report.figures.request import Request
 from qengine.report.figures.sheet import PAGE, Sheet, panel_title, parameters
+from qengine.report.plots.bloch import bloch_cycle, cycle_moves
 
 
 def cycle(request: Request) -> Sheet:

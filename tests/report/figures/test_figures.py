@@ -15,13 +15,13 @@ from scipy import special, stats
 
 import qengine as qe
 from qengine.cli import main
-from qengine.report.bloch import bloch_cycle, cycle_moves
 from qengine.report.figures import folder as folder_module
 from qengine.report.figures.catalogue import FIGURES, select
 from qengine.report.figures.draw import draw_sheet
 from qengine.report.figures.folder import FigureFolder
 from qengine.report.figures.request import Request
 from qengine.report.figures.sheet import Sheet, journal_style
+from qengine.report.plots.bloch import bloch_cycle, cycle_moves
 
 SHOTS = 20_000
 ALPHA = 1e-3

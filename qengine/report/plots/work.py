@@ -1,4 +1,4 @@
-"""Plots of records, with the theory drawn over them. This module is `qe.plots`.
+"""Plots of records, with the theory drawn over them.
 
 Each takes `Records` or `Statistics`, draws on `ax` or on new axes, and returns the axes. Bars are one
 standard error. The prediction for `device` is added, by default for the device of the records.
@@ -7,7 +7,7 @@ standard error. The prediction for `device` is added, by default for the device 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,28 +21,10 @@ from qengine.errors import NotApplicableError
 from qengine.model.instrument import Array
 from qengine.records.records import Records
 from qengine.report import style
-from qengine.report.bloch import bloch_cycle
-from qengine.report.power_plot import power
-from qengine.report.probe_plot import probed_work
 from qengine.report.subject import Subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-__all__ = [
-    "bloch_cycle",
-    "diffusion_exponent",
-    "first_passage",
-    "mean_heat",
-    "mean_squared_displacement",
-    "mean_work",
-    "power",
-    "probed_work",
-    "trajectories",
-    "waiting_time",
-    "work_distribution",
-    "work_variance",
-]
 
 Data = Records | Statistics | Subject
 
@@ -196,8 +178,8 @@ def _tail(
 def _over_values(
     subject: Subject,
     ax: Axes | None,
-    indices: NDArray[Any],
-    points: NDArray[Any],
+    indices: NDArray[np.intp],
+    points: NDArray[np.intp],
     measured: Estimate,
     predicted: list[Array],
     shift: int = 0,
@@ -214,7 +196,7 @@ def _over_values(
     return ax
 
 
-def _spaced(values: NDArray[Any], *, logarithmic: bool) -> NDArray[Any]:
+def _spaced(values: NDArray[np.intp], *, logarithmic: bool) -> NDArray[np.intp]:
     if len(values) <= _MOST_POINTS:
         return values
     spacing = np.geomspace if logarithmic else np.linspace

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,10 +15,11 @@ from qengine.errors import NotApplicableError
 from qengine.model.compiler import CompiledCycle
 from qengine.model.instrument import Array
 from qengine.model.program import Branches, Channel, Measure, Program, States, execute
-from qengine.report.style import BLACK, BLUE, GREY, PURPLE, VERMILION, axes_or_new, finish
+from qengine.report.style import BLACK, BLUE, GREY, PURPLE, VERMILION, Look, axes_or_new, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
     from qiskit import QuantumCircuit
 
 _PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -70,7 +71,7 @@ def bloch_cycle(engine: BaseEngine, *, ax: Axes | None = None) -> Axes:
     # A fixed distance below the axes, whatever their size, clears the label of x.
     inches = 3.6 * float(ax.xaxis.label.get_fontsize()) / 72
     below = ax.transAxes + ScaledTranslation(0, -inches, ax.figure.dpi_scale_trans)
-    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    place: Look = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
     ax.legend(lines.values(), lines, frameon=False, fontsize="small", handlelength=2.5, **place)
     return ax
 
@@ -195,7 +196,7 @@ def _on_page(vectors: Array) -> Array:
     return np.stack([x, -z - _TILT * y], axis=-1)
 
 
-def _look(move: Move, jump: float) -> tuple[str, dict[str, Any]]:
+def _look(move: Move, jump: float) -> tuple[str, Look]:
     if move.kind == "measurement":
         label = f"measurement: jumps with probability {jump:.3g}"
         return label, {"color": "0.35", "linestyle": "--", "linewidth": 0.9}
@@ -217,7 +218,7 @@ def _draw_sphere(ax: Axes) -> None:
     ax.set_yticks([-1, 0, 1], [r"$|0\rangle$  −1/2", "0", r"$|1\rangle$  +1/2"])
 
 
-def _draw_move(ax: Axes, move: Move, look: dict[str, Any]) -> Any:
+def _draw_move(ax: Axes, move: Move, look: Look) -> Line2D:
     path, along = move.path, np.linspace(0, 1, _ARC_POINTS)[:, None]
     if move.kind == "measurement":
         path = path[0] + along * (path[1] - path[0])

@@ -18,6 +18,7 @@ from qengine.report import style
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 #: Wider than one panel, since the legend stands beside the axes.
@@ -26,7 +27,7 @@ INCHES = (7.0, 3.8)
 _LABELS = {"theta": "drive angle θ (rad)", "p_jump": "jump probability", "p_lazy": "laziness"}
 _SYMBOLS = {"theta": "θ", "p_jump": "p_jump", "p_lazy": "p_lazy"}
 # A device's prediction is known at the points of the grid only, and a line between them would mislead.
-_DEVICE_MARK: dict[str, Any] = {
+_DEVICE_MARK: style.Look = {
     "color": style.VERMILION,
     "marker": "D",
     "markersize": 7,
@@ -96,11 +97,11 @@ def best_laziness(sweep: Drawn, best: pd.DataFrame, ax: Axes | None = None) -> A
         x, spans = best[axis], [best["p_lazy"] - best["low"], best["high"] - best["p_lazy"]]
         label = "measured best of the grid,\nwith those as good\nwithin 2 standard errors"
         style.draw_estimate(ax, x, Estimate(best["p_lazy"], spans), label=label, zorder=5, markersize=4.5)
-        ring: dict[str, Any] = {"linestyle": "", "markerfacecolor": "none", "markersize": 9}
+        ring: style.Look = {"linestyle": "", "markerfacecolor": "none", "markersize": 9}
         ax.plot(x, best["theory"], marker="o", color=style.BLACK, label="theory's best of the grid", **ring)
         if sweep.origin.device:
             label = f"best of the grid predicted\nfor {_device(sweep)}"
-            around: dict[str, Any] = _DEVICE_MARK | {"markersize": 10}
+            around: style.Look = _DEVICE_MARK | {"markersize": 10}
             ax.plot(x, best["device"], label=label, **around)
     ax.set_ylim(-0.06, 1.06)
     style.finish(ax, _LABELS[axis], f"laziness with the most {sweep.gain.replace('_', ' ')}", legend=False)
@@ -125,13 +126,13 @@ def _against_grid(
     lines = list((exists if len(exists) else sweep.table).groupby(other))
     many = len(lines) > len(style.PALETTE)
     scale = cm.ScalarMappable(colors.Normalize(lines[0][0], lines[-1][0]), "viridis")
-    handles = []
+    handles: list[Artist] = []
     for index, (value, line) in enumerate(lines):
-        color: Any = scale.to_rgba(value) if many else style.PALETTE[index]
-        own: dict[str, Any] = {"color": color} if len(lines) > 1 else {}
+        color = colors.to_hex(scale.cmap(scale.norm(value))) if many else style.PALETTE[index]
+        own: style.Look = {"color": color} if len(lines) > 1 else {}
         x = line[along].to_numpy()
         style.draw_estimate(ax, x, Estimate(line[column], line[f"{column}_stderr"]), color=color, zorder=5)
-        alone: dict[str, Any] = {"marker": "_", "markersize": 16} if len(x) == 1 else {}
+        alone: style.Look = {"marker": "_", "markersize": 16} if len(x) == 1 else {}
         if exact and sweep.engine.run_and_tumble:
             curve = (
                 np.linspace(0, 1, _CURVE_POINTS) if len(x) == 1 else np.linspace(x[0], x[-1], _CURVE_POINTS)
@@ -145,7 +146,7 @@ def _against_grid(
         if not many:
             label = f"{_SYMBOLS[other]} = {value:.4g}"
             handles.append(Line2D([], [], color=color, marker="o", markersize=4, linestyle="", label=label))
-    neutral: dict[str, Any] = {"color": style.BLACK} if len(lines) > 1 else {}
+    neutral: style.Look = {"color": style.BLACK} if len(lines) > 1 else {}
     if many:
         ax.figure.colorbar(scale, ax=ax, label=_LABELS[other], location="bottom", aspect=40, shrink=0.7)
         handles.append(
@@ -162,7 +163,7 @@ def _device(sweep: Drawn) -> str:
     return style.literal(textwrap.fill(sweep.setting("device"), 24, max_lines=2))
 
 
-def _legend(ax: Axes, handles: list[Any]) -> None:
+def _legend(ax: Axes, handles: list[Artist]) -> None:
     if handles:
         ax.legend(handles=handles, frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
 

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from qengine.analysis.estimate import Estimate
+from qengine.engines.base import BaseEngine
 from qengine.errors import InputError
+from qengine.model.instrument import Array
+from qengine.records.origin import Origin
 from qengine.report import style
 
 if TYPE_CHECKING:
@@ -20,7 +23,25 @@ if TYPE_CHECKING:
 _WIDTH = 0.6
 
 
-def probed_work(probes: Any, *, ax: Axes | None = None) -> Axes:
+class Probed(Protocol):
+    """What is drawn of a `Probe`."""
+
+    engine: BaseEngine
+    origin: Origin
+    cycle: int
+    reverse_drive: bool
+    theory_work: float
+    predicted_work: float
+
+    @property
+    def work(self) -> Estimate: ...
+    @property
+    def inferred_work(self) -> Estimate: ...
+    @property
+    def energy_released(self) -> Estimate: ...
+
+
+def probed_work(probes: Probed | Iterable[Probed], *, ax: Axes | None = None) -> Axes:
     """One `Probe` or several, by cycle. Probes of different engines or devices get a colour each."""
     from matplotlib.ticker import MaxNLocator
 
@@ -57,7 +78,7 @@ def probed_work(probes: Any, *, ax: Axes | None = None) -> Axes:
     return style.finish(ax, "cycle", "work of the cycle (quanta)", legend=False)
 
 
-def _groups(probes: list[Any]) -> dict[str, list[Any]]:
+def _groups(probes: list[Probed]) -> dict[str, list[Probed]]:
     """By name, which is made of what tells the groups apart."""
     traits = [
         (
@@ -66,25 +87,25 @@ def _groups(probes: list[Any]) -> dict[str, list[Any]]:
             f"p_lazy = {probe.engine.p_lazy:.4g}",
             "drive reversed" if probe.reverse_drive else "drive forward",
             probe.origin.device.name if probe.origin.device else "ideal",
-            "simulated" if probe.simulated else "hardware",
+            "simulated" if probe.origin.simulated else "hardware",
         )
         for probe in probes
     ]
     differ = [len(set(column)) > 1 for column in zip(*traits, strict=True)]
-    groups: dict[str, list[Any]] = {}
+    groups: dict[str, list[Probed]] = {}
     for probe, own in zip(probes, traits, strict=True):
         name = ", ".join(trait for trait, shown in zip(own, differ, strict=True) if shown)
         groups.setdefault(style.literal(name), []).append(probe)
     return groups
 
 
-def _draw(ax: Axes, x: Any, estimates: list[Estimate], **look: Any) -> None:
+def _draw(ax: Axes, x: Array, estimates: list[Estimate], **look: object) -> None:
     values, errors = np.array([(estimate.value, estimate.stderr) for estimate in estimates]).T
     if np.isfinite(values).any():
         style.draw_estimate(ax, x, Estimate(values, errors), markersize=5, zorder=5, **look)
 
 
-def _level(ax: Axes, x: Any, width: float, values: list[float], label: str, look: dict[str, Any]) -> None:
+def _level(ax: Axes, x: Array, width: float, values: list[float], label: str, look: style.Look) -> None:
     if np.isfinite(values).any():
         known = label in ax.get_legend_handles_labels()[1]
         ax.hlines(values, x - width / 2, x + width / 2, label="" if known else label, **look)
