@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numba
 
@@ -11,13 +11,14 @@ from qengine.errors import InputError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
-def kernel(*, reorder_sums: bool = False) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def kernel(*, reorder_sums: bool = False) -> Callable[[Function], Function]:
     """Compile with Numba, to run without the GIL. Python's own threads, unlike Numba's, survive a fork."""
-    options: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract"} if reorder_sums else False}
+    options: dict = {"nogil": True, "fastmath": {"reassoc", "contract"} if reorder_sums else False}
 
-    def compiled(function: Callable[..., Any]) -> Any:
+    def compiled(function: Function) -> Function:
         try:
             return numba.njit(cache=True, **options)(function)
         except RuntimeError:  # no folder for the cache can be written to

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from qengine import checks
 from qengine.backends.simulator import scramble
-from qengine.devices.device import Device
-from qengine.devices.noise import noisy_cycle
+from qengine.devices.noise import NoisyCycle, noisy_cycle
 from qengine.engines import BaseEngine
 from qengine.kernels import in_threads, kernel, shares
 from qengine.model.compiler import CompiledCycle
@@ -32,10 +31,11 @@ class FastBackend:
     max_cycles: ClassVar[int] = checks.MAX_CYCLES
     max_total: ClassVar[int] = 10**12
 
-    def __init__(self, engine: BaseEngine, cycles: int, device: Device | None) -> None:
+    def __init__(self, noisy: NoisyCycle, lucky_bit: int, cycles: int) -> None:
+        if isinstance(noisy, BaseEngine):  # until the driver passes the noisy cycle
+            noisy, lucky_bit, cycles = noisy_cycle(noisy, lucky_bit, cycles), noisy.lucky_bit, lucky_bit
         self.cycles = cycles
-        chain = hidden_chain(CompiledCycle.of(noisy_cycle(engine, cycles, device), engine.lucky_bit))
-        self.tables = alias_tables(chain)
+        self.tables = alias_tables(hidden_chain(CompiledCycle.of(noisy, lucky_bit)))
 
     @property
     def batch_shots(self) -> int:

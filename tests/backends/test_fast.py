@@ -15,6 +15,10 @@ from tests.support import ENGINES, EXAGGERATED, LAZY, symbols
 GAMMA = 0x9E3779B97F4A7C15
 
 
+def backend_of(engine, cycles, device):
+    return FastBackend(noisy_cycle(engine, cycles, device), engine.lucky_bit, cycles)
+
+
 def output(seed, number):
     return int(splitmix64(np.uint64((seed + number * GAMMA) % 2**64)))
 
@@ -28,7 +32,7 @@ def test_the_generator_gives_the_published_sequence_of_splitmix64():
 
 
 def test_each_byte_takes_its_own_number_of_the_sequence():
-    backend = FastBackend(LAZY, 12, EXAGGERATED)
+    backend = backend_of(LAZY, 12, EXAGGERATED)
     packed = backend.sample(seed=9, first_shot=10**9, shots=3)
     for shot, row in enumerate(packed.tolist(), start=10**9):
         result = 256 * (len(backend.tables) - 1)
@@ -68,7 +72,7 @@ def exact_chances(table):
 
 @pytest.mark.parametrize("kind", ENGINES)
 def test_one_in_a_billion_is_not_rounded_away(kind):
-    table = FastBackend(kind(p_jump=1e-9, p_lazy=1e-9), 4, None).tables[-1]
+    table = backend_of(kind(p_jump=1e-9, p_lazy=1e-9), 4, None).tables[-1]
     chances = exact_chances(table)
     for bit in (1, 2):
         assert float(sum(c for result, c in enumerate(chances) if result & bit)) == pytest.approx(
@@ -93,9 +97,9 @@ def test_round_off_of_another_processor_would_not_change_the_tables(p_jump, p_la
 
 
 def test_the_impossible_has_no_chance_at_all():
-    chances = exact_chances(FastBackend(qe.Engine(p_jump=0.3, p_lazy=0), 4, None).tables[-1])
+    chances = exact_chances(backend_of(qe.Engine(p_jump=0.3, p_lazy=0), 4, None).tables[-1])
     assert sum(chance for result, chance in enumerate(chances) if result & 0b10101010) == 0
 
 
 def test_the_unused_bits_of_a_row_are_zero():
-    assert FastBackend(qe.Engine(p_jump=0.5, p_lazy=1), 5, None).sample(1, 0, 99)[:, -1].max() == 3
+    assert backend_of(qe.Engine(p_jump=0.5, p_lazy=1), 5, None).sample(1, 0, 99)[:, -1].max() == 3

@@ -7,7 +7,6 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property, partial, reduce
-from typing import Any
 
 import numpy as np
 
@@ -87,11 +86,11 @@ class Statistics:
         return merged
 
     @property
-    def mean_work(self) -> Estimate:
+    def mean_work(self) -> Estimate[Array]:
         return self._mean(self._moments[0], self._moments[1])
 
     @property
-    def work_variance(self) -> Estimate:
+    def work_variance(self) -> Estimate[Array]:
         _, second, _, fourth, _ = self._moments
         shots = np.float64(self.shots)
         with np.errstate(all="ignore"):
@@ -100,12 +99,12 @@ class Statistics:
             return Estimate(variance, np.sqrt(np.maximum(spread, 0.0)))
 
     @property
-    def mean_squared_displacement(self) -> Estimate:
+    def mean_squared_displacement(self) -> Estimate[Array]:
         mean, second, third, fourth, _ = self._moments
         return self._mean(mean**2 + second, 4 * mean**2 * second + 4 * mean * third + fourth - second**2)
 
     @property
-    def diffusion_exponent(self) -> Estimate:
+    def diffusion_exponent(self) -> Estimate[Array]:
         """α(t) = ln⟨n_t²⟩ / ln t. It is NaN before t = 2."""
         squared = self.mean_squared_displacement
         with np.errstate(all="ignore"):
@@ -113,7 +112,7 @@ class Statistics:
             return Estimate(exponent(squared.value), relative * exponent(np.full(self.cycles + 1, math.e)))
 
     @property
-    def mean_heat(self) -> Estimate:
+    def mean_heat(self) -> Estimate[Array]:
         """The energy that the measurements have brought in."""
         mean, second, _, _, with_minus = self._moments
         gap = self.engine.stored_energy[1] - self.engine.stored_energy[0]
@@ -121,17 +120,17 @@ class Statistics:
         return self._mean(mean + gap * minus, second + 2 * gap * with_minus + gap**2 * minus * (1 - minus))
 
     @property
-    def work_distribution(self) -> Estimate:
+    def work_distribution(self) -> Estimate[Array]:
         """P(n) after the last cycle, at the index n + cycles."""
         return proportion(self._tally.final, self.shots)
 
     @property
-    def first_passage(self) -> Estimate:
+    def first_passage(self) -> Estimate[Array]:
         """The share of all shots, censored ones included, that first reach the threshold in each cycle."""
         return proportion(self._tally.events[PASSED], self.shots)
 
     @property
-    def survival(self) -> Estimate:
+    def survival(self) -> Estimate[Array]:
         """The share of shots that have not reached the threshold yet."""
         return proportion(self.shots - np.cumsum(self._tally.events[PASSED]), self.shots)
 
@@ -141,14 +140,14 @@ class Statistics:
         return self.shots - int(self._tally.events[PASSED].sum())
 
     @property
-    def restricted_first_passage(self) -> Estimate:
+    def restricted_first_passage(self) -> Estimate[float]:
         """The mean of min(first-passage time, cycles). Censored shots leave the full mean unknown."""
         shares, times = self.first_passage.value, np.arange(self.cycles + 1)
         shares[-1] += self.censored / self.shots
         mean = shares @ times
         return self._mean(np.array([mean]), np.array([shares @ (times - mean) ** 2]))[0]
 
-    def waiting_time(self, state: str) -> Estimate:
+    def waiting_time(self, state: str) -> Estimate[Array]:
         """The probability that a stay in "+" or "-" lasts so many cycles.
 
         This is the Kaplan–Meier estimate, in which a stay that the end of its shot cut short still counts.
@@ -163,40 +162,40 @@ class Statistics:
         all_ended = np.maximum.accumulate(reached == 0)
         return Estimate(np.where(all_ended, 0.0, reached * hazard), np.where(all_ended, 0.0, variance**0.5))
 
-    def mean_waiting_time(self, state: str) -> Estimate:
+    def mean_waiting_time(self, state: str) -> Estimate[float]:
         return self._rate(partial(rates.mean_waiting_time, minus=checks.is_minus(state)))
 
     @property
-    def p_jump(self) -> Estimate:
+    def p_jump(self) -> Estimate[float]:
         """The share of outcomes that differ from the state that the cycle before should have left."""
         return self._rate(partial(rates.mean, weights=rates.JUMPS))
 
     @property
-    def p_lazy(self) -> Estimate:
+    def p_lazy(self) -> Estimate[float]:
         return self._rate(partial(rates.mean, weights=rates.IS_LAZY))
 
     @property
-    def entropy_rate(self) -> Estimate:
+    def entropy_rate(self) -> Estimate[float]:
         """The measured entropy of an outcome given the two cycles before it, in nats."""
         return self._rate(rates.entropy_rate, debias=True)
 
-    def landauer_cost(self, *, as_error: bool = False) -> Estimate:
+    def landauer_cost(self, *, as_error: bool = False) -> Estimate[float]:
         """Per cycle. With `as_error`, for a controller that does not know which cycles were lazy."""
         return self._rate(partial(rates.landauer_cost, as_error=as_error), debias=True)
 
-    def net_work(self, ratio: float, *, steady: bool = False) -> Estimate:
+    def net_work(self, ratio: float, *, steady: bool = False) -> Estimate[float]:
         """Work less erasure per cycle, in k_BT: over the run, or in the measured chain's steady state."""
         ratio = checks.positive("ratio", ratio)
         return self._rate(
             partial(rates.net_work, engine=self.engine, ratio=ratio, steady=steady), debias=True
         )
 
-    def power(self, ratio: float, *, steady: bool = False) -> Estimate:
+    def power(self, ratio: float, *, steady: bool = False) -> Estimate[float]:
         """`net_work` over the length θ/Ω of the drive, in Ω·k_BT."""
         time, net = drive_time(self.engine), self.net_work(ratio, steady=steady)
         return Estimate(net.value / time, net.stderr / time)
 
-    def efficiency(self, ratio: float) -> Estimate:
+    def efficiency(self, ratio: float) -> Estimate[float]:
         """Net work over measurement heat, over the run."""
         ratio = checks.positive("ratio", ratio)
         return self._rate(partial(rates.efficiency, engine=self.engine, ratio=ratio), debias=True)
@@ -221,11 +220,11 @@ class Statistics:
         _, second, third, fourth, with_minus = self._tally.powers_about(mean) / self.shots
         return mean, np.maximum(second, 0.0), third, fourth, with_minus
 
-    def _mean(self, mean: Array, variance: Array) -> Estimate:
+    def _mean(self, mean: Array, variance: Array) -> Estimate[Array]:
         spread = np.maximum(variance, 0.0) / (self.shots - 1 or np.nan)
         return Estimate(mean.copy(), np.sqrt(spread))
 
-    def _rate(self, rate: Callable[[Any], Any], *, debias: bool = False) -> Estimate:
+    def _rate(self, rate: Callable[[Array], Array], *, debias: bool = False) -> Estimate[float]:
         return jackknife(rate, self._tally.contexts, debias=debias)
 
 

@@ -1,9 +1,9 @@
 """The two compiled passes over packed records that fill a `Tally`."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
-from numba import boolean, extending
+from numba import boolean, extending, types
 from numpy.typing import NDArray
 
 from qengine.engines.symbols import UNCORRECTED
@@ -11,7 +11,8 @@ from qengine.kernels import kernel
 from qengine.model.instrument import START
 from qengine.records.packing import Packed
 
-intrinsic: Any = extending.intrinsic  # its own annotations count the typing context as an argument
+# Its own annotations count the typing context as an argument.
+intrinsic: Callable[..., Callable] = extending.intrinsic
 Counts = NDArray[np.int64]
 
 # Shots that are taken together, in vector registers. Three counts of them fit in 10 bits each.
@@ -127,18 +128,15 @@ def count_by_shot(
 
 
 @intrinsic
-def _trailing_zeros(_: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], context.get_constant(boolean, False))
-
-    return word(word), generate
+def _trailing_zeros(_: object, word: types.Integer) -> tuple[object, Callable]:
+    return word(word), lambda context, builder, _, x: builder.cttz(x[0], context.get_constant(boolean, False))
 
 
 @intrinsic
-def _shift_right(_: Any, value: Any, bits: Any) -> Any:
+def _shift_right(_: object, value: types.Integer, bits: types.Integer) -> tuple[object, Callable]:
     return value(value, bits), lambda context, builder, signature, arguments: builder.lshr(*arguments)
 
 
 @intrinsic
-def _add(_: Any, left: Any, right: Any) -> Any:
+def _add(_: object, left: types.Integer, right: types.Integer) -> tuple[object, Callable]:
     return left(left, right), lambda context, builder, signature, arguments: builder.add(*arguments)

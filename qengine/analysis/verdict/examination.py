@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qengine.analysis.reference import Reference, Theory, process_of
 from qengine.analysis.statistics import rates
+from qengine.analysis.statistics.kernels import Counts
 from qengine.analysis.statistics.rates import IS_LAZY, JUMPS, OLDER, OUTCOME, PREVIOUS, Mask
 from qengine.analysis.statistics.tally import JUMPED, LAZY, PASSED, Tally
 from qengine.analysis.verdict import dispersion, significance
@@ -28,7 +27,7 @@ class Contrast:
     others: Mask
     words: str
 
-    def table(self, counts: NDArray[Any]) -> Array:
+    def table(self, counts: Counts | Array) -> Array:
         """[..., these or others, event or not]."""
         groups = counts.shape[:-3]
         return (counts.reshape(*groups, -1) @ self.cells.reshape(4, -1).T).reshape(*groups, 2, 2)
@@ -158,7 +157,7 @@ def _rate(tally: Tally, expected: Expectation, name: str, factor: float) -> Find
     return p_value, f"it is {hits / trials:.5g}, not {round(chance, 14):.5g}"
 
 
-def _contrasts(groups: NDArray[Any], expected: Expectation, name: str) -> Finding:
+def _contrasts(groups: Counts | Array, expected: Expectation, name: str) -> Finding:
     findings = []
     for contrast, exact in zip(CONTRASTS[name], expected.dispersions[name], strict=True):
         tables = contrast.table(groups)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +26,7 @@ def binomial(hits: float, trials: float, chance: float) -> float:
     return min(1.0, 2 * float(min(at_least, at_most)))
 
 
-def fisher(observed: NDArray[Any], expected: NDArray[Any]) -> float:
+def fisher(observed: NDArray[np.number], expected: NDArray[np.number]) -> float:
     """Fisher's test that a 2 × 2 table has the odds ratio of the expected one, given its margins."""
     (a, b), (c, d) = np.rint(observed).tolist()
     (e, f), (g, h) = expected.tolist()
@@ -58,10 +57,10 @@ def fisher(observed: NDArray[Any], expected: NDArray[Any]) -> float:
     return min(1.0, 2 * float(min(at_most, at_least) / weights.sum()))
 
 
-def histogram(counts: NDArray[Any], chances: NDArray[Any]) -> float:
+def histogram(counts: NDArray[np.number], chances: NDArray[np.number]) -> float:
     """Whether independent shots follow a distribution: at its quantiles, and in their rarest value."""
     shots, below = int(counts.sum()), np.cumsum(chances)
     cuts = np.unique(np.minimum(np.searchsorted(below, _QUANTILES), len(below) - 1))
-    p_values = [binomial(int(counts[: cut + 1].sum()), shots, below[cut]) for cut in cuts]
+    p_values = [binomial(int(counts[: cut + 1].sum()), shots, float(below[cut])) for cut in cuts]
     as_rare = float(chances[chances <= chances[counts > 0].min() * (1 + 1e-9)].sum())
     return combine([*p_values, combine([as_rare], shots)])

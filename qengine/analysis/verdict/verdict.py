@@ -6,7 +6,6 @@ import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from qengine import checks
 from qengine.analysis.reference import Reference, name_of, reference_for
@@ -86,7 +85,7 @@ class Verdict:
         headline, reasons = in_words(self)
         return f"{headline} Failed: {'; '.join(reasons)}." if reasons else headline
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return {
             "against": self.against,
             "consistent": self.consistent,
