@@ -4,7 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qiskit.providers import BackendV2
+    from qiskit.transpiler import Target
+    from qiskit_ibm_runtime.models import BackendProperties
+
+Json = dict[str, Any]
 
 _TWO_QUBIT_GATES = ("cz", "ecr", "cx")
 
@@ -58,7 +65,7 @@ class Calibration:
     rep_delay_us: float = 250.0
 
     @classmethod
-    def from_backend(cls, backend: Any) -> Calibration:
+    def from_backend(cls, backend: BackendV2) -> Calibration:
         """Read a live or a fake IBM backend."""
         target, properties = backend.target, backend.properties()
         gate = next((name for name in _TWO_QUBIT_GATES if name in target), "cz")
@@ -80,7 +87,7 @@ class Calibration:
             rep_delay_us=_rounded(1e6 * (getattr(configuration, "default_rep_delay", None) or 250e-6)),
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         return {
             **vars(self),
             "operations": list(self.operations),
@@ -89,8 +96,8 @@ class Calibration:
         }
 
     @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> Calibration:
-        fields: dict[str, Any] = {
+    def from_dict(cls, stored: Json) -> Calibration:
+        fields: Json = {
             "operations": tuple(stored["operations"]),
             "qubits": {int(qubit): QubitNoise(**noise) for qubit, noise in stored["qubits"].items()},
             "pairs": {
@@ -105,14 +112,14 @@ def _rounded(value: float) -> float:
     return float(f"{value:.6g}")
 
 
-def _error_and_time(target: Any, name: str, qubits: tuple[int, ...]) -> tuple[float, float]:
+def _error_and_time(target: Target, name: str, qubits: tuple[int, ...]) -> tuple[float, float]:
     entry = target[name].get(qubits) if name in target else None
     if entry is None:
         return 0.0, 0.0
     return _rounded(entry.error or 0.0), _rounded(1e9 * (entry.duration or 0.0))
 
 
-def _qubit_noise(target: Any, properties: Any, qubit: int) -> QubitNoise | None:
+def _qubit_noise(target: Target, properties: BackendProperties | None, qubit: int) -> QubitNoise | None:
     """None for a qubit that is out of order, or has no figure for its coherence."""
     if properties is None:
         return QubitNoise()

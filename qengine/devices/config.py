@@ -5,8 +5,8 @@ import tomllib
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
+from qengine.devices.calibration import Json
 from qengine.devices.device import Device, is_noise_key, unknown_key
 from qengine.devices.snapshots import CONFIGS, load_snapshot
 from qengine.errors import InputError
@@ -58,7 +58,7 @@ def optional_device(device: DeviceLike | None, qubits: Iterable[int] | None = No
     return None if device is None else load_device(device, qubits=qubits)
 
 
-def _parse(content: bytes) -> dict[str, Any]:
+def _parse(content: bytes) -> Json:
     if len(content) > _MAX_BYTES:
         raise InputError(f"a device file has at most {_MAX_BYTES:,} bytes")
     text = content.decode(detect_encoding(content), errors="replace")
@@ -72,8 +72,8 @@ def _parse(content: bytes) -> dict[str, Any]:
     return table
 
 
-def _lower_keys(table: dict[str, Any]) -> dict[str, Any]:
-    lowered: dict[str, Any] = {}
+def _lower_keys(table: Json) -> Json:
+    lowered: Json = {}
     for key, value in table.items():
         if key.lower() in lowered:
             raise InputError(f"the key {key.lower()!r} is given twice, in different letter case")
@@ -81,7 +81,7 @@ def _lower_keys(table: dict[str, Any]) -> dict[str, Any]:
     return lowered
 
 
-def _from_table(table: dict[str, Any], default_name: str) -> Device:
+def _from_table(table: Json, default_name: str) -> Device:
     table = _lower_keys(table)
     for key in table:
         if is_noise_key(key):

@@ -7,10 +7,9 @@ import itertools
 import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
 
 from qengine import checks
-from qengine.devices.calibration import Calibration, PairNoise, QubitNoise
+from qengine.devices.calibration import Calibration, Json, PairNoise, QubitNoise
 from qengine.errors import InputError
 from qengine.tables import html_table
 
@@ -59,7 +58,7 @@ class Device:
     def feedforward_ns(self) -> float:
         return self.noise.get("feedforward_ns", ASSUMED_FEEDFORWARD_NS if self.backend else 0.0)
 
-    def overridden(self, noise: Mapping[str, Any]) -> Device:
+    def overridden(self, noise: Mapping[str, object]) -> Device:
         """The device with these figures on every qubit and pair."""
         given = {key: _checked(key, value) for key, value in noise.items()}
         on_qubits = {key: given[key] for key in _QUBIT_KEYS if key in given}
@@ -102,13 +101,13 @@ class Device:
         )
         return replace(self, calibration=part, qubits=qubits)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         qubits = None if self.qubits is None else list(self.qubits)
         return {**vars(self), "calibration": self.calibration.to_dict(), "qubits": qubits}
 
     @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> Device:
-        converted: dict[str, Any] = {
+    def from_dict(cls, stored: Json) -> Device:
+        converted: Json = {
             "calibration": Calibration.from_dict(stored["calibration"]),
             "qubits": None if stored["qubits"] is None else tuple(stored["qubits"]),
         }
@@ -144,7 +143,7 @@ def check_coherence(qubit: QubitNoise, where: str = "") -> None:
         )
 
 
-def _checked(key: str, value: Any) -> float:
+def _checked(key: str, value: object) -> float:
     if not is_noise_key(key):
         raise unknown_key(key, _NOISE_KEYS, "in [noise]")
     if key.endswith("_us"):

@@ -7,15 +7,13 @@ stays a stage of its own instead of merging with the gates around it.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+
+from qiskit import QuantumCircuit, QuantumRegister
 
 from qengine.devices.device import Device
 from qengine.devices.layout import Edges, choose_qubits
+from qengine.devices.native import to_native
 from qengine.engines.cycle import DRIVE, Cycle, blank_circuit, copy_onto
-from qengine.errors import NotApplicableError
-
-if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
 
 
 @dataclass(frozen=True)
@@ -28,8 +26,6 @@ class Lowered:
 
     def on_chip(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """A circuit on the cycle's qubits, such as `cycle.repeat(n)`, moved to the physical qubits."""
-        from qiskit import QuantumCircuit, QuantumRegister
-
         chip = QuantumCircuit(QuantumRegister(self.device.calibration.size, "q"), *circuit.cregs)
         physical = {q: chip.qubits[n] for q, n in zip(circuit.qubits, self.layout, strict=True)}
         moved = (i.replace(qubits=[physical[q] for q in i.qubits]) for i in circuit.data)
@@ -75,23 +71,8 @@ def _around_drive(cycle: Cycle) -> Cycle:
 
 
 def _translate(cycle: Cycle, two_qubit_gate: str, directions: Edges | None) -> Cycle:
-    from qiskit.circuit import IfElseOp
-    from qiskit.transpiler import CouplingMap, Target, TranspilerError, generate_preset_pass_manager
-
-    target = Target.from_configuration(
-        ["rz", "sx", "x", two_qubit_gate, "measure", "reset", "delay", "if_else"],
-        num_qubits=cycle.qubits,
-        coupling_map=None if directions is None else CouplingMap(sorted(directions)),
-        custom_name_mapping={"if_else": IfElseOp},
-    )
-    # The other stages assume a whole circuit that starts in |0⟩, and may renumber its qubits.
-    stages = generate_preset_pass_manager(optimization_level=2, target=target, seed_transpiler=0)
-    passes = stages.translation + stages.optimization
-    try:
-        return Cycle(passes.run(cycle.preparation), {n: passes.run(s) for n, s in cycle.stages.items()})
-    except TranspilerError as error:
-        reason = " ".join(error.message.split()).partition(". ")[0]
-        raise NotApplicableError(f"cannot put this circuit into native gates: {reason}") from None
+    stages = {name: to_native(stage, two_qubit_gate, directions) for name, stage in cycle.stages.items()}
+    return Cycle(to_native(cycle.preparation, two_qubit_gate, directions), stages)
 
 
 def _two_qubit_edges(circuit: QuantumCircuit) -> Edges:

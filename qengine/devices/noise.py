@@ -11,10 +11,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from qiskit.circuit import CircuitInstruction, Delay, Instruction, QuantumCircuit, Qubit
 
 from qengine.devices.calibration import QubitNoise
 from qengine.devices.device import Device
@@ -23,10 +23,7 @@ from qengine.engines.base import BaseEngine, read_cycle
 from qengine.engines.cycle import Cycle
 from qengine.errors import NotApplicableError
 
-if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
-
-Kraus = list[NDArray[Any]]
+Kraus = list[NDArray[np.inexact]]
 
 _PAULIS = [np.eye(2), np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])]
 _NANOSECONDS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0, "ps": 1e-3}
@@ -77,9 +74,7 @@ def _bit_flip(probability: float) -> Kraus:
     return [math.sqrt(1 - probability) * _PAULIS[0], math.sqrt(probability) * _PAULIS[1]]
 
 
-def _append_channel(circuit: QuantumCircuit, operators: Kraus, qubits: Sequence[Any]) -> None:
-    from qiskit.circuit import Instruction
-
+def _append_channel(circuit: QuantumCircuit, operators: Kraus, qubits: Sequence[Qubit | int]) -> None:
     acting = [operator.astype(complex) for operator in operators if operator.any()]
     if len(acting) > 1 or not np.array_equal(acting[0], np.eye(len(acting[0]))):
         # Aer runs a Kraus instruction four times as fast as the same channel as a QuantumError.
@@ -124,7 +119,7 @@ class _NoiseWriter:
             _append_channel(circuit, relaxation(self.qubits[qubit], waited), [qubit])
             self.relaxed_until[qubit] = self.busy_until[qubit]
 
-    def _write(self, circuit: QuantumCircuit, instruction: Any, qubits: list[int]) -> None:
+    def _write(self, circuit: QuantumCircuit, instruction: CircuitInstruction, qubits: list[int]) -> None:
         name, first = instruction.name, self.qubits[qubits[0]]
         self._occupy(qubits, 0.0)
         if name == "barrier":
@@ -142,7 +137,9 @@ class _NoiseWriter:
             if name == "measure":  # the qubit is projected at once, and relaxes while it is read
                 self._occupy(qubits, first.measure_ns)
 
-    def _write_gate(self, circuit: QuantumCircuit, instruction: Any, qubits: list[int]) -> None:
+    def _write_gate(
+        self, circuit: QuantumCircuit, instruction: CircuitInstruction, qubits: list[int]
+    ) -> None:
         if instruction.is_control_flow():
             blocks = [self._noisy_block(block, qubits) for block in instruction.operation.blocks]
             circuit.append(instruction.replace(operation=instruction.operation.replace_blocks(blocks)))
@@ -178,7 +175,7 @@ def _feeds_forward(names: list[str]) -> list[bool]:
     return marks
 
 
-def delay_ns(delay: Any) -> float:
+def delay_ns(delay: Delay) -> float:
     if delay.unit not in _NANOSECONDS:
         raise NotApplicableError(f"a delay needs a fixed length in s, ms, us or ns, not in {delay.unit!r}")
     return float(delay.duration) * _NANOSECONDS[delay.unit]

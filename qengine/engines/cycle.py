@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from qengine.errors import NotApplicableError
 
 if TYPE_CHECKING:
-    from qiskit import ClassicalRegister, QuantumCircuit
+    from qiskit.circuit import CircuitInstruction, ClassicalRegister, Clbit, QuantumCircuit
+
+    Registers = dict[ClassicalRegister, ClassicalRegister]
 
 #: The stage in which work leaves the engine.
 DRIVE = "extract"
@@ -56,8 +58,8 @@ class Cycle:
     @classmethod
     def from_circuit(cls, circuit: QuantumCircuit) -> Cycle:
         """Cut a circuit at its named barriers, and check that all its cycles are the same."""
-        preparation: list[Any] = []
-        cycles: list[dict[str, list[Any]]] = []
+        preparation: list[CircuitInstruction] = []
+        cycles: list[dict[str, list[CircuitInstruction]]] = []
         current = preparation
         for instruction in circuit.data:
             if instruction.name == "barrier" and instruction.label:
@@ -72,10 +74,10 @@ class Cycle:
                 "own, and each stage a barrier with its name"
             )
 
-        def as_circuit(instructions: list[Any], record: ClassicalRegister | None) -> QuantumCircuit:
+        def as_circuit(steps: list[CircuitInstruction], record: ClassicalRegister | None) -> QuantumCircuit:
             part = blank_circuit(circuit.num_qubits)
             qubits = dict(zip(circuit.qubits, part.qubits, strict=True))
-            moved = (i.replace(qubits=[qubits[q] for q in i.qubits]) for i in instructions)
+            moved = (i.replace(qubits=[qubits[q] for q in i.qubits]) for i in steps)
             copy_onto(part, moved, {} if record is None else {record: part.cregs[0]})
             return part
 
@@ -92,15 +94,15 @@ class Cycle:
 
 def copy_onto(
     circuit: QuantumCircuit,
-    instructions: Iterable[Any],
-    registers: dict[ClassicalRegister, ClassicalRegister],
+    instructions: Iterable[CircuitInstruction],
+    registers: Registers,
     *,
     barriers: bool = True,
 ) -> None:
     """Append instructions with their classical registers exchanged. Many times faster than `compose`."""
     from qiskit.circuit import IfElseOp
 
-    targets: dict[Any, Any] = dict(registers)
+    targets: dict[ClassicalRegister | Clbit, ClassicalRegister | Clbit] = dict(registers)
     for old, new in registers.items():
         targets.update(zip(old, new, strict=True))
     for instruction in instructions:
@@ -123,7 +125,7 @@ def copy_onto(
         circuit._append(instruction)  # Qiskit's documented fast path, for operands known to be sound
 
 
-def _on_bits(block: QuantumCircuit, instruction: Any, registers: dict[Any, Any]) -> QuantumCircuit:
+def _on_bits(block: QuantumCircuit, instruction: CircuitInstruction, registers: Registers) -> QuantumCircuit:
     """The body of an `if`, rebuilt on the bits of the instruction that holds it."""
     from qiskit import QuantumCircuit
 
