@@ -4,8 +4,6 @@ Cycle t (from 0) has bits 2t (the outcome, 1 for "−") and 2t + 1 (lazy), count
 of the first byte. Bits past the last cycle are 0.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,7 +23,7 @@ def last_byte_mask(cycles: int) -> int:
     return 0xFF >> 2 * (-cycles % CYCLES_PER_BYTE)
 
 
-def pack(symbols: NDArray[Any]) -> Packed:
+def pack(symbols: NDArray[np.integer]) -> Packed:
     """From symbols of shape (shots, cycles).
 
     >>> pack(np.array([[1, 0, 2, 3, 1]])).tolist()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,6 +22,8 @@ from qengine.tables import html_table, run_size
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from qengine.records.results import JobResult
 
 #: The most cycles (shots × cycles) that are unpacked into one array.
 MAX_UNPACKED = 10**9
@@ -58,7 +60,7 @@ class Records:
         return cls(engine, cycles, [Batch.of(pack(minus + 2 * skipped))], Origin())
 
     @classmethod
-    def from_result(cls, engine: BaseEngine, result: Any) -> Records:
+    def from_result(cls, engine: BaseEngine, result: JobResult) -> Records:
         """From `job.result()` of Aer or of a Sampler that ran `engine.circuit(cycles)`.
 
         The shots of several circuits in one result are joined.
@@ -170,11 +172,12 @@ def in_pieces(records: Records, cycles: int = 2**20) -> Iterator[Records]:
             yield Records(records.engine, records.cycles, [piece], records.origin)
 
 
-def check_records(records: Any) -> Records:
-    if hasattr(records, "censored"):
-        raise InputError("this needs the records of a run, and this run kept only their statistics")
+def check_records(records: object) -> Records:
     if not isinstance(records, Records):
-        raise InputError(f"records must come from qe.run or qe.load, got {type(records).__name__}")
+        raise InputError(
+            f"this needs the records of a run, got {type(records).__name__}; records must come from "
+            "qe.run or qe.load, and not from a run that kept only their statistics"
+        )
     return records
 
 

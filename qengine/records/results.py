@@ -1,7 +1,9 @@
 """Packed records from the results that Qiskit returns for an engine's circuit."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,8 +12,15 @@ from qengine.engines.cycle import register_name
 from qengine.errors import InputError
 from qengine.records.packing import Packed, from_hex, from_measured, pack
 
+if TYPE_CHECKING:
+    from qiskit.primitives import BitArray, PrimitiveResult, PubResult
+    from qiskit.result import Result
+    from qiskit.result.models import ExperimentResult
 
-def read_result(engine: BaseEngine, result: Any) -> tuple[int, list[Packed]]:
+    JobResult = Result | PrimitiveResult | PubResult
+
+
+def read_result(engine: BaseEngine, result: JobResult) -> tuple[int, list[Packed]]:
     """The number of cycles, and a packed array for each circuit in a backend's or a Sampler's result."""
     from qiskit.primitives import PrimitiveResult, PubResult
     from qiskit.result import Result
@@ -33,7 +42,7 @@ def read_result(engine: BaseEngine, result: Any) -> tuple[int, list[Packed]]:
     return lengths[0], [packed for _, packed in parts]
 
 
-def from_bit_arrays(engine: BaseEngine, registers: Mapping[str, Any]) -> tuple[int, Packed]:
+def from_bit_arrays(engine: BaseEngine, registers: Mapping[str, BitArray]) -> tuple[int, Packed]:
     """From a Sampler's `BitArray` for each register name."""
     names = _check_registers((name, getattr(bits, "num_bits", 0)) for name, bits in registers.items())
     # A two-bit BitArray has one byte for each shot, whose value is that of the register.
@@ -41,7 +50,7 @@ def from_bit_arrays(engine: BaseEngine, registers: Mapping[str, Any]) -> tuple[i
     return len(names), from_measured(pack(values & 3), engine, len(names))
 
 
-def _from_experiment(engine: BaseEngine, experiment: Any) -> tuple[int, Packed]:
+def _from_experiment(engine: BaseEngine, experiment: ExperimentResult) -> tuple[int, Packed]:
     registers = (experiment.header or {}).get("creg_sizes", [])
     names = _check_registers(registers)
     if names != [name for name, _ in registers]:
