@@ -1,12 +1,12 @@
 """`qengine predict`."""
 
 import argparse
-from typing import Any
 
 from qengine import checks, defaults
 from qengine.cli import options
 from qengine.cli.output import print_json
 from qengine.engines.base import engine_to_dict
+from qengine.model.prediction import LABELS, Prediction, main_figures, predict
 from qengine.tables import figure, text_table
 
 _LABELS = {
@@ -30,9 +30,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     engine, cycles, given = options.engine_from(args), checks.cycles(args.cycles), options.analysis_from(args)
     threshold, ratio = int(given.get("threshold", defaults.THRESHOLD)), given.get("ratio")
-
-    from qengine.model.prediction import LABELS, predict
-
     exact = predict(engine, cycles, args.device, qubits=args.qubits)
     device = exact.device
     if args.json:
@@ -69,9 +66,7 @@ def main(args: argparse.Namespace) -> None:
     print("\nWork is in quanta." + ("" if ratio else " --ratio adds the net power and the best laziness."))
 
 
-def _figures(exact: Any, threshold: int, ratio: float | None) -> dict[str, float]:
-    from qengine.model.prediction import main_figures
-
+def _figures(exact: Prediction, threshold: int, ratio: float | None) -> dict[str, float]:
     figures = main_figures(exact) | {"reached_threshold": min(exact.first_passage(threshold).sum(), 1.0)}
     if ratio is not None:
         figures |= {"landauer_cost": exact.landauer_cost, "net_work": exact.net_work(ratio)}

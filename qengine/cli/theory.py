@@ -6,17 +6,15 @@ import argparse
 import re
 from collections.abc import Callable
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
 
-from qengine import checks, defaults
+from qengine import checks, defaults, theory
 from qengine.cli import options
 from qengine.cli.output import print_json
 from qengine.engines.base import BaseEngine, engine_to_dict
 from qengine.errors import InputError, NotApplicableError
 from qengine.tables import figure, text_table
-
-if TYPE_CHECKING:
-    from qengine.theory import Units
+from qengine.theory.arguments import MAX_TIME
+from qengine.theory.units import Units
 
 #: The JSON key, the label in the table, the value (None if it does not apply), and the unit.
 Row = tuple[str, str, float | None, str]
@@ -67,8 +65,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    from qengine.theory.arguments import MAX_TIME
-
     engine, cycles = options.engine_from(args), checks.cycles(args.cycles, MAX_TIME)
     given, units = options.analysis_from(args), _units_from(args, engine)
     threshold = int(given.get("threshold", defaults.THRESHOLD))
@@ -106,8 +102,6 @@ def main(args: argparse.Namespace) -> None:
 
 
 def _units_from(args: argparse.Namespace, engine: BaseEngine) -> Units | None:
-    from qengine.theory import Units
-
     scales = {name: getattr(args, name) for name in ("qubit_frequency", "temperature", "rabi_frequency")}
     if all(value is None for value in scales.values()):
         return None
@@ -122,7 +116,7 @@ def _units_from(args: argparse.Namespace, engine: BaseEngine) -> Units | None:
     return Units(**scales)
 
 
-def _if_it_applies(function: Callable[..., float], *arguments: Any) -> float | None:
+def _if_it_applies(function: Callable[..., float], *arguments: object) -> float | None:
     try:
         return function(*arguments)
     except NotApplicableError:
@@ -130,8 +124,6 @@ def _if_it_applies(function: Callable[..., float], *arguments: Any) -> float | N
 
 
 def _work(engine: BaseEngine, t: int) -> list[Row]:
-    from qengine import theory
-
     squared = theory.mean_squared_displacement(engine, t)
     exponent = theory.diffusion_exponent(engine, t) if t > 1 else None
     return [
@@ -144,8 +136,6 @@ def _work(engine: BaseEngine, t: int) -> list[Row]:
 
 
 def _long_run(engine: BaseEngine) -> list[Row]:
-    from qengine import theory
-
     return [
         ("steady_step", "mean step", theory.steady_step(engine), "quanta per cycle"),
         ("work_offset", "extra work from the start in +", theory.work_offset(engine), "quanta"),
@@ -163,8 +153,6 @@ def _long_run(engine: BaseEngine) -> list[Row]:
 
 
 def _passage(engine: BaseEngine, threshold: int, cycles: int) -> list[Row]:
-    from qengine import theory
-
     waiting = float(theory.survival(engine, threshold, cycles)[-1]) if cycles <= checks.MAX_CYCLES else None
     closed_forms = [
         (theory.first_passage_probability, "chance of ever arriving", ""),
@@ -179,8 +167,6 @@ def _passage(engine: BaseEngine, threshold: int, cycles: int) -> list[Row]:
 
 
 def _energetics(engine: BaseEngine, ratio: float, t: int) -> list[Row]:
-    from qengine import theory
-
     best = engine.replace(p_lazy=theory.best_laziness(engine, ratio))
     return [
         ("work_quantum", "work quantum", theory.work_quantum(engine, ratio), "k_BT"),
@@ -194,8 +180,6 @@ def _energetics(engine: BaseEngine, ratio: float, t: int) -> list[Row]:
 
 
 def _in_si(engine: BaseEngine, units: Units) -> list[Row]:
-    from qengine import theory
-
     quantum, net = theory.work_quantum(engine, units.ratio), theory.net_work(engine, units.ratio)
     rows: list[Row] = [
         ("work_quantum_joules", "work quantum", units.joules(quantum), "J"),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import reprlib
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +20,17 @@ if TYPE_CHECKING:
     from qiskit import ClassicalRegister, QuantumCircuit
 
 KINDS: dict[str, type[BaseEngine]] = {}
+E = TypeVar("E", bound="BaseEngine")
 
 # The end of a grid of angles may overshoot π by round-off, at most as far as a 32-bit float does.
 _PI_ROUNDED_UP = float(np.float32(math.pi))
+
+
+class StoredEngine(TypedDict):
+    kind: str
+    theta: float
+    p_jump: float
+    p_lazy: float
 
 
 def rotation_angle(probability: float) -> float:
@@ -168,12 +176,12 @@ def step_table(engine: BaseEngine) -> NDArray[np.int8]:
     return np.array(steps, dtype=np.int8)
 
 
-def state_after(symbols: NDArray[Any]) -> NDArray[np.bool_]:
+def state_after(symbols: NDArray[np.integer]) -> NDArray[np.bool_]:
     """True where a cycle with this symbol ends in the state "−"."""
     return np.equal(symbols, UNCORRECTED)
 
 
-def check_engine(engine: Any) -> BaseEngine:
+def check_engine(engine: object) -> BaseEngine:
     if not isinstance(engine, BaseEngine):
         raise InputError(f"engine must be an engine, such as qe.Engine(...), got {reprlib.repr(engine)}")
     return engine
@@ -194,18 +202,18 @@ def make_engine(
     return _engine_class(kind)(theta=theta, p_jump=p_jump, p_lazy=p_lazy)
 
 
-def engine_to_dict(engine: BaseEngine) -> dict[str, Any]:
+def engine_to_dict(engine: BaseEngine) -> StoredEngine:
     if not hasattr(engine, "kind"):
         raise InputError(f'{type(engine).__name__} needs a name: set kind = "..." in the class')
     return {"kind": engine.kind, "theta": engine.theta, "p_jump": engine.p_jump, "p_lazy": engine.p_lazy}
 
 
-def engine_from_dict(stored: dict[str, Any]) -> BaseEngine:
+def engine_from_dict(stored: StoredEngine) -> BaseEngine:
     cls = _engine_class(stored["kind"])
     return _with_both_angles(cls, stored["theta"], stored["p_jump"], stored["p_lazy"])
 
 
-def _with_both_angles(cls: Any, theta: float, p_jump: float, p_lazy: float) -> Any:
+def _with_both_angles(cls: type[E], theta: float, p_jump: float, p_lazy: float) -> E:
     """Keep θ and p_jump to the last bit, which deriving either from the other would not."""
     engine = cls(theta=theta, p_lazy=p_lazy)
     vars(engine)["p_jump"] = checks.probability("p_jump", p_jump)

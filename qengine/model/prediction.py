@@ -12,7 +12,7 @@ from qengine import checks, defaults
 from qengine.devices.config import DeviceLike, optional_device
 from qengine.devices.device import Device
 from qengine.devices.lowering import lower
-from qengine.devices.noise import noisy_cycle
+from qengine.devices.noise import add_noise, noisy_cycle
 from qengine.engines.base import BaseEngine, check_engine, read_cycle, step_table
 from qengine.engines.symbols import SYMBOLS
 from qengine.errors import NotApplicableError
@@ -51,9 +51,7 @@ def predict(
     >>> round(exact.steady_step, 3), round(exact.true_steady_step, 3)
     (1.0, 0.992)
     """
-    check_engine(engine)
-    cycles, chip = checks.cycles(cycles), optional_device(device, qubits)
-    return Prediction(engine, cycles, lower(read_cycle(engine, cycles), chip).device if chip else None)
+    return Prediction(check_engine(engine), checks.cycles(cycles), optional_device(device, qubits))
 
 
 class Prediction:
@@ -64,8 +62,11 @@ class Prediction:
     """
 
     def __init__(self, engine: BaseEngine, cycles: int, device: Device | None) -> None:
-        self.engine, self.cycles, self.device = engine, cycles, device
-        self._compiled = self._compile(engine)
+        lowered = lower(read_cycle(engine, cycles), device) if device else None
+        self.engine, self.cycles, self.device = engine, cycles, lowered.device if lowered else None
+        self._compiled = (
+            CompiledCycle.of(add_noise(lowered), engine.lucky_bit) if lowered else self._compile(engine)
+        )
         self._instrument, self._basis = self._compiled.instrument()
         self._walk = Walk.of(self._instrument, step_table(engine))
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from qengine.errors import NotApplicableError
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
+    from qiskit.circuit import Instruction
 
 #: Density matrices, in the last two axes.
 States = NDArray[np.complex128]
@@ -96,7 +97,7 @@ def _translate(
     return program
 
 
-def _kraus_of(operation: Any) -> list[States]:
+def _kraus_of(operation: Instruction) -> list[States]:
     from qiskit.circuit import Gate
     from qiskit.exceptions import QiskitError
     from qiskit.quantum_info import Kraus, Operator

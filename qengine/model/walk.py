@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +31,7 @@ class Walk:
     minus: Array
 
     @classmethod
-    def of(cls, instrument: Instrument, table: NDArray[Any]) -> Walk:
+    def of(cls, instrument: Instrument, table: NDArray[np.int8]) -> Walk:
         """`table` gives the step for each [state before, symbol], as `step_table` does."""
         size = len(instrument.start)
         maps = np.zeros((len(_STEPS), 2, size, 2, size))

@@ -14,13 +14,14 @@ from qengine.errors import InputError
 MAX_TIME = 10**9
 
 Array: TypeAlias = NDArray[np.float64]
+Waves: TypeAlias = NDArray[np.complex128]
 #: A Python number where the arguments were numbers, else an array.
 Values: TypeAlias = Any
 
 
 def numbers(
-    name: str, value: ArrayLike, rule: str, holds: Callable[[Any], Any], *, kinds: str = "iuf"
-) -> NDArray[Any]:
+    name: str, value: ArrayLike, rule: str, holds: Callable[[np.ndarray], np.ndarray], *, kinds: str = "iuf"
+) -> np.ndarray:
     """`value` as an array, if its dtype is one of `kinds` and `holds` is true of every entry."""
     try:
         array = np.asarray(value)
@@ -42,7 +43,7 @@ def whole(name: str, value: ArrayLike, low: int, high: int = MAX_TIME) -> NDArra
     return array.astype(np.int64)
 
 
-def broadcast(**arrays: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+def broadcast(**arrays: np.ndarray) -> tuple[np.ndarray, ...]:
     try:
         return tuple(np.broadcast_arrays(*arrays.values()))
     except ValueError:
@@ -50,11 +51,11 @@ def broadcast(**arrays: NDArray[Any]) -> tuple[NDArray[Any], ...]:
         raise InputError(f"{' and '.join(arrays)} must broadcast together, got shapes {shapes}") from None
 
 
-def state_index(name: str, state: Any) -> int:
+def state_index(name: str, state: object) -> int:
     """0 for "+" and 1 for "-", which may also be typed with a true minus sign."""
     return int(checks.is_minus(state, name))
 
 
-def result(values: Any) -> Values:
+def result(values: ArrayLike) -> Values:
     array = np.asarray(values)
     return array.item() if array.ndim == 0 else array

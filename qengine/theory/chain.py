@@ -6,7 +6,7 @@ differences of those lose nothing, and a result is rounded once, at the end.
 
 import math
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -96,7 +96,7 @@ def chain_of(engine: BaseEngine) -> Chain:
     return build_chain(check_theory(engine), engine.p_lazy)
 
 
-def check_theory(engine: Any) -> BaseEngine:
+def check_theory(engine: BaseEngine) -> BaseEngine:
     if not check_engine(engine).run_and_tumble:
         raise NotApplicableError(
             f"{type(engine).__name__} does not set run_and_tumble = True, so the closed theory does not "
@@ -135,7 +135,7 @@ def log_ratio(part: int, total: int) -> float:
     return math.log(ratio) if ratio > 1e-300 else math.log(part) - math.log(total)
 
 
-def ratio_power(part: int, total: int, exponent: Any) -> Array:
+def ratio_power(part: int, total: int, exponent: int | NDArray[np.int64]) -> Array:
     """(part/total)^exponent. A rounded base would cost nine digits at an exponent of 10⁹."""
     if part == 0:
         return np.where(exponent == 0, 1.0, 0.0)

@@ -6,7 +6,6 @@ sees: the work is the same, but the cost is that of `landauer_cost(engine, as_er
 
 import math
 import reprlib
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +13,7 @@ from numpy.typing import ArrayLike
 from qengine import checks
 from qengine.engines.base import BaseEngine
 from qengine.errors import InputError, NotApplicableError
-from qengine.theory.arguments import MAX_TIME, Values, broadcast, numbers, result, whole
+from qengine.theory.arguments import MAX_TIME, Array, Values, broadcast, numbers, result, whole
 from qengine.theory.chain import MINUS, PLUS, chain_of, check_theory
 from qengine.theory.moments import mean_at, mean_step, mean_work, steady_step
 
@@ -143,7 +142,7 @@ def efficiency(
         return result(np.where(net == 0, 0.0, net / (quantum * heat + 0.0)))
 
 
-def entropy(p: Any, q: Any) -> Any:
+def entropy(p: float | Array, q: float | Array) -> Array:
     """S = −p·ln p − q·ln q. Both p and q = 1 − p are given, since only the smaller is exact enough."""
     small = np.minimum(p, q)
     return (small - 1) * np.log1p(-small) - small * np.log(np.maximum(small, math.ulp(0.0)))

@@ -5,14 +5,14 @@ climb is a first leg from "+" and then independent, equal legs. That holds for a
 """
 
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qengine import checks
 from qengine.engines.base import BaseEngine
 from qengine.errors import NotApplicableError
+from qengine.theory.arguments import Values, Waves
 from qengine.theory.chain import MINUS, PLUS, STATES, Matrix, chain_of, determinant, ratio_power
 
 
@@ -44,7 +44,7 @@ class Ladder(NamedTuple):
         """2 if arrival is possible only at every second cycle, since no step is 0."""
         return 1 if any(map(any, self.flat)) else 2
 
-    def next_move(self, u: Any) -> list[tuple[Any, Any]]:
+    def next_move(self, u: Values) -> list[tuple[Values, Values]]:
         """Generating functions, over u, of the wait for the next move: (forward, back).
 
         There is one pair each for the start, for just after a move forward, and for just after a move
@@ -60,7 +60,7 @@ class Ladder(NamedTuple):
         forward, back = ([number(sum(row), self.total) for row in m] for m in (self.forward, self.back))
         return [(dot(row, forward), dot(row, back)) for row in rows]
 
-    def delay_transform(self, u: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    def delay_transform(self, u: Waves) -> Waves:
         """The generating function of T − levels, for |u| < 1.
 
         A leg is a move forward, or a move back and then a climb of two levels. So the generating
@@ -135,17 +135,17 @@ def landing(moves: Matrix) -> list[int]:
     return [plus, minus] if plus and minus else [0, 1] if minus else [1, 0]
 
 
-def dot(x: list[Any], y: list[Any]) -> Any:
+def dot(x: list[Values], y: list[Values]) -> Values:
     return x[0] * y[0] + x[1] * y[1]
 
 
-def aligned_root(square: Any, direction: Any) -> Any:
+def aligned_root(square: Waves, direction: Waves) -> Waves:
     """The square root that adds to `direction` with no cancellation."""
     root = np.sqrt(square)
     return np.where((root * np.conj(direction)).real < 0, -root, root)
 
 
-def whole_power(base: Any, exponent: int) -> Any:
+def whole_power(base: Waves, exponent: int) -> Waves:
     """By squaring. NumPy's complex power goes through a logarithm, which is several times slower."""
     product = np.ones_like(base)
     for bit in f"{exponent:b}":

@@ -1,12 +1,10 @@
 """Generating functions: sums over time with weight u^t, and over work with weight z^n."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qengine.engines.base import BaseEngine
-from qengine.theory.arguments import MAX_TIME, Values, broadcast, numbers, result, state_index, whole
+from qengine.theory.arguments import MAX_TIME, Values, Waves, broadcast, numbers, result, state_index, whole
 from qengine.theory.chain import STEPS, Chain, chain_of, determinant
 from qengine.theory.ladder import aligned_root, no_closed_form, renewing_ladder
 from qengine.theory.moments import check_start
@@ -74,7 +72,7 @@ def double_transform(
     system = system + np.multiply.outer(np.eye(2), np.ones(u.shape))
     top, bottom = _adjugate(system, first, last), _mixed_determinant(system, system) / 2
     if not moves[:, first, 1 - first].any():  # the other state is never visited, and its factor cancels
-        top, bottom = float(first == last), system[first, first]
+        top, bottom = np.array(float(first == last)), system[first, first]
     at_pole = bottom == 0
     return result(np.where(at_pole & (top != 0), np.inf, top / np.where(at_pole, 1, bottom)) + 0.0)
 
@@ -97,7 +95,7 @@ def first_passage_transform(engine: BaseEngine, threshold: int, u: ArrayLike) ->
     return _like(np.where(u == 1, ladder.arrival_probability(), values), u)
 
 
-def _discriminant(chain: Chain, u: NDArray[Any]) -> NDArray[Any]:
+def _discriminant(chain: Chain, u: Waves) -> Waves:
     """k₀² − 4k₊k₋ as (k₀ − k₊ − k₋)(k₀ + k₊ + k₋) + (k₊ − k₋)², which keeps its digits next to u = ±1."""
     down, flat, up = (np.array(chain.weights[step], dtype=object) for step in STEPS)
     unit = chain.total
@@ -109,7 +107,7 @@ def _discriminant(chain: Chain, u: NDArray[Any]) -> NDArray[Any]:
         for move in (up, down)
     )
 
-    def value(coefficients: Any) -> Any:
+    def value(coefficients: np.ndarray) -> np.ndarray:
         c0, c1, c2 = coefficients
         left, right = (
             np.polyval([c / unit**2 for c in (c2, c1 + 2 * end * c2, c0 + end * c1 + c2)], u - end)
@@ -120,19 +118,19 @@ def _discriminant(chain: Chain, u: NDArray[Any]) -> NDArray[Any]:
     return value(middle - rising - falling) * value(middle + rising + falling) + value(rising - falling) ** 2
 
 
-def _inside_unit_circle(u: ArrayLike) -> NDArray[Any]:
+def _inside_unit_circle(u: ArrayLike) -> np.ndarray:
     return numbers("u", u, "a real or complex number of size below 1", lambda x: np.abs(x) < 1, kinds="iufc")
 
 
-def _like(values: Any, u: NDArray[Any]) -> Values:
+def _like(values: np.ndarray, u: np.ndarray) -> Values:
     """Real for real u."""
     return result(values if np.iscomplexobj(u) else np.real(values) + 0.0)
 
 
-def _mixed_determinant(x: Any, y: Any) -> Any:
+def _mixed_determinant(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """det(x + y) − det x − det y, for matrices on the first two axes."""
     return x[0, 0] * y[1, 1] + y[0, 0] * x[1, 1] - x[0, 1] * y[1, 0] - y[0, 1] * x[1, 0]
 
 
-def _adjugate(matrix: Any, row: int, column: int) -> Any:
+def _adjugate(matrix: np.ndarray, row: int, column: int) -> np.ndarray:
     return matrix[1 - row, 1 - row] if row == column else -matrix[row, column]

@@ -3,17 +3,16 @@
 The same function gives the estimate from measured counts and the prediction from expected ones.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import entr
 
 from qengine.engines.base import BaseEngine, state_after, step_table
 from qengine.engines.symbols import SYMBOLS
-from qengine.model.instrument import START
+from qengine.model.instrument import START, Array
 
 Mask = NDArray[np.bool_]
+Counts = NDArray[np.int64] | Array
 
 OLDER, PREVIOUS, CURRENT = np.indices((START + 1, START + 1, SYMBOLS))
 WAS_MINUS: Mask = state_after(PREVIOUS)
@@ -24,21 +23,21 @@ IS_LAZY: Mask = CURRENT & 2 == 2
 JUMPS: Mask = OUTCOME ^ WAS_MINUS
 
 
-def total(counts: Any, weights: Any = True) -> Any:
+def total(counts: Counts, weights: np.ndarray | bool = True) -> Array:
     return (counts * weights).sum(axis=(-3, -2, -1))
 
 
-def mean(counts: Any, weights: Any) -> Any:
+def mean(counts: Counts, weights: np.ndarray) -> Array:
     return total(counts, weights) / total(counts)
 
 
-def mean_waiting_time(counts: Any, minus: bool) -> Any:
+def mean_waiting_time(counts: Counts, minus: bool) -> Array:
     """Cycles spent in a state for each time that it was left, so that unfinished stays count too."""
     inside = minus == WAS_MINUS
     return total(counts, inside) / total(counts, inside & (minus != ENDS_MINUS))
 
 
-def entropy_rate(counts: Any, *, as_error: bool = False) -> Any:
+def entropy_rate(counts: Counts, *, as_error: bool = False) -> Array:
     """The entropy of an outcome, in nats, given the records of the two cycles before it.
 
     With `as_error`, given their outcomes alone.
@@ -51,12 +50,12 @@ def entropy_rate(counts: Any, *, as_error: bool = False) -> Any:
     return np.maximum(total(entr(joint)) - total(entr(joint.sum(axis=-1, keepdims=True))), 0.0)
 
 
-def landauer_cost(counts: Any, *, as_error: bool = False) -> Any:
+def landauer_cost(counts: Counts, *, as_error: bool = False) -> Array:
     """Per cycle, in k_BT. A controller that knows when it is lazy stores only the other outcomes."""
     return entropy_rate(counts, as_error=as_error) * (1.0 if as_error else mean(counts, ~IS_LAZY))
 
 
-def mean_step(counts: Any, engine: BaseEngine, *, steady: bool = False) -> Any:
+def mean_step(counts: Counts, engine: BaseEngine, *, steady: bool = False) -> Array:
     """Over the run, or in the steady state of the measured chain between "+" and "−"."""
     steps = step_table(engine)[WAS_MINUS.astype(int), CURRENT]
     if not steady:
@@ -68,12 +67,12 @@ def mean_step(counts: Any, engine: BaseEngine, *, steady: bool = False) -> Any:
     return np.where(entered > 0, balanced, from_plus / in_plus)
 
 
-def net_work(counts: Any, engine: BaseEngine, ratio: float, *, steady: bool = False) -> Any:
+def net_work(counts: Counts, engine: BaseEngine, ratio: float, *, steady: bool = False) -> Array:
     """Per cycle, in k_BT."""
     return ratio * engine.work_quantum * mean_step(counts, engine, steady=steady) - landauer_cost(counts)
 
 
-def efficiency(counts: Any, engine: BaseEngine, ratio: float) -> Any:
+def efficiency(counts: Counts, engine: BaseEngine, ratio: float) -> Array:
     """Net work over measurement heat, over the run. NaN where no heat flows."""
     plus, minus = engine.stored_energy
     quanta = mean_step(counts, engine) + (minus - plus) * mean(counts, ENDS_MINUS.astype(int) - WAS_MINUS)
