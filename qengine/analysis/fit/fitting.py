@@ -1,0 +1,5 @@
+"""`qe.fit`."""
+
+from qengine.analysis.fit.result import fit
+
+__all__ = ["fit"]
