@@ -3,6 +3,7 @@
 import argparse
 from dataclasses import asdict
 
+import qengine as qe
 from qengine.cli import options
 from qengine.cli.output import print_json, tell
 from qengine.report.figures.catalogue import FIGURES
@@ -35,13 +36,12 @@ def _names(text: str) -> list[str]:
 
 
 def main(args: argparse.Namespace) -> None:
-    from qengine.experiments.run import run
     from qengine.report.figures.draw import draw_figures
 
     only = args.only and [name for names in args.only for name in names]
     drawn = draw_figures(
         args.out,
-        run,
+        qe.run,
         kind=args.engine,
         backend=args.backend,
         shots=args.shots,

@@ -1,1 +1,3 @@
-"""Plots and the HTML report."""
+"""Plots, the HTML report and the paper's figures."""
+
+from qengine.report import plots as plots
