@@ -2,6 +2,7 @@
 
 import argparse
 
+import qengine as qe
 from qengine.cli import options
 from qengine.cli.output import show
 
@@ -12,7 +13,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    from qengine.analysis.fit.result import fit
-    from qengine.experiments.load import load
-
-    show(fit(load(args.folder)), args)
+    show(qe.fit(qe.load(args.folder)), args)
