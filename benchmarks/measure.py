@@ -3,8 +3,14 @@
 import os
 import platform
 import statistics
+import subprocess
+import tempfile
 import time
 from collections.abc import Callable
+from contextlib import contextmanager
+from pathlib import Path
+
+ROOT, RELEASE = Path(__file__).parents[1], "adfb435"
 
 
 def describe_machine() -> None:
@@ -35,3 +41,12 @@ def report(
     if at_least is not None:
         target = f"target at least {at_least:g}: {'met' if value >= at_least else 'MISSED'}"
     print(f"{name:<62}{value:>10.4g} {unit:<9}{target}".rstrip(), flush=True)
+
+
+@contextmanager
+def release():
+    """The source of the release that speeds are compared with, as a path for PYTHONPATH."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield Path(folder)

@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from qengine.errors import InputError, RunError
 
@@ -24,10 +24,14 @@ _MARKS = (
 )
 
 
-def as_path(name: str, value: Any) -> Path:
+def as_path(name: str, value: object) -> Path:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in str(value):
         raise InputError(f"{name} must be a path, got {value!r}")
     return Path(os.path.expanduser(value))  # noqa: PTH111 - Path.expanduser raises on an unknown user
+
+
+def optional_path(name: str, value: object) -> Path | None:
+    return None if value is None else as_path(name, value)
 
 
 def make_folder(path: Path) -> None:
@@ -41,6 +45,23 @@ def make_folder(path: Path) -> None:
         raise InputError(f"cannot use {path} as a folder: a file has that name") from None
     except OSError as error:
         raise InputError(f"cannot write to the folder {path}: {error.strerror}") from None
+
+
+def holds_any(folder: Path, *names: str) -> bool:
+    try:
+        return any((folder / name).exists() for name in names)
+    except OSError as error:
+        raise InputError(f"cannot use the folder {folder}: {error.strerror}") from None
+
+
+def holds_files(folder: Path, but: str = "") -> bool:
+    """Whether there is anything in a folder but hidden files, empty folders and the entry `but`."""
+    try:
+        entries = folder.iterdir() if folder.is_dir() else ()
+        visible = (entry for entry in entries if not entry.name.startswith(".") and entry.name != but)
+        return any(not entry.is_dir() or holds_files(entry) for entry in visible)
+    except OSError as error:
+        raise InputError(f"cannot read the folder {folder}: {error.strerror}") from None
 
 
 @contextmanager

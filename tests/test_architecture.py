@@ -1,6 +1,10 @@
 """The rules of docs/architecture.md, read from the source."""
 
 import ast
+import graphlib
+import re
+import subprocess
+import sys
 
 import pytest
 
@@ -24,11 +28,14 @@ LAYERS = [
 SOURCES = {
     path.relative_to(ROOT / "qengine"): ast.parse(path.read_text("utf-8"))
     for path in (ROOT / "qengine").rglob("*.py")
-    if path.parent != ROOT / "qengine" or not path.name.startswith("__")
+}
+MODULES = {
+    ".".join(("qengine", *path.with_suffix("").parts)).removesuffix(".__init__"): path for path in SOURCES
 }
 
 
 def imports(tree):
+    """Wherever they stand: in functions, and under TYPE_CHECKING too."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
@@ -45,12 +52,14 @@ def test_imports_flow_one_way():
         (str(path), name)
         for path, tree in SOURCES.items()
         for name in imports(tree)
-        if name.startswith("qengine.") and layer(name.split(".")[1]) > layer(path.parts[0])
+        if name.startswith("qengine.")
+        and path.name != "__main__.py"
+        and layer(name.split(".")[1]) > layer(path.parts[0])
     ]
     assert upward == []
 
 
-@pytest.mark.parametrize("package", ["devices", "model", "records", "backends"])
+@pytest.mark.parametrize("package", ["devices", "model", "storage", "records", "backends"])
 def test_no_backend_knows_the_theory(package):
     for path, tree in SOURCES.items():
         if path.parts[0] == package:
@@ -69,10 +78,43 @@ def test_nothing_branches_on_the_kind_of_an_engine():
         assert not named & kinds, path
 
 
+def test_no_files_import_each_other_even_by_way_of_others():
+    def module_of(name):
+        return name if name in MODULES else name.rpartition(".")[0]
+
+    graph = {
+        name: {module_of(found) for found in imports(SOURCES[path])} - {name}
+        for name, path in MODULES.items()
+    }
+    assert "qengine.storage.batch" in graph["qengine.storage.folder"]
+    graphlib.TopologicalSorter(graph).prepare()  # raises on a cycle, and names it
+
+
+def test_no_experiment_names_ibm_dask_or_a_lock():
+    home = ROOT / "qengine" / "experiments"
+    for path in [home / "base.py", home / "run.py", *home.glob("probe/*.py"), *home.glob("sweep/*.py")]:
+        assert not re.findall(r"(?i)\b(?:ibm|dask|scheduler|lock|claimed)\b", path.read_text("utf-8")), path
+
+
+def test_any_is_left_for_the_edge_to_untyped_libraries():
+    lines = [line for path in SOURCES for line in (ROOT / "qengine" / path).read_text("utf-8").splitlines()]
+    assert sum(bool(re.search(r"\bAny\b", line)) for line in lines) < 80
+
+
+def test_help_loads_no_heavy_library():
+    code = (
+        "import contextlib, sys; from qengine.cli import COMMANDS, main\n"
+        "for words in [[], *([name] for name in COMMANDS), ['plan', 'sweep'], ['submit', 'probe']]:\n"
+        "    with contextlib.suppress(SystemExit): main([*words, '--help'])\n"
+        "sys.exit(sorted({'qiskit', 'numba', 'matplotlib', 'pandas'} & set(sys.modules)) or None)"
+    )
+    ended = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (0, "")
+
+
 def test_every_public_name_loads_and_is_documented():
-    assert sorted(qe.__all__) == sorted([*qe._HOMES, *qe._MODULES])
-    manual = {page: (ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in ("python", "theory")}
-    for module, page in ((qe, "python"), (qe.plots, "python"), (qe.theory, "theory")):
+    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+    for module in (qe, qe.plots, qe.theory):
         for name in module.__all__:
             assert getattr(module, name) is not None
-            assert name in manual[page], name
+            assert re.search(rf"[`.]{name}\b", manual), name

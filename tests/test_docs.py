@@ -10,7 +10,7 @@ import shlex
 import matplotlib.pyplot as plt
 import pytest
 
-from qengine.cli import COMMANDS, _parser
+from qengine.cli import COMMANDS, parse
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "circuits" / "README.md"]
@@ -29,7 +29,7 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, qengine, monkeypatc
     for skipped, language, block in BLOCK.findall(text):
         for arguments in commands(block) if language == "sh" else []:
             if skipped:
-                _parser(arguments[0]).parse_args(arguments)
+                parse(arguments)
             else:
                 result = qengine("", *arguments)
                 assert result.status == 0, (arguments, result.err)

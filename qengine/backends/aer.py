@@ -7,11 +7,10 @@ from functools import reduce
 from typing import TYPE_CHECKING, ClassVar
 
 from qengine.backends.simulator import scramble
-from qengine.devices.device import Device
-from qengine.devices.noise import noisy_cycle
 from qengine.engines import BaseEngine
-from qengine.errors import NotApplicableError, RunError
-from qengine.records.packing import Packed, from_hex
+from qengine.errors import RunError
+from qengine.records.packing import from_measured, hex_rows
+from qengine.storage.batch import Packed
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -25,27 +24,24 @@ class AerBackend:
     max_cycles: ClassVar[int] = 5000
     max_total: ClassVar[int] = 10**10
 
-    def __init__(self, engine: BaseEngine, cycles: int, device: Device | None) -> None:
-        self.engine, self.cycles = engine, cycles
-        self.readout: Sequence[tuple[float, float]] = ()
-        try:
-            noisy = noisy_cycle(engine, cycles, device)
-        except NotApplicableError:
-            if device is not None:
-                raise
-            circuit = engine.circuit(cycles)  # Aer has no need of a cycle that repeats
-        else:
-            # Barriers mean nothing to Aer, and double the time that it takes to load a circuit.
-            circuit, self.readout = noisy.cycle.repeat(cycles, barriers=False), noisy.readout
-        self.circuit = for_aer(circuit)
+    def __init__(
+        self,
+        circuit: QuantumCircuit,
+        readout: Sequence[tuple[float, float]],
+        engine: BaseEngine | None = None,
+    ) -> None:
+        """Given the engine whose cycles the circuit repeats, it samples records, and else bare bits."""
+        self.circuit, self.readout, self.bits = for_aer(circuit), readout, circuit.num_clbits
+        self.engine = engine
 
     @property
     def batch_shots(self) -> int:
-        return min(max(_BATCH_CYCLES // self.cycles, _FEWEST_SHOTS), _MOST_SHOTS)
+        return min(max(2 * _BATCH_CYCLES // max(self.bits, 1), _FEWEST_SHOTS), _MOST_SHOTS)
 
     def sample(self, seed: int, first_shot: int, shots: int) -> Packed:
         memory = run_shots(self.circuit, self.readout, seed=seed, first_shot=first_shot, shots=shots)
-        return from_hex(memory, self.engine, self.cycles)
+        rows = hex_rows(memory, -(-self.bits // 8))
+        return from_measured(rows, self.engine, self.bits // 2) if self.engine else rows
 
 
 def for_aer(circuit: QuantumCircuit) -> QuantumCircuit:

@@ -1,14 +1,19 @@
 """Compute batches on a Dask cluster. Tasks and results travel over the network, so no disk is shared."""
 
+from __future__ import annotations
+
 import itertools
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from importlib import metadata
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from qengine import __version__, checks
 from qengine.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Result = TypeVar("Result")
 
@@ -16,7 +21,7 @@ _CONNECT_SECONDS = 10
 
 
 @contextmanager
-def connect(address: str) -> Iterator[Any]:
+def connect(address: str) -> Iterator[Client]:
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"scheduler must be an address such as tcp://127.0.0.1:8786, got {address!r}")
     distributed = checks.require("distributed", extra="cluster", purpose="a run on a Dask cluster")
@@ -32,29 +37,25 @@ def connect(address: str) -> Iterator[Any]:
         client.close()
 
 
-def spread(
-    client: Any, task: Callable[[range], Result], spans: Iterable[range]
-) -> Iterator[tuple[range, Result]]:
-    """Each span with its result, as they finish. Dask repeats the tasks of a worker that dies."""
+def spread(client: Client, work: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+    """The result of each piece of work, as they finish. Dask repeats the work of a worker that dies."""
     from distributed import as_completed
 
     if not client.nthreads():
         print("qengine: the cluster has no workers yet; waiting for one", file=sys.stderr)
-    waiting, finished = iter(spans), as_completed(loop=client.loop)
-    running: dict[Any, range] = {}
+    waiting, finished, running = iter(work), as_completed(loop=client.loop), 0
     versions = _versions()
     try:
         while True:
-            # Only a few tasks are out at a time, so that results do not pile up on the workers.
-            room = 2 * max(sum(client.nthreads().values()), 1) - len(running)
-            for span in itertools.islice(waiting, max(room, 0)):
-                future = client.submit(_on_worker, task, span, versions, pure=False)
-                running[future] = span
-                finished.add(future)
+            # Only a few pieces are out at a time, so that results do not pile up on the workers.
+            room = 2 * max(sum(client.nthreads().values()), 1) - running
+            for piece in itertools.islice(waiting, max(room, 0)):
+                finished.add(client.submit(_on_worker, piece, versions, pure=False))
+                running += 1
             if not running:
                 return
-            future = next(finished)
-            yield running.pop(future), future.result()
+            future, running = next(finished), running - 1
+            yield future.result()
             future.release()
     except (RunError, InputError):
         raise
@@ -69,7 +70,7 @@ def _versions() -> str:
     return f"qengine {__version__} and qiskit-aer {metadata.version('qiskit-aer')}"
 
 
-def _on_worker(task: Callable[[range], Result], span: range, versions: str) -> Result:
+def _on_worker(piece: Callable[[], Result], versions: str) -> Result:
     if _versions() != versions:
         raise RunError(f"a worker has {_versions()}, not {versions}, so its records might differ")
-    return task(span)
+    return piece()

@@ -1,4 +1,4 @@
-"""What a simulator must offer, and how a seed becomes its random stream."""
+"""What a simulator must offer, and the sizes that it takes."""
 
 import importlib
 import secrets
@@ -6,10 +6,8 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from qengine.devices.device import Device
-from qengine.engines import BaseEngine
 from qengine.errors import InputError
-from qengine.records.packing import Packed
+from qengine.storage.batch import Packed
 
 #: Each is imported when it is first used.
 SIMULATORS = {"aer": "qengine.backends.aer.AerBackend", "fast": "qengine.backends.fast.FastBackend"}
@@ -24,8 +22,6 @@ class Simulator(Protocol):
     max_cycles: ClassVar[int]
     #: The limit on shots × cycles.
     max_total: ClassVar[int]
-
-    def __init__(self, engine: BaseEngine, cycles: int, device: Device | None) -> None: ...
 
     @property
     def batch_shots(self) -> int:

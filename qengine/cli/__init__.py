@@ -11,21 +11,21 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from qengine import __version__
 from qengine.errors import InputError, RunError
 
 COMMANDS = {
     "run": "run an engine, judge it against the theory, and write a report",
-    "analyze": "judge a stored run again, and rewrite its report",
+    "analyze": "judge a stored run, probe or sweep again, and rewrite its report",
     "circuit": "print or save the circuit",
     "theory": "exact results for the ideal engine",
     "predict": "exact results on a noisy device, from the compiled circuit",
     "figures": "draw the figures of the paper",
     "devices": "list the device files that ship with qengine",
-    "plan": "show what a run on IBM hardware would cost, offline",
-    "submit": "send a run to IBM hardware",
+    "plan": "show what a run, probe or sweep on IBM hardware would cost, offline",
+    "submit": "send a run, probe or sweep to IBM hardware",
     "status": "show the state of submitted jobs",
     "fetch": "download the results of submitted jobs",
     "cancel": "cancel submitted jobs",
@@ -35,6 +35,7 @@ COMMANDS = {
     "export": "write the records of a run as CSV",
     "import": "read records from CSV into a run folder, and judge them",
 }
+EXPERIMENTS = ("run", "probe", "sweep")
 _MODULES = {"import": "import_"}
 
 
@@ -43,7 +44,7 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see '{self.prog} --help')")
 
 
-def _parser(chosen: str | None) -> argparse.ArgumentParser:
+def _parser(chosen: str | None, *experiment: str) -> argparse.ArgumentParser:
     parser = _Parser(
         prog="qengine",
         description="The lazy quantum measurement engine: run it, and judge it against the exact theory.",
@@ -58,12 +59,23 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
         )
         if name == chosen:
             module = importlib.import_module(f"{__name__}.{_MODULES.get(name, name)}")
-            module.configure(command)
+            module.configure(command, *experiment)
             command.set_defaults(main=module.main)
     return parser
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """`plan` and `submit` take the options of the experiment that is named after them."""
+    words = list(arguments)
+    named = (
+        [words.pop(1)] if words[:1] in (["plan"], ["submit"]) and set(words[1:2]) & set(EXPERIMENTS) else []
+    )
+    parser = _parser(words[0] if words else None, *named)
+    parser.set_defaults(main=lambda args: parser.print_help())
+    return parser.parse_args(words)
+
+
+def _show_warning(message: object, *_: object, **__: object) -> None:
     print(f"qengine: warning: {message}", file=sys.stderr)
 
 
@@ -74,18 +86,13 @@ def _fail(message: object, status: int) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 when the job was done, whatever the verdict, 2 for bad input, 1 for a failure."""
-    arguments = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy console has no θ
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            parser = _parser(arguments[0] if arguments else None)
-            args = parser.parse_args(arguments)
-            if "main" in args:
-                args.main(args)
-            else:
-                parser.print_help()
+            args = parse(sys.argv[1:] if argv is None else argv)
+            args.main(args)
             sys.stdout.flush()
     except InputError as error:
         return _fail(error, 2)

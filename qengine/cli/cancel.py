@@ -2,6 +2,7 @@
 
 import argparse
 
+import qengine as qe
 from qengine.cli.output import show
 from qengine.cli.status import configure
 
@@ -9,6 +10,4 @@ __all__ = ["configure", "main"]
 
 
 def main(args: argparse.Namespace) -> None:
-    from qengine.experiments.hardware import cancel
-
-    show(cancel(args.folder), args)
+    show(qe.cancel(args.folder), args)

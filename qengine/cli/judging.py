@@ -1,22 +1,53 @@
-"""What `run`, `analyze`, `import` and `fetch` do with records: judge them, write the report, and print."""
+"""What the commands do with the result of an experiment: judge it, print it, and write its report."""
+
+from __future__ import annotations
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
+import qengine as qe
 from qengine.cli import options
-from qengine.cli.output import print_json, tell
+from qengine.cli.output import print_json, show, tell
 from qengine.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from qengine.devices.config import DeviceLike
+
+
+def present(
+    result: qe.Records | qe.Statistics | qe.Sweep | qe.Probe | list[qe.Probe],
+    folder: str | None,
+    args: argparse.Namespace,
+    *,
+    device: DeviceLike | None = None,
+    remember: bool = True,
+) -> None:
+    if isinstance(result, qe.Records | qe.Statistics):
+        assert folder
+        judge(result, folder, args, device=device, remember=remember)
+    elif isinstance(result, qe.Sweep):
+        show(result, args)
+        (tell if args.json else print)(f"\nThe table, sweep.csv, and the plots are in {result.folder}.")
+    else:
+        probes = result if isinstance(result, list) else [result]
+        if args.json and len(probes) > 1:
+            print_json({"simulated": probes[0].simulated, "probes": [probe.to_dict() for probe in probes]})
+        elif args.json:
+            print_json(probes[0].to_dict())
+        else:
+            print(*probes, sep="\n\n")
+        if folder is not None:
+            tell(f"The counts and the plot are in {folder}.")
 
 
 def judge(
-    records: Any,
+    records: qe.Records | qe.Statistics,
     folder: str | Path,
     args: argparse.Namespace,
     *,
-    device: Any = None,
+    device: DeviceLike | None = None,
     remember: bool = True,
-    **more_json: Any,
 ) -> None:
     """With `remember`, the folder keeps --threshold and --ratio, and later analyses default to them."""
     from qengine.analysis.verdict.verdict import as_text
@@ -24,15 +55,15 @@ def judge(
     from qengine.files import write_atomically
     from qengine.report.page import render, verdicts_on
     from qengine.report.subject import Subject
-    from qengine.storage.folder import RunFolder
+    from qengine.storage.folder import Folder
 
-    stored, given = RunFolder.open(folder), options.analysis_from(args)
-    analysis = stored.info["analysis"] | given
+    stored, given = Folder.open(folder), options.analysis_from(args)
+    analysis = stored.analysis | given
     subject = Subject.of(records, device, analysis.get("threshold"))
     verdicts = verdicts_on(subject, analysis.get("ratio"))
     if remember and given:
-        with RunFolder.claim(folder) as writer:
-            writer.update(analysis=analysis)
+        with stored.claimed():
+            stored.update(analysis=analysis)
     if not args.json:
         print(as_text(verdicts), flush=True)
     report: Path | None = stored.path / "report.html"
@@ -66,6 +97,5 @@ def judge(
             "notes": origin.notes,
             "folder": stored.path,
             "report": report,
-            **more_json,
         }
     )

@@ -6,10 +6,14 @@ import math
 import os
 import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import Protocol
 
 
-def _strict(value: Any) -> Any:
+class Shown(Protocol):
+    def to_dict(self) -> Mapping[str, object]: ...
+
+
+def _strict(value: object) -> object:
     """JSON has no infinity and no NaN: they become the strings "inf" and "-inf", and null."""
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -22,11 +26,11 @@ def _strict(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def print_json(result: Mapping[str, Any]) -> None:
+def print_json(result: Mapping[str, object]) -> None:
     print(json.dumps(_strict(result), indent=2, allow_nan=False))
 
 
-def show(result: Any, args: argparse.Namespace) -> None:
+def show(result: Shown, args: argparse.Namespace) -> None:
     """Print a result, or with --json, its `to_dict()`."""
     if args.json:
         print_json(result.to_dict())

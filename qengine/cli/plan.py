@@ -1,16 +1,19 @@
 """`qengine plan`."""
 
 import argparse
-from typing import Any
+import importlib
 
+import qengine as qe
 from qengine.cli import options
 from qengine.cli.output import show
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
-    options.add_engine(parser)
-    options.add_cycles(parser)
-    options.add_shots(parser)
+def configure(parser: argparse.ArgumentParser, experiment: str = "run") -> None:
+    command = importlib.import_module(f"{__package__}.{experiment}")
+    command.describe(parser)
+    parser.set_defaults(described=command.described)
+    parser.usage = "%(prog)s [run | probe | sweep] --device D [options]"
+    parser.epilog = f"These are the options for a {experiment}. For the others, put their name before --help."
     options.add_device(parser, required=True)
     parser.add_argument(
         "--shots-per-job",
@@ -21,12 +24,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
-def run_from(args: argparse.Namespace) -> dict[str, Any]:
-    """The keyword arguments that `plan` and `submit` share."""
-    return {key: getattr(args, key) for key in ("cycles", "shots", "device", "qubits", "shots_per_job")}
-
-
 def main(args: argparse.Namespace) -> None:
-    from qengine.experiments.plan import plan
-
-    show(plan(options.engine_from(args), **run_from(args)), args)
+    what = args.described(args)
+    show(qe.plan(**what, device=args.device, qubits=args.qubits, shots_per_job=args.shots_per_job), args)

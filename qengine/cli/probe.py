@@ -2,11 +2,10 @@
 
 import argparse
 import itertools
-from collections.abc import Iterable
 
-from qengine import checks
-from qengine.cli import options
-from qengine.cli.output import print_json, tell
+from qengine.cli import options, running
+from qengine.cli.judging import present
+from qengine.files import optional_path
 
 
 def cycle_list(text: str) -> list[range]:
@@ -24,7 +23,7 @@ def cycle_list(text: str) -> list[range]:
     return spans
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
+def describe(parser: argparse.ArgumentParser) -> None:
     options.add_engine(parser)
     parser.add_argument(
         "--cycle",
@@ -34,30 +33,31 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the cycle, counted from 1, or several: 1,2,5 or 1:6 (default: 3)",
     )
     options.add_shots(parser, 20_000)
-    options.add_seed(parser)
     parser.add_argument("--reverse-drive", action="store_true", help="turn the drive the other way")
-    options.add_backend(parser, ("aer", "ibm"))
-    options.add_device(parser)
-    parser.add_argument("--out", metavar="DIR", help="a folder for the counts and the plot; ibm needs one")
-    options.add_yes(parser)
-    parser.add_argument("--retry", action="store_true", help="send again the IBM jobs that were lost")
-    options.add_json(parser)
+
+
+def described(args: argparse.Namespace) -> dict[str, object]:
+    what = {"probe": itertools.chain(*args.cycle), "reverse_drive": args.reverse_drive}
+    return {"engine": options.engine_from(args), "shots": args.shots, **what}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    describe(parser)
+    running.add_running(parser, ("aer", "ibm"), "a folder for the counts and the plot; ibm needs one")
 
 
 def main(args: argparse.Namespace) -> None:
     engine = options.engine_from(args)
-    if args.backend == "ibm":
-        checks.unset_on_hardware({"seed": args.seed})
-    from qengine.experiments.probe import probe_cycles
 
-    cycles: Iterable[int] = itertools.chain(*args.cycle)
-    given = {key: getattr(args, key) for key in ("backend", "out", "qubits", "reverse_drive", "yes", "retry")}
-    probes = probe_cycles(engine, cycles, args.shots, args.seed, args.device, **given)
-    if not args.json:
-        print(*probes, sep="\n\n")
-    elif len(probes) == 1:
-        print_json(probes[0].to_dict())
-    else:
-        print_json({"simulated": probes[0].simulated, "probes": [probe.to_dict() for probe in probes]})
-    if args.out is not None:
-        tell(f"The counts and the plot are in {args.out}.")
+    from qengine.backends.choice import choose_backend
+    from qengine.experiments.driver import Driver
+    from qengine.experiments.probe.experiment import ProbeExperiment
+
+    experiment = ProbeExperiment.of(engine, itertools.chain(*args.cycle), args.shots, args.reverse_drive)
+    given = {name: getattr(args, name) for name in ("scheduler", "yes", "retry")}
+    backend = choose_backend(
+        args.backend, args.device, args.qubits, simulated_only={"seed": args.seed}, **given
+    )
+    with running.folder_for(args, None) as out:
+        probes = Driver(experiment, backend, optional_path("out", out), args.seed).run()
+    present(probes, out, args)

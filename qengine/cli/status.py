@@ -2,6 +2,7 @@
 
 import argparse
 
+import qengine as qe
 from qengine.cli import options
 from qengine.cli.output import show
 
@@ -12,6 +13,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    from qengine.experiments.hardware import status
-
-    show(status(args.folder), args)
+    show(qe.status(args.folder), args)

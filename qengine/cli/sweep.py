@@ -6,11 +6,12 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 
-from qengine.cli import options
-from qengine.cli.output import print_json, tell
+import qengine as qe
+from qengine import defaults
+from qengine.cli import options, running
+from qengine.cli.judging import present
 from qengine.engines import KINDS
-from qengine.errors import RunError
-from qengine.experiments.sweep_grid import MAX_POINTS
+from qengine.experiments.sweep.grid import MAX_POINTS, axes
 
 
 def values(text: str, read: Callable[[str], float] = options.number) -> list[float]:
@@ -45,7 +46,7 @@ def values(text: str, read: Callable[[str], float] = options.number) -> list[flo
     return found
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
+def describe(parser: argparse.ArgumentParser) -> None:
     grid = parser.add_argument_group(
         "grid",
         "Each takes a list, as in 0.1,0.2, or a range START:STOP:COUNT, as in 0:1:11. What is left out is "
@@ -58,35 +59,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
     grid.add_argument("--p-lazy", type=values, metavar="P,P", help="probabilities of skipping the feedback")
     options.add_cycles(parser)
     options.add_shots(parser, 1000)
-    options.add_seed(parser)
+
+
+def described(args: argparse.Namespace) -> dict[str, object]:
+    axis, angles, lazies = axes(args.theta, args.p_jump, args.p_lazy)
+    engine, grid = KINDS[args.engine](p_jump=defaults.P_JUMP), {axis: angles, "p_lazy": lazies}
+    return {"engine": engine, "cycles": args.cycles, "shots": args.shots, "sweep": grid}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    describe(parser)
     options.add_analysis(parser)
-    options.add_backend(parser)
-    options.add_device(parser)
-    parser.add_argument(
-        "--out",
-        metavar="DIR",
-        help="a folder for the runs, the table and the plots (default: a new one under runs/; ibm needs one)",
-    )
-    options.add_scheduler(parser)
-    options.add_yes(parser)
-    parser.add_argument("--retry", action="store_true", help="send again the IBM jobs that were lost")
-    options.add_json(parser)
+    folder = "a folder for the runs, the table and the plots (default: a new one in runs/; ibm needs one)"
+    running.add_running(parser, ("aer", "fast", "ibm"), folder)
     parser.epilog = "The shots are those of each point. Without --ratio, the power is for a ratio of ln 4."
 
 
 def main(args: argparse.Namespace) -> None:
-    from qengine.experiments.sweep import sweep
-
-    # On IBM there is no default: repeating a command must lead to the same folder, or it would pay twice.
-    out = options.new_folder("sweep") if args.out is None and args.backend != "ibm" else args.out
-    names = "theta p_jump p_lazy cycles shots seed backend device qubits threshold ratio scheduler yes retry"
-    try:
-        found = sweep(KINDS[args.engine], out=out, **{name: getattr(args, name) for name in names.split()})
-    except (KeyboardInterrupt, RunError):
-        if args.out is None and out and out.exists():
-            tell(f"qengine: to finish the sweep, repeat the command with --out {out}")
-        raise
-    if args.json:
-        print_json(found.to_dict())
-    else:
-        print(f"{found}\n\nThe table, sweep.csv, and the plots are in {found.folder}.")
+    names = "theta p_jump p_lazy cycles shots seed backend device qubits scheduler yes retry"
+    given = {name: getattr(args, name) for name in names.split()}
+    given.update(options.analysis_from(args))
+    with running.folder_for(args, "sweep") as out:
+        found = qe.sweep(KINDS[args.engine], out=out, **given)
+    present(found, out, args)

@@ -1,1 +1,1 @@
-"""Whole jobs, which join the layers below: run, load, probe, sweep, and the hardware."""
+"""Experiments say which circuits they need and how to read the bits. One driver runs them all."""

@@ -7,38 +7,37 @@ from dataclasses import replace
 import numpy as np
 
 from qengine.engines.base import BaseEngine
-from qengine.files import PathLike
+from qengine.files import PathLike, as_path
 from qengine.records.origin import Origin
-from qengine.records.settings import run_settings
 from qengine.storage.batch import Batch
+from qengine.storage.folder import Folder
+from qengine.storage.settings import Settings
 
 
 def save_records(
     engine: BaseEngine, cycles: int, batches: Sequence[Batch], origin: Origin, path: PathLike
 ) -> None:
     """Write finished records. Saving the same ones again completes the folder, or changes nothing."""
-    from qengine.storage.folder import RunFolder
-
     shots = sum(batch.shots for batch in batches)
     if batches[-1].first_shot + batches[-1].shots != shots:
         origin = replace(origin, seed=None)  # the shots get new numbers, at which the seed gives others
-    more = {}
-    if origin.seed is None:  # with no seed, only their content tells two sets of records apart
+    settings = Settings.of(engine, cycles, origin.backend, origin.seed, origin.device)
+    if origin.seed is None:
         content = hashlib.sha256()
         for batch in batches:
             content.update(np.ascontiguousarray(batch.read()).data)
-        more["records"] = content.hexdigest()
-    settings = run_settings(engine, cycles, origin, **more)
-    with RunFolder.claim(path) as folder:
-        notes = folder.info.get("notes", list(origin.notes))
+        settings = replace(settings, records=content.hexdigest())
+    folder = Folder(as_path("out", path))
+    folder.check_free()
+    with folder.claimed():
+        folder.check_same(settings, shots)
+        notes = folder.notes if folder.started else origin.notes
         folder.begin(settings, shots, engine.circuit)
-        folder.update(notes=notes)
-        contents = folder.scan()
-        folder.set_aside(contents)
-        gaps, first = contents.gaps(shots), 0
+        folder.update(notes=list(notes))
+        gaps, first = folder.mended().gaps(shots), 0
         for batch in batches:
             for gap in gaps:
                 low, high = max(gap.start, first), min(gap.stop, first + batch.shots)
                 if low < high:
-                    folder.add_batch(low, batch.read()[low - first : high - first])
+                    folder.add(Batch.of(batch.read()[low - first : high - first], low))
             first += batch.shots

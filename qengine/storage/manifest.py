@@ -1,22 +1,24 @@
-"""JSON files that carry a format version and their own checksum, in folders with one writer."""
+"""JSON files that carry a format version and their own checksum."""
 
 import hashlib
 import json
 import platform
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from datetime import UTC, datetime
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from qengine import __version__
 from qengine.errors import InputError
-from qengine.files import PARTIAL, detect_encoding, make_folder, write_atomically
+from qengine.files import detect_encoding, write_atomically
 
-FORMAT = 1
+FORMAT = 2
 
-_LOCK = ".lock"
+#: An object as the JSON library reads and writes it.
+Json = dict[str, Any]
+
 _LIBRARIES = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numpy", "scipy", "numba")
 
 
@@ -24,27 +26,32 @@ class DamagedError(InputError):
     """A stored file is not as it was written."""
 
 
-def digest(content: Any) -> str:
+def digest(content: object) -> str:
     """The SHA-256 of a value's JSON, whatever the layout of the file that it was read from."""
     return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
-def provenance() -> dict[str, Any]:
+def provenance() -> Json:
     """When, and with which versions of the libraries."""
-    versions = {"qengine": __version__, "python": platform.python_version()}
+    return {"created": datetime.now(UTC).isoformat(timespec="seconds"), "versions": dict(versions())}
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {"qengine": __version__, "python": platform.python_version()}
     for library in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
-            versions[library] = metadata.version(library)
-    return {"created": datetime.now(UTC).isoformat(timespec="seconds"), "versions": versions}
+            found[library] = metadata.version(library)
+    return found
 
 
-def write_manifest(path: Path, content: dict[str, Any]) -> None:
+def write_manifest(path: Path, content: Json) -> None:
     body = {"format": FORMAT, **content}
     text = json.dumps(body | {"checksum": digest(body)}, indent=2, allow_nan=False)
     write_atomically(path, text + "\n")
 
 
-def read_manifest(path: Path) -> dict[str, Any]:
+def read_manifest(path: Path) -> Json:
     """What `write_manifest` was given."""
     try:
         raw = path.read_bytes()
@@ -66,7 +73,7 @@ def read_manifest(path: Path) -> dict[str, Any]:
     return content
 
 
-def read_with_copy(path: Path, copy: Path) -> tuple[dict[str, Any], list[str]]:
+def read_with_copy(path: Path, copy: Path) -> tuple[Json, list[str]]:
     """A manifest, or if it is damaged, its copy and a line that says so."""
     try:
         return read_manifest(path), []
@@ -75,63 +82,3 @@ def read_with_copy(path: Path, copy: Path) -> tuple[dict[str, Any], list[str]]:
             return read_manifest(copy), [f"{damage}. Its copy, {copy.name}, was read instead."]
         except DamagedError:
             raise damage from None
-
-
-def holds_any(folder: Path, *names: str) -> bool:
-    try:
-        return any((folder / name).exists() for name in names)
-    except OSError as error:
-        raise InputError(f"cannot use the folder {folder}: {error.strerror}") from None
-
-
-def check_grows(folder: Path, what: str, stored: int, shots: int) -> None:
-    """Refuse fewer shots than the folder's run or sweep has."""
-    if shots < stored:
-        raise InputError(
-            f"{folder} holds a {what} of {stored:,} shots, which can grow but not shrink "
-            f"to {shots:,}; use another folder"
-        )
-
-
-def holds_files(folder: Path) -> bool:
-    """Whether there is anything in a folder but hidden files and empty folders."""
-    try:
-        entries = folder.iterdir() if folder.is_dir() else ()
-        visible = (entry for entry in entries if not entry.name.startswith("."))
-        return any(not entry.is_dir() or holds_files(entry) for entry in visible)
-    except OSError as error:
-        raise InputError(f"cannot read the folder {folder}: {error.strerror}") from None
-
-
-@contextmanager
-def sole_writer(folder: Path) -> Iterator[None]:
-    """Create and lock a folder. The system drops the lock when its process dies, however it dies."""
-    from filelock import FileLock, Timeout
-
-    make_folder(folder)
-    lock = FileLock(folder / _LOCK, thread_local=False)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise InputError(
-            f"another process is writing to {folder}; wait for it, or use another folder"
-        ) from None
-    try:
-        for leftover in [*folder.glob(f".*{PARTIAL}"), *folder.glob(f"records/.*{PARTIAL}")]:
-            leftover.unlink(missing_ok=True)
-        yield
-    finally:
-        lock.release()
-
-
-def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
-    """In words, how two sets of settings differ."""
-    found = []
-    for key in dict.fromkeys([*wanted, *stored]):
-        old, new = stored.get(key), wanted.get(key)
-        if isinstance(old, dict) and isinstance(new, dict):
-            found += differences(old, new)
-        elif old != new:
-            short = all(not isinstance(value, dict | list) and len(str(value)) < 32 for value in (old, new))
-            found.append(f"{key} is {old} there and {new} here" if short else f"other {key}")
-    return found

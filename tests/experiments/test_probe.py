@@ -3,21 +3,31 @@
 import json
 import math
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import qengine as qe
-from qengine.experiments import probe as workflow
-from qengine.experiments.probe import Probe, probe_cycles
-from qengine.experiments.probe_circuits import count
+from qengine.backends import aer, simulation
+from qengine.experiments.driver import Driver
+from qengine.experiments.probe.experiment import MAX_TOTAL, ProbeExperiment
+from qengine.experiments.probe.result import Probe
 from qengine.model.program import execute, translate
-from qengine.report.probe_plot import probed_work
+from qengine.records.origin import Origin
+from qengine.report.plots.probe import probed_work
 from qengine.report.style import offscreen_figure
 from qengine.storage import manifest
+from qengine.storage.batch import Batch
+from qengine.storage.lock import sole_writer
 from tests.support import ENGINES, EXAGGERATED, LAZY, ROOT, ReversedDrive
 
 FIXTURE = ROOT / "tests" / "fixtures" / "probe-format-1"
+
+
+def probe_cycles(engine, cycles, shots, seed, device, **options):
+    backend = simulation.Simulation("aer", device, **options)
+    return Driver(ProbeExperiment.of(engine, cycles, shots, False), backend, None, seed).run()
 
 
 def near(estimate, value):
@@ -41,20 +51,21 @@ def no_pictures(monkeypatch):
 def exact_counts(monkeypatch):
     """In place of Aer, the density matrix of each whole circuit gives the counts of endless shots."""
 
-    def sample(request, built, readout, seed):
-        counts = []
-        for stop, circuit in zip(request.stops, built, strict=True):
-            ground = np.zeros((2**circuit.num_qubits,) * 2, complex)
-            ground[0, 0] = 1
-            program = translate(circuit, readout or [(0, 0)] * circuit.num_qubits)
-            total = np.zeros(5)
-            for (value, _), state in execute(program, {(0, ()): ground}).items():
-                bits = np.array([[value >> bit & 1 for bit in range(circuit.num_clbits)]], bool)
-                total += state.trace().real * np.array(count(request.engine, circuit, stop, bits))
-            counts.append(np.rint(1e14 * total).astype(int).tolist())
-        return counts
+    def exactly(work):
+        circuit, readout = work.simulator.circuit, work.simulator.readout
+        ground = np.zeros((2**circuit.num_qubits,) * 2, complex)
+        ground[0, 0] = 1
+        total = np.zeros(5)
+        for (value, _), state in execute(translate(circuit, readout), {(0, ()): ground}).items():
+            shot = Batch.of(np.array([list(value.to_bytes(2, "little"))], np.uint8))
+            total += state.trace().real * work.summarise(shot)["counts"]
+        return work.task, Batch(0, len(work.span), {"counts": np.rint(1e14 * total).astype(int)})
 
-    monkeypatch.setattr(workflow, "_sample", sample)
+    def unconverted(circuit, readout):
+        return SimpleNamespace(circuit=circuit, readout=readout, batch_shots=MAX_TOTAL)
+
+    monkeypatch.setattr(simulation, "AerBackend", unconverted)
+    monkeypatch.setattr(simulation._Work, "__call__", exactly)
 
 
 @pytest.mark.parametrize("kind", ENGINES)
@@ -125,14 +136,14 @@ def test_a_step_that_the_stopped_circuit_cannot_know_is_not_inferred(exact_count
 
 def test_the_error_bar_covers_the_truth_only_with_the_calibration_in_it():
     stored, rng, shots = manifest.read_manifest(FIXTURE / "probe.json"), np.random.default_rng(1), 2000
-    stored |= {"work_quantum": 1.0, "x_gate_error": 0.0, "settings": stored["settings"] | {"device": None}}
+    stored |= {"work_quantum": 1.0, "x_gate_error": 0.0}
     energies = {"before": 0.95, "after": 0.05, "ground": 0.0, "excited": 1.0}
     circuits = stored["cycles"]["2"]["counts"] | stored["calibration"]
     covered = []
     for _ in range(3000):
         for name, energy in energies.items():
             circuits[name].update(shots=shots, excited=rng.binomial(shots, 0.15 + 0.6 * energy))
-        probe = Probe(LAZY, stored, 2)
+        probe = Probe(LAZY, stored, 2, False, Origin())
         partial = math.sqrt(probe.counts["before"].variance + probe.counts["after"].variance) / 0.6
         misses = [probe.work.value - 0.9, probe.work.value - 0.9, probe.energy_after.value - 0.05]
         covered.append(
@@ -153,9 +164,8 @@ def test_no_two_circuits_or_seeds_share_a_stream(monkeypatch):
 
     monkeypatch.setattr(AerSimulator, "run", spy)
     first, _ = (probe_cycles(LAZY, [1, 2], 200, seed, None) for seed in (1, 2))
-    assert len(starts) == 12 and np.diff(sorted(starts)).min() > workflow.MAX_TOTAL
-    monkeypatch.setattr(workflow, "_BATCH_SHOTS", 150)
-    alone = qe.probe_energy(LAZY, 2, 200, 1)
+    assert len(starts) == 12 and np.diff(sorted(starts)).min() > MAX_TOTAL
+    (alone,) = probe_cycles(LAZY, [2], 200, 1, None, batch_shots=150)
     assert alone.counts == first[1].counts and starts[13] == starts[12] + 150
 
 
@@ -208,19 +218,47 @@ def test_a_folder_is_read_again_or_extended_and_refuses_all_else(tmp_path, no_pi
     seed = probe().origin.seed
     longer = probe(shots=150)
     assert longer.counts == probe(shots=150, seed=seed, out=None).counts
-    monkeypatch.delattr(workflow, "run_shots")
+    monkeypatch.delattr(aer, "run_shots")
     assert probe(shots=150).counts == longer.counts
     before = (tmp_path / "probe.json").read_bytes()
     others = [{"shots": 100}, {"cycle": 2}, {"seed": seed + 1}, {"reverse_drive": True}]
     for change in [*others, {"engine": ReversedDrive(p_jump=0.2, p_lazy=0.7)}]:
         with pytest.raises(qe.InputError, match="holds another probe"):
             probe(**{"shots": 150} | change)
-    with manifest.sole_writer(tmp_path), pytest.raises(qe.InputError, match="another process"):
+    with sole_writer(tmp_path), pytest.raises(qe.InputError, match="another process"):
         probe(shots=150)
     assert (tmp_path / "probe.json").read_bytes() == before
+    (tmp_path / "probe.backup").unlink()
     (tmp_path / "probe.json").rename(tmp_path / "thesis.tex")
     with pytest.raises(qe.InputError, match="holds other files"):
         probe()
+
+
+def test_an_interrupted_probe_goes_on_from_its_last_batch(tmp_path, no_pictures, monkeypatch):
+    calls, run_shots = [], aer.run_shots
+
+    def interrupted_once(*arguments, **options):
+        calls.append(None)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return run_shots(*arguments, **options)
+
+    monkeypatch.setattr(aer, "run_shots", interrupted_once)
+    with pytest.raises(KeyboardInterrupt):
+        qe.probe_energy(LAZY, 2, 100, seed=None, out=tmp_path)
+    with pytest.raises(qe.InputError, match="no finished probe"):
+        Probe.load(tmp_path)
+    resumed = qe.probe_energy(LAZY, 2, 100, seed=None, out=tmp_path)
+    assert len(calls) == 5 and resumed.counts == qe.probe_energy(LAZY, 2, 100, resumed.origin.seed).counts
+
+
+def test_a_cluster_gives_the_same_counts(qengine):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "protocol": "tcp", "processes": False, "dashboard_address": None}
+    command = "probe --cycle 2 --shots 50 --seed 1 --device example_chip --json"
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+        assert qengine(f"{command} --scheduler {cluster.scheduler_address}").json == qengine(command).json
+        assert cluster.workers[0].state.executed_count == 4
 
 
 def test_format_1_opens_and_damage_is_named(tmp_path):
@@ -236,7 +274,7 @@ def test_format_1_opens_and_damage_is_named(tmp_path):
     assert near(probe.work, probe.predicted_work)
     path = shutil.copytree(FIXTURE, tmp_path / "copy") / "probe.json"
     content = json.loads(path.read_text())
-    for change, words in [({"shots": 1}, "probe.json was altered"), ({"format": 2}, "newer")]:
+    for change, words in [({"shots": 1}, "probe.json was altered"), ({"format": 3}, "newer")]:
         path.write_text(json.dumps(content | change))
         with pytest.raises(qe.InputError, match=words):
             Probe.load(path.parent, cycle=2)

@@ -10,20 +10,22 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import qengine as qe
+from qengine.backends.fast import FastBackend
 from qengine.cli.sweep import values
-from qengine.experiments import sweep_result
-from qengine.experiments.sweep import Sweep
-from qengine.experiments.sweep_grid import Grid
+from qengine.experiments.sweep import result as sweep_result
+from qengine.experiments.sweep.experiment import SweepExperiment
+from qengine.experiments.sweep.result import Sweep
 from qengine.report.style import offscreen_figure
-from qengine.storage import manifest
-from qengine.storage.folder import RunFolder
-from tests.support import ROOT, NoFeedback
+from qengine.storage.lock import sole_writer
+from tests.support import LAZY, ROOT, NoFeedback
 
 FIXTURE = ROOT / "tests" / "fixtures" / "sweep-format-1"
 SMALL = {"p_jump": 0.2, "p_lazy": [0.3, 0.6, 0.9], "cycles": 8, "shots": 60, "seed": 1, "backend": "fast"}
@@ -44,8 +46,7 @@ def records(folder):
 
 @pytest.fixture(autouse=True)
 def _quick(monkeypatch):
-    """Drawing, and looking up the versions of the libraries, take longer than these sweeps."""
-    monkeypatch.setattr(manifest, "_LIBRARIES", ())
+    """Drawing takes longer than these sweeps."""
     monkeypatch.setattr(sweep_result, "_PLOTS", ())
 
 
@@ -137,7 +138,7 @@ def test_points_have_streams_of_their_own(tmp_path, backend):
 def test_a_point_depends_on_the_seed_and_on_no_other_point():
     whole, alone = sweep().table, sweep(p_lazy=0.6).table
     assert alone.iloc[0].equals(whole.iloc[1])
-    points = Grid.of(qe.Engine, None, np.linspace(0, 1, 20), np.linspace(0, 1, 20)).points
+    points = SweepExperiment.of(LAZY, 1, 1, None, np.linspace(0, 1, 20), np.linspace(0, 1, 20)).tasks()
     assert len({point.seed(seed) for point in points for seed in (1, 2)}) == 800
 
 
@@ -211,7 +212,7 @@ qe.sweep(**{SMALL | {"seed": None, "out": str(tmp_path / "killed")}!r})
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == -signal.SIGKILL
     with pytest.warns(UserWarning):
         partial = Sweep.load(tmp_path / "killed")
-    assert partial.table.p_lazy.tolist() == [0.3] and "1 of the 3 points" in partial.notes[0]
+    assert partial.table.p_lazy.tolist() == [0.3] and "2 of the 3 points" in partial.notes[-1]
     (kept,) = (tmp_path / "killed").rglob("*.npy")
     written = kept.stat().st_mtime_ns
     assert sweep(out=tmp_path / "killed", seed=None).seed == partial.seed
@@ -248,7 +249,7 @@ def test_other_settings_are_refused_and_change_nothing(unbroken, changes, words)
 def test_a_second_writer_and_foreign_files_are_refused(tmp_path, unbroken):
     before = files(unbroken)
     for held in (unbroken, unbroken / "p_jump-0.2_p_lazy-0.9"):
-        with manifest.sole_writer(held), pytest.raises(qe.InputError, match="another process is writing"):
+        with sole_writer(held), pytest.raises(qe.InputError, match="another process is writing"):
             sweep(out=unbroken, shots=100)
     assert files(unbroken) == before
     (tmp_path / "thesis.tex").touch()
@@ -269,7 +270,7 @@ def test_damage_is_named_and_mended(tmp_path, unbroken):
     with pytest.warns(UserWarning, match="sweep.json is damaged"):
         sweep(out=folder)
     assert records(folder) == records(unbroken) and not Sweep.load(folder).notes
-    (folder / "sweep.json").write_text(json.dumps({"format": 2}))
+    (folder / "sweep.json").write_text(json.dumps({"format": 3}))
     with pytest.raises(qe.InputError, match="newer"):
         sweep(out=folder)
 
@@ -331,11 +332,11 @@ def test_the_command_writes_the_table_and_the_plots(qengine, tmp_path, monkeypat
     assert table.net_work.tolist() == pytest.approx([point["net_work"] for point in result["points"]])
     assert (result["consistent"], result["simulated"], result["shots"], result["seed"]) == (True, True, 50, 1)
     assert all((folder / f"{name}.png").read_bytes().startswith(b"\x89PNG") for name in PLOTS)
-    assert RunFolder.open(folder / table.folder[3]).engine == qe.Engine(theta=math.pi / 2, p_lazy=1)
+    assert qe.load(folder / table.folder[3]).engine == qe.Engine(theta=math.pi / 2, p_lazy=1)
 
 
 def test_what_is_left_out_of_the_grid_has_a_default(qengine):
-    assert len(Grid.of(qe.Engine, None, None, None).points) == 18
+    assert len(SweepExperiment.of(LAZY, 1, 1, None, None, None).tasks()) == 18
     printed = qengine("sweep --theta pi/3 --backend fast --cycles 2 --shots 20").out
     assert "1 point of 20 shots" in printed and "\n1.0472  0.7 " in printed
 
@@ -350,13 +351,30 @@ def test_a_cluster_computes_the_same_records(qengine, tmp_path, unbroken):
     assert records(tmp_path / "s") == records(unbroken)
 
 
+def test_points_run_side_by_side_on_a_cluster(unbroken):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "protocol": "tcp", "processes": False, "dashboard_address": None}
+    together, sample = threading.Barrier(3, timeout=60), FastBackend.sample
+
+    def meet(*arguments):
+        together.wait()  # each point has one batch, so one point at a time would never get past this
+        return sample(*arguments)
+
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=3, **local) as cluster,
+        mock.patch.object(FastBackend, "sample", meet),
+    ):
+        found = sweep(scheduler=cluster.scheduler_address)
+    assert found.table.mean_work.tolist() == pytest.approx(Sweep.load(unbroken).table.mean_work.tolist())
+
+
 def test_format_1_opens():
     found = Sweep.load(FIXTURE)
     assert (found.seed, found.axis, found.table.p_lazy.tolist()) == (1, "p_jump", [0, 0.7])
     stored = pd.read_csv(FIXTURE / "sweep.csv")
     for column in ("seed", "shots", "mean_work", "first_passage", "power_theory"):
         assert found.table[column].tolist() == pytest.approx(stored[column].tolist(), rel=1e-12)
-    points = Grid.of(qe.Engine, None, 0.2, [0, 0.7]).points
+    points = SweepExperiment.of(LAZY, 1, 1, None, 0.2, [0, 0.7]).tasks()
     assert [point.seed(1) for point in points] == stored.seed.tolist()
 
 

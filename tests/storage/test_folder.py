@@ -7,7 +7,7 @@ import pytest
 from qiskit import qasm3
 
 import qengine as qe
-from qengine.storage.folder import RunFolder
+from qengine.storage.folder import Folder
 from tests.support import LAZY, ROOT, NoFeedback, symbols
 
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -51,7 +51,7 @@ def test_numpy_and_json_alone_read_a_folder(tmp_path):
     bits = np.unpackbits(packed, axis=1, count=2 * info["settings"]["cycles"], bitorder="little")
     assert (bits[:, 0::2] == records.outcomes).all()
     assert (bits[:, 1::2] == records.lazy).all()
-    assert (info["format"], info["settings"]["seed"]) == (1, records.seed)
+    assert (info["format"], info["settings"]["seed"]) == (2, records.seed)
     assert {"qengine", "qiskit", "qiskit-aer", "numpy"} <= set(info["versions"])
     assert qasm3.load(tmp_path / "circuit.qasm").count_ops() == LAZY.circuit(10).count_ops()
 
@@ -90,7 +90,7 @@ def test_a_folder_with_other_files_is_left_alone(tmp_path):
 
 def test_a_second_writer_is_refused_but_a_reader_is_not(tmp_path):
     run(tmp_path)
-    with RunFolder.claim(tmp_path):
+    with Folder(tmp_path).claimed():
         with pytest.raises(ValueError, match="another process"):
             run(tmp_path, shots=200)
         assert qe.load(tmp_path).shots == 100
@@ -164,9 +164,9 @@ def test_settings_saved_again_by_an_editor_are_no_damage(tmp_path):
 
 def test_a_newer_format_is_refused(tmp_path):
     run(tmp_path)
-    (tmp_path / "run.json").write_text('{"format": 2}')
+    (tmp_path / "run.json").write_text('{"format": 3}')
     for use in (qe.load, run):
-        with pytest.raises(ValueError, match=r"format version 2, which is newer.*upgrade"):
+        with pytest.raises(ValueError, match=r"format version 3, which is newer.*upgrade"):
             use(tmp_path)
 
 

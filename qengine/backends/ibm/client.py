@@ -1,16 +1,22 @@
 """The user's IBM Quantum account. Credentials are found by Qiskit's client; this package never sees them."""
 
+from __future__ import annotations
+
 import hashlib
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from qengine import checks
 from qengine.backends.ibm.errors import TransientError, explained
 from qengine.errors import InputError, RunError
 
+if TYPE_CHECKING:
+    from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService
 
-def runtime() -> Any:
+
+def runtime() -> ModuleType:
     """The module `qiskit_ibm_runtime`, which takes seconds to import."""
     return checks.require("qiskit_ibm_runtime", extra="ibm", purpose="running on IBM hardware")
 
@@ -23,16 +29,16 @@ def fingerprint(instance: str) -> str:
 class Account:
     """A `QiskitRuntimeService`, the user's own or Qiskit's default one, which logs in on first use."""
 
-    def __init__(self, service: Any = None) -> None:
+    def __init__(self, service: QiskitRuntimeService | None = None) -> None:
         if service is not None and not isinstance(service, runtime().QiskitRuntimeService):
             # Only the type is shown, since a token is a likely thing to be passed by mistake.
             kind = type(service).__name__
             raise InputError(f"service must be the QiskitRuntimeService of an IBM account, got a {kind}")
         self._given = service
-        self._backends: dict[str, tuple[Any, str]] = {}
+        self._backends: dict[str, tuple[IBMBackend, str]] = {}
 
     @cached_property
-    def service(self) -> Any:
+    def service(self) -> QiskitRuntimeService:
         if self._given is not None:
             return self._given
         client = runtime()
@@ -50,7 +56,7 @@ class Account:
             "Use the account that submitted them"
         )
 
-    def backend(self, name: str) -> tuple[Any, str]:
+    def backend(self, name: str) -> tuple[IBMBackend, str]:
         """A backend that is online, and the `fingerprint` of the instance that its jobs will go to.
 
         The Sampler looks its backend up again by name, so that instance is the client's own choice.
@@ -59,7 +65,7 @@ class Account:
             self._backends[name] = self._find(name), fingerprint(self.service.active_instance())
         return self._backends[name]
 
-    def _find(self, name: str) -> Any:
+    def _find(self, name: str) -> IBMBackend:
         service = self.service
         with explained(f"open {name}"):
             matches = service.backends(name)

@@ -64,10 +64,12 @@ def _translate(error: Exception, action: str) -> RunError:
     return RunError(f"could not {action}: {one_line(getattr(error, 'message', None) or error)}")
 
 
-def advice(ledger: Ledger) -> list[str]:
+def advice(ledger: Ledger, circuit: int | None = None) -> list[str]:
     """A line for each job that gave no shots, or was paid for twice: what happened, and what to do."""
     lines = []
     for number, job in ledger.numbered():
+        if circuit is not None and circuit not in job.circuits:
+            continue
         name = f"Job {number} ({job.id})" if job.id else f"Job {number}"
         if job.state in LOST:
             lines.append(f"{name} {_fate(job, ledger.command)}.")

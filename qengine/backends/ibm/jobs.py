@@ -5,19 +5,25 @@ request leaves, the request carries a tag that the ledger can reproduce, and no 
 again until a search for that tag has come back empty.
 """
 
+from __future__ import annotations
+
 import json
 import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from qengine.backends.ibm.client import Account, fingerprint, runtime
 from qengine.backends.ibm.errors import TIME_OUT_CODE, RateLimitError, explained, one_line
 from qengine.backends.ibm.ledger import TO_SEND, UNDER_WAY, Job, Ledger, State
 from qengine.errors import InputError, RunError
 from qengine.storage.manifest import FORMAT
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+    from qiskit_ibm_runtime import Batch, IBMBackend, RuntimeJobV2
 
 #: The pauses between searches for an unconfirmed job, which IBM may list late.
 SEARCH_PAUSES = (2.0, 8.0, 20.0)
@@ -51,21 +57,21 @@ def settle(ledger: Ledger, account: Account) -> None:
     ledger.save()
 
 
-def _search(ledger: Ledger, account: Account) -> list[Any]:
+def _search(ledger: Ledger, account: Account) -> list[RuntimeJobV2]:
     """The jobs with the ledger's tag, oldest first."""
     instance = account.instance(ledger.instance)
     with explained("list the jobs"):
         return account.service.jobs(limit=None, job_tags=[ledger.tag], instance=instance)[::-1]
 
 
-def look_up(account: Account, job_id: str) -> Any:
+def look_up(account: Account, job_id: str) -> RuntimeJobV2 | None:
     """The client's object for a job, or None if IBM knows no such job."""
     with explained(f"look up job {job_id}"), suppress(runtime().RuntimeJobNotFound):
         return account.service.job(job_id)
     return None
 
 
-def _update(ledger: Ledger, number: int, job: Job, listed: list[Any], account: Account) -> None:
+def _update(ledger: Ledger, number: int, job: Job, listed: list[RuntimeJobV2], account: Account) -> None:
     copies = {
         remote.job_id(): remote
         for remote in listed
@@ -89,7 +95,7 @@ def _update(ledger: Ledger, number: int, job: Job, listed: list[Any], account: A
         ledger.save()
 
 
-def _state(remote: Any) -> tuple[State, str | None]:
+def _state(remote: RuntimeJobV2) -> tuple[State, str | None]:
     with explained(f"read the state of job {remote.job_id()}"):
         state = _STATES.get(remote.status(), State.QUEUED)
         if state != State.FAILED:
@@ -103,7 +109,7 @@ def _state(remote: Any) -> tuple[State, str | None]:
         return state, one_line(remote.error_message().partition("\n")[2])
 
 
-def _stop(remote: Any) -> State:
+def _stop(remote: RuntimeJobV2) -> State:
     """Cancel a job, which may have ended in the meantime, and give its state."""
     with explained(f"cancel job {remote.job_id()}"), suppress(runtime().RuntimeInvalidStateError):
         remote.cancel()
@@ -111,7 +117,7 @@ def _stop(remote: Any) -> State:
 
 
 @contextmanager
-def execution_mode(backend: Any, jobs: int) -> Iterator[Any]:
+def execution_mode(backend: IBMBackend, jobs: int) -> Iterator[IBMBackend | Batch]:
     """What `send` takes as `mode`: the backend itself for one job, and a Batch for several."""
     if jobs <= 1:
         yield backend
@@ -126,7 +132,7 @@ def execution_mode(backend: Any, jobs: int) -> Iterator[Any]:
             batch.close()
 
 
-def send(ledger: Ledger, account: Account, mode: Any) -> None:
+def send(ledger: Ledger, account: Account, mode: IBMBackend | Batch) -> None:
     """Send the jobs that are still to be sent. This is the only function that spends QPU time."""
     ledger.save()
     for number, job in ledger.numbered(*TO_SEND):
@@ -143,7 +149,7 @@ def send(ledger: Ledger, account: Account, mode: Any) -> None:
                 time.sleep(pause)
 
 
-def _request(ledger: Ledger, number: int, job: Job, account: Account, mode: Any) -> None:
+def _request(ledger: Ledger, number: int, job: Job, account: Account, mode: IBMBackend | Batch) -> None:
     from qiskit_ibm_runtime.executor_sampler import Sampler
 
     circuits = [ledger.circuits[index] for index in job.circuits]
@@ -214,13 +220,13 @@ def rebuild(folder: Path, job_id: str, account: Account) -> Ledger:
     return ledger
 
 
-def _number(ledger: Ledger, remote: Any) -> int:
+def _number(ledger: Ledger, remote: RuntimeJobV2) -> int:
     """The number of a job in its ledger, read from its tags; 0 if they were taken off."""
     found = re.search(rf"{ledger.tag}-(\d+)", " ".join(remote.tags or ()))
     return int(found[1]) if found else 0
 
 
-def _read_input(folder: Path, remote: Any) -> tuple[Ledger, int, list[Any]]:
+def _read_input(folder: Path, remote: RuntimeJobV2) -> tuple[Ledger, int, list[QuantumCircuit]]:
     """The ledger that a job was sent from, its number there, and its circuits."""
     with explained(f"read the input of job {remote.job_id()}"):
         inputs = remote.inputs

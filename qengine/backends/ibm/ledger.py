@@ -8,21 +8,25 @@ import secrets
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
 from qengine.backends.ibm.limits import JobSize
+from qengine.devices.device import Device
 from qengine.errors import InputError, RunError
-from qengine.files import make_folder, write_atomically
+from qengine.files import write_atomically
 from qengine.storage import manifest
+from qengine.storage.folder import Folder
+from qengine.storage.lock import sole_writer
+from qengine.storage.manifest import Json
+from qengine.storage.settings import Settings
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -82,13 +86,13 @@ class Ledger:
     #: `client.fingerprint` of the instance.
     instance: str
     #: Whatever the owner needs to make sense of the bits, as JSON. It also travels with each job.
-    about: dict[str, Any]
+    about: Json
     jobs: list[Job] = field(default_factory=list)
     #: Random, so that two folders with the same settings are two experiments.
     tag: str = field(default_factory=lambda: f"qe-{secrets.token_hex(7)}")
     circuits_sha256: str | None = None
     _circuits: list[QuantumCircuit] | None = field(default=None, repr=False)
-    _on_disk: dict[str, Any] | None = field(default=None, repr=False)
+    _on_disk: Json | None = field(default=None, repr=False)
 
     @classmethod
     def find(cls, folder: Path) -> Ledger | None:
@@ -102,20 +106,6 @@ class Ledger:
         ledger._on_disk = ledger.to_dict()
         return ledger
 
-    @property
-    def command(self) -> str:
-        """The command that sent these jobs, and that a user repeats to go on with them."""
-        if (self.folder.parent / "sweep.json").exists():
-            return "sweep"
-        return str(self.about["settings"].get("experiment", "submit"))
-
-    @property
-    def next_step(self) -> str:
-        """How the results are got."""
-        if self.command == "submit":
-            return f"qengine fetch {self.folder}"
-        return f"the same qengine {self.command} command"
-
     @classmethod
     def read(cls, folder: Path) -> Ledger:
         if ledger := cls.find(folder):
@@ -126,7 +116,42 @@ class Ledger:
         )
 
     @classmethod
-    def from_dict(cls, folder: Path, stored: dict[str, Any]) -> Ledger:
+    def all_for(cls, folder: Path) -> list[Ledger]:
+        """A folder's own, those of the points of a sweep of format 1, or that of the folder around it."""
+        inner = [cls.read(path.parents[1]) for path in sorted(folder.glob(f"*/{SUBFOLDER}/jobs.json"))]
+        if inner and Folder(folder, "sweep").started:
+            return inner
+        around = (
+            None if cls.find(folder) or not Folder(folder).started else cls.find(folder.absolute().parent)
+        )
+        return [around or cls.read(folder)]
+
+    @property
+    def settings(self) -> Settings:
+        return Settings.from_dict(self.about["settings"])
+
+    def device(self, circuit: int) -> Device:
+        """The qubits that a circuit runs on, as they were calibrated at the first submission."""
+        return Device.from_dict(self.about.get("other_devices", {}).get(str(circuit), self.about["device"]))
+
+    @property
+    def home(self) -> Path:
+        """The folder of the whole experiment. In format 1, each point of a sweep has a ledger."""
+        return self.folder.parent if (self.folder.parent / "sweep.json").exists() else self.folder
+
+    @property
+    def command(self) -> str:
+        """The command that a user repeats to send these jobs again."""
+        return str(
+            self.about["settings"].get("experiment", "submit" if self.home == self.folder else "sweep")
+        )
+
+    @property
+    def next_step(self) -> str:
+        return f"qengine fetch {self.home}"
+
+    @classmethod
+    def from_dict(cls, folder: Path, stored: Json) -> Ledger:
         jobs = [Job(**job | {"state": State(job["state"])}) for job in stored["jobs"]]
         return cls(folder, jobs=jobs, **{key: value for key, value in stored.items() if key != "jobs"})
 
@@ -140,21 +165,15 @@ class Ledger:
     @contextmanager
     def held(self) -> Iterator[None]:
         """Lock the folder, provided that no other command has written since this ledger was read."""
-        make_folder(self.folder / SUBFOLDER)
         with self._lock():
             current = self.find(self.folder)
             if (current and current._on_disk) != self._on_disk:
                 raise RunError(f"another command has just changed {self.folder}. Run this one again")
             yield
 
-    @contextmanager
-    def _lock(self) -> Iterator[None]:
-        try:
-            lock = FileLock(self.path(".lock")).acquire(timeout=LOCK_SECONDS)
-        except Timeout:
-            raise RunError(f"another command is using {self.folder}. Try again when it has ended") from None
-        with lock:
-            yield
+    def _lock(self) -> AbstractContextManager[None]:
+        busy = RunError(f"another command is using {self.folder}. Try again when it has ended")
+        return sole_writer(self.folder / SUBFOLDER, patience=LOCK_SECONDS, busy=busy)
 
     def path(self, name: str) -> Path:
         return self.folder / SUBFOLDER / name
@@ -166,21 +185,16 @@ class Ledger:
         """The jobs in these states, or all, with their numbers, which count from 1."""
         return [(n, job) for n, job in enumerate(self.jobs, 1) if not states or job.state in states]
 
-    def shots(self, *states: State) -> int:
-        """The shots of the first circuit in the jobs that are in these states, or in all."""
-        return sum(job.shots for _, job in self.numbered(*states) if 0 in job.circuits)
+    def shots(self, *states: State, circuit: int = 0) -> int:
+        """The shots of a circuit in the jobs that are in these states, or in all."""
+        return sum(job.shots for _, job in self.numbered(*states) if circuit in job.circuits)
 
     @property
     def all_fetched(self) -> bool:
         """Then there is nothing left to ask IBM."""
         return all(job.state == State.FETCHED for job in self.jobs)
 
-    def tally(self) -> str:
-        """Such as "2 jobs queued, 1 job done"."""
-        counts = Counter(job.state for job in self.jobs)
-        return ", ".join(f"{count} job{'s' * (count > 1)} {state}" for state, count in counts.items())
-
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         head = {key: getattr(self, key) for key in ("tag", "backend", "instance", "circuits_sha256", "about")}
         return head | {"jobs": [asdict(job) for job in self.jobs]}
 
@@ -216,7 +230,7 @@ class Ledger:
 
     def write_bits(self, number: int, bits: dict[int, NDArray[np.bool_]]) -> None:
         """Store, for each circuit of a job, an array (shots, clbits) that has clbit i in column i."""
-        arrays: dict[str, Any] = {}
+        arrays: Json = {}
         for circuit, table in bits.items():
             arrays[f"circuit{circuit}"] = np.packbits(table, axis=1, bitorder="little")
             arrays[f"clbits{circuit}"] = table.shape[1]
@@ -239,3 +253,9 @@ class Ledger:
                 }
         except (FileNotFoundError, EOFError, ValueError, KeyError, zipfile.BadZipFile, zlib.error):
             return None
+
+
+def tally(ledgers: Iterable[Ledger]) -> str:
+    """Such as "2 jobs queued, 1 job done"."""
+    counts = Counter(job.state for ledger in ledgers for job in ledger.jobs)
+    return ", ".join(f"{count} job{'s' * (count > 1)} {state}" for state, count in counts.items())

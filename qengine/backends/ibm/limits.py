@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from qengine import checks
 from qengine.devices.calibration import MID_CIRCUIT_MEASURE
@@ -23,6 +23,7 @@ from qengine.errors import InputError
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
+    from qiskit.circuit import CircuitInstruction, Clbit
 
 # From IBM's guides "Job limits", "Execute dynamic circuits", "Workload usage" and "Maximum execution time".
 MAX_OPERAND_BITS = 32
@@ -81,15 +82,22 @@ def check_feed_forward(device: Device) -> None:
         )
 
 
-def check_cycles(cycle: Cycle, cycles: int) -> None:
-    """Refuse too long a run from one cycle, before any time is spent on building it."""
-    one = cycle.repeat(1)
-    check_control_flow(one)
-    share = _broadcast_share(one)
-    if cycles * share > 1:
+def check_cycles(lengths: Sequence[tuple[Cycle, int]]) -> None:
+    """Refuse circuits that are too long from one cycle of each, given with the number of its repeats."""
+    jobs = Fraction(0)
+    for cycle, cycles in lengths:
+        check_control_flow(one := cycle.repeat(1))
+        share = _broadcast_share(one)
+        if cycles * share > 1:
+            raise InputError(
+                f"cycles must be at most {math.floor(1 / share):,} on IBM hardware, where a job has room for "
+                f"only so many conditions, got {cycles:,}. More shots of a shorter run would fit"
+            )
+        jobs += cycles * share
+    if jobs > MAX_JOBS:
         raise InputError(
-            f"cycles must be at most {math.floor(1 / share):,} on IBM hardware, where a job has room for "
-            f"only so many conditions, got {cycles:,}. More shots of a shorter run would fit"
+            f"these {len(lengths):,} circuits need more than {MAX_JOBS} jobs; "
+            f"about {math.floor(len(lengths) * MAX_JOBS / jobs):,} of that length would fit"
         )
 
 
@@ -247,7 +255,7 @@ def _instructions(circuit: QuantumCircuit) -> int:
     return _INITIALISATION + max(counts.values(), default=0)
 
 
-def _condition_bits(instruction: Any) -> set[Any]:
+def _condition_bits(instruction: CircuitInstruction) -> set[Clbit]:
     from qiskit.circuit.controlflow import condition_resources
 
     resources = condition_resources(instruction.operation.condition)

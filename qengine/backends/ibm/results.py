@@ -1,8 +1,10 @@
 """Bring the bits of finished jobs into their folder."""
 
+from __future__ import annotations
+
 import json
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,11 @@ from qengine.backends.ibm.jobs import look_up
 from qengine.backends.ibm.ledger import Job, Ledger, State
 from qengine.errors import RunError
 from qengine.files import write_atomically
+from qengine.storage.manifest import Json
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+    from qiskit.primitives import DataBin
 
 
 def forget_damaged(ledger: Ledger) -> None:
@@ -38,7 +45,7 @@ def _download(ledger: Ledger, number: int, job: Job, account: Account) -> None:
     remote = look_up(account, str(job.id))
     with explained(f"read the result of job {job.id}"):
         result = remote and remote.result()
-        if not result:
+        if not remote or not result:
             job.state = State.MISSING
             ledger.save()
             return
@@ -58,7 +65,7 @@ def _download(ledger: Ledger, number: int, job: Job, account: Account) -> None:
     ledger.save()
 
 
-def _clbits(circuit: Any, registers: Any, shots: int) -> NDArray[np.bool_]:
+def _clbits(circuit: QuantumCircuit, registers: DataBin, shots: int) -> NDArray[np.bool_]:
     """An array (shots, clbits). Registers are taken by name, so their order in the result is no matter."""
     table = np.zeros((shots, circuit.num_clbits), dtype=np.bool_)
     for register in circuit.cregs:
@@ -69,7 +76,7 @@ def _clbits(circuit: Any, registers: Any, shots: int) -> NDArray[np.bool_]:
     return table
 
 
-def _of_used_qubits(properties: dict[str, Any], ledger: Ledger) -> dict[str, Any]:
+def _of_used_qubits(properties: Json, ledger: Ledger) -> Json:
     """IBM's calibration at the time that a job ran, which may be days after it was submitted."""
     used = {c.find_bit(qubit).index for c in ledger.circuits for step in c.data for qubit in step.qubits}
     return {

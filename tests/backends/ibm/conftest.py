@@ -1,7 +1,5 @@
 """Every test in this folder runs with IBM's client pointed at a loopback server, and nowhere else."""
 
-from functools import cache
-from importlib import metadata
 from types import SimpleNamespace
 
 import pytest
@@ -9,11 +7,6 @@ import pytest
 import qengine as qe
 from qengine.cli import main
 from tests.backends.ibm.guard import Guard, environment
-
-# Looking up the libraries' versions for each of a hundred run folders would take seconds.
-_VERSIONS = SimpleNamespace(
-    version=cache(metadata.version), PackageNotFoundError=metadata.PackageNotFoundError
-)
 
 
 @pytest.fixture(scope="session")
@@ -47,7 +40,6 @@ def server(_server, _guard, tmp_path_factory, monkeypatch):
     # Each login would spend 0.1 s on reading certificates, of which plain HTTP needs none.
     monkeypatch.setattr("ssl.SSLContext.load_verify_locations", lambda *arguments, **keywords: None)
     monkeypatch.setattr("requests.sessions.get_environ_proxies", lambda *arguments, **keywords: {})
-    monkeypatch.setattr("qengine.storage.manifest.metadata", _VERSIONS)
     monkeypatch.setattr(_guard, "port", _server.port)
     return _server
 
@@ -62,7 +54,7 @@ def pauses(monkeypatch):
         assert len(pauses.lengths) < 200, "waiting for ever"
         pauses.meanwhile()
 
-    for module in ("backends.ibm.jobs", "experiments.hardware_jobs"):
+    for module in ("backends.ibm.jobs", "backends.ibm.hardware"):
         monkeypatch.setattr(f"qengine.{module}.time", SimpleNamespace(sleep=sleep))
     return pauses
 

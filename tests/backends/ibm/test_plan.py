@@ -7,8 +7,10 @@ import sys
 import pytest
 
 import qengine as qe
+from qengine.backends.base import Task
+from qengine.backends.ibm.circuits import check_tasks
 from qengine.devices.device import Device
-from qengine.experiments.plan import hardware_cycle
+from tests.backends.ibm import chips
 
 ENGINE = qe.Engine(p_jump=0.2, p_lazy=0.7)
 
@@ -57,7 +59,7 @@ def test_more_noise_needs_fewer_shots_to_be_seen():
 def test_the_length_that_a_refusal_names_fits_and_one_more_does_not():
     with pytest.raises(qe.InputError, match=r"at most 2,145.*got 2,146"):
         qe.plan(ENGINE, cycles=2146, shots=1, device="ibm_fez")
-    assert hardware_cycle(ENGINE, 2145).qubits == 2
+    check_tasks([Task("", ENGINE, 2145, 1)])
 
 
 def test_an_engine_that_breaks_a_rule_is_refused_by_plan_and_by_submit(server, submit):
@@ -73,3 +75,27 @@ def test_an_engine_that_breaks_a_rule_is_refused_by_plan_and_by_submit(server, s
     with pytest.raises(qe.InputError, match="no 'reset' in the body"):
         submit(engine)
     assert not server.requests
+
+
+def test_a_probe_and_a_sweep_are_planned_as_they_are_submitted(server, command, tmp_path):
+    server.chips["ibm_kingston"] = chips.snapshot("kingston")
+    for words, circuits in (("probe --cycle 1:3", 8), ("sweep --p-lazy 0:1:3 --cycles 4", 3)):
+        options = [*words.split(), "--shots", 500, "--device", "ibm_kingston", "--json"]
+        planned = json.loads(command("plan", *options).out)
+        sent = json.loads(command("submit", *options, "--yes", "--out", tmp_path / str(circuits)).out)
+        assert (planned["experiment"], planned["circuits"]) == (words.split()[0], circuits)
+        assert [job["estimated_seconds"] for job in sent["jobs"]] == [pytest.approx(planned["qpu_seconds"])]
+        assert len(server.jobs[-1].circuits) == circuits and "error bar" in command("plan", *options[:-1]).out
+
+
+@pytest.mark.parametrize(
+    "what",
+    [
+        {"probe": 2, "cycles": 3},
+        {"sweep": {"cycles": [1]}, "cycles": 3},
+        {"reverse_drive": True, "cycles": 3},
+    ],
+)
+def test_arguments_of_two_experiments_are_refused(what):
+    with pytest.raises(qe.InputError, match=next(iter(what))):
+        qe.plan(ENGINE, shots=1, device="ibm_fez", **what)

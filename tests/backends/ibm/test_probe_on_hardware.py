@@ -5,7 +5,6 @@ import json
 import pytest
 
 import qengine as qe
-from qengine.experiments.probe import Probe
 from tests.backends.ibm.server import FAILED
 from tests.support import ENGINES, LAZY
 
@@ -63,7 +62,7 @@ def test_an_interrupted_probe_goes_on_and_is_later_read_with_no_account(server, 
     found = probe(yes=False)
     assert len(server.live_jobs) == 1
     asked = len(server.requests)
-    assert probe(yes=False).to_dict() == found.to_dict() == Probe.load(out).to_dict()
+    assert probe(yes=False).to_dict() == found.to_dict() == qe.Probe.load(out).to_dict()
     for other in ({"cycle": 3}, {"reverse_drive": True}, {"backend": "aer", "device": None}):
         with pytest.raises(qe.InputError, match="use another folder"):
             probe(**other)
@@ -78,3 +77,16 @@ def test_a_failed_job_is_sent_again_only_on_request(server, probe):
             probe()
     server.on_job = lambda job: None
     assert len(server.jobs) == 1 and probe(retry=True).shots == 40 and len(server.jobs) == 2
+
+
+def test_a_probe_is_submitted_today_and_fetched_next_week(server, command, out, tmp_path):
+    sent = qe.submit(LAZY, probe=[1, 2], shots=40, device="ibm_small", out=out, yes=True)
+    assert f"qengine fetch {out}" in sent.notes[-1]
+    with pytest.raises(qe.RunError, match="Fetch again later"):
+        qe.fetch(out)
+    server.work()
+    fetched = json.loads(command("fetch", out, "--json").out)
+    assert [probe["cycle"] for probe in fetched["probes"]] == [1, 2]
+    assert json.loads(command("analyze", out, "--json").out) == fetched
+    rebuilt = qe.fetch(tmp_path / "new", job=server.jobs[0].id)
+    assert [probe.to_dict() for probe in rebuilt] == fetched["probes"]

@@ -46,6 +46,12 @@ def test_more_shots_pay_only_for_the_rest(server, released, out, name, state):
     assert set(grown.table["shots"] if name == "sweep" else [grown.shots]) == {cases.GROWN}
 
 
+@pytest.mark.parametrize("name", cases.HARDWARE)
+def test_fetch_serves_each_kind(released, out, name):
+    expected = released(name, "pending")
+    assert cases.content(qe.fetch(out)) == expected
+
+
 def test_a_lost_run_is_rebuilt_from_its_job(server, released, tmp_path):
     expected = released("run", "pending")
     assert cases.content(qe.fetch(tmp_path / "new", job=server.jobs[0].id)) == expected

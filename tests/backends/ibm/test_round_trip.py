@@ -8,11 +8,6 @@ import pytest
 from qiskit import qpy
 
 import qengine as qe
-from qengine.backends.ibm.client import Account
-from qengine.experiments.hardware import fetch_run, prepare_run, run_on_hardware, send_runs
-from qengine.experiments.hardware_confirm import confirm
-from qengine.experiments.hardware_jobs import Experiment, Site, collect, fetched_bits, prepare, send
-from qengine.experiments.plan import hardware_cycle
 from tests.backends.ibm import chips
 from tests.backends.ibm.guard import INSTANCE, TOKEN
 
@@ -201,36 +196,5 @@ def test_waiting_outlasts_server_errors_and_leaves_the_folder_free(server, out, 
             server.work()
 
     pauses.meanwhile = meanwhile
-    assert run_on_hardware(ENGINE, cycles=2, shots=5, device="ibm_small", out=out, yes=True).shots == 5
+    assert qe.run(ENGINE, backend="ibm", cycles=2, shots=5, device="ibm_small", out=out, yes=True).shots == 5
     assert len(pauses.lengths) == 4 and pauses.lengths == sorted(pauses.lengths)
-
-
-def test_many_runs_share_one_estimate_and_one_batch(server, tmp_path, capsys):
-    site = Site("ibm_small", None, Account())
-    folders = {p_lazy: tmp_path / str(p_lazy) for p_lazy in (0, 1)}
-    orders = [prepare_run(ENGINE.replace(p_lazy=p), 2, 10, folder, site) for p, folder in folders.items()]
-    assert not server.jobs and not any(folder.exists() for folder in folders.values())
-    confirm(orders, site.account, yes=True)
-    send_runs(orders, site.account)
-    assert capsys.readouterr().err.count("2 jobs of 10 shots") == 1
-    assert [job.payload["session_id"] for job in server.jobs] == ["batch0"] * 2
-    server.work()
-    assert [fetch_run(folder, site.account).lazy.mean() for folder in folders.values()] == [0, 1]
-
-
-def test_any_circuits_can_take_the_same_steps(server, out):
-    def circuits(lowered):
-        flipped = lowered.cycle.preparation.copy_empty_like()
-        flipped.x(1)
-        flipped.measure([0, 1], [0, 1])
-        return [flipped, lowered.cycle.repeat(2)]
-
-    site = Site("ibm_small", None, Account())
-    experiment = Experiment(out, {"purpose": "test"}, hardware_cycle(ENGINE, 2), circuits, shots=7)
-    send([prepare(experiment, site, shots_per_job=4)], site.account)
-    server.work()
-    flipped, run = fetched_bits(collect(out, site.account))
-    assert flipped.tolist() == [[False, True]] * 7 and run.shape == (7, 4)
-    assert [len(job.circuits) for job in server.jobs] == [2, 2]
-    with pytest.raises(qe.InputError, match="not a run of an engine"):
-        qe.fetch(out)

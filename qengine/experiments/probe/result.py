@@ -4,25 +4,23 @@ from __future__ import annotations
 
 import html
 import math
-import os
 import textwrap
 from dataclasses import asdict, dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from qengine.analysis.estimate import Estimate
-from qengine.engines.base import BaseEngine, engine_from_dict, engine_to_dict
+from qengine.engines.base import BaseEngine, engine_to_dict
 from qengine.errors import InputError
 from qengine.files import PathLike, as_path
-from qengine.records.settings import stored_origin
-from qengine.report.probe_plot import probed_work
-from qengine.storage.manifest import read_manifest
+from qengine.records.origin import Origin
+from qengine.report.plots.probe import probed_work
+from qengine.storage.folder import Folder
+from qengine.storage.manifest import Json
 from qengine.tables import figure, html_table, text_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MANIFEST = "probe.json"
 #: The readout must tell 1 from 0 by this many standard errors, or dividing by its contrast is not safe.
 MIN_CONTRAST = 5.0
 #: In units of the gap. A smaller work quantum is the round-off of θ = 0 or π.
@@ -58,11 +56,12 @@ class Probe:
     What the data cannot tell is NaN, and `notes` says why.
     """
 
-    def __init__(self, engine: BaseEngine, stored: dict[str, Any], cycle: int) -> None:
-        """`stored` is the content of probe.json."""
-        settings, entry = stored["settings"], stored["cycles"][str(cycle)]
-        self.engine, self.cycle, self.reverse_drive = engine, cycle, bool(settings["reverse_drive"])
-        self.origin = stored_origin(stored)
+    def __init__(
+        self, engine: BaseEngine, stored: Json, cycle: int, reverse_drive: bool, origin: Origin
+    ) -> None:
+        """`stored` holds the counts of all cycles that were probed together, as probe.json does."""
+        self.engine, self.cycle, self.reverse_drive, self.origin = engine, cycle, reverse_drive, origin
+        self._stored, entry = stored, stored["cycles"][str(cycle)]
         #: By circuit: "before", "after", "ground" and "excited".
         self.counts = {name: Counts(**one) for name, one in (entry["counts"] | stored["calibration"]).items()}
         self.shots = min(counts.shots for counts in self.counts.values())
@@ -79,16 +78,12 @@ class Probe:
     @classmethod
     def load(cls, folder: PathLike, *, cycle: int | None = None) -> Probe:
         """A stored probe. It needs no account. Give `cycle` if the folder holds several."""
-        path = as_path("folder", folder)
-        stored = read_probes(path)
-        if stored is None:
+        probes = {probe.cycle: probe for probe in load_probes(folder)}
+        if cycle not in probes and (cycle is not None or len(probes) > 1):
             raise InputError(
-                f"{path} holds no finished probe: it has no {MANIFEST}. If one was begun, repeat its command"
+                f"cycle must be one of those in {folder}, which are {list(probes)}, got {cycle!r}"
             )
-        cycles = stored["settings"]["probed_cycles"]
-        if cycle not in cycles and (cycle is not None or len(cycles) > 1):
-            raise InputError(f"cycle must be one of those in {path}, which are {cycles}, got {cycle!r}")
-        return cls(engine_from_dict(stored["settings"]["engine"]), stored, int(cycle or cycles[0]))
+        return probes[cycle or min(probes)]
 
     @property
     def simulated(self) -> bool:
@@ -159,7 +154,7 @@ class Probe:
         """The measured work beside the inferred work."""
         return probed_work(self, ax=ax)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         device = self.origin.device
         return {
             "engine": engine_to_dict(self.engine),
@@ -241,11 +236,17 @@ _MEASURED = {
 }
 
 
-def read_probes(folder: Path) -> dict[str, Any] | None:
-    """The content of a folder's probe.json, or None if it has none."""
-    if not os.path.isfile(folder / MANIFEST):  # noqa: PTH113 - Path.is_file raises on a name too long
-        return None
-    stored = read_manifest(folder / MANIFEST)
-    if "calibration" not in stored:
-        raise InputError(f"{folder / MANIFEST} does not describe a probe")
-    return stored
+def load_probes(path: PathLike) -> list[Probe]:
+    folder = Folder(as_path("folder", path), "probe")
+    if "calibration" not in folder.stored:
+        raise InputError(
+            f"{folder.path} holds no finished probe. If one was begun, repeat its command, or fetch its jobs"
+        )
+    settings = folder.settings
+    engine, reverse = settings.built_engine(), settings.design["reverse_drive"]
+    origin = Origin(settings.backend, settings.seed, settings.device, folder.notes)
+    return [Probe(engine, folder.stored, t, reverse, origin) for t in settings.design["probed_cycles"]]
+
+
+def stored_counts(probe: Probe) -> Json:
+    return probe._stored

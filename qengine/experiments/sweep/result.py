@@ -4,26 +4,26 @@ from __future__ import annotations
 
 import html
 import textwrap
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
 from qengine import checks
 from qengine.analysis.estimate import Estimate
-from qengine.analysis.statistics.estimates import statistics
 from qengine.analysis.verdict import significance
 from qengine.analysis.verdict.verdict import LEVEL, p_text
 from qengine.engines.base import BaseEngine
 from qengine.errors import InputError
-from qengine.experiments.load import load
-from qengine.experiments.sweep_folder import SweepFolder
-from qengine.experiments.sweep_table import as_csv, row_of
+from qengine.experiments import driver
+from qengine.experiments.sweep.table import as_csv
 from qengine.files import PathLike, as_path, write_atomically
 from qengine.records.origin import Origin
-from qengine.report import style, sweep_plots
+from qengine.report import style
+from qengine.report.plots import sweep as sweep_plots
+from qengine.storage.folder import Folder
+from qengine.storage.manifest import Json
 from qengine.tables import figure, html_table, text_table
 
 if TYPE_CHECKING:
@@ -33,10 +33,6 @@ if TYPE_CHECKING:
 _SHOWN = 60
 #: A laziness is as good as the best while its net work is within so many standard errors of it.
 _TIE = 2.0
-_UNSETTLED = (
-    "The engine has not settled within these cycles, so the net work, the power and the best laziness "
-    "are not those of the long run, which 'qengine predict' gives."
-)
 _PLOTS = ("power", "best_laziness", "first_passage")
 
 
@@ -51,7 +47,7 @@ class Sweep:
         self,
         engine: BaseEngine,
         axis: str,
-        rows: Sequence[dict[str, Any]],
+        rows: Sequence[Json],
         origin: Origin,
         folder: Path | None,
     ) -> None:
@@ -74,28 +70,11 @@ class Sweep:
     @classmethod
     def load(cls, folder: PathLike, *, threshold: int | None = None, ratio: float | None = None) -> Sweep:
         """Judge a stored sweep again. It needs no account. What is missing is named in `notes`."""
-        stored = SweepFolder.open(as_path("folder", folder))
-        analysis = stored.info["analysis"] | checks.analysis(threshold, ratio)
-        gathered = Gathered(analysis, stored.path)
-        begun = [name for name in stored.info["points"] if (stored.path / name).is_dir()]
-        if missing := len(stored.info["points"]) - len(begun):
-            gathered.notes.append(
-                f"{missing:,} of the {missing + len(begun):,} points have no run folder. "
-                "The same command finishes the sweep."
-            )
-        for name in begun:
-            try:
-                with warnings.catch_warnings(action="ignore"):  # the notes say the same
-                    records = load(stored.path / name)
-            except InputError as error:
-                gathered.notes.append(f"A point was left out: {error}")
-                continue
-            if records.shots < stored.info["shots"] and not records.origin.notes:
-                gathered.notes.append(f"{name} has {records.shots:,} of the {stored.info['shots']:,} shots.")
-            gathered.add(name, records)
-        if not gathered.rows:
-            raise InputError(f"{stored.path} holds no usable point. {gathered.notes[0]}")
-        return gathered.sweep(stored.settings["axis"], stored.settings["seed"])
+        stored = Folder(as_path("folder", folder), "sweep")
+        if not stored.started:
+            reason = "it has no sweep.json" if stored.path.is_dir() else "there is no such folder"
+            raise InputError(f"{stored.path} is not the folder of a sweep: {reason}")
+        return cast(Sweep, driver.read(stored, checks.analysis(threshold, ratio)))
 
     @property
     def seed(self) -> int | None:
@@ -151,7 +130,7 @@ class Sweep:
         """The mean number of cycles to reach the threshold, where a shot that never does counts in full."""
         return sweep_plots.first_passage(self._drawn, ax)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         first = self.table.head(1).to_dict("records")[0]
         return {
             **{
@@ -233,30 +212,6 @@ class Sweep:
         return (
             f"Not consistent with the {against} ({allowing}). {count} at {where}: {worst[f'{prefix}failed']}."
         )
-
-
-class Gathered:
-    """The rows of a sweep, as its points come in."""
-
-    def __init__(self, analysis: dict[str, Any], folder: Path | None) -> None:
-        self.analysis, self.folder = analysis, folder
-        self.rows: list[dict[str, Any]] = []
-        self.notes: list[str] = []
-
-    def add(self, name: str, records: Any) -> None:
-        found = statistics(records, threshold=self.analysis["threshold"])
-        row, settled = row_of(found, self.analysis["ratio"], name if self.folder else "")
-        self.rows.append(row)
-        if not settled and _UNSETTLED not in self.notes:
-            self.notes.append(_UNSETTLED)
-        self.notes += [f"{name}: {note}" for note in found.origin.notes]
-        self._engine, self._origin = found.engine, found.origin
-
-    def sweep(self, axis: str, seed: int | None) -> Sweep:
-        for note in self.notes:
-            warnings.warn(note, stacklevel=3)
-        origin = Origin(self._origin.backend, seed, self._origin.device, tuple(self.notes))
-        return Sweep(self._engine, axis, self.rows, origin, self.folder)
 
 
 def write_results(found: Sweep, folder: Path) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from qengine.analysis.reference import Reference, Theory, process_of, reference_
 from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.estimates import Statistics
 from qengine.analysis.verdict.verdict import Verdict
+from qengine.storage.manifest import Json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +26,7 @@ _QUANTITIES = {"mean_work": "mean_work", "first_passage": "restricted_first_pass
 _SETTLED = 0.02
 
 
-def row_of(found: Statistics, ratio: float, folder: str) -> tuple[dict[str, Any], bool]:
+def row_of(found: Statistics, ratio: float, folder: str) -> tuple[Json, bool]:
     """All that is kept of a point, and whether its "steady" values are those of the long run."""
     engine, origin, device = found.engine, found.origin, found.origin.device
     references = {"theory": reference_for(engine, found.cycles, None)}
@@ -35,7 +36,7 @@ def row_of(found: Statistics, ratio: float, folder: str) -> tuple[dict[str, Any]
     net = found.net_work(ratio, steady=True)
     predicted = {name: _steady_net_work(reference, ratio) for name, reference in references.items()}
     time = engine.drive_time or math.nan
-    row: dict[str, Any] = {"theta": engine.theta, "p_jump": engine.p_jump, "p_lazy": engine.p_lazy}
+    row: Json = {"theta": engine.theta, "p_jump": engine.p_jump, "p_lazy": engine.p_lazy}
 
     def add(name: str, measured: Estimate, expected: dict[str, float]) -> None:
         row.update({name: float(measured.value), f"{name}_stderr": float(measured.stderr)})

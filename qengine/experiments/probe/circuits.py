@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qengine.backends.base import Ready
 from qengine.engines.base import BaseEngine, read_cycle, state_after, step_table
 from qengine.engines.cycle import DRIVE, Cycle, blank_circuit, copy_onto, register_name
 from qengine.engines.symbols import SYMBOLS
 from qengine.errors import NotApplicableError
+from qengine.storage.batch import Batch, Summary
 
 if TYPE_CHECKING:
     from qiskit import ClassicalRegister, QuantumCircuit
@@ -25,6 +28,11 @@ CALIBRATION = 0
 
 def stops_for(cycles: Sequence[int]) -> list[Stop]:
     return [(cycle, driven) for cycle in (*cycles, CALIBRATION) for driven in (False, True)]
+
+
+def name_of(stop: Stop) -> str:
+    cycle, driven = stop
+    return f"cycle-{cycle}-{'after' if driven else 'before'}" if cycle else "excited" if driven else "ground"
 
 
 def cycle_with_drive(engine: BaseEngine, cycles: int) -> Cycle:
@@ -56,25 +64,18 @@ def with_drive_reversed(engine: BaseEngine) -> BaseEngine:
     )
 
 
-def excitation(engine: BaseEngine) -> QuantumCircuit:
-    """The gate with which the calibration prepares 1."""
-    circuit = blank_circuit(engine.qubits + 1)
-    circuit.x(engine.energy_qubit)
-    return circuit
-
-
-def probe_circuit(cycle: Cycle, excite: QuantumCircuit, qubit: int, stop: Stop) -> QuantumCircuit:
+def probe_circuit(cycle: Cycle, ready: Ready, qubit: int, stop: Stop) -> QuantumCircuit:
     """The engine up to a stop, and then a measurement of `qubit` into the last classical bit."""
     from qiskit import ClassicalRegister
 
     number, driven = stop
     if number == CALIBRATION:
-        circuit = blank_circuit(cycle.qubits, 0)
-        copy_onto(circuit, excite.data if driven else [], {})
+        circuit, excite = blank_circuit(cycle.qubits, 0), blank_circuit(cycle.qubits)
+        excite.x(qubit)
+        copy_onto(circuit, ready(excite).data if driven else [], {})
     else:
         circuit = cycle.repeat(number - 1)
-        stages = [cycle.stages[name] for name in list(cycle.stages)[: list(cycle.stages).index(DRIVE)]]
-        stages.append(cycle.stages[DRIVE] if driven else _waits_only(cycle.stages[DRIVE]))
+        stages = _last_stages(cycle, driven)
         record = ClassicalRegister(2, register_name(number))
         if any(instruction.clbits for stage in stages for instruction in stage.data):
             circuit.add_register(record)
@@ -87,6 +88,11 @@ def probe_circuit(cycle: Cycle, excite: QuantumCircuit, qubit: int, stop: Stop) 
     return circuit
 
 
+def _last_stages(cycle: Cycle, driven: bool) -> list[QuantumCircuit]:
+    stages = [cycle.stages[name] for name in list(cycle.stages)[: list(cycle.stages).index(DRIVE)]]
+    return [*stages, cycle.stages[DRIVE] if driven else _waits_only(cycle.stages[DRIVE])]
+
+
 def _waits_only(drive: QuantumCircuit) -> QuantumCircuit:
     """The drive's conditions with nothing to do. Decay while the controller decides them is not work."""
     idle = drive.copy_empty_like()
@@ -97,26 +103,25 @@ def _waits_only(drive: QuantumCircuit) -> QuantumCircuit:
     return idle
 
 
-def count(engine: BaseEngine, circuit: QuantumCircuit, stop: Stop, bits: NDArray[np.bool_]) -> list[int]:
-    """From bits (shots, clbits): the shots, those read as excited, and those with a step of −1, 0 and 1."""
-    number, table = stop[0], step_table(engine)
-    steps: Any = [0, 0, 0]
-    if number != CALIBRATION and _shows_step(circuit, number, table):
+def counter(engine: BaseEngine, cycle: Cycle, stop: Stop) -> Callable[[Batch], Summary]:
+    """Counts a stop's shots, those read as excited, and those with a step of −1, 0 and 1."""
+    (number, driven), table = stop, step_table(engine)
+    if number == CALIBRATION:
+        return partial(_count, number, 1, None, engine.lucky_bit)
+    last = [(stage, one) for stage in _last_stages(cycle, driven) for one in stage.data if one.clbits]
+    measured = {stage.find_bit(one.clbits[0]).index for stage, one in last if one.name == "measure"}
+    # The step is known only if the circuit has measured every bit of its last cycle that it depends on.
+    shown = all((table == table[:, np.arange(SYMBOLS) ^ (1 << bit)]).all() for bit in {0, 1} - measured)
+    return partial(
+        _count, number, 2 * number + (1 if last else -1), table if shown else None, engine.lucky_bit
+    )
+
+
+def _count(number: int, clbits: int, table: NDArray[np.int8] | None, lucky_bit: int, batch: Batch) -> Summary:
+    bits, steps = np.unpackbits(batch.read(), axis=1, count=clbits, bitorder="little"), [0, 0, 0]
+    if table is not None:
         # A cycle "+" before the first, and room for a register that the circuit stops short of.
         padded = np.pad(bits[:, :-1], ((0, 0), (2, 2)))[:, 2 * number - 2 : 2 * number + 2]
-        previous, current = ((padded[:, ::2] + 2 * padded[:, 1::2]) ^ engine.lucky_bit).T
+        previous, current = ((padded[:, ::2] + 2 * padded[:, 1::2]) ^ lucky_bit).T
         steps = np.bincount(table[state_after(previous).astype(int), current] + 1, minlength=3).tolist()
-    return [len(bits), int(bits[:, -1].sum()), *steps]
-
-
-def _shows_step(circuit: QuantumCircuit, number: int, table: NDArray[np.int8]) -> bool:
-    """Whether the circuit has measured every bit of its last cycle that the step depends on."""
-    measured = {
-        place
-        for instruction in circuit.data
-        if instruction.name.startswith("measure")
-        for register, place in circuit.find_bit(instruction.clbits[0]).registers
-        if register.name == register_name(number)
-    }
-    flipped = (table[:, np.arange(SYMBOLS) ^ (1 << place)] for place in {0, 1} - measured)
-    return all(np.array_equal(table, other) for other in flipped)
+    return {"counts": np.array([len(bits), int(bits[:, -1].sum()), *steps])}

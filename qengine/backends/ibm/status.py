@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
+from qengine.backends.ibm.client import Account
 from qengine.backends.ibm.errors import advice
 from qengine.backends.ibm.ledger import TO_SEND, UNDER_WAY, Job, Ledger, State
 from qengine.tables import figure, html_table, text_table
@@ -25,7 +26,7 @@ class Status:
 
     @classmethod
     def of(cls, *ledgers: Ledger) -> Status:
-        """Several ledgers are the points of a sweep."""
+        """Several ledgers are the points of a sweep of format 1."""
         first, notes = ledgers[0], []
         for ledger in ledgers:
             notes += [
@@ -39,9 +40,7 @@ class Status:
             notes.append(f"Get the results with: {first.next_step}")
         elif states.intersection(UNDER_WAY):
             notes.append(f"The jobs run without this computer. Later: {first.next_step}")
-        return cls(
-            first.folder.parent if len(ledgers) > 1 else first.folder, first.backend, jobs, tuple(notes)
-        )
+        return cls(first.home if len(ledgers) > 1 else first.folder, first.backend, jobs, tuple(notes))
 
     @property
     def job_ids(self) -> list[str]:
@@ -52,7 +51,7 @@ class Status:
         """Whether every job has ended, well or not."""
         return all(job.state not in (*TO_SEND, *UNDER_WAY) for job in self.jobs)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return {
             "folder": str(self.folder),
             "backend": self.backend,
@@ -80,3 +79,14 @@ class Status:
     def _repr_html_(self) -> str:
         caption = " ".join([f"{self.folder} on {self.backend}.", *self.notes])
         return html_table(self._rows(), _HEADER, caption=caption)
+
+
+def after(action: Callable[[Ledger, Account], None], folder: Path, account: Account) -> Status:
+    """The status of a folder's jobs, once an action has been taken on those that are not all fetched."""
+    ledgers = []
+    for found in Ledger.all_for(folder):
+        with Ledger.open(found.folder) as ledger:
+            if not ledger.all_fetched:
+                action(ledger, account)
+            ledgers.append(ledger)
+    return Status.of(*ledgers)

@@ -1,0 +1,108 @@
+"""What an experiment asks of a backend, and what every backend offers."""
+
+# ruff: noqa: B027
+
+from __future__ import annotations
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from qengine.backends.simulator import scramble
+from qengine.devices.device import Device
+from qengine.engines import BaseEngine
+from qengine.engines.cycle import Cycle
+from qengine.storage.batch import Batch, Summary
+from qengine.storage.settings import Settings
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+#: Takes native gates of the experiment's own, and gives them as they are to be run: with a device's noise.
+Ready = Callable[["QuantumCircuit"], "QuantumCircuit"]
+
+
+def added(one: Summary, other: Summary) -> Summary:
+    return {name: np.add(one[name], other[name]) for name in one}
+
+
+@dataclass(frozen=True)
+class Task:
+    """One circuit, and what to keep of its shots."""
+
+    #: Its folder within that of the experiment, or "" for that folder itself.
+    name: str
+    engine: BaseEngine
+    cycles: int
+    shots: int
+    #: Builds the circuit from the cycle as it is to be run. Its batches then hold classical bit i in bit i.
+    #: Without it the cycle is repeated, and the batches hold packed records.
+    build: Callable[[Cycle, Ready], QuantumCircuit] | None = None
+    #: What to keep in place of a batch's rows, and how two of those become one. It may run on a worker.
+    summarise: Callable[[Batch], Summary] | None = None
+    merge: Callable[[Summary, Summary], Summary] = added
+    #: Numbers that choose its random stream, in place of its name.
+    stream: tuple[int, ...] = ()
+
+    def seed(self, seed: int) -> int:
+        """Its own, which no other task affects. One from a name has the 15 digits that spreadsheets keep."""
+        if self.stream or not self.name:
+            return scramble(seed, *self.stream) if self.stream else seed
+        return scramble(seed, *hashlib.sha256(f"{self.engine.kind} {self.name}".encode()).digest()[:16]) >> 15
+
+
+@dataclass(frozen=True)
+class Order:
+    """The tasks of an experiment, and what is known of its folder."""
+
+    tasks: Sequence[Task]
+    seed: int | None
+    #: For each task, the device that its folder holds, whose qubits it keeps.
+    earlier: Sequence[Device | None]
+    folder: Path | None = None
+    #: Without the device, which the backend decides. None if there is no folder.
+    settings: Settings | None = None
+
+
+class Backend(ABC):
+    """Turns tasks into batches, now or later. The driver calls the methods in this order."""
+
+    name: str
+    #: What it keeps in the folder for itself.
+    subfolder: ClassVar[str] = ""
+    #: Whether a seed decides its shots. If none does, `tag` tells its runs apart.
+    seeded: ClassVar[bool] = True
+    tag: str | None = None
+
+    @abstractmethod
+    def place(self, order: Order) -> list[Device | None]:
+        """Refuse what cannot be run, and choose the qubits of each task. Nothing is written or paid."""
+
+    def reserve(self) -> None:
+        """The last chance to refuse before the folder is made."""
+
+    def send(self) -> None:
+        """Start what takes place without this process."""
+
+    def wait(self) -> None:
+        """Bring in what was sent. The folder is free meanwhile."""
+
+    @abstractmethod
+    def batches(self, gaps: Sequence[Sequence[range]]) -> Iterator[tuple[int, Batch]]:
+        """What can be had of each task's missing shots, with the place of the task, in any order."""
+
+    @abstractmethod
+    def circuit(self, task: int, cycles: int) -> QuantumCircuit:
+        """A task's cycle, repeated, for the reader of its folder."""
+
+    def notes(self, task: int | None = None) -> list[str]:
+        """What a reader of a task's results, or of all, must know."""
+        return []
+
+    def close(self) -> None:
+        """Let go of what `reserve` took."""

@@ -1,0 +1,124 @@
+"""What an experiment is, and what it is handed to make its result from."""
+
+from __future__ import annotations
+
+import importlib
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import reduce
+from pathlib import Path
+from typing import ClassVar, Generic, TypeVar
+
+from qengine.backends.base import Task
+from qengine.checks import Analysis
+from qengine.devices.device import Device
+from qengine.engines import BaseEngine
+from qengine.errors import InputError
+from qengine.records.origin import Origin
+from qengine.records.packing import row_bytes
+from qengine.records.records import Records
+from qengine.storage import scratch
+from qengine.storage.batch import Batch, Summary
+from qengine.storage.folder import Folder
+from qengine.storage.manifest import Json
+from qengine.storage.settings import Settings
+
+Result = TypeVar("Result", covariant=True)
+
+EXPERIMENTS: dict[str, type[Experiment[object]]] = {}
+
+
+@dataclass(frozen=True)
+class Part:
+    """What there is of one task, in the order of its shots."""
+
+    task: Task
+    batches: list[Batch]
+    origin: Origin
+
+    @property
+    def shots(self) -> int:
+        return sum(batch.shots for batch in self.batches)
+
+    def records(self) -> Records:
+        small = self.shots * row_bytes(self.task.cycles) <= scratch.MAX_BYTES_IN_MEMORY
+        batches = [batch.in_memory() for batch in self.batches] if small else self.batches
+        return Records(self.task.engine, self.task.cycles, batches, self.origin)
+
+    def summary(self) -> Summary:
+        return reduce(self.task.merge, (batch.summary() for batch in self.batches))
+
+
+@dataclass(frozen=True)
+class Findings:
+    #: In the order of the tasks.
+    parts: list[Part]
+    origin: Origin
+    analysis: Analysis
+    folder: Path | None
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What some shots will show of an experiment's main figure, in quanta."""
+
+    mean: float
+    stderr: float
+    about: str
+    #: The shots that tell the device's prediction from the ideal theory; None if no number does.
+    shots_to_separate: int | None = None
+
+
+@dataclass(frozen=True)
+class Experiment(ABC, Generic[Result]):
+    """A subclass is a frozen dataclass with a `name`. The fields that it adds are JSON, and are stored."""
+
+    engine: BaseEngine
+    cycles: int
+    shots: int
+
+    name: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        EXPERIMENTS[cls.name] = cls
+
+    @abstractmethod
+    def tasks(self) -> list[Task]: ...
+
+    @abstractmethod
+    def result(self, found: Findings) -> Result: ...
+
+    def has_result(self, parts: Sequence[Part]) -> bool:
+        return all(part.batches for part in parts)
+
+    def save(self, result: object, folder: Folder) -> None:
+        """Add files for people, such as tables and plots, to a finished folder."""
+
+    def forecast(self, devices: Sequence[Device]) -> Forecast | None:
+        """For a plan, given the device of each task."""
+        return None
+
+    def inherited(self, task: Task, manifest: Json) -> Batch | None:
+        """The shots of a task that an older format kept in the manifest."""
+        return None
+
+    @property
+    def design(self) -> Json:
+        """The fields that a subclass adds, where they differ from their defaults."""
+        added = fields(self)[len(fields(Experiment)) :]
+        return {f.name: getattr(self, f.name) for f in added if getattr(self, f.name) != f.default}
+
+
+def restored(settings: Settings, shots: int) -> Experiment[object]:
+    if settings.experiment in ("probe", "sweep"):  # they draw and tabulate, which a run need not wait for
+        importlib.import_module(f"{__package__}.{settings.experiment}.experiment")
+    if settings.experiment not in EXPERIMENTS:
+        raise InputError(
+            f"this folder holds a {settings.experiment}, which cannot be opened: give the folder around it, "
+            "or define the class of that experiment"
+        )
+    return EXPERIMENTS[settings.experiment](
+        settings.built_engine(), settings.cycles, shots, **settings.design
+    )

@@ -1,0 +1,118 @@
+"""Joins an experiment, a backend and a folder: check, claim, get what is missing, read the result."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Generic
+
+from qengine import checks
+from qengine.backends.base import Backend
+from qengine.checks import Analysis
+from qengine.errors import InputError, RunError
+from qengine.experiments.base import Experiment, Findings, Part, Result, restored
+from qengine.experiments.progress import progress_bar
+from qengine.experiments.stores import FolderStore, Store, parts_of
+from qengine.records.origin import Origin
+from qengine.storage.folder import Folder
+from qengine.storage.settings import Settings
+
+
+class Driver(Generic[Result]):
+    """Building one checks the request. Nothing is computed, written or paid until `start`."""
+
+    def __init__(
+        self,
+        experiment: Experiment[Result],
+        backend: Backend,
+        out: Path | None,
+        seed: int | None = None,
+        *,
+        stored: Settings | None = None,
+    ) -> None:
+        seed, self._out = None if seed is None else checks.seed(seed), out
+        self._experiment, self._backend = experiment, backend
+        self._store = (
+            FolderStore(experiment, backend, seed, out, stored) if out else Store(experiment, backend, seed)
+        )
+
+    def run(self, analysis: Analysis | None = None, progress: bool | None = None) -> Result:
+        with closing(self._backend):
+            self.start(analysis)
+            return self._finish(progress)
+
+    def start(self, analysis: Analysis | None = None) -> None:
+        self._backend.reserve()
+        with self._store.claimed():
+            self._analysis = self._store.begin(analysis or {})
+        self._backend.send()
+
+    def _finish(self, progress: bool | None) -> Result:
+        store, backend = self._store, self._backend
+        try:
+            backend.wait()
+        except BaseException:  # what has arrived is kept, whatever stopped the rest
+            with store.claimed():
+                self._gather(False)
+            raise
+        with store.claimed():
+            parts, notes = self._gather(progress and backend.seeded), tuple(backend.notes())
+            if not self._experiment.has_result(parts):
+                raise RunError(" ".join([f"{self._out} has no results.", *notes]))
+            for note in notes:
+                warnings.warn(note, stacklevel=4)
+            origin = Origin(backend.name, store.seed, store.devices[0], notes)
+            result = self._experiment.result(Findings(parts, origin, self._analysis, self._out))
+            store.save(result)
+            return result
+
+    def _gather(self, progress: bool | None) -> list[Part]:
+        store, backend = self._store, self._backend
+        contents = [store.contents(place) for place in range(len(store.tasks))]
+        gaps = [found.gaps(task.shots) for found, task in zip(contents, store.tasks, strict=True)]
+        total, left = (
+            sum(task.shots for task in store.tasks),
+            sum(len(gap) for spans in gaps for gap in spans),
+        )
+        with progress_bar(total, left, progress) as counted:
+            for place, batch in store.keep(counted(backend.batches(gaps))):
+                contents[place].sound.append(batch)
+        store.note()
+        parts = []
+        for place, task in enumerate(store.tasks):
+            seed = None if store.seed is None else task.seed(store.seed)
+            origin = Origin(backend.name, seed, store.devices[place], tuple(backend.notes(place)))
+            parts.append(
+                Part(task, sorted(contents[place].sound, key=lambda batch: batch.first_shot), origin)
+            )
+        return parts
+
+
+def read(root: Folder, analysis: Analysis | None = None) -> object:
+    """The result in a folder, as it is. Damage is named in warnings, and in the notes of the result."""
+    experiment, parts = restored(root.settings, root.shots), []
+    tasks = experiment.tasks()
+    faults = root.faults() if tasks[0].name else []
+    for task, folder in zip(tasks, parts_of(root, tasks), strict=True):
+        batches, origin, own = [], Origin(), []
+        if folder.started:
+            contents = folder.scan()
+            batches, own = contents.sound, folder.faults(contents)
+            origin = _origin(folder, own)
+        faults += own
+        parts.append(Part(task, batches, origin))
+    if not experiment.has_result(parts):
+        advice = " Fetch its jobs with 'qengine fetch'." if root.settings.backend == "ibm" else ""
+        raise InputError(f"{root.path} holds no usable records. {' '.join(faults)}{advice}")
+    for fault in faults:
+        warnings.warn(fault, stacklevel=3)
+    return experiment.result(
+        Findings(parts, _origin(root, faults), root.analysis | (analysis or {}), root.path)
+    )
+
+
+def _origin(folder: Folder, faults: Sequence[str]) -> Origin:
+    settings = folder.settings
+    return Origin(settings.backend, settings.seed, settings.device, (*folder.notes, *faults))

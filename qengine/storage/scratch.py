@@ -1,0 +1,47 @@
+"""Where batches go when there is no folder: into memory, and beyond a size into temporary files."""
+
+import shutil
+import tempfile
+import weakref
+from dataclasses import replace
+from pathlib import Path
+
+from qengine.errors import InputError
+from qengine.files import write_atomically
+from qengine.storage.batch import Batch
+
+#: Batches beyond this size stay on disk, and are read one at a time.
+MAX_BYTES_IN_MEMORY = 2**28
+
+
+class Scratch:
+    """Its files go when the last of their batches does."""
+
+    def __init__(self, expected_bytes: int) -> None:
+        self._room = MAX_BYTES_IN_MEMORY if expected_bytes <= MAX_BYTES_IN_MEMORY else 0
+        self._path: Path | None = None
+        self._files = 0
+        if not self._room:
+            check_room(Path(tempfile.gettempdir()), expected_bytes)
+
+    def add(self, batch: Batch) -> Batch:
+        arrays = batch.source.values() if isinstance(batch.source, dict) else [batch.read()]
+        self._room -= sum(array.nbytes for array in arrays)
+        if self._room >= 0:
+            return batch
+        if self._path is None:
+            self._path = Path(tempfile.mkdtemp(prefix="qengine-"))
+            weakref.finalize(self, shutil.rmtree, self._path, ignore_errors=True)
+        content, ending = batch.as_file()
+        self._files += 1
+        write_atomically(path := self._path / f"{self._files}{ending}", content)
+        return replace(batch.holding(path), owner=self)
+
+
+def check_room(where: Path, needed: int) -> None:
+    free = shutil.disk_usage(next(path for path in (where, *where.absolute().parents) if path.exists())).free
+    if needed > free:
+        raise InputError(
+            f"the records need {needed / 1e6:,.0f} MB, and {where} has {free / 1e6:,.0f} MB free; "
+            "make room, ask for fewer shots, or keep only the statistics"
+        )

@@ -1,0 +1,156 @@
+"""The settings of an experiment, as its folder stores them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qengine.devices.device import Device
+from qengine.engines.base import (
+    BaseEngine,
+    StoredEngine,
+    engine_from_dict,
+    engine_to_dict,
+    make_engine,
+    read_cycle,
+    step_table,
+)
+from qengine.errors import InputError, NotApplicableError
+from qengine.storage.manifest import Json, digest
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+_ALWAYS = ("engine", "cycles", "backend", "seed", "device", "gates")
+_IF_SET = ("experiment", "jobs", "records")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides the bits. With several circuits, the engine and the device are those of the first."""
+
+    #: The engine by its kind and parameters, since its class need not be defined.
+    engine: Json
+    cycles: int
+    backend: str
+    seed: int | None
+    device: Device | None
+    #: A digest of the cycle. Like the device, it is unknown for a sweep of format 1, whose points have both.
+    gates: str | None
+    experiment: str = "run"
+    #: What only that experiment understands.
+    design: Json = field(default_factory=dict)
+    #: With no seed, two runs are told apart by the tag of their jobs, or by a digest of their records.
+    jobs: str | None = None
+    records: str | None = None
+
+    @classmethod
+    def of(
+        cls, engine: BaseEngine, cycles: int, backend: str, seed: int | None, device: Device | None = None
+    ) -> Settings:
+        named = engine_to_dict(engine) | _unnamed_subclass(engine)
+        return cls(named, cycles, backend, seed, device, _gates_digest(engine, cycles))
+
+    def built_engine(self) -> BaseEngine:
+        return engine_from_dict(cast(StoredEngine, self.engine))
+
+    def to_dict(self) -> Json:
+        stored = {key: getattr(self, key) for key in _ALWAYS} | {
+            "device": self.device and self.device.to_dict()
+        }
+        rare = {key: getattr(self, key) for key in _IF_SET if getattr(self, key) != getattr(Settings, key)}
+        return stored | rare | self.design
+
+    @classmethod
+    def from_dict(cls, stored: Json) -> Settings:
+        design = _from_format_1(stored)
+        known = {key: design.pop(key) for key in (*_ALWAYS, *_IF_SET) if key in design}
+        known["device"] = known["device"] and Device.from_dict(known["device"])
+        return cls(**known, design=design)
+
+    def check_same(
+        self, wanted: Settings, shots: tuple[int, int], where: Path, *, placed: bool = True
+    ) -> None:
+        """Refuse anything but this experiment, or more shots of it. `shots` are those stored and wanted.
+
+        The devices are compared only once the qubits of `wanted` are `placed`.
+        """
+        wanted = replace(wanted, jobs=self.jobs, device=wanted.device if placed else self.device)
+        if self.gates is None:
+            engine = self.engine | {"kind": wanted.engine["kind"]}
+            wanted = replace(wanted, engine=engine, device=None, gates=None)
+        changed = differences(self.to_dict(), wanted.to_dict())
+        if shots[1] < shots[0]:
+            changed.append(f"shots is {shots[0]:,} there and {shots[1]:,} here; they can grow but not shrink")
+        if changed:
+            reasons = "; ".join(changed[:3])
+            raise InputError(f"{where} holds another {self.experiment} ({reasons}); use another folder")
+
+
+def differences(stored: Json, wanted: Json) -> list[str]:
+    """In words, how two sets of settings differ."""
+    found = []
+    for key in dict.fromkeys([*wanted, *stored]):
+        old, new = stored.get(key), wanted.get(key)
+        if isinstance(old, dict) and isinstance(new, dict):
+            found += differences(old, new)
+        elif old != new:
+            short = all(not isinstance(value, dict | list) and len(str(value)) < 32 for value in (old, new))
+            found.append(f"{key} is {old} there and {new} here" if short else f"other {key}")
+    return found
+
+
+def _from_format_1(stored: Json) -> Json:
+    """There, a probe and a sweep each had settings of their own shape."""
+    if "runs" in stored:
+        first = {name: stored[name][0] for name in (stored["axis"], "p_lazy")}
+        engine = engine_to_dict(make_engine(stored["engine"], **first))
+        rest = {key: value for key, value in stored.items() if key != "runs"}
+        return rest | {"experiment": "sweep", "engine": engine, "device": None, "gates": None}
+    return dict(stored) if "cycles" in stored else stored | {"cycles": stored["probed_cycles"][-1]}
+
+
+def _unnamed_subclass(engine: BaseEngine) -> dict[str, str]:
+    """A class with no `kind` of its own opens as its parent, which must then give the same work."""
+    own = type(engine)
+    if "kind" in vars(own):
+        return {}
+    parent = engine_from_dict(engine_to_dict(engine))
+    scales = [
+        (one.stored_energy, one.work_quantum, one.drive_time, one.run_and_tumble) for one in (engine, parent)
+    ]
+    if scales[0] != scales[1] or (step_table(engine) != step_table(parent)).any():
+        raise InputError(
+            f"{own.__name__} would be stored as {type(parent).__name__}, which has other rules; "
+            'give the class a name of its own, with a line such as kind = "my-engine"'
+        )
+    return {"subclass": own.__name__}
+
+
+def _gates_digest(engine: BaseEngine, cycles: int) -> str:
+    """Tells an edited engine class from the one that began a run, whatever the version of Qiskit."""
+    try:
+        circuit = read_cycle(engine, cycles).repeat(1)
+    except NotApplicableError:
+        circuit = engine.circuit(cycles)
+    return digest(_spelled(circuit))
+
+
+def _spelled(circuit: QuantumCircuit) -> list[object]:
+    spelling: list[object] = []
+    for instruction in circuit.data:
+        bits = [circuit.find_bit(bit).index for bit in (*instruction.qubits, *instruction.clbits)]
+        condition = getattr(instruction.operation, "condition", None)
+        value = int(condition[1]) if isinstance(condition, tuple) else None
+        spelling.append([instruction.name, bits, value, [_parameter(p) for p in instruction.params]])
+    return spelling
+
+
+def _parameter(parameter: QuantumCircuit | ArrayLike) -> list[object]:
+    if hasattr(parameter, "cregs"):
+        return _spelled(cast("QuantumCircuit", parameter))
+    return [f"{x:.9g}" if isinstance(x, float | complex) else str(x) for x in np.ravel(parameter).tolist()]

@@ -1,0 +1,57 @@
+"""A new experiment in one screen, which gets every backend, the folder and the plan for nothing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from qiskit import ClassicalRegister
+
+import qengine as qe
+from qengine.backends.base import Task
+from qengine.backends.choice import choose_backend
+from qengine.experiments.base import Experiment
+from qengine.experiments.driver import Driver
+from qengine.experiments.plan import plan_of
+
+
+@dataclass(frozen=True)
+class LastEnergy(Experiment[float]):
+    """The share of shots in which a qubit ends excited."""
+
+    qubit: int = 0
+    name = "last-energy"
+
+    def tasks(self):
+        def build(cycle, ready):
+            circuit = cycle.repeat(self.cycles)
+            circuit.add_register(ClassicalRegister(1, "energy"))
+            circuit.measure(self.qubit, circuit.clbits[-1])
+            return circuit
+
+        return [Task("", self.engine, self.cycles, self.shots, build)]
+
+    def result(self, found):
+        rows = np.concatenate([batch.read() for batch in found.parts[0].batches])
+        return np.unpackbits(rows, axis=1, bitorder="little")[:, 2 * self.cycles].mean()
+
+
+TOY = LastEnergy(qe.Engine(theta=0.5, p_lazy=0), cycles=2, shots=2000)
+EXCITED = pytest.approx((1 - np.sin(0.5)) / 2, abs=4 * np.sqrt(0.25 / 2000))
+
+
+def test_it_runs_on_aer_and_resumes(out):
+    def run():
+        return Driver(TOY, choose_backend("aer", None, None, batch_shots=500), out, seed=1).run()
+
+    whole = run()
+    kept, lost, *_ = sorted(out.glob("records/*.npy"))
+    written = kept.stat().st_mtime_ns
+    lost.unlink()
+    assert run() == whole == EXCITED and lost.exists() and kept.stat().st_mtime_ns == written
+
+
+def test_it_is_planned_submitted_and_fetched(server, out):
+    assert len(plan_of(TOY, qe.load_device("ibm_fez"), None).jobs) == 1
+    Driver(TOY, choose_backend("ibm", "ibm_small", None, yes=True), out).start()
+    server.work()
+    assert qe.status(out).finished and qe.fetch(out) == EXCITED
