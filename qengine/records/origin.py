@@ -1,6 +1,7 @@
 """Where records came from."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from qengine.devices.device import Device
 
@@ -17,6 +18,17 @@ class Origin:
     device: Device | None = None
     #: What a reader of the results must know, such as that shots are missing.
     notes: tuple[str, ...] = ()
+    #: The device as it was when each job ran, for the jobs of which that is known.
+    calibrations: Mapping[int, Device] = field(default_factory=dict, hash=False, repr=False)
+
+    def device_of(self, job: int, lane: int) -> Device | None:
+        """The qubits of one lane, with their calibration at the time of one job."""
+        device = self.calibrations.get(job, self.device)
+        return device.lane(lane) if getattr(device, "lanes", None) else device
+
+    def noting(self, *notes: str) -> "Origin":
+        """With these notes too."""
+        return replace(self, notes=tuple(dict.fromkeys([*self.notes, *notes])))
 
     @property
     def simulated(self) -> bool:
@@ -29,6 +41,10 @@ class Origin:
         return "work" if ideal else "work inferred from the records"
 
     def __str__(self) -> str:
+        lanes = len(getattr(self.device, "lanes", None) or ())
+        return self._source() + (f", on {lanes} lane{'s' * (lanes != 1)}" if lanes else "")
+
+    def _source(self) -> str:
         if self.simulated:
             noise = f"with the noise of {self.device.name}" if self.device else "ideal"
             return f"simulated on {_SIMULATORS[self.backend]}, {noise}"

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qengine import checks
-from qengine.engines.base import BaseEngine, check_engine, state_after, step_table
+from qengine.engines.base import BaseEngine, check_engine
 from qengine.errors import InputError
 from qengine.files import PathLike
+from qengine.records import arrays, selection
+from qengine.records.arrays import Scalar
+from qengine.records.identity import Run, ShotSet
+from qengine.records.joining import Renumbering, joined_origin
 from qengine.records.origin import Origin
 from qengine.records.packing import pack, unpack
 from qengine.records.results import read_result
 from qengine.records.saving import save_records
-from qengine.storage.batch import Batch
+from qengine.storage.batch import Batch, Integers
 from qengine.tables import html_table, run_size
 
 if TYPE_CHECKING:
@@ -30,18 +35,32 @@ MAX_UNPACKED = 10**9
 
 
 class Records:
-    """Records from `qe.run`, `qe.load`, `Records.from_arrays` or `Records.from_result`.
+    """Records from `qe.run`, `qe.load`, `qe.import_csv`, `Records.from_arrays` or `Records.from_result`.
 
-    They are held packed. `outcomes`, `lazy`, `work()` and `heat()` unpack them, so for a very large
-    run use `qe.statistics(records)`, or take some shots first with `records[:1000]`.
+    `records[:100]`, `records[mask]` and `records[:, :10]` select shots and cycles, and `a + b` joins
+    the shots of two runs. Records are held packed. `outcomes`, `lazy`, `work()` and `heat()` unpack
+    them, so for a very large run use `qe.statistics(records)`, or select some shots first.
     """
 
-    def __init__(self, engine: BaseEngine, cycles: int, batches: Iterable[Batch], origin: Origin) -> None:
+    def __init__(
+        self,
+        engine: BaseEngine,
+        cycles: int,
+        batches: Iterable[Batch],
+        origin: Origin,
+        control: Records | None = None,
+        runs: Sequence[Run] = (),
+    ) -> None:
+        """The batches are those of one run, in any order, or else shots of `runs`, in their order."""
         self.engine = engine
         self.cycles = cycles
         self.origin = origin
-        self._batches = tuple(sorted(batches, key=lambda batch: batch.first_shot))
+        #: The records of the idle engine that ran beside this one, if one did.
+        self.control = control
+        self._batches = tuple(batches if runs else sorted(batches, key=lambda batch: batch.first_shot))
         self.shots = sum(batch.shots for batch in self._batches)
+        if runs:
+            self._runs = tuple(runs)
 
     @classmethod
     def from_arrays(cls, engine: BaseEngine, outcomes: ArrayLike, lazy: ArrayLike) -> Records:
@@ -53,7 +72,7 @@ class Records:
         [[0, 1, 2, 1]]
         """
         check_engine(engine)
-        minus, skipped = _bits("outcomes", outcomes), _bits("lazy", lazy)
+        minus, skipped = arrays.as_bits("outcomes", outcomes), arrays.as_bits("lazy", lazy)
         if minus.shape != skipped.shape:
             raise InputError(f"outcomes and lazy differ in shape: {minus.shape} and {skipped.shape}")
         cycles = checks.cycles(minus.shape[1])
@@ -76,41 +95,53 @@ class Records:
     @cached_property
     def outcomes(self) -> NDArray[np.bool_]:
         """Shape (shots, cycles). True is "−", the unlucky outcome."""
-        return _read_only((self._symbols() & 1).view(np.bool_))
+        return _read_only(self._unpacked(lambda symbols: symbols & 1, self.cycles, np.bool_))
 
     @cached_property
     def lazy(self) -> NDArray[np.bool_]:
         """Shape (shots, cycles). True where the feedback was skipped."""
-        return _read_only(self._symbols() > 1)
+        return _read_only(self._unpacked(lambda symbols: symbols > 1, self.cycles, np.bool_))
 
-    def work(self) -> NDArray[np.int64]:
+    @cached_property
+    def lanes(self) -> Integers:
+        """Shape (shots,). The lane that each shot ran on, from 0."""
+        lanes = self._empty((self.shots,), np.int64)
+        return _read_only(np.concatenate([batch.labels().lanes for batch in self._batches], out=lanes))
+
+    @cached_property
+    def jobs(self) -> Integers:
+        """Shape (shots,). The job that each shot ran in, from 1, or 0 for shots from no known job."""
+        jobs = self._empty((self.shots,), np.int64)
+        return _read_only(np.concatenate([batch.labels().jobs for batch in self._batches], out=jobs))
+
+    def work(self) -> Integers:
         """The work n_t in quanta, of shape (shots, cycles + 1). Column 0 is 0."""
-        symbols = self._symbols()
-        steps = step_table(self.engine)[_states(symbols)[:, :-1], symbols]
-        work = np.zeros((self.shots, self.cycles + 1), np.int64)
-        np.cumsum(steps, axis=1, out=work[:, 1:])
-        return work
+        return self._unpacked(lambda symbols: arrays.work_of(symbols, self.engine), self.cycles + 1, np.int64)
 
-    def heat(self) -> NDArray[np.int64]:
+    def heat(self) -> Integers:
         """The energy that the measurements have brought in, in work quanta, shaped like `work()`."""
-        stored = np.array(self.engine.stored_energy)
-        heat: NDArray[np.int64] = self.work() + (stored - stored[0])[_states(self._symbols())]
-        return heat
+        return self._unpacked(lambda symbols: arrays.heat_of(symbols, self.engine), self.cycles + 1, np.int64)
 
     def to_pandas(self) -> pd.DataFrame:
-        """A row for each shot (from 0) and cycle (from 1), with the work after that cycle."""
+        """A row for each shot (from 0) and cycle (from 1), with the work after that cycle.
+
+        Records with lanes or jobs have those columns too.
+        """
         import pandas as pd
 
-        work = self.work()
-        return pd.DataFrame(
-            {
-                "shot": np.repeat(np.arange(self.shots), self.cycles),
-                "cycle": np.tile(np.arange(1, self.cycles + 1), self.shots),
-                "outcome": self.outcomes.ravel().astype(np.int64),
-                "lazy": self.lazy.ravel().astype(np.int64),
-                "work": work[:, 1:].ravel(),
-            }
-        )
+        names = arrays.column_names(self._batches)
+        table = self._empty((len(names), self.shots, self.cycles), np.int64)
+        for rows, columns in arrays.columns_in_pieces(self._batches, self.engine, self.cycles):
+            for whole, piece in zip(table, columns, strict=True):
+                whole[rows] = piece
+        return pd.DataFrame(table.reshape(len(names), -1).T, columns=names, copy=False)
+
+    def with_engine(self, engine: BaseEngine) -> Records:
+        """The same shots as records of another engine, such as the one with the fitted parameters."""
+        check_engine(engine)
+        control = self.control and self.control.with_engine(engine.replace(theta=0))
+        origin = self.origin if engine == self.engine else replace(self.origin, seed=None)
+        return Records(engine, self.cycles, self._batches, origin, control, self._runs)
 
     def save(self, folder: PathLike) -> None:
         """Write a run folder, which `qe.load` reads. A folder that holds anything else is refused."""
@@ -119,20 +150,48 @@ class Records:
     def __len__(self) -> int:
         return self.shots
 
-    def __getitem__(self, shots: slice) -> Records:
-        """The records of a range of shots."""
-        if not isinstance(shots, slice) or shots.step not in (None, 1) or not range(self.shots)[shots]:
-            raise InputError(f"select some of the {self.shots:,} shots with a range, as in records[:100]")
-        start, stop, _ = shots.indices(self.shots)
-        parts, passed = [], 0
-        for batch in self._batches:
-            low, high = max(start - passed, 0), min(stop - passed, batch.shots)
-            if high - low == batch.shots:
-                parts.append(batch)
-            elif low < high:
-                parts.append(Batch.of(batch.read()[low:high], batch.first_shot + low))
-            passed += batch.shots
-        return Records(self.engine, self.cycles, parts, self.origin)
+    def __getitem__(self, index: selection.Index | tuple[selection.Index, selection.Index]) -> Records:
+        """The records of some shots and, after a comma, of their first cycles."""
+        parts = index if isinstance(index, tuple) else (index,)
+        if not 1 <= len(parts) <= 2:
+            raise InputError("records have two axes, shots and cycles, as in records[:100, :10]")
+        rows = selection.chosen_rows(parts[0], self.shots)
+        cycles = selection.chosen_cycles(parts[1], self.cycles) if len(parts) == 2 else self.cycles
+        batches = selection.picked(self._batches, rows)
+        by_hand = not isinstance(parts[0], slice) and not isinstance(rows, range)
+        origin = self.origin.noting(*selection.left_out(self._batches, batches, by_hand=by_hand))
+        if cycles < self.cycles:
+            batches = [selection.shortened(batch, cycles) for batch in batches]
+            origin = replace(origin, seed=None)  # for fewer cycles, the seed may give other records
+        control = self.control and self.control._beside(selection.lanes_in(batches), cycles)
+        return Records(self.engine, cycles, batches, origin, control, self._runs)
+
+    def __iter__(self) -> Iterator[Records]:
+        return in_pieces(self, cycles=1)
+
+    def __array__(self, *_: object, **__: object) -> NoReturn:
+        raise InputError("records are not one array; use records.outcomes, records.lazy or records.work()")
+
+    def __add__(self, other: Records) -> Records:
+        """The shots of both, which must be independent runs of one engine, or separate parts of a run."""
+        if not isinstance(other, Records):
+            return NotImplemented
+        for name, remedy in (("engine", "with_engine(...)"), ("cycles", "records[:, :cycles]")):
+            if getattr(self, name) != getattr(other, name):
+                raise InputError(
+                    f"cannot join records that differ in {name}: {getattr(self, name)} and "
+                    f"{getattr(other, name)}; {remedy} makes them agree"
+                )
+        shots_of(self) | shots_of(other)
+        renumbered = Renumbering(self._runs, max(selection.jobs_in(self._batches)), other._runs)
+        batches = [*self._batches, *map(renumbered, other._batches)]
+        origin = joined_origin(self.origin, other.origin, renumbered.jobs)
+        control = _union(self.control, other.control)
+        return Records(self.engine, self.cycles, batches, origin, control, renumbered.runs)
+
+    def __radd__(self, nothing: int) -> Records:
+        """`sum` starts from 0."""
+        return self if isinstance(nothing, int) and nothing == 0 else NotImplemented
 
     def __repr__(self) -> str:
         return f"<Records of {self.engine!r}: {run_size(self.shots, self.cycles)}, {self.origin}>"
@@ -140,21 +199,46 @@ class Records:
     def _repr_html_(self) -> str:
         first = self[:5]
         shown = min(self.cycles, 30)
-        marks = np.array(["+", "−", "(+)", "(−)"])[first._symbols()[:, :shown]]
+        marks = np.array(["+", "−", "(+)", "(−)"])[(first.outcomes + 2 * first.lazy)[:, :shown]]
         rows = [
             [str(shot), " ".join(line) + (" …" if shown < self.cycles else ""), str(work)]
             for shot, (line, work) in enumerate(zip(marks, first.work()[:, -1], strict=True))
         ]
-        header = ["shot", "outcomes, lazy cycles in brackets", f"final {self.origin.work_label}"]
+        header = ["shot", "outcomes, lazy cycles in brackets", f"final {self.origin.work_label} (quanta)"]
         return html_table(rows, header, caption=" ".join([repr(self)[1:-1] + ".", *self.origin.notes]))
 
-    def _symbols(self) -> NDArray[np.uint8]:
-        if self.shots * self.cycles > MAX_UNPACKED:
-            raise InputError(
-                f"{run_size(self.shots, self.cycles)} are too many to unpack at once (the limit "
-                f"is {MAX_UNPACKED:,}); use qe.statistics(records), or some shots, as in records[:1000]"
-            )
-        return unpack(np.concatenate([batch.read() for batch in self._batches]), self.cycles)
+    @cached_property
+    def _runs(self) -> tuple[Run, ...]:
+        return (Run.of(self.origin, self._batches[0]),)
+
+    def _beside(self, lanes: set[int], cycles: int) -> Records | None:
+        """The part of a control run that bears on a selection of these lanes and cycles."""
+        if selection.lanes_in(self._batches) <= lanes:
+            return self if cycles >= self.cycles else self[:, :cycles]
+        kept = np.isin(self.lanes, list(lanes))
+        return self[kept, :cycles] if kept.any() else None
+
+    def _empty(self, shape: tuple[int, ...], dtype: type[Scalar]) -> NDArray[Scalar]:
+        cycles = self.shots * (self.cycles if len(shape) > 1 else 1)
+        if cycles > MAX_UNPACKED:
+            reason = f"the limit is {MAX_UNPACKED:,}"
+        elif (array := arrays.allocate(shape, dtype)) is None:
+            reason = f"they need {np.prod(shape) * np.dtype(dtype).itemsize / 1e9:.1f} GB of memory"
+        else:
+            return array
+        raise InputError(
+            f"{run_size(self.shots, self.cycles)} are too many to unpack at once ({reason}); "
+            "use qe.statistics(records), or some shots, as in records[:1000]"
+        )
+
+    def _unpacked(
+        self, derive: Callable[[arrays.Symbols], ArrayLike], width: int, dtype: type[Scalar]
+    ) -> NDArray[Scalar]:
+        result, done = self._empty((self.shots, width), dtype), 0
+        for piece in arrays.pieces(self._batches, self.cycles):
+            result[done : done + piece.shots] = derive(unpack(piece.read(), self.cycles))
+            done += piece.shots
+        return result
 
 
 def batches_of(records: Records) -> tuple[Batch, ...]:
@@ -162,14 +246,14 @@ def batches_of(records: Records) -> tuple[Batch, ...]:
     return records._batches
 
 
+def shots_of(records: Records) -> ShotSet:
+    return ShotSet.of(records._batches, records._runs)
+
+
 def in_pieces(records: Records, cycles: int = 2**20) -> Iterator[Records]:
     """The records in order, in pieces of about this many cycles, each small enough to unpack."""
-    shots = max(1, cycles // records.cycles)
-    for batch in batches_of(records):
-        packed = batch.read()
-        for start in range(0, batch.shots, shots):
-            piece = Batch.of(packed[start : start + shots], batch.first_shot + start)
-            yield Records(records.engine, records.cycles, [piece], records.origin)
+    for piece in arrays.pieces(records._batches, records.cycles, cycles):
+        yield Records(records.engine, records.cycles, [piece], records.origin, runs=records._runs)
 
 
 def check_records(records: object) -> Records:
@@ -181,25 +265,19 @@ def check_records(records: object) -> Records:
     return records
 
 
-def _states(symbols: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """1 where the engine is in "−" after t cycles, of shape (shots, cycles + 1)."""
-    return np.pad(state_after(symbols), ((0, 0), (1, 0))).view(np.uint8)
+def _union(one: Records | None, other: Records | None) -> Records | None:
+    """Two parts of a run have the same control run, whose shots must count once."""
+    if one is None or other is None:
+        return one or other
+    renumbered = Renumbering(one._runs, 0, other._runs)
+    held = np.concatenate([batch.labels().numbers for batch in one._batches])
+    new = ~np.isin(np.concatenate([renumbered(batch).labels().numbers for batch in other._batches]), held)
+    if not new.any():
+        return one
+    batches = selection.picked(other._batches, np.flatnonzero(new))
+    return one + Records(other.engine, other.cycles, batches, other.origin, runs=other._runs)
 
 
-def _read_only(array: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _read_only(array: NDArray[Scalar]) -> NDArray[Scalar]:
     array.flags.writeable = False
     return array
-
-
-def _bits(name: str, values: ArrayLike) -> NDArray[np.uint8]:
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise InputError(f"{name} must have the same number of cycles in every shot") from None
-    if array.ndim != 2 or array.size == 0:
-        raise InputError(f"{name} must have the shape (shots, cycles), neither 0, got {array.shape}")
-    if array.dtype != np.bool_:
-        wrong = ~np.isin(array, (0, 1)) if array.dtype.kind in "iufO" else np.ones(array.shape, bool)
-        if wrong.any():
-            raise InputError(f"{name} must hold only 0 and 1, or booleans, got {array[wrong].tolist()[0]!r}")
-    return array.astype(np.uint8)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,25 +16,73 @@ from qengine.errors import RunError
 Packed = NDArray[np.uint8]
 #: Named counts and sums, which stand in for the rows of shots that were not kept.
 Summary = dict[str, NDArray[np.generic]]
+Integers = NDArray[np.int64]
+
+
+class Labels(NamedTuple):
+    """Which shots these are, and where they ran. Each array has an entry for each shot."""
+
+    numbers: Integers
+    lanes: Integers
+    jobs: Integers
+    #: Equal for shots that ran side by side. It counts up by one, and without lanes is the shot's number.
+    executions: Integers
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Consecutive shots from one circuit of one job. Each execution gives a shot to each lane in turn."""
+
+    first_shot: int = 0
+    #: 0 on a simulator. IBM's jobs count from 1.
+    job: int = 0
+    lanes: tuple[int, ...] = (0,)
+
+    def labels(self, numbers: Integers) -> Labels:
+        """
+        >>> labels = Stretch(10, job=2, lanes=(4, 7)).labels(np.arange(11, 14))
+        >>> labels.lanes.tolist(), labels.executions.tolist()
+        ([7, 4, 7], [10, 11, 11])
+        """
+        executions, turns = np.divmod(numbers - self.first_shot, len(self.lanes))
+        lanes = np.array(self.lanes, np.int64)[turns]
+        return Labels(numbers, lanes, np.full_like(numbers, self.job), self.first_shot + executions)
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Consecutive shots, in memory or in a file that is read each time it is needed."""
+    """Shots, in memory or in a file that is read each time it is needed."""
 
     first_shot: int
     shots: int
     source: Packed | Summary | Path
     #: Keeps a temporary folder alive for as long as a batch lives in it.
     owner: object = None
+    stretch: Stretch = Stretch()
+    #: The labels of shots that were picked or imported, which `span` and `stretch` do not describe.
+    listed: Labels | None = None
 
     @classmethod
-    def of(cls, packed: Packed, first_shot: int = 0) -> Batch:
-        return cls(first_shot, len(packed), packed)
+    def of(cls, packed: Packed, first_shot: int = 0, stretch: Stretch | None = None) -> Batch:
+        return cls(first_shot, len(packed), packed, stretch=stretch or Stretch())
+
+    @classmethod
+    def labelled(cls, packed: Packed, labels: Labels) -> Batch:
+        return cls(int(labels.numbers[0]), len(packed), packed, listed=labels)
 
     @property
     def span(self) -> range:
         return range(self.first_shot, self.first_shot + self.shots)
+
+    def labels(self) -> Labels:
+        return self.listed or self.stretch.labels(np.arange(self.first_shot, self.span.stop, dtype=np.int64))
+
+    def part(self, start: int, stop: int) -> Batch:
+        """The shots in these rows."""
+        packed = self.read()[start:stop]
+        if self.listed:
+            return Batch.labelled(packed, Labels(*(column[start:stop] for column in self.listed)))
+        return Batch.of(packed, self.first_shot + start, self.stretch)
 
     def read(self) -> Packed:
         packed = self.in_memory().source

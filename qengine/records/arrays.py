@@ -1,0 +1,93 @@
+"""Records as NumPy arrays, in and out. They are unpacked a piece at a time, straight into the result."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qengine.engines.base import BaseEngine, state_after, step_table
+from qengine.errors import InputError
+from qengine.records.packing import unpack
+from qengine.records.selection import jobs_in, lanes_in
+from qengine.storage.batch import Batch
+
+Symbols = NDArray[np.uint8]
+Scalar = TypeVar("Scalar", bound=np.generic)
+
+
+def as_bits(name: str, values: ArrayLike) -> NDArray[np.uint8]:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} must have the same number of cycles in every shot") from None
+    if array.ndim != 2 or array.size == 0:
+        raise InputError(f"{name} must have the shape (shots, cycles), neither 0, got {array.shape}")
+    if array.dtype != np.bool_:
+        wrong = ~np.isin(array, (0, 1)) if array.dtype.kind in "iufO" else np.ones(array.shape, bool)
+        if wrong.any():
+            raise InputError(f"{name} must hold only 0 and 1, or booleans, got {array[wrong].tolist()[0]!r}")
+    return array.astype(np.uint8)
+
+
+def pieces(batches: Iterable[Batch], cycles: int, size: int = 2**18) -> Iterator[Batch]:
+    """In order, in memory, and with about `size` cycles each, or else one shot."""
+    shots = max(1, size // cycles)
+    for batch in map(Batch.in_memory, batches):
+        for start in range(0, batch.shots, shots):
+            yield batch.part(start, start + shots)
+
+
+def allocate(shape: tuple[int, ...], dtype: type[Scalar]) -> NDArray[Scalar] | None:
+    """An empty array, or None if it cannot fit. The system may promise memory that it does not have."""
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if os.name == "posix" else math.inf
+    try:
+        return np.empty(shape, dtype) if math.prod(shape) * np.dtype(dtype).itemsize < installed else None
+    except MemoryError:
+        return None
+
+
+def work_of(symbols: Symbols, engine: BaseEngine) -> NDArray[np.int32]:
+    steps = step_table(engine)[_states(symbols)[:, :-1], symbols]
+    work = np.zeros((len(symbols), symbols.shape[1] + 1), np.int32)
+    np.cumsum(steps, axis=1, out=work[:, 1:])
+    return work
+
+
+def heat_of(symbols: Symbols, engine: BaseEngine) -> NDArray[np.int64]:
+    stored = np.array(engine.stored_energy)
+    heat: NDArray[np.int64] = work_of(symbols, engine) + (stored - stored[0])[_states(symbols)]
+    return heat
+
+
+def column_names(batches: Sequence[Batch]) -> list[str]:
+    """Those of the records as a table."""
+    placed = lanes_in(batches) | jobs_in(batches) != {0}
+    return ["shot", "cycle", "outcome", "lazy", "work", *(["lane", "job"] if placed else [])]
+
+
+def columns_in_pieces(
+    batches: Sequence[Batch], engine: BaseEngine, cycles: int
+) -> Iterator[tuple[slice, list[NDArray[np.integer]]]]:
+    """Some shots at a time, and their columns, each of which broadcasts to the shape (shots, cycles)."""
+    count, done = len(column_names(batches)), 0
+    for piece in pieces(batches, cycles):
+        symbols, labels = unpack(piece.read(), cycles), piece.labels()
+        columns = [
+            np.arange(done, done + piece.shots)[:, None],
+            np.arange(1, cycles + 1),
+            symbols & 1,
+            symbols >> 1,
+            work_of(symbols, engine)[:, 1:],
+            labels.lanes[:, None],
+            labels.jobs[:, None],
+        ]
+        yield slice(done, done + piece.shots), columns[:count]
+        done += piece.shots
+
+
+def _states(symbols: Symbols) -> NDArray[np.uint8]:
+    """1 where the engine is in "−" after t cycles, of shape (shots, cycles + 1)."""
+    return np.pad(state_after(symbols), ((0, 0), (1, 0))).view(np.uint8)
