@@ -14,7 +14,7 @@ from qengine import checks
 from qengine.engines.base import BaseEngine, check_engine
 from qengine.errors import InputError
 from qengine.files import PathLike
-from qengine.records import arrays, selection
+from qengine.records import arrays, selection, vetting
 from qengine.records.arrays import Scalar
 from qengine.records.identity import Run, ShotSet
 from qengine.records.joining import Renumbering, joined_origin
@@ -76,16 +76,18 @@ class Records:
         if minus.shape != skipped.shape:
             raise InputError(f"outcomes and lazy differ in shape: {minus.shape} and {skipped.shape}")
         cycles = checks.cycles(minus.shape[1])
-        return cls(engine, cycles, [Batch.of(pack(minus + 2 * skipped))], Origin())
+        batch = Batch.of(pack(minus + 2 * skipped))
+        return cls(engine, cycles, [batch], vetting.imported(vetting.doubts(batch, engine, cycles)))
 
     @classmethod
     def from_result(cls, engine: BaseEngine, result: JobResult) -> Records:
         """From `job.result()` of Aer or of a Sampler that ran `engine.circuit(cycles)`.
 
-        The shots of several circuits in one result are joined.
+        The shots of several circuits, or of a list of results, are joined. Repeated shots are dropped and
+        sorted ones shuffled, with a warning and a note in `origin.notes`.
         """
-        cycles, parts = read_result(check_engine(engine), result)
-        return cls(engine, cycles, [Batch.of(np.concatenate(parts))], Origin())
+        cycles, packed, notes = read_result(check_engine(engine), result)
+        return cls(engine, cycles, [Batch.of(packed)], vetting.imported(notes))
 
     @property
     def seed(self) -> int | None:
@@ -183,6 +185,8 @@ class Records:
                     f"{getattr(other, name)}; {remedy} makes them agree"
                 )
         shots_of(self) | shots_of(other)
+        if "imported" in (self.origin.backend, other.origin.backend) and self._runs != other._runs:
+            vetting.check_no_copies(self._batches, other._batches)
         renumbered = Renumbering(self._runs, max(selection.jobs_in(self._batches)), other._runs)
         batches = [*self._batches, *map(renumbered, other._batches)]
         origin = joined_origin(self.origin, other.origin, renumbered.jobs)

@@ -17,6 +17,7 @@ SURPRISE = 21.0
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _SAMPLE_CYCLES = 2**20
+_FEWEST_CHANGES = 12
 
 
 def kinds_of(packed: Packed) -> Integers:
@@ -46,19 +47,30 @@ def copies(kinds: Integers) -> NDArray[np.bool_]:
     while length * entropy < needed:
         windows, length = _mixed(_mixed(np.uint64(0), windows[:-length]), windows[length:]), 2 * length
     _, firsts, which = np.unique(windows, return_index=True, return_inverse=True)
-    repeated = firsts[which] < np.arange(len(windows))
-    edges = np.flatnonzero(np.diff(np.r_[False, repeated, False])).reshape(-1, 2)
-    for start, stop in (edges + np.array([0, length - 1])).tolist():
+    offsets = np.arange(len(windows)) - firsts[which]
+    starts, place = np.flatnonzero(offsets), 0
+    while place < len(starts):
+        start, offset = int(starts[place]), int(offsets[starts[place]])
+        stop = start + _agreeing(kinds[start:], kinds[start - offset :])
         # A device that is stuck for a while repeats itself too, but with hardly a change from shot to shot.
         series = kinds[start:stop]
-        if np.count_nonzero(np.diff(series)) >= 12 and _log_orders(series) > needed:
+        if np.count_nonzero(np.diff(series)) >= _FEWEST_CHANGES and _log_orders(series) > needed:
             copied[start:stop] = True
+        place = int(np.searchsorted(starts, max(stop, start + 1)))
+    return copied
+
+
+def multiples(kinds: Integers) -> NDArray[np.bool_]:
+    """True for all but one in n of each kind of shot, if every kind is there a multiple of n times."""
+    counts, copied = np.bincount(kinds), np.zeros(len(kinds), bool)
+    if len(counts) * math.log(2) > SURPRISE and (times := np.gcd.reduce(counts)) > 1:
+        copied[np.argsort(kinds, kind="stable")] = np.arange(len(kinds)) % times > 0
     return copied
 
 
 def is_sorted(values: NDArray[np.integer]) -> bool:
     """Whether equal values all stand together, and chance would not have put them so."""
-    changes, distinct = np.count_nonzero(np.diff(values)), len(np.unique(values))
+    changes, distinct = np.count_nonzero(np.diff(values)), np.count_nonzero(np.diff(np.sort(values))) + 1
     return changes == distinct - 1 and _log_orders(values) - math.lgamma(distinct + 1) > SURPRISE
 
 
@@ -71,16 +83,23 @@ def is_clumped(kinds: Integers) -> bool:
     return bool(equal > 2 * equal_by_chance + 3 * SURPRISE or changes_by_chance > 2 * changes + 6 * SURPRISE)
 
 
-def multiplicity(kinds: Integers) -> int:
-    """How many times over the shots are there, if each is there equally often."""
-    counts = np.bincount(kinds)
-    return int(np.gcd.reduce(counts)) if len(counts) * math.log(2) > SURPRISE else 1
-
-
-def has_distinctive_counts(kinds: Integers) -> bool:
-    """Whether another run of as many shots could not give the same counts, whatever its chances."""
+def rarity_of_counts(kinds: Integers) -> float:
+    """Minus the logarithm of the highest chance that another run has of giving the same counts."""
     counts = np.unique(kinds, return_counts=True)[1]
-    return bool(-counts @ np.log(counts / len(kinds)) - _log_orders(kinds) > SURPRISE)
+    return float(-counts @ np.log(counts / len(kinds))) - _log_orders(kinds)
+
+
+def groups_differ(values: Integers, groups: Integers) -> bool:
+    """Whether the share of high values differs among the groups that are large enough for Pearson's test."""
+    from scipy.special import chdtrc
+
+    high = max(values > np.median(values), values >= np.median(values), key=np.var)
+    sizes, found = np.bincount(groups), np.bincount(groups, high)
+    large = sizes * high.var() >= 20
+    if np.count_nonzero(large) < 2 or not 0 < (share := found[large].sum() / sizes[large].sum()) < 1:
+        return False
+    squares = (found - share * sizes)[large] ** 2 / (sizes[large] * share * (1 - share))
+    return bool(chdtrc(len(squares) - 1, squares.sum()) < math.exp(-SURPRISE))
 
 
 def surplus(packed: Packed, kinds: Integers, cycles: int) -> int:
@@ -91,6 +110,16 @@ def surplus(packed: Packed, kinds: Integers, cycles: int) -> int:
     lazy = (unpack(packed[:: 1 + shots * cycles // _SAMPLE_CYCLES], cycles) > 1).mean(axis=0)
     pairs = shots * (shots - 1) / 2 * np.prod(lazy**2 + (1 - lazy) ** 2)
     return equal if equal > 3 * pairs + SURPRISE / 2 else 0
+
+
+def _agreeing(one: Integers, other: Integers) -> int:
+    """For how long the shorter `one` agrees with `other`. The look doubles, since most matches are short."""
+    size = 64
+    while not (differs := one[:size] != other[: min(size, len(one))]).any():
+        if size >= len(one):
+            return len(one)
+        size *= 2
+    return int(differs.argmax())
 
 
 def _log_orders(values: NDArray[np.integer]) -> float:
