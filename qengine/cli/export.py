@@ -2,6 +2,7 @@
 
 import argparse
 
+import qengine as qe
 from qengine.cli import options
 from qengine.cli.output import print_json
 from qengine.tables import run_size
@@ -12,18 +13,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out",
         required=True,
-        metavar="FILE.csv",
-        help="the file to write; only an earlier export is replaced",
+        metavar="FILE",
+        help="a .csv, .tsv, .xlsx or compressed (.csv.gz) file to write; only an earlier export is replaced",
     )
     options.add_json(parser)
 
 
 def main(args: argparse.Namespace) -> None:
-    from qengine.experiments.load import load
-    from qengine.records.tables.writer import export_csv
+    from qengine.records.records import check_records
 
-    records = load(args.folder)
-    export_csv(records, args.out)
+    records = check_records(qe.load(args.folder))
+    qe.export_csv(records, args.out)
     if args.json:
         print_json({"file": args.out, "shots": records.shots, "cycles": records.cycles})
     else:

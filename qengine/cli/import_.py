@@ -8,7 +8,12 @@ from qengine.files import as_path
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="CSV with the columns shot, cycle, outcome and lazy")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="a table with the columns shot, cycle, outcome and lazy, or with a row for each shot: "
+        "text, compressed text or .xlsx",
+    )
     parser.add_argument("--out", required=True, metavar="DIR", help="the run folder to write")
     # The verdict is about the engine that made the records, so a default would only mislead.
     group = parser.add_argument_group("the engine that made the records")

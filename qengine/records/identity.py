@@ -12,7 +12,7 @@ import numpy as np
 from qengine.errors import InputError
 from qengine.records.origin import Origin
 from qengine.records.repeats import is_distinctive
-from qengine.storage.batch import Batch, Integers
+from qengine.storage.batch import Batch, Integers, Packed
 
 #: In records that were joined from several runs, shot n of the k-th run has the number k·RUN_SPAN + n.
 RUN_SPAN = 2**44
@@ -28,13 +28,18 @@ class Run:
     job_shift: int = 0
 
     @classmethod
-    def of(cls, origin: Origin, first: Batch) -> Run:
+    def of(cls, origin: Origin, *batches: Batch) -> Run:
         """A run is known by its seed, or else by its first shots, unless chance could repeat those."""
         if origin.seed is not None:
             return cls(f"the seed {origin.seed} on {origin.backend}")
-        opening = first.in_memory().source
-        if isinstance(opening, np.ndarray) and is_distinctive(rows := opening[:_SHOTS_THAT_NAME_A_RUN]):
-            return cls(hashlib.sha256(rows.tobytes()).hexdigest()[:16])
+        blocks: list[Packed] = []
+        for batch in batches:
+            missing = _SHOTS_THAT_NAME_A_RUN - sum(map(len, blocks))
+            if not missing or not isinstance(packed := batch.in_memory().source, np.ndarray):
+                break
+            blocks.append(packed[:missing])
+        if blocks and is_distinctive(opening := np.concatenate(blocks)):
+            return cls(hashlib.sha256(opening.tobytes()).hexdigest()[:16])
         return cls(secrets.token_hex(8))
 
 

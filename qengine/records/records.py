@@ -213,7 +213,7 @@ class Records:
 
     @cached_property
     def _runs(self) -> tuple[Run, ...]:
-        return (Run.of(self.origin, self._batches[0]),)
+        return (Run.of(self.origin, *self._batches),)
 
     def _beside(self, lanes: set[int], cycles: int) -> Records | None:
         """The part of a control run that bears on a selection of these lanes and cycles."""

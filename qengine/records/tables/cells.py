@@ -8,6 +8,8 @@ from functools import partial
 
 from qengine import checks
 
+Reader = Callable[[str], int]
+
 MAX_SHOT_NUMBER = 10**13
 
 #: The spellings of an outcome.
@@ -34,6 +36,11 @@ def plain(cell: str) -> str:
     return text.lstrip("\"=' ").rstrip("\"' ").strip()
 
 
+def is_comment(text: str) -> bool:
+    """Whether a row starts with #, and not with a spreadsheet's sign of an error, such as #N/A or #REF!."""
+    return bool(re.match(r'[\s"]*#(?!N/A|NV\b|[A-Z/0]+[!?]|#{2,}[,;\t])', text))
+
+
 def shown(cell: str) -> str:
     return reprlib.repr(cell.translate(_LEGACY).strip()) if plain(cell) else "an empty cell"
 
@@ -41,6 +48,10 @@ def shown(cell: str) -> str:
 def _number(text: str) -> Decimal | None:
     text = text.replace(",", ".")
     return Decimal(text) if _NUMBER.fullmatch(text) else None
+
+
+def is_number(cell: str) -> bool:
+    return _number(plain(cell)) is not None
 
 
 def _whole(cell: str, highest: int) -> int:
@@ -79,10 +90,40 @@ def read_outcome(cell: str) -> int:
     return ONE if bit else ZERO
 
 
+def read_register(cell: str) -> int:
+    """The two bits of a cycle, as a number or as Qiskit prints them."""
+    text = plain(cell)
+    number = int(text, 2) if re.fullmatch("[01]{2}", text) else _number(text)
+    if number not in range(4):
+        raise CellError("the value of a register, 0 to 3 or 00 to 11")
+    return int(number)
+
+
+class Vocabulary:
+    """The reader of a column that may hold anything. It numbers the values, and gives 0 for an empty cell."""
+
+    #: Enough for every work from the lowest to the highest.
+    MOST = 3 * checks.MAX_CYCLES
+
+    def __init__(self) -> None:
+        self.codes: dict[float | str, int] = {"": 0}
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.codes) > self.MOST
+
+    def __call__(self, cell: str) -> int:
+        if self.is_full:
+            return 0
+        text = plain(cell)
+        number = _number(text)
+        return self.codes.setdefault(text if number is None else float(number), len(self.codes))
+
+
 #: The columns that count, each with its highest number.
 COUNTERS = {"shot": MAX_SHOT_NUMBER, "cycle": checks.MAX_CYCLES}
-#: The columns that a file must have, each with the reader of its cells.
-COLUMNS: dict[str, Callable[[str], int]] = {
+#: The columns that hold the records, each with the reader of its cells.
+COLUMNS: dict[str, Reader] = {
     **{name: partial(_whole, highest=highest) for name, highest in COUNTERS.items()},
     "outcome": read_outcome,
     "lazy": read_lazy,

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from qengine.kernels import kernel
 
 Numbers = NDArray[np.int64]
+Spans = NDArray[np.int32]
 Text = NDArray[np.uint8]
 
 _LF, _CR, _SPACE, _QUOTE, _COMMA, _POINT, _ZERO, _NINE = b'\n\r ",.09'
@@ -17,12 +18,20 @@ _OPENING, _UNQUOTED, _QUOTED, _CLOSED = range(4)
 
 @kernel()
 def split_rows(
-    text: Text, separator: int, slots: Numbers, line: int, spans: Numbers, lines: Numbers, odd: Text
+    text: Text,
+    separator: int,
+    slots: Numbers,
+    fewest: int,
+    line: int,
+    spans: Spans,
+    lines: Numbers,
+    odd: Text,
 ) -> tuple[int, int, int]:
     """Find the whole rows that are not blank. Returns their count, and the byte and line that follow.
 
     `spans[slots[column], row]` takes the start and end of a cell, unless its slot is −1, and
-    `spans[-1, row]` those of the row. A row is odd if it has a line break, or text past the last column.
+    `spans[-1, row]` those of the row. A row is odd if it has a line break, text past the last column,
+    or less than the `fewest` cells.
     """
     count = row_start = cell_start = column = breaks = position = 0
     state, filled, spare = _OPENING, False, False
@@ -39,16 +48,17 @@ def split_rows(
             breaks += ends_line
             filled |= byte != _QUOTE
             spare |= byte != _QUOTE and column >= len(slots)
-        elif ends_line or byte == separator:
+        elif ends_line or (byte == separator and (byte != _SPACE or state != _OPENING)):
             if column < len(slots) and slots[column] >= 0:
                 spans[slots[column], count, 0], spans[slots[column], count, 1] = cell_start, position
+            short = column + (separator != _SPACE or state != _OPENING) < fewest
             state, cell_start, column = _OPENING, after, column + 1
             if ends_line:
                 for absent in range(column, len(slots)):
                     if slots[absent] >= 0:
                         spans[slots[absent], count, 0] = spans[slots[absent], count, 1] = position
                 spans[-1, count, 0], spans[-1, count, 1] = row_start, position
-                lines[count], odd[count] = line, spare or breaks > 0
+                lines[count], odd[count] = line, spare or short or breaks > 0
                 count, line, row_start = count + filled, line + breaks + 1, after
                 column, breaks, filled, spare = 0, 0, False, False
         elif byte == _QUOTE and state != _UNQUOTED:
@@ -63,7 +73,7 @@ def split_rows(
 
 
 @kernel()
-def plain_numbers(text: Text, spans: Numbers, highest: int) -> Numbers:
+def plain_numbers(text: Text, spans: Spans, highest: int) -> Numbers:
     """The cells that are digits up to `highest`, such as 12, "12" or 12.0, and −1 for any other."""
     numbers = np.full(len(spans), -1)
     for row in range(len(spans)):
@@ -85,7 +95,7 @@ def plain_numbers(text: Text, spans: Numbers, highest: int) -> Numbers:
 
 
 @kernel()
-def distinct_cells(text: Text, spans: Numbers) -> tuple[Numbers, Numbers]:
+def distinct_cells(text: Text, spans: Spans) -> tuple[Numbers, Numbers]:
     """The first row that has each distinct cell, and for every row the number of its cell among those."""
     table = np.full(2 * len(spans) + 1, -1, np.int32)
     firsts, kinds = np.empty(len(spans), np.int64), np.empty(len(spans), np.int64)

@@ -1,67 +1,147 @@
-"""Records to CSV."""
+"""Records to a table, in the format that the name of its file stands for."""
 
+import bz2
+import gzip
+import lzma
+import mimetypes
+import os
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
+from typing import IO, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qengine.errors import InputError
 from qengine.files import PathLike, as_path, atomic_writer, make_folder
-from qengine.records.records import Records, check_records, in_pieces
+from qengine.records.arrays import column_names, columns_in_pieces
+from qengine.records.records import Records, batches_of, check_records
+from qengine.records.tables.sources import opened_text
+from qengine.storage.folder import check_not_stored
 
-_HEADER = b"shot,cycle,outcome,lazy,work\n"
-_FIRST_ROW = b"0,1,"
+#: The rows of a sheet in Excel, less the header.
+MAX_SHEET_ROWS = 2**20 - 1
+
+_COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
+# A mark on the archive of a workbook. A spreadsheet drops it on saving, so a user's work is never replaced.
+_UNTOUCHED = b"exported by qengine"
+# Formats that are not in Python's own list.
+_DATA_FORMATS = (
+    ".npy .npz .pkl .pickle .parquet .feather .arrow .hdf5 .mat .ods .xlsm .xlsb .docx .sqlite .db"
+)
+_OTHER_FORMATS = f"{_DATA_FORMATS} .jsonl .yaml .yml .toml .qasm .qpy .ipynb .zst .7z .rar .tgz .lz4".split()
 
 
 def export_csv(records: Records, path: PathLike) -> None:
     """Write the table of `records.to_pandas()` as CSV, a piece at a time.
 
-    An earlier export at `path` is replaced, once the new one is whole. Any other file is refused.
+    A name that ends in .tsv, .xlsx, .gz, .bz2, .xz or .zip gives that format. An earlier export at
+    `path` is replaced, once the new one is whole. Any other file is refused.
     """
     check_records(records)
     target = as_path("path", path)
+    form, compression = _format_of(target)
+    if form == ".xlsx" and records.shots * records.cycles > MAX_SHEET_ROWS:
+        raise InputError(
+            f"a sheet holds {MAX_SHEET_ROWS:,} rows, which is {MAX_SHEET_ROWS // records.cycles:,} of these "
+            f"{records.shots:,} shots; export to .csv or .csv.gz"
+        )
+    member = os.fsencode(target.stem).decode(errors="replace") + ("" if form else ".csv")
     try:
         target = target.resolve()  # write through a link, and judge the place that it leads to
         _check_replaceable(target)
     except (OSError, RuntimeError) as error:
         raise InputError(f"cannot write to {target}: {getattr(error, 'strerror', error)}") from None
     make_folder(target.parent)
-    with atomic_writer(target) as file:
-        file.write(_HEADER)
-        first_shot = 0
-        for piece in in_pieces(records, 2**18):
-            file.write(_rows(piece, first_shot))
-            first_shot += piece.shots
+    names = column_names(batches_of(records))
+    pieces = (
+        columns for _, columns in columns_in_pieces(batches_of(records), records.engine, records.cycles)
+    )
+    with atomic_writer(target) as file, ExitStack() as stack:
+        if form == ".xlsx":
+            _write_workbook(file, names, pieces)
+            return
+        separator = "\t" if form in (".tsv", ".tab") else ","
+        stream = _compressing(file, compression, member, stack)
+        stream.write(f"{separator.join(names)}\n".encode())
+        for columns in pieces:
+            stream.write(_rows(columns, separator.encode()))
+
+
+def _format_of(path: Path) -> tuple[str, str]:
+    """The endings of the name that give the form of the table and its compression."""
+    ending = path.suffix.lower()
+    form, compression = (Path(path.stem).suffix.lower(), ending) if ending in _COMPRESSED else (ending, "")
+    known = mimetypes.MimeTypes().types_map[True].get(form)
+    text = known is None or form in (".csv", ".tsv", ".txt")
+    if (form, compression) != (".xlsx", "") and (
+        not text or form in (*_OTHER_FORMATS, *_COMPRESSED, ".xlsx")
+    ):
+        raise InputError(
+            f"cannot export as {form}{compression}; the formats are .csv, .tsv and .xlsx, and .csv with "
+            f"{' or '.join(_COMPRESSED)} after it. For another, save records.to_pandas() in Python"
+        )
+    return form, compression
 
 
 def _check_replaceable(path: Path) -> None:
-    for folder in path.parents:
-        if folder.name == "records" and (folder.parent / "run.json").exists():
-            raise InputError(f"{path} lies among the stored records of a run; export to another folder")
+    check_not_stored(path)
     if not path.exists():
         return
     if not path.is_file():
         raise InputError(f"{path} is not a file; give the name of one, such as records.csv")
-    with path.open("rb") as file:
-        opening = file.read(len(_HEADER + _FIRST_ROW))
-    if opening not in (b"", _HEADER + _FIRST_ROW):
+    if path.stat().st_size and not _is_export(path):
         raise InputError(f"{path} exists and is not an earlier export; remove it, or use another name")
 
 
-def _rows(piece: Records, first_shot: int) -> bytes:
+def _is_export(path: Path) -> bool:
+    try:
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                if "xl/workbook.xml" in archive.namelist():
+                    return archive.comment == _UNTOUCHED
+        with opened_text(path) as text:
+            opening = text.read(50).replace("\t", ",").replace(",lane,job", "")
+    except (InputError, zipfile.BadZipFile):
+        return False
+    return opening.startswith("shot,cycle,outcome,lazy,work\n0,1,")
+
+
+def _compressing(file: BinaryIO, compression: str, member: str, stack: ExitStack) -> IO[bytes]:
+    """The levels are low ones, since the highest take many times as long to gain little."""
+    if compression == ".gz":
+        return stack.enter_context(gzip.GzipFile("", "wb", 4, file, mtime=0))  # type: ignore[return-value]
+    if compression == ".bz2":
+        return stack.enter_context(bz2.BZ2File(file, "wb"))
+    if compression == ".xz":
+        return stack.enter_context(lzma.LZMAFile(file, "wb", preset=1))
+    if compression == ".zip":
+        archive = stack.enter_context(zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=4))
+        return stack.enter_context(archive.open(member, "w", force_zip64=True))
+    return file
+
+
+def _write_workbook(file: BinaryIO, names: list[str], pieces: Iterator[list[NDArray[np.integer]]]) -> None:
+    from openpyxl import Workbook
+    from openpyxl.writer.excel import ExcelWriter
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("records")
+    sheet.append(names)
+    for columns in pieces:
+        for row in np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, len(names)).tolist():
+            sheet.append(row)
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.comment = _UNTOUCHED
+        ExcelWriter(book, archive).save()
+
+
+def _rows(columns: Sequence[NDArray[np.integer]], separator: bytes) -> bytes:
     """Each number is formatted once. Its text is padded with zero bytes, which are dropped at the end."""
-    work = piece.work()[:, 1:]
-    lowest = int(work.min())
-    bits = _texts(range(2), b",")
-    columns = np.broadcast_arrays(
-        _texts(range(first_shot, first_shot + piece.shots), b",")[:, None],
-        _texts(range(1, piece.cycles + 1), b","),
-        bits[piece.outcomes.astype(np.uint8)],
-        bits[piece.lazy.astype(np.uint8)],
-        _texts(range(lowest, int(work.max()) + 1), b"\n")[work - lowest],
-    )
-    return np.rec.fromarrays(list(columns)).tobytes().translate(None, b"\0")
-
-
-def _texts(numbers: range, ending: bytes) -> NDArray[np.bytes_]:
-    return np.array([b"%d%b" % (number, ending) for number in numbers])
+    texts = []
+    for column, ending in zip(columns, [*[separator] * (len(columns) - 1), b"\n"], strict=True):
+        numbers = range(int(column.min()), int(column.max()) + 1)
+        texts.append(np.array([b"%d%b" % (number, ending) for number in numbers])[column - numbers.start])
+    return np.rec.fromarrays(list(np.broadcast_arrays(*texts))).tobytes().translate(None, b"\0")

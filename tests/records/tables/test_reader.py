@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 import qengine as qe
 from qengine.cli import main
 from qengine.records.tables import reader as csv_import
-from qengine.records.tables import rows as csv_rows
 from qengine.records.tables.scan import split_rows
 
 ENGINE = qe.Engine(p_jump=0.2, p_lazy=0.7)
@@ -36,6 +35,7 @@ def edited(line, text):
 
 CLEAN = table()
 SEMICOLONS = CLEAN.replace(",", ";")
+WIDE = "shot,outcome_1,outcome_2,outcome_3,lazy_1,lazy_2,lazy_3\n0,0,1,1,1,0,1\n1,1,0,0,0,0,1\n"
 NOTED = {"row": "{s},{c},{o},{z},µs é", "header": HEADER + ",température"}
 
 
@@ -91,6 +91,24 @@ SAVED = {
     "CRLF": table(end="\r\n"),
     "CR": table(end="\r"),
     "CR CR LF": table(end="\r\r\n"),
+    "single spaces": CLEAN.replace(",", " "),
+    "aligned": table("  {s}    {c} \t{o}  {z}  ", " shot  cycle\toutcome lazy"),
+    "spaces under a title": "Columns: shot cycle outcome lazy\n# " + CLEAN.replace(",", " "),
+    "spaces and row names": table('"{s}{c}" {s} {c} {o} {z}', '"shot" "cycle" "outcome" "lazy"'),
+    "savetxt's defaults": table("{s:.18e} {c:.18e} {o}.000e+00 {z}.000e+00", "# shot cycle outcome lazy"),
+    "commas in the header only": table("{s} {c} {o} {z}", "# shot, cycle, outcome, lazy"),
+    "commas in the rows only": table(header="# shot cycle outcome lazy"),
+    "comments": table(end='\n# outcome 0 is "lucky", a, b, c, d\n #\n# 0,1,0,1\n'),
+    "comments after rows": table("{s} {c} {o} {z} # seen twice", "shot cycle outcome lazy"),
+    "labels that start with #": table("#{s},{s},{c},{o},{z}", "label," + HEADER),
+    "empty extras": table("{s},{c},{o},{z},,,", HEADER + ",work,lane,job"),
+    "row for each shot": WIDE,
+    "the same, as labs save it": "Run 7\nT1;Lazy[2];Lazy[1];Lazy[0];Outcome 0;Outcome 1;Outcome 2\n"
+    "90;yes;no;yes;+;−;−\n\n# later\n80;yes;no;no;−;+;+\n",
+    "the same, from savetxt": "# " + WIDE.replace(",", " "),
+    "the same, pivoted": ",outcome,,,lazy,,\ncycle,1,2,3,1,2,3\nshot,,,,,,\n" + WIDE.partition("\n")[2],
+    "registers": "c1,c2,c3\n2,1,3\n1,0,2\n",
+    "registers as bits": "shot,c3,c2,c1\n0,11,01,10\n1,10,00,01\n",
     "end-of-file mark": CLEAN + "\x1a",
     **{
         encoding: table(**NOTED, outcome="+–").encode(encoding)
@@ -139,7 +157,20 @@ REFUSED = [
     (table("{s},{c},{o},{z},1", HEADER + ",Lazy"), "line 1: more than one column is named 'lazy'"),
     ("Run\n" + table(header="shot,cycle,result,lazy"), "line 2: the header has no column 'outcome'"),
     (edited(1, None), "found no header"),
-    (CLEAN.replace(",", " "), "separated by commas, semicolons or tabs"),
+    (CLEAN.replace(",", "|"), "separated by commas, semicolons, tabs or spaces"),
+    (HEADER + ",work\n0,1,0,1\n0,2,0,1,2\n", "line 2: the row has 4 cells and the header 5"),
+    ("shot cycle outcome lazy t\n0 1 0 1 5\n0 2 0 1 \n", "line 3: the row has 4 cells and the header 5"),
+    (CLEAN + "#N/A,1,0,0\n", "line 8: shot must be"),
+    (table("{s},{c},{o}", "shot,cycle,outcome"), "no column 'lazy', which only an engine with p_lazy 0 or 1"),
+    (table("{s},{o},{z}", "shot,outcome,lazy"), "line 1: the header has no column 'cycle'"),
+    (WIDE + "2,1,0,0,0,1\n", "line 4: the row has 6 cells and the header 7"),
+    (WIDE + "2,1,0,0,0,x,1\n", "line 4: lazy_2 must be"),
+    (WIDE + "1,1,0,0,0,0,1\n", "line 4: cycle 1 of shot 1 is repeated from line 3"),
+    (WIDE.replace("lazy_2", "note"), "cycle 2 needs a column for outcome and one for lazy"),
+    (WIDE.replace("_3", "_4"), "shot 0 is missing cycle 3"),
+    (WIDE.replace("lazy_2", "lazy 1"), "more than one column is named 'lazy 1'"),
+    ("shot,outcome,lazy\n0,110,101\n1,100,1\n", "line 3: .* leading zeros"),
+    ('{"shot": [0], "cycle": [1], "outcome": [0], "lazy": [1]}', "this is JSON"),
     (HEADER + "\n\n", "no rows under the header"),
     (b"", "the file is empty"),
     (b"PK\x03\x04\x14\x00", "save the sheet as CSV"),
@@ -161,8 +192,8 @@ def test_a_fault_is_named_in_one_line(read, content, message):
 @pytest.mark.parametrize("block", [1, 7, 2**19])
 @pytest.mark.parametrize(("last", "message"), [("0,1,0,0", "repeated from line 6"), ("0,3,x,0", "got 'x'")])
 def test_line_numbers_count_every_line_of_the_file(read, monkeypatch, end, block, last, message):
-    monkeypatch.setattr(csv_rows, "_BLOCK", block)
-    monkeypatch.setattr(csv_rows, "MAX_LINES_ABOVE_HEADER", 3)
+    monkeypatch.setattr(csv_import, "_BLOCK", block)
+    monkeypatch.setattr(csv_import, "MAX_LINES_ABOVE_HEADER", 3)
     lines = ["Title", "", HEADER + ",note", "", ",,,", '0,1,0,0,"two', 'lines"', "0,2,1,1", "", last]
     with pytest.raises(qe.InputError, match=f"line {len(lines)}: .*{message}"):
         read(end.join(lines).encode("utf-16"))
@@ -172,8 +203,8 @@ def test_line_numbers_count_every_line_of_the_file(read, monkeypatch, end, block
 @given(st.text('a1 ",,\n\r', max_size=25))
 def test_rows_are_cut_where_the_csv_module_cuts_them(text):
     data = (text + '\n"\n"\n').encode()
-    spans, lines, odd = np.zeros((3, 40, 2), np.int64), np.zeros(40, np.int64), np.zeros(40, np.uint8)
-    count, end, _ = split_rows(np.frombuffer(data, np.uint8), ord(","), np.arange(2), 1, spans, lines, odd)
+    spans, lines, odd = np.zeros((3, 40, 2), np.int32), np.zeros(40, np.int64), np.zeros(40, np.uint8)
+    count, end, _ = split_rows(np.frombuffer(data, np.uint8), ord(","), np.arange(2), 0, 1, spans, lines, odd)
     reader = csv.reader(io.StringIO(data[:end].decode(), newline=""), skipinitialspace=True)
     expected, line = {}, 1
     for row in reader:
@@ -210,8 +241,26 @@ def test_a_huge_number_takes_no_memory(read, row, message):
         tracemalloc.stop()
 
 
+@pytest.mark.parametrize("p_lazy", [0, 1])
+@pytest.mark.parametrize(
+    "content",
+    [table("{s},{c},{o}", "shot,cycle,outcome"), "shot,1,2,3\n0,0,1,1\n1,1,0,0", "c1 c2 c3\n+ - -\n- + +"],
+)
+def test_a_certain_laziness_needs_no_column(tmp_path, content, p_lazy):
+    (tmp_path / "a.csv").write_text(content)
+    records = qe.import_csv(tmp_path / "a.csv", ENGINE.replace(p_lazy=p_lazy))
+    assert (records.outcomes.tolist(), records.lazy.tolist()) == (OUTCOMES, [[p_lazy] * 3] * 2)
+
+
+def test_cycles_in_one_cell_are_read_from_the_left_and_said_to_be(read):
+    with pytest.warns(UserWarning, match="first cycle on the left"):
+        records = read("shot,outcomes,lazy\n0,011,101\n1,100,001\n")
+    assert (records.outcomes.tolist(), records.lazy.tolist()) == (OUTCOMES, LAZY)
+
+
 def test_absent_shots_are_noted(read):
-    records = read(HEADER + "\n5,1,1,1\n0,1,0,0\n1,1,0,1\n")
+    with pytest.warns(UserWarning, match="absent"):
+        records = read(HEADER + "\n5,1,1,1\n0,1,0,0\n1,1,0,1\n")
     assert records.lazy.tolist() == [[0], [1], [1]]
     assert "the first that is absent is 2" in records.origin.notes[0]
 
@@ -232,7 +281,7 @@ def test_what_is_not_a_file_is_refused(tmp_path):
 
 
 def test_the_command_stores_and_judges_the_records(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("qengine.report.page.render", lambda *_: "a page, without its slow figures")
+    monkeypatch.setattr("qengine.report.page.render", lambda *_, **__: "a page, without its slow figures")
     records = qe.run(qe.TwoQubitEngine(p_jump=0.25, p_lazy=0.7), cycles=10, shots=500, seed=1, backend="fast")
     qe.export_csv(records, tmp_path / "a.csv")
     command = ["import", str(tmp_path / "a.csv"), "--engine", "two-qubit", "--p-lazy", "0.7", "--json"]

@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -29,6 +30,34 @@ def test_an_export_is_the_pandas_table_and_imports_back(tmp_path, kind):
     qe.export_csv(records, tmp_path / "a.csv")
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "a.csv"), records.to_pandas())
     assert qe.import_csv(tmp_path / "a.csv", records.engine).to_pandas().equals(records.to_pandas())
+
+
+@pytest.mark.parametrize(
+    "name", ["a.xlsx", "a.tsv", "a.csv.gz", "A.CSV.BZ2", "a.tsv.xz", "a.zip", "a.7", "a", "caf\udce9.csv.zip"]
+)
+def test_an_export_has_the_format_of_its_name_and_can_be_repeated(tmp_path, name):
+    records, path = random_records(shots=9), tmp_path / name
+    qe.export_csv(records[:2], path)
+    qe.export_csv(records, path)
+    table = pd.read_excel(path) if "xlsx" in name else pd.read_csv(path, sep="\t" if "tsv" in name else ",")
+    assert table.equals(records.to_pandas())
+    assert qe.import_csv(path, ENGINE).to_pandas().equals(table)
+
+
+@pytest.mark.parametrize("name", ["a.npz", "a.JSON", "a.png", "a.parquet", "a.xls", "a.tar.gz", "a.xlsx.gz"])
+def test_a_format_that_export_does_not_write_is_refused(tmp_path, name):
+    with pytest.raises(qe.InputError, match="cannot export as"):
+        qe.export_csv(random_records(), tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_workbook_is_refused_when_too_large_and_kept_once_edited(tmp_path):
+    with pytest.raises(qe.InputError, match="which is 1,048 of these 1,100 shots"):
+        qe.export_csv(random_records(shots=1100, cycles=1000), tmp_path / "a.xlsx")
+    qe.export_csv(random_records(shots=2), tmp_path / "a.xlsx")
+    openpyxl.load_workbook(tmp_path / "a.xlsx").save(tmp_path / "a.xlsx")
+    with pytest.raises(qe.InputError, match="not an earlier export"):
+        qe.export_csv(random_records(), tmp_path / "a.xlsx")
 
 
 def test_a_large_export_never_unpacks_all_its_records(tmp_path, monkeypatch):

@@ -1,0 +1,207 @@
+"""The header of a table: where it is, what separates the cells, and what each column holds."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
+
+from qengine.errors import InputError
+from qengine.records.tables.cells import COLUMNS, is_comment, is_number, plain
+
+Row = list[str]
+
+MAX_LINES_ABOVE_HEADER = 1000
+
+#: Columns that are read where a table has them, and may hold anything.
+OPTIONAL = ("work", "lane", "job")
+
+_SEPARATORS = ",;\t "
+_NEEDED = (
+    "the columns shot, cycle, outcome and lazy, or with a row for each shot outcome_1, outcome_2, …, "
+    "lazy_1, lazy_2, …, separated by commas, semicolons, tabs or spaces"
+)
+#: What a numbered column holds, by the words in its name.
+_PER_CYCLE = {
+    **dict.fromkeys(["outcome", "outcomes", "o"], "outcome"),
+    **dict.fromkeys(["", "cycle", "t"], "unnamed"),
+    **dict.fromkeys(["lazy", "laziness", "l"], "lazy"),
+    "work": "work",
+    "c": "register",
+}
+_OTHER_TEXTS = {
+    r'\{\s*["}]|\[\s*[\[{"]': "JSON; read it in Python, and use qe.Records.from_arrays or from_result",
+    r"<[?!a-zA-Z]": "HTML or XML; give the table as CSV",
+    r"OPENQASM": "a circuit in OpenQASM; run it, and use qe.Records.from_result",
+}
+
+
+@dataclass(frozen=True)
+class Header:
+    #: That of the rows. A space stands for any run of spaces and tabs.
+    separator: str
+    names: Row
+    #: The lines up to its end.
+    lines: int
+    #: The place of each known column.
+    places: dict[str, int]
+    #: With a row for each shot, the place of each cycle's column, for each quantity that has them.
+    per_cycle: dict[str, dict[int, int]] = field(default_factory=dict)
+
+    @property
+    def row_per_shot(self) -> bool:
+        return "cycle" not in self.places
+
+    def cells(self, line: str) -> Row:
+        return split(line, self.separator)
+
+    def is_repeated_in(self, row: Row) -> bool:
+        """As in files that were joined."""
+        return [name for name in _names(row) if name] == [name for name in self.names if name]
+
+
+def split(line: str, separator: str) -> Row:
+    return next(_reader([line], separator), [])
+
+
+def find_header(lines: list[str]) -> Header:
+    """From the first lines of a file."""
+    if not any(map(plain, lines)):
+        raise InputError("the file is empty")
+    try:
+        return _best_header(lines)
+    except csv.Error:
+        raise InputError("a cell near the header is far too long; is a closing quote missing?") from None
+
+
+def _best_header(lines: list[str]) -> Header:
+    candidates = list(_candidates(lines))
+    if usable := [header for header in candidates if _is_usable(header, lines)]:
+        best = _likeliest(usable, lines)
+        _check_names(best)
+        return _fitted_to_rows(best, _first_row(best, lines))
+    for opening, what in _OTHER_TEXTS.items():
+        if re.match(opening, "".join(lines[:5]).lstrip()):
+            raise InputError(f"this is {what}")
+    closest = max(candidates, key=lambda header: len(header.places.keys() & COLUMNS), default=None)
+    if closest and closest.places.keys() & COLUMNS:
+        missing = " or ".join(repr(name) for name in COLUMNS if name not in closest.places)
+        raise InputError(f"line {closest.lines}: the header has no column {missing}; it needs {_NEEDED}")
+    raise InputError(f"found no header in the first {len(lines):,} lines; it needs {_NEEDED}")
+
+
+def _reader(lines: list[str], separator: str) -> Iterator[Row]:
+    if separator == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _names(row: Row) -> Row:
+    """NumPy writes "# " before a header, and people write a unit after the work."""
+    return [re.sub(r"^#+ *|(?<=^work) *[(\[][^0-9]*[)\]]$", "", plain(cell)) for cell in row]
+
+
+def _candidates(lines: list[str]) -> Iterator[Header]:
+    declared = re.match(r'"?sep=([ -~])', lines[0].lower())
+    for index, line in enumerate(lines):
+        if not re.search(r"shot|cycle|outcome|lazy|\b[cot]_?[01]\b", line.lower()):
+            continue
+        for separator in _SEPARATORS + (declared[1] if declared else ""):
+            first = line.lstrip("# \t") if separator == " " else line
+            with suppress(csv.Error, ValueError):
+                reader = _reader([first, *lines[index + 1 : index + 20]], separator)
+                names = _names(next(reader))
+                yield _header(separator, names, index + reader.line_num)  # type: ignore[attr-defined]
+                if "outcome" in names and (pivoted := _pivoted(names, next(reader, []), next(reader, []))):
+                    yield _header(separator, pivoted, index + 3)
+
+
+def _pivoted(quantities: Row, cycles: Row, below: Row) -> Row | None:
+    """The names from the three lines that head a pivot table of pandas. A workbook has each quantity once."""
+    if _names(cycles[:1] + below[:1]) != ["cycle", "shot"]:
+        return None
+    filled = accumulate(quantities[1:], lambda before, name: name or before)
+    return ["shot", *(f"{name} {plain(cycle)}" for name, cycle in zip(filled, cycles[1:], strict=False))]
+
+
+def _header(separator: str, names: Row, lines: int) -> Header:
+    if "cycle" not in names:
+        names = ["outcome" if name == "outcomes" else name for name in names]
+    places = {name: names.index(name) for name in (*COLUMNS, *OPTIONAL) if name in names}
+    per_cycle: dict[str, dict[int, int]] = {}
+    for place, name in enumerate(names if "cycle" not in places else ()):
+        if column := _numbered(name):
+            per_cycle.setdefault(column[0], {})[column[1]] = place
+    return Header(separator, names, lines, places, per_cycle)
+
+
+def _numbered(name: str) -> tuple[str, int] | None:
+    """
+    >>> [_numbered(name) for name in ("lazy_2", "outcome[0]", "cycle 3 lazy", "c1", "7", "t1 fridge")]
+    [('lazy', 2), ('outcome', 0), ('lazy', 3), ('register', 1), ('unnamed', 7), None]
+    """
+    if not re.fullmatch(r"[\w .\-()\[\]]{1,40}", name):
+        return None
+    numbers, words = re.findall(r"[0-9]+", name), re.findall(r"[^\W\d_]+", name)
+    if len(words) > 1:
+        words = [word for word in words if word not in ("cycle", "c", "t")]
+    quantity = _PER_CYCLE.get(" ".join(words))
+    return (quantity, int(numbers[0])) if quantity and len(numbers) == 1 and len(numbers[0]) < 10 else None
+
+
+def _is_usable(header: Header, lines: list[str]) -> bool:
+    if not header.row_per_shot:
+        return {"shot", "outcome"} <= header.places.keys()
+    if "outcome" in header.places:  # all the cycles of a shot in one cell?
+        cell = header.cells(_first_row(header, lines))[header.places["outcome"] :][:1]
+        return bool(cell and re.fullmatch(r"(?![+-]1$)[01+-]{2,}", plain(cell[0])))
+    named = "shot" in header.places or all(_numbered(name) for name in header.names[1:])
+    return bool(header.per_cycle.keys() & {"outcome", "register", "unnamed"}) and (
+        named or "lazy" in header.per_cycle
+    )
+
+
+def _likeliest(headers: list[Header], lines: list[str]) -> Header:
+    """A title can pass for a header. One that comes after the first rows is only a repeat."""
+    headers = [header for header in headers if not header.row_per_shot] or headers
+    start = headers[0].lines
+    rows = (
+        n
+        for n in range(start, len(lines))
+        if sum(map(is_number, re.split(r"[,;\s|]+", lines[n], maxsplit=9))) > 1 and not is_comment(lines[n])
+    )
+    end = next(rows, len(lines))
+
+    def rank(header: Header) -> tuple[bool, bool, bool, int]:
+        whole = "lazy" in header.places or "lazy" in header.per_cycle
+        spaced = header.separator == " "
+        as_wide = len(split(_first_row(header, lines), " ")) == len(header.names)
+        return whole, not spaced, spaced and as_wide, header.lines if spaced else -header.lines
+
+    return max((header for header in headers if header.lines <= end), key=rank)
+
+
+def _check_names(header: Header) -> None:
+    seen: set[object] = set()
+    for name in header.names:
+        column = name if name in COLUMNS else header.row_per_shot and _numbered(name)
+        if column and column in seen:
+            raise InputError(f"line {header.lines}: more than one column is named {name!r}; keep one")
+        seen.add(column)
+
+
+def _first_row(header: Header, lines: list[str]) -> str:
+    return next((line for line in lines[header.lines :] if plain(line) and not is_comment(line)), "")
+
+
+def _fitted_to_rows(header: Header, row: str) -> Header:
+    """`numpy.savetxt` takes its header as one text, so its rows may have another separator."""
+    if header.separator != " " and header.separator in row.strip():
+        return header
+    for separator in ",;" + header.separator + " ":
+        if len(split(row, separator)) == len(header.names):
+            return replace(header, separator=separator)
+    if header.separator == " " and len(split(row.partition("#")[0], " ")) == len(header.names) + 1:
+        return _header(" ", ["", *header.names], header.lines)  # pandas and R do not name the row's number
+    return header
