@@ -98,7 +98,7 @@ def labels_from(columns: Mapping[str, tuple[Codes, Vocabulary]], notes: list[str
 
 
 def _numbers(name: str, codes: Codes, vocabulary: Vocabulary, notes: list[str]) -> Integers:
-    """One for each shot. Names, such as IBM's for its jobs, are numbered in the order of their first shots."""
+    """One for each shot. Names, such as IBM's for its jobs, are numbered in order of appearance."""
     of_shots = codes.max(axis=1)
     used, firsts, places = np.unique(of_shots, return_index=True, return_inverse=True)
     if not used.any():

@@ -68,7 +68,8 @@ def _read(path: Path, engine: BaseEngine) -> tuple[Batch, int, list[str]]:
     # With its symbol below it, a key needs only sorting, which is far quicker than finding an order.
     ordered = keys << _SYMBOL_BITS
     ordered |= (spellings == _spelling_of_minus(spellings, lines)) + 2 * columns["lazy"]
-    ordered.sort()
+    if (ordered[1:] < ordered[:-1]).any():
+        ordered.sort()
     symbols = ordered.astype(np.uint8) % SYMBOLS
     ordered >>= _SYMBOL_BITS
     shots = shot_numbers(ordered, lambda key: lines[keys == key])

@@ -38,6 +38,9 @@ def split_rows(
     while position < len(text):
         byte = text[position]
         after = position + 1
+        if byte > _QUOTE and byte != separator and state != _QUOTED:  # most bytes, so they come first
+            state, filled, spare, position = _UNQUOTED, True, spare | (column >= len(slots)), after
+            continue
         ends_line = (byte == _LF) | (byte == _CR)
         if byte == _CR:
             if after == len(text):
@@ -99,9 +102,14 @@ def distinct_cells(text: Text, spans: Spans) -> tuple[Numbers, Numbers]:
     """The first row that has each distinct cell, and for every row the number of its cell among those."""
     table = np.full(2 * len(spans) + 1, -1, np.int32)
     firsts, kinds = np.empty(len(spans), np.int64), np.empty(len(spans), np.int64)
-    count = 0
+    count, of_one_byte = 0, np.full(256, -1)
     for row in range(len(spans)):
         start, length = spans[row, 0], spans[row, 1] - spans[row, 0]
+        if length == 1:
+            if of_one_byte[text[start]] < 0:
+                of_one_byte[text[start]], firsts[count], count = count, row, count + 1
+            kinds[row] = of_one_byte[text[start]]
+            continue
         mixed = np.uint32(0)
         for position in range(start, start + length):
             mixed = np.uint32((mixed + text[position]) * 0x9E3779B1)
