@@ -18,7 +18,7 @@ ZERO, ONE, PLUS, MINUS, PLUS_ONE, MINUS_ONE = range(6)
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]{1,3})?")
 # A byte that is not UTF-8 arrives as a lone surrogate, and is read as Windows-1252.
 _LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-_SIGNS = str.maketrans("−–—‐‑－＋", "------+", "\ufeff\u200b\x1a")
+_SIGNS = str.maketrans("−–—‐‑－＋", "------+", "\ufeff\u200b\x1a\0")
 # Spreadsheets write booleans in the language of their menus.
 _BOOLEANS = {
     **dict.fromkeys(["true", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"], 1),

@@ -108,7 +108,8 @@ def _candidates(lines: list[str]) -> Iterator[Header]:
         if not re.search(r"shot|cycle|outcome|lazy|\b[cot]_?[01]\b", line.lower()):
             continue
         for separator in _SEPARATORS + (declared[1] if declared else ""):
-            first = line.lstrip("# \t") if separator == " " else line
+            first = " ".join(line.split()).lstrip("# ") if separator == " " else line
+            first = re.sub(r"(?i)^[# ]*columns?: *", "", first)
             with suppress(csv.Error, ValueError):
                 reader = _reader([first, *lines[index + 1 : index + 20]], separator)
                 names = _names(next(reader))

@@ -30,7 +30,8 @@ def shot_numbers(keys: Numbers, lines_with: Callable[[int], NDArray[np.uint32]])
         row = int(repeated.argmax())
         first, second = lines(row)[:2]
         raise InputError(
-            f"line {second}: cycle {cycles[row]} of shot {shots[row]} is repeated from line {first}"
+            f"line {second}: cycle {cycles[row]} of shot {shots[row]} is repeated from line {first}; "
+            "every shot needs a number of its own, also across lanes and jobs"
         )
     if (skipped := same_shot & (steps > 1)).any():
         row = int(skipped.argmax()) + 1

@@ -97,6 +97,7 @@ SAVED = {
     "spaces and row names": table('"{s}{c}" {s} {c} {o} {z}', '"shot" "cycle" "outcome" "lazy"'),
     "savetxt's defaults": table("{s:.18e} {c:.18e} {o}.000e+00 {z}.000e+00", "# shot cycle outcome lazy"),
     "commas in the header only": table("{s} {c} {o} {z}", "# shot, cycle, outcome, lazy"),
+    "a header with a lead-in": "# Columns: " + CLEAN.replace(",", " ").replace(" ", "\u00a0", 1),
     "commas in the rows only": table(header="# shot cycle outcome lazy"),
     "comments": table(end='\n# outcome 0 is "lucky", a, b, c, d\n #\n# 0,1,0,1\n'),
     "comments after rows": table("{s} {c} {o} {z} # seen twice", "shot cycle outcome lazy"),
