@@ -27,6 +27,10 @@ class Run:
     #: What was added to the numbers of its jobs, to keep them apart from those of other runs.
     job_shift: int = 0
 
+    @property
+    def is_seeded(self) -> bool:
+        return self.name.startswith("the seed")
+
     @classmethod
     def of(cls, origin: Origin, *batches: Batch) -> Run:
         """A run is known by its seed, or else by its first shots, unless chance could repeat those."""
@@ -62,7 +66,7 @@ class ShotSet:
             spans = np.concatenate([self.spans[name], other.spans[name]])
             union[name] = spans = spans[np.argsort(spans[:, 0])]
             if (shared := spans[1:, 0] < spans[:-1, 1]).any():
-                run = f"with {name}" if name.startswith("the seed") else "that both come from"
+                run = f"with {name}" if Run(name).is_seeded else "that both come from"
                 raise InputError(
                     f"cannot join records or statistics that share shots: both hold shot "
                     f"{spans[1 + shared.argmax(), 0]} of the run {run}"

@@ -185,7 +185,7 @@ class Records:
                     f"{getattr(other, name)}; {remedy} makes them agree"
                 )
         shots_of(self) | shots_of(other)
-        if "imported" in (self.origin.backend, other.origin.backend) and self._runs != other._runs:
+        if self._runs != other._runs and not all(run.is_seeded for run in self._runs + other._runs):
             vetting.check_no_copies(self._batches, other._batches)
         renumbered = Renumbering(self._runs, max(selection.jobs_in(self._batches)), other._runs)
         batches = [*self._batches, *map(renumbered, other._batches)]
