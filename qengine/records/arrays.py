@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from qengine.engines.base import BaseEngine, state_after, step_table
 from qengine.errors import InputError
 from qengine.records.packing import unpack
-from qengine.records.selection import jobs_in, lanes_in
+from qengine.records.selection import has_places
 from qengine.storage.batch import Batch
 
 Symbols = NDArray[np.uint8]
@@ -64,8 +64,7 @@ def heat_of(symbols: Symbols, engine: BaseEngine) -> NDArray[np.int64]:
 
 def column_names(batches: Sequence[Batch]) -> list[str]:
     """Those of the records as a table."""
-    placed = lanes_in(batches) | jobs_in(batches) != {0}
-    return ["shot", "cycle", "outcome", "lazy", "work", *(["lane", "job"] if placed else [])]
+    return ["shot", "cycle", "outcome", "lazy", "work", *(["lane", "job"] if has_places(batches) else [])]
 
 
 def columns_in_pieces(

@@ -58,13 +58,13 @@ class Renumbering:
 
     def __call__(self, batch: Batch) -> Batch:
         if batch.listed:
-            return Batch.labelled(batch.read(), self._moved(batch.listed))
-        first = self._moved(batch.stretch.labels(np.array([batch.first_shot], np.int64)))
+            return Batch.labelled(batch.read(), self.moved(batch.listed))
+        first = self.moved(batch.stretch.labels(np.array([batch.first_shot], np.int64)))
         shift = int(first.numbers[0]) - batch.first_shot
         stretch = replace(batch.stretch, first_shot=batch.stretch.first_shot + shift, job=int(first.jobs[0]))
         return replace(batch, first_shot=batch.first_shot + shift, stretch=stretch)
 
-    def _moved(self, labels: Labels) -> Labels:
+    def moved(self, labels: Labels) -> Labels:
         runs = labels.numbers // RUN_SPAN
         shifts = self._shot_shifts[runs]
         jobs: Integers = np.where(labels.jobs > 0, labels.jobs + self._job_shifts[runs], 0)

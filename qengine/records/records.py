@@ -250,6 +250,10 @@ def batches_of(records: Records) -> tuple[Batch, ...]:
     return records._batches
 
 
+def runs_of(records: Records) -> tuple[Run, ...]:
+    return records._runs
+
+
 def shots_of(records: Records) -> ShotSet:
     return ShotSet.of(records._batches, records._runs)
 

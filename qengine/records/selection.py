@@ -123,6 +123,11 @@ def jobs_in(batches: Iterable[Batch]) -> set[int]:
     return found
 
 
+def has_places(batches: Sequence[Batch]) -> bool:
+    """Whether any shot has a lane or a job other than 0."""
+    return lanes_in(batches) | jobs_in(batches) != {0}
+
+
 def left_out(whole: Sequence[Batch], part: Sequence[Batch], *, by_hand: bool) -> list[str]:
     """A note on a selection that could tilt a result: one that loses a lane, or picks its shots `by_hand`."""
     shots, kept = (sum(batch.shots for batch in batches) for batches in (whole, part))

@@ -16,7 +16,7 @@ Codes = NDArray[np.uint32]
 Floats = NDArray[np.float64]
 
 #: The most lanes and jobs that a table may have, and the highest numbers that they keep.
-MAX_LABEL = 10_000
+MAX_LABEL = {"lane": 1000, "job": 10_000}
 
 
 def check_work(
@@ -91,7 +91,7 @@ def labels_from(columns: Mapping[str, tuple[Codes, Vocabulary]], notes: list[str
         return None
     zeros = np.zeros_like(next(iter(found.values())))
     lanes, jobs, numbers = found.get("lane", zeros), found.get("job", zeros), np.arange(len(zeros))
-    places = jobs * (MAX_LABEL + 1) + lanes
+    places = jobs * (MAX_LABEL["lane"] + 1) + lanes
     order, turns = np.argsort(places, kind="stable"), np.empty_like(numbers)
     turns[order] = numbers - np.searchsorted(places[order], places[order])
     return Labels(numbers, lanes, jobs, np.unique(jobs * len(numbers) + turns, return_inverse=True)[1])
@@ -99,16 +99,16 @@ def labels_from(columns: Mapping[str, tuple[Codes, Vocabulary]], notes: list[str
 
 def _numbers(name: str, codes: Codes, vocabulary: Vocabulary, notes: list[str]) -> Integers:
     """One for each shot. Names, such as IBM's for its jobs, are numbered in order of appearance."""
-    of_shots = codes.max(axis=1)
+    of_shots, most = codes.max(axis=1), MAX_LABEL[name]
     used, firsts, places = np.unique(of_shots, return_index=True, return_inverse=True)
     if not used.any():
         return np.zeros(len(codes), np.int64)
-    if not used.all() or ((codes > 0) & (codes != of_shots[:, None])).any() or len(used) > MAX_LABEL:
-        notes.append(f"The column {name!r} was ignored: each shot needs one of up to {MAX_LABEL:,} {name}s.")
+    if not used.all() or ((codes > 0) & (codes != of_shots[:, None])).any() or len(used) > most:
+        notes.append(f"The column {name!r} was ignored: each shot needs one of up to {most:,} {name}s.")
         return np.zeros(len(codes), np.int64)
     everything = list(vocabulary.codes)
     values = [everything[code] for code in used]
-    if all(isinstance(value, float) and value.is_integer() and 0 <= value <= MAX_LABEL for value in values):
+    if all(isinstance(value, float) and value.is_integer() and 0 <= value <= most for value in values):
         return np.array(values, np.int64)[places]
     first = int(name == "job")
     notes.append(f"The file's {name}s were numbered from {first}, in the order of their first shots.")
