@@ -74,7 +74,7 @@ def columns_in_pieces(
     count, done = len(column_names(batches)), 0
     for piece in pieces(batches, cycles):
         symbols, labels = unpack(piece.read(), cycles), piece.labels()
-        columns = [
+        columns: list[NDArray[np.integer]] = [
             np.arange(done, done + piece.shots)[:, None],
             np.arange(1, cycles + 1),
             symbols & 1,

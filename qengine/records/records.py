@@ -187,7 +187,8 @@ class Records:
         shots_of(self) | shots_of(other)
         if self._runs != other._runs and not all(run.is_seeded for run in self._runs + other._runs):
             vetting.check_no_copies(self._batches, other._batches)
-        renumbered = Renumbering(self._runs, max(selection.jobs_in(self._batches)), other._runs)
+        mine, theirs = ({*selection.jobs_in(one._batches), *one.origin.calibrations} for one in (self, other))
+        renumbered = Renumbering(self._runs, max(mine) if mine & theirs else 0, other._runs)
         batches = [*self._batches, *map(renumbered, other._batches)]
         origin = joined_origin(self.origin, other.origin, renumbered.jobs)
         control = _union(self.control, other.control)

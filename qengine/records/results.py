@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 
 from qengine import checks
-from qengine.engines.base import BaseEngine, engine_from_dict, engine_to_dict, step_table
+from qengine.engines.base import BaseEngine, StoredEngine, engine_from_dict, engine_to_dict, step_table
 from qengine.engines.cycle import register_name
 from qengine.errors import InputError
 from qengine.records.packing import from_measured, pack, row_bytes
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from qiskit.result import Result
     from qiskit.result.models import ExperimentResult
 
-    JobResult = Result | PrimitiveResult | PubResult | BitArray | Sequence["JobResult"]
+    JobResult: TypeAlias = Result | PrimitiveResult | PubResult | BitArray | Sequence["JobResult"]
 
 
 def read_result(engine: BaseEngine, result: JobResult) -> tuple[int, Packed, list[str]]:
@@ -194,7 +194,7 @@ def _agree(one: object, other: object) -> bool:
 
 def _built(stated: dict[str, object]) -> BaseEngine | None:
     try:
-        return engine_from_dict(stated)
+        return engine_from_dict(cast(StoredEngine, stated))
     except (InputError, KeyError, TypeError):  # its class is not defined here
         return None
 

@@ -97,7 +97,8 @@ def picked(batches: Sequence[Batch], rows: range | Integers) -> list[Batch]:
     for batch, start, places in zip(batches, starts, shares, strict=False):
         if len(places):
             own = rows[places] - start
-            for column, source in zip((packed, *labels), (batch.read(), *batch.labels()), strict=True):
+            packed[places] = batch.read()[own]
+            for column, source in zip(labels, batch.labels(), strict=True):
                 column[places] = source[own]
     return [Batch.labelled(packed, labels)]
 

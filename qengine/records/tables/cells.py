@@ -94,7 +94,7 @@ def read_register(cell: str) -> int:
     """The two bits of a cycle, as a number or as Qiskit prints them."""
     text = plain(cell)
     number = int(text, 2) if re.fullmatch("[01]{2}", text) else _number(text)
-    if number not in range(4):
+    if number is None or number not in range(4):
         raise CellError("the value of a register, 0 to 3 or 00 to 11")
     return int(number)
 

@@ -77,7 +77,7 @@ def _refuse_other_readings(stated: Floats, symbols: Symbols, engine: BaseEngine,
                 f"{mismatch}, but it is that of {cls.__name__}; import with that engine (--engine {kind}), "
                 "or remove the column"
             )
-    if not _misfits(stated, symbols ^ 1, engine, any_unit).any():
+    if not _misfits(stated, symbols ^ np.uint8(1), engine, any_unit).any():
         raise InputError(
             f"{mismatch}, but it would be with the outcomes the other way round; "
             "write 0 or + for the lucky outcome, and 1 or − for the unlucky one"

@@ -122,7 +122,7 @@ def _pivoted(quantities: Row, cycles: Row, below: Row) -> Row | None:
     """The names from the three lines that head a pivot table of pandas. A workbook has each quantity once."""
     if _names(cycles[:1] + below[:1]) != ["cycle", "shot"]:
         return None
-    filled = accumulate(quantities[1:], lambda before, name: name or before)
+    filled: Iterator[str] = accumulate(quantities[1:], lambda before, name: name or before)
     return ["shot", *(f"{name} {plain(cycle)}" for name, cycle in zip(filled, cycles[1:], strict=False))]
 
 

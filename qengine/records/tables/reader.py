@@ -17,7 +17,17 @@ from qengine.files import PathLike, as_path
 from qengine.records import vetting
 from qengine.records.packing import pack
 from qengine.records.records import Records
-from qengine.records.tables.cells import COLUMNS, MINUS, MINUS_ONE, ONE, PLUS, PLUS_ONE, ZERO, Vocabulary
+from qengine.records.tables.cells import (
+    COLUMNS,
+    MINUS,
+    MINUS_ONE,
+    ONE,
+    PLUS,
+    PLUS_ONE,
+    ZERO,
+    Reader,
+    Vocabulary,
+)
 from qengine.records.tables.extras import check_work, labels_from
 from qengine.records.tables.header import MAX_LINES_ABOVE_HEADER, OPTIONAL, find_header
 from qengine.records.tables.order import CYCLE_BITS, absent_shots, in_order, shot_numbers
@@ -95,7 +105,8 @@ def _some_rows(
         opening.append(line)
         if (size := size + len(line)) > 2 * _LONGEST_LINE:
             break
-    header, readers = find_header(opening), {**COLUMNS, **vocabularies}
+    readers: dict[str, Reader] = {**COLUMNS, **vocabularies}
+    header = find_header(opening)
     body = opening[header.lines :]
     if header.row_per_shot:
         return read_shots(header, readers, chain(body, lines), engine, notes)

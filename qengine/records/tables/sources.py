@@ -82,7 +82,7 @@ def _text(file: io.BufferedReader, stack: ExitStack) -> TextIO:
             inner = _COMPRESSIONS[mark](file)
         else:
             return _decoded(file, head)
-        file = stack.enter_context(io.BufferedReader(inner))  # type: ignore[type-var]
+        file = stack.enter_context(io.BufferedReader(inner))  # type: ignore[arg-type]
     raise InputError("this is an archive inside other archives; unpack it first")
 
 

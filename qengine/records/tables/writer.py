@@ -9,7 +9,7 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, BinaryIO
+from typing import IO, BinaryIO, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -112,7 +112,7 @@ def _is_export(path: Path) -> bool:
 def _compressing(file: BinaryIO, compression: str, member: str, stack: ExitStack) -> IO[bytes]:
     """The levels are low ones, since the highest take many times as long to gain little."""
     if compression == ".gz":
-        return stack.enter_context(gzip.GzipFile("", "wb", 4, file, mtime=0))  # type: ignore[return-value]
+        return stack.enter_context(cast(BinaryIO, gzip.GzipFile("", "wb", 4, file, mtime=0)))
     if compression == ".bz2":
         return stack.enter_context(bz2.BZ2File(file, "wb"))
     if compression == ".xz":
