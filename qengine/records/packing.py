@@ -56,8 +56,3 @@ def hex_rows(memory: list[str], width: int) -> NDArray[np.uint8]:
     """Aer's memory as `width` bytes a shot. It has a hexadecimal number for each, with bit i worth 2**i."""
     joined = b"".join([int(shot, 16).to_bytes(width, "little") for shot in memory])
     return np.frombuffer(joined, np.uint8).reshape(-1, width)
-
-
-def from_hex(memory: list[str], engine: BaseEngine, cycles: int) -> Packed:
-    """From Aer's memory."""
-    return from_measured(hex_rows(memory, row_bytes(cycles)), engine, cycles)

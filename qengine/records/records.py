@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from qengine import checks
 from qengine.engines.base import BaseEngine, check_engine
 from qengine.errors import InputError
-from qengine.files import PathLike
+from qengine.files import PathLike, as_path
 from qengine.records import arrays, selection, vetting
 from qengine.records.arrays import Scalar
 from qengine.records.identity import Run, ShotSet
@@ -21,7 +21,7 @@ from qengine.records.joining import Renumbering, joined_origin
 from qengine.records.origin import Origin
 from qengine.records.packing import pack, unpack
 from qengine.records.results import read_result
-from qengine.records.saving import save_records
+from qengine.records.saving import CONTROL, save_records
 from qengine.storage.batch import Batch, Integers
 from qengine.tables import html_table, run_size
 
@@ -147,7 +147,10 @@ class Records:
 
     def save(self, folder: PathLike) -> None:
         """Write a run folder, which `qe.load` reads. A folder that holds anything else is refused."""
-        save_records(self.engine, self.cycles, self._batches, self.origin, folder)
+        path, control = as_path("folder", folder), self.control
+        save_records(self.engine, self.cycles, self._batches, self.origin, path, self._runs, bool(control))
+        if control:
+            control.save(path / CONTROL)
 
     def __len__(self) -> int:
         return self.shots

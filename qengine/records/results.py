@@ -38,7 +38,7 @@ def read_result(engine: BaseEngine, result: JobResult) -> tuple[int, Packed, lis
     return cycles, packed, [*doubts, *notes]
 
 
-def from_bit_arrays(engine: BaseEngine, registers: Mapping[str, BitArray]) -> tuple[int, Packed]:
+def _from_bit_arrays(engine: BaseEngine, registers: Mapping[str, BitArray]) -> tuple[int, Packed]:
     """From a Sampler's `BitArray` for each register name."""
     names = _check_registers((name, getattr(bits, "num_bits", 0)) for name, bits in registers.items())
     if len({registers[name].array.shape for name in names}) > 1:
@@ -63,7 +63,7 @@ def _parts(engine: BaseEngine, result: object) -> Iterator[Part]:
             raise InputError(f"the result holds no records, since its job failed: {result.status}")
         yield from (_from_experiment(engine, experiment) for experiment in result.results)
     elif isinstance(result, PubResult):
-        cycles, packed = from_bit_arrays(engine, dict(result.data.items()))
+        cycles, packed = _from_bit_arrays(engine, dict(result.data.items()))
         made_by = _engine_in(result.metadata.get("circuit_metadata"))
         settings = result.data[register_name(1)].size
         yield from (Part(cycles, rows, made_by) for rows in np.split(packed, max(settings, 1)))
