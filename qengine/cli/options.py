@@ -1,57 +1,14 @@
-"""Options that several commands share, and the parsers of their values."""
+"""Options that several commands share."""
 
 import argparse
-import math
-import re
 from datetime import datetime
-from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
 from qengine import checks, defaults
+from qengine.cli.quantities import angle, frequency, named_value, number, qubit_list, temperature, whole
 from qengine.engines import KINDS, BaseEngine, make_engine
-
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
-_ANGLE = re.compile(
-    rf"(?P<sign>[+-]?)(?:(?P<factor>{_NUMBER})|(?=pi))(?:\*?(?P<pi>pi))?(?:/(?P<divisor>{_NUMBER}))?"
-    r"(?:(?P<degrees>deg|degrees?|°)|rad|radians?)?"
-)
-
-
-def angle(text: str) -> float:
-    """Radians from what people type.
-
-    >>> angle("0.9"), angle("pi/2") == angle("90deg"), angle("2*pi/2") == math.pi
-    (0.9, True, True)
-    """
-    match = _ANGLE.fullmatch("".join(text.lower().replace("π", "pi").split()))
-    if not match or float(match["divisor"] or 1) == 0 or (match["pi"] and match["degrees"]):
-        raise argparse.ArgumentTypeError(f"cannot read {text!r} as an angle; write 0.9, pi/3 or 60deg")
-    value = float(match["sign"] + (match["factor"] or "1")) / float(match["divisor"] or 1)
-    if match["pi"]:
-        return value * math.pi
-    return math.radians(value) if match["degrees"] else value
-
-
-def number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"cannot read {text!r} as a number; write it like 0.25") from None
-
-
-def whole(text: str) -> int:
-    """A whole number, also as 10_000 or 1e6."""
-    try:
-        value = Decimal(text)
-        if value.is_finite() and value.adjusted() < 30 and value == value.to_integral_value():
-            return int(value)
-    except InvalidOperation:
-        pass
-    raise argparse.ArgumentTypeError(f"cannot read {text!r} as a whole number; write it like 10000 or 1e6")
-
-
-def qubit_list(text: str) -> list[int]:
-    return [whole(part) for part in text.replace(",", " ").split()]
+from qengine.errors import InputError
+from qengine.theory.units import Units
 
 
 def add_kind(parser: argparse._ActionsContainer) -> None:
@@ -62,6 +19,35 @@ def add_kind(parser: argparse._ActionsContainer) -> None:
         default="measure-first",
         help="the kind of engine (default: measure-first, the engine of the paper)",
     )
+
+
+def add_parameters(parser: argparse._ActionsContainer) -> None:
+    """The parameters that only some engines have. Read them with `parameters_from`."""
+    parser.add_argument(
+        "--gap-ratio",
+        type=number,
+        metavar="R",
+        help="two qubits: the gap of qubit A over the detuning, which completes the true work under noise",
+    )
+    parser.add_argument(
+        "--parameter",
+        type=named_value,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any parameter that the engine's class declares; may be repeated",
+    )
+
+
+def parameters_from(args: argparse.Namespace) -> dict[str, object]:
+    given = args.parameter + ([] if args.gap_ratio is None else [("gap_ratio", args.gap_ratio)])
+    names = [name for name, _ in given]
+    for name in names:
+        if name in ("theta", "p_jump", "p_lazy"):
+            raise InputError(f"{name} has an option of its own: write --{name.replace('_', '-')}")
+        if names.count(name) > 1:
+            raise InputError(f"the parameter {name} is given twice")
+    return dict(given)
 
 
 def add_engine(parser: argparse.ArgumentParser) -> None:
@@ -80,12 +66,13 @@ def add_engine(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help=f"probability that a cycle skips the feedback (default: {defaults.P_LAZY})",
     )
+    add_parameters(group)
 
 
 def engine_from(args: argparse.Namespace) -> BaseEngine:
     p_jump = defaults.P_JUMP if args.theta is None and args.p_jump is None else args.p_jump
     p_lazy = defaults.P_LAZY if args.p_lazy is None else args.p_lazy
-    return make_engine(args.engine, theta=args.theta, p_jump=p_jump, p_lazy=p_lazy)
+    return make_engine(args.engine, theta=args.theta, p_jump=p_jump, p_lazy=p_lazy, **parameters_from(args))
 
 
 def add_cycles(parser: argparse.ArgumentParser, default: int = defaults.CYCLES) -> None:
@@ -106,7 +93,10 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
 
 def add_device(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
     parser.add_argument(
-        "--device", required=required, metavar="D", help="a name from 'qengine devices', or a TOML file"
+        "--device",
+        required=required,
+        metavar="D",
+        help="a name from 'qengine devices', a TOML file, or a calibration CSV from IBM's dashboard",
     )
     parser.add_argument(
         "--qubits",
@@ -117,21 +107,63 @@ def add_device(parser: argparse.ArgumentParser, *, required: bool = False) -> No
 
 
 def add_analysis(parser: argparse.ArgumentParser) -> None:
-    """`--threshold` and `--ratio`, both None unless given. Read them with `analysis_from`."""
+    """`--threshold`, and the ratio in both its forms. Read them with `analysis_from` and `units_from`."""
     parser.add_argument(
         "--threshold",
         type=whole,
         metavar="N",
         help=f"work threshold for first passage, in quanta (default: {defaults.THRESHOLD})",
     )
-    parser.add_argument(
-        "--ratio", type=number, metavar="R", help="energy gap over k_B·T; adds power and efficiency"
+    add_ratio(parser)
+
+
+def add_ratio(parser: argparse.ArgumentParser, meaning: str = "adds power and efficiency") -> None:
+    group = parser.add_argument_group("energy scale", "Give --ratio, or the frequency and the temperature.")
+    group.add_argument("--ratio", type=number, metavar="R", help=f"energy gap over k_B·T; {meaning}")
+    group.add_argument(
+        "--qubit-frequency",
+        type=frequency,
+        metavar="F",
+        help="the gap ω/2π, such as 5GHz or 5e9; for two qubits, their detuning",
+    )
+    group.add_argument(
+        "--temperature",
+        type=temperature,
+        metavar="K",
+        help="of the bath that erases the memory, such as 50mK or 0.05",
+    )
+    group.add_argument(
+        "--rabi-frequency",
+        type=frequency,
+        metavar="F",
+        help="Ω/2π, such as 20MHz; adds the watts of a cycle that lasts only as long as its drive",
     )
 
 
 def analysis_from(args: argparse.Namespace) -> dict[str, float]:
     """The analysis options that were given, checked, as keyword arguments."""
-    return checks.analysis(args.threshold, args.ratio)
+    return checks.analysis(args.threshold, ratio_from(args))
+
+
+def ratio_from(args: argparse.Namespace) -> float | None:
+    units = units_from(args)
+    return units.ratio if units else args.ratio
+
+
+def units_from(args: argparse.Namespace, engine: BaseEngine | None = None) -> Units | None:
+    """The scales for joules and watts, if they were given."""
+    scales = {name: getattr(args, name) for name in ("qubit_frequency", "temperature", "rabi_frequency")}
+    if all(value is None for value in scales.values()):
+        return None
+    if args.qubit_frequency is None or args.temperature is None:
+        raise InputError("joules and watts need both --qubit-frequency and --temperature")
+    if args.ratio is not None:
+        raise InputError("give --ratio, or --qubit-frequency and --temperature, not both: they fix the ratio")
+    if args.rabi_frequency is not None and engine and engine.drive_time is None:
+        raise InputError(
+            f"--rabi-frequency does not apply to the {engine.kind} engine, which has no Rabi drive"
+        )
+    return Units(**scales)
 
 
 def add_backend(parser: argparse.ArgumentParser, choices: tuple[str, ...] = ("aer", "fast", "ibm")) -> None:

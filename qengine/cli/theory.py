@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import re
 from collections.abc import Callable
-from decimal import Decimal
 
 from qengine import checks, defaults, theory
 from qengine.cli import options
 from qengine.cli.output import print_json
 from qengine.engines.base import BaseEngine, engine_to_dict
-from qengine.errors import InputError, NotApplicableError
+from qengine.errors import NotApplicableError
 from qengine.tables import figure, text_table
 from qengine.theory.arguments import MAX_TIME
 from qengine.theory.units import Units
@@ -19,56 +17,19 @@ from qengine.theory.units import Units
 #: The JSON key, the label in the table, the value (None if it does not apply), and the unit.
 Row = tuple[str, str, float | None, str]
 
-_HERTZ = {"GHz": 9, "MHz": 6, "kHz": 3, "Hz": 0}
-_KELVIN = {"mK": -3, "K": 0}
-
-
-def _quantity(units: dict[str, int], example: str) -> Callable[[str], float]:
-    """A parser for a number with one of these units, in any letter case. A bare number is in SI."""
-    exponents = {name.lower(): exponent for name, exponent in units.items()} | {"": 0}
-
-    def parse(text: str) -> float:
-        match = re.fullmatch(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?)\s*([a-z]*)", text.strip().lower())
-        if not match or match[2] not in exponents:
-            raise argparse.ArgumentTypeError(
-                f"cannot read {text!r}; write it like {example}, with {' or '.join(units)}"
-            )
-        return float(Decimal(match[1]).scaleb(exponents[match[2]]))
-
-    return parse
-
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_engine(parser)
     options.add_cycles(parser)
     options.add_analysis(parser)
-    group = parser.add_argument_group("joules and watts, in place of --ratio")
-    group.add_argument(
-        "--qubit-frequency",
-        type=_quantity(_HERTZ, "5GHz"),
-        metavar="F",
-        help="the gap ω/2π, such as 5GHz or 5e9; for two qubits, their detuning",
-    )
-    group.add_argument(
-        "--temperature",
-        type=_quantity(_KELVIN, "50mK"),
-        metavar="K",
-        help="of the bath that erases the memory, such as 50mK or 0.05",
-    )
-    group.add_argument(
-        "--rabi-frequency",
-        type=_quantity(_HERTZ, "20MHz"),
-        metavar="F",
-        help="Ω/2π, such as 20MHz; adds watts",
-    )
     options.add_json(parser)
 
 
 def main(args: argparse.Namespace) -> None:
     engine, cycles = options.engine_from(args), checks.cycles(args.cycles, MAX_TIME)
-    given, units = options.analysis_from(args), _units_from(args, engine)
+    given, units = options.analysis_from(args), options.units_from(args, engine)
     threshold = int(given.get("threshold", defaults.THRESHOLD))
-    ratio = units.ratio if units else given.get("ratio")
+    ratio = given.get("ratio")
     sections = {
         f"After {cycles:,} cycle{'s' * (cycles > 1)}": _work(engine, cycles),
         "In the long run": _long_run(engine),
@@ -99,21 +60,6 @@ def main(args: argparse.Namespace) -> None:
         print("\nA dash marks what does not apply to this engine, or to this number of cycles.")
     if ratio is None:
         print("\nFor power and efficiency, add --ratio, or --qubit-frequency and --temperature.")
-
-
-def _units_from(args: argparse.Namespace, engine: BaseEngine) -> Units | None:
-    scales = {name: getattr(args, name) for name in ("qubit_frequency", "temperature", "rabi_frequency")}
-    if all(value is None for value in scales.values()):
-        return None
-    if args.qubit_frequency is None or args.temperature is None:
-        raise InputError("joules and watts need both --qubit-frequency and --temperature")
-    if args.ratio is not None:
-        raise InputError("give --ratio, or --qubit-frequency and --temperature, not both: they fix the ratio")
-    if args.rabi_frequency is not None and engine.drive_time is None:
-        raise InputError(
-            f"--rabi-frequency does not apply to the {engine.kind} engine, which has no Rabi drive"
-        )
-    return Units(**scales)
 
 
 def _if_it_applies(function: Callable[..., float], *arguments: object) -> float | None:

@@ -2,16 +2,30 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import reprlib
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Self, TypedDict, TypeVar
+from typing import TYPE_CHECKING, ClassVar, NotRequired, Self, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qengine import checks
 from qengine.engines.cycle import DRIVE, Cycle, blank_circuit
+from qengine.engines.energy import CountedEnergy
+from qengine.engines.parameters import (
+    Parameters,
+    accepted,
+    as_json,
+    parameters_of,
+    rebuilt,
+    remember,
+    remembering,
+    same,
+    shown,
+    storable,
+)
 from qengine.engines.symbols import CORRECTED, SYMBOLS, UNCORRECTED
 from qengine.errors import InputError
 from qengine.tables import figure, html_table
@@ -20,7 +34,6 @@ if TYPE_CHECKING:
     from qiskit import ClassicalRegister, QuantumCircuit
 
 KINDS: dict[str, type[BaseEngine]] = {}
-E = TypeVar("E", bound="BaseEngine")
 
 # The end of a grid of angles may overshoot π by round-off, at most as far as a 32-bit float does.
 _PI_ROUNDED_UP = float(np.float32(math.pi))
@@ -31,6 +44,7 @@ class StoredEngine(TypedDict):
     theta: float
     p_jump: float
     p_lazy: float
+    parameters: NotRequired[Parameters]
 
 
 def rotation_angle(probability: float) -> float:
@@ -38,13 +52,14 @@ def rotation_angle(probability: float) -> float:
     return 2 * math.atan2(math.sqrt(probability), math.sqrt(1 - probability))
 
 
-@dataclass(frozen=True, init=False, repr=False)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class BaseEngine:
     """An immutable engine, given by `p_lazy` and either `theta` or `p_jump` = sin²(θ/2).
 
     A subclass sets `kind`, and writes `prepare`, `step` and one method for each name in `stages`.
     A stage method adds its gates to `circuit`. Bit 0 of `record` takes the measurement and bit 1
     the laziness. The stage named "extract" is the one in which work leaves the engine.
+    A line such as `angle: float = 2.5` in the subclass declares a parameter of its own.
     """
 
     theta: float
@@ -68,9 +83,17 @@ class BaseEngine:
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
             KINDS[cls.kind] = cls
+        if cls.__init__ is not BaseEngine.__init__:
+            cls.__init__ = remembering(cls.__init__)  # type: ignore[method-assign]
 
     def __init__(
-        self, *, theta: float | None = None, p_jump: float | None = None, p_lazy: float = 0.0
+        self,
+        /,
+        *,
+        theta: float | None = None,
+        p_jump: float | None = None,
+        p_lazy: float = 0.0,
+        **parameters: object,
     ) -> None:
         if theta is not None and p_jump is not None:
             raise InputError("give theta or p_jump, not both: p_jump = sin²(theta/2)")
@@ -84,27 +107,59 @@ class BaseEngine:
         else:
             raise InputError("give theta or p_jump")
         vars(self).update(theta=theta, p_jump=p_jump, p_lazy=checks.probability("p_lazy", p_lazy))
+        own = accepted(type(self), BaseEngine, parameters)
+        vars(self).update(own)
+        self.__post_init__()
+        remember(self, own)
+
+    def __post_init__(self) -> None:
+        """A subclass may check its own parameters here, and derive attributes from them."""
+
+    @property
+    def parameters(self) -> Parameters:
+        """The engine's own parameters by name, but for those that are None by default and were left so."""
+        return parameters_of(self)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, BaseEngine) or type(other) is not type(self):
+            return NotImplemented
+        mine, theirs = self._settings, other._settings
+        return mine.keys() == theirs.keys() and all(same(mine[name], theirs[name]) for name in mine)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(item for item in self._settings.items() if storable(item[1])))
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}(p_jump={self.p_jump:.12g}, p_lazy={self.p_lazy:.12g})"
+        settings = (f"{name}={shown(value)}" for name, value in self._settings.items() if name != "theta")
+        return f"{type(self).__name__}({', '.join(settings)})"
+
+    @property
+    def _settings(self) -> Parameters:
+        return {"theta": self.theta, "p_jump": self.p_jump, "p_lazy": self.p_lazy, **self.parameters}
 
     def _repr_html_(self) -> str:
         rows = [
             ["drive angle θ", figure(self.theta, 4)],
             ["jump probability", figure(self.p_jump, 4)],
             ["laziness", figure(self.p_lazy, 4)],
+            *([name, shown(value)] for name, value in self.parameters.items()),
             ["work quantum, in units of the gap", figure(self.work_quantum, 4)],
         ]
         return html_table(rows, caption=f"{type(self).__name__}: {' → '.join(self.stages)}")
 
     def replace(
-        self, *, theta: float | None = None, p_jump: float | None = None, p_lazy: float | None = None
+        self,
+        /,
+        *,
+        theta: float | None = None,
+        p_jump: float | None = None,
+        p_lazy: float | None = None,
+        **parameters: object,
     ) -> Self:
         """The same kind of engine with other parameters."""
         p_lazy = self.p_lazy if p_lazy is None else p_lazy
-        if theta is None and p_jump is None:
-            return _with_both_angles(type(self), self.theta, self.p_jump, p_lazy)
-        return type(self)(theta=theta, p_jump=p_jump, p_lazy=p_lazy)
+        angles = self if theta is None and p_jump is None else BaseEngine(theta=theta, p_jump=p_jump)
+        return rebuilt(type(self), angles.theta, angles.p_jump, p_lazy, self.parameters | parameters)
 
     @property
     def ancilla(self) -> int:
@@ -120,6 +175,11 @@ class BaseEngine:
     def drive_time(self) -> float | None:
         """The length of a cycle in units of 1/Ω, or None if no Rabi drive sets it."""
         return self.theta
+
+    @property
+    def counted_energy(self) -> CountedEnergy:
+        """The qubits whose energy makes up the true work, each with its gap."""
+        return CountedEnergy({self.energy_qubit: 1.0})
 
     def prepare(self, circuit: QuantumCircuit) -> None:
         """Bring the working qubits from the ground state to where the first cycle starts."""
@@ -142,6 +202,8 @@ class BaseEngine:
     def circuit(self, cycles: int) -> QuantumCircuit:
         """The dynamic circuit. Cycle t writes to its own two-bit register, named `c<t>`.
 
+        Its metadata name the engine, so that a result can be told from that of another.
+
         >>> import qengine as qe
         >>> qe.Engine(p_jump=0.2, p_lazy=0.7).circuit(3).count_ops()["measure"]
         6
@@ -155,7 +217,10 @@ class BaseEngine:
                 raise InputError(f"{type(self).__name__} needs a method {name}(circuit, record)")
             stages[name] = blank_circuit(self.qubits + 1)
             getattr(self, name)(stages[name], stages[name].cregs[0])
-        return Cycle(preparation, stages).repeat(cycles)
+        circuit = Cycle(preparation, stages).repeat(cycles)
+        with contextlib.suppress(InputError):  # an engine that cannot be stored can still run
+            circuit.metadata["qengine"] = {"engine": engine_to_dict(self), "cycles": cycles}
+        return circuit
 
 
 def read_cycle(engine: BaseEngine, cycles: int = 1) -> Cycle:
@@ -197,24 +262,30 @@ def _engine_class(kind: str) -> type[BaseEngine]:
 
 
 def make_engine(
-    kind: str, *, theta: float | None = None, p_jump: float | None = None, p_lazy: float
+    kind: str,
+    /,
+    *,
+    theta: float | None = None,
+    p_jump: float | None = None,
+    p_lazy: float,
+    **parameters: object,
 ) -> BaseEngine:
-    return _engine_class(kind)(theta=theta, p_jump=p_jump, p_lazy=p_lazy)
+    angles = BaseEngine(theta=theta, p_jump=p_jump)
+    return rebuilt(_engine_class(kind), angles.theta, angles.p_jump, p_lazy, parameters)
 
 
 def engine_to_dict(engine: BaseEngine) -> StoredEngine:
+    """What JSON keeps of an engine. One that could not be built from it again is refused."""
+    name = type(engine).__name__
     if not hasattr(engine, "kind"):
-        raise InputError(f'{type(engine).__name__} needs a name: set kind = "..." in the class')
-    return {"kind": engine.kind, "theta": engine.theta, "p_jump": engine.p_jump, "p_lazy": engine.p_lazy}
+        raise InputError(f'{name} needs a name: set kind = "..." in the class')
+    stored = StoredEngine(kind=engine.kind, theta=engine.theta, p_jump=engine.p_jump, p_lazy=engine.p_lazy)
+    if parameters := engine.parameters:
+        stored["parameters"] = as_json(parameters, name)
+        engine.replace()  # raises if the constructor does not take them
+    return stored
 
 
 def engine_from_dict(stored: StoredEngine) -> BaseEngine:
-    cls = _engine_class(stored["kind"])
-    return _with_both_angles(cls, stored["theta"], stored["p_jump"], stored["p_lazy"])
-
-
-def _with_both_angles(cls: type[E], theta: float, p_jump: float, p_lazy: float) -> E:
-    """Keep θ and p_jump to the last bit, which deriving either from the other would not."""
-    engine = cls(theta=theta, p_lazy=p_lazy)
-    vars(engine)["p_jump"] = checks.probability("p_jump", p_jump)
-    return engine
+    cls, parameters = _engine_class(stored["kind"]), stored.get("parameters", {})
+    return rebuilt(cls, stored["theta"], stored["p_jump"], stored["p_lazy"], parameters)
