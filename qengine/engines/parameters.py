@@ -103,9 +103,9 @@ def rebuilt(cls: type[E], theta: float, p_jump: float, p_lazy: float, own: Mappi
     """An engine of this class. It keeps θ and p_jump to the last bit, as deriving one would not."""
     signature = inspect.signature(cls)
     only_p_jump = "p_jump" in signature.parameters and "theta" not in signature.parameters
-    angle = {"p_jump": p_jump} if only_p_jump else {"theta": theta}
+    common = {"p_lazy": p_lazy} | ({"p_jump": p_jump} if only_p_jump else {"theta": theta})
     try:
-        engine = cls(**angle, p_lazy=p_lazy, **own)
+        engine = cls(**common, **own)
     except TypeError as error:
         raise InputError(
             f"cannot build another {cls.__name__} from its parameters ({error}). Drop its __init__ or "
