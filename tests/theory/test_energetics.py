@@ -83,13 +83,13 @@ def test_power_and_efficiency_at_zero_angle_are_limits(p_lazy):
     zeno, near = (qe.Engine(theta=theta, p_lazy=p_lazy) for theta in (0, 1e-9))
     assert theory.steady_power(zeno, 3) == approx(theory.steady_power(near, 3))
     assert theory.power(zeno, 3, 5) == approx(1.5)
-    assert theory.efficiency(zeno, 3) == approx(theory.efficiency(near, 3))
+    assert theory.efficiency(zeno, 3) == approx(theory.efficiency(near, 3), nan_ok=p_lazy == 1)
 
 
-def test_efficiency_where_no_heat_flows():
+def test_efficiency_is_undefined_where_no_energy_is_supplied():
     blind = qe.Engine(p_jump=0.2, p_lazy=1)
-    assert theory.efficiency(blind, 1) == 0
-    assert theory.efficiency(blind, 1, as_error=True) == -math.inf
+    assert np.isnan([theory.efficiency(blind, 1), theory.efficiency(blind, 1, as_error=True)]).all()
+    assert theory.efficiency(blind, 1, 1) == approx(0.6)
 
 
 def test_two_qubits_have_net_work_but_no_power():

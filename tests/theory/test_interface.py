@@ -16,7 +16,7 @@ ENGINE = qe.Engine(p_jump=0.2, p_lazy=0.7)
 GOOD = {
     **{"t": 3, "cycles": 5, "threshold": 2, "ratio": 1.5, "state": "-", "length": 2, "theta": 1.0},
     **{"n": -1, "u": 0.5, "z": 1.0, "work": 1, "ends_minus": True, "start": 0, "start_state": "+"},
-    **{"engine": ENGINE, "as_error": False},
+    **{"engine": ENGINE, "as_error": False, "stored_only": False, "s": 0.5, "step": 0.25, "depth": 2},
 }
 JUNK = [math.nan, math.inf, "3", None, 10**400, [[1], [1, 2]]]
 BAD = {
@@ -36,8 +36,19 @@ BAD = {
     "start": [0.5, *JUNK],
     "engine": [0.2, qe.Engine],
     "as_error": ["no", None],
+    "stored_only": ["no", 1],
+    "s": [1j, *JUNK],
+    "step": [1j, *JUNK],
+    "depth": [0, 1.5, *JUNK],
 }
-FUNCTIONS = [f for f in map(vars(theory).get, theory.__all__) if inspect.isfunction(f)]
+FUNCTIONS = [f for f in (getattr(theory, name) for name in theory.__all__) if inspect.isfunction(f)]
+NOT_EVERYWHERE = (
+    theory.power,
+    theory.steady_power,
+    theory.first_passage_tail,
+    theory.detailed_ratio,
+    theory.integral_weight,
+)
 
 
 def call(function, **changes):
@@ -60,13 +71,18 @@ def test_no_corner_gives_nan_or_a_warning(kind):
     points = [*CORNERS, *itertools.product([5e-324, 1 - 1e-16], [5e-324, 1 - 1e-16, 1])]
     for (p_jump, p_lazy), function in itertools.product(points, FUNCTIONS):
         engine = kind(p_jump=p_jump, p_lazy=p_lazy)
-        for changes in ({}, {"threshold": -2, "as_error": True, "t": 4, "state": "+", "ratio": 1e300}):
+        extreme = {"threshold": -2, "as_error": True, "t": 4, "state": "+", "ratio": 1e300, "s": -1e300}
+        stored = [{"stored_only": True}] * ("stored_only" in inspect.signature(function).parameters)
+        for changes in ({}, extreme, *stored):
             try:
                 value = call(function, engine=engine, theta=engine.theta, **changes)
             except qe.NotApplicableError:
-                assert function in (theory.power, theory.steady_power, theory.first_passage_tail)
+                assert function in NOT_EVERYWHERE
             else:
-                assert not np.isnan(value).any(), (function, engine)
+                unsupplied = (
+                    function is theory.efficiency and not theory.mean_heat(engine, changes.get("t", 3)) > 0
+                )
+                assert np.isnan(value).any() == unsupplied, (function, engine)
 
 
 def test_arrays_that_do_not_fit_together_are_named():
