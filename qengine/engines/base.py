@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import math
 import reprlib
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NotRequired, Self, TypedDict
 
 import numpy as np
@@ -52,7 +52,7 @@ def rotation_angle(probability: float) -> float:
     return 2 * math.atan2(math.sqrt(probability), math.sqrt(1 - probability))
 
 
-@dataclass(frozen=True, init=False, repr=False, eq=False)
+@dataclasses.dataclass(frozen=True, init=False, repr=False, eq=False)
 class BaseEngine:
     """An immutable engine, given by `p_lazy` and either `theta` or `p_jump` = sin²(θ/2).
 
@@ -227,7 +227,7 @@ def read_cycle(engine: BaseEngine, cycles: int = 1) -> Cycle:
     """The cycle that `engine.circuit(cycles)` repeats, read back from that circuit."""
     # The inherited `circuit` repeats by construction. Any other has to be read to its end.
     inherited = type(engine).circuit is BaseEngine.circuit
-    return Cycle.from_circuit(engine.circuit(1 if inherited else cycles))
+    return dataclasses.replace(Cycle.from_circuit(engine.circuit(1 if inherited else cycles)), engine=engine)
 
 
 def step_table(engine: BaseEngine) -> NDArray[np.int8]:

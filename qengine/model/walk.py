@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from qengine.engines.base import state_after
 from qengine.engines.symbols import SYMBOLS
 from qengine.model.instrument import Array, Instrument, orbit
+from qengine.model.passage import descent_by_inversion
 
 _STEPS = np.array([-1.0, 0.0, 1.0])
 # The far tails are dropped as they arise, which keeps the cost near cycles**1.5.
@@ -19,6 +20,10 @@ _NEVER = 1e-13
 # Up to here a distribution is found cycle by cycle, which keeps the digits of its tails.
 _STEPWISE_CYCLES = 2000
 _WAVES_AT_ONCE = 2048
+# Up to here first passage is found cycle by cycle too, and the inversion does not pay for twice as many.
+_STEPWISE_PASSAGE = 1000
+# The error of a growth rate falls as one over the number of cycles, 2**_SQUARINGS.
+_SQUARINGS = 46
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,8 @@ class Walk:
     def first_passage(self, threshold: int, cycles: int) -> Array:
         """The probability that the work first equals the threshold in cycle t, for t = 0, …, `cycles`."""
         passage = np.zeros(cycles + 1)
+        if abs(threshold) > cycles:
+            return passage
         # Mirrored so that the threshold lies below the start.
         walk = replace(self, steps=replace(self.steps, maps=self.steps.maps[:: -1 if threshold > 0 else 1]))
         threshold, ceiling = -abs(threshold), walk._point_of_no_return(cycles)
@@ -87,6 +94,11 @@ class Walk:
                 cloud[threshold - lowest] = 0.0
             if not len(cloud):
                 break
+            if t == _STEPWISE_PASSAGE < cycles / 2:
+                inverted = descent_by_inversion(walk.steps, -threshold, cycles)
+                if inverted is not None:
+                    passage[t + 1 :] = inverted[t + 1 :]
+                    break
         return np.clip(passage, 0.0, 1.0)
 
     def waiting_time(self, minus: bool, cycles: int) -> Array:
@@ -100,6 +112,27 @@ class Walk:
             return np.full(cycles + 1, np.nan)
         staying = orbit(entering / stays, leap * inside, cycles - 1)
         return np.maximum(np.r_[0.0, staying @ (leap * ~inside) @ self.steps.trace], 0.0)
+
+    def joint(self, cycles: int) -> Array:
+        """P(n_t = n and the state) for t = 0, …, `cycles`, indexed [t, "+" or "−", n + cycles]."""
+        joint = np.zeros((cycles + 1, 2, 2 * cycles + 1))
+        lowest, cloud = 0, self.steps.start[None]
+        traces = np.array([self.steps.trace - self.minus, self.minus])
+        for t in range(cycles + 1):
+            joint[t, :, lowest + cycles : lowest + cycles + len(cloud)] = traces @ cloud.T
+            lowest, cloud = self._advance(lowest, cloud)
+        return np.maximum(joint, 0.0)
+
+    def cumulant(self, s: Array) -> Array:
+        """lim ln⟨e^(s·n_t)⟩/t. Unlike an eigenvalue routine, squaring loses no digits to a large |s|."""
+        leap = np.tensordot(np.exp(s[..., None] * _STEPS), self.steps.maps, 1)
+        growth = np.zeros(s.shape)
+        for squarings in range(_SQUARINGS):
+            size = np.abs(leap).max(axis=(-2, -1))
+            growth += np.log(size) / 2**squarings
+            leap = leap / size[..., None, None]
+            leap = leap @ leap
+        return np.where(s == 0, 0.0, growth)
 
     def _point_of_no_return(self, cycles: int) -> int:
         """A work from which the chance of ever falling back to 0 is negligible, by Chernoff's bound."""

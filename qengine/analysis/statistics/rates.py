@@ -5,10 +5,10 @@ The same function gives the estimate from measured counts and the prediction fro
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import entr
 
 from qengine.engines.base import BaseEngine, state_after, step_table
 from qengine.engines.symbols import SYMBOLS
+from qengine.model.erasure import conditional_entropy, entropy_after_gap
 from qengine.model.instrument import START, Array
 
 Mask = NDArray[np.bool_]
@@ -46,12 +46,13 @@ def entropy_rate(counts: Counts, *, as_error: bool = False) -> Array:
     if as_error:
         outcome_of = np.eye(3)[[0, 1, 0, 1, 2]]
         by_outcome = np.einsum("...abc,ai,bj->...ijc", by_outcome, outcome_of, outcome_of)
-    joint = by_outcome / total(counts)[..., None, None, None]
-    return np.maximum(total(entr(joint)) - total(entr(joint.sum(axis=-1, keepdims=True))), 0.0)
+    return conditional_entropy(by_outcome).sum(axis=(-2, -1)) / total(counts)
 
 
-def landauer_cost(counts: Counts, *, as_error: bool = False) -> Array:
+def landauer_cost(counts: Counts, *, as_error: bool = False, stored_only: bool = False) -> Array:
     """Per cycle, in k_BT. A controller that knows when it is lazy stores only the other outcomes."""
+    if stored_only and not as_error:
+        return _stored_cost(counts)
     return entropy_rate(counts, as_error=as_error) * (1.0 if as_error else mean(counts, ~IS_LAZY))
 
 
@@ -67,14 +68,38 @@ def mean_step(counts: Counts, engine: BaseEngine, *, steady: bool = False) -> Ar
     return np.where(entered > 0, balanced, from_plus / in_plus)
 
 
-def net_work(counts: Counts, engine: BaseEngine, ratio: float, *, steady: bool = False) -> Array:
-    """Per cycle, in k_BT."""
-    return ratio * engine.work_quantum * mean_step(counts, engine, steady=steady) - landauer_cost(counts)
+def net_work(
+    counts: Counts, engine: BaseEngine, ratio: float, *, steady: bool = False, stored_only: bool = False
+) -> Array:
+    """The inferred work less the cost of erasure, per cycle, in k_BT."""
+    work = ratio * engine.work_quantum * mean_step(counts, engine, steady=steady)
+    return work - landauer_cost(counts, stored_only=stored_only)
 
 
-def efficiency(counts: Counts, engine: BaseEngine, ratio: float) -> Array:
-    """Net work over measurement heat, over the run. NaN where no heat flows."""
+def efficiency(counts: Counts, engine: BaseEngine, ratio: float, *, stored_only: bool = False) -> Array:
+    """Net work over measurement heat, both inferred, over the run. NaN where that heat is no supply."""
     plus, minus = engine.stored_energy
     quanta = mean_step(counts, engine) + (minus - plus) * mean(counts, ENDS_MINUS.astype(int) - WAS_MINUS)
-    heat = ratio * engine.work_quantum * quanta
-    return net_work(counts, engine, ratio) / np.where(np.abs(heat) > 1e-14, heat, np.nan)
+    heat = ratio * engine.work_quantum * np.where(quanta > 1e-12, quanta, np.nan)
+    return net_work(counts, engine, ratio, stored_only=stored_only) / np.where(heat > 0, heat, np.nan)
+
+
+def _stored_cost(counts: Counts) -> Array:
+    """The steady entropy of the stored outcomes, for the measured chain on the last two symbols."""
+    # A shot starts as it goes on after an attentive "+".
+    as_symbol = np.eye(SYMBOLS)[[*range(SYMBOLS), 0]]
+    triples = np.einsum("...abc,ai,bj->...ijc", counts, as_symbol, as_symbol, optimize=True)
+    pairs = triples.sum(axis=-3, keepdims=True)
+    known = triples
+    for fewer in (pairs, pairs.sum(axis=-2, keepdims=True)):  # for a context that was never followed
+        known = np.where(known.any(axis=-1, keepdims=True), known, fewer)
+    chances = known / known.sum(axis=-1, keepdims=True)
+    outer, same, is_lazy = counts.shape[:-3], np.eye(SYMBOLS), np.arange(SYMBOLS) >= 2
+    lazy = np.einsum("...abc,bi->...abic", chances * is_lazy, same).reshape(*outer, SYMBOLS**2, SYMBOLS**2)
+    histories = np.einsum("...ab,bm->...mab", pairs[..., 0, :, :], same[:, ~is_lazy])
+    return entropy_after_gap(
+        histories.reshape(*outer, 2, -1) / total(counts)[..., None, None],
+        lazy,
+        chances[..., ~is_lazy].reshape(*outer, -1, 2),
+        bins=32,
+    )
