@@ -1,13 +1,18 @@
 """`qengine predict`."""
 
+from __future__ import annotations
+
 import argparse
+from typing import TYPE_CHECKING
 
 from qengine import checks, defaults
 from qengine.cli import options
 from qengine.cli.output import print_json
 from qengine.engines.base import engine_to_dict
-from qengine.model.prediction import LABELS, Prediction, main_figures, predict
 from qengine.tables import figure, text_table
+
+if TYPE_CHECKING:
+    from qengine.model.prediction import Prediction
 
 _LABELS = {
     "reached_threshold": "share of shots that reach {threshold}",
@@ -30,6 +35,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     engine, cycles, given = options.engine_from(args), checks.cycles(args.cycles), options.analysis_from(args)
     threshold, ratio = int(given.get("threshold", defaults.THRESHOLD)), given.get("ratio")
+    from qengine.model.prediction import main_figures, predict
+
     exact = predict(engine, cycles, args.device, qubits=args.qubits)
     device = exact.device
     if args.json:
@@ -55,7 +62,7 @@ def main(args: argparse.Namespace) -> None:
     columns = {"ideal": _figures(predict(engine, cycles) if device else exact, threshold, ratio)}
     if device:
         columns[f"on {device.name}"] = _figures(exact, threshold, ratio)
-    labels = LABELS | _LABELS
+    labels = {name: row.label for name, row in main_figures(exact).items()} | _LABELS
     rows = [
         [labels[name].format(threshold=threshold), *(figure(round(c[name], 10)) for c in columns.values())]
         for name in columns["ideal"]
@@ -67,7 +74,10 @@ def main(args: argparse.Namespace) -> None:
 
 
 def _figures(exact: Prediction, threshold: int, ratio: float | None) -> dict[str, float]:
-    figures = main_figures(exact) | {"reached_threshold": min(exact.first_passage(threshold).sum(), 1.0)}
+    from qengine.model.prediction import main_figures
+
+    figures = {name: row.value for name, row in main_figures(exact).items()}
+    figures |= {"reached_threshold": min(exact.first_passage(threshold).sum(), 1.0)}
     if ratio is not None:
         figures |= {"landauer_cost": exact.landauer_cost, "net_work": exact.net_work(ratio)}
         if exact.engine.drive_time:

@@ -227,7 +227,7 @@ def read_cycle(engine: BaseEngine, cycles: int = 1) -> Cycle:
     """The cycle that `engine.circuit(cycles)` repeats, read back from that circuit."""
     # The inherited `circuit` repeats by construction. Any other has to be read to its end.
     inherited = type(engine).circuit is BaseEngine.circuit
-    return dataclasses.replace(Cycle.from_circuit(engine.circuit(1 if inherited else cycles)), engine=engine)
+    return Cycle.from_circuit(engine.circuit(1 if inherited else cycles))
 
 
 def step_table(engine: BaseEngine) -> NDArray[np.int8]:
