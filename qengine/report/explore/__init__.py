@@ -1,0 +1,1 @@
+"""The engine to play with: one page whose scripts run the gates of the engine's circuit."""

@@ -1,0 +1,115 @@
+// Part 3: what looking earns and costs, and the game against the best laziness.
+//
+// To look is to run a cycle's gates at laziness 0, and to skip is to run them at laziness 1.
+
+class Demon {
+  constructor(cycles, random, chances) {
+    Object.assign(this, { cycles, random, chances });
+    byId("look").onclick = () => this.move(this.engines[0]);
+    byId("skip").onclick = () => this.move(this.engines.at(-1));
+    byId("again").onclick = () => this.newGame();
+    byId("demon").onkeydown = (event) => {
+      const button = { l: "look", s: "skip" }[event.key.toLowerCase()];
+      if (button && !(event.ctrlKey || event.metaKey || event.altKey)) byId(button).click();
+    };
+  }
+
+  // `engines` has one for each stop of the laziness.
+  load(engines) {
+    Object.assign(this, { engines, steady: engines.map(steadyCycle) });
+  }
+
+  // `temperature` is k_B·T in units of the gap.
+  setTemperature(temperature) {
+    this.worth = this.engines[0].workQuantum / temperature;
+    this.budget = this.steady.map(({ step, looks, price }, at) => {
+      const [work, cost] = [(step * this.engines[at].workQuantum) / temperature, looks * price];
+      return { work, cost, profit: work - cost };
+    });
+    const most = Math.max(...this.budget.map(({ profit }) => profit));
+    this.best = this.budget.findLastIndex(({ profit }) => profit > most - 1e-9);
+    this.price = this.steady[this.best].price;
+    byId("price").textContent = fixed(this.price);
+    byId("worth").textContent = fixed(this.worth);
+    byId("best").textContent = percent(this.chances[this.best]);
+    this.newGame();
+  }
+
+  setLaziness(stop) {
+    this.chosen = stop;
+    this.draw();
+  }
+
+  newGame() {
+    const player = () => ({ walker: newWalker(preparedState(this.engines[this.best])), engines: [] });
+    this.players = [player(), player()];
+    this.showGame();
+  }
+
+  get over() {
+    return this.players[0].engines.length === this.cycles;
+  }
+
+  move(engine) {
+    if (this.over) return;
+    [engine, this.engines[this.best]].forEach((chosen, at) => {
+      runCycle(chosen, this.players[at].walker, this.random);
+      this.players[at].engines.push(chosen);
+    });
+    this.showGame();
+  }
+
+  // The work stays hidden until the end, since it would give away the outcomes that were not paid for.
+  score({ walker, engines }) {
+    const cost = this.price * walker.records.filter((record) => !record.lazy).length;
+    if (!this.over) return { cost };
+    const work = this.worth * workOf(walker).at(-1);
+    const run = meanRun(engines);
+    return { work, cost, profit: work - cost, mean: this.worth * run.work.at(-1) - this.price * run.looks };
+  }
+
+  showGame() {
+    const { records } = this.players[0].walker;
+    const scores = this.players.map((player) => this.score(player));
+    drawTape(byId("moves"), this.cycles, records, records.length, !this.over);
+    for (const row of ["work", "cost", "profit", "mean"]) {
+      byId(`score-${row}`).querySelectorAll("td").forEach((cell, at) => {
+        cell.textContent = row in scores[at] ? fixed(scores[at][row]) : "?";
+      });
+    }
+    for (const button of ["look", "skip"]) byId(button).setAttribute("aria-disabled", this.over);
+    byId("result").textContent = this.over ? this.judgement(...scores) : this.prompt(records);
+  }
+
+  prompt(records) {
+    const last = records.at(-1);
+    const question = `Cycle ${records.length + 1} of ${this.cycles}: look, or skip?`;
+    if (!last) return `${question} The work stays hidden until the end.`;
+    if (last.lazy) return `You did not see that outcome. ${question}`;
+    return `${last.unlucky ? "Unlucky, and you stepped in." : "Lucky: there was nothing to do."} ${question}`;
+  }
+
+  judgement(you, rival) {
+    const side = (row) => Math.sign(Math.round(100 * (you[row] - rival[row]))) + 1;
+    const game = ["Your rival wins.", "A draw.", "You win!"][side("profit")];
+    const skill = ["lose to the best coin", "draw with the best coin", "beat the best coin"][side("mean")];
+    const hint = side("mean") < 2 && this.best > 0 && this.best < this.chances.length - 1;
+    return `${game} With average luck, your pattern of looks would ${skill}.${hint ? " Try about as many looks as your rival, evenly spaced." : ""}`;
+  }
+
+  draw() {
+    const svg = byId("budget");
+    const values = this.budget.flatMap(Object.values);
+    const y = [Math.min(0, ...values), 1.1 * Math.max(0.05, ...values)];
+    const place = axes(svg, { x: [0, 100], y, xTitle: "laziness, in %", yTitle: "energy of a cycle, in k", finestY: 0.01 });
+    const title = svg.lastChild;
+    shape(title, "tspan", { dy: 4, "font-size": 9 }, "B");
+    shape(title, "tspan", { dy: -4 }, "T");
+    const point = (name, at) => place(100 * this.chances[at], this.budget[at][name]);
+    for (const name of ["work", "cost", "profit"]) curve(svg, this.budget.map((_, at) => point(name, at)), name);
+    const [bestX, bestY] = point("profit", this.best);
+    disc(svg, [bestX, bestY], 5, "profit");
+    label(svg, [bestX, bestY + (bestY < 60 ? 17 : -17)], "best", "title outlined");
+    disc(svg, point("profit", this.chosen), 8, "ring");
+  }
+}
