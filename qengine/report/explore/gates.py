@@ -27,10 +27,14 @@ Position = tuple[int, int]
 _SLIDERS = ("theta", "laziness")
 # Coprime to the number of stops of the laziness, so that strides of this length visit them all.
 _STRIDE = 37
+# With one more, each move of a slider can keep a browser busy for many seconds.
+_MOST_QUBITS = 2
 
 
 def tabulated(engine: BaseEngine, cycles: int) -> Tree:
     """The stops of the sliders, where they start, and the engine as a function of them."""
+    if engine.qubits > _MOST_QUBITS:
+        raise NotApplicableError(f"the page runs up to {_MOST_QUBITS} working qubits, not {engine.qubits}")
     read_cycle(engine, cycles)  # refuses a circuit whose cycles differ
     angles = sorted({*map(math.radians, range(181)), engine.theta})
     chances = sorted({*(percent / 100 for percent in range(101)), engine.p_lazy})

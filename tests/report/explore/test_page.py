@@ -15,6 +15,10 @@ class MeasuresInAnIf(qe.Engine):
             circuit.measure(0, record[0])
 
 
+class Wide(qe.Engine):
+    qubits = 3
+
+
 def test_the_command_writes_one_file(qengine, tmp_path):
     result = qengine("explore --engine extract-first --theta 60deg --out class/Engine.HTML --json")
     assert result.json["engine"]["kind"] == "extract-first"
@@ -34,7 +38,12 @@ def test_bad_input_writes_nothing(arguments, cause, qengine, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("kind", "cause"), [(Entwined, "sliders on the stage 'extract'"), (MeasuresInAnIf, "inside an if")]
+    ("kind", "cause"),
+    [
+        (Entwined, "sliders on the stage 'extract'"),
+        (MeasuresInAnIf, "inside an if"),
+        (Wide, "2 working qubits"),
+    ],
 )
 def test_an_engine_that_the_page_cannot_run_is_refused(kind, cause):
     with pytest.raises(qe.NotApplicableError, match=cause):

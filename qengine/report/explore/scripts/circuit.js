@@ -6,7 +6,7 @@ const stageTitle = (stage) => stage.stage.replaceAll("_", " ");
 
 function wireName(engine, wire) {
   if (wire === engine.qubits - 1) return "coin";
-  return engine.qubits === 2 ? "qubit" : `qubit ${"ABCD"[wire]}`;
+  return engine.qubits === 2 ? "qubit" : `qubit ${"AB"[wire]}`;
 }
 
 const gateName = (gate) => (gate.name.length > 4 ? gate.name : gate.name.toUpperCase());
