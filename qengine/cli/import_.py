@@ -2,8 +2,8 @@
 
 import argparse
 
+import qengine as qe
 from qengine.cli import options
-from qengine.engines import make_engine
 from qengine.files import as_path
 
 
@@ -28,18 +28,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="probability that a cycle skips the feedback",
     )
+    options.add_parameters(group)
     options.add_analysis(parser)
     options.add_json(parser)
 
 
 def main(args: argparse.Namespace) -> None:
-    engine = make_engine(args.engine, theta=args.theta, p_jump=args.p_jump, p_lazy=args.p_lazy)
-    folder = as_path("out", args.out)
-    options.analysis_from(args)  # refuse a bad option before anything is written
-
     from qengine.cli.judging import judge
-    from qengine.records.tables.reader import import_csv
 
-    records = import_csv(args.file, engine)
+    engine, folder = options.engine_from(args), as_path("out", args.out)
+    options.analysis_from(args)  # refuse a bad option before anything is written
+    options.units_from(args, engine)
+    records = qe.import_csv(args.file, engine)
     records.save(folder)
     judge(records, folder, args)

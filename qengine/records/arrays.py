@@ -1,9 +1,12 @@
 """Records as NumPy arrays, in and out. They are unpacked a piece at a time, straight into the result."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TypeVar
+from contextlib import suppress
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +16,13 @@ from qengine.errors import InputError
 from qengine.records.packing import unpack
 from qengine.records.selection import has_places
 from qengine.storage.batch import Batch
+from qengine.tables import run_size
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: The most cycles (shots × cycles) that are unpacked into one array.
+MAX_UNPACKED = 10**9
 
 Symbols = NDArray[np.uint8]
 Scalar = TypeVar("Scalar", bound=np.generic)
@@ -40,13 +50,20 @@ def pieces(batches: Iterable[Batch], cycles: int, size: int = 2**18) -> Iterator
             yield batch.part(start, start + shots)
 
 
-def allocate(shape: tuple[int, ...], dtype: type[Scalar]) -> NDArray[Scalar] | None:
-    """An empty array, or None if it cannot fit. The system may promise memory that it does not have."""
+def allocate(shape: tuple[int, ...], dtype: type[Scalar], shots: int, cycles: int) -> NDArray[Scalar]:
+    """An empty array for so many shots and cycles. The system may promise memory that it does not have."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if os.name == "posix" else math.inf
-    try:
-        return np.empty(shape, dtype) if math.prod(shape) * np.dtype(dtype).itemsize < installed else None
-    except MemoryError:
-        return None
+    reason = f"they need {size / 1e9:.1f} GB of memory"
+    if shots * cycles > MAX_UNPACKED:
+        reason = f"the limit is {MAX_UNPACKED:,}"
+    elif size < installed:
+        with suppress(MemoryError):
+            return np.empty(shape, dtype)
+    raise InputError(
+        f"{run_size(shots, cycles)} are too many to unpack at once ({reason}); "
+        "use qe.statistics(records), or some shots, as in records[:1000]"
+    )
 
 
 def work_of(symbols: Symbols, engine: BaseEngine) -> NDArray[np.int32]:
@@ -85,6 +102,17 @@ def columns_in_pieces(
         ]
         yield slice(done, done + piece.shots), columns[:count]
         done += piece.shots
+
+
+def data_frame(batches: Sequence[Batch], engine: BaseEngine, cycles: int) -> pd.DataFrame:
+    import pandas as pd
+
+    names, shots = column_names(batches), sum(batch.shots for batch in batches)
+    table = allocate((len(names), shots, cycles), np.int64, shots, cycles)
+    for rows, columns in columns_in_pieces(batches, engine, cycles):
+        for whole, piece in zip(table, columns, strict=True):
+            whole[rows] = piece
+    return pd.DataFrame(table.reshape(len(names), -1).T, columns=names, copy=False)
 
 
 def _states(symbols: Symbols) -> NDArray[np.uint8]:

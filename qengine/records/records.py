@@ -30,9 +30,6 @@ if TYPE_CHECKING:
 
     from qengine.records.results import JobResult
 
-#: The most cycles (shots × cycles) that are unpacked into one array.
-MAX_UNPACKED = 10**9
-
 
 class Records:
     """Records from `qe.run`, `qe.load`, `qe.import_csv`, `Records.from_arrays` or `Records.from_result`.
@@ -107,13 +104,13 @@ class Records:
     @cached_property
     def lanes(self) -> Integers:
         """Shape (shots,). The lane that each shot ran on, from 0."""
-        lanes = self._empty((self.shots,), np.int64)
+        lanes = arrays.allocate((self.shots,), np.int64, self.shots, 1)
         return _read_only(np.concatenate([batch.labels().lanes for batch in self._batches], out=lanes))
 
     @cached_property
     def jobs(self) -> Integers:
         """Shape (shots,). The job that each shot ran in, from 1, or 0 for shots from no known job."""
-        jobs = self._empty((self.shots,), np.int64)
+        jobs = arrays.allocate((self.shots,), np.int64, self.shots, 1)
         return _read_only(np.concatenate([batch.labels().jobs for batch in self._batches], out=jobs))
 
     def work(self) -> Integers:
@@ -129,14 +126,7 @@ class Records:
 
         Records with lanes or jobs have those columns too.
         """
-        import pandas as pd
-
-        names = arrays.column_names(self._batches)
-        table = self._empty((len(names), self.shots, self.cycles), np.int64)
-        for rows, columns in arrays.columns_in_pieces(self._batches, self.engine, self.cycles):
-            for whole, piece in zip(table, columns, strict=True):
-                whole[rows] = piece
-        return pd.DataFrame(table.reshape(len(names), -1).T, columns=names, copy=False)
+        return arrays.data_frame(self._batches, self.engine, self.cycles)
 
     def with_engine(self, engine: BaseEngine) -> Records:
         """The same shots as records of another engine, such as the one with the fitted parameters."""
@@ -226,23 +216,10 @@ class Records:
         kept = np.isin(self.lanes, list(lanes))
         return self[kept, :cycles] if kept.any() else None
 
-    def _empty(self, shape: tuple[int, ...], dtype: type[Scalar]) -> NDArray[Scalar]:
-        cycles = self.shots * (self.cycles if len(shape) > 1 else 1)
-        if cycles > MAX_UNPACKED:
-            reason = f"the limit is {MAX_UNPACKED:,}"
-        elif (array := arrays.allocate(shape, dtype)) is None:
-            reason = f"they need {np.prod(shape) * np.dtype(dtype).itemsize / 1e9:.1f} GB of memory"
-        else:
-            return array
-        raise InputError(
-            f"{run_size(self.shots, self.cycles)} are too many to unpack at once ({reason}); "
-            "use qe.statistics(records), or some shots, as in records[:1000]"
-        )
-
     def _unpacked(
         self, derive: Callable[[arrays.Symbols], ArrayLike], width: int, dtype: type[Scalar]
     ) -> NDArray[Scalar]:
-        result, done = self._empty((self.shots, width), dtype), 0
+        result, done = arrays.allocate((self.shots, width), dtype, self.shots, self.cycles), 0
         for piece in arrays.pieces(self._batches, self.cycles):
             result[done : done + piece.shots] = derive(unpack(piece.read(), self.cycles))
             done += piece.shots

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
@@ -168,8 +169,11 @@ def _check_engine(engine: BaseEngine, parts: Sequence[Part]) -> list[str]:
             f"the result pools circuits of different engines, {_described(stated[0])} and "
             f"{_described(other)}; read each on its own, such as result[0] of a Sampler"
         )
-    if not stated or not hasattr(engine, "kind") or _agree(stated[0], engine_to_dict(engine)):
+    if not stated:
         return []
+    with suppress(InputError):  # an engine that cannot be stored did not make these circuits
+        if _agree(stated[0], engine_to_dict(engine)):
+            return []
     maker = _built(stated[0])
     if maker and (maker.lucky_bit != engine.lucky_bit or (step_table(maker) != step_table(engine)).any()):
         raise InputError(

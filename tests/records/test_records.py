@@ -104,12 +104,12 @@ def test_a_range_of_shots_crosses_batches():
 def test_records_too_large_for_memory_wait_on_disk(monkeypatch, tmp_path):
     small = qe.run(LAZY, 40, 500, seed=1, backend="fast")
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    monkeypatch.setattr("qengine.experiments.simulate.MAX_BYTES_IN_MEMORY", 2000)
+    monkeypatch.setattr("qengine.storage.scratch.MAX_BYTES_IN_MEMORY", 2000)
     spilled = qe.run(LAZY, 40, 500, seed=1, backend="fast", batch_shots=100)
     assert len(list(tmp_path.glob("*/*.npy"))) == 5
     assert (symbols(spilled) == symbols(small)).all()
 
-    monkeypatch.setattr("qengine.records.records.MAX_UNPACKED", 1000)
+    monkeypatch.setattr("qengine.records.arrays.MAX_UNPACKED", 1000)
     with pytest.raises(ValueError, match=r"qe\.statistics"):
         spilled.work()
     del spilled

@@ -286,11 +286,16 @@ def test_the_command_stores_and_judges_the_records(tmp_path, capsys, monkeypatch
     records = qe.run(qe.TwoQubitEngine(p_jump=0.25, p_lazy=0.7), cycles=10, shots=500, seed=1, backend="fast")
     qe.export_csv(records, tmp_path / "a.csv")
     command = ["import", str(tmp_path / "a.csv"), "--engine", "two-qubit", "--p-lazy", "0.7", "--json"]
-    more = ["--theta", "pi/3", "--threshold", "2", "--ratio", "1.5"]
+    more = ["--theta", "pi/3", "--threshold", "2", "--qubit-frequency", "5GHz", "--temperature", "50mK"]
+    more += ["--gap-ratio", "50"]
     assert main([*command, *more, "--out", str(tmp_path / "run")]) == 0
     result = json.loads(capsys.readouterr().out)
     assert (result["shots"], result["cycles"], result["consistent"]) == (500, 10, True)
     assert result["p_value"] == pytest.approx(qe.compare(records, threshold=2).p_value)
+    assert (result["ratio"], result["engine"]["parameters"]) == (
+        pytest.approx(4.799, abs=1e-3),
+        {"gap_ratio": 50},
+    )
     assert np.array_equal(qe.load(tmp_path / "run").work(), records.work())
     assert (tmp_path / "run" / "report.html").exists()
 

@@ -63,7 +63,7 @@ def test_a_workbook_is_refused_when_too_large_and_kept_once_edited(tmp_path):
 def test_a_large_export_never_unpacks_all_its_records(tmp_path, monkeypatch):
     records = random_records(shots=3000, cycles=101)
     table = records.to_pandas()
-    monkeypatch.setattr("qengine.records.records.MAX_UNPACKED", 2**18)
+    monkeypatch.setattr("qengine.records.arrays.MAX_UNPACKED", 2**18)
     qe.export_csv(records, tmp_path / "a.csv")
     assert pd.read_csv(tmp_path / "a.csv").equals(table)
     assert np.array_equal(qe.import_csv(tmp_path / "a.csv", ENGINE)[2900:].work(), records[2900:].work())
