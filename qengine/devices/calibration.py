@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ _TWO_QUBIT_GATES = ("cz", "ecr", "cx")
 
 #: IBM's measurement for use in the middle of a circuit.
 MID_CIRCUIT_MEASURE = "measure_2"
+FAULTS = ("excitation", "leakage", "leakage_return", "over_rotation")
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,18 @@ class QubitNoise:
     p1_given_0: float = 0.0
     gate_error: float = 0.0
     reset_error: float = 0.0
+    #: Faults that no calibration gives. They act on a working qubit, once in a cycle.
+    excitation: float = 0.0
+    leakage: float = 0.0
+    leakage_return: float = 0.0
+    over_rotation: float = 0.0
+
+    @property
+    def misread(self) -> float:
+        return (self.p0_given_1 + self.p1_given_0) / 2
+
+    def to_dict(self) -> Json:
+        return {key: value for key, value in vars(self).items() if value or key not in FAULTS}
 
     def decay(self, nanoseconds: float) -> float:
         """The probability that |1⟩ falls to |0⟩ in this time."""
@@ -65,6 +79,17 @@ class Calibration:
     rep_delay_us: float = 250.0
 
     @classmethod
+    def uniform(cls, size: int, qubit: QubitNoise, pair: PairNoise) -> Calibration:
+        """Equal qubits, each coupled to every other."""
+        pairs = itertools.permutations(range(size), 2)
+        return cls(dict.fromkeys(range(size), qubit), dict.fromkeys(pairs, pair), size=size)
+
+    @property
+    def is_uniform(self) -> bool:
+        alike = len(set(self.qubits.values())) == len(set(self.pairs.values())) == 1
+        return alike and len(self.pairs) == self.size * (self.size - 1)
+
+    @classmethod
     def from_backend(cls, backend: BackendV2) -> Calibration:
         """Read a live or a fake IBM backend."""
         target, properties = backend.target, backend.properties()
@@ -91,7 +116,7 @@ class Calibration:
         return {
             **vars(self),
             "operations": list(self.operations),
-            "qubits": {str(qubit): asdict(noise) for qubit, noise in self.qubits.items()},
+            "qubits": {str(qubit): noise.to_dict() for qubit, noise in self.qubits.items()},
             "pairs": {f"{a},{b}": asdict(noise) for (a, b), noise in self.pairs.items()},
         }
 

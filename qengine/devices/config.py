@@ -7,7 +7,8 @@ from os import PathLike
 from pathlib import Path
 
 from qengine.devices.calibration import Json
-from qengine.devices.device import Device, is_noise_key, unknown_key
+from qengine.devices.device import Device
+from qengine.devices.keys import NOISE_KEYS, unknown_key
 from qengine.devices.snapshots import CONFIGS, load_snapshot
 from qengine.errors import InputError
 from qengine.files import as_path, detect_encoding
@@ -84,7 +85,7 @@ def _lower_keys(table: Json) -> Json:
 def _from_table(table: Json, default_name: str) -> Device:
     table = _lower_keys(table)
     for key in table:
-        if is_noise_key(key):
+        if key in NOISE_KEYS:
             raise InputError(f"the key {key!r} belongs under a line that says [noise]")
         if key not in _KEYS:
             raise unknown_key(key, _KEYS, "at the top of the file")

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-import difflib
 import itertools
+import re
 import reprlib
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields, replace
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from qengine import checks
+from qengine.devices import keys
 from qengine.devices.calibration import Calibration, Json, PairNoise, QubitNoise
+from qengine.devices.feedforward import estimated_wait_ns
+from qengine.devices.files.writer import toml_text
 from qengine.errors import InputError
 from qengine.tables import html_table
 
-#: IBM publishes no figure for the wait between a measurement and the gate that depends on it.
-ASSUMED_FEEDFORWARD_NS = 600.0
-
-_QUBIT_KEYS = tuple(entry.name for entry in fields(QubitNoise))
-_PAIR_KEYS = tuple(entry.name for entry in fields(PairNoise))
-_NOISE_KEYS = (*_QUBIT_KEYS, *_PAIR_KEYS, "feedforward_ns")
-# The error of a gate that forgets its input altogether.
-_WORST_GATE = {"gate_error": 0.5, "two_qubit_gate_error": 0.75}
-_QUBITS_WITHOUT_SNAPSHOT = 5
+#: A device that is given by hand has as many qubits as are asked for, up to this number.
+MAX_QUBITS_BY_HAND = 300
+_FIRST_QUBITS_BY_HAND = 5
+# Stored even when they are empty. Any other field is stored only if it is in use.
+_ALWAYS_STORED = ("name", "calibration", "backend", "noise", "qubits", "description")
+_NO_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,9 +36,25 @@ class Device:
     backend: str | None = None
     #: The figures that were given by hand.
     noise: dict[str, float] = field(default_factory=dict)
-    #: Physical qubits, the ancilla last, or None to have the best ones chosen.
+    #: Physical qubits, the ancilla last and lane after lane, or None to have the best ones chosen.
     qubits: tuple[int, ...] | None = None
     description: str = ""
+    #: The qubits of each engine, if several run side by side.
+    lanes: tuple[tuple[int, ...], ...] | None = None
+    #: The bits that are measured at once, on a device with lanes and on each of its lanes.
+    broadcast_bits: int | None = None
+    #: For a control run, the angle of the run whose pulses it keeps.
+    pulses_theta: float | None = None
+    #: The Qiskit backend or the table that the calibration was read from, if it is no snapshot.
+    source: str = ""
+    #: What had to be assumed or left out in reading the calibration.
+    assumptions: tuple[str, ...] = ()
+    #: The records that the figures were fitted to.
+    fitted_to: str = ""
+
+    def __post_init__(self) -> None:
+        for key in ("name", "description", "source"):
+            vars(self)[key] = _NO_TEXT.sub(_escaped, getattr(self, key))
 
     @classmethod
     def from_noise(cls, name: str = "custom", **noise: float) -> Device:
@@ -46,35 +63,89 @@ class Device:
         >>> Device.from_noise("leaky", t1_us=100, feedforward_ns=2000)
         <Device leaky: t1_us=100, feedforward_ns=2000>
         """
-        numbers = range(_QUBITS_WITHOUT_SNAPSHOT)
-        ideal = Calibration(
-            dict.fromkeys(numbers, QubitNoise()),
-            dict.fromkeys(itertools.permutations(numbers, 2), PairNoise()),
-            size=len(numbers),
-        )
-        return cls(str(name), ideal).overridden(noise)
+        ideal = Calibration.uniform(_FIRST_QUBITS_BY_HAND, QubitNoise(), PairNoise())
+        device = cls(str(name), ideal).overridden(noise)
+        for note in device.notes:
+            warnings.warn(note, stacklevel=2)
+        return device
+
+    @property
+    def by_hand(self) -> bool:
+        return not (self.backend or self.source)
 
     @property
     def feedforward_ns(self) -> float:
-        return self.noise.get("feedforward_ns", ASSUMED_FEEDFORWARD_NS if self.backend else 0.0)
+        """The controller's wait: as given, or else as estimated for a real chip."""
+        return self.noise.get(
+            "feedforward_ns", 0.0 if self.by_hand else estimated_wait_ns(self.broadcast_bits)
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        """A sentence for each figure given by hand that does nothing, or seems to be in another unit."""
+        return keys.doubts(self.noise, by_hand=self.by_hand)
+
+    @property
+    def lane_count(self) -> int:
+        return len(self.lanes) if self.lanes else 1
+
+    def lane(self, number: int) -> Device:
+        """One lane, counted from 0, as a device for one engine. A device without lanes is its own."""
+        number = checks.integer(f"a lane of {self.name}", number, 0, self.lane_count - 1)
+        return self.restricted(self.lanes[number]) if self.lanes else self
+
+    def as_ancilla(self, qubit: QubitNoise) -> QubitNoise:
+        """A qubit's figures in the role of the ancilla, which may have readout errors of its own."""
+        own = {
+            key.removeprefix("ancilla_"): self.noise[key] for key in keys.ANCILLA_KEYS if key in self.noise
+        }
+        return replace(qubit, **own) if own else qubit
 
     def overridden(self, noise: Mapping[str, object]) -> Device:
         """The device with these figures on every qubit and pair."""
-        given = {key: _checked(key, value) for key, value in noise.items()}
-        on_qubits = {key: given[key] for key in _QUBIT_KEYS if key in given}
-        on_pairs = {key: given[key] for key in _PAIR_KEYS if key in given}
-        if not self.backend and "gate_error" in given:
+        given = {key: keys.checked(key, value) for key, value in noise.items()}
+        on_qubits = {key: given[key] for key in keys.QUBIT_KEYS if key in given}
+        on_pairs = {key: given[key] for key in keys.PAIR_KEYS if key in given}
+        if self.by_hand and "gate_error" in given:
             on_pairs.setdefault("two_qubit_gate_error", given["gate_error"])
         qubits = {n: replace(qubit, **on_qubits) for n, qubit in self.calibration.qubits.items()}
         pairs = {n: replace(pair, **on_pairs) for n, pair in self.calibration.pairs.items()}
         if "t1_us" in given and "t2_us" in given:
-            check_coherence(QubitNoise(t1_us=given["t1_us"], t2_us=given["t2_us"]))
-        elif "t1_us" in given and self.backend:
-            # A snapshot's T2 cannot outlast a T1 that was shortened by hand.
+            keys.check_coherence(QubitNoise(t1_us=given["t1_us"], t2_us=given["t2_us"]))
+        elif "t1_us" in given and not self.by_hand:
+            # A calibrated T2 cannot outlast a T1 that was shortened by hand.
             longest = 2 * given["t1_us"]
             qubits = {n: replace(q, t2_us=min(q.t2_us or longest, longest)) for n, q in qubits.items()}
         calibration = replace(self.calibration, qubits=qubits, pairs=pairs)
         return replace(self, calibration=calibration, noise=self.noise | given)
+
+    def recalibrated(self, calibration: Calibration, feedforward_ns: float | None = None) -> Device:
+        """The same qubits and lanes with another day's figures, and with the wait that was scheduled.
+
+        A qubit or pair that has no figures on that day keeps its own, and `assumptions` says so.
+        """
+        own = self.calibration
+        qubits = {n: calibration.qubits.get(n, noise) for n, noise in own.qubits.items()}
+        pairs = {n: calibration.pairs.get(n, noise) for n, noise in own.pairs.items()}
+        lost = [f"qubit {n}" for n in own.qubits if n not in calibration.qubits]
+        lost += [
+            f"the pair {a}, {b}"
+            for a, b in own.pairs
+            if (a, b) not in calibration.pairs and any({a, b} <= set(lane[:-1]) for lane in self._engines)
+        ]
+        stale = [f"{what} is out of order or uncalibrated, so its earlier figures are used" for what in lost]
+        device = replace(
+            self,
+            calibration=replace(own, qubits=qubits, pairs=pairs, date=calibration.date or own.date),
+            assumptions=(*self.assumptions, *stale),
+        )
+        wait = {} if feedforward_ns is None else {"feedforward_ns": feedforward_ns}
+        return device.overridden(self.noise | wait)
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether the device is given by hand and has any number of qubits, all alike."""
+        return self.by_hand and self.calibration.is_uniform
 
     def pinned(self, qubits: Iterable[int] | None) -> Device:
         """The device with the choice of qubits fixed. None changes nothing."""
@@ -82,72 +153,127 @@ class Device:
             return self
         if isinstance(qubits, str | Mapping) or not isinstance(qubits, Iterable):
             raise InputError(f"qubits must be a list of qubit numbers, got {reprlib.repr(qubits)}")
-        last = self.calibration.size - 1
+        whole = self.calibration
+        last = (MAX_QUBITS_BY_HAND if self.is_uniform else whole.size) - 1
         chosen = tuple(checks.integer(f"a qubit of {self.name}", qubit, 0, last) for qubit in qubits)
+        if chosen == self.qubits:
+            return self
         if len(set(chosen)) < len(chosen):
             raise InputError(f"qubits must all differ, got {list(chosen)}")
+        if max(chosen, default=0) >= whole.size:
+            whole = Calibration.uniform(max(chosen) + 1, whole.qubits[0], whole.pairs[0, 1])
         for qubit in chosen:
-            if qubit not in self.calibration.qubits:
+            if qubit not in whole.qubits:
                 raise InputError(f"qubit {qubit} of {self.name} has no usable calibration; pin another")
-        return replace(self, qubits=chosen)
+        return replace(self, calibration=whole, qubits=chosen, lanes=None)
 
     def restricted(self, qubits: tuple[int, ...]) -> Device:
         """Pinned to these qubits, and without the others: the form that a run folder keeps."""
-        whole = self.calibration
+        whole, kept = self.calibration, set(qubits)
         part = replace(
             whole,
             qubits={qubit: whole.qubits[qubit] for qubit in qubits},
-            pairs={pair: noise for pair, noise in whole.pairs.items() if set(pair) <= set(qubits)},
+            pairs={pair: noise for pair, noise in whole.pairs.items() if kept.issuperset(pair)},
         )
-        return replace(self, calibration=part, qubits=qubits)
+        return replace(self, calibration=part, qubits=qubits, lanes=None)
+
+    def with_lanes(self, lanes: Iterable[Iterable[int]]) -> Device:
+        """Restricted to these lanes, each of which measures two bits in a cycle."""
+        lanes = tuple(map(tuple, lanes))
+        qubits = tuple(itertools.chain(*lanes))
+        device = self.pinned(qubits).restricted(qubits)
+        part = device.calibration
+        if self.by_hand:  # all its qubits are coupled, which would make a very long list
+            inside = [pair for lane in lanes for pair in itertools.permutations(lane, 2)]
+            part = replace(part, pairs={pair: part.pairs[pair] for pair in inside if pair in part.pairs})
+        return replace(device, calibration=part, lanes=lanes, broadcast_bits=2 * len(lanes))
+
+    def placed_like(self, other: Device) -> Device:
+        """On the qubits and lanes of another device, such as a stored one, unless it has its own."""
+        if other.qubits is None or self.qubits not in (None, other.qubits):
+            return self
+        if other.lanes:
+            return self.with_lanes(other.lanes)
+        bits = self.broadcast_bits or other.broadcast_bits
+        return replace(self.pinned(other.qubits).restricted(other.qubits), broadcast_bits=bits)
+
+    def same_as(self, other: Device) -> bool:
+        """Whether a seed gives the same records on both. Names, dates and unused qubits do not count."""
+        try:
+            return self.placed_like(other).behaviour() == other.placed_like(self).behaviour()
+        except InputError:  # one lacks the other's qubits
+            return False
+
+    def behaviour(self) -> Json:
+        """All that can change records, as flat JSON whose keys are fit for a message."""
+        used = (self if self.qubits is None else self.restricted(self.qubits)).calibration
+        found: Json = {
+            "qubits": self.qubits and list(self.qubits),
+            "lanes": self.lanes and len(self.lanes),
+            "bits of a broadcast": self.broadcast_bits,
+            "angle of the pulses": self.pulses_theta,
+            "two-qubit gate": used.two_qubit_gate,
+            "feedforward_ns": self.feedforward_ns,
+            **{key: self.noise.get(key) for key in keys.ANCILLA_KEYS},
+        }
+        for n, qubit in used.qubits.items():
+            found |= {f"{key} of qubit {n}": value for key, value in vars(qubit).items() if key != "gate_ns"}
+        for (a, b), pair in used.pairs.items():
+            if self.qubits is None or any({a, b} <= set(lane) for lane in self._engines):
+                found[f"two_qubit_gate_error of qubits {a}, {b}"] = pair.two_qubit_gate_error
+        return found
 
     def to_dict(self) -> Json:
-        qubits = None if self.qubits is None else list(self.qubits)
-        return {**vars(self), "calibration": self.calibration.to_dict(), "qubits": qubits}
+        stored = {k: v for k, v in vars(self).items() if k in _ALWAYS_STORED or v not in (None, "", ())}
+        return {key: _as_lists(value) for key, value in stored.items()} | {
+            "calibration": self.calibration.to_dict()
+        }
 
     @classmethod
     def from_dict(cls, stored: Json) -> Device:
-        converted: Json = {
-            "calibration": Calibration.from_dict(stored["calibration"]),
-            "qubits": None if stored["qubits"] is None else tuple(stored["qubits"]),
-        }
-        return cls(**(stored | converted))
+        converted: Json = {key: _as_tuples(value) for key, value in stored.items()}
+        return cls(**(converted | {"calibration": Calibration.from_dict(stored["calibration"])}))
+
+    def to_toml(self) -> str:
+        """The text of a device file that gives this device again."""
+        stored = self.to_dict()
+        ideal = Device.from_noise()
+        if (
+            self.by_hand
+            and self.qubits is None
+            and self.calibration == ideal.overridden(self.noise).calibration
+        ):
+            del stored["calibration"]
+        return toml_text(stored)
+
+    @property
+    def _engines(self) -> Sequence[tuple[int, ...]]:
+        return self.lanes or [self.qubits or ()]
 
     def _facts(self) -> list[str]:
-        facts = [f"calibration of {self.backend} from {self.calibration.date}"] if self.backend else []
+        date = f" from {self.calibration.date}" if self.calibration.date else ""
+        facts = [] if self.by_hand else [f"calibration of {self.backend or self.source}{date}"]
         facts += [f"{key}={value:g}" for key, value in self.noise.items()]
+        facts += ["fitted to records"] if self.fitted_to else []
+        if self.lanes and len(self.lanes) > 1:
+            return [*facts, f"{len(self.lanes)} lanes"]
         return facts + ([f"qubits {list(self.qubits)}"] if self.qubits else [])
 
     def __repr__(self) -> str:
         return f"<Device {self.name}: {', '.join(self._facts()) or 'ideal'}>"
 
     def _repr_html_(self) -> str:
-        return html_table([[fact] for fact in self._facts()], caption=f"Device {self.name}")
+        rows = [*self._facts(), *self.assumptions, *self.notes]
+        return html_table([[row] for row in rows], caption=f"Device {self.name}")
 
 
-def unknown_key(key: str, known: Iterable[str], where: str) -> InputError:
-    close = difflib.get_close_matches(key, list(known), n=1)
-    advice = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
-    return InputError(f"unknown key {key!r} {where}; {advice}")
+def _escaped(character: re.Match[str]) -> str:
+    return " " if character[0] in "\t\r\n" else character[0].encode("unicode_escape").decode()
 
 
-def is_noise_key(key: str) -> bool:
-    return key in _NOISE_KEYS
+def _as_lists(value: object) -> object:
+    return [_as_lists(item) for item in value] if isinstance(value, tuple) else value
 
 
-def check_coherence(qubit: QubitNoise, where: str = "") -> None:
-    if qubit.t1_us and qubit.t2_us and qubit.t2_us > 2 * qubit.t1_us:
-        raise InputError(
-            f"t2_us = {qubit.t2_us:g} is more than twice t1_us = {qubit.t1_us:g}{where}, "
-            "but every qubit has T2 ≤ 2·T1"
-        )
-
-
-def _checked(key: str, value: object) -> float:
-    if not is_noise_key(key):
-        raise unknown_key(key, _NOISE_KEYS, "in [noise]")
-    if key.endswith("_us"):
-        return checks.positive(key, value)
-    if key.endswith("_ns"):
-        return checks.real(key, value, 0.0, 1e9, rule="a time from 0 to 1e9 nanoseconds")
-    return checks.real(key, value, 0.0, _WORST_GATE.get(key, 1.0))
+def _as_tuples(value: object) -> object:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value

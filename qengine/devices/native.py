@@ -1,15 +1,24 @@
 """The translation of one stage into native gates, done once for the same gates."""
 
-from collections.abc import Hashable
+import math
+import threading
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
-from qiskit.circuit import CircuitInstruction, IfElseOp, QuantumCircuit
-from qiskit.transpiler import CouplingMap, Target, TranspilerError, generate_preset_pass_manager
+from numpy.typing import NDArray
+from qiskit.circuit import CircuitInstruction, IfElseOp, QuantumCircuit, Qubit
+from qiskit.synthesis import OneQubitEulerDecomposer
+from qiskit.transpiler import CouplingMap, PassManager, Target, TranspilerError, generate_preset_pass_manager
 
 from qengine.devices.layout import Edges
 from qengine.errors import NotApplicableError
+
+Couplings = tuple[tuple[int, int], ...] | None
+
+# The passes are kept, and hold state while they run.
+_TRANSPILING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -28,10 +37,10 @@ def to_native(stage: QuantumCircuit, two_qubit_gate: str, directions: Edges | No
 
 def exact_gates(circuit: QuantumCircuit) -> Hashable:
     """All that a circuit does, to the last bit of each angle."""
-    return circuit.num_qubits, circuit.global_phase, tuple(_exact(step) for step in circuit.data)
+    return circuit.num_qubits, circuit.global_phase, tuple(exact_step(step) for step in circuit.data)
 
 
-def _exact(step: CircuitInstruction) -> Hashable:
+def exact_step(step: CircuitInstruction) -> Hashable:
     content: Hashable
     if step.is_standard_gate() or step.name in ("measure", "reset", "barrier"):
         content = tuple(step.params)
@@ -49,19 +58,68 @@ def _exact(step: CircuitInstruction) -> Hashable:
 
 
 @lru_cache(maxsize=2048)
-def _transpiled(
-    stage: _Stage, two_qubit_gate: str, couplings: tuple[tuple[int, int], ...] | None
-) -> QuantumCircuit:
+def _transpiled(stage: _Stage, two_qubit_gate: str, couplings: Couplings) -> QuantumCircuit:
+    passes = _passes(stage.circuit.num_qubits, two_qubit_gate, couplings)
+    try:
+        with _TRANSPILING:
+            native = passes.run(stage.circuit)
+            if any(step.name == "if_else" and not step.qubits for step in native.data):
+                held = passes.run(_with_bodies(stage.circuit, _held))
+                native = _with_bodies(held, _released)
+    except TranspilerError as error:
+        reason = " ".join(error.message.split()).partition(". ")[0]
+        raise NotApplicableError(f"cannot put this circuit into native gates: {reason}") from None
+    return native
+
+
+@cache
+def _passes(qubits: int, two_qubit_gate: str, couplings: Couplings) -> PassManager:
     target = Target.from_configuration(
         ["rz", "sx", "x", two_qubit_gate, "measure", "reset", "delay", "if_else"],
-        num_qubits=stage.circuit.num_qubits,
+        num_qubits=qubits,
         coupling_map=None if couplings is None else CouplingMap(couplings),
         custom_name_mapping={"if_else": IfElseOp},
     )
     # The other stages assume a whole circuit that starts in |0⟩, and may renumber its qubits.
     stages = generate_preset_pass_manager(optimization_level=2, target=target, seed_transpiler=0)
-    try:
-        return (stages.translation + stages.optimization).run(stage.circuit)
-    except TranspilerError as error:
-        reason = " ".join(error.message.split()).partition(". ")[0]
-        raise NotApplicableError(f"cannot put this circuit into native gates: {reason}") from None
+    return stages.translation + stages.optimization
+
+
+def _with_bodies(
+    circuit: QuantumCircuit, change: Callable[[QuantumCircuit], QuantumCircuit]
+) -> QuantumCircuit:
+    changed = circuit.copy_empty_like()
+    for step in circuit.data:
+        if step.name == "if_else":
+            body, *otherwise = step.operation.blocks
+            step = step.replace(operation=step.operation.replace_blocks([change(body), *otherwise]))
+        changed._append(step)
+    return changed
+
+
+def _held(body: QuantumCircuit) -> QuantumCircuit:
+    """The transpiler takes an `if` off its qubits when its gates cancel. A barrier keeps it on them."""
+    held = body.copy()
+    if held.qubits:
+        held.barrier()
+    return held
+
+
+def _released(held: QuantumCircuit) -> QuantumCircuit:
+    """Without that barrier. Gates that cancelled get the pulses that a small angle would have had."""
+    body = held.copy_empty_like()
+    for step in held.data[:-1]:
+        body._append(step)
+    for qubit in () if body.data else body.qubits:
+        add_two_pulses(body, qubit, np.eye(2, dtype=complex))
+    return body
+
+
+def add_two_pulses(circuit: QuantumCircuit, qubit: Qubit, matrix: NDArray[np.complex128]) -> None:
+    """Any gate on one qubit, even the identity, as two `sx` pulses between three changes of phase."""
+    theta, phi, lam = OneQubitEulerDecomposer("U").angles(matrix)
+    circuit.rz(lam, qubit)
+    circuit.sx(qubit)
+    circuit.rz(theta + math.pi, qubit)
+    circuit.sx(qubit)
+    circuit.rz(phi + math.pi, qubit)

@@ -1,32 +1,30 @@
-"""A device's noise, written into the cycle as Kraus instructions that Aer and the compiler both read.
+"""A device's noise, written into the cycle as instructions that Aer and the compiler both read.
 
 Aer's own `NoiseModel.from_backend` would make readout symmetric, and leave out the decay during
 measurement, reset and feed-forward, which is the main error of this circuit.
+
+All that is random is an instruction named "kraus". Each working qubit that may leak has a flag, an
+extra qubit after the ancilla, and its gates and channels act only while that flag is 0.
 """
 
-from __future__ import annotations
-
-import itertools
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
-from qiskit.circuit import CircuitInstruction, Delay, Instruction, QuantumCircuit, Qubit
+from qiskit.circuit import CircuitInstruction, Gate, IfElseOp, Instruction, QuantumCircuit, Qubit
+from qiskit.circuit.library import UnitaryGate
 
-from qengine.devices.calibration import QubitNoise
+from qengine.devices import channels, schedule
+from qengine.devices.channels import Kraus, depolarizing, relaxation
 from qengine.devices.device import Device
 from qengine.devices.lowering import Lowered, lower
+from qengine.devices.pulses import excess_turn
+from qengine.devices.timing import delay_ns
 from qengine.engines.base import BaseEngine, read_cycle
-from qengine.engines.cycle import Cycle
-from qengine.errors import NotApplicableError
+from qengine.engines.cycle import Cycle, blank_circuit, qubit_numbers
 
-Kraus = list[NDArray[np.inexact]]
-
-_PAULIS = [np.eye(2), np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])]
-_NANOSECONDS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0, "ps": 1e-3}
+_gate_noise = lru_cache(maxsize=1024)(depolarizing)
 
 
 @dataclass(frozen=True)
@@ -47,38 +45,32 @@ def noisy_cycle(engine: BaseEngine, cycles: int, device: Device | None) -> Noisy
 
 def add_noise(lowered: Lowered) -> NoisyCycle:
     writer = _NoiseWriter(lowered)
-    (preparation,) = writer.rewrite([lowered.cycle.preparation])
-    stages = writer.rewrite(list(lowered.cycle.stages.values()))
-    cycle = Cycle(preparation, dict(zip(lowered.cycle.stages, stages, strict=True)))
-    return NoisyCycle(cycle, tuple((qubit.p1_given_0, qubit.p0_given_1) for qubit in writer.qubits))
+    readout = [(qubit.p1_given_0, qubit.p0_given_1) for qubit in writer.qubits]
+    return NoisyCycle(writer.noisy_cycle(), (*readout, *[(0.0, 0.0)] * len(writer.flags)))
 
 
-def relaxation(qubit: QubitNoise, nanoseconds: float) -> Kraus:
-    """Decay towards |0⟩ at the rate 1/T1, with coherence lost at the rate 1/T2."""
-    decay, flip = qubit.decay(nanoseconds), qubit.dephasing(nanoseconds) / 2
-    stay = np.diag([1, math.sqrt(1 - decay)])
-    fall = np.array([[0, math.sqrt(decay)], [0, 0]])
-    return [math.sqrt(1 - flip) * stay, math.sqrt(flip) * _PAULIS[3] @ stay, fall]
+@dataclass(frozen=True)
+class _Sheet:
+    """A circuit that is being written: a stage, or the body of an `if`. Qubits go by their numbers."""
 
+    circuit: QuantumCircuit
+    wires: Mapping[int, Qubit]
 
-def depolarizing(error: float, qubits: int) -> Kraus:
-    """The depolarizing channel whose average gate infidelity is `error`."""
-    size = 2**qubits
-    each = error / (size * (size - 1))
-    weights = [1 - (size**2 - 1) * each] + [each] * (size**2 - 1)
-    paulis = (reduce(np.kron, factors) for factors in itertools.product(_PAULIS, repeat=qubits))
-    return [math.sqrt(weight) * pauli for weight, pauli in zip(weights, paulis, strict=True)]
+    def add(self, instruction: CircuitInstruction, qubits: Sequence[int]) -> None:
+        self.circuit._append(instruction.replace(qubits=[self.wires[qubit] for qubit in qubits]))
 
-
-def _bit_flip(probability: float) -> Kraus:
-    return [math.sqrt(1 - probability) * _PAULIS[0], math.sqrt(probability) * _PAULIS[1]]
-
-
-def _append_channel(circuit: QuantumCircuit, operators: Kraus, qubits: Sequence[Qubit | int]) -> None:
-    acting = [operator.astype(complex) for operator in operators if operator.any()]
-    if len(acting) > 1 or not np.array_equal(acting[0], np.eye(len(acting[0]))):
+    def add_channel(self, operators: Kraus, qubits: Sequence[int], flags: Sequence[int] = ()) -> None:
+        acting: Kraus = [operator.astype(complex) for operator in operators if operator.any()]
+        if len(acting) == 1 and np.array_equal(acting[0], np.eye(len(acting[0]))):
+            return
+        acting = channels.unless_flagged(acting, len(flags)) if flags else acting
         # Aer runs a Kraus instruction four times as fast as the same channel as a QuantumError.
-        circuit.append(Instruction("kraus", len(qubits), 0, acting), qubits)
+        kraus = Instruction("kraus", len(qubits) + len(flags), 0, acting)
+        self.add(CircuitInstruction(kraus), [*qubits, *flags])
+
+    def add_gate(self, matrix: Kraus, qubits: Sequence[int], flags: Sequence[int]) -> None:
+        gate = UnitaryGate(channels.unless_flagged(matrix, len(flags))[0], check_input=False)
+        self.add(CircuitInstruction(gate), [*qubits, *flags])
 
 
 class _NoiseWriter:
@@ -89,81 +81,143 @@ class _NoiseWriter:
 
     def __init__(self, lowered: Lowered) -> None:
         self.lowered = lowered
-        self.qubits = [lowered.device.calibration.qubits[qubit] for qubit in lowered.layout]
+        *self.working, ancilla = (lowered.device.calibration.qubits[qubit] for qubit in lowered.layout)
+        self.qubits = [*self.working, lowered.device.as_ancilla(ancilla)]
+        leaking = [number for number, qubit in enumerate(self.working) if qubit.leakage]
+        self.flags = {number: len(self.qubits) + place for place, number in enumerate(leaking)}
         self.busy_until = [0.0] * len(self.qubits)
         self.relaxed_until = [0.0] * len(self.qubits)
 
-    def rewrite(self, stages: list[QuantumCircuit]) -> list[QuantumCircuit]:
-        everyone = range(len(self.qubits))
-        awaited = iter(_feeds_forward([i.name for stage in stages for i in stage.data]))
-        rewritten = []
-        for stage in stages:
-            noisy = stage.copy_empty_like()
-            for instruction in stage.data:
-                self._write(noisy, instruction, [stage.find_bit(q).index for q in instruction.qubits])
-                if next(awaited):
+    def noisy_cycle(self) -> Cycle:
+        cycle, everyone = self.lowered.cycle, range(len(self.qubits))
+        names = [step.name for stage in cycle.stages.values() for step in stage.data]
+        opening = [step.name for step in cycle.preparation.data]
+        awaited = feeds_forward(opening) + feeds_forward(names)
+        measured = [len(opening) + place for place, name in enumerate(names) if name == "measure"]
+        main_wait = max(measured, key=lambda place: (awaited[place], place), default=None)
+        sheets, place = [self._sheet() for _ in cycle.parts], 0
+        self._over_rotate(sheets)
+        for sheet, part in zip(sheets, cycle.parts, strict=True):
+            for step, flags in zip(part.data, self._flags_of_steps(part, everyone), strict=True):
+                self._write(sheet, step, qubit_numbers(part, step), flags)
+                if awaited[place]:
                     self._occupy(everyone, self.lowered.device.feedforward_ns)
+                if place == main_wait:
+                    self._excite_and_leak(sheet)
+                place += 1
             self._occupy(everyone, 0.0)
-            self._relax(noisy, everyone)
-            rewritten.append(noisy)
-        return rewritten
+            self._relax(sheet, everyone)
+        return cycle.with_parts(sheet.circuit for sheet in sheets)
+
+    def _sheet(self) -> _Sheet:
+        circuit = blank_circuit(len(self.qubits) + len(self.flags))
+        return _Sheet(circuit, dict(enumerate(circuit.qubits)))
+
+    def _over_rotate(self, sheets: list[_Sheet]) -> None:
+        """Open each part with what a drive at the wrong angle adds to it. That takes no pulse."""
+        engine, excess = self.lowered.cycle.engine, self.working[0].over_rotation
+        if engine is None or not excess:
+            return
+        meant, real = (schedule.merged(Cycle.at_angle(engine, engine.theta * k)) for k in (1, 1 + excess))
+        for sheet, turn in zip(sheets, map(excess_turn, meant.parts, real.parts), strict=True):
+            if turn is not None:
+                sheet.add_gate([turn[0]], turn[1], self._flags_of(turn[1]))
+
+    def _excite_and_leak(self, sheet: _Sheet) -> None:
+        for number, qubit in enumerate(self.working):
+            if qubit.excitation or qubit.leakage:
+                self._relax(sheet, [number])
+                sheet.add_channel(channels.excitation(qubit.excitation), [number], self._flags_of([number]))
+            if qubit.leakage:
+                sheet.add_channel(channels.leakage(qubit), [number, self.flags[number]])
+
+    def _flags_of(self, qubits: Sequence[int]) -> list[int]:
+        return [self.flags[qubit] for qubit in qubits if qubit in self.flags]
+
+    def _flags_of_steps(self, circuit: QuantumCircuit, numbers: Sequence[int]) -> list[list[int]]:
+        """For each instruction, the flags that stop it."""
+        if not self.flags:
+            return [[]] * len(circuit.data)
+        return [self._flags_of([numbers[n] for n in sorted(group)]) for group in _joint_gates(circuit)]
 
     def _occupy(self, qubits: Sequence[int], nanoseconds: float) -> None:
-        end = max(self.busy_until[qubit] for qubit in qubits) + nanoseconds
+        end = max((self.busy_until[qubit] for qubit in qubits), default=0.0) + nanoseconds
         for qubit in qubits:
             self.busy_until[qubit] = end
 
-    def _relax(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> None:
+    def _relax(self, sheet: _Sheet, qubits: Sequence[int]) -> None:
         for qubit in qubits:
-            waited = self.busy_until[qubit] - self.relaxed_until[qubit]
-            _append_channel(circuit, relaxation(self.qubits[qubit], waited), [qubit])
+            if waited := self.busy_until[qubit] - self.relaxed_until[qubit]:
+                sheet.add_channel(relaxation(self.qubits[qubit], waited), [qubit], self._flags_of([qubit]))
             self.relaxed_until[qubit] = self.busy_until[qubit]
 
-    def _write(self, circuit: QuantumCircuit, instruction: CircuitInstruction, qubits: list[int]) -> None:
-        name, first = instruction.name, self.qubits[qubits[0]]
+    def _write(self, sheet: _Sheet, step: CircuitInstruction, qubits: list[int], flags: list[int]) -> None:
         self._occupy(qubits, 0.0)
-        if name == "barrier":
-            return
-        if name == "delay":
-            self._occupy(qubits, delay_ns(instruction.operation))
-        elif name == "reset":
-            self._occupy(qubits, first.reset_ns)
+        if step.name == "delay":
+            self._occupy(qubits, delay_ns(step.operation))
+        elif step.name == "reset":
+            qubit = self.qubits[qubits[0]]
+            self._occupy(qubits, qubit.reset_ns)
             self.relaxed_until[qubits[0]] = self.busy_until[qubits[0]]
-            circuit.append(instruction)
-            _append_channel(circuit, _bit_flip(first.reset_error), qubits)
-        else:
-            self._relax(circuit, qubits)
-            self._write_gate(circuit, instruction, qubits)
-            if name == "measure":  # the qubit is projected at once, and relaxes while it is read
-                self._occupy(qubits, first.measure_ns)
+            self._write_gate(sheet, step, qubits, flags)
+            sheet.add_channel(channels.bit_flip(qubit.reset_error), qubits, flags)
+        elif step.name != "barrier":
+            self._relax(sheet, qubits)
+            self._write_gate(sheet, step, qubits, flags)
+            if step.name == "measure":  # the qubit is projected at once, and relaxes while it is read
+                self._occupy(qubits, self.qubits[qubits[0]].measure_ns)
 
     def _write_gate(
-        self, circuit: QuantumCircuit, instruction: CircuitInstruction, qubits: list[int]
+        self, sheet: _Sheet, step: CircuitInstruction, qubits: list[int], flags: list[int]
     ) -> None:
-        if instruction.is_control_flow():
-            blocks = [self._noisy_block(block, qubits) for block in instruction.operation.blocks]
-            circuit.append(instruction.replace(operation=instruction.operation.replace_blocks(blocks)))
+        if step.name == "if_else":
+            blocks = [self._noisy_block(block, qubits, flags) for block in step.operation.blocks]
+            sheet.add(step.replace(operation=IfElseOp(step.operation.condition, *blocks)), qubits + flags)
             return
-        circuit.append(instruction)
-        if instruction.name in ("rz", "measure", "reset", "barrier", "delay"):  # rz is done in software
+        if flags and step.name == "reset":
+            sheet.add_channel(channels.RESET, qubits, flags)
+        elif flags and isinstance(step.operation, Gate):
+            sheet.add_gate([step.matrix], qubits, flags)
+        else:
+            sheet.add(step, qubits)
+        if step.name in ("rz", "measure", "reset", "barrier", "delay"):  # rz is done in software
             return
         if len(qubits) == 1:
             error = self.qubits[qubits[0]].gate_error
         else:
             a, b = (self.lowered.layout[qubit] for qubit in qubits)
             error = self.lowered.device.calibration.pairs[a, b].two_qubit_gate_error
-        _append_channel(circuit, depolarizing(error, len(qubits)), instruction.qubits)
+        if error:
+            sheet.add_channel(_gate_noise(error, len(qubits)), qubits, flags)
 
-    def _noisy_block(self, block: QuantumCircuit, qubits: list[int]) -> QuantumCircuit:
+    def _noisy_block(self, block: QuantumCircuit, qubits: list[int], flags: list[int]) -> QuantumCircuit:
         noisy = block.copy_empty_like()
-        for instruction in block.data:
-            self._write_gate(
-                noisy, instruction, [qubits[block.find_bit(q).index] for q in instruction.qubits]
-            )
+        noisy.add_bits([Qubit() for _ in flags])
+        sheet = _Sheet(noisy, dict(zip(qubits + flags, noisy.qubits, strict=True)))
+        for step, own_flags in zip(block.data, self._flags_of_steps(block, qubits), strict=True):
+            self._write_gate(sheet, step, [qubits[n] for n in qubit_numbers(block, step)], own_flags)
         return noisy
 
 
-def _feeds_forward(names: list[str]) -> list[bool]:
+def _joint_gates(circuit: QuantumCircuit) -> list[set[int]]:
+    """For each instruction, the qubits of the whole gate that it is a native part of.
+
+    An exchange with a leaked qubit does not happen at all, however the transpiler has cut it up.
+    """
+    groups = [set(qubit_numbers(circuit, step)) for step in circuit.data]
+    open_runs: dict[int, set[int]] = {}
+    for place, step in enumerate(circuit.data):
+        joined = {place}.union(*(open_runs.pop(qubit, ()) for qubit in groups[place]))
+        if isinstance(step.operation, Gate):
+            open_runs.update({qubit: joined for qubit, run in open_runs.items() if run & joined})
+            open_runs.update(dict.fromkeys(groups[place], joined))
+            together = set().union(*(groups[member] for member in joined))
+            for member in joined:
+                groups[member] = together
+    return groups
+
+
+def feeds_forward(names: list[str]) -> list[bool]:
     """Marks the last measurement before each `if`: the controller's wait follows it, taken or not."""
     marks = [False] * len(names)
     last_measure = None
@@ -173,9 +227,3 @@ def _feeds_forward(names: list[str]) -> list[bool]:
         elif name == "if_else" and last_measure is not None:
             marks[last_measure] = True
     return marks
-
-
-def delay_ns(delay: Delay) -> float:
-    if delay.unit not in _NANOSECONDS:
-        raise NotApplicableError(f"a delay needs a fixed length in s, ms, us or ns, not in {delay.unit!r}")
-    return float(delay.duration) * _NANOSECONDS[delay.unit]

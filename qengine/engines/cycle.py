@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol, Self
 
 from qengine.errors import NotApplicableError
 
@@ -30,16 +31,41 @@ def blank_circuit(qubits: int, cycles: int = 1) -> QuantumCircuit:
     return QuantumCircuit(QuantumRegister(qubits - 1, "q"), QuantumRegister(1, "ancilla"), *records)
 
 
+class Driven(Protocol):
+    """What a cycle needs of its engine to be built again at another angle."""
+
+    @property
+    def theta(self) -> float: ...
+    def replace(self, *, theta: float) -> Self: ...
+    def circuit(self, cycles: int) -> QuantumCircuit: ...
+
+
 @dataclass(frozen=True)
 class Cycle:
     """A preparation and the named stages of one cycle, each built on `blank_circuit`."""
 
     preparation: QuantumCircuit
     stages: dict[str, QuantumCircuit]
+    engine: Driven | None = field(default=None, compare=False)
 
     @property
     def qubits(self) -> int:
         return self.preparation.num_qubits
+
+    @property
+    def parts(self) -> list[QuantumCircuit]:
+        return [self.preparation, *self.stages.values()]
+
+    def with_parts(self, parts: Iterable[QuantumCircuit]) -> Cycle:
+        preparation, *stages = parts
+        return Cycle(preparation, dict(zip(self.stages, stages, strict=True)), self.engine)
+
+    @classmethod
+    def at_angle(cls, engine: Driven, theta: float) -> Cycle:
+        """The engine's cycle at another angle. That of a faulty drive may lie beyond π."""
+        turned = engine.replace(theta=min(theta, math.pi))
+        vars(turned).update(theta=theta, p_jump=math.sin(theta / 2) ** 2)
+        return cls.from_circuit(turned.circuit(1))
 
     def repeat(self, cycles: int, *, barriers: bool = True) -> QuantumCircuit:
         """The whole circuit. With `barriers`, each stage opens with a barrier that bears its name."""
@@ -92,6 +118,10 @@ class Cycle:
         return cls(as_circuit(preparation, None), first)
 
 
+def qubit_numbers(circuit: QuantumCircuit, instruction: CircuitInstruction) -> list[int]:
+    return [circuit.find_bit(qubit).index for qubit in instruction.qubits]
+
+
 def copy_onto(
     circuit: QuantumCircuit,
     instructions: Iterable[CircuitInstruction],
@@ -131,5 +161,11 @@ def _on_bits(block: QuantumCircuit, instruction: CircuitInstruction, registers: 
 
     body = QuantumCircuit(list(instruction.qubits), list(instruction.clbits))
     body.add_register(*(registers[register] for register in block.cregs if register in registers))
-    body.compose(block, body.qubits, body.clbits, inplace=True, copy=False)
+    if any(step.clbits for step in block.data):
+        body.compose(block, body.qubits, body.clbits, inplace=True, copy=False)
+        return body
+    body.global_phase = block.global_phase
+    qubits = dict(zip(block.qubits, body.qubits, strict=True))
+    for step in block.data:
+        body._append(step.replace(qubits=[qubits[qubit] for qubit in step.qubits]))
     return body

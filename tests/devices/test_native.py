@@ -4,6 +4,7 @@ from qiskit.transpiler import PassManager
 
 import qengine as qe
 from qengine.devices.native import exact_gates
+from qengine.report.page import write_report
 
 
 @pytest.fixture
@@ -23,10 +24,10 @@ def transpiled(monkeypatch):
 
 def test_a_run_its_verdict_and_its_report_translate_each_stage_once(transpiled, tmp_path):
     engine = qe.Engine(p_jump=0.2113, p_lazy=0.7113)
-    records = qe.run(engine, 4, 50, seed=1, device="ibm_fez", out=tmp_path / "run")
+    records = qe.run(engine, 4, 50, seed=1, backend="fast", device="ibm_fez", out=tmp_path / "run")
     assert len(transpiled) == 3  # the preparation, the drive, and all that comes before it
     qe.compare(records)
-    qe.report(records, tmp_path / "report.html")
+    write_report(records, tmp_path / "report.html")
     assert len(transpiled) == 3
 
 

@@ -1,0 +1,1 @@
+"""What users bring as a device: device files, IBM's calibration tables, and Qiskit backends."""

@@ -1,0 +1,191 @@
+"""Many engines on one chip: the choice of their qubits, and their circuits joined into one."""
+
+import bisect
+import itertools
+import numbers
+import reprlib
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+from qiskit.circuit import (
+    Barrier,
+    CircuitInstruction,
+    ClassicalRegister,
+    IfElseOp,
+    Instruction,
+    QuantumCircuit,
+    QuantumRegister,
+)
+
+from qengine.devices.device import MAX_QUBITS_BY_HAND, Device
+from qengine.devices.layout import Layout, Placer
+from qengine.devices.lowering import on_qubits, placer_for
+from qengine.devices.schedule import Steps
+from qengine.engines.cycle import Cycle
+from qengine.errors import InputError
+
+Parallel = int | Literal["max"]
+
+#: "max" takes the lanes whose rough chance that a cycle goes wrong is below this.
+MAX_LANE_ERROR = 0.08
+#: A qubit next to another lane's working qubit is taken only if it is better by this than any other.
+_CROWDING = MAX_LANE_ERROR / 2
+#: IBM's quicker instructions for the middle of a circuit.
+_QUICKER = {"measure": "measure_2", "reset": "reset_2"}
+
+
+def check_parallel(parallel: object) -> Parallel:
+    if isinstance(parallel, str) and parallel.strip().lower() == "max":
+        return "max"
+    whole = isinstance(parallel, numbers.Integral) or (isinstance(parallel, float) and parallel.is_integer())
+    if whole and isinstance(parallel, numbers.Real) and not isinstance(parallel, bool) and not parallel < 1:
+        return int(parallel // 1)
+    raise InputError(f'parallel must be a number of lanes from 1, or "max", got {reprlib.repr(parallel)}')
+
+
+def choose_lanes(cycle: Cycle, device: Device, parallel: object) -> Device:
+    """The device with its lanes. Lanes that it has are kept, and so is all else if `parallel` is None."""
+    if parallel is None:
+        return device
+    wanted = check_parallel(parallel)
+    placer = placer_for(cycle, replace(device, broadcast_bits=device.broadcast_bits or 2))
+    if device.qubits is None:
+        return device.with_lanes(_best_lanes(placer, wanted))
+    pinned, size = device.qubits, cycle.qubits
+    lanes = device.lanes or [pinned[start : start + size] for start in range(0, len(pinned), size)]
+    if device.lanes and wanted not in ("max", len(lanes)):
+        raise InputError(f"parallel must be {len(lanes)}, the number of lanes of {device.name}, got {wanted}")
+    if not lanes or len(pinned) % size or wanted not in ("max", len(lanes)):
+        needed = f"a multiple of {size}" if wanted == "max" else wanted * size
+        raise InputError(
+            f"parallel={wanted} needs {needed} qubits, lane after lane and each with its ancilla last, "
+            f"but {len(pinned)} are pinned"
+        )
+    lanes = [placer.checked(lane) for lane in lanes]
+    return device if device.lanes else device.with_lanes(lanes)
+
+
+def lane_errors(cycle: Cycle, device: Device) -> list[float]:
+    """For each lane, the rough chance that a cycle goes wrong, by which its qubits were chosen."""
+    placer = placer_for(cycle, device)
+    return [placer.error(lane) for lane in device.lanes or [placer.one()]]
+
+
+def _best_lanes(placer: Placer, wanted: Parallel) -> list[Layout]:
+    device, size = placer.device, placer.count
+    most = (MAX_QUBITS_BY_HAND if device.is_uniform else len(device.calibration.qubits)) // size
+
+    def attempt(lanes: int) -> tuple[list[Layout], float]:
+        """So many lanes, kept apart unless that takes one past the bound, and the error of the worst."""
+        wide = replace(placer, device=replace(device, broadcast_bits=2 * lanes))
+        if device.is_uniform:
+            return [tuple(range(k * size, (k + 1) * size)) for k in range(lanes)], wide.error(wide.one())
+        tried = []
+        for crowding in (_CROWDING, 0.0):
+            found = wide.best(lanes, crowding)
+            tried.append((found, wide.error(found[-1]) if found else float("inf")))
+            if tried[-1][1] < MAX_LANE_ERROR:
+                break
+        return min(tried, key=lambda one: one[1])
+
+    def most_below(bound: float) -> int:
+        return bisect.bisect_left(range(1, most + 1), True, key=lambda lanes: attempt(lanes)[1] >= bound)
+
+    placer.one()  # refuses a device with no room for a single engine
+    if wanted == "max" and not (wanted := most_below(MAX_LANE_ERROR)):
+        raise InputError(
+            f"no lane of {device.name} has an error below {MAX_LANE_ERROR:.0%} a cycle, the bound of "
+            f'parallel="max" (the best has {attempt(1)[1]:.1%}); give a number of lanes instead'
+        )
+    lanes = attempt(wanted)[0] if wanted <= most else []
+    if not lanes:
+        raise InputError(
+            f"parallel must be at most {most_below(float('inf'))}, the lanes of this engine that fit on "
+            f"{device.name}, got {reprlib.repr(wanted)}"
+        )
+    return [lane if device.is_uniform else placer.checked(lane) for lane in lanes]
+
+
+def side_by_side(circuits: Sequence[QuantumCircuit], device: Device) -> QuantumCircuit:
+    """One circuit for each lane, joined on the chip so that all lanes measure at the same moments.
+
+    The classical bits are those of lane 0, then of lane 1, and so on. Register `c1` of lane 3 is
+    named `lane3_c1`. On a device without lanes the one circuit is just moved to its qubits.
+    """
+    if not device.lanes:
+        (circuit,) = circuits
+        return on_qubits(circuit, device.qubits or (), device.calibration.size)
+    chip = QuantumCircuit(QuantumRegister(device.calibration.size, "q"))
+    lanes = [
+        _rounds(_moved(circuit, chip, lane, f"lane{number}_"))
+        for number, (circuit, lane) in enumerate(zip(circuits, device.lanes, strict=True))
+    ]
+    used = [chip.qubits[qubit] for lane in device.lanes for qubit in lane]
+    barrier = CircuitInstruction(Barrier(len(used)), used)
+    for number, together in enumerate(itertools.zip_longest(*lanes, fillvalue=[])):
+        if number and any(together):
+            chip._append(barrier)
+        for step in itertools.chain(*together):
+            chip._append(step)
+    return chip
+
+
+def with_quickest_instructions(circuit: QuantumCircuit, device: Device) -> QuantumCircuit:
+    """The circuit of lanes as it is sent: with `measure_2` and `reset_2` where the device has them."""
+    quicker = {
+        name: Instruction(other, 1, int(name == "measure"), [])
+        for name, other in _QUICKER.items()
+        if other in device.calibration.operations
+    }
+    sent = circuit.copy_empty_like()
+    for step in circuit.data:
+        sent._append(step.replace(operation=quicker[step.name]) if step.name in quicker else step)
+    return sent
+
+
+def _moved(circuit: QuantumCircuit, chip: QuantumCircuit, lane: Layout, prefix: str) -> Steps:
+    """The instructions on the lane's qubits and on registers of its own, which are added to the chip."""
+    physical = {qubit: chip.qubits[n] for qubit, n in zip(circuit.qubits, lane, strict=True)}
+    classical = {}
+    for register in circuit.cregs:
+        classical[register] = ClassicalRegister(len(register), prefix + register.name)
+        classical.update(zip(register, classical[register], strict=True))
+        chip.add_register(classical[register])
+    steps = []
+    for step in circuit.data:
+        if step.name == "barrier" and step.label:  # a stage's name would make the qubit wait for its ancilla
+            continue
+        qubits = [physical[qubit] for qubit in step.qubits]
+        if step.name == "if_else":
+            tested, value = step.operation.condition
+            bodies = [_body(block, qubits) for block in step.operation.blocks]
+            steps.append(CircuitInstruction(IfElseOp((classical[tested], value), *bodies), qubits))
+        else:
+            steps.append(step.replace(qubits=qubits, clbits=[classical[bit] for bit in step.clbits]))
+    return steps
+
+
+def _body(block: QuantumCircuit, qubits: Sequence[object]) -> QuantumCircuit:
+    body, physical = QuantumCircuit(list(qubits), name="body"), dict(zip(block.qubits, qubits, strict=True))
+    for step in block.data:
+        if step.clbits:
+            raise InputError(f"a lane cannot have '{step.name}' in the body of an 'if'; move it out")
+        body._append(step.replace(qubits=[physical[qubit] for qubit in step.qubits]))
+    return body
+
+
+def _rounds(steps: Steps) -> list[Steps]:
+    """Gates, then the measurements that follow them, then gates again, and so on in turn."""
+    rounds: list[Steps] = [[]]
+    for measuring, run in itertools.groupby(steps, key=lambda step: step.name == "measure"):
+        if measuring:
+            rounds += [list(run), []]
+        else:
+            rounds[-1] += run
+    for gates in rounds[::2]:  # the barrier of all lanes stands in for a lane's own
+        while gates and gates[-1].name == "barrier":
+            del gates[-1]
+        while gates and gates[0].name == "barrier":
+            del gates[0]
+    return rounds

@@ -1,0 +1,55 @@
+"""How long a circuit takes on a device. Qiskit's own estimate refuses an `if`."""
+
+from collections.abc import Sequence
+
+from qiskit.circuit import CircuitInstruction, Delay, QuantumCircuit
+
+from qengine.devices.calibration import Calibration
+from qengine.devices.device import Device
+from qengine.errors import NotApplicableError
+
+_NANOSECONDS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0, "ps": 1e-3}
+
+
+def duration_ns(circuit: QuantumCircuit, device: Device, layout: Sequence[int] | None = None) -> float:
+    """The time of one shot, if every `if` is taken. With no `layout`, the circuit is on the chip already.
+
+    The first `if` after a measurement makes all qubits wait for the broadcast.
+    """
+    clock = dict.fromkeys(layout or device.calibration.qubits, 0.0)
+    broadcast_due = True
+
+    def advance(block: QuantumCircuit, numbers: Sequence[int]) -> None:
+        nonlocal broadcast_due
+        physical = dict(zip(block.qubits, numbers, strict=False))
+        for step in block.data:
+            qubits = [physical[qubit] for qubit in step.qubits]
+            if step.is_control_flow():
+                if broadcast_due:
+                    clock.update(dict.fromkeys(clock, max(clock.values()) + device.feedforward_ns))
+                broadcast_due = False
+                for body in step.operation.blocks:
+                    advance(body, qubits)
+            elif qubits:
+                end = max(clock[q] for q in qubits) + _length_ns(step, qubits, device.calibration)
+                clock.update(dict.fromkeys(qubits, end))
+                broadcast_due |= step.name.startswith("measure")
+
+    advance(circuit, layout or range(circuit.num_qubits))
+    return max(clock.values())
+
+
+def delay_ns(delay: Delay) -> float:
+    if delay.unit not in _NANOSECONDS:
+        raise NotApplicableError(f"a delay needs a fixed length in s, ms, us or ns, not in {delay.unit!r}")
+    return float(delay.duration) * _NANOSECONDS[delay.unit]
+
+
+def _length_ns(step: CircuitInstruction, qubits: list[int], calibration: Calibration) -> float:
+    qubit = calibration.qubits[qubits[0]]
+    fixed = {"barrier": 0.0, "rz": 0.0, "measure": qubit.measure_ns, "reset": qubit.reset_ns}
+    if (name := step.name.removesuffix("_2")) in fixed:
+        return fixed[name]
+    if name == "delay":
+        return delay_ns(step.operation)
+    return calibration.pairs[qubits[0], qubits[1]].two_qubit_gate_ns if len(qubits) == 2 else qubit.gate_ns
