@@ -5,20 +5,17 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from qengine.devices.formats.backend import backend_figures
+from qengine.devices.formats.figures import MID_CIRCUIT_MEASURE, Json
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
-    from qiskit.transpiler import Target
-    from qiskit_ibm_runtime.models import BackendProperties
 
-Json = dict[str, Any]
+__all__ = ["MID_CIRCUIT_MEASURE", "Calibration", "Json", "PairNoise", "QubitNoise"]
 
-_TWO_QUBIT_GATES = ("cz", "ecr", "cx")
-
-#: IBM's measurement for use in the middle of a circuit.
-MID_CIRCUIT_MEASURE = "measure_2"
-FAULTS = ("excitation", "leakage", "leakage_return", "over_rotation")
+_FAULTS = ("excitation", "leakage", "leakage_return", "over_rotation")
 
 
 @dataclass(frozen=True)
@@ -45,7 +42,7 @@ class QubitNoise:
         return (self.p0_given_1 + self.p1_given_0) / 2
 
     def to_dict(self) -> Json:
-        return {key: value for key, value in vars(self).items() if value or key not in FAULTS}
+        return {key: value for key, value in vars(self).items() if value or key not in _FAULTS}
 
     def decay(self, nanoseconds: float) -> float:
         """The probability that |1⟩ falls to |0⟩ in this time."""
@@ -91,26 +88,8 @@ class Calibration:
 
     @classmethod
     def from_backend(cls, backend: BackendV2) -> Calibration:
-        """Read a live or a fake IBM backend."""
-        target, properties = backend.target, backend.properties()
-        gate = next((name for name in _TWO_QUBIT_GATES if name in target), "cz")
-        found = {qubit: _qubit_noise(target, properties, qubit) for qubit in range(target.num_qubits)}
-        qubits = {qubit: noise for qubit, noise in found.items() if noise}
-        pairs = {}
-        for pair in sorted(target[gate]) if gate in target else ():
-            error, nanoseconds = _error_and_time(target, gate, pair)
-            if error < 0.5 and all(qubit in qubits for qubit in pair):
-                pairs[pair] = PairNoise(error, nanoseconds)
-        configuration = backend.configuration()
-        return cls(
-            qubits,
-            pairs,
-            two_qubit_gate=gate,
-            operations=tuple(sorted(target.operation_names)),
-            size=target.num_qubits,
-            date=f"{properties.last_update_date:%Y-%m-%d}" if properties else None,
-            rep_delay_us=_rounded(1e6 * (getattr(configuration, "default_rep_delay", None) or 250e-6)),
-        )
+        """Read a live or a fake backend."""
+        return cls.from_dict(backend_figures(backend).calibration())
 
     def to_dict(self) -> Json:
         return {
@@ -131,50 +110,3 @@ class Calibration:
             },
         }
         return cls(**(stored | fields))
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.6g}")
-
-
-def _error_and_time(target: Target, name: str, qubits: tuple[int, ...]) -> tuple[float, float]:
-    entry = target[name].get(qubits) if name in target else None
-    if entry is None:
-        return 0.0, 0.0
-    return _rounded(entry.error or 0.0), _rounded(1e9 * (entry.duration or 0.0))
-
-
-def _qubit_noise(target: Target, properties: BackendProperties | None, qubit: int) -> QubitNoise | None:
-    """None for a qubit that is out of order, or has no figure for its coherence."""
-    if properties is None:
-        return QubitNoise()
-    figures = {name: entry[0] for name, entry in properties.qubit_property(qubit).items()}
-    gate_error, gate_ns = _error_and_time(target, "sx", (qubit,))
-    working = properties.is_qubit_operational(qubit) and gate_error < 0.5
-    if not (working and figures.get("T1") and figures.get("T2")):
-        return None
-    readout_error, measure_ns = _error_and_time(target, "measure", (qubit,))
-    misread_1 = figures.get("prob_meas0_prep1", readout_error)
-    misread_0 = figures.get("prob_meas1_prep0", readout_error)
-    # IBM gives no figure for the reset. It is a measurement and a flip, so it fails when |1⟩ is
-    # misread or |0⟩ is: on average with the readout error.
-    reset_error, reset_ns = _error_and_time(target, "reset", (qubit,))
-    reset_error = reset_error or (misread_0 + misread_1) / 2
-    mid_error, mid_ns = _error_and_time(target, MID_CIRCUIT_MEASURE, (qubit,))
-    if mid_error and misread_0 + misread_1:
-        # The mid-circuit measurement has one symmetric figure, so it borrows the asymmetry.
-        scale = 2 * mid_error / (misread_0 + misread_1)
-        misread_0, misread_1 = min(scale * misread_0, 1.0), min(scale * misread_1, 1.0)
-    t1_us = _rounded(1e6 * figures["T1"])
-    return QubitNoise(
-        t1_us=t1_us,
-        # T1 and T2 are measured at different times, so a calibration can break T2 ≤ 2·T1.
-        t2_us=min(_rounded(1e6 * figures["T2"]), 2 * t1_us),
-        measure_ns=mid_ns or measure_ns,
-        reset_ns=reset_ns,
-        gate_ns=gate_ns,
-        p0_given_1=_rounded(misread_1),
-        p1_given_0=_rounded(misread_0),
-        gate_error=gate_error,
-        reset_error=_rounded(reset_error),
-    )

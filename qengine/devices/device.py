@@ -6,14 +6,14 @@ import itertools
 import re
 import reprlib
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from qengine import checks
 from qengine.devices import keys
 from qengine.devices.calibration import Calibration, Json, PairNoise, QubitNoise
 from qengine.devices.feedforward import estimated_wait_ns
-from qengine.devices.files.writer import toml_text
+from qengine.devices.formats.writer import toml_text
 from qengine.errors import InputError
 from qengine.tables import html_table
 
@@ -89,6 +89,13 @@ class Device:
     def lane_count(self) -> int:
         return len(self.lanes) if self.lanes else 1
 
+    @property
+    def working_pairs(self) -> list[tuple[int, int]]:
+        """The couplings between the working qubits of each engine."""
+        engines = self.lanes or [self.qubits or ()]
+        inside = (pair for qubits in engines for pair in itertools.permutations(qubits[:-1], 2))
+        return [pair for pair in inside if pair in self.calibration.pairs]
+
     def lane(self, number: int) -> Device:
         """One lane, counted from 0, as a device for one engine. A device without lanes is its own."""
         number = checks.integer(f"a lane of {self.name}", number, 0, self.lane_count - 1)
@@ -130,8 +137,8 @@ class Device:
         lost = [f"qubit {n}" for n in own.qubits if n not in calibration.qubits]
         lost += [
             f"the pair {a}, {b}"
-            for a, b in own.pairs
-            if (a, b) not in calibration.pairs and any({a, b} <= set(lane[:-1]) for lane in self._engines)
+            for a, b in self.working_pairs
+            if (a, b) not in calibration.pairs and (a < b or (b, a) not in own.pairs)
         ]
         stale = [f"{what} is out of order or uncalibrated, so its earlier figures are used" for what in lost]
         device = replace(
@@ -179,9 +186,10 @@ class Device:
 
     def with_lanes(self, lanes: Iterable[Iterable[int]]) -> Device:
         """Restricted to these lanes, each of which measures two bits in a cycle."""
-        lanes = tuple(map(tuple, lanes))
-        qubits = tuple(itertools.chain(*lanes))
-        device = self.pinned(qubits).restricted(qubits)
+        lanes = [list(lane) for lane in lanes]
+        device = self.pinned(itertools.chain(*lanes))
+        device = device.restricted(device.qubits or ())
+        lanes = tuple(tuple(map(int, lane)) for lane in lanes)
         part = device.calibration
         if self.by_hand:  # all its qubits are coupled, which would make a very long list
             inside = [pair for lane in lanes for pair in itertools.permutations(lane, 2)]
@@ -219,7 +227,7 @@ class Device:
         for n, qubit in used.qubits.items():
             found |= {f"{key} of qubit {n}": value for key, value in vars(qubit).items() if key != "gate_ns"}
         for (a, b), pair in used.pairs.items():
-            if self.qubits is None or any({a, b} <= set(lane) for lane in self._engines):
+            if any({a, b} <= set(lane) for lane in self.lanes or [used.qubits]):
                 found[f"two_qubit_gate_error of qubits {a}, {b}"] = pair.two_qubit_gate_error
         return found
 
@@ -244,15 +252,14 @@ class Device:
             and self.calibration == ideal.overridden(self.noise).calibration
         ):
             del stored["calibration"]
+        elif self.overridden(self.noise).calibration != self.calibration:  # qubits have figures of their own
+            on_all = (*keys.QUBIT_KEYS, *keys.PAIR_KEYS)
+            stored["noise"] = {key: value for key, value in self.noise.items() if key not in on_all}
         return toml_text(stored)
-
-    @property
-    def _engines(self) -> Sequence[tuple[int, ...]]:
-        return self.lanes or [self.qubits or ()]
 
     def _facts(self) -> list[str]:
         date = f" from {self.calibration.date}" if self.calibration.date else ""
-        facts = [] if self.by_hand else [f"calibration of {self.backend or self.source}{date}"]
+        facts = [] if self.by_hand else [f"calibration of {self.source or self.backend}{date}"]
         facts += [f"{key}={value:g}" for key, value in self.noise.items()]
         facts += ["fitted to records"] if self.fitted_to else []
         if self.lanes and len(self.lanes) > 1:

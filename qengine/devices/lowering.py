@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from qiskit import QuantumCircuit, QuantumRegister
 
 from qengine.devices import schedule
+from qengine.devices.calibration import QubitNoise
 from qengine.devices.device import Device
 from qengine.devices.layout import Edges, Layout, Placer
 from qengine.devices.native import to_native
@@ -27,6 +28,12 @@ class Lowered:
     cycle: Cycle
     device: Device
     layout: Layout
+
+    @property
+    def qubits(self) -> list[QubitNoise]:
+        """The figures of each of the cycle's qubits in its role."""
+        *working, ancilla = (self.device.calibration.qubits[qubit] for qubit in self.layout)
+        return [*working, self.device.as_ancilla(ancilla)]
 
     @property
     def cycle_ns(self) -> float:

@@ -81,8 +81,8 @@ class _NoiseWriter:
 
     def __init__(self, lowered: Lowered) -> None:
         self.lowered = lowered
-        *self.working, ancilla = (lowered.device.calibration.qubits[qubit] for qubit in lowered.layout)
-        self.qubits = [*self.working, lowered.device.as_ancilla(ancilla)]
+        self.qubits = lowered.qubits
+        self.working = self.qubits[:-1]
         leaking = [number for number, qubit in enumerate(self.working) if qubit.leakage]
         self.flags = {number: len(self.qubits) + place for place, number in enumerate(leaking)}
         self.busy_until = [0.0] * len(self.qubits)

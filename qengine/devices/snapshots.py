@@ -12,6 +12,8 @@ from qengine.errors import InputError
 
 _IN_WHEEL = Path(__file__).with_name("configs")
 CONFIGS = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2] / "hardware_configs"
+#: IBM runs no more jobs on these. Their snapshots still serve the simulators.
+RETIRED = ("ibm_torino",)
 
 
 def stored_snapshots() -> dict[str, Path]:

@@ -16,7 +16,7 @@ from qengine.model.prediction import instrument_of
 from tests.support import ENGINES, LAZY
 
 CLEAN = 'name = "café"\n\n[noise]\nt1_us = 150.0  # µs\np0_given_1 = 0.012\n'
-IBM = ["ibm_boston", "ibm_fez", "ibm_kingston", "ibm_torino"]
+IBM = ["ibm_boston", "ibm_fez", "ibm_kingston", "ibm_marrakesh", "ibm_pittsburgh", "ibm_torino"]
 
 
 def load(tmp_path, content):
