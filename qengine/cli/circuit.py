@@ -1,22 +1,32 @@
 """`qengine circuit`."""
 
+from __future__ import annotations
+
 import argparse
 import io
+import mimetypes
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qengine import checks
 from qengine.cli import options
 from qengine.cli.output import print_json, tell
-from qengine.engines.base import engine_to_dict, read_cycle
+from qengine.engines.base import BaseEngine, engine_to_dict, read_cycle
 from qengine.errors import InputError
 from qengine.files import as_path, make_folder, write_atomically
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-_MOST_CYCLES = {"text": 100, "qasm3": 10_000, "qpy": 10_000, "svg": 20}
-_FORMAT_OF_ENDING = {".qasm": "qasm3", ".qasm3": "qasm3", ".qpy": "qpy", ".svg": "svg"}
+_MOST_CYCLES = {"text": 100, "qasm3": 10_000, "qpy": 10_000, "svg": 20, "png": 20, "pdf": 20}
+_FORMAT_OF_ENDING = {"": "text", ".txt": "text", ".qasm": "qasm3"} | {
+    f".{name}": name for name in _MOST_CYCLES
+}
+_PROGRAMS = ("qasm3", "qpy")
+_BINARY = ("qpy", "png", "pdf")
+# Endings that promise another format, besides those that `mimetypes` knows.
+_OTHER_ENDINGS = (".npy", ".npz", ".gz", ".xlsx", ".docx", ".webp", ".toml", ".ipynb")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,59 +45,87 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    from qengine.devices.config import optional_device
-    from qengine.devices.lowering import lower
+    from qengine.report.diagram import in_ascii
     from qengine.storage.folder import check_not_stored
 
-    engine, device = options.engine_from(args), optional_device(args.device, args.qubits)
+    engine = options.engine_from(args)
     out = None if args.out is None else as_path("out", args.out)
-    ending = out.suffix.lower() if out else ""
-    kind = args.format or _FORMAT_OF_ENDING.get(ending, "text")
+    if out is not None and out.is_dir():
+        raise InputError(f"--out must be a file, and {out} is a folder")
+    kind = _format(args.format, out)
     cycles = checks.integer(f"cycles, in the format {kind},", args.cycles, 1, _MOST_CYCLES[kind])
-    if kind == "qpy" and out is None and (args.json or sys.stdout.isatty()):
-        raise InputError("qpy is a binary format; name a file for it with --out")
+    if kind in _BINARY and out is None and (args.json or sys.stdout.isatty()):
+        raise InputError(f"{kind} is a binary format; name a file for it with --out")
     if out is not None:
-        if out.is_dir():
-            raise InputError(f"--out must be a file, and {out} is a folder")
         check_not_stored(out)
-        make_folder(out.parent)
 
-    if device is None:
-        circuit = engine.circuit(cycles)
-    else:
-        lowered = lower(read_cycle(engine, cycles), device)
-        circuit = lowered.cycle.repeat(cycles)
-        tell(f"On qubits {list(lowered.layout)} of {device.name}, the ancilla last.")
-        if kind in ("qasm3", "qpy"):  # a drawing has no room for the idle qubits
-            circuit = lowered.on_chip(circuit)
+    circuit = _circuit(engine, cycles, args, on_chip=kind in _PROGRAMS)
     content = _serialised(circuit, kind)
-
     if out is not None:
+        make_folder(out.parent)
         write_atomically(out, content)
     if args.json:
         described = {"engine": engine_to_dict(engine), "cycles": cycles, "operations": circuit.count_ops()}
-        print_json({**described, "format": kind, "file": out, "circuit": None if out else content})
+        print_json({**described, "format": kind, "file": out, "circuit": None if out else content.decode()})
     elif out is not None:
         tell(f"Wrote {out}")
-    elif isinstance(content, bytes):
-        sys.stdout.buffer.write(content)
+    elif kind == "text":
+        drawing = content.decode()
+        print(drawing if _printable(drawing) else in_ascii(drawing), end="")
     else:
-        print(content, end="")
+        sys.stdout.buffer.write(content)
 
 
-def _serialised(circuit: "QuantumCircuit", kind: str) -> str | bytes:
+def _format(given: str | None, out: Path | None) -> str:
+    """The ending of the file must not promise another."""
+    ending = out.suffix.lower() if out else ""
+    named = _FORMAT_OF_ENDING.get(ending)
+    if given is None:
+        if named is None:
+            raise InputError(
+                f"a circuit cannot be written as {ending}; end --out in .txt, .qasm, .qpy, .svg, .png or .pdf"
+            )
+        return named
+    free = not ending or (named is None and ending not in (*mimetypes.types_map, *_OTHER_ENDINGS))
+    if not (free or named == given or (named == "text" and given not in _BINARY)):
+        raise InputError(
+            f"--format {given} does not go with a file that ends in {ending}; change one of them"
+        )
+    return given
+
+
+def _circuit(engine: BaseEngine, cycles: int, args: argparse.Namespace, *, on_chip: bool) -> QuantumCircuit:
+    """`on_chip` adds the idle qubits, for which a drawing has no room."""
+    from qengine.devices.config import optional_device
+    from qengine.devices.lowering import lower
+
+    device = optional_device(args.device, args.qubits)
+    if device is None:
+        return engine.circuit(cycles)
+    lowered = lower(read_cycle(engine, cycles), device)
+    tell(f"On qubits {list(lowered.layout)} of {device.name}, the ancilla last.")
+    circuit = lowered.cycle.repeat(cycles)
+    return lowered.on_chip(circuit) if on_chip else circuit
+
+
+def _serialised(circuit: QuantumCircuit, kind: str) -> bytes:
     from qiskit import qasm3, qpy
+
+    from qengine.report import diagram
 
     if kind == "qpy":
         binary = io.BytesIO()
         qpy.dump(circuit, binary)
         return binary.getvalue()
     if kind == "text":
-        lines = str(circuit.draw("text", fold=110, idle_wires=True)).splitlines()
-        return "".join(line.rstrip() + "\n" for line in lines)
+        return diagram.as_text(circuit).encode()
     program: str = qasm3.dumps(circuit)
-    if kind == "qasm3":
-        return program
-    from qengine.report.svg import circuit_svg
+    return program.encode() if kind == "qasm3" else diagram.as_picture(circuit, kind, program)
 
-    return circuit_svg(circuit, description=program, fold=32)
+
+def _printable(text: str) -> bool:
+    try:
+        text.encode(sys.stdout.encoding or "utf-8")
+    except UnicodeEncodeError:
+        return False
+    return True

@@ -20,6 +20,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--only", type=_names, nargs="+", action="extend", metavar="NAME", help="draw only these figures"
     )
     options.add_kind(parser)
+    options.add_parameters(parser)
+    options.add_device(parser)
     options.add_backend(parser, ("fast", "aer"))
     parser.add_argument(
         "--shots",
@@ -36,6 +38,7 @@ def _names(text: str) -> list[str]:
 
 
 def main(args: argparse.Namespace) -> None:
+    from qengine.devices.config import optional_device
     from qengine.report.figures.draw import draw_figures
 
     only = args.only and [name for names in args.only for name in names]
@@ -47,6 +50,8 @@ def main(args: argparse.Namespace) -> None:
         shots=args.shots,
         seed=args.seed,
         only=only,
+        device=optional_device(args.device, args.qubits),
+        parameters=options.parameters_from(args),
         tell=tell,
     )
     if args.json:
@@ -54,10 +59,10 @@ def main(args: argparse.Namespace) -> None:
         return
     simulated = "simulated on {backend}, {shots:,} shots per curve, seed {seed}"
     rows = [
-        [name, simulated.format(**about) if about["shots"] else "exact"]
+        [name, simulated.format(**about) if about["shots"] else "exact", str(about["device"] or "none")]
         for name, about in drawn.figures.items()
     ]
-    print(text_table(rows, header=["figure", "numbers"]))
+    print(text_table(rows, header=["figure", "numbers", "noise"]))
     for name, reason in drawn.skipped.items():
         print(f"Skipped {name}: {reason}.")
-    print(f"The PDF, PNG and CSV files for the engine {drawn.engine} are in {drawn.out}")
+    print(f"The PDF, PNG and CSV files and the captions for the engine {drawn.engine} are in {drawn.out}")

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from pathlib import Path
+import re
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from qengine.analysis.estimate import Estimate
-from qengine.files import atomic_writer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,9 +21,15 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "
 BLACK, GREY = "#000000", "#8C8C8C"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 
+POINTS: Look = {"color": BLUE, "marker": "o", "markersize": 3.5, "linestyle": "none", "zorder": 2}
 THEORY_LINE: Look = {"color": BLACK, "linewidth": 1.2, "zorder": 3}
 DEVICE_LINE: Look = {"color": VERMILION, "linewidth": 1.5, "linestyle": "--", "zorder": 4}
+#: Turns a line into a short level at each of its points, where nothing lies between them.
+LEVELS: Look = {"marker": "_", "markersize": 18, "linestyle": "none"}
 PANEL_INCHES = (5.2, 3.6)
+
+# Control characters but the line break, halves of surrogate pairs, and the two that are no characters.
+_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 def axes_or_new(ax: Axes | None, inches: tuple[float, float] = PANEL_INCHES) -> Axes:
@@ -44,18 +48,9 @@ def offscreen_figure(inches: tuple[float, float] = PANEL_INCHES) -> Figure:
     return Figure(figsize=inches, layout="constrained")
 
 
-def write_png(path: Path, plot: Callable[..., Axes], inches: tuple[float, float] = PANEL_INCHES) -> None:
-    """Save what `plot` draws on its `ax`."""
-    figure = offscreen_figure(inches)
-    plot(ax=figure.subplots())
-    with atomic_writer(path) as file:
-        figure.savefig(file, format="png", dpi=150)
-
-
-def draw_estimate(ax: Axes, x: ArrayLike, estimate: Estimate, *, color: str = BLUE, **style: object) -> None:
+def draw_estimate(ax: Axes, x: ArrayLike, estimate: Estimate, **look: object) -> None:
     """Points with bars of one standard error."""
-    look: Look = {"fmt": "o", "markersize": 3.5, "elinewidth": 1, "zorder": 2} | style
-    ax.errorbar(x, estimate.value, yerr=estimate.stderr, color=color, **look)
+    ax.errorbar(x, estimate.value, yerr=estimate.stderr, **POINTS | {"elinewidth": 1} | look)
 
 
 def finish(ax: Axes, xlabel: str, ylabel: str, *, legend: bool = True) -> Axes:
@@ -66,6 +61,11 @@ def finish(ax: Axes, xlabel: str, ylabel: str, *, legend: bool = True) -> Axes:
     return ax
 
 
+def printable(text: str) -> str:
+    """A user's text, such as a device's name, without the characters that XML forbids and fonts lack."""
+    return _UNPRINTABLE.sub("\ufffd", text)
+
+
 def literal(text: str) -> str:
-    """A user's text, such as a device's name, that matplotlib must not read as mathematics."""
-    return text.replace("$", r"\$")
+    """Plain text, which matplotlib must not read as mathematics."""
+    return printable(text).replace("$", r"\$")

@@ -1,32 +1,102 @@
-"""What a plot shows: measured statistics, and the predictions to draw over them."""
+"""What a plot shows: predictions, and the measured statistics that they are drawn over."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import reprlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qengine import checks, defaults
+from qengine.analysis.estimate import Estimate
 from qengine.analysis.reference import Reference, name_of, reference_for
 from qengine.analysis.statistics.estimates import Statistics, statistics
 from qengine.devices.config import DeviceLike
+from qengine.engines.base import BaseEngine
+from qengine.errors import InputError
+from qengine.model.prediction import Prediction
 from qengine.records.records import Records
-from qengine.report.style import DEVICE_LINE, THEORY_LINE, Look, literal
+from qengine.report.charts.chart import Chart, distance, share_distance
+from qengine.report.style import DEVICE_LINE, LEVELS, THEORY_LINE, Look
+
+#: What a plot takes.
+Data = Records | Statistics | Prediction | BaseEngine
 
 
 @dataclass(frozen=True)
-class Subject:
-    found: Statistics
+class Shown:
+    #: None for predictions alone.
+    found: Statistics | None
     #: The ideal one, and then that of the device if there is one.
     references: list[Reference]
-    #: None if only the statistics were kept.
-    records: Records | None
+    #: None unless the records were kept.
+    records: Records | None = None
+
+    @property
+    def engine(self) -> BaseEngine:
+        return self.references[0].engine
+
+    @property
+    def cycles(self) -> int:
+        return self.references[0].cycles
+
+    @property
+    def data_label(self) -> str:
+        if self.found is None:
+            return ""
+        shots = self.found.shots
+        return (
+            f"{'simulated' if self.found.origin.simulated else 'records'}, {shots:,} shot{'s' * (shots > 1)}"
+        )
+
+    @property
+    def work_label(self) -> str:
+        if self.found is not None:
+            return self.found.origin.work_label
+        return "work inferred from the records" if self.references[-1].device else "work"
+
+    def curves(self) -> Iterator[tuple[Reference, str, Look]]:
+        """Each reference with the label and the look of its line."""
+        for reference in self.references:
+            yield reference, name_of(reference), DEVICE_LINE if reference.device else THEORY_LINE
+
+    def compare(
+        self,
+        chart: Chart,
+        x: ArrayLike,
+        measured: Estimate,
+        predicted: Callable[[Reference], ArrayLike],
+        *,
+        trials: ArrayLike | None = None,
+    ) -> Chart:
+        """Add points at `x`, what each reference predicts for them, and the residuals.
+
+        If the points are shares, give the `trials` of which they are shares.
+        """
+        chart.points(x, measured, self.data_label)
+        for reference, label, look in self.curves():
+            values = predicted(reference)
+            chart.line(x, values, label, look | LEVELS if chart.names or np.size(x) < 3 else look)
+            sigmas = (
+                distance(measured, values) if trials is None else share_distance(measured, values, trials)
+            )
+            chart.residual(x, sigmas, label, look)
+        return chart
+
+
+@dataclass(frozen=True)
+class Subject(Shown):
+    """That of a report, which always has statistics."""
+
+    found: Statistics
 
     @classmethod
     def of(
-        cls, data: Records | Statistics | Subject, device: DeviceLike | None, threshold: int | None = None
+        cls, data: Records | Statistics, device: DeviceLike | None, threshold: int | None = None
     ) -> Subject:
         """With no `device`, the one that the records were taken on, if any."""
-        if isinstance(data, Subject):
-            return data
         found = statistics(data, threshold=threshold)
         used = found.origin.device
         chip = used if device is None else device
@@ -35,16 +105,22 @@ class Subject:
             references.append(reference_for(found.engine, found.cycles, chip, used))
         return cls(found, references, data if isinstance(data, Records) else None)
 
-    def curves(self) -> Iterator[tuple[Reference, Look]]:
-        """Each reference with the style and the label of its line."""
-        for reference in self.references:
-            line = DEVICE_LINE if reference.device else THEORY_LINE
-            yield reference, {**line, "label": literal(name_of(reference))}
 
-    @property
-    def data_label(self) -> str:
-        return f"{'simulated' if self.found.origin.simulated else 'records'}, {self.found.shots:,} shots"
-
-    @property
-    def work_label(self) -> str:
-        return self.found.origin.work_label
+def shown(
+    data: Data, device: DeviceLike | None, cycles: int | None = None, threshold: int | None = None
+) -> Shown:
+    """Records with their predictions, an engine's predictions over `cycles`, or one prediction alone."""
+    if isinstance(data, BaseEngine):
+        cycles = checks.cycles(defaults.CYCLES if cycles is None else cycles)
+        chips = [None] if device is None else [None, device]
+        return Shown(None, [reference_for(data, cycles, chip) for chip in chips])
+    if not isinstance(data, Records | Statistics | Prediction):
+        raise InputError(
+            f"data must be records, statistics, a prediction or an engine, got {reprlib.repr(data)}"
+        )
+    if cycles not in (None, data.cycles):
+        raise InputError(f"cycles is for a plot of an engine, and this data has its own, {data.cycles:,}")
+    if not isinstance(data, Prediction):
+        return Subject.of(data, device, threshold)
+    others = [] if device is None else [reference_for(data.engine, data.cycles, device)]
+    return Shown(None, [data, *others])

@@ -17,14 +17,16 @@ class Entry:
     cycles: int = 0
     #: The shots of each curve, by backend. Those of "fast" are the paper's.
     shots: Mapping[str, int] = field(default_factory=dict)
+    #: Whether it shows a device, if one is given.
+    on_device: bool = True
 
     @property
     def files(self) -> list[str]:
-        return [f"{self.name}.{ending}" for ending in ("pdf", "png", "csv")]
+        return [f"{self.name}.{ending}" for ending in ("pdf", "png", "txt", "csv")]
 
 
 FIGURES = (
-    Entry("bloch-cycle", "the cycle on the Bloch sphere", "sphere.cycle"),
+    Entry("bloch-cycle", "the cycle on the Bloch sphere", "sphere.cycle", on_device=False),
     Entry("alpha", "the diffusion exponent at p_jump = 0.4", "exponent.main_text"),
     Entry("optimal-laziness", "the best laziness against the angle", "power.optimal_laziness"),
     Entry(
@@ -49,7 +51,7 @@ FIGURES = (
         shots={"fast": 50_000, "aer": 2000},
     ),
     Entry("alpha-supplement", "the diffusion exponent at p_jump = 0.2", "exponent.supplement"),
-    Entry("snr-maps", "the signal-to-noise ratio of first passage", "snr.maps"),
+    Entry("snr-maps", "the signal-to-noise ratio of first passage", "snr.maps", on_device=False),
     Entry("power-maps", "the steady power against angle and laziness", "power.maps"),
 )
 

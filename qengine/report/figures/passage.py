@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 from qengine import theory
 from qengine.analysis.estimate import Estimate, proportion
 from qengine.engines import BaseEngine
+from qengine.report.charts.scale import power_of_ten
 from qengine.report.figures import snr
 from qengine.report.figures.request import Request
-from qengine.report.figures.sheet import COLUMN, MARKERS, Sheet, parameters, power_of_ten
+from qengine.report.figures.sheet import COLUMN, MARKERS, PREDICTED, Sheet, parameters
 from qengine.report.style import BLACK, BLUE, GREEN, ORANGE, PURPLE, VERMILION, draw_estimate, finish
 
 _P_JUMP, _THRESHOLD = 0.1, 4
@@ -22,7 +23,7 @@ _FLOOR = 1e-7
 
 
 def distribution(request: Request) -> Sheet:
-    sheet = Sheet(request, COLUMN, 4.7)
+    sheet = Sheet(request, COLUMN, 3.9)
     ax = sheet.figure.subplots()
     for (p_lazy, color), marker in zip(_COLOURS.items(), MARKERS, strict=False):
         _curve(sheet, ax, request.engine(p_jump=_P_JUMP, p_lazy=p_lazy), color, marker)
@@ -41,10 +42,10 @@ def distribution(request: Request) -> Sheet:
     ax.legend(loc="lower center", bbox_to_anchor=(0.45, 1), ncols=2, borderaxespad=0.1, columnspacing=0.6)
     _inset(sheet, ax)
     sheet.caption(
-        f"When the work first reaches $n_T={_THRESHOLD}$ from $n_0=0$, at $p_j={_P_JUMP}$. In brackets: "
+        f"When the work first reaches n_T = {_THRESHOLD} from n_0 = 0, at p_j = {_P_JUMP}. In brackets: "
         f"the shots still short of it after {request.entry.cycles} cycles, which count in the total. "
-        f"Past $T={_LAST_SINGLE_CYCLE}$, a point is the mean over a bin. "
-        r"Inset: exact $\langle{T}\rangle^2/\mathrm{Var}\,T$ from $n_0=1$ to $n_T=10$."
+        f"Past T = {_LAST_SINGLE_CYCLE}, a point is the mean over a bin. "
+        "Inset: the ideal engine's exact ⟨T⟩²/Var T from n_0 = 1 to n_T = 10."
     )
     return sheet
 
@@ -66,26 +67,42 @@ def _curve(sheet: Sheet, ax: Axes, engine: BaseEngine, color: str, marker: str) 
     times, exact, share = times[kept] / widths, exact[kept] / widths, proportion(counts, found.shots)
     estimate = Estimate(share.value / widths, share.stderr / widths)
 
+    predicted, left = None, None
+    if noisy := sheet.request.prediction(engine, cycles):
+        chances = noisy.first_passage(_THRESHOLD)
+        predicted, left = np.add.reduceat(chances, first)[kept] / widths, max(1 - chances.sum(), 0.0)
+        ax.plot(times, predicted, color=color, zorder=1, **PREDICTED)
+
     common = parameters(engine) | {"threshold": _THRESHOLD}
     bins = {"cycle": times, "bin_first": first[kept], "bin_last": last[kept], "bin_cycles": widths}
-    sheet.record("first_passage", **common, **bins, exact=exact, estimate=estimate, count=counts)
+    sheet.record(
+        "first_passage", **common, **bins, exact=exact, predicted=predicted, estimate=estimate, count=counts
+    )
     sheet.record(
         "censored",
         **common,
         cycle=cycles,
         exact=theory.survival(engine, _THRESHOLD, cycles)[-1],
+        predicted=left,
         estimate=found.survival[-1],
         count=found.censored,
     )
 
-    if len(times) == 1:  # a certain arrival makes no line
-        ax.vlines(times, _FLOOR, exact, color=color, linewidth=2, zorder=1)
+    if np.count_nonzero(exact) == 1:  # a certain arrival makes no line
+        ax.vlines(times[exact > 0], _FLOOR, exact.max(), color=color, linewidth=2, zorder=1)
     else:
-        ax.plot(times, exact, color=color, linewidth=0.8, linestyle="--", zorder=1)
+        ax.plot(times, exact, color=color, linewidth=0.6, zorder=1)
     label = f"$p_l={engine.p_lazy:g}$ ({found.censored:,} censored)"
     seen = counts > 0
     draw_estimate(
-        ax, times[seen], estimate[seen], color=color, fmt=marker, markersize=2.5, elinewidth=0.7, label=label
+        ax,
+        times[seen],
+        estimate[seen],
+        color=color,
+        marker=marker,
+        markersize=2.5,
+        elinewidth=0.7,
+        label=label,
     )
 
 

@@ -1,16 +1,18 @@
-"""The steady power over angle and laziness, and the laziness at which it peaks."""
+"""The steady power over angle and laziness, and the laziness at which it peaks, for both costs of erasure."""
 
 import math
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
+from matplotlib.contour import ContourSet
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from qengine import theory
+from qengine.model.prediction import Prediction
 from qengine.report.figures.request import Request
-from qengine.report.figures.sheet import COLUMN, DASHES, PAGE, Sheet, legend_above, panel_title
+from qengine.report.figures.sheet import DASHES, PAGE, Sheet, panel_title
 from qengine.report.style import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, Look, finish
 from qengine.theory.arguments import Array
 
@@ -18,71 +20,144 @@ _CRITICAL = theory.CRITICAL_RATIO
 _COLOURS = {0.5: VERMILION, 1.0: PURPLE, 1.2: ORANGE, _CRITICAL: BLACK, 2.0: BLUE, 5.0: GREEN}
 _DASHES = dict(zip(_COLOURS, (*DASHES[1:4], "-", DASHES[4], DASHES[1]), strict=True))
 _MAPPED_RATIOS = (0.5, 1.2, _CRITICAL, 2.0, 5.0)
+#: By `stored_only`, which is also the first axis of the arrays here.
+_COSTS = {False: "the paper's cost, a lower bound", True: "erasing what is stored"}
 
 # π/2 itself is left out: there, at the critical ratio, every laziness is as good as any other.
 _CURVE_ANGLES = np.r_[0.005, np.arange(1, 158) / 50]
 _MAP_ANGLES = np.r_[np.arange(63) / 20, math.pi]
 # Finer near 1, where at small angles the power falls steeply.
 _MAP_LAZINESS = np.r_[np.arange(19) / 20, 0.92, 0.94, 0.96, 0.98, 0.99, 1]
+# On a device each pair of an angle and a laziness is a compilation.
+_DEVICE_ANGLES = np.array([0.2, 0.5, 0.8, 1.1, 1.4, 2.0, 2.6])
 # A change of laziness this large from one angle to the next is a jump, and no slope.
 _JUMP = 0.3
 
 
 def optimal_laziness(request: Request) -> Sheet:
-    sheet = Sheet(request, COLUMN, 3.4)
-    ax = sheet.figure.subplots()
-    curves = {ratio: _optimum(sheet, ratio) for ratio in _COLOURS}
-    _summary(ax, curves)
-    legend_above(ax, 3)
+    sheet = Sheet(request, PAGE, 3.1)
+    axes = sheet.figure.subplots(1, 2, sharey=True)
+    curves, on_device = {ratio: _optimum(sheet, ratio) for ratio in _COLOURS}, _device_optima(sheet)
+    for index, (ax, cost) in enumerate(zip(axes, _COSTS.values(), strict=True)):
+        _summary(ax, {ratio: best[index] for ratio, best in curves.items()}, shaded=index == 0)
+        for ratio, best in on_device.items():
+            _marks(ax, best[index], _COLOURS[ratio])
+        panel_title(ax, index, cost.capitalize())
+        ax.label_outer()
+    sheet.figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=len(curves))
     gain = "steady power" if request.engine(theta=1, p_lazy=0).drive_time else "net work per cycle"
     sheet.caption(
-        rf"The laziness that gives the most {gain} at $p_j=\sin^2(\theta/2)$, where $r$ is the "
-        r"energy gap over $k_\mathrm{B}T$. The curve of $r_c$ parts $r<r_c$ (orange) from $r>r_c$ (blue). "
-        "Thin vertical lines are jumps."
+        f"The laziness that gives the most {gain} at p_j = sin²(θ/2), where r is the energy gap over kT: (a) "
+        "with the paper's cost of erasure, which is a lower bound, and (b) with the cost of erasing what the "
+        "controller stored. Where the curve of r_c lies between 0 and 1, it parts r < r_c (orange) from "
+        "r > r_c (blue). Thin vertical lines are jumps.",
+        source=_source(request),
     )
     return sheet
 
 
 def maps(request: Request) -> Sheet:
-    sheet = Sheet(request, PAGE, 7.0)
+    sheet = Sheet(request, PAGE, 9.0)
     powers = {ratio: _steady_power(sheet, ratio) for ratio in _MAPPED_RATIOS}
     curves = {ratio: _optimum(sheet, ratio) for ratio in _MAPPED_RATIOS}
-    *panels, last = sheet.figure.subplots(3, 2).flat
-    for index, (ax, ratio) in enumerate(zip(panels, _MAPPED_RATIOS, strict=True)):
-        _map(ax, powers[ratio], curves[ratio])
-        panel_title(ax, index, _name(ratio))
-    _summary(last, curves)
-    handles, _ = last.get_legend_handles_labels()
-    key = last.legend(handles, map(_number, curves), title="$r$", loc="center left", bbox_to_anchor=(1, 0.5))
+    on_device = _device_optima(sheet)
+    *rows, last = sheet.figure.subplots(len(powers) + 1, 2, sharex=True, sharey=True)
+    for row, (pair, (ratio, power)) in enumerate(zip(rows, powers.items(), strict=True)):
+        levels = MaxNLocator(28, steps=[1, 2, 5]).tick_values(power.min(), power.max())
+        for index, (ax, cost) in enumerate(zip(pair, _COSTS.values(), strict=True)):
+            filled = _map(ax, power[index], curves[ratio][index], np.asarray(levels))
+            if on_device:
+                _marks(ax, on_device[ratio][index], BLACK)
+            panel_title(ax, 2 * row + index, f"{_name(ratio)}: {cost}")
+        ticks = MaxNLocator(5, steps=[1, 2, 5])
+        label = r"power ($\Omega\,k_\mathrm{B}T$)"
+        sheet.figure.colorbar(filled, ax=pair, ticks=ticks, label=label, aspect=12, pad=0.02)
+    for index, ax in enumerate(last):
+        _summary(ax, {ratio: best[index] for ratio, best in curves.items()}, shaded=index == 0)
+        panel_title(ax, 2 * len(rows) + index, "The optima together")
+    for ax in np.ravel([*rows, last]):
+        ax.label_outer()
+    handles, _ = last[1].get_legend_handles_labels()
+    key = last[1].legend(
+        handles, map(_number, curves), title="$r$", loc="center left", bbox_to_anchor=(1, 0.5)
+    )
     key.set_in_layout(False)  # it takes the place of a colour bar
-    panel_title(last, len(panels), "The optima together")
     sheet.caption(
-        r"Steady power, net of erasure, for five values of $r=\hbar\omega/k_\mathrm{B}T$. Blue is a gain "
-        "and red a loss, parted by a dotted line, and each panel has its own scale. The black curve is the "
-        "best laziness, and thin vertical lines are its jumps."
+        "Steady power, net of erasure, for five values of r = ħω/kT: on the left with the paper's cost of "
+        "erasure, which is a lower bound, and on the right with the cost of erasing what the controller "
+        "stored. Blue is a gain and red a loss, parted by a dotted line, and each row has its own scale. "
+        "The black curve is the best laziness, and thin vertical lines are its jumps.",
+        source=_source(request),
     )
     return sheet
 
 
+def _source(request: Request) -> str:
+    ideal = "Exact theory of the ideal engine, whose true work is the work that its records show"
+    if request.device is None:
+        return ideal
+    return (
+        f"{ideal}. Diamonds: the best laziness by the true work predicted for {request.device.name}, among "
+        f"{len(_MAP_LAZINESS)} values at most 0.05 apart"
+    )
+
+
 def _optimum(sheet: Sheet, ratio: float) -> Array:
-    engines = (sheet.request.engine(theta=theta, p_lazy=0) for theta in _CURVE_ANGLES)
-    best = np.array([theory.best_laziness(engine, ratio) for engine in engines])
-    sheet.record("optimal_laziness", ratio=ratio, theta=_CURVE_ANGLES, exact=best)
+    engines = [sheet.request.engine(theta=theta, p_lazy=0) for theta in _CURVE_ANGLES]
+    best = np.array(
+        [[theory.best_laziness(e, ratio, stored_only=stored) for e in engines] for stored in _COSTS]
+    )
+    sheet.record("optimal_laziness", ratio=ratio, theta=_CURVE_ANGLES, exact=best[0], exact_stored=best[1])
     return best
 
 
+def _device_optima(sheet: Sheet) -> dict[float, Array]:
+    """By ratio. Empty without a device."""
+    request, optima = sheet.request, {}
+    if request.device is None:
+        return {}
+    laziest_first = _MAP_LAZINESS[::-1]  # a tie goes to the lazier
+    grid = [
+        [Prediction(request.engine(theta=a, p_lazy=p), 1, request.device) for p in laziest_first]
+        for a in _DEVICE_ANGLES
+    ]
+    for ratio in _COLOURS:
+        net = [
+            [[point.net_work(ratio, stored_only=stored) for point in row] for row in grid]
+            for stored in _COSTS
+        ]
+        optima[ratio] = best = laziest_first[np.round(net, 12).argmax(axis=-1)]
+        sheet.record(
+            "device_optimal_laziness",
+            ratio=ratio,
+            theta=_DEVICE_ANGLES,
+            predicted=best[0],
+            predicted_stored=best[1],
+        )
+    return optima
+
+
 def _steady_power(sheet: Sheet, ratio: float) -> Array:
-    """At [laziness, angle]."""
-    engine = sheet.request.engine
+    """At [cost, laziness, angle]."""
+    grid = [[sheet.request.engine(theta=a, p_lazy=p) for a in _MAP_ANGLES] for p in _MAP_LAZINESS]
     power = np.array(
-        [[theory.steady_power(engine(theta=a, p_lazy=p), ratio) for a in _MAP_ANGLES] for p in _MAP_LAZINESS]
+        [
+            [[theory.steady_power(e, ratio, stored_only=stored) for e in row] for row in grid]
+            for stored in _COSTS
+        ]
     )
-    sheet.record("steady_power", ratio=ratio, theta=_MAP_ANGLES, p_lazy=_MAP_LAZINESS[:, None], exact=power)
+    sheet.record(
+        "steady_power",
+        ratio=ratio,
+        theta=_MAP_ANGLES,
+        p_lazy=_MAP_LAZINESS[:, None],
+        exact=power[0],
+        exact_stored=power[1],
+    )
     return power
 
 
-def _map(ax: Axes, power: Array, best: Array) -> None:
-    levels = MaxNLocator(28, steps=[1, 2, 5]).tick_values(power.min(), power.max())
+def _map(ax: Axes, power: Array, best: Array, levels: Array) -> ContourSet:
     norm = CenteredNorm(halfrange=np.abs(levels).max())
     filled = ax.contourf(_MAP_ANGLES, _MAP_LAZINESS, power, levels, cmap="RdBu", norm=norm)
     filled.set_edgecolor("face")
@@ -91,22 +166,29 @@ def _map(ax: Axes, power: Array, best: Array) -> None:
         ax.contour(
             _MAP_ANGLES[:-1], _MAP_LAZINESS[:-1], inner, [0], colors="0.4", linewidths=0.7, linestyles=":"
         )
-    ticks = MaxNLocator(6, steps=[1, 2, 5])
-    ax.figure.colorbar(filled, ax=ax, ticks=ticks, label=r"power ($\Omega\,k_\mathrm{B}T$)")
     halo = withStroke(linewidth=2.6, foreground="white")
     _curve(ax, best, {"color": BLACK, "linewidth": 1.5, "path_effects": [halo]})
     _label(ax, "laziness $p_l$")
+    return filled
 
 
-def _summary(ax: Axes, curves: dict[float, Array]) -> None:
-    ax.fill_between(_CURVE_ANGLES, curves[_CRITICAL], 1, color=ORANGE, alpha=0.12, linewidth=0)
-    ax.fill_between(_CURVE_ANGLES, curves[_CRITICAL], 0, color=SKY, alpha=0.2, linewidth=0)
+def _summary(ax: Axes, curves: dict[float, Array], *, shaded: bool) -> None:
+    if shaded:
+        # Where the curve of r_c lies on an edge, curves of other ratios share it, and it parts nothing.
+        border = curves[_CRITICAL]
+        for edge, color, alpha in ((1, ORANGE, 0.12), (0, SKY, 0.2)):
+            inside = (border > 0) & (border < 1)
+            ax.fill_between(
+                _CURVE_ANGLES, border, edge, inside.tolist(), color=color, alpha=alpha, linewidth=0
+            )
     for ratio, best in curves.items():
-        look: Look = {"linewidth": 1.8, "zorder": 1.5} if ratio == _CRITICAL else {}
-        _curve(
-            ax, best, {"color": _COLOURS[ratio], "linestyle": _DASHES[ratio], "label": _name(ratio), **look}
-        )
+        look: Look = {"color": _COLOURS[ratio], "linestyle": _DASHES[ratio], "label": _name(ratio)}
+        _curve(ax, best, look | ({"linewidth": 1.8, "zorder": 1.5} if ratio == _CRITICAL else {}))
     _label(ax, "optimal laziness $p_l$")
+
+
+def _marks(ax: Axes, best: Array, color: str) -> None:
+    ax.plot(_DEVICE_ANGLES, best, "D", color=color, markersize=3.5, markerfacecolor="white", clip_on=False)
 
 
 def _curve(ax: Axes, best: Array, look: Look) -> None:

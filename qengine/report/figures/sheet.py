@@ -2,24 +2,24 @@
 
 import csv
 import io
-import math
 from contextlib import AbstractContextManager
 
-import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.typing import LineStyleType
 from numpy.typing import ArrayLike
 
-from qengine import __version__
 from qengine.analysis.estimate import Estimate
 from qengine.engines import BaseEngine
+from qengine.report.charts.files import figure_files, file_style
 from qengine.report.figures.request import Request
 from qengine.report.style import Look, offscreen_figure
 
 #: The widths, in inches, of one column and of two in a physics journal.
 COLUMN, PAGE = 3.4, 7.0
+#: The line of a device's prediction.
+PREDICTED: Look = {"linestyle": (0, (3, 1.5)), "linewidth": 0.9}
 #: Marks and dashes that tell curves apart in grey.
 MARKERS = "osD^vP"
 DASHES: tuple[LineStyleType, ...] = (
@@ -31,9 +31,18 @@ DASHES: tuple[LineStyleType, ...] = (
     "-",
 )
 
-_CAPTION_POINTS = 6.5
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_LAST_COLUMNS = ("exact", "simulated", "stderr", "count", "backend", "shots", "seed")
+_LAST_COLUMNS = (
+    "exact",
+    "exact_stored",
+    "predicted",
+    "predicted_stored",
+    "simulated",
+    "stderr",
+    "count",
+    "backend",
+    "shots",
+    "seed",
+)
 _JOURNAL = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -46,14 +55,12 @@ _JOURNAL = {
     "legend.frameon": False,
     "legend.columnspacing": 1.2,
     "legend.handletextpad": 0.5,
-    "pdf.fonttype": 42,  # TrueType: journals refuse the default, Type 3
     "figure.dpi": 300,
 }
 
 
 def journal_style() -> AbstractContextManager[None]:
-    """Holds while a sheet is drawn and saved, whatever the user's matplotlibrc says."""
-    return matplotlib.style.context(["default", _JOURNAL])
+    return file_style(_JOURNAL)
 
 
 class Sheet:
@@ -62,9 +69,11 @@ class Sheet:
         self.figure = offscreen_figure((width, height))
         FigureCanvasAgg(self.figure)  # one renderer, whose cache of text sizes then serves every step
         self.rows: list[dict[str, object]] = []
+        self.text = ""
 
-    def record(self, quantity: str, *, estimate: Estimate | None = None, **columns: ArrayLike) -> None:
+    def record(self, quantity: str, *, estimate: Estimate | None = None, **given: ArrayLike | None) -> None:
         """Add plotted numbers to the table. Columns broadcast, and each element makes a row."""
+        columns = {name: column for name, column in given.items() if column is not None}
         if estimate is not None:
             columns |= {"simulated": estimate.value, "stderr": estimate.stderr}
         fixed: dict[str, object] = {"engine": self.request.kind, "quantity": quantity}
@@ -73,48 +82,28 @@ class Sheet:
         values = (array.ravel().tolist() for array in np.broadcast_arrays(*columns.values()))
         self.rows += [fixed | dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
 
-    def caption(self, text: str, *, source: str = "Exact theory") -> None:
-        """Write `text` and the source of the numbers under the figure. A formula may hold no space."""
-        if self.request.shots:
-            source = (
-                f"Points: {self.request.describe_sampling()}. Bars, where larger than the point: one "
-                "standard error. Lines through the points: exact theory"
+    def caption(self, text: str, *, source: str = "Exact theory of the ideal engine") -> None:
+        """Set the plain text that goes beside the figure, with the source of its numbers."""
+        request = self.request
+        if request.shots:
+            lines = (
+                f"the ideal theory, and dashed, the prediction for {request.device.name}"
+                if request.device
+                else "exact theory"
             )
-        label = self.figure.supxlabel("", x=0.012, ha="left", fontsize=_CAPTION_POINTS, color="0.2")
-
-        def width(word: str) -> float:
-            label.set_text(word)
-            return label.get_window_extent().width
-
-        # Matplotlib's own wrapping typesets a line again for each word, which takes seconds.
-        space, room = width("x x") - width("xx"), 0.96 * self.figure.bbox.width
-        lines: list[list[str]] = [[]]
-        filled = 0.0
-        for word in f"{text} {source}. Engine: {self.request.kind}.".split(" "):
-            needed = width(word) + space
-            if filled + needed > room:
-                lines.append([])
-                filled = 0.0
-            lines[-1].append(word)
-            filled += needed
-        label.set_text("\n".join(map(" ".join, lines)))
+            source = (
+                f"Points: {request.describe_sampling()}. Bars, where larger than the point: one "
+                f"standard error. Lines: {lines}"
+            )
+        own = "".join(f", {name} = {value}" for name, value in request.parameters.items())
+        self.text = f"{text} {source}. Engine: {request.kind}{own}."
 
     def files(self) -> dict[str, bytes]:
-        """The contents by file name. They hold no date, so the same seed gives the same bytes."""
-        entry, maker = self.request.entry, f"qengine {__version__}"
-        metadata: dict[str, dict[str, str | None]] = {
-            "pdf": {"Title": entry.summary, "Creator": maker, "CreationDate": None},
-            "png": {"Title": entry.summary, "Software": maker},
+        """The contents by file name."""
+        entry = self.request.entry
+        return figure_files(self.figure, entry.name, entry.summary, self.text) | {
+            f"{entry.name}.csv": self._csv()
         }
-        if layout := self.figure.get_layout_engine():  # once, and not again for each format
-            layout.execute(self.figure)
-            self.figure.set_layout_engine(None)
-        contents = {}
-        for ending, about in metadata.items():
-            buffer = io.BytesIO()
-            self.figure.savefig(buffer, format=ending, metadata=about)
-            contents[f"{entry.name}.{ending}"] = buffer.getvalue()
-        return contents | {f"{entry.name}.csv": self._csv()}
 
     def _csv(self) -> bytes:
         used = dict.fromkeys(name for row in self.rows for name in row)
@@ -132,16 +121,7 @@ def parameters(engine: BaseEngine) -> Look:
 
 
 def panel_title(ax: Axes, index: int, text: str) -> None:
-    ax.set_title(f"({'abcdefgh'[index]}) {text}")
-
-
-def power_of_ten(value: float, _position: float = 0) -> str:
-    """A tick label in plain text, which is set many times faster than mathematics.
-
-    >>> power_of_ten(1e-12)
-    '10⁻¹²'
-    """
-    return "10" + str(round(math.log10(value))).translate(_SUPERSCRIPTS)
+    ax.set_title(f"({'abcdefghijkl'[index]}) {text}")
 
 
 def legend_above(ax: Axes, columns: int) -> None:

@@ -8,8 +8,9 @@ from matplotlib.contour import ContourSet
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from qengine import theory
+from qengine.report.charts.scale import power_of_ten
 from qengine.report.figures.request import Request
-from qengine.report.figures.sheet import PAGE, Sheet, panel_title, power_of_ten
+from qengine.report.figures.sheet import PAGE, Sheet, panel_title
 from qengine.report.style import Look
 from qengine.theory.arguments import Array
 
@@ -25,7 +26,7 @@ _LOG_LEVELS = np.logspace(-1, 3, 17)
 
 
 def maps(request: Request) -> Sheet:
-    sheet = Sheet(request, PAGE, 3.2)
+    sheet = Sheet(request, PAGE, 2.95)
     left, right = sheet.figure.subplots(1, 2)
     grid, snr = snr_grid(sheet, intervals=50)
     colour_bar(draw_log_map(left, grid, snr), r"SNR $=\langle T\rangle^2/\mathrm{Var}\,T$", {"ax": left})
@@ -42,7 +43,7 @@ def maps(request: Request) -> Sheet:
     for ax in (left, right):
         ax.set(xlabel="jump probability $p_j$", ylabel="laziness $p_l$")
     sheet.caption(
-        "How predictable the time $T$ is that the work takes to climb from $n_0=1$ to $n_T=10$. "
+        "How predictable the time T is that the work takes to climb from n_0 = 1 to n_T = 10. "
         f"Grey marks values above {_SCALED_LIMIT}."
     )
     return sheet

@@ -9,7 +9,7 @@ from qengine.report.plots.bloch import bloch_cycle, cycle_moves
 
 
 def cycle(request: Request) -> Sheet:
-    sheet = Sheet(request, PAGE, 4.2)
+    sheet = Sheet(request, PAGE, 3.9)
     axes = sheet.figure.subplots(1, 2, gridspec_kw={"wspace": 0.08})
     panels = {0.0: "Always attentive", defaults.P_LAZY: "Lazy"}
     for index, (ax, p_lazy) in enumerate(zip(axes, panels, strict=True)):
@@ -30,8 +30,8 @@ def cycle(request: Request) -> Sheet:
                 z=z,
             )
     sheet.caption(
-        f"The states that the qubit visits at $p_j={defaults.P_JUMP}$. "
+        f"The states that the qubit visits at p_j = {defaults.P_JUMP}. "
         "The excited state is on top, so in the plane of the page height is energy.",
-        source="Exact states, computed from the gates of the circuit, with no shots",
+        source="Exact states, computed from the gates of the ideal circuit, with no shots",
     )
     return sheet

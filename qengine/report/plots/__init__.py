@@ -1,4 +1,9 @@
-"""`qe.plots`: data, with the theory drawn over them. Each plot returns the axes that it drew on."""
+"""`qe.plots`: data with the theory drawn over them. Each plot draws on `ax` or on new axes, and returns them.
+
+`data` are records or statistics, an engine for its theory alone, or a prediction alone. Bars are one
+standard error. The prediction for `device` is added, by default for the device of the records.
+`options` are `label`, `color` and whatever else a line of matplotlib takes, and `residuals=True`.
+"""
 
 import lazy_loader
 

@@ -1,12 +1,12 @@
 from .bloch import bloch_cycle as bloch_cycle
+from .distributions import first_passage as first_passage
+from .distributions import waiting_time as waiting_time
+from .distributions import work_distribution as work_distribution
 from .gain import power as power
 from .probe import probed_work as probed_work
 from .work import diffusion_exponent as diffusion_exponent
-from .work import first_passage as first_passage
 from .work import mean_heat as mean_heat
 from .work import mean_squared_displacement as mean_squared_displacement
 from .work import mean_work as mean_work
 from .work import trajectories as trajectories
-from .work import waiting_time as waiting_time
-from .work import work_distribution as work_distribution
 from .work import work_variance as work_variance

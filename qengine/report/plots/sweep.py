@@ -3,172 +3,208 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from qengine import theory
 from qengine.analysis.estimate import Estimate
+from qengine.analysis.verdict.verdict import LEVEL
 from qengine.engines.base import BaseEngine
 from qengine.records.origin import Origin
 from qengine.report import style
+from qengine.report.charts.axes import draw
+from qengine.report.charts.chart import Chart, distance
+from qengine.report.plots.gain import COSTS, STORED_LINE
+from qengine.report.style import Look
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-#: Wider than one panel, since the legend stands beside the axes.
-INCHES = (7.0, 3.8)
-
-_LABELS = {"theta": "drive angle θ (rad)", "p_jump": "jump probability", "p_lazy": "laziness"}
+LABELS = {"theta": "drive angle θ (rad)", "p_jump": "jump probability", "p_lazy": "laziness"}
 _SYMBOLS = {"theta": "θ", "p_jump": "p_jump", "p_lazy": "p_lazy"}
-# A device's prediction is known at the points of the grid only, and a line between them would mislead.
-_DEVICE_MARK: style.Look = {
-    "color": style.VERMILION,
-    "marker": "D",
-    "markersize": 7,
+_RING: Look = {
+    "color": style.BLACK,
+    "marker": "o",
+    "markersize": 9,
     "markerfacecolor": "none",
-    "linestyle": "",
+    "linestyle": "none",
 }
+# A device's prediction is known at the points of the grid only, and a line between them would mislead.
+_DEVICE_MARK = _RING | {"color": style.VERMILION, "marker": "D", "markersize": 7}
 _CURVE_POINTS = 61
 # Past so many cycles, summed over its lines, a curve of first passage has only the points of the grid.
 _CURVE_CYCLES = 2000
+_LEAST_P = 1e-9
+
+Exact = Callable[[BaseEngine], float]
 
 
-@dataclass(frozen=True)
-class Drawn:
-    """A sweep's table, the name of its angle's column, and the engine of any point."""
+class Swept(Protocol):
+    """What is shown of a `Sweep`."""
 
     table: pd.DataFrame
     axis: str
-    engine: BaseEngine
     origin: Origin
+    p_value: float
+    device_p_value: float | None
 
     @property
-    def gain(self) -> str:
-        """The column that stands for power: net work, if no cycle of the sweep has a length."""
-        return "power" if self.table["power_theory"].notna().any() else "net_work"
-
-    def setting(self, name: str) -> Any:
-        return self.table[name].head(1).tolist()[0]
+    def engine(self) -> BaseEngine: ...
+    @property
+    def best_laziness(self) -> pd.DataFrame: ...
 
 
-def power(sweep: Drawn, ax: Axes | None = None) -> Axes:
-    ratio, timed = sweep.setting("ratio"), sweep.gain == "power"
-    exact = theory.steady_power if timed else theory.net_work
-    ax = _against_grid(sweep, sweep.gain, lambda engine: exact(engine, ratio), ax)
-    ax.axhline(0, color=style.GREY, linewidth=0.6, zorder=1)
-    ax.set_ylabel("steady power (Ω·kT)" if timed else "steady net work of a cycle (kT)")
-    remark = f"gap/kT = {ratio:.3g}"
-    if timed and (sweep.table["theta"] == 0).any():
-        remark += "; θ = 0 is left out, as its cycle takes no time"
-    return _title(
-        ax, sweep, remark + ("" if sweep.origin.work_label == "work" else "; inferred from the records")
-    )
+def power(sweep: Swept, ax: Axes | None = None, *, stored_only: bool = False, **options: object) -> Axes:
+    return draw(power_chart(sweep, stored_only=stored_only), ax, options)
 
 
-def first_passage(sweep: Drawn, ax: Axes | None = None) -> Axes:
-    threshold, cycles = sweep.setting("threshold"), sweep.setting("cycles")
-    lines = len(sweep.table) / sweep.table[_along(sweep)[0]].nunique()
+def first_passage(sweep: Swept, ax: Axes | None = None, **options: object) -> Axes:
+    return draw(passage_chart(sweep), ax, options)
+
+
+def best_laziness(sweep: Swept, ax: Axes | None = None, **options: object) -> Axes:
+    return draw(best_laziness_chart(sweep), ax, options)
+
+
+def gain_column(table: pd.DataFrame) -> str:
+    """The column that stands for power: net work, if no cycle of the sweep has a length."""
+    return "power" if table["power_theory"].notna().any() else "net_work"
+
+
+def power_chart(sweep: Swept, *, stored_only: bool = False) -> Chart:
+    ratio, gain = sweep.table["ratio"].iloc[0], gain_column(sweep.table)
+    function = theory.steady_power if gain == "power" else theory.net_work
+
+    def exact(stored: bool) -> Exact:
+        return lambda engine: function(engine, ratio, stored_only=stored)
+
+    ylabel = "steady power (Ω·kT)" if gain == "power" else "steady net work of a cycle (kT)"
+    column, dotted = (f"{gain}_stored", None) if stored_only else (gain, exact(True))
+    chart = _against_grid(sweep, column, ylabel, exact(stored_only), dotted)
+    chart.levels = (0,)
+    chart.remark += f". {_accounting(sweep, stored_only)}"
+    if gain == "power" and (sweep.table["theta"] == 0).any():
+        chart.remark += ". θ = 0 is left out, as its cycle takes no time"
+    return chart
+
+
+def work_chart(sweep: Swept) -> Chart:
+    cycles = int(sweep.table["cycles"].iloc[0])
+    ylabel = f"mean {sweep.origin.work_label} after {cycles:,} cycles (quanta)"
+    return _against_grid(sweep, "mean_work", ylabel, lambda engine: float(theory.mean_work(engine, cycles)))
+
+
+def passage_chart(sweep: Swept) -> Chart:
+    threshold, cycles = (int(sweep.table[name].iloc[0]) for name in ("threshold", "cycles"))
+    quick = cycles * sweep.table[_along(sweep)[1]].nunique() <= _CURVE_CYCLES
 
     def exact(engine: BaseEngine) -> float:
         return float(theory.survival(engine, threshold, cycles)[:-1].sum())
 
-    ax = _against_grid(sweep, "first_passage", exact if cycles * lines <= _CURVE_CYCLES else None, ax)
-    ax.set_ylabel(f"mean cycles to reach a work of {threshold}")
-    return _title(ax, sweep, f"a shot that never arrives counts as {cycles:,}")
+    ylabel = f"mean cycles to reach a work of {threshold}"
+    chart = _against_grid(sweep, "first_passage", ylabel, exact if quick else None)
+    chart.remark += f". A shot that never arrives counts as {cycles:,}"
+    return chart
 
 
-def best_laziness(sweep: Drawn, best: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """`best` is `Sweep.best_laziness`."""
-    ax, ratio, axis = style.axes_or_new(ax, INCHES), sweep.setting("ratio"), sweep.axis
+def best_laziness_chart(sweep: Swept) -> Chart:
+    ratio, axis, best = sweep.table["ratio"].iloc[0], sweep.axis, sweep.best_laziness
+    ylabel = f"laziness with the most {gain_column(sweep.table).replace('_', ' ')}"
+    remark = f"{sweep.origin}. {_accounting(sweep, False)}"
+    chart = Chart(LABELS[axis], ylabel, ylim=(-0.06, 1.06), remark=remark, legend_beside=True)
     if sweep.engine.run_and_tumble:
-        curve = np.linspace(0, math.pi if axis == "theta" else 1, 4 * _CURVE_POINTS)
-        exact = [theory.best_laziness(sweep.engine.replace(**{axis: x}), ratio) for x in curve]
-        ax.plot(curve, exact, label="ideal theory", **style.THEORY_LINE)
-    remark = f"gap/kT = {ratio:.3g}"
+        curve = np.linspace(0, math.pi if axis == "theta" else 1, 2 * _CURVE_POINTS)
+        engines = [sweep.engine.replace(**{axis: x}) for x in curve]
+        chart.line(curve, [theory.best_laziness(engine, ratio) for engine in engines], "ideal theory")
+        stored = [theory.best_laziness(engine, ratio, stored_only=True) for engine in engines]
+        chart.line(curve, stored, f"ideal theory, {COSTS[True]}", style.THEORY_LINE | STORED_LINE)
     if sweep.table["p_lazy"].nunique() < 2:
-        remark += "; to measure the best laziness, sweep two or more values of p_lazy"
+        chart.remark += ". To measure the best laziness, sweep two or more values of p_lazy"
     elif len(best):
-        x, spans = best[axis], [best["p_lazy"] - best["low"], best["high"] - best["p_lazy"]]
-        label = "measured best of the grid,\nwith those as good\nwithin 2 standard errors"
-        style.draw_estimate(ax, x, Estimate(best["p_lazy"], spans), label=label, zorder=5, markersize=4.5)
-        ring: style.Look = {"linestyle": "", "markerfacecolor": "none", "markersize": 9}
-        ax.plot(x, best["theory"], marker="o", color=style.BLACK, label="theory's best of the grid", **ring)
-        if sweep.origin.device:
-            label = f"best of the grid predicted\nfor {_device(sweep)}"
-            around: style.Look = _DEVICE_MARK | {"markersize": 10}
-            ax.plot(x, best["device"], label=label, **around)
-    ax.set_ylim(-0.06, 1.06)
-    style.finish(ax, _LABELS[axis], f"laziness with the most {sweep.gain.replace('_', ' ')}", legend=False)
-    _legend(ax, ax.get_legend_handles_labels()[0])
-    return _title(ax, sweep, remark)
+        spans = np.array([best["p_lazy"] - best["low"], best["high"] - best["p_lazy"]])
+        label = f"{_data_word(sweep)} best of the grid, with those as good within 2 standard errors"
+        chart.points(best[axis], Estimate(best["p_lazy"].to_numpy(), spans), label, {"zorder": 5})
+        chart.line(best[axis], best["theory"], "theory's best of the grid", _RING)
+        if device := sweep.origin.device:
+            label = f"best of the grid predicted for {device.name}"
+            chart.line(best[axis], best["device"], label, _DEVICE_MARK | {"markersize": 10})
+    return chart
 
 
-def _along(sweep: Drawn) -> tuple[str, str]:
+def p_value_chart(sweep: Swept) -> Chart:
+    """The line is where a point fails the sweep as a whole."""
+    table, along = sweep.table, _along(sweep)[0]
+    chart = Chart(LABELS[along], "p-value of each point", ylog=True, ylim=(_LEAST_P / 3, 3))
+    chart.levels, chart.remark = (LEVEL / len(table),), str(sweep.origin)
+    chart.line(
+        table[along], table["p_value"].clip(_LEAST_P), "against the ideal theory", _RING | {"markersize": 5}
+    )
+    if device := sweep.origin.device:
+        label = f"against the prediction for {device.name}"
+        chart.line(table[along], table["device_p_value"].clip(_LEAST_P), label, _DEVICE_MARK)
+    return chart
+
+
+def _accounting(sweep: Swept, stored_only: bool) -> str:
+    ratio = sweep.table["ratio"].iloc[0]
+    return (
+        f"The gap is {ratio:.3g} kT, and the gain is the {sweep.origin.work_label} less {COSTS[stored_only]}"
+    )
+
+
+def _data_word(sweep: Swept) -> str:
+    return "simulated" if sweep.origin.simulated else "measured"
+
+
+def _along(sweep: Swept) -> tuple[str, str]:
     """The column along the horizontal axis, and the one that has a line for each value."""
     across = sweep.table["p_lazy"].nunique() == 1 and sweep.table[sweep.axis].nunique() > 1
     return (sweep.axis, "p_lazy") if across else ("p_lazy", sweep.axis)
 
 
 def _against_grid(
-    sweep: Drawn, column: str, exact: Callable[[BaseEngine], float] | None, ax: Axes | None
-) -> Axes:
-    from matplotlib import cm, colors
-    from matplotlib.lines import Line2D
-
-    ax, (along, other) = style.axes_or_new(ax, INCHES), _along(sweep)
+    sweep: Swept, column: str, ylabel: str, exact: Exact | None, stored: Exact | None = None
+) -> Chart:
+    """`stored` adds a dotted curve for the other cost of erasure, where there is room."""
+    (along, other), device = _along(sweep), sweep.origin.device
+    chart = Chart(LABELS[along], ylabel, remark=str(sweep.origin), legend_beside=True)
     exists = sweep.table.dropna(subset=f"{column}_theory")
     lines = list((exists if len(exists) else sweep.table).groupby(other))
-    many = len(lines) > len(style.PALETTE)
-    scale = cm.ScalarMappable(colors.Normalize(lines[0][0], lines[-1][0]), "viridis")
-    handles: list[Artist] = []
-    for index, (value, line) in enumerate(lines):
-        color = colors.to_hex(scale.cmap(scale.norm(value))) if many else style.PALETTE[index]
-        own: style.Look = {"color": color} if len(lines) > 1 else {}
-        x = line[along].to_numpy()
-        style.draw_estimate(ax, x, Estimate(line[column], line[f"{column}_stderr"]), color=color, zorder=5)
-        alone: style.Look = {"marker": "_", "markersize": 16} if len(x) == 1 else {}
+    named = np.linspace(0, len(lines) - 1, len(style.PALETTE)).round()
+    models = {"theory": ("ideal theory", style.THEORY_LINE)}
+    if device:
+        models["device"] = (f"prediction for {device.name}", _DEVICE_MARK)
+    keys = dict(models.values())
+    for index, ((value, line), color) in enumerate(zip(lines, _colours(len(lines)), strict=True)):
+        own = {"color": color} if len(lines) > 1 else {}
+        x, measured = line[along].to_numpy(), Estimate(*line[[column, f"{column}_stderr"]].to_numpy().T)
+        label = f"{_data_word(sweep)}, {_SYMBOLS[other]} = {value:.4g}" if index in named else ""
+        chart.points(x, measured, label, {"color": color, "zorder": 5})
         if exact and sweep.engine.run_and_tumble:
-            curve = (
-                np.linspace(0, 1, _CURVE_POINTS) if len(x) == 1 else np.linspace(x[0], x[-1], _CURVE_POINTS)
-            )
-            values = [exact(sweep.engine.replace(**{along: at, other: value})) for at in curve]
-            ax.plot(curve, values, **style.THEORY_LINE | own)
+            curve = np.linspace(*((0, 1) if len(x) == 1 else (x.min(), x.max())), _CURVE_POINTS)
+            engines = [sweep.engine.replace(**{along: at, other: value}) for at in curve]
+            chart.line(curve, [exact(engine) for engine in engines], look=style.THEORY_LINE | own)
+            if stored and len(lines) <= len(style.PALETTE):
+                dotted = keys[f"ideal theory, {COSTS[True]}"] = style.THEORY_LINE | STORED_LINE
+                chart.line(curve, [stored(engine) for engine in engines], look=dotted | own)
         else:
-            ax.plot(x, line[f"{column}_theory"], **style.THEORY_LINE | own | alone)
-        if sweep.origin.device:
-            ax.plot(x, line[f"{column}_device"], **_DEVICE_MARK | own)
-        if not many:
-            label = f"{_SYMBOLS[other]} = {value:.4g}"
-            handles.append(Line2D([], [], color=color, marker="o", markersize=4, linestyle="", label=label))
-    neutral: style.Look = {"color": style.BLACK} if len(lines) > 1 else {}
-    if many:
-        ax.figure.colorbar(scale, ax=ax, label=_LABELS[other], location="bottom", aspect=40, shrink=0.7)
-        handles.append(
-            Line2D([], [], color=style.BLACK, marker="o", markersize=4, linestyle="", label="measured")
-        )
-    handles.append(Line2D([], [], label="ideal theory", **style.THEORY_LINE))
-    if sweep.origin.device:
-        handles.append(Line2D([], [], label=f"prediction for\n{_device(sweep)}", **_DEVICE_MARK | neutral))
-    _legend(ax, handles)
-    return style.finish(ax, _LABELS[along], "", legend=False)
+            alone = style.LEVELS if len(x) == 1 else {}
+            chart.line(x, line[f"{column}_theory"], look=style.THEORY_LINE | own | alone)
+        if device:
+            chart.line(x, line[f"{column}_device"], look=_DEVICE_MARK | own)
+        for ending, (name, look) in models.items():
+            chart.residual(x, distance(measured, line[f"{column}_{ending}"]), name, look)
+    for name, look in keys.items():  # one entry in the legend stands for the curves of every colour
+        chart.line([], [], name, look)
+    return chart
 
 
-def _device(sweep: Drawn) -> str:
-    return style.literal(textwrap.fill(sweep.setting("device"), 24, max_lines=2))
+def _colours(count: int) -> list[str]:
+    if count <= len(style.PALETTE):
+        return list(style.PALETTE[:count])
+    from matplotlib import colormaps, colors
 
-
-def _legend(ax: Axes, handles: list[Artist]) -> None:
-    if handles:
-        ax.legend(handles=handles, frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
-
-
-def _title(ax: Axes, sweep: Drawn, remark: str) -> Axes:
-    lines = [textwrap.fill(line, 72, max_lines=2) for line in (str(sweep.origin), remark)]
-    ax.set_title(style.literal("\n".join(lines)), fontsize="small", color="dimgrey")
-    return ax
+    return [colors.to_hex(colour) for colour in colormaps["viridis"](np.linspace(0, 0.92, count))]

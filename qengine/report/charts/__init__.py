@@ -1,0 +1,4 @@
+"""A `Chart` says what a plot shows. `axes` draws it with matplotlib, and `inline` as SVG for the report.
+
+Matplotlib takes a fifth of a second for each plot of a report, and `inline` a millisecond or two.
+"""

@@ -1,0 +1,168 @@
+"""A chart as SVG to stand in a page, whose style sheet gives it the font and the colours of its frame."""
+
+from dataclasses import dataclass, replace
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
+
+from qengine.model.instrument import Array
+from qengine.report.charts import scale
+from qengine.report.charts.chart import BAND, Chart, Series
+from qengine.report.charts.scale import Scale
+from qengine.report.style import Look
+
+# In the units of the picture, which are about a pixel on a phone.
+_WIDTH, _HEIGHT, _RESIDUAL_HEIGHT, _GAP, _LINE, _DIGIT = 380, 170, 62, 22, 14, 7
+_PER_POINT = 1.25
+_DASHES = {"--": "6 3", ":": "1.5 2.5", "-.": "6 2 1.5 2"}
+# Paths round a point, of radius r and diameter d.
+_MARKERS = {
+    "o": "m-{r} 0a{r} {r} 0 1 0 {d} 0a{r} {r} 0 1 0-{d} 0",
+    "s": "m-{r}-{r}h{d}v{d}h-{d}z",
+    "D": "m-{r} 0l{r}-{r}l{r} {r}l-{r} {r}z",
+    "_": "m-{r} 0h{d}",
+}
+
+
+@dataclass(frozen=True)
+class _Panel:
+    left: float
+    top: float
+    height: float
+    x: Scale
+    y: Scale
+
+    @property
+    def width(self) -> float:
+        return _WIDTH - 12 - self.left
+
+
+def chart_svg(chart: Chart, title: str) -> str:
+    """The axes and the series. The page sets the label of y and the legend, as text that can wrap."""
+    across = [series.x for series in chart.series]
+    x = (
+        scale.of_kinds(chart.wrapped_names)
+        if chart.names
+        else scale.fitted(across, log=chart.xlog, counted=chart.counted)
+    )
+    up = [np.array(chart.levels), *(series.y for series in chart.series)]
+    up += [end for series in chart.series if not chart.ylog for end in _bar_ends(series)]
+    y = scale.fitted(up, chart.ylim, log=chart.ylog)
+    left = 8 + _DIGIT * max([5, *map(len, y.ticks.values())])
+
+    svg = Element("svg", {"class": "chart", "role": "img", "aria-label": title})
+    panel = _Panel(left, 6, _HEIGHT, x, y)
+    _paint(svg, panel, chart.series, chart.levels)
+    if chart.message:
+        _text(svg, chart.message, left + panel.width / 2, 0.7 * _HEIGHT)
+    if chart.residuals:
+        reach = chart.residual_reach
+        panel = _Panel(left, panel.top + _HEIGHT + _GAP, _RESIDUAL_HEIGHT, x, scale.of_residuals(reach))
+        _text(svg, "measured − predicted, in σ", left, panel.top - 5, "start")
+        top, bottom = panel.top + panel.height * (1 - panel.y([BAND, -BAND]))
+        _path(svg, f"M{left} {top:.1f}h{panel.width}V{bottom:.1f}H{left}z", {"class": "band"})
+        _paint(svg, panel, [replace(one, y=one.y.clip(-reach, reach)) for one in chart.residuals], (0,))
+
+    bottom = panel.top + panel.height + 2
+    for tick, label in x.ticks.items():
+        for row, words in enumerate(label.split("\n"), 1):
+            _text(svg, words, left + panel.width * float(x(tick)), bottom + row * _LINE)
+    bottom += _LINE * (2.3 + max((label.count("\n") for label in x.ticks.values()), default=0))
+    _text(svg, chart.xlabel, (left + _WIDTH) / 2 - 10, bottom)
+    svg.set("viewBox", f"0 0 {_WIDTH} {bottom + 5:.0f}")
+    return tostring(svg, "unicode")
+
+
+def legend(chart: Chart) -> list[tuple[str, str]]:
+    """The SVG of a sample, and the label, of each series that has one."""
+    entries = {}
+    for series in chart.series:
+        if series.label and series.label not in entries:
+            svg = Element("svg", {"viewBox": "0 0 24 12", "aria-hidden": "true"})
+            _line(svg, np.array([0.0, 24.0]), np.array([6.0, 6.0]), series.look)
+            _markers(svg, np.array([12.0]), np.array([6.0]), series.look)
+            entries[series.label] = tostring(svg, "unicode")
+    return [(sample, label) for label, sample in entries.items()]
+
+
+def _paint(svg: Element, panel: _Panel, all_series: list[Series], levels: tuple[float, ...]) -> None:
+    left, top, width, height = panel.left, panel.top, panel.width, panel.height
+
+    def down(values: Array | float) -> Array:
+        return height * (1 - panel.y(values))
+
+    frame = f"M{left} {top}v{height}h{width}"
+    frame += "".join(f"M{left + width * panel.x(tick):.1f} {top + height}v3" for tick in panel.x.ticks)
+    for tick, label in panel.y.ticks.items():
+        frame += f"M{left} {top + down(tick):.1f}h-3"
+        _text(svg, label, left - 6, top + float(down(tick)) + 4, "end")
+    _path(svg, frame, {"class": "frame"})
+
+    # A nested picture cuts off what leaves it.
+    inside = SubElement(svg, "svg", x=str(left), y=str(top), width=str(width), height=str(height))
+    for level in levels:
+        _path(inside, f"M0 {down(level):.1f}h{width}", {"class": "level"})
+    for series in sorted(all_series, key=lambda one: one.look.get("zorder", 2)):
+        x, y = width * panel.x(series.x), down(series.y)
+        if ends := _bar_ends(series):
+            # On a logarithmic axis a bar that reaches below 0 runs off the bottom.
+            low, high = np.where(np.isnan(down(ends[0])), height, down(ends[0])), down(ends[1])
+            bars = (f"M{a:.1f} {b:.1f}V{c:.1f}" for a, b, c in _finite(x, low, high))
+            _path(inside, "".join(bars), _stroke(series.look | {"linewidth": 0.9}))
+        _line(inside, x, y, series.look)
+        _markers(inside, x, y, series.look)
+
+
+def _bar_ends(series: Series) -> list[Array]:
+    if series.errors is None:
+        return []
+    below, above = np.broadcast_to(series.errors, (2, len(series.y)))
+    return [series.y - below, series.y + above]
+
+
+def _line(svg: Element, x: Array, y: Array, look: Look) -> None:
+    if look.get("linestyle") == "none":
+        return
+    # Two points to a unit are all that can be seen of a long curve.
+    seen = np.diff(np.floor(2 * x), prepend=np.nan) != 0
+    seen[-1:] = True
+    steps, pen = [], "M"
+    for across, down in zip(x[seen].tolist(), y[seen].tolist(), strict=True):
+        gap = across != across or down != down  # NaN
+        steps.append("" if gap else f"{pen}{across:.1f} {down:.1f}")
+        pen = "M" if gap else "L"
+    dashes = _DASHES.get(look.get("linestyle", "-"))
+    _path(svg, "".join(steps), _stroke(look) | ({"stroke-dasharray": dashes} if dashes else {}))
+
+
+def _markers(svg: Element, x: Array, y: Array, look: Look) -> None:
+    if marker := look.get("marker"):
+        radius = round(look.get("markersize", 6) * _PER_POINT / 2, 1)
+        shape = _MARKERS.get(marker, _MARKERS["o"]).format(r=radius, d=2 * radius)
+        edge = _stroke(look if marker == "_" else look | {"linewidth": 0.8})
+        marks = "".join(f"M{across:.1f} {down:.1f}{shape}" for across, down in _finite(x, y))
+        _path(svg, marks, edge | {"fill": look.get("markerfacecolor", look["color"])})
+
+
+def _finite(*columns: Array) -> list[list[float]]:
+    rows = np.stack(columns, axis=-1)
+    return list(rows[np.isfinite(rows).all(axis=1)].tolist())
+
+
+def _stroke(look: Look) -> dict[str, str]:
+    width = f"{look.get('linewidth', 1.2) * _PER_POINT:.1f}"
+    return {
+        "fill": "none",
+        "stroke": look["color"],
+        "stroke-width": width,
+        "opacity": str(look.get("alpha", 1)),
+    }
+
+
+def _path(svg: Element, steps: str, attributes: dict[str, str]) -> None:
+    if steps:
+        SubElement(svg, "path", attributes, d=steps)
+
+
+def _text(svg: Element, words: str, x: float, y: float, anchor: str = "middle") -> None:
+    SubElement(svg, "text", {"x": f"{x:.1f}", "y": f"{y:.1f}", "text-anchor": anchor}).text = words

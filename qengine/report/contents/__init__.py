@@ -1,0 +1,1 @@
+"""What the page says of a run, of a sweep and of probes."""

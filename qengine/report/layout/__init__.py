@@ -1,0 +1,1 @@
+"""The one page that runs, sweeps and probes share: `blocks` are its parts, and `html` sets them."""
