@@ -69,3 +69,9 @@ def printable(text: str) -> str:
 def literal(text: str) -> str:
     """Plain text, which matplotlib must not read as mathematics."""
     return printable(text).replace("$", r"\$")
+
+
+def write_png(path, plot, inches=PANEL_INCHES):
+    figure = offscreen_figure(inches)
+    plot(ax=figure.subplots())
+    figure.savefig(path, format="png", dpi=150)

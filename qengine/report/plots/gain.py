@@ -68,7 +68,7 @@ def power_chart(subject: Shown, ratio: float | Iterable[float]) -> Chart:
             chart.line(
                 grid, net[index, int(stored)] / time, label, look | own | (STORED_LINE if stored else {})
             )
-        if found:
+        if found and "stored_only" in found.net_work.__code__.co_varnames:
             gain = found.power if engine.drive_time else found.net_work
             label = f"{subject.data_label}, {subject.work_label}: {cost}" * (index == 0)
             look = {"markersize": 6, "zorder": 6} | own | (STORED_POINTS if stored else {})
