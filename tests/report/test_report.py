@@ -1,47 +1,72 @@
-import base64
-import re
+"""The page of a run, of a sweep and of probes."""
 
-import matplotlib.pyplot as plt
+import base64
+import html
+import re
+from xml.etree import ElementTree
+
 import numpy as np
 import pytest
 
 import qengine as qe
-from qengine.report.style import offscreen_figure
+from qengine.report import page as report
+from qengine.report.contents.probe import probe_page
+from qengine.report.contents.run import run_page
+from qengine.report.layout import hardware
+from qengine.report.layout.blocks import Plot
+from qengine.report.subject import Subject
 from tests.support import LAZY
 
-HOSTILE = "<script>alert('$x_$')</script>"
+HOSTILE = "<script>alert('$x_$\x07')</script>"
+NOISY = qe.Device.from_noise(HOSTILE, p0_given_1=0.05)
 
 
-def embedded_images(page):
-    return [
-        base64.b64decode(code).decode()
-        for code in re.findall(r'src="data:image/svg\+xml;base64,(.*?)"', page)
-    ]
+@pytest.fixture
+def no_circuits(monkeypatch):
+    monkeypatch.setattr(hardware, "as_picture", lambda *_: b"")
+
+
+def words(page):
+    return " ".join(html.unescape(re.sub(r"<style>.*?</style>|<.*?>", " ", page, flags=re.S)).split())
+
+
+def check_whole(page):
+    """It needs no other file, runs no script, and each of its pictures is valid SVG."""
+    assert "<script" not in page and "\x07" not in page
+    assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.*?)"', page))
+    assert set(re.findall(r'href="#(.*?)"', page)) == set(re.findall(r'<details id="(.*?)"', page))
+    charts = re.findall(r'<svg class="chart".*</svg>', page)
+    for svg in charts:
+        ElementTree.fromstring(svg)
+    assert len(charts) >= 2 and not re.search(r"\b(nan|None)\b|[ML ]-?inf", re.sub(r'src=".*?"', "", page))
+
+
+def contents(records):
+    subject = Subject.of(records, None)
+    verdicts = report.verdicts_on(subject, None)
+    return run_page(subject, verdicts), verdicts
 
 
 def test_the_page_of_a_noisy_run_is_whole_and_keeps_text_as_text(tmp_path):
-    device = qe.Device.from_noise(HOSTILE, p0_given_1=0.05)
-    records = qe.run(LAZY, 20, 5000, seed=1, backend="fast", device=device)
+    records = qe.run(LAZY, 20, 5000, seed=1, backend="fast", device=NOISY)
     page = qe.write_report(records, tmp_path / "report.html", ratio=2).read_text("utf-8")
-    assert "<script" not in page
-    assert "&lt;script&gt;" in page
-    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="(.*?)"', page))
-    assert len(embedded_images(page)) == 13  # eleven plots, and the circuit as written and as transpiled
-    for words in (
-        "inferred from the records",
+    check_whole(page)
+    circuits = re.findall(r'src="data:image/svg\+xml;base64,(.*?)"', page)
+    assert len([ElementTree.fromstring(base64.b64decode(code)) for code in circuits]) == 2
+    in_order = [
+        "This engine measures a qubit",
         "simulated on",
         "Not consistent with the ideal theory",
+        "Consistent with the prediction for <script>",
+        "Against the ideal theory:",
+        "Checks Work Passage Energy Device Settings",
         "steady power",
-    ):
-        assert words in page
-    assert "Consistent with the prediction for" in page
-    for shown in (
-        records,
-        qe.compare(records, device=device),
-        qe.statistics(records),
-        device,
-        qe.predict(LAZY, 2, device),
-    ):
+    ]
+    places = [words(page).index(phrase) for phrase in in_order]
+    assert places == sorted(places)
+    assert "inferred from the records" in page and "lower bound" in page and "σ" in page
+    verdict, prediction = qe.compare(records, device=NOISY), qe.predict(LAZY, 2, NOISY)
+    for shown in (records, verdict, qe.statistics(records), NOISY, prediction):
         assert "<table>" in shown._repr_html_()
         assert "<script" not in shown._repr_html_()
 
@@ -49,34 +74,89 @@ def test_the_page_of_a_noisy_run_is_whole_and_keeps_text_as_text(tmp_path):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("engine", "cycles", "shots"),
-    [(qe.Engine(theta=0), 1, 1), (qe.TwoQubitEngine(p_jump=1, p_lazy=0), 6, 3)],
-    ids=["one cycle of one shot", "no work at all"],
+    [
+        (qe.Engine(theta=0), 1, 1),
+        (qe.TwoQubitEngine(p_jump=1, p_lazy=0), 6, 3),
+        (qe.Engine(p_jump=1, p_lazy=1), 3000, 2),
+    ],
+    ids=["one cycle of one shot", "no work at all", "long and certain"],
 )
-def test_the_page_survives_the_corners(tmp_path, engine, cycles, shots):
+def test_the_page_survives_the_corners(tmp_path, no_circuits, engine, cycles, shots):
     found = qe.run(engine, cycles, shots, seed=1, backend="fast", keep_records=False)
     page = qe.write_report(found, tmp_path / "report.html", ratio=1).read_text("utf-8")
+    check_whole(page)
     assert "Consistent with the ideal theory" in page
     assert "inferred from the records. They" not in page
-    assert not re.search(r"\bnan\b", re.sub(r'src=".*?"', "", page))
+    assert len(page) < 300_000
 
 
-def test_a_plot_draws_the_theory_over_the_data():
-    records = qe.run(LAZY, 10, 500, seed=1, backend="fast")
-    given = offscreen_figure().add_subplot()
-    assert qe.plots.work_variance(records, ax=given) is given
-    (points, _, (bars,)), curve = given.containers[0], given.lines[-1]
-    assert points.get_ydata() == pytest.approx(records.work().var(axis=0, ddof=1))
-    assert np.ptp(bars.get_segments()[-1][:, 1]) == pytest.approx(
-        2 * qe.statistics(records).work_variance.stderr[-1]
+class NoFeedback(qe.Engine):
+    def feed_back(self, circuit, record):
+        circuit.h(0)
+
+
+def test_each_failed_check_has_its_picture_and_the_feedback_comes_first(no_circuits):
+    broken = qe.run(NoFeedback(p_jump=0.2, p_lazy=0.7), 20, 5000, seed=1, backend="fast")
+    page, (verdict,) = contents(qe.Records.from_arrays(LAZY, broken.outcomes, broken.lazy))
+    opening = [block for block in page.opening if isinstance(block, Plot)]
+    findings = [finding for plot in opening for finding in plot.findings]
+    assert len(verdict.failed) > 2
+    assert findings == [
+        f"Against the ideal theory: {verdict.checks[name].finding}" for name in verdict.failed
+    ]
+    assert len({plot.title for plot in page.plots}) == len(page.plots)
+
+    # With no feedback a corrected outcome stays unlucky, and so seems to jump four times in five.
+    measured, predicted = opening[0].chart.series
+    assert opening[0].title == "Feedback" and len(opening[0].chart.names) == 4
+    assert sorted(measured.y) == pytest.approx([0.2, 0.2, 0.2, 0.8], abs=0.015)
+    assert predicted.y == pytest.approx(0.2)
+    assert (np.abs(opening[0].chart.residuals[0].y) > 4).tolist() == (measured.y > 0.5).tolist()
+
+
+def test_a_sound_run_opens_with_the_work_distribution(no_circuits):
+    page, _ = contents(qe.run(LAZY, 10, 1000, seed=1, backend="fast"))
+    assert [(plot.title, plot.findings) for plot in page.opening] == [("Work distribution", ())]
+    assert [ruling.passed for ruling in page.rulings] == [True]
+
+
+def test_a_sweep_gets_the_same_page(tmp_path):
+    sweep = qe.sweep(
+        qe.Engine, p_jump=0.2, p_lazy=[0.5, 1], cycles=20, shots=5000, seed=1, backend="fast", device=NOISY
     )
-    assert curve.get_ydata() == pytest.approx(qe.theory.work_variance(LAZY, np.arange(11)))
-    assert curve.zorder > points.zorder
+    page = qe.write_report(sweep, tmp_path / "sweep.html").read_text("utf-8")
+    check_whole(page)
+    assert "Not consistent with the ideal theory" in page and "Consistent with the prediction" in page
+    row = sweep.table.iloc[1]
+    sigmas = (row.mean_work - row.mean_work_device) / row.mean_work_stderr
+    assert f"{row.mean_work_device:.4g} {sigmas:+.1f}σ".replace("-", "−") in words(page)
+    with pytest.raises(qe.InputError, match="has its own"):
+        qe.write_report(sweep, tmp_path / "sweep.html", ratio=2)
 
 
-def test_without_axes_a_plot_makes_its_own_and_counts_the_censored():
-    records = qe.run(LAZY, 10, 500, seed=1, backend="fast")
-    ax = qe.plots.first_passage(records, threshold=8)
-    censored = np.count_nonzero(records.work().max(axis=1) < 8)
-    assert f"{censored} censored" in ax.get_legend_handles_labels()[1][-1]
-    assert plt.gca() is ax
-    plt.close(ax.figure)
+def test_probes_get_the_same_page_and_their_plot_as_files(tmp_path):
+    leaky = qe.Device.from_noise(HOSTILE, t1_us=10, feedforward_ns=2000)
+    probe = qe.probe_energy(LAZY.replace(p_lazy=0), cycle=2, shots=20_000, seed=1, device=leaky)
+    check_whole(qe.write_report([probe], tmp_path / "probe.html").read_text("utf-8"))
+    probe.theory_work = probe.work.value + 5 * probe.work.stderr
+    ideal, predicted = probe_page([probe]).rulings
+    assert not ideal.passed and "−5.0σ, in cycle 2" in ideal.detail and predicted.passed
+
+    report.write_plots(probe, tmp_path)
+    assert (tmp_path / "probe.pdf").read_bytes().startswith(b"%PDF")
+    assert (tmp_path / "probe.png").read_bytes().startswith(b"\x89PNG")
+    assert "simulated on" in (tmp_path / "probe.txt").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("thing", "name", "complaint"),
+    [
+        ("runs/a", "r.html", "records must be"),
+        (LAZY, "r.html", "records must be"),
+        ([], "r.pdf", "HTML page"),
+    ],
+)
+def test_what_has_no_page_is_refused(tmp_path, thing, name, complaint):
+    with pytest.raises(qe.InputError, match=complaint):
+        qe.write_report(thing, tmp_path / "new" / name)
+    assert not list(tmp_path.iterdir())

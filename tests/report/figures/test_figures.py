@@ -1,5 +1,6 @@
 """`qengine figures`: the numbers behind each figure, the files, and the Bloch sphere."""
 
+import dataclasses
 import functools
 import json
 import math
@@ -20,7 +21,6 @@ from qengine.report.figures.catalogue import FIGURES, select
 from qengine.report.figures.draw import draw_sheet
 from qengine.report.figures.folder import FigureFolder
 from qengine.report.figures.request import Request
-from qengine.report.figures.sheet import Sheet, journal_style
 from qengine.report.plots.bloch import bloch_cycle, cycle_moves
 
 SHOTS = 20_000
@@ -33,10 +33,13 @@ def request_for(name, kind="measure-first", seed=1):
 
 
 @functools.cache
+def sheet_of(name, kind="measure-first"):
+    return draw_sheet(request_for(name, kind))
+
+
 def table(name, kind="measure-first"):
-    """The rows of the CSV file. Typesetting and saving the pictures would triple the time."""
-    with mock.patch.object(Sheet, "caption"):
-        return pd.DataFrame(draw_sheet(request_for(name, kind)).rows)
+    """The rows of the CSV file. Saving the pictures would triple the time."""
+    return pd.DataFrame(sheet_of(name, kind).rows)
 
 
 def rows(frame, **wanted):
@@ -86,6 +89,27 @@ def test_optimal_laziness_is_the_true_maximum():
     assert [exact(data, ratio=r, theta=1.56) for r in (1.2, math.log(4), 2)] == pytest.approx(
         [1, 0.5, 0], abs=1e-3
     )
+
+
+def test_the_cost_of_what_is_stored_stands_beside_the_papers():
+    data = table("optimal-laziness")
+    assert rows(data, ratio=math.log(4), theta=1).exact_stored.item() == pytest.approx(0.547615, abs=1e-5)
+    power = rows(table("power-maps"), quantity="steady_power")
+    assert (power.exact_stored <= power.exact + 1e-12).all()
+    assert rows(power, ratio=math.log(4), theta=1).exact_stored.max() == pytest.approx(0.09845103, abs=1e-4)
+
+
+def test_the_shading_ends_where_the_critical_ratio_parts_nothing():
+    regions = sheet_of("optimal-laziness").figure.axes[0].collections[:2]
+    assert [region.get_paths()[0].vertices[:, 0].max() for region in regions] == pytest.approx([1.56, 1.56])
+
+
+def test_a_device_adds_its_noise_and_its_prediction():
+    device = qe.predict(qe.Engine(p_jump=0.2), 1, qe.Device.from_noise("chip", p0_given_1=0.1)).device
+    sheet = draw_sheet(dataclasses.replace(request_for("trajectories"), device=device))
+    last = rows(pd.DataFrame(sheet.rows), quantity="mean_work", p_lazy=0.7, cycle=100).iloc[0]
+    assert abs(last.simulated - last.predicted) < 3.3 * last.stderr < abs(last.simulated - last.exact)
+    assert "with the noise of chip" in sheet.text
 
 
 def test_power_maps_follow_the_formula():
@@ -186,6 +210,7 @@ def test_command_on_aer(tmp_path, capsys):
     assert (tmp_path / "trajectories.png").read_bytes().startswith(b"\x89PNG")
     pdf = (tmp_path / "trajectories.pdf").read_bytes()
     assert b"/FontFile2" in pdf and b"/Type3" not in pdf
+    assert "simulated on Aer, ideal; 100 shots" in (tmp_path / "trajectories.txt").read_text("utf-8")
 
     data = rows(pd.read_csv(tmp_path / "trajectories.csv"), backend="aer", shots=100, p_jump=0.2)
     means = rows(data, quantity="mean_work")
@@ -198,15 +223,9 @@ def test_command_on_aer(tmp_path, capsys):
     assert len(steps) == 2 * 6 * 100 and set(steps) == {-1, 1}
 
 
-@pytest.mark.parametrize(
-    ("name", "source"), [("trajectories", "fast sampler, ideal; 20,000 shots"), ("alpha", "Exact theory")]
-)
-def test_caption_names_the_source_and_fits(name, source):
-    with journal_style():
-        sheet = Sheet(request_for(name), 2, 2)
-        sheet.caption("Some words that are too many for one line of this sheet.")
-        assert sheet.figure.get_tightbbox().x1 < 2
-    assert source in " ".join(sheet.figure.get_supxlabel().split())
+def test_the_caption_names_the_source_and_stays_out_of_the_figure():
+    sheet = sheet_of("alpha")
+    assert "Exact theory" in sheet.text and not sheet.figure.texts
 
 
 def test_what_does_not_apply_is_skipped_with_its_reason(tmp_path, capsys, monkeypatch):
@@ -265,6 +284,13 @@ def test_own_files_are_replaced_until_they_are_edited(tmp_path, monkeypatch):
     with pytest.raises(qe.InputError, match=r"a\.csv"):
         FigureFolder(tmp_path).write("a", {}, {"a.pdf": b"4", "a.csv": b"4"})
     assert [(tmp_path / name).read_text() for name in ("a.pdf", "a.csv")] == ["3", "edited"]
+
+
+def test_a_repeat_clears_what_a_killed_call_left(tmp_path):
+    for name in (".0a1b2c3d.partial", "thesis.partial"):
+        (tmp_path / name).touch()
+    FigureFolder(tmp_path)
+    assert [file.name for file in tmp_path.iterdir()] == ["thesis.partial"]
 
 
 def test_help_loads_no_heavy_library():
