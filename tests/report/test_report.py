@@ -38,7 +38,7 @@ def check_whole(page):
     charts = re.findall(r'<svg class="chart".*</svg>', page)
     for svg in charts:
         ElementTree.fromstring(svg)
-    assert len(charts) >= 2 and not re.search(r"\b(nan|None)\b|[ML ]-?inf", re.sub(r'src=".*?"', "", page))
+    assert len(charts) >= 2 and not re.search(r"\b(nan|None)\b|[ML ]-?inf\b", re.sub(r'src=".*?"', "", page))
 
 
 def contents(records):

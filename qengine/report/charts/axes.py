@@ -132,7 +132,7 @@ def _draw_series(ax: Axes, series: Series) -> None:
         ax.errorbar(series.x, series.y, yerr=series.errors, **{"elinewidth": 1} | series.look)
     elif series.measured or not _joined(ax, series):
         look = {name: value for name, value in series.look.items() if name not in _BAR_OPTIONS}
-        ax.plot(series.x, series.y, series.look.get("fmt", ""), **look)
+        ax.plot(series.x, series.y, *filter(None, [series.look.get("fmt")]), **look)
 
 
 def _joined(ax: Axes, series: Series) -> bool:
