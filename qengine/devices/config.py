@@ -21,8 +21,7 @@ from qengine.files import as_path, detect_encoding
 
 @runtime_checkable
 class QiskitTarget(Protocol):
-    @property
-    def operation_names(self) -> Iterable[str]: ...
+    def operation_from_name(self, instruction: str) -> object: ...
 
 
 @runtime_checkable

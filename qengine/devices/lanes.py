@@ -1,22 +1,14 @@
 """Many engines on one chip: the choice of their qubits, and their circuits joined into one."""
 
+from __future__ import annotations
+
 import bisect
 import itertools
 import numbers
 import reprlib
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal
-
-from qiskit.circuit import (
-    Barrier,
-    CircuitInstruction,
-    ClassicalRegister,
-    IfElseOp,
-    Instruction,
-    QuantumCircuit,
-    QuantumRegister,
-)
+from typing import TYPE_CHECKING, Literal
 
 from qengine.devices.device import MAX_QUBITS_BY_HAND, Device
 from qengine.devices.layout import Layout, Placer
@@ -24,6 +16,9 @@ from qengine.devices.lowering import on_qubits, placer_for
 from qengine.devices.schedule import Steps
 from qengine.engines.cycle import Cycle
 from qengine.errors import InputError
+
+if TYPE_CHECKING:
+    from qiskit.circuit import QuantumCircuit
 
 Parallel = int | Literal["max"]
 
@@ -113,6 +108,8 @@ def side_by_side(circuits: Sequence[QuantumCircuit], device: Device) -> QuantumC
     The classical bits are those of lane 0, then of lane 1, and so on. Register `c1` of lane 3 is
     named `lane3_c1`. On a device without lanes the one circuit is just moved to its qubits.
     """
+    from qiskit.circuit import Barrier, CircuitInstruction, QuantumCircuit, QuantumRegister
+
     if not device.lanes:
         (circuit,) = circuits
         return on_qubits(circuit, device.qubits or (), device.calibration.size)
@@ -133,6 +130,8 @@ def side_by_side(circuits: Sequence[QuantumCircuit], device: Device) -> QuantumC
 
 def with_quickest_instructions(circuit: QuantumCircuit, device: Device) -> QuantumCircuit:
     """The circuit of lanes as it is sent: with `measure_2` and `reset_2` where the device has them."""
+    from qiskit.circuit import Instruction
+
     quicker = {
         name: Instruction(other, 1, int(name == "measure"), [])
         for name, other in _QUICKER.items()
@@ -146,6 +145,8 @@ def with_quickest_instructions(circuit: QuantumCircuit, device: Device) -> Quant
 
 def _moved(circuit: QuantumCircuit, chip: QuantumCircuit, lane: Layout, prefix: str) -> Steps:
     """The instructions on the lane's qubits and on registers of its own, which are added to the chip."""
+    from qiskit.circuit import CircuitInstruction, ClassicalRegister, IfElseOp
+
     physical = {qubit: chip.qubits[n] for qubit, n in zip(circuit.qubits, lane, strict=True)}
     classical = {}
     for register in circuit.cregs:
@@ -167,6 +168,8 @@ def _moved(circuit: QuantumCircuit, chip: QuantumCircuit, lane: Layout, prefix: 
 
 
 def _body(block: QuantumCircuit, qubits: Sequence[object]) -> QuantumCircuit:
+    from qiskit.circuit import QuantumCircuit
+
     body, physical = QuantumCircuit(list(qubits), name="body"), dict(zip(block.qubits, qubits, strict=True))
     for step in block.data:
         if step.clbits:

@@ -4,10 +4,11 @@ The cycle is transpiled once and then repeated, so every cycle has the same gate
 stays a stage of its own instead of merging with the gates around it.
 """
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import dataclass, replace
-
-from qiskit import QuantumCircuit, QuantumRegister
+from typing import TYPE_CHECKING
 
 from qengine.devices import schedule
 from qengine.devices.calibration import QubitNoise
@@ -19,6 +20,9 @@ from qengine.devices.timing import duration_ns
 from qengine.engines.base import BaseEngine, read_cycle
 from qengine.engines.cycle import Cycle, copy_onto, qubit_numbers
 from qengine.errors import InputError
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,8 @@ class Lowered:
 
 
 def on_qubits(circuit: QuantumCircuit, layout: Layout, size: int) -> QuantumCircuit:
+    from qiskit import QuantumCircuit, QuantumRegister
+
     chip = QuantumCircuit(QuantumRegister(size, "q"), *circuit.cregs)
     physical = {q: chip.qubits[n] for q, n in zip(circuit.qubits, layout, strict=True)}
     moved = (i.replace(qubits=[physical[q] for q in i.qubits]) for i in circuit.data)

@@ -1,19 +1,23 @@
 """The translation of one stage into native gates, done once for the same gates."""
 
+from __future__ import annotations
+
 import math
 import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit.circuit import CircuitInstruction, IfElseOp, QuantumCircuit, Qubit
-from qiskit.synthesis import OneQubitEulerDecomposer
-from qiskit.transpiler import CouplingMap, PassManager, Target, TranspilerError, generate_preset_pass_manager
 
 from qengine.devices.layout import Edges
 from qengine.errors import NotApplicableError
+
+if TYPE_CHECKING:
+    from qiskit.circuit import CircuitInstruction, QuantumCircuit, Qubit
+    from qiskit.transpiler import PassManager
 
 Couplings = tuple[tuple[int, int], ...] | None
 
@@ -59,6 +63,8 @@ def exact_step(step: CircuitInstruction) -> Hashable:
 
 @lru_cache(maxsize=2048)
 def _transpiled(stage: _Stage, two_qubit_gate: str, couplings: Couplings) -> QuantumCircuit:
+    from qiskit.transpiler import TranspilerError
+
     passes = _passes(stage.circuit.num_qubits, two_qubit_gate, couplings)
     try:
         with _TRANSPILING:
@@ -74,6 +80,9 @@ def _transpiled(stage: _Stage, two_qubit_gate: str, couplings: Couplings) -> Qua
 
 @cache
 def _passes(qubits: int, two_qubit_gate: str, couplings: Couplings) -> PassManager:
+    from qiskit.circuit import IfElseOp
+    from qiskit.transpiler import CouplingMap, Target, generate_preset_pass_manager
+
     target = Target.from_configuration(
         ["rz", "sx", "x", two_qubit_gate, "measure", "reset", "delay", "if_else"],
         num_qubits=qubits,
@@ -117,6 +126,8 @@ def _released(held: QuantumCircuit) -> QuantumCircuit:
 
 def add_two_pulses(circuit: QuantumCircuit, qubit: Qubit, matrix: NDArray[np.complex128]) -> None:
     """Any gate on one qubit, even the identity, as two `sx` pulses between three changes of phase."""
+    from qiskit.synthesis import OneQubitEulerDecomposer
+
     theta, phi, lam = OneQubitEulerDecomposer("U").angles(matrix)
     circuit.rz(lam, qubit)
     circuit.sx(qubit)

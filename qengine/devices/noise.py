@@ -7,13 +7,14 @@ All that is random is an instruction named "kraus". Each working qubit that may 
 extra qubit after the ancilla, and its gates and channels act only while that flag is 0.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
-from qiskit.circuit import CircuitInstruction, Gate, IfElseOp, Instruction, QuantumCircuit, Qubit
-from qiskit.circuit.library import UnitaryGate
 
 from qengine.devices import channels, schedule
 from qengine.devices.channels import Kraus, depolarizing, relaxation
@@ -23,6 +24,9 @@ from qengine.devices.pulses import excess_turn
 from qengine.devices.timing import delay_ns
 from qengine.engines.base import BaseEngine, read_cycle
 from qengine.engines.cycle import Cycle, blank_circuit, qubit_numbers
+
+if TYPE_CHECKING:
+    from qiskit.circuit import CircuitInstruction, QuantumCircuit, Qubit
 
 _gate_noise = lru_cache(maxsize=1024)(depolarizing)
 
@@ -60,6 +64,8 @@ class _Sheet:
         self.circuit._append(instruction.replace(qubits=[self.wires[qubit] for qubit in qubits]))
 
     def add_channel(self, operators: Kraus, qubits: Sequence[int], flags: Sequence[int] = ()) -> None:
+        from qiskit.circuit import CircuitInstruction, Instruction
+
         acting: Kraus = [operator.astype(complex) for operator in operators if operator.any()]
         if len(acting) == 1 and np.array_equal(acting[0], np.eye(len(acting[0]))):
             return
@@ -69,6 +75,9 @@ class _Sheet:
         self.add(CircuitInstruction(kraus), [*qubits, *flags])
 
     def add_gate(self, matrix: Kraus, qubits: Sequence[int], flags: Sequence[int]) -> None:
+        from qiskit.circuit import CircuitInstruction
+        from qiskit.circuit.library import UnitaryGate
+
         gate = UnitaryGate(channels.unless_flagged(matrix, len(flags))[0], check_input=False)
         self.add(CircuitInstruction(gate), [*qubits, *flags])
 
@@ -170,6 +179,8 @@ class _NoiseWriter:
     def _write_gate(
         self, sheet: _Sheet, step: CircuitInstruction, qubits: list[int], flags: list[int]
     ) -> None:
+        from qiskit.circuit import Gate, IfElseOp
+
         if step.name == "if_else":
             blocks = [self._noisy_block(block, qubits, flags) for block in step.operation.blocks]
             sheet.add(step.replace(operation=IfElseOp(step.operation.condition, *blocks)), qubits + flags)
@@ -191,6 +202,8 @@ class _NoiseWriter:
             sheet.add_channel(_gate_noise(error, len(qubits)), qubits, flags)
 
     def _noisy_block(self, block: QuantumCircuit, qubits: list[int], flags: list[int]) -> QuantumCircuit:
+        from qiskit.circuit import Qubit
+
         noisy = block.copy_empty_like()
         noisy.add_bits([Qubit() for _ in flags])
         sheet = _Sheet(noisy, dict(zip(qubits + flags, noisy.qubits, strict=True)))
@@ -204,6 +217,8 @@ def _joint_gates(circuit: QuantumCircuit) -> list[set[int]]:
 
     An exchange with a leaked qubit does not happen at all, however the transpiler has cut it up.
     """
+    from qiskit.circuit import Gate
+
     groups = [set(qubit_numbers(circuit, step)) for step in circuit.data]
     open_runs: dict[int, set[int]] = {}
     for place, step in enumerate(circuit.data):

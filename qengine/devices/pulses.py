@@ -3,16 +3,20 @@
 Only `sx`, `x` and two-qubit gates are pulses. An `rz` is a change of phase, which costs nothing.
 """
 
+from __future__ import annotations
+
 import itertools
 from collections import defaultdict
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit.circuit import CircuitInstruction, Gate, QuantumCircuit, Qubit
-from qiskit.quantum_info import Operator
 
 from qengine.devices.native import add_two_pulses, exact_step
 from qengine.errors import NotApplicableError
+
+if TYPE_CHECKING:
+    from qiskit.circuit import CircuitInstruction, QuantumCircuit, Qubit
 
 _ONE_QUBIT = ("rz", "sx", "x")
 
@@ -77,6 +81,9 @@ def excess_turn(
     meant: QuantumCircuit, real: QuantumCircuit
 ) -> tuple[NDArray[np.complex128], list[int]] | None:
     """The gate, and its qubits, after which the stage `meant` does what `real` does. None if they agree."""
+    from qiskit.circuit import Gate, QuantumCircuit
+    from qiskit.quantum_info import Operator
+
     openings: tuple[list[CircuitInstruction], ...] = [], []
     reached: set[Qubit] = set()
     # From the end backwards: the steps that differ, and the earlier ones that lead up to them.

@@ -1,11 +1,16 @@
 """The order of a cycle's instructions on a chip, for a single engine and for a lane."""
 
-from qiskit.circuit import Barrier, CircuitInstruction, Clbit, QuantumCircuit, Qubit
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from qengine.engines.cycle import DRIVE, Cycle, blank_circuit
 from qengine.errors import NotApplicableError
 
-Steps = list[CircuitInstruction]
+if TYPE_CHECKING:
+    from qiskit.circuit import CircuitInstruction, Clbit, QuantumCircuit, Qubit
+
+Steps = list["CircuitInstruction"]
 
 
 def merged(cycle: Cycle) -> Cycle:
@@ -98,6 +103,8 @@ def _acting_on(qubit: Qubit, steps: Steps) -> Steps:
 
 
 def _barrier(qubits: list[Qubit]) -> CircuitInstruction:
+    from qiskit.circuit import Barrier, CircuitInstruction
+
     return CircuitInstruction(Barrier(len(qubits)), qubits)
 
 

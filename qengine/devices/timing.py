@@ -1,12 +1,16 @@
 """How long a circuit takes on a device. Qiskit's own estimate refuses an `if`."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
-from qiskit.circuit import CircuitInstruction, Delay, QuantumCircuit
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from qengine.devices.calibration import Calibration
 from qengine.devices.device import Device
 from qengine.errors import NotApplicableError
+
+if TYPE_CHECKING:
+    from qiskit.circuit import CircuitInstruction, Delay, QuantumCircuit
 
 _NANOSECONDS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0, "ps": 1e-3}
 

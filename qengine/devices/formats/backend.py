@@ -33,7 +33,7 @@ def backend_figures(backend: BackendV2) -> Figures:
 
 def target_figures(target: Target) -> Figures:
     if not target.num_qubits:
-        raise InputError("its target has no qubits")
+        raise InputError("a backend or target with no qubits of its own cannot be a device")
     numbers = range(
         target.num_qubits if target.build_coupling_map() else min(target.num_qubits, _MOST_COUPLED)
     )
