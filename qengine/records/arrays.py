@@ -29,6 +29,8 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 
 
 def as_bits(name: str, values: ArrayLike) -> NDArray[np.uint8]:
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries, but every cycle needs a value; leave those shots out")
     try:
         array = np.asarray(values)
     except ValueError:

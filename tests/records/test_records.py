@@ -50,6 +50,7 @@ def test_the_first_law_holds_on_every_trajectory():
         ([[0, 1], [0]], [[0]], "same number of cycles"),
         ([[1, -1]], [[0, 0]], "got -1"),
         ([[0, 1]], [[0, np.nan]], "lazy must hold only"),
+        (np.ma.masked_equal([[0, 1]], 1), [[0, 0]], "masked"),
         ([["0", "1"]], [[0, 0]], "got '0'"),
     ],
 )

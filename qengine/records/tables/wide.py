@@ -10,11 +10,22 @@ import numpy as np
 from qengine import checks
 from qengine.engines.base import BaseEngine
 from qengine.errors import InputError
-from qengine.records.tables.cells import ONE, ZERO, CellError, Reader, is_comment, plain, read_register, shown
+from qengine.records.tables.cells import (
+    ONE,
+    ZERO,
+    CellError,
+    Reader,
+    is_comment,
+    is_number,
+    plain,
+    read_register,
+    shown,
+)
 from qengine.records.tables.header import Header, Row
 from qengine.records.tables.rows import Columns, check_length
 
 _CYCLES_AT_ONCE = 2**16
+_WEIGHTS = {"count", "counts", "shots", "weight", "probability", "occurrences"}
 _LEFT_TO_RIGHT = (
     "Each cell of outcomes was read with its first cycle on the left. Qiskit prints bits the other way round."
 )
@@ -25,7 +36,12 @@ def read_shots(
 ) -> Iterator[Columns]:
     rows = _rows(header, lines)
     opening = list(islice(rows, max(1, _CYCLES_AT_ONCE // len(header.names))))
-    layout = _Layout(header, readers, [row for _, row in opening], engine)
+    if "shot" not in header.places and (weights := _WEIGHTS.intersection(header.names)):
+        raise InputError(
+            f"line {header.lines}: the column {min(weights)!r} suggests that a row stands for several shots; "
+            "give each shot a row of its own, with its number in a column 'shot'"
+        )
+    layout = _Layout(header, readers, [row for _, row in opening], engine, notes)
     notes += [_LEFT_TO_RIGHT] if "outcome" in header.places else []
     block: dict[str, list[int]] = {}
     for count, (line, row) in enumerate(chain(opening, rows)):
@@ -51,24 +67,45 @@ def _rows(header: Header, lines: Iterable[str]) -> Iterator[tuple[int, Row]]:
             yield number, row
 
 
+def _named_columns(
+    header: Header, sample: list[Row], engine: BaseEngine, notes: list[str]
+) -> dict[str, dict[int, int]]:
+    """What columns such as c1 or cycle_1 hold shows only in their cells."""
+    columns = dict(header.per_cycle)
+    registers, unnamed = columns.pop("register", {}), columns.pop("unnamed", {})
+    if "outcome" in columns:
+        return columns
+    places = registers or unnamed
+    cells = {plain(row[place]) for row in sample for place in places.values() if place < len(row)}
+    numbers = {float(cell.replace(",", ".")) for cell in cells if is_number(cell)}
+    as_bits = registers and cells & {"00", "01", "10", "11"}
+    if "lazy" not in columns and (as_bits or numbers & {2, 3}) and (registers or not engine.lucky_bit):
+        notes += [] if registers else ["The cell of each cycle was read as outcome + 2·lazy."]
+        return columns | {"register": places}
+    if registers and engine.lucky_bit and numbers and min(numbers) >= 0:
+        raise InputError(
+            f"line {header.lines}: c1, c2, … may be measured bits, where 1 is lucky in this engine, or "
+            "outcomes, where 0 is; name outcomes outcome_1, …, or write registers with both bits, such as 01"
+        )
+    return columns | {"outcome": places}
+
+
 class _Layout:
     """Where the cycles of a shot are in its row."""
 
     def __init__(
-        self, header: Header, readers: Mapping[str, Reader], sample: list[Row], engine: BaseEngine
+        self,
+        header: Header,
+        readers: Mapping[str, Reader],
+        sample: list[Row],
+        engine: BaseEngine,
+        notes: list[str],
     ) -> None:
         self.header, self.lucky_bit = header, engine.lucky_bit
         self.readers = {
             name: lru_cache(2**12)(read) for name, read in {**readers, "register": read_register}.items()
         }
-        columns = {} if "outcome" in header.places else dict(header.per_cycle)
-        if (unnamed := columns.pop("unnamed", None)) and "register" not in columns:
-            columns.setdefault("outcome", unnamed)
-        if registers := columns.pop("register", None):
-            cells = {plain(row[place]) for row in sample for place in registers.values() if place < len(row)}
-            both_bits = "lazy" not in columns and cells & {"2", "3", "2.0", "3.0", "00", "01", "10", "11"}
-            if "outcome" not in columns:
-                columns["register" if both_bits else "outcome"] = registers
+        columns = {} if "outcome" in header.places else _named_columns(header, sample, engine, notes)
         self.cycles = sorted(columns.get("outcome") or columns.get("register") or ())
         if self.cycles and self.cycles[-1] > checks.MAX_CYCLES:
             raise InputError(f"line {header.lines}: a shot has at most {checks.MAX_CYCLES:,} cycles")

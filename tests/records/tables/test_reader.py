@@ -168,6 +168,7 @@ REFUSED = [
     (WIDE + "2,1,0,0,0,x,1\n", "line 4: lazy_2 must be"),
     (WIDE + "1,1,0,0,0,0,1\n", "line 4: cycle 1 of shot 1 is repeated from line 3"),
     (WIDE.replace("lazy_2", "note"), "cycle 2 needs a column for outcome and one for lazy"),
+    (WIDE.replace("shot", "count"), "a row stands for several shots"),
     (WIDE.replace("_3", "_4"), "shot 0 is missing cycle 3"),
     (WIDE.replace("lazy_2", "lazy 1"), "more than one column is named 'lazy 1'"),
     ("shot,outcome,lazy\n0,110,101\n1,100,1\n", "line 3: .* leading zeros"),
@@ -257,6 +258,17 @@ def test_cycles_in_one_cell_are_read_from_the_left_and_said_to_be(read):
     with pytest.warns(UserWarning, match="first cycle on the left"):
         records = read("shot,outcomes,lazy\n0,011,101\n1,100,001\n")
     assert (records.outcomes.tolist(), records.lazy.tolist()) == (OUTCOMES, LAZY)
+
+
+def test_two_bits_in_a_cell_are_read_by_the_engine_that_measured_them(read, tmp_path):
+    with pytest.warns(UserWarning, match="outcome . 2·lazy"):
+        assert read("cycle_1,cycle_2,cycle_3\n2,1,3\n1,0,2").lazy.tolist() == LAZY
+    two_qubits, path = qe.TwoQubitEngine(p_jump=0.2), tmp_path / "lab.csv"
+    path.write_text("c1,c2\n01,00")
+    assert qe.import_csv(path, two_qubits).outcomes.tolist() == [[0, 1]]
+    path.write_text("c1,c2\n1,0")
+    with pytest.raises(qe.InputError, match="may be measured bits"):
+        qe.import_csv(path, two_qubits)
 
 
 def test_absent_shots_are_noted(read):
