@@ -38,7 +38,7 @@ def joined_origin(mine: Origin, theirs: Origin, jobs: Mapping[int, int] | None =
 
 
 def _qubits(device: Device | None) -> object:
-    return device and (device.name, device.qubits, getattr(device, "lanes", None))
+    return device and (device.name, device.qubits, device.lanes)
 
 
 class Renumbering:

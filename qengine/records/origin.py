@@ -24,7 +24,7 @@ class Origin:
     def device_of(self, job: int, lane: int) -> Device | None:
         """The qubits of one lane, with their calibration at the time of one job."""
         device = self.calibrations.get(job, self.device)
-        return device.lane(lane) if getattr(device, "lanes", None) else device
+        return device.lane(lane) if device and device.lanes else device
 
     def noting(self, *notes: str) -> "Origin":
         """With these notes too."""
@@ -41,7 +41,7 @@ class Origin:
         return "work" if ideal else "work inferred from the records"
 
     def __str__(self) -> str:
-        lanes = len(getattr(self.device, "lanes", None) or ())
+        lanes = len(self.device.lanes or ()) if self.device else 0
         return self._source() + (f", on {lanes} lane{'s' * (lanes != 1)}" if lanes else "")
 
     def _source(self) -> str:

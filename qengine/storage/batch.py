@@ -44,9 +44,12 @@ class Stretch:
         >>> labels.lanes.tolist(), labels.executions.tolist()
         ([7, 4, 7], [10, 11, 11])
         """
+        jobs = np.full_like(numbers, self.job)
+        if len(self.lanes) == 1:  # the usual case, and the division would slow all statistics
+            return Labels(numbers, np.full_like(numbers, self.lanes[0]), jobs, numbers)
         executions, turns = np.divmod(numbers - self.first_shot, len(self.lanes))
         lanes = np.array(self.lanes, np.int64)[turns]
-        return Labels(numbers, lanes, np.full_like(numbers, self.job), self.first_shot + executions)
+        return Labels(numbers, lanes, jobs, self.first_shot + executions)
 
 
 @dataclass(frozen=True, eq=False)

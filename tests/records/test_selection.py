@@ -1,4 +1,5 @@
 import tracemalloc
+from functools import cache
 
 import numpy as np
 import pytest
@@ -13,8 +14,9 @@ from tests.support import LAZY, symbols
 LANES, JOBS = np.tile([0, 1, 2], 20), np.repeat([1, 2], 30)
 
 
+@cache
 def chip(t1_us):
-    return qe.Device.from_noise(t1_us=t1_us).restricted((0, 1))
+    return qe.load_device("ibm_fez").overridden({"t1_us": t1_us}).with_lanes([(0, 1), (2, 3), (4, 5)])
 
 
 def from_hardware(seed=1, engine=LAZY, t1_us=100):
@@ -93,7 +95,11 @@ def test_the_jobs_of_two_runs_stay_apart_each_with_its_calibration():
     first, second = from_hardware(), from_hardware(2, t1_us=60)
     joined = first + second[:40] + second[40:]
     assert joined.jobs.tolist() == [*JOBS, *JOBS + 2] and len(set(executions(joined))) == 40
-    assert [joined.origin.device_of(job, 0) for job in range(1, 5)] == list(map(chip, [100, 50, 60, 30]))
+    third_lanes = [joined.origin.device_of(job, 2).calibration.qubits for job in range(1, 5)]
+    assert [(list(qubits), qubits[4].t1_us) for qubits in third_lanes] == [
+        ([4, 5], t) for t in (100, 50, 60, 30)
+    ]
+    assert str(joined.origin) == "returned by IBM Quantum for ibm_fez, on 3 lanes"
     assert joined.control.shots == 120
 
 
