@@ -15,7 +15,7 @@ _STAGES = {
 def sentences(engine: BaseEngine, *, with_numbers: bool) -> str:
     measured = "a qubit" if engine.qubits == 1 else f"one of its {engine.qubits} qubits"
     first = (
-        f"This engine measures {measured} in every cycle, and turns the energy that this brings in into work."
+        f"This engine measures {measured} in every cycle, and draws work from the energy that this puts in."
     )
     if not engine.run_and_tumble:
         return (
@@ -23,8 +23,8 @@ def sentences(engine: BaseEngine, *, with_numbers: bool) -> str:
         )
     share = f" ({100 * engine.p_lazy:.4g}% of them)" if with_numbers else ""
     return (
-        f"{first} It corrects an unlucky outcome, except in lazy cycles{share}, which risk losing a quantum "
-        "of work but store nothing that must be erased."
+        f"{first} It corrects an unlucky outcome, except in lazy cycles{share}, which risk losing work "
+        "but store nothing to erase."
     )
 
 

@@ -110,6 +110,8 @@ def _tail(
     floor = float(np.min(shares, where=shares > 0, initial=0.1 / shots if shots else _FLOOR))
     indices = np.flatnonzero((shares > 0) | np.any([curve > floor for curve in predicted], axis=0))
     if len(indices) > 1:
+        lowest = np.r_[shares[indices], *(curve[indices] for curve in predicted)]
+        floor = max(floor, lowest[lowest > 0].min() / 2)
         chart.ylog, chart.ylim = True, (floor / 2, 1.5)
     else:
         chart.xlog = False

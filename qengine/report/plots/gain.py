@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qengine import checks, theory
-from qengine.analysis.reference import Reference, Theory, reference_for
+from qengine.analysis.reference import Reference, Theory
 from qengine.devices.config import DeviceLike
 from qengine.errors import InputError
+from qengine.model.energetics import at_laziness
 from qengine.model.instrument import Array
 from qengine.report.charts.axes import draw
 from qengine.report.charts.chart import Chart
@@ -62,7 +64,8 @@ def power_chart(subject: Shown, ratio: float | Iterable[float]) -> Chart:
     for (index, value), (stored, cost) in itertools.product(enumerate(ratios), COSTS.items()):
         own = {"color": PALETTE[index % len(PALETTE)]} if several else {}
         for order, (name, look, device, grid, net) in enumerate(curves):
-            label = f"{name}{', true work' if device else ''}: {cost}" * (index == 0)
+            true = f", {engine.counted_energy.label('true work')}" if device else ""
+            label = f"{name}{true}: {cost}" * (index == 0)
             if several and not stored and not order:
                 label = f"gap of {value:g} kT, {label}".removesuffix(", ")
             chart.line(
@@ -88,13 +91,10 @@ def _ratios(ratio: float | Iterable[float]) -> list[float]:
 def _net_work(reference: Reference, ratios: list[float]) -> tuple[Array, Array]:
     """Values of the laziness, and the net work at [ratio, cost, laziness]."""
     grid = np.linspace(0, 1, 101) if isinstance(reference, Theory) else _COARSE
-    net = np.empty((len(ratios), len(COSTS), len(grid)))
-    for place, p_lazy in enumerate(grid):
-        there = reference_for(reference.engine.replace(p_lazy=p_lazy), 1, reference.device)
-        for (index, ratio), stored in itertools.product(enumerate(ratios), COSTS):
-            net[index, int(stored), place] = (
-                theory.net_work(there.engine, ratio, stored_only=stored)
-                if isinstance(there, Theory)
-                else there.net_work(ratio, stored_only=stored)
-            )
-    return grid, net
+    if isinstance(reference, Theory):
+        gains = [partial(theory.net_work, reference.engine.replace(p_lazy=p_lazy)) for p_lazy in grid]
+    else:
+        gains = [partial(at_laziness(reference, p_lazy).net_work) for p_lazy in grid]
+    return grid, np.array(
+        [[[gain(r, stored_only=stored) for gain in gains] for stored in COSTS] for r in ratios]
+    )
