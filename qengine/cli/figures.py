@@ -6,6 +6,8 @@ from dataclasses import asdict
 import qengine as qe
 from qengine.cli import options
 from qengine.cli.output import print_json, tell
+from qengine.errors import InputError
+from qengine.files import as_path
 from qengine.report.figures.catalogue import FIGURES
 from qengine.tables import text_table
 
@@ -18,6 +20,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--only", type=_names, nargs="+", action="extend", metavar="NAME", help="draw only these figures"
+    )
+    parser.add_argument(
+        "--from",
+        dest="run",
+        metavar="RUN",
+        help="draw the plots of the report of this run folder, and not the paper's figures",
     )
     options.add_kind(parser)
     options.add_parameters(parser)
@@ -38,10 +46,43 @@ def _names(text: str) -> list[str]:
 
 
 def main(args: argparse.Namespace) -> None:
+    only = args.only and [name for names in args.only for name in names]
+    (_of_paper if args.run is None else _of_run)(args, only)
+
+
+def _of_run(args: argparse.Namespace, only: list[str] | None) -> None:
+    from qengine.devices.config import optional_device
+    from qengine.report.contents.run import run_page
+    from qengine.report.figures.of_run import write_run_plots
+    from qengine.report.page import verdicts_on
+    from qengine.report.subject import Subject
+    from qengine.storage.folder import Folder
+
+    for name in ("shots", "seed", "gap_ratio", "parameter"):
+        if getattr(args, name) not in (None, []):
+            raise InputError(
+                f"--{name.replace('_', '-')} does not apply with --from, which simulates nothing"
+            )
+    stored, out = Folder.open(args.run), as_path("out", args.out)
+    if (kind := stored.settings.experiment) in ("probe", "sweep"):
+        raise InputError(
+            f"--from takes a run, and {args.run} is a {kind}, whose plots are in its folder already"
+        )
+    device = args.device if args.qubits is None else optional_device(args.device, args.qubits)
+    subject = Subject.of(qe.load(args.run), device, stored.analysis.get("threshold"))
+    written = write_run_plots(
+        run_page(subject, verdicts_on(subject, stored.analysis.get("ratio"))), out, only
+    )
+    if args.json:
+        print_json({"out": out, "figures": written})
+    else:
+        print(*written, f"The PDF and PNG files and the captions are in {out}", sep="\n")
+
+
+def _of_paper(args: argparse.Namespace, only: list[str] | None) -> None:
     from qengine.devices.config import optional_device
     from qengine.report.figures.draw import draw_figures
 
-    only = args.only and [name for names in args.only for name in names]
     drawn = draw_figures(
         args.out,
         qe.run,

@@ -12,9 +12,7 @@ from qengine.tables import run_size
 
 # Its picture opens the page when no check fails.
 _OVERALL = "work distribution"
-_CAPTION = (
-    "Bars are one standard error, σ. Below, residuals from a model that holds lie on or near the grey band."
-)
+_CAPTION = "About 19 in 20 residuals from a model that holds lie within 2σ."
 
 
 def run_page(subject: Subject, verdicts: list[Verdict]) -> Page:

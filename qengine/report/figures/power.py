@@ -58,7 +58,7 @@ def optimal_laziness(request: Request) -> Sheet:
 
 def maps(request: Request) -> Sheet:
     sheet = Sheet(request, PAGE, 9.0)
-    powers = {ratio: _steady_power(sheet, ratio) for ratio in _MAPPED_RATIOS}
+    powers = _steady_powers(sheet)
     curves = {ratio: _optimum(sheet, ratio) for ratio in _MAPPED_RATIOS}
     on_device = _device_optima(sheet)
     *rows, last = sheet.figure.subplots(len(powers) + 1, 2, sharex=True, sharey=True)
@@ -137,24 +137,30 @@ def _device_optima(sheet: Sheet) -> dict[float, Array]:
     return optima
 
 
-def _steady_power(sheet: Sheet, ratio: float) -> Array:
-    """At [cost, laziness, angle]."""
+def _steady_powers(sheet: Sheet) -> dict[float, Array]:
+    """By ratio, at [cost, laziness, angle]."""
     grid = [[sheet.request.engine(theta=a, p_lazy=p) for a in _MAP_ANGLES] for p in _MAP_LAZINESS]
-    power = np.array(
+    # The power is linear in the ratio, so two ratios give all.
+    one, two = np.array(
         [
-            [[theory.steady_power(e, ratio, stored_only=stored) for e in row] for row in grid]
-            for stored in _COSTS
+            [
+                [[theory.steady_power(e, ratio, stored_only=stored) for e in row] for row in grid]
+                for stored in _COSTS
+            ]
+            for ratio in (1, 2)
         ]
     )
-    sheet.record(
-        "steady_power",
-        ratio=ratio,
-        theta=_MAP_ANGLES,
-        p_lazy=_MAP_LAZINESS[:, None],
-        exact=power[0],
-        exact_stored=power[1],
-    )
-    return power
+    powers = {ratio: one + (ratio - 1) * (two - one) for ratio in _MAPPED_RATIOS}
+    for ratio, (bound, stored) in powers.items():
+        sheet.record(
+            "steady_power",
+            ratio=ratio,
+            theta=_MAP_ANGLES,
+            p_lazy=_MAP_LAZINESS[:, None],
+            exact=bound,
+            exact_stored=stored,
+        )
+    return powers
 
 
 def _map(ax: Axes, power: Array, best: Array, levels: Array) -> ContourSet:

@@ -24,8 +24,8 @@ def blocks(subject: Subject, verdicts: list[Verdict]) -> Iterator[Block]:
         )
     yield Plot(
         "Work distribution",
-        "The work of each shot after its last cycle. Below, about 19 in 20 residuals from a model that holds "
-        "lie on the grey band.",
+        "The work of each shot after its last cycle. About 19 in 20 residuals from a model that holds lie "
+        "within 2σ.",
         distributions.distribution_chart(subject),
         shows=("work distribution",),
     )

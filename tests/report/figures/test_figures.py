@@ -33,7 +33,7 @@ def request_for(name, kind="measure-first", seed=1):
 
 
 @functools.cache
-def sheet_of(name, kind="measure-first"):
+def sheet_of(name, kind):
     return draw_sheet(request_for(name, kind))
 
 
@@ -100,7 +100,7 @@ def test_the_cost_of_what_is_stored_stands_beside_the_papers():
 
 
 def test_the_shading_ends_where_the_critical_ratio_parts_nothing():
-    regions = sheet_of("optimal-laziness").figure.axes[0].collections[:2]
+    regions = sheet_of("optimal-laziness", "measure-first").figure.axes[0].collections[:2]
     assert [region.get_paths()[0].vertices[:, 0].max() for region in regions] == pytest.approx([1.56, 1.56])
 
 
@@ -224,7 +224,7 @@ def test_command_on_aer(tmp_path, capsys):
 
 
 def test_the_caption_names_the_source_and_stays_out_of_the_figure():
-    sheet = sheet_of("alpha")
+    sheet = sheet_of("alpha", "measure-first")
     assert "Exact theory" in sheet.text and not sheet.figure.texts
 
 
@@ -284,6 +284,14 @@ def test_own_files_are_replaced_until_they_are_edited(tmp_path, monkeypatch):
     with pytest.raises(qe.InputError, match=r"a\.csv"):
         FigureFolder(tmp_path).write("a", {}, {"a.pdf": b"4", "a.csv": b"4"})
     assert [(tmp_path / name).read_text() for name in ("a.pdf", "a.csv")] == ["3", "edited"]
+
+
+def test_the_plots_of_a_stored_run_become_files(qengine, tmp_path):
+    qe.run(qe.Engine(p_jump=0.2, p_lazy=0.7), 5, 100, seed=1, backend="fast", out=tmp_path / "run")
+    (about,) = qengine("figures --from run --only mean-work --json").json["figures"].values()
+    assert about["files"] == ["run-mean-work.pdf", "run-mean-work.png", "run-mean-work.txt"]
+    assert "100 shots × 5 cycles, simulated" in (tmp_path / "figures" / about["files"][2]).read_text("utf-8")
+    assert "--shots does not apply" in qengine("figures --from run --shots 5").err
 
 
 def test_a_repeat_clears_what_a_killed_call_left(tmp_path):
