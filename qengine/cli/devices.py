@@ -2,6 +2,7 @@
 
 import argparse
 import statistics
+import textwrap
 from collections.abc import Iterable
 
 from qengine.cli import options
@@ -93,7 +94,12 @@ def _show(chip: Device, args: argparse.Namespace) -> None:
         + " (an estimate: IBM gives no figure)" * estimated,
         "cycle time": f"{max(lane.cycle_ns for lane in lanes) / 1000:,.2f} µs",
     }
-    print(f"{chip.name}\n{text_table([[key, fact] for key, fact in facts.items() if fact])}\n")
+    lines = [
+        ["" if place else key, line]
+        for key, fact in facts.items()
+        for place, line in enumerate(textwrap.wrap(fact or "", 85))
+    ]
+    print(f"{chip.name}\n{text_table(lines)}\n")
     rows = []
     for number, (lane, error) in enumerate(zip(lanes, errors, strict=True)):
         for role, (physical, qubit) in enumerate(zip(lane.layout, lane.qubits, strict=True)):

@@ -53,7 +53,7 @@ class Device:
     fitted_to: str = ""
 
     def __post_init__(self) -> None:
-        for key in ("name", "description", "source"):
+        for key in ("name", "description", "source", "fitted_to"):
             vars(self)[key] = _NO_TEXT.sub(_escaped, getattr(self, key))
 
     @classmethod

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
@@ -23,6 +24,18 @@ Couplings = tuple[tuple[int, int], ...] | None
 
 # The passes are kept, and hold state while they run.
 _TRANSPILING = threading.Lock()
+
+
+def _after_fork() -> None:
+    """A forked child has none of the transpiler's threads, and would wait for them for ever."""
+    os.environ["QISKIT_IN_PARALLEL"] = "TRUE"  # how Qiskit tells its own workers to use no threads
+    _TRANSPILING.release()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_TRANSPILING.acquire, after_in_parent=_TRANSPILING.release, after_in_child=_after_fork
+    )
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ def backend_figures(backend: BackendV2) -> Figures:
     if properties is not None:
         # A target does not tell the two readout errors apart, nor when it was calibrated.
         more = property_figures(properties.to_dict())
-        figures.qubits |= {qubit: more.qubits.get(qubit, {}) for qubit in figures.qubits}
+        figures.qubits = {qubit: own | more.qubits.get(qubit, {}) for qubit, own in figures.qubits.items()}
         figures.out_of_order, figures.date = more.out_of_order, more.date
     configuration = backend.configuration() if hasattr(backend, "configuration") else None
     if delay := getattr(configuration, "default_rep_delay", None):

@@ -76,7 +76,8 @@ class Figures:
             and not lacking("measure", "error"),
             "no length of a measurement is given, so it takes no time": lacking("measure", "nanoseconds"),
             "no length of a reset is given, so it takes no time": lacking("reset", "nanoseconds"),
-            "a reset is taken to fail as often as a readout": lacking("reset", "error"),
+            "a reset is taken to fail as often as a readout": lacking("reset", "error")
+            and not lacking("measure", "error"),
             "no error of one-qubit gates is given, so none is assumed": lacking(single, "error"),
             f"sx and x are given the error of '{single}'": single != "sx",
             f"cz is given the error of '{gate}'": gate not in TWO_QUBIT_GATES,

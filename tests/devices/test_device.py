@@ -1,0 +1,134 @@
+import json
+import subprocess
+import sys
+import warnings
+from dataclasses import replace
+
+import pytest
+
+import qengine as qe
+from qengine.devices.lanes import choose_lanes
+from qengine.devices.lowering import control_device, lower
+from qengine.engines.base import read_cycle
+from tests.support import EXAGGERATED, LAZY, ROOT
+
+KINGSTON = qe.load_device("ibm_kingston")
+RELEASED = json.loads((ROOT / "tests/release/format1/run-on-a-device/run.json").read_text("utf-8"))[
+    "settings"
+]["device"]
+
+
+def with_one_qubit_changed(device, **figures):
+    number = device.qubits[0]
+    qubits = device.calibration.qubits | {number: replace(device.calibration.qubits[number], **figures)}
+    return replace(device, calibration=replace(device.calibration, qubits=qubits))
+
+
+def test_a_device_that_uses_nothing_new_is_stored_as_it_was_released():
+    assert json.dumps(KINGSTON.restricted((21, 109)).to_dict()) == json.dumps(RELEASED)
+
+
+def test_the_ancilla_is_chosen_with_its_reset_in_mind():
+    assert lower(read_cycle(LAZY), KINGSTON).layout == (21, 148)
+
+
+def test_devices_are_the_same_unless_their_records_could_differ():
+    stored = qe.Device.from_dict(RELEASED)
+    assert KINGSTON.same_as(stored)
+    assert stored.same_as(replace(KINGSTON, name="mine", description="edited").overridden({"gate_ns": 40}))
+    assert stored.same_as(KINGSTON.overridden({"feedforward_ns": 600}))
+    for other in (
+        KINGSTON.pinned([21, 148]),
+        KINGSTON.overridden({"feedforward_ns": 601}),
+        KINGSTON.overridden({"ancilla_p0_given_1": 0}),
+        with_one_qubit_changed(stored, leakage=1e-4),
+        control_device(LAZY, 1, stored),
+        qe.load_device("ibm_fez"),
+        EXAGGERATED,
+    ):
+        assert not stored.same_as(other)
+        assert not other.same_as(stored)
+    for whole in (KINGSTON, EXAGGERATED):
+        lanes = choose_lanes(read_cycle(LAZY), whole, 4)
+        assert whole.placed_like(lanes) == lanes
+        assert not lanes.same_as(choose_lanes(read_cycle(LAZY), whole, 3))
+
+
+def test_any_device_can_be_saved_as_a_file(tmp_path):
+    lanes = choose_lanes(read_cycle(LAZY), KINGSTON, 3)
+    odd = replace(qe.Device.from_noise('a "b" \\ é\n😀', excitation=1e-7), fitted_to="run\x07\x7f")
+    for device in (odd, KINGSTON, lanes, lanes.lane(1), control_device(LAZY, 1, lanes)):
+        (tmp_path / "saved.toml").write_text(device.to_toml(), "utf-8")
+        assert qe.load_device(tmp_path / "saved.toml") == device
+    uneven = with_one_qubit_changed(choose_lanes(read_cycle(LAZY), EXAGGERATED, 4), p0_given_1=0.3)
+    (tmp_path / "saved.toml").write_text(uneven.to_toml(), "utf-8")
+    assert qe.load_device(tmp_path / "saved.toml").behaviour() == uneven.behaviour()
+
+
+@pytest.mark.parametrize(
+    ("noise", "said"),
+    [
+        ({"t1_us": 1}, "t1_us does nothing"),
+        ({"t1_us": 100, "t2_us": 50, "measure_ns": 900}, "t2_us does nothing"),
+        ({"t1_us": 0.0002, "measure_ns": 900}, "for 0.0002 s, write 200"),
+        ({"t1_us": 100, "measure_ns": 1.5}, "for 1.5 µs, write 1500"),
+        ({"measure_ns": 900}, "nothing decays during measure_ns"),
+        ({"leakage_return": 0.1}, "leakage_return does nothing"),
+        ({"leakage": 0.1}, "stays leaked"),
+    ],
+)
+def test_a_setting_that_does_nothing_gets_one_note(tmp_path, noise, said):
+    with pytest.warns(UserWarning, match=said) as given:
+        device = qe.Device.from_noise(**noise)
+    assert len(given) == len(device.notes) == 1
+    (tmp_path / "chip.toml").write_text(device.to_toml(), "utf-8")
+    with pytest.warns(UserWarning, match=f"chip.toml: .*{said}"):
+        qe.load_device(tmp_path / "chip.toml")
+    with warnings.catch_warnings(action="error"):
+        qe.predict(LAZY, 2, qe.Device.from_dict(device.to_dict()))
+
+
+@pytest.mark.parametrize("kind", [qe.Engine, qe.ExtractFirstEngine, qe.TwoQubitEngine])
+@pytest.mark.filterwarnings("ignore:t2_us")
+def test_the_note_on_t2_is_true(kind):
+    engine = kind(p_jump=0.2, p_lazy=0.7)
+    long, short = (qe.predict(engine, 5, EXAGGERATED.overridden({"t2_us": t2})) for t2 in (30, 0.1))
+    assert short.mean_work == pytest.approx(long.mean_work, abs=1e-12)
+
+
+def test_a_key_that_people_expect_points_to_ours():
+    with pytest.raises(qe.InputError, match="'p0_given_1' and 'p1_given_0'"):
+        qe.Device.from_noise(readout_error=0.01)
+
+
+@pytest.mark.parametrize("key", ["t1_us", "t2_us"])
+def test_an_extreme_time_is_refused(key):
+    with pytest.raises(qe.InputError, match=f"{key} must be"):
+        KINGSTON.overridden({key: 5e-324})
+
+
+def test_control_characters_in_a_name_stay_text():
+    assert qe.Device.from_noise("a\x1b[2Jb\udc80\n").name == r"a\x1b[2Jb\udc80 "
+
+
+def test_the_command_shows_a_device_and_its_qubits(qengine):
+    shown = qengine("devices ibm_kingston")
+    assert "148" in shown.out
+    assert "600 ns (an estimate" in shown.out
+    lanes = qengine("devices ibm_torino --engine two-qubit --parallel 3 --json").json
+    assert ([len(lane["qubits"]) for lane in lanes["lanes"]], lanes["retired"]) == ([3, 3, 3], True)
+    assert "at most 75" in qengine("devices ibm_kingston --parallel 99").err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_a_forked_pool_works_after_a_run_on_a_device():
+    script = """
+import multiprocessing, qengine as qe
+def work(p_jump):
+    return qe.predict(qe.Engine(p_jump=p_jump), 2, "ibm_fez").cycles
+work(0.2)
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.map_async(work, [0.3]).get(60))
+"""
+    ended = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    assert ended.stdout == "[2]\n", ended.stderr
