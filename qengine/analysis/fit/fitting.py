@@ -1,5 +1,161 @@
-"""`qe.fit`."""
+"""Maximum-likelihood parameters of the engine and the chip, from records and their control."""
 
-from qengine.analysis.fit.result import fit
+from __future__ import annotations
 
-__all__ = ["fit"]
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qengine.analysis.estimate import Estimate
+from qengine.analysis.fit import notes
+from qengine.analysis.fit.device import calibrated_ancilla_error, fitted_device
+from qengine.analysis.fit.finding import Finding, examine, pooled
+from qengine.analysis.fit.likelihood import Likelihood
+from qengine.analysis.fit.model import Model
+from qengine.analysis.fit.parameters import EFFECTS, EXCITATION, HIGHEST, PARAMETERS
+from qengine.analysis.fit.result import Fit
+from qengine.analysis.fit.search import WIDEST_FIXED
+from qengine.analysis.fit.shots import Labelled, check_control, in_periods
+from qengine.analysis.fit.values import Effect, Span
+from qengine.devices.device import Device
+from qengine.engines.base import BaseEngine, read_cycle, rotation_angle
+from qengine.records.records import Records, check_records, in_pieces
+
+#: Of a larger run, the first shots up to this many cycles are fitted.
+MAX_FITTED_CYCLES = 10**8
+#: The interval of p_lazy allows the ancilla at least this chance of a wrong readout or reset.
+ANCILLA_ERROR = 0.05
+# Below this the engine's own work quantum is no unit to count in.
+_SMALLEST_QUANTUM = 1e-3
+
+
+def fit(records: Records, control: Records | None = None) -> Fit:
+    """Fit the angle, the readout errors, the decay, the leakage and, with a control, the excitation.
+
+    `control` is a run of `engine.replace(theta=0)` on the same qubits, by default `records.control`. The
+    fit uses the gates of `records.engine`, but not its `p_jump` and `p_lazy`.
+
+    >>> import qengine as qe
+    >>> engine, chip = qe.Engine(p_jump=0.2, p_lazy=0.7), qe.Device.from_noise(excitation=0.01)
+    >>> records = qe.run(engine, shots=8000, seed=1, backend="fast", device=chip)
+    >>> idle = qe.run(engine.replace(theta=0), shots=2000, seed=2, backend="fast", device=chip)
+    >>> fitted = qe.fit(records, control=idle)
+    >>> round(fitted.p_jump.value, 2), round(fitted.excitation.value, 2), fitted.consistent
+    (0.2, 0.01, True)
+    """
+    engine = check_records(records).engine
+    read_cycle(engine, records.cycles)  # refuses a circuit whose cycles differ
+    control = records.control if control is None else control
+    used = _first_shots(records)
+    runs = [Labelled.of(used)]
+    if control is not None:
+        check_control(records, control)
+        runs.append(Labelled.of(_first_shots(control)).beside(runs[0]))
+    model = Model(engine, records.cycles, controlled=control is not None)
+    # Without a control the angle is not known apart from the flips, so the work is counted in steps.
+    quantum = engine.work_quantum if model.controlled and engine.work_quantum > _SMALLEST_QUANTUM else None
+
+    numbers = np.unique(runs[0].lanes).tolist()
+    in_lanes = len(numbers) > 1 or bool(records.origin.device and records.origin.device.broadcast_bits)
+    whole = examine(Likelihood(model, in_periods(runs)), quantum, in_lanes=in_lanes, shared=len(numbers) > 1)
+    findings, remarks = dict.fromkeys(numbers, whole), []
+    by_lane = {n: [run.only(run.lanes == n) for run in runs] for n in numbers if len(numbers) > 1}
+    if by_lane:
+        findings = {
+            n: examine(Likelihood(model, in_periods(own)), quantum, in_lanes=True)
+            for n, own in by_lane.items()
+        }
+        whole, differ = pooled(whole, list(findings.values()), [len(own[0].rows) for own in by_lane.values()])
+        remarks.append(notes.on_lanes(findings, differ=differ))
+    if control is not None and not np.isin(runs[1].jobs, runs[0].jobs).all():
+        remarks.append("The control ran in other jobs than the records. If the chip changed, it misleads.")
+    remarks += records.origin.notes
+    if used.shots < records.shots:
+        remarks.append(f"Only the first {used.shots:,} of the {records.shots:,} shots were fitted.")
+
+    device = fitted_device(records, findings, whole)
+    lanes = {n: _result(records, own, findings[n], quantum, device.lane(n)) for n, own in by_lane.items()}
+    found = _result(records, runs, whole, quantum, device)
+    return replace(found, lanes=lanes, notes=(*found.notes, *remarks))
+
+
+def _first_shots(records: Records) -> Records:
+    return records[: max(MAX_FITTED_CYCLES // records.cycles, 1)]
+
+
+def _result(
+    records: Records, runs: Sequence[Labelled], finding: Finding, quantum: float | None, device: Device
+) -> Fit:
+    engine, spans = records.engine, dict(finding.spans)
+    for name, top in zip(PARAMETERS[:6], HIGHEST, strict=False):  # one that makes no difference is not fixed
+        spans.setdefault(name, Span(0.0, 0.0, top, fixed=False))
+    misread = [spans[name].value if spans[name].fixed else 0.0 for name in ("p0_given_1", "p1_given_0")]
+    calibrated = calibrated_ancilla_error(records.origin, np.unique(runs[0].lanes).tolist())
+    ancilla_error = min(max(ANCILLA_ERROR, 2 * calibrated, 2 * max(misread)), 0.5)
+    recorded = spans.pop("recorded_lazy")
+    spans["p_lazy"] = _own_laziness(recorded, *misread, ancilla_error)
+
+    ideal = dict.fromkeys(PARAMETERS, 0.0) | {"p_jump": engine.p_jump, "recorded_lazy": engine.p_lazy}
+    departs = {name for name, span in finding.spans.items() if name in ideal and span.rules_out(ideal[name])}
+    effects = {
+        name: Effect(any(PARAMETERS[place] in departs for place in places), cost.published())
+        for name, places in EFFECTS.items()
+        if (cost := spans.pop(f"cost of {name}", None))
+    }
+    controlled = len(runs) > 1
+    p_jump = spans["p_jump"]
+    unit = quantum or (engine.replace(p_jump=p_jump.value).work_quantum if p_jump.fixed else math.nan)
+    told = {name: span for name, span in spans.items() if controlled or name != PARAMETERS[EXCITATION]}
+    remarks = (
+        *notes.warnings(finding, told),
+        *notes.assumptions(engine, controlled=controlled, quantum=unit, ancilla_error=ancilla_error),
+    )
+    spans["over_rotation"] = _over_rotation(p_jump, engine)
+    spans["unexplained"] = finding.goodness.unexplained
+    values = dict.fromkeys(("partner_decay", "two_qubit_gate_error", "missing_work"))
+    inferred_work, recorded_lazy = _recorded(
+        Records(engine, records.cycles, [runs[0].batch()], records.origin)
+    )
+    return Fit(
+        **values | {name: span.published() for name, span in spans.items()},  # type: ignore[arg-type]
+        work_quantum=unit,
+        inferred_work=inferred_work,
+        recorded_lazy=recorded_lazy,
+        effects=effects,
+        p_value=finding.goodness.p_value,
+        log_likelihood=finding.height,
+        shots=len(runs[0].rows),
+        cycles=records.cycles,
+        control_shots=len(runs[1].rows) if controlled else 0,
+        source=str(records.origin),
+        notes=remarks,
+        engine=engine,
+        device=device,
+    )
+
+
+def _own_laziness(recorded: Span, p0_given_1: float, p1_given_0: float, error: float) -> Span:
+    """The recorded share is p_lazy·(1 − a) + (1 − p_lazy)·b, for unknown errors a and b."""
+    value = (recorded.value - p1_given_0) / max(1 - p0_given_1 - p1_given_0, 1e-9)
+    span = Span(value, (recorded.low - error) / (1 - error), recorded.high / (1 - error)).within(0.0, 1.0)
+    return replace(span, fixed=recorded.fixed and span.high - span.low <= 2 * WIDEST_FIXED)
+
+
+def _over_rotation(p_jump: Span, engine: BaseEngine) -> Span:
+    if not engine.theta:
+        return Span(0.0, -1.0, math.inf, fixed=False)
+    return p_jump.mapped(lambda chance: rotation_angle(chance) / engine.theta - 1)
+
+
+def _recorded(records: Records) -> tuple[Estimate, Estimate]:
+    """The mean work of a shot, and the share of lazy cycles."""
+    sums, squares = np.zeros(2), np.zeros(2)
+    for piece in in_pieces(records):
+        by_shot = np.array([piece.work()[:, -1], piece.lazy.mean(axis=1)])
+        sums, squares = sums + by_shot.sum(axis=1), squares + (by_shot**2).sum(axis=1)
+    means = sums / records.shots
+    spread = np.sqrt(np.maximum(squares / records.shots - means**2, 0.0) / (records.shots - 1 or math.nan))
+    both = Estimate(means, spread)
+    return both[0], both[1]

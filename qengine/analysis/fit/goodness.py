@@ -5,12 +5,17 @@ less those chances, add up to a martingale, whose sums over different contexts a
 they make a χ² statistic, though successive cycles are far from independent.
 """
 
+from __future__ import annotations
+
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtrc
+from scipy.special import chdtrc, chndtrinc, ndtri
 
+from qengine.analysis.fit.likelihood import Likelihood
+from qengine.analysis.fit.values import Span
 from qengine.engines.symbols import SYMBOLS
 from qengine.kernels import kernel
 from qengine.model.instrument import START, Array
@@ -23,25 +28,77 @@ _FEWEST_EXPECTED, _FAR_TOO_OFTEN = 10, 40
 _TESTS = {"memory": (0, 1), "drift within shots": (0, 2), "drift across shots": (1, 2)}
 
 
-def goodness(packed: Packed, cycles: int, start: Array, maps: Array, *, fitted: int) -> dict[str, float]:
-    """The p-value of each test that there are records enough for. `fitted` counts free parameters."""
-    contexts = (_SEGMENTS, _SEGMENTS, START + 1, START + 1)
-    seen, products = np.zeros((*contexts, SYMBOLS)), np.zeros((*contexts, SYMBOLS, SYMBOLS))
-    arrays = map(np.ascontiguousarray, (packed, start, maps))
-    _tally(np.arange(cycles) * _SEGMENTS // cycles, *arrays, seen, products)
-    found = {}
-    for name, axes in _TESTS.items():
-        statistic, freedom = _chi_squared(seen.sum(axis=axes), products.sum(axis=axes))
+@dataclass(frozen=True)
+class Goodness:
+    """The tests of some cycles. Those of independent shots add up."""
+
+    #: [test]: χ² and its degrees of freedom.
+    sums: Array
+    cycles: int
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, cases: Array, *, fitted: int) -> Goodness:
+        """Of the run and its control together. `fitted` counts the parameters that they fixed.
+
+        `cases` are the parameters after an attentive cycle, after a lazy one, and in the first.
+        """
+        sums = np.zeros((len(_TESTS), 2))
+        for shots, *instruments in zip(
+            likelihood.runs, *map(likelihood.model.instruments, cases), strict=True
+        ):
+            contexts = (_SEGMENTS, _SEGMENTS, START + 1, START + 1)
+            seen, products = np.zeros((*contexts, SYMBOLS)), np.zeros((*contexts, SYMBOLS, SYMBOLS))
+            start, maps = np.array(instruments[-1][0][0]), np.array([maps[0] for _, maps in instruments])
+            segments = np.arange(shots.cycles) * _SEGMENTS // shots.cycles
+            _tally(segments, shots.rows, start, maps, (0,) * len(start), seen, products)
+            sums += [_chi_squared(seen.sum(axis=axes), products.sum(axis=axes)) for axes in _TESTS.values()]
         # Only the contexts of the first test hold nearly all that the fit has used.
-        freedom -= fitted if name == "memory" else 0
-        if freedom > 0:
-            found[name] = float(chdtrc(freedom, statistic))
-    return found
+        sums[0, 1] -= fitted
+        return cls(sums * (sums[:, 1:] > 0), likelihood.cycles)
+
+    def __add__(self, other: Goodness) -> Goodness:
+        return Goodness(self.sums + other.sums, self.cycles + other.cycles)
+
+    @property
+    def p_values(self) -> dict[str, float]:
+        """Of each test that there are records enough for."""
+        tests = zip(_TESTS, self.sums, strict=True)
+        return {name: float(chdtrc(freedom, statistic)) for name, (statistic, freedom) in tests if freedom}
+
+    @property
+    def p_value(self) -> float:
+        """One for all the tests, by Bonferroni's bound."""
+        return min(1.0, len(found) * min(found.values())) if (found := self.p_values) else math.nan
+
+    @property
+    def clearest(self) -> str:
+        """The test with the most χ² beyond chance, in its own standard deviations."""
+        statistic, freedom = self.sums.T
+        excess = np.where(freedom > 0, (statistic - freedom) / np.sqrt(np.maximum(freedom, 1)), -np.inf)
+        return list(_TESTS)[excess.argmax()]
+
+    @property
+    def unexplained(self) -> Span:
+        """How far off the chances are that the model gives for a cycle, by the clearest test.
+
+        The excess of χ² per cycle does not grow with the run. Half its root is the most that the total
+        variation distance between the forecast and the truth can be, on average over the contexts.
+        """
+        statistic, freedom = self.sums[list(_TESTS).index(self.clearest)]
+        if not freedom:
+            return Span(math.nan, 0.0, 1.0, fixed=False)
+        excess = max(statistic - freedom, 0.0)
+        # Its upper end is never below what chance alone would hide.
+        low, high = _excess(statistic, freedom, 0.975), _excess(excess + freedom, freedom, 0.025)
+        return Span(*(min(math.sqrt(each / self.cycles) / 2, 1.0) for each in (excess, low, high)))
 
 
-def combined(p_values: dict[str, float]) -> float:
-    """One p-value for all the tests, by Bonferroni's bound."""
-    return min(1.0, len(p_values) * min(p_values.values())) if p_values else math.nan
+def _excess(statistic: float, freedom: float, below: float) -> float:
+    """The noncentrality at which χ² stays below the statistic with this chance."""
+    if statistic > 1e4:
+        excess = max(statistic - freedom, 0.0)
+        return max(excess - float(ndtri(below)) * math.sqrt(2 * freedom + 4 * excess), 0.0)
+    return float(chndtrinc(statistic, freedom, below)) if chdtrc(freedom, statistic) < 1 - below else 0.0
 
 
 def _chi_squared(seen: Array, products: Array) -> tuple[float, int]:
@@ -58,10 +115,16 @@ def _chi_squared(seen: Array, products: Array) -> tuple[float, int]:
 
 @kernel()
 def _tally(
-    segments: NDArray[np.int64], packed: Packed, start: Array, maps: Array, seen: Array, products: Array
+    segments: NDArray[np.int64],
+    packed: Packed,
+    start: Array,
+    maps: Array,
+    dimension: tuple[int, ...],
+    seen: Array,
+    products: Array,
 ) -> None:
     """By context: the count of each symbol, and the sum of the products of the chances of any two."""
-    size = len(start)
+    size = len(dimension)
     state, after, chances = np.empty(size), np.empty(size), np.empty(SYMBOLS)
     for shot in range(len(packed)):
         part, older, previous = shot * _SEGMENTS // len(packed), START, START
@@ -72,7 +135,7 @@ def _tally(
             for a in range(SYMBOLS):
                 chances[a] = 0.0
                 for i in range(size):
-                    chances[a] += state[i] * maps[a, i, 0]
+                    chances[a] += state[i] * maps[previous // 2, a, i, 0]
             seen[part, segments[t], older, previous, symbol] += 1
             for a in range(SYMBOLS):
                 for b in range(SYMBOLS):
@@ -80,7 +143,7 @@ def _tally(
             for j in range(size):
                 after[j] = 0.0
                 for i in range(size):
-                    after[j] += state[i] * maps[symbol, i, j]
+                    after[j] += state[i] * maps[previous // 2, symbol, i, j]
             for j in range(size):
-                state[j] = after[j] / after[0]
+                state[j] = after[j] / after[0] if after[0] > 0 else start[j]
             older, previous = previous, symbol

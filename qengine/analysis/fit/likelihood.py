@@ -1,141 +1,146 @@
-"""The exact likelihood of packed records, with its gradient and the information that they hold."""
+"""The exact likelihood of a run and its control, with its gradient and the information that they hold."""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qengine.analysis.fit.model import PARAMETERS, Family
-from qengine.engines.symbols import SYMBOLS
-from qengine.kernels import in_threads, kernel, shares
+from qengine.analysis.fit.kernels import BYTES, add_scores, add_slopes
+from qengine.analysis.fit.model import Model
+from qengine.kernels import in_threads, shares
 from qengine.model.instrument import Array
-from qengine.records.packing import CYCLES_PER_BYTE, Packed
-
-_COUNT = len(PARAMETERS)
-_BYTES = 256
-# The maps carry round-off, so a smaller chance for the next four cycles cannot be told from 0.
-_IMPOSSIBLE = 1e-40
+from qengine.records.packing import Packed
 
 
 @dataclass(frozen=True)
-class Point:
-    """The log-likelihood at one set of parameters. It is −∞ where a record is impossible."""
+class Shots:
+    """The packed shots of one lane, in the order of time."""
 
-    parameters: Array
-    height: float
-    slope: Array
-    #: The sum of the outer products of the scores, which estimates the Fisher information.
-    information: Array
+    rows: Packed
+    cycles: int
+    #: The part of the run in which each was taken. It never falls from one shot to the next.
+    periods: NDArray[np.int64]
+
+    def every(self, stride: int) -> Shots:
+        return Shots(np.ascontiguousarray(self.rows[::stride]), self.cycles, self.periods[::stride])
+
+    @cached_property
+    def distinct(self) -> tuple[Packed, Array]:
+        """Short shots repeat, so each is kept once, with its count."""
+        if self.rows.shape[1] > 4:
+            return self.rows, np.ones(len(self.rows))
+        words = np.zeros((len(self.rows), 4), np.uint8)
+        words[:, : self.rows.shape[1]] = self.rows
+        distinct, counts = np.unique(words.view(np.uint32), return_counts=True)
+        return distinct.view(np.uint8).reshape(-1, 4), counts.astype(np.float64)
 
 
 class Likelihood:
-    def __init__(self, family: Family, packed: Packed, cycles: int) -> None:
-        self.family, self.cycles = family, cycles
-        self.rows, self.weights = _distinct(packed)
+    """`runs` are the shots of the run, and then those of its control if there is one."""
 
-    def __call__(self, parameters: Array) -> Point:
-        start, maps = self.family.at(parameters)
-        start, table = np.ascontiguousarray(start.T), _table(maps).ravel()
-        size = (0,) * self.family.size
+    def __init__(self, model: Model, runs: Sequence[Shots]) -> None:
+        self.model, self.runs = model, runs
+        self._dimension = (0,) * model.family.size
 
-        def add_up(share: slice) -> Array:
-            sums = np.zeros((_COUNT + 1, _COUNT + 1))
-            _filter(self.rows[share], self.weights[share], self.cycles, start, table, size, sums)
-            return sums
+    @property
+    def cycles(self) -> int:
+        """How many it rests on."""
+        return sum(len(shots.rows) * shots.cycles for shots in self.runs)
 
-        sums = sum(in_threads(add_up, shares(*self.rows.shape)), np.zeros(1))
-        return Point(parameters, float(sums[0, 0]), sums[0, 1:], sums[1:, 1:])
+    def thinned(self, cycles: int) -> Likelihood:
+        """That of evenly spread shots, with about so many cycles. Itself, if it has not many more."""
+        stride = min(self.cycles // cycles, len(self.runs[0].rows))
+        return Likelihood(self.model, [shots.every(stride) for shots in self.runs]) if stride > 1 else self
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        """The log-likelihood, which is −∞ where a record is impossible, and its gradient."""
+        height, slope = 0.0, np.zeros(len(point))
+        for shots, (start, maps) in zip(self.runs, self.model.instruments(point), strict=True):
+            pairs = _squared(maps[0])
+            table = np.concatenate([_squared(pairs), maps[0]])
+            part, by_start, by_table = self._slopes(shots, start[0], table)
+            by_maps = by_table[BYTES:] + _through_square(maps[0], _through_square(pairs, by_table[:BYTES]))
+            height += part
+            slope += start[1:] @ by_start + maps[1:].reshape(len(point), -1) @ by_maps.ravel()
+        return height, slope
+
+    def information(self, point: Array) -> Array:
+        """The sum of the outer products of the scores, which estimates the Fisher information."""
+        total = np.zeros((len(point), len(point)))
+        for shots, (start, maps) in zip(self.runs, self.model.instruments(point), strict=True):
+            rows, weights = shots.distinct
+            sums = self._scores(shots.cycles, rows, weights, start, maps, shares(*rows.shape))
+            total += sums.sum(axis=0)[1:, 1:]
+        return total
+
+    def by_period(self, point: Array) -> Array:
+        """[period, row, column]: the gradient in row 0, and the information below it, both from column 1."""
+        periods = 1 + max(shots.periods[-1] for shots in self.runs)
+        total = np.zeros((periods, len(point) + 1, len(point) + 1))
+        for shots, (start, maps) in zip(self.runs, self.model.instruments(point), strict=True):
+            edges = np.searchsorted(shots.periods, np.arange(periods + 1)).tolist()
+            parts = list(map(slice, edges, edges[1:]))
+            total += self._scores(shots.cycles, shots.rows, np.ones(len(shots.rows)), start, maps, parts)
+        return total
+
+    def _slopes(self, shots: Shots, start: Array, table: Array) -> tuple[float, Array, Array]:
+        rows, weights = shots.distinct
+
+        def add_up(share: slice) -> tuple[float, Array, Array]:
+            by_start, by_table = np.zeros_like(start), np.zeros(table.shape)
+            given = rows[share], weights[share], shots.cycles, start, table.ravel(), self._dimension
+            return add_slopes(*given, by_start, by_table.ravel()), by_start, by_table
+
+        heights, by_start, by_table = zip(*in_threads(add_up, shares(*rows.shape)), strict=True)
+        return sum(heights), sum(by_start[1:], by_start[0]), sum(by_table[1:], by_table[0])
+
+    def _scores(
+        self, cycles: int, rows: Packed, weights: Array, start: Array, maps: Array, parts: list[slice]
+    ) -> Array:
+        table = np.concatenate([_squared_with_slopes(_squared_with_slopes(maps)), maps], axis=1)
+        model = _slopes_last(start), _slopes_last(table), self._dimension, (0,) * len(start)
+        sums = np.zeros((len(parts), len(start), len(start)))
+
+        def add_up(numbers: range) -> None:
+            for n in numbers:
+                add_scores(rows[parts[n]], weights[parts[n]], cycles, *model, sums[n])
+
+        threads = len(shares(*rows.shape))
+        in_threads(add_up, [range(first, len(parts), threads) for first in range(threads)])
+        return sums
 
 
-def _distinct(packed: Packed) -> tuple[Packed, Array]:
-    """Short shots repeat, so each is kept once, with its count."""
-    if packed.shape[1] > 4:
-        return np.ascontiguousarray(packed), np.ones(len(packed))
-    words = np.zeros((len(packed), 4), np.uint8)
-    words[:, : packed.shape[1]] = packed
-    distinct, counts = np.unique(words.view(np.uint32), return_counts=True)
-    return distinct.view(np.uint8).reshape(-1, 4), counts.astype(np.float64)
+def _products(firsts: Array, seconds: Array) -> Array:
+    """Every first map times every second, which gives the higher digit of the product's number."""
+    count, size = firsts.shape[-3:-1]
+    beside = seconds.swapaxes(-3, -2).reshape(*seconds.shape[:-3], size, count * size)
+    products = firsts.reshape(*firsts.shape[:-3], count * size, size) @ beside
+    blocks = products.reshape(-1, count, size, count, size).transpose(0, 3, 1, 2, 4)
+    return blocks.reshape(*products.shape[:-2], count**2, size, size)
 
 
-def _table(maps: Array) -> Array:
-    """[entry, from, to, value or derivative]: the map of each byte, then that of each lone symbol."""
-    size, blocks = maps.shape[-1], maps
-    for _ in range(2):
-        # Every first map stacked, times every second map side by side. The second is the higher digit.
-        firsts = blocks.reshape(len(blocks), -1, size)
-        seconds = blocks.transpose(0, 2, 1, 3).reshape(len(blocks), size, -1)
-        products = firsts @ seconds[0]
-        products[1:] += firsts[0] @ seconds[1:]
-        count = blocks.shape[1]
-        blocks = products.reshape(-1, count, size, count, size).transpose(0, 3, 1, 2, 4)
-        blocks = blocks.reshape(-1, count**2, size, size)
-    return np.ascontiguousarray(np.concatenate([blocks, maps], axis=1).transpose(1, 2, 3, 0))
+def _squared(maps: Array) -> Array:
+    return _products(maps, maps)
 
 
-@kernel(reorder_sums=True)
-def _filter(
-    rows: Packed,
-    weights: NDArray[np.float64],
-    cycles: int,
-    start: Array,
-    table: Array,
-    dimension: tuple[int, ...],
-    sums: Array,
-) -> None:
-    """The forward algorithm, a byte at a time, on states that carry their derivatives.
+def _squared_with_slopes(maps: Array) -> Array:
+    products = _products(maps, maps[0])
+    products[1:] += _products(maps[0], maps[1:])
+    return products
 
-    `sums` takes the log-likelihood and its gradient in row 0, and the information below them. The size
-    of a state comes as the length of a tuple, which the compiler knows, so that it unrolls the loops.
-    """
-    size, width = len(dimension), _COUNT + 1
-    whole = cycles // CYCLES_PER_BYTE
-    steps = whole + cycles % CYCLES_PER_BYTE
-    state, after = np.empty(size * width), np.empty(size * width)
-    local = np.empty(width * width)
-    for k in range(width * width):
-        local[k] = 0.0
-    for shot in range(len(rows)):
-        for i in range(size):
-            for k in range(width):
-                state[i * width + k] = start[i, k]
-        weight, product = weights[shot], 1.0
-        for step in range(steps):
-            if step < whole:
-                entry = np.uint64(rows[shot, step])
-            else:
-                entry = np.uint64(_BYTES + (rows[shot, whole] >> 2 * (step - whole)) % SYMBOLS)
-            at = entry * np.uint64(size * size * width)
-            for j in range(size):
-                for k in range(width):
-                    total = table[at + np.uint64(j * width + k)]  # the trace is 1, at all parameters
-                    for i in range(1, size):
-                        cell = at + np.uint64((i * size + j) * width)
-                        total += state[i * width] * table[cell + np.uint64(k)]
-                        if k:
-                            total += state[i * width + k] * table[cell]
-                    after[j * width + k] = total
-            chance = after[0]
-            if not chance > _IMPOSSIBLE:
-                sums[0, 0] = -np.inf
-                return
-            product *= chance
-            if product < 1e-250:
-                local[0] += weight * math.log(product)
-                product = 1.0
-            inverse = 1 / chance
-            for j in range(1, size):
-                share = after[j * width] * inverse
-                state[j * width] = share
-                for k in range(1, width):
-                    state[j * width + k] = (after[j * width + k] - share * after[k]) * inverse
-            for k in range(1, width):
-                score = weight * inverse * after[k]
-                local[k] += score
-                for other in range(1, width):
-                    local[k * width + other] += score * inverse * after[other]
-        local[0] += weight * math.log(product)
-    for k in range(width * width):
-        sums[k // width, k % width] = local[k]
+
+def _through_square(maps: Array, by_products: Array) -> Array:
+    """A derivative by the entries of `_squared(maps)`, as one by those of `maps`."""
+    count, size, _ = maps.shape
+    flat = by_products.reshape(count, count, size, size).transpose(1, 2, 0, 3).reshape(count * size, -1)
+    as_first = flat @ maps.swapaxes(1, 2).reshape(-1, size)
+    as_second = maps.reshape(-1, size).T @ flat
+    return as_first.reshape(maps.shape) + as_second.reshape(size, count, size).swapaxes(0, 1)
+
+
+def _slopes_last(values: Array) -> Array:
+    return values.reshape(len(values), -1).T.ravel()

@@ -1,239 +1,193 @@
-"""An engine's instrument as a function of the five parameters of the fit.
+"""An engine's instrument and its work, as quick functions of the parameters of the fit.
 
-The cycle is compiled on a small grid of parameters, in one basis that suits them all. Its maps are
-polynomials of low degree, so interpolation gives them and their derivatives everywhere, to round-off.
+The three parts of the cycle become small matrices, in bases that suit all parameters. Derivatives come
+from an imaginary step, which carries them through any product.
 """
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 
-from qengine.devices.device import Device
-from qengine.devices.lowering import Lowered
-from qengine.devices.noise import add_noise
-from qengine.engines.base import BaseEngine, read_cycle
+from qengine.analysis.fit.cycle import IN_GATES, IN_WAIT, FaultyCycle
+from qengine.analysis.fit.interpolation import Complex, Interpolated
+from qengine.analysis.fit.parameters import EXCITATION, GENERIC, HIGHEST, JUMP, LAZY, PARAMETERS
+from qengine.engines.base import BaseEngine
 from qengine.engines.symbols import SYMBOLS
-from qengine.errors import NotApplicableError
-from qengine.model.compiler import CompiledCycle
 from qengine.model.instrument import Array
-from qengine.model.program import Conditional, Measure, Program, States
+from qengine.model.program import States
 
-PARAMETERS = ("p_jump", "p_lazy", "p0_given_1", "p1_given_0", "decay")
-JUMP, LAZY, P0_GIVEN_1, P1_GIVEN_0, DECAY = range(len(PARAMETERS))
-
-# Points with no symmetry, at which the cycle does all that it can do anywhere.
-_GENERIC = np.array(
-    [
-        [0.23, 0.61, 0.13, 0.29, 0.37],
-        [0.83, 0.19, 0.41, 0.07, 0.11],
-        [0.07, 0.89, 0.31, 0.43, 0.71],
-        [0.59, 0.43, 0.03, 0.17, 0.53],
-    ]
-)
 _ROUND_OFF = 1e-9
-
-
-@dataclass(frozen=True)
-class _Axis:
-    """A parameter, as a variable from −1 to 1 in which the maps are polynomials of this degree.
-
-    Coherence that outlives a cycle brings in √p and √(1 − p). These are smooth in the angle of p.
-    """
-
-    degree: int
-    angular: bool = False
-
-    @property
-    def nodes(self) -> Array:
-        return np.cos(np.pi * (np.arange(self.degree + 1) + 0.5) / (self.degree + 1))
-
-    @property
-    def probabilities(self) -> Array:
-        share = (self.nodes + 1) / 2
-        return np.sin(share * np.pi / 2) ** 2 if self.angular else share
-
-    def variable(self, probability: float) -> tuple[float, float]:
-        """Its value, and its derivative by the probability."""
-        if not self.angular:
-            return 2 * probability - 1, 2.0
-        inside = min(max(probability, 1e-12), 1 - 1e-12)
-        return 4 / math.pi * math.asin(inside**0.5) - 1, 2 / math.pi / (inside * (1 - inside)) ** 0.5
-
-    def coefficients(self, values: Array, axis: int) -> Array:
-        solved = np.tensordot(np.linalg.inv(np.vander(self.nodes, increasing=True)), values, (1, axis))
-        return np.moveaxis(solved, 0, axis)
-
-
-_AXES = [*map(_Axis, range(5)), *(_Axis(degree, angular=True) for degree in (12, 16))]
+_STEP = 1e-30
+# The work quantum vanishes at p_jump = 0 and 1. Closer than this, the work in quanta is the limit.
+_END = 1e-8
 
 
 class Family:
-    """The instruments of one class of engine. Coordinate 0 of a state is its trace.
-
-    A result has a first axis of six: the value, then its derivative by each parameter.
-    """
+    """The instruments of one kind of engine. Coordinate 0 of a state is its trace."""
 
     def __init__(self, engine: BaseEngine) -> None:
-        self._engine = engine
-        self._with_decay = cache(self._compile_with_decay)
-        self._basis, self._dual = self._common_basis()
+        self._cycle = cycle = FaultyCycle(engine)
+        reached, self._waiting = self._reachable()
+        self._basis, self._dual = self._telling(reached)
         self.size = len(self._basis)
-        # The energy of the drive is a polynomial once it is divided by the quantum, or else before.
-        self._in_quanta = True
-        try:
-            self._axes = [self._axis_of(place) for place in range(len(PARAMETERS))]
-        except NotApplicableError:
-            self._in_quanta = False
-            self._axes = [self._axis_of(place) for place in range(len(PARAMETERS))]
-        shape = [axis.degree + 1 for axis in self._axes]
-        grid = itertools.product(*(axis.probabilities for axis in self._axes))
-        table = np.array([self._entries(point) for point in grid]).reshape(*shape, -1)
-        for place, axis in enumerate(self._axes):
-            table = axis.coefficients(table, place)
-        self._coefficients = table.reshape(math.prod(shape), -1)
-        self._powers = np.array(list(np.ndindex(*shape))).T
-        if np.abs(self._interpolate(_GENERIC[1])[0] - self._entries(_GENERIC[1])).max() > 100 * _ROUND_OFF:
-            raise self._too_intricate("the parameters together")
+        self._start = Interpolated(lambda point: _flat(cycle.start(point)) @ self._dual.T, IN_GATES)
+        self._before = Interpolated(partial(self._before_matrix, basis=self._basis), IN_GATES)
+        self._wait = Interpolated(self._wait_matrix, IN_WAIT)
+        self._after = Interpolated(partial(self._after_matrix, dual=self._dual), IN_GATES)
+        _, leaps = self.at(GENERIC[0] + 1j * _STEP * np.eye(len(PARAMETERS)))
+        #: The places of the parameters that make any difference to this engine.
+        self.acting = np.flatnonzero(np.abs(leaps.imag).max(axis=(1, 2)) > _ROUND_OFF * _STEP)
 
-    def at(self, point: Array) -> tuple[Array, Array]:
-        """The starting state, and the map of each symbol."""
-        rows = self._interpolate(point).reshape(1 + len(PARAMETERS), -1, self.size)
-        return rows[:, 0], rows[:, 2:].reshape(-1, SYMBOLS, self.size, self.size)
+    def at(self, points: Complex) -> tuple[Complex, Complex]:
+        """For each row of parameters: the starting state, and `_joined` for the whole cycle."""
+        return self._start(points)[:, 0], _joined(
+            self._before(points), self._wait(points), self._after(points)
+        )
 
-    def true_work(self, point: Array, cycles: int) -> Array:
-        """The mean energy that the drive takes out in so many cycles, in work quanta."""
-        rows = self._interpolate(point).reshape(1 + len(PARAMETERS), -1, self.size)
-        tiny = 1e-30  # an imaginary step carries each derivative through the matrix power
-        stepped = rows[0] + 1j * tiny * rows[1:]
-        leap = np.zeros((len(PARAMETERS), self.size + 1, self.size + 1), complex)
-        leap[:, :-1, :-1] = stepped[:, 2:].reshape(-1, SYMBOLS, self.size, self.size).sum(axis=1)
-        leap[:, :-1, -1], leap[:, -1, -1] = stepped[:, 1], 1
-        total = (stepped[:, 0] * np.linalg.matrix_power(leap, cycles)[:, :-1, -1]).sum(axis=1)
-        work = np.concatenate([total.real[:1], total.imag / tiny])
-        if not self._in_quanta:
-            step, p_jump = 1e-7, min(max(point[JUMP], 1e-6), 1 - 1e-6)
-            quantum, further = (self._engine.replace(p_jump=p_jump + s).work_quantum for s in (0, step))
-            work[1 + JUMP] -= work[0] * (further / quantum - 1) / step
-            work /= quantum
-        return work
+    def _states(self, rows: Array) -> States:
+        return np.ascontiguousarray(rows).view(complex).reshape(-1, *self._cycle.shape)
 
-    def _interpolate(self, point: Array) -> Array:
-        values, slopes = np.array([a.variable(p) for a, p in zip(self._axes, point.tolist(), strict=True)]).T
-        factors = np.repeat((values[:, None] ** self._powers)[None], 1 + len(PARAMETERS), axis=0)
-        places = np.arange(len(PARAMETERS))
-        lowered = values[:, None] ** np.maximum(self._powers - 1, 0)
-        factors[places + 1, places] = slopes[:, None] * self._powers * lowered
-        entries: Array = factors.prod(axis=1) @ self._coefficients
-        return entries
+    def _before_matrix(self, point: Array, basis: Array) -> Array:
+        left, taken = self._cycle.before(point, self._states(basis))
+        return np.hstack([*(_flat(left) @ self._waiting.T), taken])
 
-    def _compile_with_decay(self, p_jump: float, p_lazy: float, decay: float) -> CompiledCycle:
-        """Gates have no error here, so there is no need to make them native."""
-        cycle = read_cycle(self._engine.replace(p_jump=p_jump, p_lazy=p_lazy))
-        device = Device.from_noise(t1_us=1.0, feedforward_ns=-1000 * math.log1p(-decay))
-        noisy = add_noise(Lowered(cycle, device, tuple(range(cycle.qubits))))
-        return CompiledCycle.of(noisy, self._engine.lucky_bit)
+    def _wait_matrix(self, point: Array) -> Array:
+        return _flat(self._cycle.wait(point, self._states(self._waiting))) @ self._waiting.T
 
-    def _compiled(self, point: Sequence[float] | Array) -> CompiledCycle:
-        compiled = self._with_decay(point[JUMP], point[LAZY], point[DECAY])
-        misread = point[P1_GIVEN_0], point[P0_GIVEN_1]
-        return replace(compiled, stages={n: _misreading(p, misread) for n, p in compiled.stages.items()})
+    def _after_matrix(self, point: Array, dual: Array) -> Array:
+        left, taken = self._cycle.after(point, self._states(self._waiting))
+        return np.concatenate([*(_flat(left) @ dual.T).swapaxes(0, 1), taken], axis=2).reshape(
+            SYMBOLS * len(self._waiting), -1
+        )
 
-    def _entries(self, point: Sequence[float] | Array) -> Array:
-        """In one vector: the starting state, the work that each basis state yields, and the maps."""
-        compiled = self._compiled(point)
-        work = compiled.energy_given_up(self._basis, self._engine.energy_qubit)
-        if self._in_quanta:
-            work = work / self._engine.replace(p_jump=point[JUMP]).work_quantum
-        maps = _maps(compiled, self._basis, self._dual)
-        return np.concatenate([self._dual @ _flat(compiled.start), work, maps.ravel()])
+    def _reachable(self) -> tuple[Array, Array]:
+        """Orthonormal bases of the states that can be reached between cycles, and during the wait."""
+        cycle, states = self._cycle, self._states
 
-    def _common_basis(self) -> tuple[States, Array]:
-        """The states that can be reached, less what no later record or work can tell apart.
+        def waiting(rows: Array) -> Array:
+            arrived = _span([_flat(cycle.before(point, states(rows))[0]) for point in GENERIC])
+            return _closure(arrived, lambda rows: [_flat(cycle.wait(p, states(rows))) for p in GENERIC])
 
-        With them come the rows that give a state's coordinates.
+        def images(rows: Array) -> list[Array]:
+            waited = states(waiting(rows))
+            return [_flat(cycle.after(point, waited)[0]) for point in GENERIC]
+
+        reached = _closure(_span([_flat(cycle.start(point)) for point in GENERIC]), images)
+        return reached, waiting(reached)
+
+    def _telling(self, reached: Array) -> tuple[Array, Array]:
+        """These states, less what no later record or work can tell apart, and rows that give coordinates."""
+        parts = [
+            (self._before_matrix(p, reached), self._wait_matrix(p), self._after_matrix(p, reached))
+            for p in GENERIC
+        ]
+        leaps, width = _joined(*map(np.array, zip(*parts, strict=True))).real, SYMBOLS * len(reached)
+        maps = leaps[..., :width].reshape(len(leaps), len(reached), SYMBOLS, -1)
+        trace = np.einsum("slii->s", self._states(reached)).real
+        seen = _closure(
+            _span([trace, leaps[..., width:].swapaxes(1, 2)]),
+            lambda rows: [np.einsum("pisj,rj->psri", maps, rows)],
+        )
+        dual = np.vstack([trace, _span([seen - np.outer(seen @ trace, trace) / (trace @ trace)])])
+        return np.linalg.pinv(dual).T @ reached, dual @ reached
+
+
+class Model:
+    """A family for one fit. A point has only the parameters that are free, and the others are 0.
+
+    A result has a first axis with the value, and then its derivative by each free parameter.
+    """
+
+    def __init__(self, engine: BaseEngine, cycles: int, *, controlled: bool) -> None:
+        self.engine, self.cycles, self.controlled = engine, cycles, controlled
+        self.family = _family_of(engine.replace(p_jump=0.5, p_lazy=0.5))
+        # Without a control, an excitation looks exactly like a wider angle and less decay.
+        self.free = [int(place) for place in self.family.acting if controlled or place != EXCITATION]
+        self.highest = HIGHEST[self.free]
+        self._steps = 1j * _STEP * np.eye(len(PARAMETERS))[self.free]
+
+    def whole(self, point: Array) -> Array:
+        """All the parameters."""
+        whole = np.zeros(len(PARAMETERS))
+        whole[self.free] = point
+        return whole
+
+    def instruments(self, point: Array) -> list[tuple[Array, Array]]:
+        """The starting state and the map of each symbol: for the run, and then for its control."""
+        count, size = len(self.free), self.family.size
+        points = np.tile(self.whole(point) + self._steps, (1 + self.controlled, 1))
+        points[count:, JUMP] = 0
+        starts, leaps = self.family.at(points)
+        maps = leaps[..., : SYMBOLS * size].reshape(-1, size, SYMBOLS, size).swapaxes(1, 2)
+        runs = [slice(run * count, (run + 1) * count) for run in range(1 + self.controlled)]
+        return [(_with_slopes(starts[run]), _with_slopes(maps[run])) for run in runs]
+
+    def with_offsets(self, point: Array, offsets: Array) -> Array:
+        """The point with the laziness after an attentive cycle, after a lazy one, and in the first."""
+        return np.clip(point + np.outer(offsets, np.equal(self.free, LAZY)), 0.0, self.highest)
+
+    def work(self, point: Array, gaps: Array, quantum: float | None, offsets: Array) -> Array:
+        """The mean energy that the drive takes out in a shot, where the working qubits have these gaps.
+
+        It is counted in this quantum, or else in that of the point's own angle.
         """
-        cycles = [self._compiled(point) for point in _GENERIC]
-        side = len(cycles[0].start)
-
-        def as_states(rows: Array) -> States:
-            return np.ascontiguousarray(rows).view(complex).reshape(-1, side, side)
-
-        def images(rows: Array) -> Array:
-            return np.concatenate([_flat(after) for c in cycles for _, after in c.run(as_states(rows))])
-
-        reached = _closure(np.array([_flat(cycle.start) for cycle in cycles]), images)
-        states = as_states(reached)
-        maps = np.concatenate([_maps(cycle, states, reached) for cycle in cycles])
-        trace = np.trace(states, axis1=1, axis2=2).real
-        works = [cycle.energy_given_up(states, self._engine.energy_qubit) for cycle in cycles]
-        seen = _closure(np.array([trace, *works]), lambda rows: np.concatenate(rows @ maps.swapaxes(1, 2)))
-        others = _span(seen - np.outer(seen @ trace, trace) / (trace @ trace))
-        dual = np.vstack([trace, others])
-        return as_states(np.linalg.pinv(dual).T @ reached), dual @ reached
-
-    def _axis_of(self, place: int) -> _Axis:
-        """The simplest interpolation along one parameter that is right between its nodes."""
-        point = _GENERIC[0]
-        wanted = self._entries(point)
-        for axis in _AXES:
-            line = [self._entries([*point[:place], p, *point[place + 1 :]]) for p in axis.probabilities]
-            found = np.polyval(axis.coefficients(np.array(line), 0)[::-1], axis.variable(point[place])[0])
-            if np.abs(found - wanted).max() < _ROUND_OFF:
-                return axis
-        raise self._too_intricate(PARAMETERS[place])
-
-    def _too_intricate(self, what: str) -> NotApplicableError:
-        name = type(self._engine).__name__
-        return NotApplicableError(f"cannot fit {name}: its cycle does not depend smoothly enough on {what}")
+        count, size = len(self.free), self.family.size
+        cases = np.array([self.whole(case) for case in self.with_offsets(point, offsets)])
+        cases[:, JUMP] = p_jump = min(max(cases[0, JUMP], _END), 1 - _END)
+        starts, leaps = self.family.at((cases + self._steps[:, None]).reshape(-1, len(PARAMETERS)))
+        # A state has a part for each of the three cases, and then the energy so far.
+        leaps = leaps.reshape(count, 3 * size, -1)
+        by_laziness = leaps[..., : SYMBOLS * size].reshape(count, 3 * size, 2, 2, size).sum(axis=3)
+        leap = np.zeros((count, 3 * size + 1, 3 * size + 1), complex)
+        leap[:, :-1, : 2 * size] = by_laziness.reshape(count, 3 * size, 2 * size)
+        leap[:, :-1, -1], leap[:, -1, -1] = leaps[..., SYMBOLS * size :] @ gaps, 1
+        energy = (starts[::3] * np.linalg.matrix_power(leap, self.cycles)[:, 2 * size : -1, -1]).sum(axis=1)
+        if quantum is not None:
+            return _with_slopes(energy / quantum)
+        turned = self.engine.replace(p_jump=p_jump)
+        less, more = (self.engine.replace(theta=turned.theta + step).work_quantum for step in (-1e-5, 1e-5))
+        slope = (more - less) / 2e-5 / np.sqrt(p_jump * (1 - p_jump))
+        return _with_slopes(energy / (turned.work_quantum + slope * self._steps[:, JUMP]))
 
 
-_FAMILIES: dict[type[BaseEngine], Family] = {}
+@lru_cache(maxsize=32)
+def _family_of(engine: BaseEngine) -> Family:
+    return Family(engine)
 
 
-def family_of(engine_class: type[BaseEngine]) -> Family:
-    if engine_class not in _FAMILIES:
-        _FAMILIES[engine_class] = Family(engine_class(p_jump=0.5))
-    return _FAMILIES[engine_class]
+def _joined(before: Complex, wait: Complex, after: Complex) -> Complex:
+    """[point, state]: the state that each symbol leaves, and then the excitation taken from each qubit."""
+    points, size, columns = before.shape
+    width = SYMBOLS * wait.shape[1]
+    waited = before[..., :width].reshape(points, size * SYMBOLS, -1) @ wait
+    leaps: Complex = waited.reshape(points, size, width) @ after
+    leaps[..., width - columns :] += before[..., width:]
+    return leaps
 
 
-def _misreading(program: Program, misread: tuple[float, float]) -> Program:
-    """The program with these readout errors in every measurement."""
-    changed: Program = []
-    for step in program:
-        if isinstance(step, Conditional):
-            then, otherwise = _misreading(step.then, misread), _misreading(step.otherwise, misread)
-            step = replace(step, then=then, otherwise=otherwise)
-        changed.append(replace(step, misread=misread) if isinstance(step, Measure) else step)
-    return changed
+def _with_slopes(stepped: Complex) -> Array:
+    return np.concatenate([stepped[:1].real, stepped.imag / _STEP])
 
 
 def _flat(states: States) -> Array:
-    """Matrices as real vectors, with the same inner products."""
-    return np.ascontiguousarray(states).reshape(*states.shape[:-2], -1).view(np.float64)
+    """States as real vectors, with the same inner products."""
+    return np.ascontiguousarray(states).reshape(*states.shape[:-3], -1).view(np.float64)
 
 
-def _maps(compiled: CompiledCycle, basis: States, dual: Array) -> Array:
-    maps = np.zeros((SYMBOLS, len(basis), len(dual)))
-    for symbol, after in compiled.run(basis):
-        maps[symbol] = _flat(after) @ dual.T
-    return maps
-
-
-def _span(rows: Array) -> Array:
-    _, lengths, directions = np.linalg.svd(rows, full_matrices=False)
-    spanning: Array = directions[lengths > _ROUND_OFF]
+def _span(blocks: list[Array]) -> Array:
+    rows = np.concatenate([block.reshape(-1, block.shape[-1]) for block in blocks])
+    rows, used = rows[rows.any(axis=1)], rows.any(axis=0)  # most entries of most states are 0
+    _, lengths, directions = np.linalg.svd(rows[:, used], full_matrices=False)
+    spanning = np.zeros((np.count_nonzero(lengths > _ROUND_OFF), len(used)))
+    spanning[:, used] = directions[: len(spanning)]
     return spanning
 
 
-def _closure(rows: Array, images: Callable[[Array], Array]) -> Array:
+def _closure(known: Array, images: Callable[[Array], list[Array]]) -> Array:
     """Orthonormal rows that span these, their images, the images of those, and so on."""
-    known = _span(rows)
-    while len(wider := _span(np.concatenate([known, images(known)]))) > len(known):
+    while len(wider := _span([known, *images(known)])) > len(known):
         known = wider
     return known

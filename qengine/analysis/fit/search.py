@@ -1,34 +1,53 @@
-"""The highest points of the likelihood, and the profile-likelihood interval of any quantity.
-
-To profile a quantity, a stiff spring pulls it towards a target while the likelihood is maximised.
-Wherever it comes to rest is a point of the profile. This works alike for a parameter and for a function
-of them all, and at the edge of the range, where an interval of so many standard errors does not.
-"""
+"""Climbing the likelihood within the range of the parameters, with or without a spring that pulls on it."""
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from qengine.analysis.fit.likelihood import Likelihood, Point
+from qengine.analysis.fit.likelihood import Likelihood
 from qengine.model.instrument import Array
 
-#: A readout that errs more often than not is a sound one with its labels swapped, so it stops at 1/2.
-HIGHEST = np.array([1.0, 1.0, 0.5, 0.5, 1.0])
-#: The half-width of a 95% interval, in standard deviations of a normal distribution.
-Z_95 = 1.959963984540054
+#: A probability with a wider interval than this is not fixed by the data.
+WIDEST_FIXED = 0.25
 
-# In units of log-likelihood over reach². A stiffer spring is slower, and is used if a softer one stalls.
-_STIFFNESSES = (1e2, 1e4, 1e6, 1e8)
-# A point of the profile this near to Z_95 is close enough to extrapolate from.
-_SLACK = 0.15
-_SHORTEST = 1e-12
-_MOST_STEPS = 150
-_IDENTITY = np.eye(len(HIGHEST))
+_MOST_STEPS = 60
+# So little more log-likelihood is a tenth of a standard error.
+_AT_THE_PEAK = 5e-3
+
+
+@dataclass(frozen=True)
+class Point:
+    """The log-likelihood at one set of parameters."""
+
+    parameters: Array
+    height: float
+    slope: Array
+    #: Minus the curvature. It is costly, so a point inherits it from the last one, corrected by the slopes.
+    information: Array
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, parameters: Array) -> Point:
+        return cls(parameters, *likelihood(parameters), likelihood.information(parameters))
+
+    def moved(self, likelihood: Likelihood, parameters: Array) -> Point:
+        """The update is that of Broyden, Fletcher, Goldfarb and Shanno, with Powell's damping."""
+        height, slope = likelihood(parameters)
+        step, information = parameters - self.parameters, self.information
+        expected, found = information @ step, self.slope - slope
+        if height > -math.inf and (bend := expected @ step) > 1e-9:
+            if found @ step < 0.2 * bend:
+                found = expected + 0.8 * bend / (bend - found @ step) * (found - expected)
+            gained, lost = np.outer(found, found / (found @ step)), np.outer(expected, expected / bend)
+            information = information + gained - lost
+        return Point(parameters, height, slope, information)
+
+    def covariance(self) -> Array:
+        """Of the parameters if the range had no edge. It stays finite where the likelihood is flat."""
+        return np.linalg.inv(_damped(self))
 
 
 @dataclass(frozen=True)
@@ -38,13 +57,14 @@ class Quantity:
     function: Callable[[Array], Array]
     low: float
     high: float
+    #: With a wider interval than this, it is not fixed by the data.
+    widest: float = WIDEST_FIXED
     _known: dict[bytes, Array] = field(default_factory=dict)
 
     @classmethod
-    def parameter(cls, place: int) -> Quantity:
-        return cls(
-            lambda point: np.concatenate([point[place : place + 1], _IDENTITY[place]]), 0, HIGHEST[place]
-        )
+    def parameter(cls, place: int, highest: Array) -> Quantity:
+        gradient = np.eye(len(highest))[place]
+        return cls(lambda point: np.concatenate([point[place : place + 1], gradient]), 0, highest[place])
 
     def at(self, parameters: Array) -> Array:
         key = parameters.tobytes()
@@ -57,7 +77,7 @@ class Quantity:
 
 
 @dataclass(frozen=True)
-class _Spring:
+class Spring:
     quantity: Quantity
     target: float
     stiffness: float
@@ -74,14 +94,11 @@ class _Spring:
         )
 
 
-def peaks(likelihood: Likelihood, starts: Iterable[Array]) -> list[Point]:
+def peaks(likelihood: Likelihood, starts: Iterable[Point]) -> list[Point]:
     """The distinct local maxima that these starting points lead to, the highest first."""
-    points = [point for point in map(likelihood, starts) if point.height > -math.inf]
-    distinct: list[Point] = []
-    for peak in sorted((_climb(likelihood, p, tolerance=1e-4) for p in points), key=lambda p: -p.height):
-        if not any(_near(peak, other) for other in distinct):
-            distinct.append(peak)
-    return distinct
+    found = [climb(likelihood, start) for start in starts if start.height > -math.inf]
+    found.sort(key=lambda point: -point.height)
+    return [peak for n, peak in enumerate(found) if not any(_near(peak, other) for other in found[:n])]
 
 
 def _near(point: Point, other: Point) -> bool:
@@ -89,164 +106,50 @@ def _near(point: Point, other: Point) -> bool:
     return bool(apart @ other.information @ apart < 1 and np.abs(apart).max() < 0.05)
 
 
-class Profiles:
-    """Intervals around the highest peak, which take in every other peak that is nearly as high."""
-
-    def __init__(self, likelihood: Likelihood, found: list[Point]) -> None:
-        self.likelihood, self.best = likelihood, found[0]
-        #: Points of the 95% region. Each search sets out from the one that is already furthest.
-        self.inside = [peak for peak in found if self._sigmas(peak) < Z_95]
-
-    def intervals(self, quantities: list[Quantity]) -> list[tuple[float, float]]:
-        """The region may bend, so an end is sought again whenever another search has got past it."""
-        ends: dict[tuple[int, int], float] = {}
-        sides = list(itertools.product(range(len(quantities)), (-1, 1)))
-
-        def is_open(place: int, sign: int) -> bool:
-            if (place, sign) not in ends:
-                return True
-            quantity, end = quantities[place], ends[place, sign]
-            margin = 0.01 * abs(end - quantity.of(self.best)) + _SHORTEST * (quantity.high - quantity.low)
-            return any(sign * (quantity.of(point) - end) > margin for point in self.inside)
-
-        while due := [side for side in sides if is_open(*side)]:
-            for place, sign in due:
-                ends[place, sign] = self._end(quantities[place], sign)
-            highest = max(self.inside, key=lambda point: point.height)
-            if highest.height > self.best.height + 0.05:  # a higher peak, which moves every end
-                self.best = _climb(self.likelihood, highest, tolerance=1e-4)
-                self.inside = [self.best, *(point for point in self.inside if self._sigmas(point) < Z_95)]
-                ends.clear()
-        return [(ends[place, -1], ends[place, 1]) for place in range(len(quantities))]
-
-    def is_flat(self, quantity: Quantity, interval: tuple[float, float]) -> bool:
-        """Whether a good part of the interval is as likely as the peak, which more data would not cure."""
-        centre = quantity.of(self.best)
-        if self._stderr(quantity, self.best) < (interval[1] - interval[0]) / 3:
-            return False
-        for end in interval:
-            reach = (end - centre) / 2
-            if abs(reach) > (interval[1] - interval[0]) / 5:
-                pulled = self._pulled(quantity, self.best, centre + reach, reach)
-                if self._sigmas(pulled) < 0.25 and (quantity.of(pulled) - centre) / reach > 0.5:
-                    return True
-        return False
-
-    def _sigmas(self, point: Point) -> float:
-        """The root of the deviance, which for a normal likelihood counts standard errors."""
-        return math.sqrt(max(2 * (self.best.height - point.height), 0.0))
-
-    def _stderr(self, quantity: Quantity, point: Point) -> float:
-        gradient = quantity.at(point.parameters)[1:]
-        return math.sqrt(abs(float(gradient @ np.linalg.solve(_damped(point, 1.0), gradient))))
-
-    def _pulled(self, quantity: Quantity, start: Point, target: float, reach: float) -> Point:
-        """The point of the profile near `target`, which lies `reach` from the peak."""
-        for stiffness in _STIFFNESSES:
-            start = _climb(self.likelihood, start, _Spring(quantity, target, stiffness / reach**2))
-            wanted = min(max(target, quantity.low), quantity.high)
-            if self._sigmas(start) > Z_95 - _SLACK or (wanted - quantity.of(start)) / reach < 0.3:
-                break
-        return start
-
-    def _guess(self, quantity: Quantity, sign: int) -> float:
-        """The reach to the end of the interval if the log-likelihood were a parabola, at no cost in data."""
-        best, gradient = self.best, quantity.at(self.best.parameters)[1:]
-        longest = (quantity.high - quantity.low) / 10
-        reach = min(max(Z_95 * self._stderr(quantity, best), _SHORTEST), longest)
-        for _ in range(12):
-            spring = _Spring(quantity, quantity.of(best) + sign * reach, _STIFFNESSES[0] / reach**2)
-            step, _ = _step(spring.pull(best), 1.0)
-            rise, bend = float(best.slope @ step), float(step @ best.information @ step)
-            moved, sigmas = sign * float(gradient @ step), math.sqrt(max(bend - 2 * rise, 0.0))
-            if moved < reach / 2:  # held at the edge of the range by a steep slope
-                reach /= 10
-                continue
-            reach = min(moved * _stretch(sigmas, rise - bend), longest)
-            if abs(sigmas - Z_95) < _SLACK or reach == longest:
-                break
-        return max(reach, _SHORTEST)
-
-    def _end(self, quantity: Quantity, sign: int) -> float:
-        centre, span = quantity.of(self.best), quantity.high - quantity.low
-        edge = quantity.high if sign > 0 else quantity.low
-        room = sign * (edge - centre)
-
-        def distance(point: Point) -> float:
-            return sign * (quantity.of(point) - centre)
-
-        inner = max(self.inside, key=distance)
-        reach = max(self._guess(quantity, sign), 1.02 * distance(inner))
-        near, far = 0.0, math.inf  # reaches that ended inside the region, and outside it
-        for _ in range(40):
-            if room - distance(inner) < _SHORTEST * span:
-                return edge if room > distance(inner) else quantity.of(inner)
-            reach = min(reach, 1.2 * room)
-            point = self._pulled(quantity, inner, centre + sign * reach, sign * reach)
-            sigmas, moved = self._sigmas(point), max(distance(point), 0.0)
-            factor = _stretch(sigmas, float(point.slope @ (point.parameters - self.best.parameters)))
-            if sigmas < Z_95:
-                self.inside.append(point)
-                inner, near = max(inner, point, key=distance), reach
-            else:
-                far = reach
-            if abs(sigmas - Z_95) < _SLACK:
-                return centre + sign * max(min(moved * factor, room), distance(inner))
-            if near >= 1.2 * room or far < 1.01 * near:
-                break
-            reach *= min(max(factor, 1.1), 3.0) if sigmas < Z_95 else max(factor, 0.03)
-            if not near < reach < far:
-                reach = math.sqrt(near * far)
-        return quantity.of(inner)
-
-
-def _stretch(sigmas: float, fall: float) -> float:
-    """How much further the end of the interval lies than a point. `fall` is its slope times its offset.
-
-    The root of the deviance grows as a power of the distance: 1/2 from an edge, 1 for a parabola.
-    """
-    sigmas = max(sigmas, 1e-9)
-    return float((Z_95 / sigmas) ** (1 / max(abs(fall) / sigmas**2, 0.5)))
-
-
-def _climb(
-    likelihood: Likelihood, point: Point, spring: _Spring | None = None, *, tolerance: float = 5e-3
+def climb(
+    likelihood: Likelihood, point: Point, spring: Spring | None = None, *, tolerance: float = _AT_THE_PEAK
 ) -> Point:
     """Levenberg–Marquardt steps, until the next would gain less than `tolerance`."""
     pull = spring.pull if spring else lambda point: point
-    here, damping = pull(point), 1.0
+    highest, damping = likelihood.model.highest, 0.0
     for _ in range(_MOST_STEPS):
-        step, gain = _step(here, 1.0)
+        here, scales = pull(point), point.information.diagonal() + 1
+        step, gain = best_step(here, highest)
         if gain < tolerance:
             break
-        if damping > 1:
-            step, gain = _step(here, damping)
-        if gain < tolerance * 1e-4:
-            break
-        trial = likelihood(np.clip(point.parameters + step, 0.0, HIGHEST))
-        there = pull(trial)
-        success = (there.height - here.height) / gain
-        if success < 0.25:  # damp enough to shorten this step, whatever the scale of the information
-            damping = max(3 * damping, gain / float(step @ step))
+        if damping:
+            step, gain = best_step(
+                replace(here, information=here.information + damping * np.diag(scales)), highest
+            )
+            if gain < tolerance / 100:
+                break
+        trial = point.moved(likelihood, np.clip(point.parameters + step, 0.0, highest))
+        success = (pull(trial).height - here.height) / gain
+        if spring and (1 - success) * gain > 5:  # the spring's gain would hide a fall into a pit
+            success = 0.0
+        if success < 0.25:  # damp enough to shorten this step
+            damping = max(3 * damping, 2 * gain / float(scales @ step**2))
         elif success > 0.6:
-            damping = max(damping / 4, 1.0)
-        if success > 0:
-            point, here = trial, there
+            damping /= 5
+        point = trial if success > 0 else replace(point, information=trial.information)
+        if gain > 10 and success > 0 and not 0.7 < success < 1.3:  # a long stride, on stale information
+            point = replace(point, information=likelihood.information(point.parameters))
     return point
 
 
-def _damped(point: Point, damping: float) -> Array:
-    return point.information + _IDENTITY * (damping + 1e-13 * point.information.diagonal())
+def _damped(point: Point) -> Array:
+    """No step along a flat direction is longer than its slope."""
+    return point.information + np.diag(1 + 1e-13 * point.information.diagonal())
 
 
-def _step(point: Point, damping: float) -> tuple[Array, float]:
+def best_step(point: Point, highest: Array) -> tuple[Array, float]:
     """The best step within the range for a quadratic model, by an active set, and its expected gain."""
-    curvature = _damped(point, damping)
-    low, high = -point.parameters, HIGHEST - point.parameters
+    curvature, identity = _damped(point), np.eye(len(highest))
+    low, high = -point.parameters, highest - point.parameters
     step = np.zeros(len(low))
     free = ~((low == 0) & (point.slope < 0) | (high == 0) & (point.slope > 0))
     for _ in range(4 * len(step)):
-        system = np.where(np.outer(free, free), curvature, _IDENTITY)
+        system = np.where(free[:, None] & free, curvature, identity)
         move = np.linalg.solve(system, (point.slope - curvature @ step) * free)
         blocked = free & ((step + move < low) | (step + move > high))
         if blocked.any():

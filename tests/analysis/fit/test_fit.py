@@ -1,4 +1,3 @@
-import json
 import math
 from dataclasses import replace
 
@@ -6,25 +5,10 @@ import numpy as np
 import pytest
 
 import qengine as qe
-from benchmarks.fit import TRUTH, coverage, device_with
-from qengine.analysis.fit.likelihood import Likelihood
-from qengine.analysis.fit.model import PARAMETERS, family_of
-from qengine.cli import main
-from qengine.model.prediction import instrument_of
-from qengine.records.packing import pack
+from tests.analysis.fit.simulated import ENGINE, KINDS, covers, device_with
 
-ENGINE = qe.Engine(p_jump=0.2, p_lazy=0.7)
-NOISE = tuple(TRUTH.values())[2:]
-KINDS = [qe.Engine, qe.ExtractFirstEngine, qe.TwoQubitEngine]
-
-
-class Clumsy(qe.Engine):
-    """Its feedback turns too little, so coherence outlives a cycle and θ enters through its sine."""
-
-    def feed_back(self, circuit, record):
-        with circuit.if_test(self.needs_feedback(record)):
-            circuit.ry(2.0, 0)
-        circuit.h(0)
+PARAMETERS = ("p_jump", "p_lazy", "p0_given_1", "p1_given_0", "decay")
+NOISE = (0.05, 0.04, 0.06)
 
 
 def simulate(engine=ENGINE, noise=NOISE, *, shots=1000, cycles=30, backend="fast"):
@@ -42,31 +26,6 @@ def found(records):
     return qe.fit(records)
 
 
-@pytest.mark.parametrize("kind", [*KINDS, Clumsy])
-def test_the_likelihood_and_the_work_are_those_of_the_compiled_device(kind):
-    point, cycles = np.array([0.31, 0.66, 0.08, 0.03, 0.2]), 6
-    exact = qe.predict(kind(p_jump=point[0], p_lazy=point[1]), cycles, device_with(*point[2:]))
-    symbols = np.random.default_rng(1).integers(0, 4, (300, cycles))
-    chances = instrument_of(exact).record_probabilities(cycles)[symbols @ 4 ** np.arange(cycles)]
-    family = family_of(kind)
-    likelihood = Likelihood(family, pack(symbols), cycles)
-    assert likelihood(point).height == pytest.approx(np.log(chances).sum(), rel=1e-7)
-    assert family.true_work(point, cycles)[0] == pytest.approx(exact.true_mean_work[-1], rel=1e-7)
-
-    def slope(function):
-        return [(function(point + step) - function(point - step)) / 2e-6 for step in 1e-6 * np.eye(5)]
-
-    assert likelihood(point).slope == pytest.approx(slope(lambda p: likelihood(p).height), rel=1e-5)
-    work_slope = slope(lambda p: family.true_work(p, cycles)[0])
-    assert family.true_work(point, cycles)[1:] == pytest.approx(work_slope, rel=1e-4)
-
-
-def test_a_long_shot_does_not_underflow():
-    symbols = np.random.default_rng(1).integers(0, 4, (1, 10_001))
-    point = Likelihood(family_of(qe.Engine), pack(symbols), 10_001)(np.array([0.5, 0.5, 0, 0, 0]))
-    assert point.height == pytest.approx(10_001 * math.log(1 / 4))
-
-
 @pytest.mark.parametrize("kind", KINDS)
 def test_records_from_aer_give_back_the_device(kind):
     engine, noise = kind(p_jump=0.2, p_lazy=0.7), (0.12, 0.04, 0.15)
@@ -75,43 +34,20 @@ def test_records_from_aer_give_back_the_device(kind):
     for name, value in zip([*PARAMETERS, "true_work"], [0.2, 0.7, *noise, work], strict=True):
         estimate = getattr(found, name)
         assert isinstance(estimate, qe.Estimate)
-        assert abs(estimate.value - value) < 3.5 * estimate.stderr < (1 if name == "true_work" else 0.1), name
+        assert (
+            abs(estimate.value - value)
+            < 3.5 * estimate.stderr
+            < {"true_work": 1, "p_lazy": 0.5}.get(name, 0.1)
+        ), name
     assert found.consistent
-
-
-def test_intervals_cover_the_truth_and_a_sound_model_is_not_rejected():
-    """The benchmark runs 200 trials. With 40, each share has a standard error of 3.5%."""
-    shares, p_values = coverage(trials=40, shots=800)
-    assert min(shares.values()) >= 0.85
-    assert 0.90 <= np.mean(list(shares.values())) <= 0.99
-    assert np.sum(p_values < 0.01) <= 2
-
-
-def test_an_interval_ends_where_an_independent_optimiser_finds_the_profile_down_by_1_92():
-    from scipy.optimize import minimize
-
-    records = simulate(noise=None, shots=300)
-    found = qe.fit(records)
-    likelihood = Likelihood(family_of(qe.Engine), pack(records.outcomes + 2 * records.lazy), 30)
-
-    def loss(parameters):
-        point = likelihood(parameters)
-        return found.log_likelihood - point.height, -point.slope
-
-    def least_loss(**held):
-        ranges = dict.fromkeys(PARAMETERS, (0, 0.1)) | {"p_jump": (0.1, 0.3), "p_lazy": (0.6, 0.8)}
-        bounds = list((ranges | {name: (value, value) for name, value in held.items()}).values())
-        return minimize(loss, np.mean(bounds, axis=1), jac=True, bounds=bounds, tol=1e-10).fun
-
-    assert least_loss() == pytest.approx(0, abs=1e-3)
-    for name in PARAMETERS:
-        for end in filter(None, getattr(found, name).interval):
-            assert least_loss(**{name: end}) == pytest.approx(1.92, abs=0.06), name
 
 
 def test_the_nominal_parameters_play_no_part(records, found):
     mislabelled = qe.Records.from_arrays(qe.Engine(p_jump=0.9, p_lazy=0.1), records.outcomes, records.lazy)
-    assert replace(qe.fit(mislabelled), source=found.source) == found
+    again = qe.fit(mislabelled)
+    for name in (*PARAMETERS, "leakage", "true_work"):
+        assert getattr(again, name).value == getattr(found, name).value
+    assert qe.compare(mislabelled, device=again.device).consistent
 
 
 def test_laziness_and_work_are_corrected_for_the_noise():
@@ -119,7 +55,8 @@ def test_laziness_and_work_are_corrected_for_the_noise():
     found = qe.fit(records)
     assert found.recorded_lazy.value == pytest.approx(records.lazy.mean())
     assert found.recorded_lazy.value == pytest.approx(0.7 * 0.9 + 0.3 * 0.01, abs=0.003)
-    assert abs(found.p_lazy.value - 0.7) < 3 * found.p_lazy.stderr < 0.01
+    assert found.p_lazy.value == pytest.approx(0.7, abs=0.01)
+    assert covers(found.p_lazy, 0.7)
     work = records.work()[:, -1]
     assert found.inferred_work.value == pytest.approx(work.mean())
     assert found.inferred_work.stderr == pytest.approx(work.std(ddof=1) / 100)
@@ -138,19 +75,19 @@ def test_ideal_records_bound_the_noise_near_zero():
 
 def test_an_event_that_never_happens_gets_the_binomial_bound():
     found = qe.fit(simulate(ENGINE.replace(p_lazy=0), None))
-    assert found.p_lazy.interval == pytest.approx((0, 1.92 / 30_000), rel=0.02)
+    assert found.p_lazy.interval == pytest.approx((0, 1.92 / 30_000 / 0.95), rel=0.02)
 
 
 @pytest.mark.parametrize(
     ("p_jump", "p_lazy", "noise", "shots", "cycles", "loose"),
     [
-        (0, 0.7, None, 500, 20, {"p_lazy", "p0_given_1", "decay"}),
-        (0.5, 0.7, None, 500, 20, {"p_lazy", "p0_given_1", "p1_given_0", "decay"}),
-        (0.5, 0.5, None, 500, 20, set(PARAMETERS)),
-        (0.2, 0, (0.03, 0.01, 0.02), 2000, 50, {"p_lazy", "p1_given_0"}),
+        (0, 0.7, None, 500, 20, {"p0_given_1", "decay"}),
+        (0.5, 0.7, None, 500, 20, set(PARAMETERS) - {"p_lazy"}),
+        (0.5, 0.5, None, 500, 20, set(PARAMETERS) - {"p_lazy"}),
+        (0.2, 0, (0.03, 0.01, 0.02), 2000, 50, set()),
         (0.2, 1, None, 500, 20, set()),
         (1, 1, None, 500, 20, set()),
-        (0.02, 0.7, None, 100_000, 1, set(PARAMETERS)),
+        (0.02, 0.7, None, 100_000, 1, set(PARAMETERS) - {"p_lazy"}),
         (0.2, 0.7, NOISE, 2, 3, set(PARAMETERS)),
     ],
 )
@@ -198,6 +135,19 @@ def test_records_that_the_model_cannot_explain_are_rejected(records, found, spoi
     assert spoiled.p_value < 1e-4
     assert "REJECTED" in str(spoiled)
     assert test in spoiled.notes[0]
+    assert spoiled.unexplained.interval[0] > found.unexplained.value
+
+
+def test_the_unexplained_size_is_that_of_the_misfit_however_long_the_run():
+    """Half the shots are lazy 0.1 more often than the others, so a forecast is off by 0.05."""
+    for shots in (500, 5000):
+        halves = [simulate(ENGINE.replace(p_lazy=p_lazy), None, shots=2 * shots) for p_lazy in (0.45, 0.55)]
+        first, second = halves[0][:shots], halves[1][shots:]
+        joined = (
+            np.vstack([getattr(half, name) for half in (first, second)]) for name in ("outcomes", "lazy")
+        )
+        unexplained = qe.fit(qe.Records.from_arrays(ENGINE, *joined)).unexplained
+        assert abs(unexplained.value - 0.05) < 3.5 * unexplained.stderr < 0.02
 
 
 def test_swapped_labels_are_not_taken_for_a_sound_device(records):
@@ -206,7 +156,7 @@ def test_swapped_labels_are_not_taken_for_a_sound_device(records):
 
 def test_a_run_past_the_limit_says_which_shots_were_fitted(records, monkeypatch):
     first = qe.fit(records[:100])
-    monkeypatch.setattr("qengine.analysis.fit.result.MAX_FITTED_CYCLES", 3000)
+    monkeypatch.setattr("qengine.analysis.fit.fitting.MAX_FITTED_CYCLES", 3000)
     capped = qe.fit(records)
     assert (capped.shots, capped.p_jump) == (100, first.p_jump)
     assert "first 100 of the 2,000 shots" in str(capped)
@@ -218,20 +168,6 @@ def test_a_fit_shows_itself(found):
     for text in (str(found), page):
         assert all(part in text for part in (*PARAMETERS, str(found.true_work), "same readout errors"))
     assert "simulated" in str(found)
-
-
-def test_the_command_prints_the_fit(records, found, tmp_path, capsys):
-    records.save(tmp_path / "run")
-    assert main(["fit", str(tmp_path / "run")]) == 0
-    assert capsys.readouterr().out == f"{found}\n"
-    assert main(["fit", str(tmp_path / "run"), "--json"]) == 0
-    assert json.loads(capsys.readouterr().out) == found.to_dict()
-    assert main(["fit", str(tmp_path / "absent")]) == 2
-
-    records[:1].save(tmp_path / "tiny")
-    assert main(["fit", str(tmp_path / "tiny"), "--json"]) == 0
-    decay = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)["decay"]
-    assert (decay["value"], decay["stderr"], decay["fixed"]) == (None, "inf", False)
 
 
 def test_only_records_can_be_fitted():

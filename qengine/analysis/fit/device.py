@@ -1,0 +1,110 @@
+"""The fitted model as a device, on which the engine of the records behaves as the model does.
+
+The records fix chances per cycle, and not the times behind them. So this device has a single wait, as long
+as the real cycle, and a T1 that gives the fitted decay in it. Errors of one-qubit gates and resets
+have become part of the other figures.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from qengine.analysis.fit import parameters as at
+from qengine.analysis.fit.finding import Finding
+from qengine.analysis.fit.laziness import Memory
+from qengine.devices.calibration import Calibration, PairNoise, QubitNoise
+from qengine.devices.device import Device
+from qengine.devices.lowering import lower
+from qengine.engines.base import BaseEngine, read_cycle, rotation_angle
+from qengine.model.instrument import Array
+from qengine.records.origin import Origin
+from qengine.records.records import Records
+
+# The wait of records that do not say what theirs was.
+_WAIT_NS = 1000.0
+
+
+def fitted_device(records: Records, findings: Mapping[int, Finding], whole: Finding) -> Device:
+    """With the parameters of each lane. A lane of the chip that is not among them gets those of the whole."""
+    engine, real, size = records.engine, records.origin.device, records.engine.qubits + 1
+    lanes = tuple(tuple(range(n * size, (n + 1) * size)) for n in range(max(findings) + 1))
+    wait_ns = _WAIT_NS
+    if real and real.qubits and real.lane_count >= len(lanes):
+        lanes = real.lanes or (real.qubits,)
+        wait_ns = lower(read_cycle(engine), real.lane(0)).cycle_ns or _WAIT_NS
+    qubits, pairs = {}, {}
+    for number, lane in enumerate(lanes):
+        found = findings.get(number, whole)
+        point = found.point.tolist()
+        ancilla = _ancilla(engine.p_lazy, point[at.LAZY])
+        ancilla = _remembering(ancilla, engine.p_lazy, found.memory, wait_ns) if found.memory else ancilla
+        qubits |= dict(zip(lane, [*_working(engine, point, wait_ns), ancilla], strict=True))
+        pairs |= dict.fromkeys(itertools.permutations(lane, 2), PairNoise(point[at.GATE_ERROR]))
+    return Device(
+        f"{real.name}, fitted" if real else "the fitted chip",
+        Calibration(qubits, pairs, size=max(qubits) + 1),
+        noise={"feedforward_ns": wait_ns},
+        qubits=tuple(qubits),
+        description=f"Fitted for {engine!r}",
+        lanes=lanes if len(lanes) > 1 or (real and real.lanes) else None,
+        # This gives the ancilla the reset of a lane, which is what remembers.
+        broadcast_bits=2 * len(lanes) if whole.memory or len(lanes) > 1 else None,
+    )
+
+
+def calibrated_ancilla_error(origin: Origin, lanes: Iterable[int]) -> float:
+    """The most that the calibration expects the readout and the reset of an ancilla to err together."""
+    device, errors = origin.device, [0.0]
+    for lane in lanes if device and device.qubits else ():
+        if device and lane < device.lane_count and (qubits := device.lane(lane).qubits):
+            ancilla = device.as_ancilla(device.calibration.qubits[qubits[-1]])
+            errors.append(max(ancilla.p0_given_1, ancilla.p1_given_0) + ancilla.reset_error)
+    return max(errors)
+
+
+def _t1_us(decay: float, wait_ns: float) -> float | None:
+    return wait_ns / 1000 / -math.log1p(-min(decay, 1 - 1e-9)) if decay > 1e-12 else None
+
+
+def _working(engine: BaseEngine, point: list[float], wait_ns: float) -> list[QubitNoise]:
+    working = QubitNoise(
+        p0_given_1=point[at.P0_GIVEN_1],
+        p1_given_0=point[at.P1_GIVEN_0],
+        excitation=point[at.EXCITATION],
+        leakage=point[at.LEAKAGE],
+        leakage_return=point[at.RETURN] if point[at.LEAKAGE] else 0.0,
+        over_rotation=rotation_angle(point[at.JUMP]) / engine.theta - 1 if engine.theta else 0.0,
+    )
+    decays = [point[at.DECAY if n == engine.energy_qubit else at.PARTNER_DECAY] for n in range(engine.qubits)]
+    return [replace(working, t1_us=_t1_us(decay, wait_ns)) for decay in decays]
+
+
+def _ancilla(p_lazy: float, recorded: float) -> QubitNoise:
+    """One whose readout turns the engine's laziness into the recorded one."""
+    if recorded < p_lazy:
+        return QubitNoise(p0_given_1=1 - recorded / p_lazy)
+    return QubitNoise(p1_given_0=(recorded - p_lazy) / (1 - p_lazy) if recorded > p_lazy else 0.0)
+
+
+def _remembering(guess: QubitNoise, p_lazy: float, memory: Memory, wait_ns: float) -> QubitNoise:
+    """An ancilla that is reset by what was read, with the readout and the decay that give this memory."""
+
+    def misfit(figures: Array) -> Array:
+        p0_given_1, p1_given_0, decay = figures
+        tossed = np.array([[1 - p_lazy, p_lazy], [p_lazy, 1 - p_lazy]])
+        read = np.array([[1 - p1_given_0, p0_given_1], [p1_given_0, 1 - p0_given_1]])
+        waited = np.array([[1, 0], [decay, 1 - decay]])
+        # [read, from, to]: a 1 is answered with a flip.
+        maps = np.array([tossed * read[0] @ waited, (tossed * read[1] @ waited)[:, ::-1]])
+        steady = np.linalg.matrix_power(maps.sum(axis=0), 8)[0]
+        cases = np.vstack([steady @ maps, [1, 0]])
+        chances = cases @ maps[1].sum(axis=1) / np.maximum(cases.sum(axis=1), 1e-12)
+        return (chances - memory.chances) * np.sqrt(memory.counts.sum(axis=1))  # type: ignore[no-any-return]
+
+    start = np.clip([guess.p0_given_1, guess.p1_given_0, 0.0], 1e-3, 1 - 1e-3)
+    p0_given_1, p1_given_0, decay = least_squares(misfit, start, bounds=(0, 1)).x.tolist()
+    return QubitNoise(p0_given_1=p0_given_1, p1_given_0=p1_given_0, t1_us=_t1_us(decay, wait_ns))

@@ -1,0 +1,120 @@
+"""The shots that a fit rests on: a run and its control, checked against each other, and sorted by lane."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qengine.analysis.fit.likelihood import Shots
+from qengine.devices.device import Device
+from qengine.errors import InputError
+from qengine.records.packing import Packed
+from qengine.records.records import Records, batches_of, check_records
+from qengine.storage.batch import Batch, Integers
+
+# A run is cut into about so many periods, whose scatter shows drift. Each has at least so many executions.
+_PERIODS, _SHORTEST_PERIOD = 32, 20
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """Shots in the order of time, each with its lane and its job."""
+
+    rows: Packed
+    cycles: int
+    lanes: Integers
+    jobs: Integers
+    executions: Integers
+
+    @classmethod
+    def of(cls, records: Records) -> Labelled:
+        batches = batches_of(records)
+        _, lanes, jobs, executions = map(np.concatenate, zip(*(b.labels() for b in batches), strict=True))
+        whole = cls(np.concatenate([b.read() for b in batches]), records.cycles, lanes, jobs, executions)
+        return whole.only(np.lexsort((executions, jobs)))
+
+    def only(self, chosen: Integers | NDArray[np.bool_]) -> Labelled:
+        return Labelled(
+            self.rows[chosen], self.cycles, self.lanes[chosen], self.jobs[chosen], self.executions[chosen]
+        )
+
+    def batch(self) -> Batch:
+        return Batch.of(self.rows)
+
+    def beside(self, run: Labelled) -> Labelled:
+        """The shots of a control that ran on the lanes of a run, and in its jobs if they shared jobs."""
+        if absent := np.setdiff1d(run.lanes, self.lanes).tolist():
+            raise InputError(
+                f"the control has no shots on lane {', '.join(map(str, absent))} of the records; "
+                "it has to run on the same qubits"
+            )
+        chosen = np.isin(self.lanes, run.lanes)
+        together = chosen & np.isin(self.jobs, run.jobs)
+        return self.only(together if np.isin(run.lanes, self.lanes[together]).all() else chosen)
+
+
+def in_periods(runs: list[Labelled]) -> list[Shots]:
+    """Each job is cut into equal parts. An execution is never cut, since its lanes may share their faults."""
+    jobs = np.unique(runs[0].jobs)
+    periods = min(_PERIODS, len(np.unique(runs[0].executions)) // _SHORTEST_PERIOD)
+    parts = max(periods // len(jobs), 1)
+    found = []
+    for run in runs:
+        fresh = np.r_[False, (np.diff(run.executions) != 0) | (np.diff(run.jobs) != 0)]
+        turn = np.cumsum(fresh)
+        first = turn[np.searchsorted(run.jobs, run.jobs)]
+        last = turn[np.searchsorted(run.jobs, run.jobs, "right") - 1]
+        job = np.minimum(np.searchsorted(jobs, run.jobs), len(jobs) - 1)
+        period = job * parts + (turn - first) * parts // (last - first + 1)
+        found.append(Shots(run.rows, run.cycles, np.maximum.accumulate(period)))
+    return found
+
+
+def check_control(records: Records, control: Records) -> None:
+    """A control differs from its run in nothing but θ = 0."""
+    try:
+        check_records(control)
+    except InputError as error:
+        raise InputError(f"the control cannot be used: {error}") from None
+    engine, idle = records.engine, control.engine
+    advice = "a control is a run of engine.replace(theta=0) on the same device and qubits"
+    if type(idle) is not type(engine) or idle.parameters != engine.parameters:
+        cause = f"is of another engine, {idle!r}, than the records, {engine!r}"
+    elif idle.theta != 0:
+        cause = f"ran at theta = {idle.theta:.6g}, not 0"
+    elif not math.isclose(idle.p_lazy, engine.p_lazy, abs_tol=1e-9):
+        cause = f"has p_lazy = {idle.p_lazy:.6g}, and the records have {engine.p_lazy:.6g}"
+    elif control is records:
+        cause = "is the run itself"
+    else:
+        cause = _other_chip(records, control)
+    if cause:
+        raise InputError(f"the control {cause}; {advice}")
+
+
+def _other_chip(records: Records, control: Records) -> str:
+    """Imported records may be of any chip."""
+    mine, theirs = records.origin, control.origin
+    if "imported" in (mine.backend, theirs.backend):
+        return ""
+    if mine.simulated != theirs.simulated or _noise(mine.device) != _noise(theirs.device):
+        alike = " (with other noise)" if str(mine) == str(theirs) else ""
+        return f"was {theirs}{alike}, and the records were {mine}"
+    if mine.device and theirs.device and mine.device.backend:
+        for lane in np.intersect1d(records.lanes, control.lanes).tolist():
+            here, there = (list(device.lane(lane).qubits or ()) for device in (mine.device, theirs.device))
+            if here != there:
+                return f"ran on the qubits {there}, and the records on {here}"
+    return ""
+
+
+def _noise(device: Device | None) -> object:
+    """What has to agree. The calibration of a backend does not, since it changes from day to day."""
+    return device and (
+        device.backend,
+        device.noise,
+        device.backend or set(device.calibration.qubits.values()),
+    )
