@@ -150,12 +150,10 @@ def _spans(profiles: Profiles, quantities: dict[str, Quantity]) -> dict[str, Spa
 
 def _cost(model: Model, work: Quantity, mended: Quantity, places: list[int]) -> Quantity:
     """The work that is gained if these parameters are as they should be."""
-    ideal = np.zeros(len(PARAMETERS))
-    ideal[[at.JUMP, at.LAZY]] = model.engine.p_jump, model.engine.p_lazy
     chosen = np.isin(model.free, places)
 
     def gained(point: Array) -> Array:
-        without = mended.at(np.where(chosen, ideal[model.free], point))
+        without = mended.at(np.where(chosen, model.ideal[model.free], point))
         return without * np.r_[1, ~chosen] - work.at(point)  # type: ignore[no-any-return]
 
     return Quantity(gained, 2 * work.low, 2 * work.high)

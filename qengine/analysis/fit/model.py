@@ -96,7 +96,7 @@ class Family:
 
 
 class Model:
-    """A family for one fit. A point has only the parameters that are free, and the others are 0.
+    """A family for one fit. A point has only the parameters that are free, and the others are ideal.
 
     A result has a first axis with the value, and then its derivative by each free parameter.
     """
@@ -107,11 +107,14 @@ class Model:
         # Without a control, an excitation looks exactly like a wider angle and less decay.
         self.free = [int(place) for place in self.family.acting if controlled or place != EXCITATION]
         self.highest = HIGHEST[self.free]
+        #: All the parameters of the engine on an ideal chip.
+        self.ideal = np.zeros(len(PARAMETERS))
+        self.ideal[[JUMP, LAZY]] = engine.p_jump, engine.p_lazy
         self._steps = 1j * _STEP * np.eye(len(PARAMETERS))[self.free]
 
     def whole(self, point: Array) -> Array:
         """All the parameters."""
-        whole = np.zeros(len(PARAMETERS))
+        whole: Array = self.ideal.copy()
         whole[self.free] = point
         return whole
 
