@@ -6,7 +6,7 @@ import itertools
 import re
 import reprlib
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from qengine import checks
@@ -83,7 +83,7 @@ class Device:
     @property
     def notes(self) -> list[str]:
         """A sentence for each figure given by hand that does nothing, or seems to be in another unit."""
-        return keys.doubts(self.noise, by_hand=self.by_hand)
+        return [] if self.fitted_to else keys.doubts(self.noise, alone=self.is_uniform)
 
     @property
     def lane_count(self) -> int:
@@ -184,17 +184,16 @@ class Device:
         )
         return replace(self, calibration=part, qubits=qubits, lanes=None)
 
-    def with_lanes(self, lanes: Iterable[Iterable[int]]) -> Device:
+    def with_lanes(self, lanes: Sequence[Sequence[int]]) -> Device:
         """Restricted to these lanes, each of which measures two bits in a cycle."""
-        lanes = [list(lane) for lane in lanes]
         device = self.pinned(itertools.chain(*lanes))
         device = device.restricted(device.qubits or ())
-        lanes = tuple(tuple(map(int, lane)) for lane in lanes)
+        numbered = tuple(tuple(map(int, lane)) for lane in lanes)
         part = device.calibration
         if self.by_hand:  # all its qubits are coupled, which would make a very long list
-            inside = [pair for lane in lanes for pair in itertools.permutations(lane, 2)]
+            inside = [pair for lane in numbered for pair in itertools.permutations(lane, 2)]
             part = replace(part, pairs={pair: part.pairs[pair] for pair in inside if pair in part.pairs})
-        return replace(device, calibration=part, lanes=lanes, broadcast_bits=2 * len(lanes))
+        return replace(device, calibration=part, lanes=numbered, broadcast_bits=2 * len(lanes))
 
     def placed_like(self, other: Device) -> Device:
         """On the qubits and lanes of another device, such as a stored one, unless it has its own."""
@@ -240,7 +239,8 @@ class Device:
     @classmethod
     def from_dict(cls, stored: Json) -> Device:
         converted: Json = {key: _as_tuples(value) for key, value in stored.items()}
-        return cls(**(converted | {"calibration": Calibration.from_dict(stored["calibration"])}))
+        converted["calibration"] = Calibration.from_dict(stored["calibration"])
+        return cls(**converted)
 
     def to_toml(self) -> str:
         """The text of a device file that gives this device again."""

@@ -58,8 +58,11 @@ def check_coherence(qubit: QubitNoise, where: str = "") -> None:
         )
 
 
-def doubts(given: Mapping[str, float], *, by_hand: bool) -> list[str]:
-    """A sentence for each figure that does nothing, or seems to be in another unit."""
+def doubts(given: Mapping[str, float], *, alone: bool) -> list[str]:
+    """A sentence for each figure that does nothing, or seems to be in another unit.
+
+    `alone` means that no calibration lies under the figures, so that all else is ideal.
+    """
     found = []
     for key, value in given.items():
         if key.endswith("_us") and value < 0.01:
@@ -73,12 +76,12 @@ def doubts(given: Mapping[str, float], *, by_hand: bool) -> list[str]:
             )
     waits = [key for key in _WAITS if given.get(key)]
     times = [key for key in ("gate_ns", "two_qubit_gate_ns") if given.get(key)]
-    if by_hand and "t1_us" in given and not waits:
+    if alone and "t1_us" in given and not waits:
         found.append(
             "t1_us does nothing, as qubits decay only while they wait, and no wait is given: "
             "add measure_ns, reset_ns or feedforward_ns"
         )
-    if by_hand and waits + times and "t1_us" not in given:
+    if alone and waits + times and "t1_us" not in given:
         found.append(f"with no t1_us, nothing decays during {' or '.join(waits + times)}")
     if "t2_us" in given:
         found.append(

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import bisect
 import itertools
-import numbers
 import reprlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
+from qengine import checks
 from qengine.devices.device import MAX_QUBITS_BY_HAND, Device
 from qengine.devices.layout import Layout, Placer
 from qengine.devices.lowering import on_qubits, placer_for
@@ -18,7 +19,7 @@ from qengine.engines.cycle import Cycle
 from qengine.errors import InputError
 
 if TYPE_CHECKING:
-    from qiskit.circuit import QuantumCircuit
+    from qiskit.circuit import QuantumCircuit, Qubit
 
 Parallel = int | Literal["max"]
 
@@ -33,9 +34,8 @@ _QUICKER = {"measure": "measure_2", "reset": "reset_2"}
 def check_parallel(parallel: object) -> Parallel:
     if isinstance(parallel, str) and parallel.strip().lower() == "max":
         return "max"
-    whole = isinstance(parallel, numbers.Integral) or (isinstance(parallel, float) and parallel.is_integer())
-    if whole and isinstance(parallel, numbers.Real) and not isinstance(parallel, bool) and not parallel < 1:
-        return int(parallel // 1)
+    with suppress(InputError):
+        return checks.integer("parallel", parallel, 1, 10**100)
     raise InputError(f'parallel must be a number of lanes from 1, or "max", got {reprlib.repr(parallel)}')
 
 
@@ -167,10 +167,10 @@ def _moved(circuit: QuantumCircuit, chip: QuantumCircuit, lane: Layout, prefix: 
     return steps
 
 
-def _body(block: QuantumCircuit, qubits: Sequence[object]) -> QuantumCircuit:
+def _body(block: QuantumCircuit, qubits: list[Qubit]) -> QuantumCircuit:
     from qiskit.circuit import QuantumCircuit
 
-    body, physical = QuantumCircuit(list(qubits), name="body"), dict(zip(block.qubits, qubits, strict=True))
+    body, physical = QuantumCircuit(qubits, name="body"), dict(zip(block.qubits, qubits, strict=True))
     for step in block.data:
         if step.clbits:
             raise InputError(f"a lane cannot have '{step.name}' in the body of an 'if'; move it out")

@@ -88,6 +88,12 @@ def test_a_setting_that_does_nothing_gets_one_note(tmp_path, noise, said):
         qe.predict(LAZY, 2, qe.Device.from_dict(device.to_dict()))
 
 
+def test_figures_that_a_calibration_supplies_are_not_missed():
+    uneven = with_one_qubit_changed(qe.Device.from_noise().pinned([0, 1]), t1_us=100)
+    assert uneven.overridden({"feedforward_ns": 600}).notes == []
+    assert KINGSTON.overridden({"t1_us": 50}).notes == []
+
+
 @pytest.mark.parametrize("kind", [qe.Engine, qe.ExtractFirstEngine, qe.TwoQubitEngine])
 @pytest.mark.filterwarnings("ignore:t2_us")
 def test_the_note_on_t2_is_true(kind):

@@ -56,6 +56,7 @@ class _Row:
         text = self.text(column) if text is None else text.strip()
         if text in _EMPTY:
             return None
+        text = re.sub(r"(?<=\d)\s(?=\d{3}\b)", "", text)  # a space between thousands
         low, high = _RANGES.get(column, (0, 1))
         if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
             raise self.wrong(column, "written with no comma, which could mark decimals or thousands")
@@ -85,6 +86,8 @@ def table_figures(text: str) -> Figures:
     figures = Figures()
     for row in _rows(text):
         _read_qubit(row, figures)
+        if "operational" not in row.cells:
+            figures.assumed = ["with no column 'Operational', every qubit with figures is taken to work"]
     if not figures.qubits:
         raise InputError("the calibration table has no rows")
     if strangers := {q for costs in figures.costs.values() for on in costs for q in on} - set(figures.qubits):
@@ -99,7 +102,8 @@ def table_figures(text: str) -> Figures:
 
 def _read_qubit(row: _Row, figures: Figures) -> None:
     # Some older tables leave the 0 of their first qubit out.
-    named = re.fullmatch(r"q?(\d{1,9})(\.0*)?", row.text("qubit") or ("" if figures.qubits else "0"))
+    first = not figures.qubits and row.text("measure")[:1].isdigit()
+    named = re.fullmatch(r"q?(\d{1,9})(\.0*)?", row.text("qubit") or ("0" if first else ""))
     if not named or (qubit := int(named[1])) in figures.qubits or qubit >= _MOST_QUBITS:
         raise row.wrong("qubit", f"a number below {_MOST_QUBITS:,} that no other row has")
     if (state := row.text("operational") or "yes") not in _TRUTH:
