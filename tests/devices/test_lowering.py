@@ -1,0 +1,63 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import qengine as qe
+from qengine.devices import snapshots
+from qengine.devices.config import shipped_devices
+from qengine.devices.lowering import lower
+from qengine.engines.base import read_cycle
+from qengine.model.prediction import instrument_of
+from tests.support import ENGINES, LAZY
+
+IBM = [name for name in shipped_devices() if name.startswith("ibm")]
+
+
+@pytest.mark.parametrize("name", IBM)
+def test_the_chosen_qubits_are_good_and_a_pair_is_coupled(name):
+    whole = qe.load_device(name).calibration
+    misread = {number: q.p0_given_1 + q.p1_given_0 for number, q in whole.qubits.items()}
+    single, pair = (
+        lower(read_cycle(k(p_jump=0.2)), qe.load_device(name)) for k in (qe.Engine, qe.TwoQubitEngine)
+    )
+    assert max(misread[q] for q in (*single.layout, *pair.layout)) < np.median(list(misread.values()))
+    assert pair.layout[:2] in whole.pairs
+    assert qe.Device.from_dict(json.loads(json.dumps(pair.device.to_dict()))) == pair.device
+
+
+def test_coherence_counts_in_the_choice():
+    device = qe.Device.from_noise(t1_us=100, feedforward_ns=3000, p0_given_1=0.01)
+    qubits = device.calibration.qubits
+    qubits[0] = replace(qubits[0], p0_given_1=0.0, t1_us=10)
+    qubits[3] = replace(qubits[3], t1_us=400)
+    assert lower(read_cycle(LAZY), device).layout == (3, 1)
+
+
+def test_pinned_qubits_must_fit_the_engine():
+    with pytest.raises(ValueError, match="needs 2 qubits"):
+        qe.predict(LAZY, 1, "ibm_fez", qubits=[1, 2, 3])
+    with pytest.raises(ValueError, match="0 and 50 of ibm_fez are not coupled"):
+        qe.predict(qe.TwoQubitEngine(p_jump=0.2), 1, "ibm_fez", qubits=[0, 50, 3])
+
+
+@pytest.mark.parametrize("kind", ENGINES)
+@pytest.mark.parametrize(("p_jump", "p_lazy"), [(0.2, 0.7), (0, 1), (1, 0), (0.5, 1e-9)])
+def test_native_gates_keep_the_meaning_of_the_circuit(kind, p_jump, p_lazy):
+    engine = kind(p_jump=p_jump, p_lazy=p_lazy)
+    written, native = qe.predict(engine, 4), qe.predict(engine, 4, qe.Device.from_noise())
+    probabilities = [instrument_of(exact).record_probabilities(4) for exact in (written, native)]
+    assert probabilities[1] == pytest.approx(probabilities[0], abs=1e-12)
+    assert native.true_mean_work == pytest.approx(written.true_mean_work, abs=1e-10)
+
+
+def test_a_gate_with_one_direction_is_turned_round():
+    device = qe.Device("sherbrooke", snapshots.load_snapshot("ibm_sherbrooke"), "ibm_sherbrooke")
+    a, b = next(iter(device.calibration.pairs))
+    for qubits in ([a, b, 60], [b, a, 60]):
+        lowered = lower(read_cycle(qe.TwoQubitEngine(p_jump=0.2)), device.pinned(qubits))
+        chip = lowered.on_chip(lowered.cycle.repeat(1))
+        assert {tuple(chip.find_bit(q).index for q in i.qubits) for i in chip.data if i.name == "ecr"} == {
+            (a, b)
+        }
