@@ -7,7 +7,7 @@ have become part of the other figures.
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +21,6 @@ from qengine.devices.device import Device
 from qengine.devices.lowering import lower
 from qengine.engines.base import BaseEngine, read_cycle, rotation_angle
 from qengine.model.instrument import Array
-from qengine.records.origin import Origin
 from qengine.records.records import Records
 
 # The wait of records that do not say what theirs was.
@@ -54,16 +53,6 @@ def fitted_device(records: Records, findings: Mapping[int, Finding], whole: Find
         # This gives the ancilla the reset of a lane, which is what remembers.
         broadcast_bits=2 * len(lanes) if whole.memory or len(lanes) > 1 else None,
     )
-
-
-def calibrated_ancilla_error(origin: Origin, lanes: Iterable[int]) -> float:
-    """The most that the calibration expects the readout and the reset of an ancilla to err together."""
-    device, errors = origin.device, [0.0]
-    for lane in lanes if device and device.qubits else ():
-        if device and lane < device.lane_count and (qubits := device.lane(lane).qubits):
-            ancilla = device.as_ancilla(device.calibration.qubits[qubits[-1]])
-            errors.append(max(ancilla.p0_given_1, ancilla.p1_given_0) + ancilla.reset_error)
-    return max(errors)
 
 
 def _t1_us(decay: float, wait_ns: float) -> float | None:

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.fit import notes
-from qengine.analysis.fit.device import calibrated_ancilla_error, fitted_device
+from qengine.analysis.fit.allowances import Allowances
+from qengine.analysis.fit.device import fitted_device
 from qengine.analysis.fit.finding import Finding, examine, pooled
 from qengine.analysis.fit.likelihood import Likelihood
 from qengine.analysis.fit.model import Model
-from qengine.analysis.fit.parameters import EFFECTS, EXCITATION, HIGHEST, PARAMETERS
+from qengine.analysis.fit.parameters import EFFECTS, HIGHEST, LEAKAGE, PARAMETERS
 from qengine.analysis.fit.result import Fit
-from qengine.analysis.fit.search import WIDEST_FIXED
 from qengine.analysis.fit.shots import Labelled, check_control, in_periods
 from qengine.analysis.fit.values import Effect, Span
 from qengine.devices.device import Device
@@ -25,8 +25,6 @@ from qengine.records.records import Records, check_records, in_pieces
 
 #: Of a larger run, the first shots up to this many cycles are fitted.
 MAX_FITTED_CYCLES = 10**8
-#: The interval of p_lazy allows the ancilla at least this chance of a wrong readout or reset.
-ANCILLA_ERROR = 0.05
 # Below this the engine's own work quantum is no unit to count in.
 _SMALLEST_QUANTUM = 1e-3
 
@@ -88,32 +86,22 @@ def _first_shots(records: Records) -> Records:
 def _result(
     records: Records, runs: Sequence[Labelled], finding: Finding, quantum: float | None, device: Device
 ) -> Fit:
-    engine, spans = records.engine, dict(finding.spans)
-    for name, top in zip(PARAMETERS[:6], HIGHEST, strict=False):  # one that makes no difference is not fixed
+    engine, controlled = records.engine, len(runs) > 1
+    spans = {name: span for name, span in finding.spans.items() if not name.startswith("cost of")}
+    for name, top in zip(PARAMETERS[:LEAKAGE], HIGHEST, strict=False):  # if they were not free
         spans.setdefault(name, Span(0.0, 0.0, top, fixed=False))
     misread = [spans[name].value if spans[name].fixed else 0.0 for name in ("p0_given_1", "p1_given_0")]
-    calibrated = calibrated_ancilla_error(records.origin, np.unique(runs[0].lanes).tolist())
-    ancilla_error = min(max(ANCILLA_ERROR, 2 * calibrated, 2 * max(misread)), 0.5)
-    recorded = spans.pop("recorded_lazy")
-    spans["p_lazy"] = _own_laziness(recorded, *misread, ancilla_error)
-
-    ideal = dict.fromkeys(PARAMETERS, 0.0) | {"p_jump": engine.p_jump, "recorded_lazy": engine.p_lazy}
-    departs = {name for name, span in finding.spans.items() if name in ideal and span.rules_out(ideal[name])}
-    effects = {
-        name: Effect(any(PARAMETERS[place] in departs for place in places), cost.published())
-        for name, places in EFFECTS.items()
-        if (cost := spans.pop(f"cost of {name}", None))
-    }
-    controlled = len(runs) > 1
+    allowed = Allowances.of(misread, records.origin.device, np.unique(runs[0].lanes).tolist(), records.cycles)
+    spans["p_lazy"] = allowed.own_laziness(spans.pop("recorded_lazy"))
+    if controlled:
+        spans["true_work"] = replace(spans["true_work"], high=spans["true_work"].high + allowed.work)
     p_jump = spans["p_jump"]
     unit = quantum or (engine.replace(p_jump=p_jump.value).work_quantum if p_jump.fixed else math.nan)
-    told = {name: span for name, span in spans.items() if controlled or name != PARAMETERS[EXCITATION]}
     remarks = (
-        *notes.warnings(finding, told),
-        *notes.assumptions(engine, controlled=controlled, quantum=unit, ancilla_error=ancilla_error),
+        *notes.warnings(finding, {n: span for n, span in spans.items() if controlled or n != "excitation"}),
+        *notes.assumptions(engine, unit, allowed, controlled=controlled),
     )
-    spans["over_rotation"] = _over_rotation(p_jump, engine)
-    spans["unexplained"] = finding.goodness.unexplained
+    spans |= {"over_rotation": _over_rotation(p_jump, engine), "unexplained": finding.goodness.unexplained}
     values = dict.fromkeys(("partner_decay", "two_qubit_gate_error", "missing_work"))
     inferred_work, recorded_lazy = _recorded(
         Records(engine, records.cycles, [runs[0].batch()], records.origin)
@@ -123,7 +111,7 @@ def _result(
         work_quantum=unit,
         inferred_work=inferred_work,
         recorded_lazy=recorded_lazy,
-        effects=effects,
+        effects=_effects(finding.spans, engine),
         p_value=finding.goodness.p_value,
         log_likelihood=finding.height,
         shots=len(runs[0].rows),
@@ -136,11 +124,14 @@ def _result(
     )
 
 
-def _own_laziness(recorded: Span, p0_given_1: float, p1_given_0: float, error: float) -> Span:
-    """The recorded share is p_lazy·(1 − a) + (1 − p_lazy)·b, for unknown errors a and b."""
-    value = (recorded.value - p1_given_0) / max(1 - p0_given_1 - p1_given_0, 1e-9)
-    span = Span(value, (recorded.low - error) / (1 - error), recorded.high / (1 - error)).within(0.0, 1.0)
-    return replace(span, fixed=recorded.fixed and span.high - span.low <= 2 * WIDEST_FIXED)
+def _effects(spans: Mapping[str, Span], engine: BaseEngine) -> dict[str, Effect]:
+    ideal = dict.fromkeys(PARAMETERS, 0.0) | {"p_jump": engine.p_jump, "recorded_lazy": engine.p_lazy}
+    departs = [name in spans and spans[name].rules_out(ideal[name]) for name in PARAMETERS]
+    return {
+        name: Effect(any(departs[place] for place in places), spans[f"cost of {name}"].published())
+        for name, places in EFFECTS.items()
+        if f"cost of {name}" in spans
+    }
 
 
 def _over_rotation(p_jump: Span, engine: BaseEngine) -> Span:

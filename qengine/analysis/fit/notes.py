@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from qengine.analysis.fit.allowances import Allowances
 from qengine.analysis.fit.finding import Finding
 from qengine.analysis.fit.parameters import HIGHEST, PARAMETERS
 from qengine.analysis.fit.values import Span
@@ -66,13 +67,18 @@ def on_lanes(findings: Mapping[int, Finding], *, differ: bool) -> str:
 
 
 def assumptions(
-    engine: BaseEngine, *, controlled: bool, quantum: float, ancilla_error: float
+    engine: BaseEngine, quantum: float, allowed: Allowances, *, controlled: bool
 ) -> Iterator[str]:
     if controlled:
         yield (
             "The control is taken to have had the noise of the run, and every flip of a qubit to come before "
             "the drive. The records cannot show the direction of the drive; the probe measures it."
         )
+        if allowed.work:
+            yield (
+                "Some gate errors come after the drive and cost less, so the interval of the true work "
+                f"reaches {allowed.work:.2g} quanta higher, by the calibration."
+            )
     else:
         yield (
             "There is no control, so p_jump and the true work rest on no excitation. A qubit that flips "
@@ -88,5 +94,5 @@ def assumptions(
     yield (
         "The records show only the recorded laziness. The value of p_lazy gives the ancilla the same readout "
         f"errors as the working qubit, and its interval allows it any readout and reset error up to "
-        f"{ancilla_error:.1%}."
+        f"{allowed.ancilla_error:.1%}."
     )
