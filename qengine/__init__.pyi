@@ -36,3 +36,4 @@ from .report import plots as plots
 from .report.page import write_report as write_report
 
 __version__: str
+from .report.explore.page import explore as explore

@@ -3,12 +3,16 @@
 import codecs
 import os
 import secrets
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from qengine.errors import InputError, RunError
+
+if sys.platform != "win32":
+    import fcntl
 
 PathLike = str | os.PathLike[str]
 
@@ -35,16 +39,43 @@ def optional_path(name: str, value: object) -> Path | None:
 
 
 def make_folder(path: Path) -> None:
-    """Create a folder if need be, and make sure that it takes files."""
+    """Create a folder if need be, make sure that it takes files, and clear what a kill left in it."""
     probe = path / f".{secrets.token_hex(4)}{PARTIAL}"
     try:
         path.mkdir(parents=True, exist_ok=True)
         probe.touch()
         probe.unlink(missing_ok=True)
+        clear_partial_files(path)
     except FileExistsError:
         raise InputError(f"cannot use {path} as a folder: a file has that name") from None
     except OSError as error:
         raise InputError(f"cannot write to the folder {path}: {error.strerror}") from None
+
+
+def clear_partial_files(folder: Path) -> None:
+    for path in folder.glob(f".{'[0-9a-f]' * 8}{PARTIAL}"):
+        if is_abandoned(path):
+            with suppress(OSError):
+                path.unlink()
+
+
+def mark_in_use(file: BinaryIO) -> None:
+    """Until it is closed, or its process dies. Windows itself refuses to delete an open file."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def is_abandoned(path: Path) -> bool:
+    """Whether no process has the file marked as in use. On a disk with no locks that is never known."""
+    if sys.platform == "win32":
+        return True
+    try:
+        with path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
 
 
 def holds_any(folder: Path, *names: str) -> bool:
@@ -70,10 +101,13 @@ def atomic_writer(path: Path) -> Iterator[BinaryIO]:
     partial = path.with_name(f".{secrets.token_hex(4)}{PARTIAL}")
     try:
         with partial.open("wb") as file:
+            mark_in_use(file)
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+            if sys.platform == "win32":
+                file.close()
+            partial.replace(path)
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror or error}") from None
     finally:

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from functools import reduce
 from typing import TYPE_CHECKING, ClassVar
 
+import numpy as np
+
 from qengine.backends.simulator import scramble
 from qengine.engines import BaseEngine
 from qengine.errors import RunError
@@ -32,7 +34,10 @@ class AerBackend:
     ) -> None:
         """Given the engine whose cycles the circuit repeats, it samples records, and else bare bits."""
         self.circuit, self.readout, self.bits = for_aer(circuit), readout, circuit.num_clbits
-        self.engine = engine
+        # The bits to flip are kept, and not the engine, so that a worker does not need its module.
+        self.flips = np.zeros((1, -(-self.bits // 8)), np.uint8)
+        if engine:
+            self.flips = from_measured(self.flips, engine, self.bits // 2)
 
     @property
     def batch_shots(self) -> int:
@@ -40,8 +45,7 @@ class AerBackend:
 
     def sample(self, seed: int, first_shot: int, shots: int) -> Packed:
         memory = run_shots(self.circuit, self.readout, seed=seed, first_shot=first_shot, shots=shots)
-        rows = hex_rows(memory, -(-self.bits // 8))
-        return from_measured(rows, self.engine, self.bits // 2) if self.engine else rows
+        return hex_rows(memory, self.flips.size) ^ self.flips
 
 
 def for_aer(circuit: QuantumCircuit) -> QuantumCircuit:

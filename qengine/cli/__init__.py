@@ -5,9 +5,12 @@ so that help and bad arguments are answered at once.
 """
 
 import argparse
+import atexit
+import codecs
 import importlib
 import io
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -15,6 +18,7 @@ from typing import NoReturn
 
 from qengine import __version__
 from qengine.errors import InputError, RunError
+from qengine.tables import plain_spelling
 
 COMMANDS = {
     "run": "run an engine, judge it against the theory, and write a report",
@@ -23,7 +27,9 @@ COMMANDS = {
     "theory": "exact results for the ideal engine",
     "predict": "exact results on a noisy device, from the compiled circuit",
     "figures": "draw the figures of the paper",
-    "devices": "list the device files that ship with qengine",
+    "explore": "write an animated engine to play with, as one HTML page",
+    "notebooks": "copy the course of notebooks into a folder",
+    "devices": "list the devices that ship with qengine, or show one and its best qubits",
     "plan": "show what a run, probe or sweep on IBM hardware would cost, offline",
     "submit": "send a run, probe or sweep to IBM hardware",
     "status": "show the state of submitted jobs",
@@ -32,8 +38,8 @@ COMMANDS = {
     "fit": "estimate the engine's and the device's parameters from records",
     "probe": "measure the work of one cycle from the qubit's energy",
     "sweep": "run a grid of engines",
-    "export": "write the records of a run as CSV",
-    "import": "read records from CSV into a run folder, and judge them",
+    "export": "write the records of a run as a table",
+    "import": "read records from a table into a run folder, and judge them",
 }
 EXPERIMENTS = ("run", "probe", "sweep")
 _MODULES = {"import": "import_"}
@@ -86,12 +92,36 @@ def _fail(message: object, status: int) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 when the job was done, whatever the verdict, 2 for bad input, 1 for a failure."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a legacy console has no θ
+    codecs.register_error("plain", _spelled_plainly)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="plain")  # a legacy console has no θ
+    if argv is None:  # the process is ours
+        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    try:
+        status = _status(sys.argv[1:] if argv is None else argv)
+    except SystemExit as ending:
+        if ending.code != 128 + signal.SIGTERM:
+            raise
+        status = 128 + signal.SIGTERM
+    if argv is None and status > 128:
+        # Python would wait for Aer's thread, which cannot be stopped and may have minutes to go.
+        atexit._run_exitfuncs()
+        sys.stderr.flush()
+        os._exit(status)
+    return status
+
+
+def _spelled_plainly(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(map(plain_spelling, error.object[error.start : error.end])), error.end
+
+
+def _status(arguments: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            args = parse(sys.argv[1:] if argv is None else argv)
+            args = parse(arguments)
             args.main(args)
             sys.stdout.flush()
     except InputError as error:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +13,7 @@ import qengine as qe
 from qengine.cli import options
 from qengine.cli.output import print_json, show, tell
 from qengine.errors import InputError, RunError
+from qengine.files import as_path, write_atomically
 
 if TYPE_CHECKING:
     from qengine.devices.config import DeviceLike
@@ -26,9 +30,12 @@ def present(
     if isinstance(result, qe.Records | qe.Statistics):
         assert folder
         judge(result, folder, args, device=device, remember=remember)
-    elif isinstance(result, qe.Sweep):
+        return
+    from qengine.report.page import render_probes, render_sweep
+
+    if isinstance(result, qe.Sweep):
         show(result, args)
-        (tell if args.json else print)(f"\nThe table, sweep.csv, and the plots are in {result.folder}.")
+        draw, files = partial(render_sweep, result), "The table, sweep.csv, the plots"
     else:
         probes = result if isinstance(result, list) else [result]
         if args.json and len(probes) > 1:
@@ -37,8 +44,21 @@ def present(
             print_json(probes[0].to_dict())
         else:
             print(*probes, sep="\n\n")
-        if folder is not None:
-            tell(f"The counts and the plot are in {folder}.")
+        draw, files = partial(render_probes, probes), "The counts, the plot"
+    if folder is not None and _report(as_path("folder", folder), draw, needed=remember):
+        (tell if args.json else print)(f"\n{files} and report.html are in {folder}.")
+
+
+def _report(folder: Path, draw: Callable[[], str], *, needed: bool) -> Path | None:
+    sys.stdout.flush()  # the result is there to be read while the page is drawn
+    try:
+        write_atomically(folder / "report.html", draw())
+    except (RunError, InputError) as error:
+        if needed:
+            raise
+        tell(f"qengine: warning: {error}")  # an archived folder may be read-only, and can still be judged
+        return None
+    return folder / "report.html"
 
 
 def judge(
@@ -52,7 +72,6 @@ def judge(
     """With `remember`, the folder keeps --threshold and --ratio, and later analyses default to them."""
     from qengine.analysis.verdict.verdict import as_text
     from qengine.engines.base import engine_to_dict
-    from qengine.files import write_atomically
     from qengine.report.page import render, verdicts_on
     from qengine.report.subject import Subject
     from qengine.storage.folder import Folder
@@ -65,15 +84,8 @@ def judge(
         with stored.claimed():
             stored.update(analysis=analysis)
     if not args.json:
-        print(as_text(verdicts), flush=True)
-    report: Path | None = stored.path / "report.html"
-    try:
-        write_atomically(stored.path / "report.html", render(subject, verdicts))
-    except (RunError, InputError) as error:
-        if remember:
-            raise
-        report = None  # an archived run may be read-only, and can still be judged
-        tell(f"qengine: warning: {error}")
+        print(as_text(verdicts))
+    report = _report(stored.path, lambda: render(subject, verdicts), needed=remember)
     if not args.json:
         print(f"\nReport: {report}" if report else "")
         return

@@ -26,6 +26,7 @@ def cycle_list(text: str) -> list[range]:
 def describe(parser: argparse.ArgumentParser) -> None:
     options.add_engine(parser)
     parser.add_argument(
+        "--cycles",
         "--cycle",
         type=cycle_list,
         default="3",
@@ -37,7 +38,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
 
 
 def described(args: argparse.Namespace) -> dict[str, object]:
-    what = {"probe": itertools.chain(*args.cycle), "reverse_drive": args.reverse_drive}
+    what = {"probe": itertools.chain(*args.cycles), "reverse_drive": args.reverse_drive}
     return {"engine": options.engine_from(args), "shots": args.shots, **what}
 
 
@@ -53,7 +54,7 @@ def main(args: argparse.Namespace) -> None:
     from qengine.experiments.driver import Driver
     from qengine.experiments.probe.experiment import ProbeExperiment
 
-    experiment = ProbeExperiment.of(engine, itertools.chain(*args.cycle), args.shots, args.reverse_drive)
+    experiment = ProbeExperiment.of(engine, itertools.chain(*args.cycles), args.shots, args.reverse_drive)
     given = {name: getattr(args, name) for name in ("scheduler", "yes", "retry")}
     backend = choose_backend(
         args.backend, args.device, args.qubits, simulated_only={"seed": args.seed}, **given

@@ -1,6 +1,7 @@
 """`qengine run`."""
 
 import argparse
+import sys
 
 import qengine as qe
 from qengine.cli import options, running
@@ -50,7 +51,7 @@ def main(args: argparse.Namespace) -> None:
             out=out,
             keep_records=not args.drop_records,
             threshold=args.threshold if args.drop_records else None,
-            progress=True,
+            progress=sys.stderr.isatty(),
             **{name: getattr(args, name) for name in names},
         )
     assert out

@@ -1,14 +1,18 @@
 """What the commands of all experiments share: where they run, and where they are kept."""
 
 import argparse
+import itertools
+import os
 import shlex
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from pathlib import Path
 
 from qengine.cli import options
 from qengine.cli.output import tell
 from qengine.errors import RunError
-from qengine.files import as_path, holds_files
+from qengine.files import as_path, holds_files, make_folder
 
 
 def add_running(parser: argparse.ArgumentParser, backends: tuple[str, ...], folder: str) -> None:
@@ -34,11 +38,26 @@ def add_consent(parser: argparse.ArgumentParser) -> None:
 def folder_for(args: argparse.Namespace, prefix: str | None) -> Iterator[str | None]:
     """`--out`, or with a `prefix`, a new folder. If the work stops, the user is told how to go on."""
     # On hardware a new name at each try would hide the jobs already sent, and pay for them again.
-    new = args.out is None and args.backend != "ibm"
-    out = str(options.new_folder(prefix)) if prefix and new else args.out
+    new = _new_folder(prefix) if prefix and args.out is None and args.backend != "ibm" else None
+    out = str(new) if new else args.out
     try:
         yield out
-    except (KeyboardInterrupt, RunError) as error:
-        if out and (new or isinstance(error, KeyboardInterrupt)) and holds_files(as_path("out", out)):
+    except BaseException as error:
+        stopped = isinstance(error, KeyboardInterrupt) or (new and isinstance(error, RunError))
+        if out and stopped and holds_files(as_path("out", out)):
             tell(f"To go on from here, repeat the command with --out {shlex.quote(out)}")
+        elif new:
+            with suppress(OSError):  # only what is empty goes
+                os.removedirs(new)
         raise
+
+
+def _new_folder(prefix: str) -> Path:
+    """Making the folder is what takes the name, so commands that start together get one each."""
+    stem = f"{prefix}-{datetime.now():%Y%m%d-%H%M%S}"
+    make_folder(Path("runs"))
+    for count in itertools.count(1):
+        with suppress(FileExistsError):
+            (path := Path("runs", stem if count == 1 else f"{stem}-{count}")).mkdir(parents=True)
+            break
+    return path

@@ -10,7 +10,7 @@ import qengine as qe
 from qengine import defaults
 from qengine.cli import options, running
 from qengine.cli.judging import present
-from qengine.engines import KINDS
+from qengine.engines import KINDS, make_engine
 from qengine.experiments.sweep.grid import MAX_POINTS, axes
 
 
@@ -57,13 +57,19 @@ def describe(parser: argparse.ArgumentParser) -> None:
     grid.add_argument("--theta", type=angles, metavar="A,A", help="drive angles: 0.9,pi/3,80deg or 0:pi:9")
     grid.add_argument("--p-jump", type=values, metavar="P,P", help="jump probabilities, in place of --theta")
     grid.add_argument("--p-lazy", type=values, metavar="P,P", help="probabilities of skipping the feedback")
+    options.add_parameters(grid)
     options.add_cycles(parser)
     options.add_shots(parser, 1000)
 
 
 def described(args: argparse.Namespace) -> dict[str, object]:
     axis, angles, lazies = axes(args.theta, args.p_jump, args.p_lazy)
-    engine, grid = KINDS[args.engine](p_jump=defaults.P_JUMP), {axis: angles, "p_lazy": lazies}
+    engine, grid = (
+        make_engine(
+            args.engine, theta=None, p_jump=defaults.P_JUMP, p_lazy=0, **options.parameters_from(args)
+        ),
+        {axis: angles, "p_lazy": lazies},
+    )
     return {"engine": engine, "cycles": args.cycles, "shots": args.shots, "sweep": grid}
 
 
@@ -78,7 +84,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     names = "theta p_jump p_lazy cycles shots seed backend device qubits scheduler yes retry"
     given = {name: getattr(args, name) for name in names.split()}
-    given.update(options.analysis_from(args))
+    given.update(options.analysis_from(args), **options.parameters_from(args))
     with running.folder_for(args, "sweep") as out:
         found = qe.sweep(KINDS[args.engine], out=out, **given)
     present(found, out, args)

@@ -16,6 +16,8 @@ from qengine.experiments.base import Experiment, Findings, Part, Result, restore
 from qengine.experiments.progress import progress_bar
 from qengine.experiments.stores import FolderStore, Store, parts_of
 from qengine.records.origin import Origin
+from qengine.records.records import Records
+from qengine.records.restoring import as_saved
 from qengine.storage.folder import Folder
 from qengine.storage.settings import Settings
 
@@ -106,11 +108,11 @@ def read(root: Folder, analysis: Analysis | None = None) -> object:
     if not experiment.has_result(parts):
         advice = " Fetch its jobs with 'qengine fetch'." if root.settings.backend == "ibm" else ""
         raise InputError(f"{root.path} holds no usable records. {' '.join(faults)}{advice}")
-    for fault in faults:
+    for fault in (faults := list(dict.fromkeys(faults))):
         warnings.warn(fault, stacklevel=3)
-    return experiment.result(
-        Findings(parts, _origin(root, faults), root.analysis | (analysis or {}), root.path)
-    )
+    found = Findings(parts, _origin(root, faults), root.analysis | (analysis or {}), root.path)
+    result = experiment.result(found)
+    return as_saved(result, root) if isinstance(result, Records) else result
 
 
 def _origin(folder: Folder, faults: Sequence[str]) -> Origin:

@@ -13,7 +13,7 @@ from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine, engine_to_dict
 from qengine.engines.cycle import Cycle
 from qengine.experiments.base import Experiment, Forecast
-from qengine.tables import html_table, run_size, text_table
+from qengine.tables import html_table, printable, run_size, text_table
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,7 +92,7 @@ class Plan:
         return f"Plan for {what}{self.engine!r}: {run_size(self.shots, self.cycles)}"
 
     def __repr__(self) -> str:
-        return f"{self._title()}\n\n{text_table(self._rows())}\n\n{assumptions_text(self.device)}"
+        return printable(f"{self._title()}\n\n{text_table(self._rows())}\n\n{assumptions_text(self.device)}")
 
     def _repr_html_(self) -> str:
         rows = [*self._rows(), ["the QPU time assumes", "; ".join(self.assumptions)]]

@@ -39,7 +39,7 @@ class Store:
         return analysis
 
     def contents(self, place: int) -> Contents:
-        return Contents([], [])
+        return Contents([])
 
     def keep(self, arriving: Arriving) -> Iterator[tuple[int, Batch]]:
         """A task's summaries are merged as they come, so that their size does not grow with the shots."""
@@ -113,7 +113,9 @@ class FolderStore(Store):
         return part.mended()
 
     def keep(self, arriving: Arriving) -> Iterator[tuple[int, Batch]]:
-        for place, batch in arriving:
+        for count, (place, batch) in enumerate(arriving):
+            if not count:
+                self.root.note_versions()
             if not self.parts[place].started:
                 self._begin(place)
             yield place, self.parts[place].add(batch)

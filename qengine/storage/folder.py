@@ -11,7 +11,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -45,7 +45,9 @@ class Contents:
     """What a scan of the batch files found."""
 
     sound: list[Batch]
-    damaged: list[Path]
+    damaged: list[Path] = field(default_factory=list)
+    #: Files whose names are not those of batches, such as a file manager's copies.
+    stray: list[Path] = field(default_factory=list)
 
     def gaps(self, shots: int) -> list[range]:
         """The ranges of the first `shots` shots that no sound batch holds."""
@@ -138,7 +140,7 @@ class Folder:
 
     def update(self, **entries: object) -> None:
         """Change entries of the manifest."""
-        for fault in self._faults:
+        for fault in self._faults if (self.path / self._names[0]).exists() else ():
             warnings.warn(fault, stacklevel=2)
             _set_aside(self.path / self._names[0])
         if self._faults or self.stored | entries != self.stored or self._copy_fault():
@@ -146,6 +148,24 @@ class Folder:
             (self.path / self._names[1]).parent.mkdir(parents=True, exist_ok=True)
             for name in reversed(self._names):
                 manifest.write_manifest(self.path / name, self.stored)
+
+    def note_versions(self) -> None:
+        """Before shots are added: keep the versions of the libraries, if they are not those last used."""
+        later, now = self.stored.get("extended", []), manifest.provenance()
+        before = (later[-1] if later else self.stored)["versions"]
+        changed = [
+            f"{name} {old} is now {now['versions'][name]}"
+            for name, old in before.items()
+            if now["versions"].get(name, old) != old
+        ]
+        if changed:
+            risk = " The new shots may not be those that the seed would have given." * (
+                self.settings.seed is not None
+            )
+            warnings.warn(
+                f"{self.path} was begun with other versions: {', '.join(changed)}.{risk}", stacklevel=2
+            )
+            self.update(extended=[*later, now])
 
     def add(self, batch: Batch) -> Batch:
         content, ending = batch.as_file()
@@ -158,10 +178,12 @@ class Folder:
 
     def scan(self) -> Contents:
         """Check every batch file against its checksum."""
-        contents, covered = Contents([], []), 0
+        contents, covered = Contents([]), 0
         for path in sorted((self.path / "records").glob("[!.]*.np[yz]")) if self.started else ():
             name = _BATCH_NAME.fullmatch(path.name)
-            if name is None or not self._matches(path, int(name[1]), int(name[2]), name[3]):
+            if name is None:
+                contents.stray.append(path)
+            elif not self._matches(path, int(name[1]), int(name[2]), name[3]):
                 contents.damaged.append(path)
             elif int(name[1]) >= covered:  # a batch restored from a copy may overlap its replacement
                 covered = int(name[2])
@@ -181,8 +203,8 @@ class Folder:
         found = [*self._faults, *self._copy_fault(), *self._circuit_fault()]
         if contents is None:
             return found
-        if subclass := self.settings.engine.get("subclass"):
-            found.append(f"The class {subclass} ran, but has no kind of its own, so it opens as its parent.")
+        found += self.settings.class_faults()
+        found += [f"{path} is a stray file, and was ignored." for path in contents.stray]
         found += [f"{path} is truncated or altered, and was left out." for path in contents.damaged]
         if gaps := contents.gaps(self.shots):
             remedy = " The same command finishes the run." if self.settings.seed is not None else ""
@@ -238,7 +260,7 @@ def check_not_stored(path: Path) -> None:
     """Refuse to write other output over a file that an experiment has stored, or among them."""
     manifests = [name for names in _NAMES.values() for name in names]
     homes = [folder.parent for folder in path.parents if folder.name in ("records", "ibm")]
-    homes += [path.parent] if path.name in (*manifests, _CIRCUIT) else []
+    homes += [path.parent] if path.name in (*manifests, _CIRCUIT, "labels.npz") else []
     if any(holds_any(home, *manifests) for home in homes):
         raise InputError(f"{path} belongs to a run, among its stored records; write to another file")
 

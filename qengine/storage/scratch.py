@@ -1,17 +1,21 @@
 """Where batches go when there is no folder: into memory, and beyond a size into temporary files."""
 
 import shutil
+import sys
 import tempfile
 import weakref
 from dataclasses import replace
 from pathlib import Path
+from typing import BinaryIO
 
 from qengine.errors import InputError
-from qengine.files import write_atomically
+from qengine.files import is_abandoned, mark_in_use, write_atomically
 from qengine.storage.batch import Batch
 
 #: Batches beyond this size stay on disk, and are read one at a time.
 MAX_BYTES_IN_MEMORY = 2**28
+
+_PREFIX, _OWNER = "qengine-", ".scratch"
 
 
 class Scratch:
@@ -22,7 +26,11 @@ class Scratch:
         self._path: Path | None = None
         self._files = 0
         if not self._room:
-            check_room(Path(tempfile.gettempdir()), expected_bytes)
+            temporary = Path(tempfile.gettempdir())
+            for owner in temporary.glob(f"{_PREFIX}*/{_OWNER}") if sys.platform != "win32" else ():
+                if is_abandoned(owner):  # its process was killed
+                    shutil.rmtree(owner.parent, ignore_errors=True)
+            check_room(temporary, expected_bytes)
 
     def add(self, batch: Batch) -> Batch:
         arrays = batch.source.values() if isinstance(batch.source, dict) else [batch.read()]
@@ -30,12 +38,18 @@ class Scratch:
         if self._room >= 0:
             return batch
         if self._path is None:
-            self._path = Path(tempfile.mkdtemp(prefix="qengine-"))
-            weakref.finalize(self, shutil.rmtree, self._path, ignore_errors=True)
+            self._path = Path(tempfile.mkdtemp(prefix=_PREFIX))
+            mark_in_use(owner := (self._path / _OWNER).open("wb"))
+            weakref.finalize(self, _remove, self._path, owner)
         content, ending = batch.as_file()
         self._files += 1
         write_atomically(path := self._path / f"{self._files}{ending}", content)
         return replace(batch.holding(path), owner=self)
+
+
+def _remove(path: Path, owner: BinaryIO) -> None:
+    owner.close()
+    shutil.rmtree(path, ignore_errors=True)
 
 
 def check_room(where: Path, needed: int) -> None:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 _ALWAYS = ("engine", "cycles", "backend", "seed", "device", "gates")
-_IF_SET = ("experiment", "jobs", "records")
+_IF_SET = ("rules", "experiment", "jobs", "records")
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,8 @@ class Settings:
     device: Device | None
     #: A digest of the cycle. Like the device, it is unknown for a sweep of format 1, whose points have both.
     gates: str | None
+    #: A digest of the way from record to work. Format 1 has none.
+    rules: str | None = None
     experiment: str = "run"
     #: What only that experiment understands.
     design: Json = field(default_factory=dict)
@@ -53,10 +55,24 @@ class Settings:
         cls, engine: BaseEngine, cycles: int, backend: str, seed: int | None, device: Device | None = None
     ) -> Settings:
         named = engine_to_dict(engine) | _unnamed_subclass(engine)
-        return cls(named, cycles, backend, seed, device, _gates_digest(engine, cycles))
+        return cls(named, cycles, backend, seed, device, _gates_digest(engine, cycles), _rules_digest(engine))
 
     def built_engine(self) -> BaseEngine:
         return engine_from_dict(cast(StoredEngine, self.engine))
+
+    def class_faults(self) -> list[str]:
+        """In words, how the class that opens the engine differs from the one that ran."""
+        if subclass := self.engine.get("subclass"):
+            return [f"The class {subclass} ran, but has no kind of its own, so it opens as its parent."]
+        engine = self.built_engine()
+        name, found = type(engine).__name__, []
+        if self.gates not in (None, _gates_digest(engine, self.cycles)):
+            found.append(
+                f"{engine!r} has other gates than those that ran: its class or its parameters have changed."
+            )
+        if self.rules not in (None, _rules_digest(engine)):
+            found.append(f"{name} now turns records into work by another rule than when it ran.")
+        return found
 
     def to_dict(self) -> Json:
         stored = {key: getattr(self, key) for key in _ALWAYS} | {
@@ -79,16 +95,36 @@ class Settings:
 
         The devices are compared only once the qubits of `wanted` are `placed`.
         """
-        wanted = replace(wanted, jobs=self.jobs, device=wanted.device if placed else self.device)
+        had, asked = self._comparable(), wanted._comparable()
+        if self.rules is None:  # format 1 had no parameters either, and left them to the gates
+            asked |= {"rules": None, "engine": {k: v for k, v in wanted.engine.items() if k != "parameters"}}
         if self.gates is None:
-            engine = self.engine | {"kind": wanted.engine["kind"]}
-            wanted = replace(wanted, engine=engine, device=None, gates=None)
-        changed = differences(self.to_dict(), wanted.to_dict())
+            asked |= {"gates": None, "engine": self.engine | {"kind": wanted.engine["kind"]}}
+        changed = differences(had, asked)
+        if placed and self.gates and (faults := _device_differences(self.device, wanted.device)):
+            changed.append(faults)
         if shots[1] < shots[0]:
             changed.append(f"shots is {shots[0]:,} there and {shots[1]:,} here; they can grow but not shrink")
         if changed:
             reasons = "; ".join(changed[:3])
             raise InputError(f"{where} holds another {self.experiment} ({reasons}); use another folder")
+
+    def _comparable(self) -> Json:
+        return replace(self, device=None, jobs=None).to_dict()
+
+
+def _device_differences(stored: Device | None, wanted: Device | None) -> str:
+    """Names, descriptions and dates change no record, and do not count."""
+    if stored is None or wanted is None:
+        return "" if stored is wanted else "other device"
+    if (
+        stored.lane_count == wanted.lane_count
+        and stored.broadcast_bits == wanted.broadcast_bits
+        and stored.same_as(wanted)
+    ):
+        return ""
+    found = differences(stored.behaviour(), wanted.behaviour())
+    return "other device: " + ", ".join(found[:2])
 
 
 def differences(stored: Json, wanted: Json) -> list[str]:
@@ -138,6 +174,10 @@ def _gates_digest(engine: BaseEngine, cycles: int) -> str:
     except NotApplicableError:
         circuit = engine.circuit(cycles)
     return digest(_spelled(circuit))
+
+
+def _rules_digest(engine: BaseEngine) -> str:
+    return digest([step_table(engine).tolist(), engine.lucky_bit, list(map(float, engine.stored_energy))])
 
 
 def _spelled(circuit: QuantumCircuit) -> list[object]:

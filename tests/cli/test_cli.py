@@ -93,7 +93,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing(qengine, tmp_path, arguments
 
 def test_run_and_analyze_agree_and_remember_their_options(qengine, no_plots):
     ran = qengine("run --shots 300 --cycles 8 --threshold -1 --ratio 2 --json")
-    assert "300/300" in ran.err
+    assert ran.err == ""  # no bar where standard error is not a terminal
     assert (ran.json["shots"], ran.json["cycles"], ran.json["backend"]) == (300, 8, "aer")
     assert ran.json["engine"] == {"kind": "measure-first", "theta": LAZY.theta, "p_jump": 0.2, "p_lazy": 0.7}
     assert ran.json["p_value"] == qe.compare(qe.load(ran.json["folder"]), threshold=-1).p_value

@@ -23,13 +23,14 @@ from qengine.cli.sweep import values
 from qengine.experiments.sweep import result as sweep_result
 from qengine.experiments.sweep.experiment import SweepExperiment
 from qengine.experiments.sweep.result import Sweep
+from qengine.report.page import write_plots
 from qengine.report.style import offscreen_figure
 from qengine.storage.lock import sole_writer
 from tests.support import LAZY, ROOT, NoFeedback
 
 FIXTURE = ROOT / "tests" / "fixtures" / "sweep-format-1"
 SMALL = {"p_jump": 0.2, "p_lazy": [0.3, 0.6, 0.9], "cycles": 8, "shots": 60, "seed": 1, "backend": "fast"}
-PLOTS = sweep_result._PLOTS
+PLOTS = ("power", "best_laziness", "first_passage")
 
 
 def sweep(kind=qe.Engine, **changes):
@@ -47,7 +48,7 @@ def records(folder):
 @pytest.fixture(autouse=True)
 def _quick(monkeypatch):
     """Drawing takes longer than these sweeps."""
-    monkeypatch.setattr(sweep_result, "_PLOTS", ())
+    monkeypatch.setattr(sweep_result, "write_plots", lambda *_: None)
 
 
 @pytest.fixture(scope="module")
@@ -170,7 +171,7 @@ def test_one_broken_point_among_sound_ones_is_caught_and_named():
 def unbroken(tmp_path_factory):
     folder = tmp_path_factory.mktemp("unbroken")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sweep_result, "_PLOTS", ())
+        patch.setattr(sweep_result, "write_plots", lambda *_: None)
         sweep(out=folder)
     return folder
 
@@ -292,7 +293,7 @@ def test_the_last_point_is_checked_before_the_first_is_run(tmp_path):
         ({"p_lazy": []}, "at least one value"),
         ({"p_lazy": "0.5"}, "p_lazy must be a probability from 0 to 1, got '0.5'"),
         ({"p_lazy": [0.5, math.nan]}, "got nan"),
-        ({"kind": qe.Engine(p_jump=0.2)}, "with no brackets"),
+        ({"kind": "two-qubit"}, "must be an engine or its class"),
     ],
 )
 def test_bad_arguments_are_named(changes, words):
@@ -323,7 +324,7 @@ def test_bad_input_gets_one_line(qengine, tmp_path, arguments, words):
 
 
 def test_the_command_writes_the_table_and_the_plots(qengine, tmp_path, monkeypatch):
-    monkeypatch.setattr(sweep_result, "_PLOTS", PLOTS)
+    monkeypatch.setattr(sweep_result, "write_plots", write_plots)
     result = qengine("sweep --theta 0,90deg --p-lazy 0:1:2 --cycles 5 --shots 50 --seed 1 --json").json
     (folder,) = (tmp_path / "runs").iterdir()
     table = pd.read_csv(folder / "sweep.csv")

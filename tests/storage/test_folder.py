@@ -246,7 +246,7 @@ def test_a_report_or_a_circuit_never_replaces_a_file_of_a_run(qengine, tmp_path)
     records = run(tmp_path / "run")
     before = snapshot(tmp_path)
     for victim in (tmp_path / "run" / "run.json", batch_files(tmp_path / "run")[0]):
-        with pytest.raises(ValueError, match="belongs to a run"):
+        with pytest.raises(ValueError, match=r"belongs to a run|misnamed"):
             qe.write_report(records, victim)
     assert "belongs to a run" in qengine("circuit --out run/circuit.qasm").err
     assert snapshot(tmp_path) == before

@@ -9,7 +9,7 @@ from pathlib import Path
 from qengine.backends.ibm.client import Account
 from qengine.backends.ibm.errors import advice
 from qengine.backends.ibm.ledger import TO_SEND, UNDER_WAY, Job, Ledger, State
-from qengine.tables import figure, html_table, text_table
+from qengine.tables import figure, html_table, printable, text_table
 
 _HEADER = ("job", "id", "shots", "state", "QPU seconds used", "duplicates")
 
@@ -74,7 +74,9 @@ class Status:
         ]
 
     def __repr__(self) -> str:
-        return "\n".join([f"{self.folder} on {self.backend}", text_table(self._rows(), _HEADER), *self.notes])
+        return printable(
+            "\n".join([f"{self.folder} on {self.backend}", text_table(self._rows(), _HEADER), *self.notes])
+        )
 
     def _repr_html_(self) -> str:
         caption = " ".join([f"{self.folder} on {self.backend}.", *self.notes])

@@ -23,7 +23,7 @@ from qengine.experiments.probe.experiment import ProbeExperiment
 from qengine.experiments.probe.result import Probe
 from qengine.experiments.run import RunExperiment
 from qengine.experiments.sweep.experiment import SweepExperiment
-from qengine.experiments.sweep.grid import Values
+from qengine.experiments.sweep.grid import Values, around
 from qengine.experiments.sweep.result import Sweep
 from qengine.files import PathLike, as_path, optional_path
 from qengine.records.records import Records
@@ -155,9 +155,8 @@ def _experiment(
         return RunExperiment(check_engine(engine), *size)
     if not isinstance(sweep, Mapping) or not set(sweep) <= {"theta", "p_jump", "p_lazy"}:
         raise InputError('sweep must give values of theta or p_jump, and p_lazy, as in {"p_lazy": [0, 0.5]}')
-    p_jump = sweep.get("p_jump", None if "theta" in sweep else check_engine(engine).p_jump)
-    p_lazy = sweep.get("p_lazy", check_engine(engine).p_lazy)
-    return SweepExperiment.of(engine, size[0], size[1], sweep.get("theta"), p_jump, p_lazy)
+    grid = around(check_engine(engine), sweep.get("theta"), sweep.get("p_jump"), sweep.get("p_lazy"))
+    return SweepExperiment.of(engine, *size, *grid)
 
 
 def _rebuild(path: Path, job: str, account: Account) -> None:

@@ -83,7 +83,7 @@ def run(
         keep_records: If false, only `Statistics` are kept and returned, for the first-passage `threshold`.
         batch_shots: The shots computed and stored at a time. The records do not depend on it.
         scheduler: The address of a Dask scheduler, whose workers then compute the batches.
-        progress: Whether to show a bar. By default one appears after ten seconds.
+        progress: Whether to show a bar. By default one appears after five seconds, on a terminal.
         yes: On "ibm", submit without asking.
         retry: On "ibm", send again the jobs that failed, timed out or were cancelled.
         service: On "ibm", a `QiskitRuntimeService` to use in place of the saved account.

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 from qengine import checks, defaults
 from qengine.backends.choice import choose_backend
 from qengine.devices.config import DeviceLike
-from qengine.engines.base import BaseEngine, engine_to_dict
+from qengine.engines.base import BaseEngine, engine_to_dict, rotation_angle
 from qengine.engines.measure_first import Engine
+from qengine.engines.parameters import rebuilt
 from qengine.errors import InputError
 from qengine.experiments.driver import Driver
 from qengine.experiments.sweep.experiment import SweepExperiment
-from qengine.experiments.sweep.grid import Values
+from qengine.experiments.sweep.grid import Values, around
 from qengine.experiments.sweep.result import Sweep
 from qengine.files import PathLike, optional_path
 
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def sweep(
-    engine_class: type[BaseEngine] = Engine,
+    engine_class: type[BaseEngine] | BaseEngine = Engine,
     *,
     theta: Values = None,
     p_jump: Values = None,
@@ -42,12 +43,15 @@ def sweep(
     yes: bool = False,
     retry: bool = False,
     service: QiskitRuntimeService | None = None,
+    **parameters: object,
 ) -> Sweep:
     """Run the engine at every pair of an angle and a laziness, at most 1,000, and judge them together.
 
     The arguments that are not listed here are those of `qe.run`, for each point.
 
     Args:
+        engine_class: A class, or an engine, which gives the points all that is not swept.
+        parameters: The engine's own, such as `gap_ratio`, for every point.
         theta, p_jump, p_lazy: Each a number or a sequence; duplicates are merged. What is left out is
             p_jump = 0.2 or p_lazy = 0.7, and with all left out the grid has 3 × 6 points.
         seed: A point's stream follows from it and the point's parameters. With none, that of `out` is
@@ -63,12 +67,14 @@ def sweep(
     >>> found.consistent, found.best_laziness["p_lazy"].tolist()
     (True, [0.5])
     """
-    if not (isinstance(engine_class, type) and issubclass(engine_class, BaseEngine)):
-        raise InputError(
-            f"engine_class must be a class of engine, such as qe.Engine with no brackets, "
-            f"got {reprlib.repr(engine_class)}"
-        )
-    engine, analysis = engine_class(p_jump=defaults.P_JUMP), checks.analysis(threshold, ratio)
+    if isinstance(engine_class, BaseEngine):
+        engine = engine_class.replace(**parameters)  # type: ignore[arg-type]
+        theta, p_jump, p_lazy = around(engine, theta, p_jump, p_lazy)
+    elif isinstance(engine_class, type) and issubclass(engine_class, BaseEngine):
+        engine = rebuilt(engine_class, rotation_angle(defaults.P_JUMP), defaults.P_JUMP, 0.0, parameters)
+    else:
+        raise InputError(f"engine_class must be an engine or its class, got {reprlib.repr(engine_class)}")
+    analysis = checks.analysis(threshold, ratio)
     engine_to_dict(engine)  # an engine with no name is refused before it has run
     experiment = SweepExperiment.of(engine, checks.cycles(cycles), checks.shots(shots), theta, p_jump, p_lazy)
     if out is None:

@@ -24,8 +24,7 @@ from qengine.experiments.probe import circuits
 from qengine.experiments.probe.circuits import CALIBRATION
 from qengine.experiments.probe.result import MIN_QUANTUM, Probe, stored_counts
 from qengine.model.prediction import predict
-from qengine.report.plots.probe import probed_work
-from qengine.report.style import write_png
+from qengine.report.page import write_plots
 from qengine.storage.batch import Batch
 from qengine.storage.folder import Folder
 from qengine.storage.manifest import Json
@@ -99,7 +98,7 @@ class ProbeExperiment(Experiment[list[Probe]]):
     def save(self, result: object, folder: Folder) -> None:
         probes = cast(list[Probe], result)
         folder.update(**stored_counts(probes[0]))
-        write_png(folder.path / "probe.png", partial(probed_work, probes))
+        write_plots(probes, folder.path)
 
     def forecast(self, devices: Sequence[Device]) -> Forecast | None:
         work = self._expected(devices[0])[self.cycles]["predicted_work"]

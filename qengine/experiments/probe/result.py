@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import math
 import textwrap
+import warnings
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
@@ -16,7 +17,7 @@ from qengine.records.origin import Origin
 from qengine.report.plots.probe import probed_work
 from qengine.storage.folder import Folder
 from qengine.storage.manifest import Json
-from qengine.tables import figure, html_table, text_table
+from qengine.tables import figure, html_table, printable, text_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -150,9 +151,9 @@ class Probe:
             )
         return notes
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, **options: object) -> Axes:
         """The measured work beside the inferred work."""
-        return probed_work(self, ax=ax)
+        return probed_work(self, ax=ax, **options)
 
     def to_dict(self) -> Json:
         device = self.origin.device
@@ -176,11 +177,11 @@ class Probe:
         }
 
     def __repr__(self) -> str:
-        return f"<Probe of cycle {self.cycle} of {self.engine!r}: work {self.work}, {self.origin}>"
+        return printable(f"<Probe of cycle {self.cycle} of {self.engine!r}: work {self.work}, {self.origin}>")
 
     def __str__(self) -> str:
         notes = [textwrap.fill(f"Note: {note}", 100, subsequent_indent="  ") for note in self.notes]
-        return "\n\n".join([self._heading(), text_table(*self._table()), *notes])
+        return printable("\n\n".join([self._heading(), text_table(*self._table()), *notes]))
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p><b>{html.escape(note)}</b></p>" for note in self.notes)
@@ -244,7 +245,10 @@ def load_probes(path: PathLike) -> list[Probe]:
         )
     settings = folder.settings
     engine, reverse = settings.built_engine(), settings.design["reverse_drive"]
-    origin = Origin(settings.backend, settings.seed, settings.device, folder.notes)
+    faults = [] if reverse else settings.class_faults()  # a reversed drive is stored as a subclass
+    for fault in faults:
+        warnings.warn(fault, stacklevel=3)
+    origin = Origin(settings.backend, settings.seed, settings.device, (*folder.notes, *faults))
     return [Probe(engine, folder.stored, t, reverse, origin) for t in settings.design["probed_cycles"]]
 
 

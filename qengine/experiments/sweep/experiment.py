@@ -63,7 +63,9 @@ class SweepExperiment(Experiment[Sweep]):
         return [
             run_task(
                 f"{self.axis}-{key(value)}_p_lazy-{key(lazy)}",
-                self.engine.replace(**{self.axis: value}, p_lazy=lazy),
+                self.engine.replace(
+                    theta=value if self.theta else None, p_jump=None if self.theta else value, p_lazy=lazy
+                ),
                 self.cycles,
                 self.shots,
                 self.statistics_threshold,

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from qengine import checks, defaults
+from qengine.engines import BaseEngine
 from qengine.errors import InputError
 
 Values = float | Iterable[float] | None
@@ -20,6 +21,14 @@ P_LAZIES = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 def key(value: float) -> str:
     """Values that agree in these digits are one, so 0.1 + 0.2 and 0.3 are the same point."""
     return f"{value:.12g}"
+
+
+def around(
+    engine: BaseEngine, theta: Values, p_jump: Values, p_lazy: Values
+) -> tuple[Values, Values, Values]:
+    """What is left out is the engine's own."""
+    own_angle = theta is None and p_jump is None
+    return theta, engine.p_jump if own_angle else p_jump, engine.p_lazy if p_lazy is None else p_lazy
 
 
 def axes(theta: Values, p_jump: Values, p_lazy: Values) -> tuple[str, list[float], list[float]]:

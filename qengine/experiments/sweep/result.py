@@ -20,11 +20,11 @@ from qengine.experiments import driver
 from qengine.experiments.sweep.table import as_csv
 from qengine.files import PathLike, as_path, write_atomically
 from qengine.records.origin import Origin
-from qengine.report import style
+from qengine.report.page import write_plots
 from qengine.report.plots import sweep as sweep_plots
 from qengine.storage.folder import Folder
 from qengine.storage.manifest import Json
-from qengine.tables import figure, html_table, text_table
+from qengine.tables import figure, html_table, printable, text_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +33,6 @@ if TYPE_CHECKING:
 _SHOWN = 60
 #: A laziness is as good as the best while its net work is within so many standard errors of it.
 _TIE = 2.0
-_PLOTS = ("power", "best_laziness", "first_passage")
 
 
 class Sweep:
@@ -52,7 +51,7 @@ class Sweep:
         folder: Path | None,
     ) -> None:
         """`engine` is that of any point, and `origin` has the seed and the notes of the whole sweep."""
-        self._engine, self.origin, self.folder = engine, origin, folder
+        self.engine, self.origin, self.folder = engine, origin, folder
         #: "theta" or "p_jump": the one that was swept.
         self.axis = axis
         self.table = pd.DataFrame(rows)
@@ -119,16 +118,16 @@ class Sweep:
             sentences.append(self._verdict(against, self.device_p_value, "device_"))
         return " ".join(sentences)
 
-    def plot_power(self, ax: Axes | None = None) -> Axes:
+    def plot_power(self, ax: Axes | None = None, **options: object) -> Axes:
         """The steady power, or the steady net work of a cycle where no Rabi drive sets its length."""
-        return sweep_plots.power(self._drawn, ax)
+        return sweep_plots.power(self, ax, **options)
 
-    def plot_best_laziness(self, ax: Axes | None = None) -> Axes:
-        return sweep_plots.best_laziness(self._drawn, self.best_laziness, ax)
+    def plot_best_laziness(self, ax: Axes | None = None, **options: object) -> Axes:
+        return sweep_plots.best_laziness(self, ax, **options)
 
-    def plot_first_passage(self, ax: Axes | None = None) -> Axes:
+    def plot_first_passage(self, ax: Axes | None = None, **options: object) -> Axes:
         """The mean number of cycles to reach the threshold, where a shot that never does counts in full."""
-        return sweep_plots.first_passage(self._drawn, ax)
+        return sweep_plots.first_passage(self, ax, **options)
 
     def to_dict(self) -> Json:
         first = self.table.head(1).to_dict("records")[0]
@@ -153,20 +152,18 @@ class Sweep:
         }
 
     def __repr__(self) -> str:
-        return f"<Sweep of {type(self._engine).__name__}, {self._points}, {self.origin}: {self.summary}>"
+        return printable(
+            f"<Sweep of {type(self.engine).__name__}, {self._points}, {self.origin}: {self.summary}>"
+        )
 
     def __str__(self) -> str:
         words = [self.summary, *(f"Note: {note}" for note in self.notes)]
         wrapped = [textwrap.fill(line, 100, break_on_hyphens=False, break_long_words=False) for line in words]
-        return "\n".join([self._heading(), "", text_table(*self._shown()), "", *wrapped])
+        return printable("\n".join([self._heading(), "", text_table(*self._shown()), "", *wrapped]))
 
     def _repr_html_(self) -> str:
         caption = " ".join([self._heading(), *self.notes])
         return html_table(*self._shown(), caption=caption) + f"<p><b>{html.escape(self.summary)}</b></p>"
-
-    @property
-    def _drawn(self) -> sweep_plots.Drawn:
-        return sweep_plots.Drawn(self.table, self.axis, self._engine, self.origin)
 
     @property
     def _points(self) -> str:
@@ -176,13 +173,13 @@ class Sweep:
         first, seed = self.table.iloc[0], "" if self.seed is None else f", seed {self.seed}"
         shown = f" The first {_SHOWN} points are shown." if len(self.table) > _SHOWN else ""
         return (
-            f"{type(self._engine).__name__}: {self._points} of {self.table['shots'].max():,} shots × "
+            f"{type(self.engine).__name__}: {self._points} of {self.table['shots'].max():,} shots × "
             f"{first['cycles']:,} cycles, {self.origin}{seed}.\nThe ratio of the gap to kT is "
             f"{first['ratio']:.4g}.{shown}"
         )
 
     def _shown(self) -> tuple[list[list[str]], list[str]]:
-        gain = self._drawn.gain
+        gain = sweep_plots.gain_column(self.table)
         labels = {gain: "power (Ω·kT)" if gain == "power" else "net work (kT)"}
         labels["first_passage"] = f"cycles to reach {self.table['threshold'].iloc[0]}"
         against = ["theory", "device"] if self.origin.device else ["theory"]
@@ -196,7 +193,11 @@ class Sweep:
             rows.append(
                 cells + [p_text(row[column]).removeprefix("p ").removeprefix("= ") for column in p_values]
             )
-        header = [self.axis, "p_lazy", *(cell for label in labels.values() for cell in (label, *against))]
+        header = [
+            "theta (rad)" if self.axis == "theta" else self.axis,
+            "p_lazy",
+            *(cell for label in labels.values() for cell in (label, *against)),
+        ]
         return rows, header + [f"p, {name}" for name in against]
 
     def _verdict(self, against: str, p_value: float, prefix: str) -> str:
@@ -216,5 +217,4 @@ class Sweep:
 
 def write_results(found: Sweep, folder: Path) -> None:
     write_atomically(folder / "sweep.csv", as_csv(found.table))
-    for name in _PLOTS:
-        style.write_png(folder / f"{name}.png", getattr(found, f"plot_{name}"), sweep_plots.INCHES)
+    write_plots(found, folder)

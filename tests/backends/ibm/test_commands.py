@@ -15,8 +15,7 @@ RUN = ["--device", "ibm_small", "--cycles", 5, "--shots", 200, "--yes"]
 @pytest.fixture(autouse=True)
 def _reports_without_pictures(monkeypatch):
     """These tests read a report's words. Its pictures take seconds, and are tested elsewhere."""
-    for pictures in ("_panels", "_circuits"):
-        monkeypatch.setattr(f"qengine.report.page.{pictures}", lambda *_: iter(()), raising=False)
+    monkeypatch.setattr("qengine.report.sections.gather", lambda *_: {})
 
 
 def test_submit_status_fetch_and_analyze_when_a_job_fails(server, command, out, monkeypatch):

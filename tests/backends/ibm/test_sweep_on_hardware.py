@@ -13,7 +13,7 @@ from tests.backends.ibm.server import FAILED
 @pytest.fixture(autouse=True)
 def _quick(server, pauses, monkeypatch):
     pauses.meanwhile = server.work
-    monkeypatch.setattr(sweep_result, "_PLOTS", ())
+    monkeypatch.setattr(sweep_result, "write_plots", lambda *_: None)
 
 
 @pytest.fixture
