@@ -20,7 +20,7 @@ from qengine.tables import html_table
 #: A device that is given by hand has as many qubits as are asked for, up to this number.
 MAX_QUBITS_BY_HAND = 300
 _FIRST_QUBITS_BY_HAND = 5
-# Stored even when they are empty. Any other field is stored only if it is in use.
+# Stored even when they are empty. The other fields are stored only if they are in use.
 _ALWAYS_STORED = ("name", "calibration", "backend", "noise", "qubits", "description")
 _NO_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 

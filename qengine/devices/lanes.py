@@ -159,8 +159,9 @@ def _moved(circuit: QuantumCircuit, chip: QuantumCircuit, lane: Layout, prefix: 
             continue
         qubits = [physical[qubit] for qubit in step.qubits]
         if step.name == "if_else":
-            tested, value = step.operation.condition
-            bodies = [_body(block, qubits) for block in step.operation.blocks]
+            operation = step.operation
+            tested, value = operation.condition
+            bodies = [_body(block, qubits) for block in operation.blocks]
             steps.append(CircuitInstruction(IfElseOp((classical[tested], value), *bodies), qubits))
         else:
             steps.append(step.replace(qubits=qubits, clbits=[classical[bit] for bit in step.clbits]))

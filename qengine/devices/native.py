@@ -138,7 +138,7 @@ def _released(held: QuantumCircuit) -> QuantumCircuit:
 
 
 def add_two_pulses(circuit: QuantumCircuit, qubit: Qubit, matrix: NDArray[np.complex128]) -> None:
-    """Any gate on one qubit, even the identity, as two `sx` pulses between three changes of phase."""
+    """A gate on one qubit, even the identity, as two `sx` pulses between three changes of phase."""
     from qiskit.synthesis import OneQubitEulerDecomposer
 
     theta, phi, lam = OneQubitEulerDecomposer("U").angles(matrix)

@@ -69,16 +69,19 @@ class Cycle:
 
     def repeat(self, cycles: int, *, barriers: bool = True) -> QuantumCircuit:
         """The whole circuit. With `barriers`, each stage opens with a barrier that bears its name."""
-        from qiskit.circuit import Barrier
+        from qiskit.circuit import Barrier, CircuitInstruction
 
         circuit = blank_circuit(self.qubits, cycles)
         copy_onto(circuit, self.preparation.data, {})
-        opening = {name: Barrier(self.qubits, label=name) for name in self.stages}
+        opening = {
+            name: CircuitInstruction(Barrier(self.qubits, label=name), circuit.qubits) for name in self.stages
+        }
+        steps = {name: list(stage.data) for name, stage in self.stages.items()}
         for record in circuit.cregs:
             for name, stage in self.stages.items():
                 if barriers:
-                    circuit.append(opening[name], circuit.qubits, copy=False)
-                copy_onto(circuit, stage.data, {stage.cregs[0]: record}, barriers=barriers)
+                    circuit._append(opening[name])
+                copy_onto(circuit, steps[name], {stage.cregs[0]: record}, barriers=barriers)
         return circuit
 
     @classmethod
@@ -138,21 +141,24 @@ def copy_onto(
     for instruction in instructions:
         if instruction.name == "barrier" and not barriers:
             continue
-        if any(bit not in targets for bit in instruction.clbits):
+        if not (clbits := instruction.clbits) and instruction.name != "if_else":
+            circuit._append(instruction)  # Qiskit's documented fast path, for operands known to be sound
+            continue
+        if any(bit not in targets for bit in clbits):
             raise NotApplicableError(f"'{instruction.name}' uses a classical bit from outside its own cycle")
-        if instruction.clbits:
-            instruction = instruction.replace(clbits=[targets[bit] for bit in instruction.clbits])
+        instruction = instruction.replace(clbits=[targets[bit] for bit in clbits])
         if instruction.name == "if_else":
-            condition = instruction.operation.condition
+            operation = instruction.operation  # Qiskit builds it anew at each access
+            condition = operation.condition
             if not isinstance(condition, tuple):
                 raise NotApplicableError(
                     "a condition must be (register, value) or (bit, value), not a classical expression"
                 )
-            blocks = [_on_bits(block, instruction, registers) for block in instruction.operation.blocks]
+            blocks = [_on_bits(block, instruction, registers) for block in operation.blocks]
             instruction = instruction.replace(
                 operation=IfElseOp((targets[condition[0]], condition[1]), *blocks)
             )
-        circuit._append(instruction)  # Qiskit's documented fast path, for operands known to be sound
+        circuit._append(instruction)
 
 
 def _on_bits(block: QuantumCircuit, instruction: CircuitInstruction, registers: Registers) -> QuantumCircuit:
