@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +14,13 @@ from qengine.engines.cycle import DRIVE
 from qengine.engines.symbols import SYMBOLS
 from qengine.errors import NotApplicableError
 from qengine.model.instrument import Instrument
-from qengine.model.program import Branches, Program, States, excitation, execute, translate
+from qengine.model.program import Branches, Program, States, excitation, execute, fingerprint, translate
 
 # A direction shorter than this is round-off, and no state that the cycle can reach.
 _ROUND_OFF = 1e-13
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CompiledCycle:
     """The state in which the first cycle starts, and the stages as programs."""
 
@@ -29,11 +31,14 @@ class CompiledCycle:
 
     @classmethod
     def of(cls, noisy: NoisyCycle, lucky_bit: int) -> CompiledCycle:
-        stages = {name: translate(stage, noisy.readout) for name, stage in noisy.cycle.stages.items()}
+        """The same gates and noise give the same object, so a run's sampler, verdict and report share one."""
+        preparation, *stages = (translate(part, noisy.readout) for part in noisy.cycle.parts)
         ground = np.zeros((2**noisy.cycle.qubits,) * 2, complex)
         ground[0, 0] = 1
-        (start,) = execute(translate(noisy.cycle.preparation, noisy.readout), {(0, ()): ground}).values()
-        return cls(start, stages, lucky_bit)
+        (start,) = execute(preparation, {(0, ()): ground}).values()
+        compiled = cls(start, dict(zip(noisy.cycle.stages, stages, strict=True)), lucky_bit)
+        content = start.tobytes(), tuple(noisy.cycle.stages), tuple(map(fingerprint, stages)), lucky_bit
+        return _shelf(noisy.cycle.qubits)(content).setdefault("first", compiled)
 
     def run(self, states: States, *, reveal: bool = False) -> list[tuple[int, States]]:
         """One cycle: each symbol with the states that it leaves, not normalised."""
@@ -43,6 +48,10 @@ class CompiledCycle:
 
     def instrument(self) -> tuple[Instrument, States]:
         """The maps, on an orthonormal basis of the states that the cycle can reach, and that basis."""
+        return self._instrument
+
+    @cached_property
+    def _instrument(self) -> tuple[Instrument, States]:
         basis = [self.start / np.linalg.norm(self.start)]
         images: list[dict[int, States]] = []
         while len(images) < len(basis):
@@ -53,8 +62,7 @@ class CompiledCycle:
         stack = np.array(basis)
         maps = np.zeros((SYMBOLS, len(basis), len(basis)))
         for row, by_symbol in enumerate(images):
-            for symbol, image in by_symbol.items():
-                maps[symbol, row] = _coordinates(stack, image)
+            maps[list(by_symbol), row] = _coordinates(stack, np.array(list(by_symbol.values())))
         trace = np.trace(stack, axis1=1, axis2=2).real
         return Instrument(_coordinates(stack, self.start), maps, trace), stack
 
@@ -74,10 +82,15 @@ class CompiledCycle:
         return energy(branches) - energy(execute(self.stages[DRIVE], branches))
 
 
-def _coordinates(basis: States, state: States) -> NDArray[np.float64]:
+@cache
+def _shelf(qubits: int) -> Callable[[Hashable], dict[str, CompiledCycle]]:
+    """A place for each recent content. Each qubit makes a cycle four times as large, and fewer fit."""
+    return lru_cache(maxsize=2**14 // 4**qubits)(lambda content: {})
+
+
+def _coordinates(basis: States, states: States) -> NDArray[np.float64]:
     # Hermitian matrices have real inner products.
-    coordinates: NDArray[np.float64] = np.tensordot(basis.conj(), state, 2).real
-    return coordinates
+    return (states.reshape(*states.shape[:-2], -1) @ basis.reshape(len(basis), -1).conj().T).real
 
 
 def _extend(basis: list[States], candidates: list[States]) -> None:
@@ -87,7 +100,7 @@ def _extend(basis: list[States], candidates: list[States]) -> None:
     while True:
         stack = np.array(basis)
         for _ in range(2):
-            rest = rest - np.tensordot(np.tensordot(rest, stack.conj(), ((1, 2), (1, 2))).real, stack, 1)
+            rest = rest - (_coordinates(stack, rest) @ stack.reshape(len(stack), -1)).reshape(rest.shape)
         lengths = np.linalg.norm(rest, axis=(1, 2))
         if lengths.max() < _ROUND_OFF:
             return

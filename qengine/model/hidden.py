@@ -5,7 +5,10 @@ result of each measurement it does not, so the search branches on those, and on 
 qubit that holds no coherence. States with the same future are then merged.
 """
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
+from numpy.typing import NDArray
 
 from qengine.engines.symbols import SYMBOLS
 from qengine.errors import NotApplicableError
@@ -20,16 +23,30 @@ _IMPOSSIBLE = 2e-15
 _SAME_PROBABILITY = 1e-14
 
 
+_CHAINS: WeakKeyDictionary[CompiledCycle, Instrument] = WeakKeyDictionary()
+
+
 def hidden_chain(compiled: CompiledCycle) -> Instrument:
     """A chain that starts in its last state."""
-    states = [compiled.start]
+    if compiled not in _CHAINS:
+        _CHAINS[compiled] = _search(compiled)
+    return _CHAINS[compiled]
+
+
+def _search(compiled: CompiledCycle) -> Instrument:
+    """A seed's records depend on the order in which states are found, and on which of them are merged.
+
+    Where a branch is rare, round-off decides the second, so not even the order of the sums may change.
+    """
+    states, explored = [compiled.start], 0
     moves: list[tuple[int, int, int, float]] = []
-    for source, state in enumerate(states):  # the list grows as new states are found
-        for symbol, branch in compiled.run(state, reveal=True):
-            for part in _classical_parts(branch):
-                chance = float(np.trace(part).real)
-                if chance > _IMPOSSIBLE:
-                    moves.append((symbol, source, _index_of(part, chance, states), chance))
+    while explored < len(states):
+        symbols, images = zip(*compiled.run(np.array(states[explored:]), reveal=True), strict=True)
+        for branches in np.stack(images, axis=1):
+            origins, parts, chances = _classical_parts(branches)
+            targets = _indices_of(parts, chances, states)
+            moves += [(symbols[o], explored, t, c) for o, t, c in zip(origins, targets, chances, strict=True)]
+            explored += 1
     maps = np.zeros((SYMBOLS, len(states), len(states)))
     for symbol, source, target, chance in moves:
         maps[symbol, source, target] += chance
@@ -38,30 +55,42 @@ def hidden_chain(compiled: CompiledCycle) -> Instrument:
     return Instrument(np.eye(size)[-1], merged / merged.sum(axis=(0, 2))[:, None], np.ones(size))
 
 
-def _classical_parts(state: States) -> list[States]:
-    """Split a state on each qubit that is 0 or 1 already, so that looking at it changes nothing."""
-    qubits = len(state).bit_length() - 1
-    parts = [state]
-    for qubit in range(qubits):
-        excited = excitation(qubit, qubits)
-        one, zero = np.outer(excited, excited), np.outer(1 - excited, 1 - excited)
-        if np.abs(state * (1 - one - zero)).max() < _SAME_PROBABILITY:
-            parts = [part * half for part in parts for half in (zero, one)]
-    return parts
+def _classical_parts(branches: States) -> tuple[NDArray[np.intp], States, Array]:
+    """Split each branch on every qubit that is 0 or 1 already, so that looking at it changes nothing.
+
+    For each part that can happen: the index of its branch, its state, and its chance.
+    """
+    qubits = branches.shape[-1].bit_length() - 1
+    bits = np.array([excitation(qubit, qubits) for qubit in range(qubits)])
+    coherences = np.abs(branches)[:, None] * (bits[:, :, None] != bits[:, None])
+    classical = coherences.max(axis=(2, 3)) < _SAME_PROBABILITY
+    # Basis states with the same label agree on all the classical qubits. Qubit 0 is its highest digit.
+    labels = (classical * 2 ** np.arange(qubits)[::-1]) @ bits
+    inside = labels[:, None] == np.arange(2**qubits)[:, None]
+    chances = (inside * np.diagonal(branches, axis1=1, axis2=2)[:, None]).sum(axis=-1).real
+    origins, kept = np.nonzero(chances > _IMPOSSIBLE)
+    masks = inside[origins, kept]
+    return origins, branches[origins] * (masks[:, :, None] & masks[:, None]), chances[origins, kept]
 
 
-def _index_of(part: States, chance: float, states: list[States]) -> int:
-    """The known state that this one is, or a new one. A rare branch is known less precisely."""
-    distances = np.abs(np.array(states) * chance - part).max(axis=(1, 2))
-    if distances.min() < _SAME_PROBABILITY:
-        return int(distances.argmin())
-    if len(states) == MAX_HIDDEN_STATES:
-        raise NotApplicableError(
-            f"this circuit has no finite set of hidden states (more than {MAX_HIDDEN_STATES} were found), "
-            "so the fast backend cannot sample it; run it on Aer, with backend 'aer'"
-        )
-    states.append(part / chance)
-    return len(states) - 1
+def _indices_of(parts: States, chances: Array, states: list[States]) -> NDArray[np.intp]:
+    """The known state that each part is, or a new one. A rare part is known less precisely."""
+
+    def distances(state: States) -> Array:
+        return np.abs(state * chances[:, None, None] - parts).max(axis=(1, 2))
+
+    table = [distances(state) for state in states]
+    while (unknown := np.flatnonzero(np.min(table, axis=0) >= _SAME_PROBABILITY)).size:
+        if len(states) == MAX_HIDDEN_STATES:
+            raise NotApplicableError(
+                f"this circuit has no finite set of hidden states (more than {MAX_HIDDEN_STATES} were "
+                "found), so the fast backend cannot sample it; run it on Aer, with backend 'aer'"
+            )
+        first = unknown[0]
+        states.append(parts[first] / chances[first])
+        # The parts before it have been placed already.
+        table.append(np.where(np.arange(len(parts)) < first, np.inf, distances(states[-1])))
+    return np.argmin(table, axis=0)
 
 
 def _merged(maps: Array) -> Array:

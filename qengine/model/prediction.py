@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +17,8 @@ from qengine.model.energetics import Energetics
 from qengine.model.energetics import drive_time as drive_time
 from qengine.model.instrument import Array, Instrument
 from qengine.model.setup import Model
-from qengine.tables import figure, html_table, text_table
+from qengine.model.tables import Row, cell
+from qengine.tables import html_table, text_table
 
 _LARGEST_TILT = 100.0
 
@@ -117,7 +117,7 @@ class Prediction(Energetics):
         return html_table(self._rows(), caption=repr(self)[1:-1])
 
     def _rows(self) -> list[list[str]]:
-        return [[row.label, figure(round(row.value, 10)), row.unit] for row in main_figures(self).values()]
+        return [[row.label, cell(row), row.unit] for row in main_figures(self).values()]
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:
@@ -129,12 +129,6 @@ def _numbers(name: str, value: ArrayLike, limit: float) -> Array:
     given = np.array(value, dtype=object)
     rule = "a finite number" if limit == math.inf else None
     return np.reshape([checks.real(name, x, -limit, limit, rule=rule) for x in given.flat], given.shape)
-
-
-class Row(NamedTuple):
-    label: str
-    value: float
-    unit: str
 
 
 def main_figures(exact: Prediction) -> dict[str, Row]:
@@ -151,6 +145,11 @@ def main_figures(exact: Prediction) -> dict[str, Row]:
         label = counted.missing_label("steady true work")
         rows["missing_steady_step"] = Row(label, exact.missing_steady_step, per_cycle)
     return rows
+
+
+def joint_of(prediction: Prediction, cycles: int) -> Array:
+    """The probabilities of the work and the state in the first cycles, as `Walk.joint` gives them."""
+    return np.sum([weight * model.walk.joint(cycles) for weight, model in prediction._models], axis=0)
 
 
 def instrument_of(prediction: Prediction) -> Instrument:

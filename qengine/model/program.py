@@ -6,8 +6,9 @@ request on the true result of each measurement too, which a readout error hides 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cache, reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -119,36 +120,59 @@ def _kraus_of(operation: Instruction) -> list[States]:
 
 def _embedded(operators: list[States], qubits: list[int], size: int) -> States:
     """Operators on some qubits, as operators on all. Qubit 0 is the lowest bit of an index."""
+    inner, alike = _indices(tuple(qubits), size)
+    embedded: States = np.array(operators, complex)[:, inner[:, None], inner] * alike
+    return embedded
+
+
+@cache
+def _indices(qubits: tuple[int, ...], size: int) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """Each basis state's index on these qubits, and which pairs of states agree on all the others."""
     index = np.arange(2**size)
     inner = sum(((index >> qubit) & 1) << place for place, qubit in enumerate(qubits)) + 0 * index
     outer = index & ~sum(1 << qubit for qubit in qubits)
-    embedded: States = np.array(operators, complex)[:, inner[:, None], inner] * (outer[:, None] == outer)
-    return embedded
+    return inner, outer[:, None] == outer
+
+
+def fingerprint(program: Program) -> Hashable:
+    """Equal for programs that are equal to the last bit."""
+    return tuple(
+        (step.mask, step.value, fingerprint(step.then), fingerprint(step.otherwise))
+        if isinstance(step, Conditional)
+        else (step.excited.tobytes(), step.bit, step.misread)
+        if isinstance(step, Measure)
+        else step.kraus.tobytes()
+        for step in program
+    )
 
 
 def execute(program: Program, branches: Branches, *, reveal: bool = False) -> Branches:
     """Run a program. With `reveal`, branches that differ in a true result are kept apart."""
     for step in program:
+        if isinstance(step, Channel):
+            # With matrices this small, time goes by the call, so all branches share one.
+            stack = np.array(list(branches.values()))
+            images = reduce(np.add, (kraus @ stack @ kraus.conj().T for kraus in step.kraus))
+            branches = dict(zip(branches, images, strict=True))
+            continue
         after: Branches = {}
         for key, states in branches.items():
-            for new_key, new_states in _apply(step, key, states, reveal).items():
+            for new_key, new_states in _branch(step, key, states, reveal).items():
                 after[new_key] = after[new_key] + new_states if new_key in after else new_states
         branches = after
     return branches
 
 
-def _apply(
-    step: Channel | Measure | Conditional, key: tuple[int, tuple[int, ...]], states: States, reveal: bool
+def _branch(
+    step: Measure | Conditional, key: tuple[int, tuple[int, ...]], states: States, reveal: bool
 ) -> Branches:
     register, results = key
-    if isinstance(step, Channel):
-        return {key: np.sum([kraus @ states @ kraus.conj().T for kraus in step.kraus], axis=0)}
     if isinstance(step, Conditional):
         block = step.then if register & step.mask == step.value else step.otherwise
         return execute(block, {key: states}, reveal=reveal)
     branches: Branches = {}
     for true, kept in enumerate((1 - step.excited, step.excited)):
-        projected = states * np.outer(kept, kept)
+        projected = states * (kept[:, None] * kept)
         for read, chance in ((true, 1 - step.misread[true]), (1 - true, step.misread[true])):
             if chance:
                 written = register & ~(1 << step.bit) | read << step.bit
