@@ -34,11 +34,13 @@ def main(args: argparse.Namespace) -> None:
         f"After {cycles:,} cycle{'s' * (cycles > 1)}": _work(engine, cycles),
         "In the long run": _long_run(engine),
         f"First passage to {threshold:+,} quanta": _passage(engine, threshold, cycles),
+        "Fluctuations": _fluctuations(engine, abs(threshold)),
+        "Cost of erasure": _erasure(engine),
     }
     if ratio is not None:
-        sections[f"Energetics at ratio {figure(ratio)}"] = _energetics(engine, ratio, cycles)
-    if units:
-        sections["In joules and watts"] = _in_si(engine, units)
+        sections[f"At ratio {figure(ratio)}"] = _quantum(engine, ratio, units)
+        sections["Erasing at the bound"] = _energetics(engine, ratio, cycles, units, stored=False)
+        sections["Erasing what was stored"] = _energetics(engine, ratio, cycles, units, stored=True)
     if args.json:
         settings = {
             "engine": engine_to_dict(engine),
@@ -56,15 +58,16 @@ def main(args: argparse.Namespace) -> None:
             [f"  {label}", figure(value), "" if value is None else unit] for _, label, value, unit in rows
         ]
     print(text_table(table))
-    if any(value is None for rows in sections.values() for _, _, value, _ in rows):
-        print("\nA dash marks what does not apply to this engine, or to this number of cycles.")
+    if any(figure(value) == figure(None) for rows in sections.values() for _, _, value, _ in rows):
+        print("\nA dash marks what is undefined for this engine, or for this number of cycles.")
+    print("\nWith no noise, inferred and true work are equal. 'qengine predict' has the ledger, and devices.")
     if ratio is None:
-        print("\nFor power and efficiency, add --ratio, or --qubit-frequency and --temperature.")
+        print("For power and efficiency, add --ratio, or --qubit-frequency and --temperature.")
 
 
-def _if_it_applies(function: Callable[..., float], *arguments: object) -> float | None:
+def _if_it_applies(function: Callable[..., float], *arguments: object, **keywords: object) -> float | None:
     try:
-        return function(*arguments)
+        return function(*arguments, **keywords)
     except NotApplicableError:
         return None
 
@@ -88,10 +91,21 @@ def _long_run(engine: BaseEngine) -> list[Row]:
         ("variance_rate", "growth of the variance", theory.variance_rate(engine), "quanta² per cycle"),
         ("mean_waiting_time_plus", "mean stay in +", theory.mean_waiting_time(engine, "+"), "cycles"),
         ("mean_waiting_time_minus", "mean stay in −", theory.mean_waiting_time(engine, "-"), "cycles"),
-        ("landauer_cost", "cost of erasure", theory.landauer_cost(engine), "k_BT per cycle"),
+    ]
+
+
+def _erasure(engine: BaseEngine) -> list[Row]:
+    return [
+        ("landauer_cost", "the paper's lower bound", theory.landauer_cost(engine), "k_BT per cycle"),
+        (
+            "stored_landauer_cost",
+            "of what was stored",
+            theory.landauer_cost(engine, stored_only=True),
+            "k_BT per cycle",
+        ),
         (
             "landauer_cost_as_error",
-            "cost if laziness is an unseen error",
+            "if laziness is an unseen error",
             theory.landauer_cost(engine, as_error=True),
             "k_BT per cycle",
         ),
@@ -112,33 +126,72 @@ def _passage(engine: BaseEngine, threshold: int, cycles: int) -> list[Row]:
     ]
 
 
-def _energetics(engine: BaseEngine, ratio: float, t: int) -> list[Row]:
-    best = engine.replace(p_lazy=theory.best_laziness(engine, ratio))
+def _fluctuations(engine: BaseEngine, depth: int) -> list[Row]:
     return [
-        ("work_quantum", "work quantum", theory.work_quantum(engine, ratio), "k_BT"),
-        ("net_work", "steady net work", theory.net_work(engine, ratio), "k_BT per cycle"),
-        ("efficiency", "steady efficiency", theory.efficiency(engine, ratio), ""),
-        ("steady_power", "steady power", _if_it_applies(theory.steady_power, engine, ratio), "Ω·k_BT"),
-        ("power", f"power in cycle {t:,}", _if_it_applies(theory.power, engine, ratio, t), "Ω·k_BT"),
-        ("best_laziness", "best p_lazy", best.p_lazy, ""),
-        ("best_net_work", "net work at the best p_lazy", theory.net_work(best, ratio), "k_BT per cycle"),
-    ]
-
-
-def _in_si(engine: BaseEngine, units: Units) -> list[Row]:
-    quantum, net = theory.work_quantum(engine, units.ratio), theory.net_work(engine, units.ratio)
-    rows: list[Row] = [
-        ("work_quantum_joules", "work quantum", units.joules(quantum), "J"),
+        ("affinity", "affinity A", _if_it_applies(theory.affinity, engine), "per quantum"),
         (
-            "landauer_cost_joules",
-            "cost of erasure",
-            units.joules(theory.landauer_cost(engine)),
-            "J per cycle",
+            "rate_of_no_gain",
+            "rate function at a mean step of 0",
+            theory.rate_function(engine, 0),
+            "per cycle",
         ),
-        ("net_work_joules", "steady net work", units.joules(net), "J per cycle"),
+        (
+            "integral_weight_minus",
+            "h(−) of the integral relation",
+            _if_it_applies(theory.integral_weight, engine, 0, "-"),
+            "",
+        ),
+        (
+            "loss_probability",
+            f"chance of ever losing {depth:,} quanta",
+            _if_it_applies(theory.loss_probability, engine, depth),
+            "",
+        ),
+        (
+            "uncertainty_product",
+            "uncertainty product",
+            _if_it_applies(theory.uncertainty_product, engine),
+            "",
+        ),
     ]
-    if units.rabi_frequency is not None:
-        rows.append(
-            ("steady_power_watts", "steady power", units.watts(theory.steady_power(engine, units.ratio)), "W")
-        )
-    return rows
+
+
+def _quantum(engine: BaseEngine, ratio: float, units: Units | None) -> list[Row]:
+    quantum = theory.work_quantum(engine, ratio)
+    in_si: list[Row] = [("work_quantum_joules", "in joules", units.joules(quantum), "J")] if units else []
+    return [("work_quantum", "work quantum", quantum, "k_BT"), *in_si]
+
+
+def _energetics(engine: BaseEngine, ratio: float, t: int, units: Units | None, stored: bool) -> list[Row]:
+    net, cost = (
+        theory.net_work(engine, ratio, stored_only=stored),
+        theory.landauer_cost(engine, stored_only=stored),
+    )
+    steady = _if_it_applies(theory.steady_power, engine, ratio, stored_only=stored)
+    best = engine.replace(p_lazy=theory.best_laziness(engine, ratio, stored_only=stored))
+    rows: list[Row] = [
+        ("net_work", "steady net work", net, "k_BT per cycle"),
+        ("efficiency", "steady efficiency", theory.efficiency(engine, ratio, stored_only=stored), ""),
+        ("steady_power", "steady power", steady, "Ω·k_BT"),
+        (
+            "power",
+            f"power in cycle {t:,}",
+            _if_it_applies(theory.power, engine, ratio, t, stored_only=stored),
+            "Ω·k_BT",
+        ),
+        ("best_laziness", "best p_lazy", best.p_lazy, ""),
+        (
+            "best_net_work",
+            "net work at the best p_lazy",
+            theory.net_work(best, ratio, stored_only=stored),
+            "k_BT per cycle",
+        ),
+    ]
+    if units:
+        rows.append(("landauer_cost_joules", "cost of erasure", units.joules(cost), "J per cycle"))
+        rows.append(("net_work_joules", "steady net work", units.joules(net), "J per cycle"))
+        if units.rabi_frequency is not None and steady is not None:
+            rows.append(
+                ("steady_power_watts", "power, if only the drive takes time", units.watts(steady), "W")
+            )
+    return [("stored_" * stored + key, label, value, unit) for key, label, value, unit in rows]
