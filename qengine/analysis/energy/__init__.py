@@ -1,0 +1,1 @@
+"""Thermodynamics: the tables of energy and entropy, and the fluctuation relations on records."""
