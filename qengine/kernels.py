@@ -3,9 +3,11 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 
 from qengine.errors import InputError
 
@@ -14,15 +16,31 @@ Result = TypeVar("Result")
 Function = TypeVar("Function", bound=Callable[..., object])
 
 
+class _ForgivingCache(FunctionCache):
+    """The cache only saves time, so a damaged file or a full disk must cost no more than a compilation."""
+
+    def load_overload(self, sig: object, target_context: object) -> object:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: object, data: object) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
 def kernel(*, reorder_sums: bool = False) -> Callable[[Function], Function]:
     """Compile with Numba, to run without the GIL. Python's own threads, unlike Numba's, survive a fork."""
     options: dict = {"nogil": True, "fastmath": {"reassoc", "contract"} if reorder_sums else False}
 
     def compiled(function: Function) -> Function:
-        try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # no folder for the cache can be written to
-            return numba.njit(**options)(function)
+        dispatcher = numba.njit(**options)(function)
+        with suppress(RuntimeError):  # no folder for the cache can be written to
+            dispatcher._cache = _ForgivingCache(function)  # where `cache=True` would put Numba's own
+        return dispatcher
 
     return compiled
 
