@@ -16,8 +16,8 @@ from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.tally import IN_MINUS, PASSED, Tally
 from qengine.engines.base import BaseEngine, step_table
 from qengine.errors import InputError
+from qengine.model.energetics import drive_time
 from qengine.model.instrument import Array
-from qengine.model.prediction import drive_time
 from qengine.records.origin import Origin
 from qengine.records.records import Records, batches_of, check_records
 from qengine.tables import html_table, run_size
@@ -179,26 +179,36 @@ class Statistics:
         """The measured entropy of an outcome given the two cycles before it, in nats."""
         return self._rate(rates.entropy_rate, debias=True)
 
-    def landauer_cost(self, *, as_error: bool = False) -> Estimate[float]:
-        """Per cycle. With `as_error`, for a controller that does not know which cycles were lazy."""
-        return self._rate(partial(rates.landauer_cost, as_error=as_error), debias=True)
+    def landauer_cost(self, *, as_error: bool = False, stored_only: bool = False) -> Estimate[float]:
+        """Per cycle: the paper's lower bound, or with `stored_only` the cost of the outcomes that were kept.
 
-    def net_work(self, ratio: float, *, steady: bool = False) -> Estimate[float]:
-        """Work less erasure per cycle, in k_BT: over the run, or in the measured chain's steady state."""
-        ratio = checks.positive("ratio", ratio)
+        With `as_error`, for a controller that does not know which cycles were lazy.
+        """
         return self._rate(
-            partial(rates.net_work, engine=self.engine, ratio=ratio, steady=steady), debias=True
+            partial(rates.landauer_cost, as_error=as_error, stored_only=stored_only), debias=True
         )
 
-    def power(self, ratio: float, *, steady: bool = False) -> Estimate[float]:
-        """`net_work` over the length θ/Ω of the drive, in Ω·k_BT."""
-        time, net = drive_time(self.engine), self.net_work(ratio, steady=steady)
-        return Estimate(net.value / time, net.stderr / time)
+    def net_work(self, ratio: float, *, steady: bool = False, stored_only: bool = False) -> Estimate[float]:
+        """The work inferred from the records less erasure, per cycle, in k_BT.
 
-    def efficiency(self, ratio: float) -> Estimate[float]:
-        """Net work over measurement heat, over the run."""
+        It is the mean over the run, or with `steady` that of the measured chain's steady state.
+        """
         ratio = checks.positive("ratio", ratio)
-        return self._rate(partial(rates.efficiency, engine=self.engine, ratio=ratio), debias=True)
+        return self._rate(
+            partial(rates.net_work, engine=self.engine, ratio=ratio, steady=steady, stored_only=stored_only),
+            debias=True,
+        )
+
+    def power(self, ratio: float, *, steady: bool = False, stored_only: bool = False) -> Estimate[float]:
+        """`net_work` over the length θ/Ω of the drive, in Ω·k_BT."""
+        return self.net_work(ratio, steady=steady, stored_only=stored_only) / drive_time(self.engine)
+
+    def efficiency(self, ratio: float, *, stored_only: bool = False) -> Estimate[float]:
+        """Net work over measurement heat, both inferred from the records, over the run."""
+        ratio = checks.positive("ratio", ratio)
+        return self._rate(
+            partial(rates.efficiency, engine=self.engine, ratio=ratio, stored_only=stored_only), debias=True
+        )
 
     def __repr__(self) -> str:
         return f"<Statistics of {self.engine!r}: {run_size(self.shots, self.cycles)}, {self.origin}>"

@@ -33,8 +33,6 @@ def row_of(found: Statistics, ratio: float, folder: str) -> tuple[Json, bool]:
     if device:
         references["device"] = reference_for(engine, found.cycles, device)
     verdicts = {name: Verdict(found, reference, None) for name, reference in references.items()}
-    net = found.net_work(ratio, steady=True)
-    predicted = {name: _steady_net_work(reference, ratio) for name, reference in references.items()}
     time = engine.drive_time or math.nan
     row: Json = {"theta": engine.theta, "p_jump": engine.p_jump, "p_lazy": engine.p_lazy}
 
@@ -42,8 +40,13 @@ def row_of(found: Statistics, ratio: float, folder: str) -> tuple[Json, bool]:
         row.update({name: float(measured.value), f"{name}_stderr": float(measured.stderr)})
         row.update({f"{name}_{against}": expected.get(against, math.nan) for against in ("theory", "device")})
 
-    add("power", Estimate(net.value / time, net.stderr / time), {k: v / time for k, v in predicted.items()})
-    add("net_work", net, predicted)
+    def add_gain(ending: str, stored_only: bool) -> None:
+        net = found.net_work(ratio, steady=True, stored_only=stored_only)
+        predicted = {name: _steady_net_work(one, ratio, stored_only) for name, one in references.items()}
+        add(f"power{ending}", net / time, {name: value / time for name, value in predicted.items()})
+        add(f"net_work{ending}", net, predicted)
+
+    add_gain("", stored_only=False)
     for column, name in _QUANTITIES.items():
         expected = {against: verdict.table[name].predicted for against, verdict in verdicts.items()}
         add(column, verdicts["theory"].table[name].measured, expected)
@@ -64,6 +67,7 @@ def row_of(found: Statistics, ratio: float, folder: str) -> tuple[Json, bool]:
         "seed": origin.seed,
         "folder": folder,
     }
+    add_gain("_stored", stored_only=True)
     return row, all(map(_settled, references.values()))
 
 
@@ -77,12 +81,12 @@ def _settled(reference: Reference) -> bool:
 
 
 @np.errstate(all="ignore")
-def _steady_net_work(reference: Reference, ratio: float) -> float:
+def _steady_net_work(reference: Reference, ratio: float, stored_only: bool) -> float:
     """From the closed theory, or else as it is estimated from records, but from the expected counts."""
     if isinstance(reference, Theory):
-        return theory.net_work(reference.engine, ratio)
+        return theory.net_work(reference.engine, ratio, stored_only=stored_only)
     counts = process_of(reference).contexts(reference.cycles).sum(axis=0)
-    return float(rates.net_work(counts, reference.engine, ratio, steady=True))
+    return float(rates.net_work(counts, reference.engine, ratio, steady=True, stored_only=stored_only))
 
 
 def as_csv(table: pd.DataFrame) -> bytes:
