@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,9 +23,6 @@ _FEWEST_SHOTS, _MOST_SHOTS = 1000, 100_000
 
 
 class AerBackend:
-    max_cycles: ClassVar[int] = 5000
-    max_total: ClassVar[int] = 10**10
-
     def __init__(
         self,
         circuit: QuantumCircuit,

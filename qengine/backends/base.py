@@ -7,7 +7,7 @@ from __future__ import annotations
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
@@ -18,6 +18,8 @@ from qengine.devices.device import Device
 from qengine.engines import BaseEngine
 from qengine.engines.cycle import Cycle
 from qengine.storage.batch import Batch, Summary
+from qengine.storage.history import History
+from qengine.storage.manifest import Json
 from qengine.storage.settings import Settings
 
 if TYPE_CHECKING:
@@ -48,6 +50,12 @@ class Task:
     merge: Callable[[Summary, Summary], Summary] = added
     #: Numbers that choose its random stream, in place of its name.
     stream: tuple[int, ...] = ()
+    #: Its share of an execution, beside tasks that have another number of shots.
+    weight: int = 1
+    #: For a control run, the engine whose qubits, pulses and waits it keeps.
+    control_of: BaseEngine | None = None
+    #: Settings of its own folder, beside the engine and the size.
+    design: Json = field(default_factory=dict)
 
     def seed(self, seed: int) -> int:
         """Its own, which no other task affects. One from a name has the 15 digits that spreadsheets keep."""
@@ -80,7 +88,7 @@ class Backend(ABC):
     tag: str | None = None
 
     @abstractmethod
-    def place(self, order: Order) -> list[Device | None]:
+    def place(self, order: Order) -> Sequence[Device | None]:
         """Refuse what cannot be run, and choose the qubits of each task. Nothing is written or paid."""
 
     def reserve(self) -> None:
@@ -100,8 +108,11 @@ class Backend(ABC):
     def circuit(self, task: int, cycles: int) -> QuantumCircuit:
         """A task's cycle, repeated, for the reader of its folder."""
 
-    def notes(self, task: int | None = None) -> list[str]:
-        """What a reader of a task's results, or of all, must know."""
+    def history(self, task: int) -> History:
+        return History()
+
+    def notes(self) -> list[str]:
+        """What a reader of the whole result must know."""
         return []
 
     def close(self) -> None:

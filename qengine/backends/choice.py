@@ -13,6 +13,7 @@ from qengine.backends.ibm.orders import Sending, Site
 from qengine.backends.simulation import Simulation
 from qengine.backends.simulator import SIMULATORS
 from qengine.devices.config import DeviceLike, optional_device
+from qengine.devices.lanes import Parallel, check_parallel
 from qengine.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ def choose_backend(
     device: DeviceLike | None,
     qubits: Iterable[int] | None,
     *,
+    parallel: Parallel | None = None,
     scheduler: str | None = None,
     batch_shots: int | None = None,
     yes: bool = False,
@@ -36,8 +38,9 @@ def choose_backend(
     """`simulated_only` are the caller's own options that hardware refuses unless they are None."""
     if name not in BACKENDS:
         raise InputError(f"backend must be one of {', '.join(BACKENDS)}, got {reprlib.repr(name)}")
+    parallel = None if parallel is None else check_parallel(parallel)
     if name in SIMULATORS:
-        return Simulation(name, optional_device(device, qubits), scheduler, batch_shots)
+        return Simulation(name, optional_device(device, qubits), parallel, scheduler, batch_shots)
     for option, value in {
         **(simulated_only or {}),
         "scheduler": scheduler,
@@ -46,4 +49,4 @@ def choose_backend(
         if value is not None:
             raise InputError(f"{option} is for simulators, and does not apply to the backend 'ibm'")
     account = Account(service)
-    return Hardware(account, Sending(Site(device, qubits, account), yes, retry), wait=True)
+    return Hardware(account, Sending(Site(device, qubits, account, parallel), yes, retry), wait=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -12,15 +12,18 @@ from qengine import checks
 from qengine.backends import cluster
 from qengine.backends.aer import AerBackend
 from qengine.backends.base import Backend, Order, Task
-from qengine.backends.simulator import Simulator, check_size
+from qengine.backends.seating import devices_for, lanes_of, seating
+from qengine.backends.simulator import Lanes, Simulator, check_size
 from qengine.devices.device import Device
+from qengine.devices.lanes import Parallel
 from qengine.devices.lowering import Lowered, lower
 from qengine.devices.noise import NoisyCycle, add_noise, noisy_cycle
 from qengine.engines.base import read_cycle, step_table
 from qengine.engines.cycle import Cycle
 from qengine.errors import InputError, NotApplicableError
 from qengine.records.packing import row_bytes
-from qengine.storage.batch import Batch, Summary
+from qengine.storage.batch import Batch, Stretch, Summary
+from qengine.storage.history import History
 from qengine.storage.scratch import MAX_BYTES_IN_MEMORY
 
 if TYPE_CHECKING:
@@ -38,32 +41,53 @@ class _Work:
     simulator: Simulator
     seed: int
     span: range
+    stretch: Stretch
     summarise: Callable[[Batch], Summary] | None
 
     def __call__(self) -> tuple[int, Batch]:
-        batch = Batch.of(self.simulator.sample(self.seed, self.span.start, len(self.span)), self.span.start)
+        rows = self.simulator.sample(self.seed, self.span.start, len(self.span))
+        batch = Batch.of(rows, self.span.start, self.stretch)
         return self.task, batch.holding(self.summarise(batch)) if self.summarise else batch
 
 
 class Simulation(Backend):
     def __init__(
-        self, name: str, device: Device | None, scheduler: str | None = None, batch_shots: int | None = None
+        self,
+        name: str,
+        device: Device | None,
+        parallel: Parallel | None = None,
+        scheduler: str | None = None,
+        batch_shots: int | None = None,
     ) -> None:
-        self.name, self._device, self._scheduler, self._batch_shots = name, device, scheduler, batch_shots
+        if device is None and parallel is not None:
+            raise InputError("parallel needs a device, whose qubits the lanes are laid on")
+        self.name, self._device, self._parallel = name, device, parallel
+        self._scheduler, self._batch_shots = scheduler, batch_shots
         self._stack = ExitStack()
         self._client: Client | None = None
 
-    def place(self, order: Order) -> list[Device | None]:
-        self._order = order
-        for task in order.tasks:
+    def place(self, order: Order) -> Sequence[Device | None]:
+        self._order, tasks = order, order.tasks
+        for task in tasks:
             check_size(self.name, task.cycles, task.shots)
             step_table(task.engine)
             if self._batch_shots is not None:
                 least, most = -(-task.shots // _MAX_BATCHES), MAX_BYTES_IN_MEMORY // row_bytes(task.cycles)
                 self._batch_shots = checks.integer("batch_shots", self._batch_shots, least, most)
-        self._lowered = [self._lower(*pair) for pair in zip(order.tasks, order.earlier, strict=True)]
-        self._builders = [self._builder(*pair) for pair in zip(order.tasks, self._lowered, strict=True)]
-        return [lowered.device if lowered else None for lowered in self._lowered]
+        self._devices: Sequence[Device | None] = [None] * len(tasks)
+        self._stretches = [Stretch()] * len(tasks)
+        if self._device:
+            self._devices = devices = devices_for(tasks, self._device, self._parallel, order.earlier)
+            if devices[0].lanes:
+                seats = seating(tasks, devices[0].lane_count)
+                self._stretches = [
+                    Stretch(lanes=tuple(sorted({*lanes_of(seats, n)}))) for n in range(len(tasks))
+                ]
+        self._builders = [
+            [self._builder(task, device and device.lane(lane)) for lane in stretch.lanes]
+            for task, device, stretch in zip(tasks, self._devices, self._stretches, strict=True)
+        ]
+        return self._devices
 
     def reserve(self) -> None:
         if self._scheduler is not None:
@@ -74,23 +98,24 @@ class Simulation(Backend):
         return cluster.spread(self._client, work) if self._client else (piece() for piece in work)
 
     def circuit(self, task: int, cycles: int) -> QuantumCircuit:
-        lowered = self._lowered[task]
-        return lowered.cycle.repeat(cycles) if lowered else self._order.tasks[task].engine.circuit(cycles)
+        engine, device = self._order.tasks[task].engine, self._devices[task]
+        return (
+            lower(read_cycle(engine, cycles), device.lane(0)).cycle.repeat(cycles)
+            if device
+            else engine.circuit(cycles)
+        )
+
+    def history(self, task: int) -> History:
+        device = self._devices[task]
+        return History(stretches=(self._stretches[task],) if device and device.lanes else ())
 
     def close(self) -> None:
         self._stack.close()
 
-    def _lower(self, task: Task, earlier: Device | None) -> Lowered | None:
-        if (device := self._device) is None:
-            return None
-        if earlier and device.qubits is None:
-            with suppress(InputError):  # on another device, which the comparison of settings will name
-                return lower(read_cycle(task.engine, task.cycles), device.pinned(earlier.qubits))
-        return lower(read_cycle(task.engine, task.cycles), device)
-
-    def _builder(self, task: Task, lowered: Lowered | None) -> Callable[[], Simulator]:
+    def _builder(self, task: Task, device: Device | None) -> Callable[[], Simulator]:
         """Whatever can be refused is refused now. Whole circuits are large, so each waits for its turn."""
         engine, cycles = task.engine, task.cycles
+        lowered = lower(read_cycle(engine, cycles), device) if device else None
         try:
             noisy = add_noise(lowered) if lowered else noisy_cycle(engine, cycles, None)
         except NotApplicableError:
@@ -108,11 +133,13 @@ class Simulation(Backend):
 
     def _work(self, place: int, gaps: Sequence[range]) -> Iterator[_Work]:
         assert self._order.seed is not None
-        task, simulator = self._order.tasks[place], self._builders[place]()
+        task, device, stretch = self._order.tasks[place], self._devices[place], self._stretches[place]
+        each = [build() for build in self._builders[place]]
+        simulator = Lanes(dict(zip(stretch.lanes, each, strict=True))) if device and device.lanes else each[0]
         seed, size = task.seed(self._order.seed), self._batch_shots or simulator.batch_shots
         for gap in gaps:
             for start in range(0, len(gap), size):
-                yield _Work(place, simulator, seed, gap[start : start + size], task.summarise)
+                yield _Work(place, simulator, seed, gap[start : start + size], stretch, task.summarise)
 
 
 def _on_aer(task: Task, noisy: NoisyCycle, lowered: Lowered | None) -> AerBackend:

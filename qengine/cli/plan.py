@@ -4,7 +4,7 @@ import argparse
 import importlib
 
 import qengine as qe
-from qengine.cli import options
+from qengine.cli import options, running
 from qengine.cli.output import show
 
 
@@ -15,6 +15,7 @@ def configure(parser: argparse.ArgumentParser, experiment: str = "run") -> None:
     parser.usage = "%(prog)s [run | probe | sweep] --device D [options]"
     parser.epilog = f"These are the options for a {experiment}. For the others, put their name before --help."
     options.add_device(parser, required=True)
+    running.add_parallel(parser)
     parser.add_argument(
         "--shots-per-job",
         type=options.whole,
@@ -26,4 +27,13 @@ def configure(parser: argparse.ArgumentParser, experiment: str = "run") -> None:
 
 def main(args: argparse.Namespace) -> None:
     what = args.described(args)
-    show(qe.plan(**what, device=args.device, qubits=args.qubits, shots_per_job=args.shots_per_job), args)
+    show(
+        qe.plan(
+            **what,
+            device=args.device,
+            qubits=args.qubits,
+            parallel=args.parallel,
+            shots_per_job=args.shots_per_job,
+        ),
+        args,
+    )

@@ -55,7 +55,7 @@ def main(args: argparse.Namespace) -> None:
     from qengine.experiments.probe.experiment import ProbeExperiment
 
     experiment = ProbeExperiment.of(engine, itertools.chain(*args.cycles), args.shots, args.reverse_drive)
-    given = {name: getattr(args, name) for name in ("scheduler", "yes", "retry")}
+    given = {name: getattr(args, name) for name in ("parallel", "scheduler", "yes", "retry")}
     backend = choose_backend(
         args.backend, args.device, args.qubits, simulated_only={"seed": args.seed}, **given
     )

@@ -13,11 +13,21 @@ def describe(parser: argparse.ArgumentParser) -> None:
     options.add_engine(parser)
     options.add_cycles(parser)
     options.add_shots(parser)
+    parser.add_argument(
+        "--control",
+        action="store_true",
+        help="add a quarter as many shots at theta = 0, which let 'qengine fit' find the true work",
+    )
 
 
 def described(args: argparse.Namespace) -> dict[str, object]:
     """Those options, as arguments of `qe.plan` and `qe.submit`."""
-    return {"engine": options.engine_from(args), "cycles": args.cycles, "shots": args.shots}
+    return {
+        "engine": options.engine_from(args),
+        "cycles": args.cycles,
+        "shots": args.shots,
+        "control": args.control,
+    }
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +50,8 @@ def main(args: argparse.Namespace) -> None:
         "backend",
         "device",
         "qubits",
+        "parallel",
+        "control",
         "batch_shots",
         "scheduler",
         "yes",

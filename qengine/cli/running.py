@@ -19,10 +19,27 @@ def add_running(parser: argparse.ArgumentParser, backends: tuple[str, ...], fold
     options.add_seed(parser)
     options.add_backend(parser, backends)
     options.add_device(parser)
+    add_parallel(parser)
     parser.add_argument("--out", metavar="DIR", help=f"{folder}. The same command finishes or extends it")
     options.add_scheduler(parser)
     add_consent(parser)
     options.add_json(parser)
+
+
+def add_parallel(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--parallel",
+        type=lambda text: "max" if text.strip().lower() == "max" else _lanes(text),
+        metavar="N|max",
+        help="engines side by side on the device, or every good lane; --shots still counts trajectories",
+    )
+
+
+def _lanes(text: str) -> int:
+    try:
+        return options.whole(text)
+    except argparse.ArgumentTypeError:
+        raise argparse.ArgumentTypeError(f"cannot read {text!r} as a number of lanes, or as max") from None
 
 
 def add_consent(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +47,7 @@ def add_consent(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--retry",
         action="store_true",
-        help="send again the IBM jobs that failed, timed out or were cancelled",
+        help="send again the IBM jobs that were lost",
     )
 
 

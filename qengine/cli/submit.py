@@ -23,5 +23,5 @@ def configure(parser: argparse.ArgumentParser, experiment: str = "run") -> None:
 
 def main(args: argparse.Namespace) -> None:
     what = args.described(args)
-    names = ("device", "qubits", "shots_per_job", "out", "yes", "max_seconds", "retry")
+    names = ("device", "qubits", "parallel", "shots_per_job", "out", "yes", "max_seconds", "retry")
     show(qe.submit(**what, **{name: getattr(args, name) for name in names}), args)

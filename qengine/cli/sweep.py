@@ -82,7 +82,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    names = "theta p_jump p_lazy cycles shots seed backend device qubits scheduler yes retry"
+    names = "theta p_jump p_lazy cycles shots seed backend device qubits parallel scheduler yes retry"
     given = {name: getattr(args, name) for name in names.split()}
     given.update(options.analysis_from(args), **options.parameters_from(args))
     with running.folder_for(args, "sweep") as out:

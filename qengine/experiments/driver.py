@@ -5,11 +5,13 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Generic
 
 from qengine import checks
 from qengine.backends.base import Backend
+from qengine.backends.ibm.hardware import history_of_format_1
 from qengine.checks import Analysis
 from qengine.errors import InputError, RunError
 from qengine.experiments.base import Experiment, Findings, Part, Result, restored
@@ -19,6 +21,7 @@ from qengine.records.origin import Origin
 from qengine.records.records import Records
 from qengine.records.restoring import as_saved
 from qengine.storage.folder import Folder
+from qengine.storage.history import History
 from qengine.storage.settings import Settings
 
 
@@ -85,7 +88,9 @@ class Driver(Generic[Result]):
         parts = []
         for place, task in enumerate(store.tasks):
             seed = None if store.seed is None else task.seed(store.seed)
-            origin = Origin(backend.name, seed, store.devices[place], tuple(backend.notes(place)))
+            history = backend.history(place)
+            notes = history.notes if task.name else tuple(backend.notes())
+            origin = Origin(backend.name, seed, store.devices[place], notes, history.calibrations)
             parts.append(
                 Part(task, sorted(contents[place].sound, key=lambda batch: batch.first_shot), origin)
             )
@@ -100,9 +105,12 @@ def read(root: Folder, analysis: Analysis | None = None) -> object:
     for task, folder in zip(tasks, parts_of(root, tasks), strict=True):
         batches, origin, own = [], Origin(), []
         if folder.started:
-            contents = folder.scan()
+            history = History.from_dict(folder.stored)
+            if folder.settings.jobs and not history.stretches:
+                history = history_of_format_1(folder.path, folder.shots)
+            contents = folder.scan(history)
             batches, own = contents.sound, folder.faults(contents)
-            origin = _origin(folder, own)
+            origin = replace(_origin(folder, own), calibrations=history.calibrations)
         faults += own
         parts.append(Part(task, batches, origin))
     if not experiment.has_result(parts):

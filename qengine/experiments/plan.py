@@ -3,15 +3,27 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 
-from qengine.backends.ibm import limits
-from qengine.backends.ibm.circuits import check_tasks, native_circuits
+from qengine import checks
+from qengine.backends.base import Task
+from qengine.backends.ibm import limits, rules
+from qengine.backends.ibm.circuits import Circuits, check_tasks, lanes_with_room
 from qengine.backends.ibm.consent import assumptions_text, cost_rows
+from qengine.backends.seating import executions, lanes_of
 from qengine.devices.calibration import MID_CIRCUIT_MEASURE
 from qengine.devices.device import Device
-from qengine.engines.base import BaseEngine, engine_to_dict
-from qengine.engines.cycle import Cycle
+from qengine.devices.lanes import (
+    MAX_LANE_ERROR,
+    Parallel,
+    choose_lanes,
+    lane_errors,
+    with_quickest_instructions,
+)
+from qengine.engines.base import BaseEngine, engine_to_dict, read_cycle
+from qengine.errors import InputError
 from qengine.experiments.base import Experiment, Forecast
 from qengine.tables import html_table, printable, run_size, text_table
 
@@ -24,7 +36,7 @@ class Plan:
     cycles: int
     shots: int
     device: Device
-    #: Physical qubits, the ancilla last.
+    #: Physical qubits, the ancilla last and lane after lane.
     qubits: tuple[int, ...]
     #: Native instructions in one cycle, with those that run only when a condition holds.
     gates_per_cycle: dict[str, int]
@@ -42,6 +54,15 @@ class Plan:
     circuits: int
     #: What `mean_work` is the mean of, in words.
     about: str
+    #: The engines side by side. A job's `shots` are executions, each of which gives a shot on every lane.
+    lanes: int
+    control_shots: int
+    #: An estimate of the longest circuit that a job has room for.
+    max_cycles: int | None
+    #: Without lanes: those that `parallel` could use, and the QPU time on them.
+    parallel_lanes: int | None
+    parallel_seconds: float | None
+    notes: list[str]
 
     @property
     def qpu_seconds(self) -> float:
@@ -64,31 +85,55 @@ class Plan:
         }
 
     def _rows(self) -> list[list[str]]:
-        date = self.device.calibration.date
-        *working, ancilla = self.qubits
-        digits = max(0, 1 - math.floor(math.log10(self.stderr))) if self.stderr > 1e-9 else 2
-        needed = self.shots_to_separate
-        if needed is None:
-            separation = "no number is enough: the noise does not show in the records"
-        else:
-            separation = f"about {needed:,}, so these are {'enough' if needed <= self.shots else 'too few'}"
+        date, each = self.device.calibration.date, " of a lane" * (self.lanes > 1)
         rows = [
             ["device", self.device.name + (f", as calibrated on {date}" if date else "")],
-            ["qubits", f"{' and '.join(map(str, working))}, with {ancilla} as the ancilla"],
-            ["gates per cycle", ", ".join(f"{count} {name}" for name, count in self.gates_per_cycle.items())],
+            self._place(),
+            [f"gates per cycle{each}", ", ".join(f"{n} {name}" for name, n in self.gates_per_cycle.items())],
             ["cycle time", f"{self.cycle_ns / 1000:,.2f} µs"],
-            *cost_rows(self.jobs),
-            [
-                "error bar",
-                f"± {self.stderr:.{digits}f} quanta on a predicted mean of {self.mean_work:.{digits}f} "
-                f"for {self.about}",
-            ],
-            ["shots to see the noise", separation],
         ]
-        return rows[:-2] if not self.about else rows[:-1] if self.experiment == "probe" else rows
+        if self.max_cycles:
+            rows.append(
+                [
+                    "room in a job",
+                    f"about {self.max_cycles:,} cycles, estimated from IBM's two figures for broadcasts",
+                ]
+            )
+        if self.control_shots:
+            rows.append(["control run", f"{self.control_shots:,} shots at θ = 0, counted below"])
+        rows += cost_rows(self.jobs, self.lanes)
+        if self.parallel_seconds is not None:
+            saved = self.qpu_seconds - self.parallel_seconds
+            gain = f"which saves {saved:,.1f} s" if saved >= 0.05 else "which saves nothing"
+            rows.append(
+                [f"with --parallel {self.parallel_lanes}", f"about {self.parallel_seconds:,.1f} s, {gain}"]
+            )
+        if self.about:
+            digits = max(0, 1 - math.floor(math.log10(self.stderr))) if self.stderr > 1e-9 else 2
+            mean = f"a predicted mean of {self.mean_work:.{digits}f}"
+            rows.append(["error bar", f"± {self.stderr:.{digits}f} quanta on {mean} for {self.about}"])
+        if self.about and self.experiment != "probe":
+            rows.append(["shots to see the noise", self._separation()])
+        return rows
+
+    def _place(self) -> list[str]:
+        if self.lanes == 1:
+            *working, ancilla = self.qubits
+            return ["qubits", f"{' and '.join(map(str, working))}, with {ancilla} as the ancilla"]
+        errors = lane_errors(read_cycle(self.engine, self.cycles), self.device)
+        rough = f"a rough error of {min(errors):.1%} to {max(errors):.1%} a cycle"
+        return [
+            "lanes",
+            f"{self.lanes} on {len(self.qubits)} qubits, with {rough} (max stops at {MAX_LANE_ERROR:.0%})",
+        ]
+
+    def _separation(self) -> str:
+        if (needed := self.shots_to_separate) is None:
+            return "no number is enough: the noise does not show in the records"
+        return f"about {needed:,}, so these are {'enough' if needed <= self.shots else 'too few'}"
 
     def _title(self) -> str:
-        what = "" if self.experiment == "run" else f"a {self.experiment} of {self.circuits:,} circuits from "
+        what = "" if self.experiment == "run" else f"a {self.experiment} in {self.circuits:,} circuits, from "
         return f"Plan for {what}{self.engine!r}: {run_size(self.shots, self.cycles)}"
 
     def __repr__(self) -> str:
@@ -99,31 +144,62 @@ class Plan:
         return html_table(rows, caption=self._title())
 
 
-def plan_of(experiment: Experiment[object], device: Device, shots_per_job: int | None) -> Plan:
-    check_tasks(tasks := experiment.tasks())
-    native = native_circuits(tasks, device)
-    circuits, seconds = [one.circuit for one in native], [one.seconds for one in native]
-    jobs = limits.split_into_jobs(circuits, seconds, experiment.shots, shots_per_job=shots_per_job)
-    lowered = native[0].lowered
-    cycle = Cycle(lowered.cycle.preparation.copy_empty_like(), lowered.cycle.stages).repeat(1)
-    limits.check_native(lowered.on_chip(cycle), lowered.device)
-    gates = limits.gate_counts(cycle)
+def plan_of(
+    experiment: Experiment[object],
+    device: Device,
+    parallel: Parallel | None = None,
+    shots_per_job: int | None = None,
+) -> Plan:
+    per_job = (
+        None if shots_per_job is None else checks.integer("shots_per_job", shots_per_job, 1, checks.MAX_SHOTS)
+    )
+    check_tasks(tasks := experiment.tasks(), in_lanes=parallel is not None or device.lanes is not None)
+    circuits = Circuits(tasks, device, parallel)
+    jobs, placed, lowered = _jobs(circuits, per_job), circuits.devices[0], circuits.lowered(0, 0)
+    rules.check_native(circuits.built(0, cycles=1), placed)
+    cycle = replace(lowered.cycle, preparation=lowered.cycle.preparation.copy_empty_like()).repeat(1)
+    if placed.lanes:
+        cycle = with_quickest_instructions(cycle, placed)
+    gates = rules.gate_counts(cycle)
     if MID_CIRCUIT_MEASURE in device.calibration.operations:
         gates = {MID_CIRCUIT_MEASURE if name == "measure" else name: n for name, n in gates.items()}
-    forecast = experiment.forecast([one.lowered.device for one in native]) or Forecast(math.nan, math.nan, "")
+    forecast = experiment.forecast(circuits.devices) or Forecast(math.nan, math.nan, "")
+    wide = None if placed.lanes or device.qubits or device.by_hand else _widest(tasks, device)
     return Plan(
         engine=tasks[0].engine,
         cycles=experiment.cycles,
         shots=experiment.shots,
-        device=lowered.device,
-        qubits=lowered.layout,
+        device=placed,
+        qubits=placed.qubits or (),
         gates_per_cycle=gates,
-        cycle_ns=limits.duration_ns(cycle, lowered),
+        cycle_ns=lowered.cycle_ns,
         jobs=tuple(jobs),
         mean_work=forecast.mean,
         stderr=forecast.stderr,
         shots_to_separate=forecast.shots_to_separate,
         experiment=experiment.name,
-        circuits=len(tasks),
+        circuits=len(circuits.seats),
         about=forecast.about,
+        lanes=placed.lane_count,
+        control_shots=sum(task.shots for task in tasks if task.control_of),
+        max_cycles=math.floor(1 / circuits.cycle.broadcasts) if circuits.cycle.broadcasts else None,
+        parallel_lanes=wide[0] if wide else None,
+        parallel_seconds=wide[1] if wide else None,
+        notes=circuits.warn_of_length(),
     )
+
+
+def _jobs(circuits: Circuits, per_job: int | None) -> list[limits.JobSize]:
+    loads, seats = [circuits.load(place) for place in range(len(circuits.seats))], circuits.seats
+    count = executions(seats, [task.shots for task in circuits.tasks])
+    return limits.split_into_jobs(loads, count, per_job=per_job, shots_each=len(lanes_of(seats, 0)))
+
+
+def _widest(tasks: Sequence[Task], device: Device) -> tuple[int, float] | None:
+    """The most good lanes that have room for these cycles, and the QPU seconds on them."""
+    with suppress(InputError):  # an engine or a device that has no lanes
+        first, cycles = tasks[0], max(task.cycles for task in tasks)
+        most = choose_lanes(read_cycle(first.engine, first.cycles), device, "max").lane_count
+        circuits = Circuits(tasks, device, lanes_with_room(cycles, most) or 1)
+        return circuits.lanes, sum(job.estimated_seconds for job in _jobs(circuits, None))
+    return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from qengine.analysis.statistics import stored
@@ -16,20 +16,40 @@ from qengine.engines.base import BaseEngine, step_table
 from qengine.experiments.base import Experiment, Findings, Forecast, Part
 from qengine.model.prediction import predict
 from qengine.records.records import Records
+from qengine.records.saving import CONTROL
+
+SHOTS_PER_CONTROL_SHOT = 4
 
 
 @dataclass(frozen=True)
 class RunExperiment(Experiment[Records | Statistics]):
     #: If it is given, the statistics for this threshold of first passage are kept in place of the records.
     statistics_threshold: int | None = None
+    #: Whether a share of shots at θ = 0 is added.
+    control: bool = False
 
     name = "run"
 
     def tasks(self) -> list[Task]:
-        return [run_task("", self.engine, self.cycles, self.shots, self.statistics_threshold)]
+        main = run_task("", self.engine, self.cycles, self.shots, self.statistics_threshold)
+        if not self.control:
+            return [main]
+        idle, shots = self.engine.replace(theta=0), -(-self.shots // SHOTS_PER_CONTROL_SHOT)
+        control = run_task(CONTROL, idle, self.cycles, shots, self.statistics_threshold)
+        return [replace(main, weight=SHOTS_PER_CONTROL_SHOT), replace(control, control_of=self.engine)]
+
+    def has_result(self, parts: Sequence[Part]) -> bool:
+        return bool(parts[0].batches)
 
     def result(self, found: Findings) -> Records | Statistics:
-        return run_result(found.parts[0], self.statistics_threshold)
+        main, *control = (run_result(part, self.statistics_threshold) for part in found.parts if part.batches)
+        if self.control:
+            main.origin = main.origin.noting(*found.origin.notes)
+            if control:
+                main.control = control[0]  # type: ignore[assignment]
+            else:
+                main.origin = main.origin.noting("The control run has no shots yet.")
+        return main
 
     def forecast(self, devices: Sequence[Device]) -> Forecast:
         exact = predict(self.engine, self.cycles, devices[0])
@@ -45,7 +65,15 @@ def run_task(name: str, engine: BaseEngine, cycles: int, shots: int, threshold: 
     if threshold is None:
         return Task(name, engine, cycles, shots)
     count = partial(stored.summarised, cycles=cycles, steps=step_table(engine), threshold=threshold)
-    return Task(name, engine, cycles, shots, summarise=count, merge=stored.merged)
+    return Task(
+        name,
+        engine,
+        cycles,
+        shots,
+        summarise=count,
+        merge=stored.merged,
+        design={"statistics_threshold": threshold},
+    )
 
 
 def run_result(part: Part, threshold: int | None) -> Records | Statistics:

@@ -63,7 +63,7 @@ class Store:
     def save(self, result: object) -> None:
         """Keep the result's files for people."""
 
-    def _placed(self) -> list[Device | None]:
+    def _placed(self) -> Sequence[Device | None]:
         return self.backend.place(Order(self.tasks, self.seed, [None] * len(self.tasks)))
 
 
@@ -107,7 +107,7 @@ class FolderStore(Store):
         if not part.started and self.backend.seeded:
             old = self.experiment.inherited(self.tasks[place], self.root.stored)
         if part.started or old:
-            self._begin(place)
+            self._begin_with_history(place)
         if old:
             part.add(old)
         return part.mended()
@@ -117,19 +117,16 @@ class FolderStore(Store):
             if not count:
                 self.root.note_versions()
             if not self.parts[place].started:
-                self._begin(place)
+                self._begin_with_history(place)
             yield place, self.parts[place].add(batch)
 
     def note(self) -> None:
-        for place, part in enumerate(self.parts):
-            if part.started and part is not self.root:
-                part.update(notes=self.backend.notes(place))
         self.root.update(notes=self.backend.notes())
 
     def save(self, result: object) -> None:
         self.experiment.save(result, self.root)
 
-    def _placed(self) -> list[Device | None]:
+    def _placed(self) -> Sequence[Device | None]:
         experiment, self.parts = self.experiment, parts_of(self.root, self.tasks)
         if self._stored is None:
             settings = Settings.of(self.tasks[0].engine, experiment.cycles, self.backend.name, self.seed)
@@ -150,7 +147,7 @@ class FolderStore(Store):
         seed = None if self.seed is None else task.seed(self.seed)
         own = Settings.of(task.engine, task.cycles, self.backend.name, seed, self.devices[place])
         kind = f"part of a {self.experiment.name}" if task.build else "run"
-        return replace(own, experiment=kind, jobs=self.backend.tag)
+        return replace(own, experiment=kind, jobs=self.backend.tag, design=task.design)
 
     def _check(self) -> None:
         if self._stored:
@@ -169,6 +166,12 @@ class FolderStore(Store):
         task = self.tasks[place]
         circuit = None if task.build else partial(self.backend.circuit, place)
         self.parts[place].begin(self._settings_of(place), task.shots, circuit)
+
+    def _begin_with_history(self, place: int) -> None:
+        """A batch is never on the disk before its lanes and its job are."""
+        self._begin(place)
+        notes = {} if self.tasks[place].name else {"notes": self.backend.notes()}
+        self.parts[place].update(**self.backend.history(place).to_dict() | notes)
 
 
 def parts_of(root: Folder, tasks: Sequence[Task]) -> list[Folder]:

@@ -20,6 +20,7 @@ from qengine.errors import InputError
 from qengine.files import PathLike, as_path, holds_any, holds_files, write_atomically
 from qengine.storage import manifest
 from qengine.storage.batch import Batch
+from qengine.storage.history import History
 from qengine.storage.lock import sole_writer
 from qengine.storage.manifest import Json
 from qengine.storage.settings import Settings
@@ -176,9 +177,9 @@ class Folder:
         write_atomically(path, content)
         return batch.holding(path)
 
-    def scan(self) -> Contents:
+    def scan(self, history: History | None = None) -> Contents:
         """Check every batch file against its checksum."""
-        contents, covered = Contents([]), 0
+        contents, covered, history = Contents([]), 0, history or History.from_dict(self.stored)
         for path in sorted((self.path / "records").glob("[!.]*.np[yz]")) if self.started else ():
             name = _BATCH_NAME.fullmatch(path.name)
             if name is None:
@@ -186,8 +187,8 @@ class Folder:
             elif not self._matches(path, int(name[1]), int(name[2]), name[3]):
                 contents.damaged.append(path)
             elif int(name[1]) >= covered:  # a batch restored from a copy may overlap its replacement
-                covered = int(name[2])
-                contents.sound.append(Batch(int(name[1]), covered - int(name[1]), path))
+                first, covered = int(name[1]), int(name[2])
+                contents.sound.append(Batch(first, covered - first, path, stretch=history.stretch_of(first)))
         return contents
 
     def mended(self) -> Contents:

@@ -1,57 +1,118 @@
 """The circuits of tasks, as hardware runs them. A plan and a submission both start here."""
 
-from __future__ import annotations
-
+import math
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from fractions import Fraction
+from functools import cache
+
+from qiskit import QuantumCircuit
+from qiskit.transpiler import Target
 
 from qengine.backends.base import Task
-from qengine.backends.ibm import limits
+from qengine.backends.ibm import limits, rules
+from qengine.backends.seating import devices_for, seating
 from qengine.devices.calibration import MID_CIRCUIT_MEASURE
 from qengine.devices.device import Device
+from qengine.devices.lanes import Parallel, side_by_side, with_quickest_instructions
 from qengine.devices.lowering import Lowered, lower
 from qengine.engines.base import read_cycle, step_table
-
-if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
-    from qiskit.transpiler import Target
+from qengine.errors import InputError
 
 
-@dataclass(frozen=True)
-class Native:
-    lowered: Lowered
-    #: On the qubits of `lowered.cycle`.
-    circuit: QuantumCircuit
-    #: The QPU time of one shot.
-    seconds: float
-
-
-def check_tasks(tasks: Sequence[Task]) -> None:
+def check_tasks(tasks: Sequence[Task], *, in_lanes: bool) -> None:
     """Refuse what no device could run, before any login and before any long circuit is built."""
+    jobs = Fraction(0)
     for task in tasks:
         step_table(task.engine)
-    limits.check_cycles([(read_cycle(task.engine, task.cycles), task.cycles) for task in tasks])
-
-
-def native_circuits(tasks: Sequence[Task], device: Device) -> list[Native]:
-    limits.check_feed_forward(device)
-    found = []
-    for task in tasks:
-        lowered = lower(read_cycle(task.engine, task.cycles), device)
-        circuit = (
-            task.build(lowered.cycle, lambda gates: gates)
-            if task.build
-            else lowered.cycle.repeat(task.cycles)
+        load = limits.Load.of(read_cycle(task.engine, task.cycles).repeat(1), 0.0)
+        _check_length(task.cycles, load.broadcasts, 1)
+        jobs += min(task.cycles * load.broadcasts_at_worst, Fraction(1))
+    if jobs > limits.MAX_JOBS and not in_lanes:
+        raise InputError(
+            f"these {len(tasks):,} circuits need more than {limits.MAX_JOBS} jobs; "
+            f"about {math.floor(len(tasks) * limits.MAX_JOBS / jobs):,} of that length would fit"
         )
-        found.append(Native(lowered, circuit, limits.shot_seconds(circuit, lowered)))
-    return found
 
 
-def submitted(native: Native, target: Target) -> QuantumCircuit:
-    circuit = native.lowered.on_chip(native.circuit)
-    if MID_CIRCUIT_MEASURE not in target:
-        return circuit
-    from qiskit_ibm_runtime.transpiler.passes import ConvertToMidCircuitMeasure
+class Circuits:
+    """Tasks seated on a device. Building one refuses what is too long for it."""
 
-    return ConvertToMidCircuitMeasure(target)(circuit)
+    def __init__(self, tasks: Sequence[Task], device: Device, parallel: Parallel | None) -> None:
+        rules.check_feed_forward(device)
+        self.tasks, self.devices = tasks, devices_for(tasks, device, parallel)
+        self.lanes = self.devices[0].lane_count
+        self.seats = seating(tasks, self.lanes)
+        self.lowered = cache(self._lowered)
+        #: What the first cycle of the first circuit takes.
+        self.cycle = limits.Load.of(self.built(0, cycles=1), 0.0)
+        _check_length(max(task.cycles for task in tasks), self.cycle.broadcasts, self.lanes)
+
+    def device_of(self, circuit: int) -> Device:
+        return self.devices[self.seats[circuit][0]]
+
+    def built(self, circuit: int, cycles: int | None = None) -> QuantumCircuit:
+        """On the chip's qubits. With `cycles`, so many whole cycles take the place of each task's circuit."""
+        each: list[QuantumCircuit] = []
+        for lane, place in enumerate(self.seats[circuit]):
+            task, cycle = self.tasks[place], self.lowered(place, lane).cycle
+            each.append(
+                task.build(cycle, lambda gates: gates)
+                if task.build and not cycles
+                else cycle.repeat(cycles or task.cycles)
+            )
+        return side_by_side(each, self.device_of(circuit))
+
+    def load(self, circuit: int) -> limits.Load:
+        """Cycles that repeat add the same each time, so a long circuit need not be built for this."""
+
+        def of(cycles: int | None) -> limits.Load:
+            built = self.built(circuit, cycles)
+            return limits.Load.of(built, limits.shot_seconds(built, self.device_of(circuit)))
+
+        task = self.tasks[self.seats[circuit][0]]
+        return of(None) if task.build or task.cycles < 3 else of(1).continued(of(2), task.cycles - 1)
+
+    def submitted(self, circuit: int, target: Target) -> QuantumCircuit:
+        built, device = self.built(circuit), self.device_of(circuit)
+        if device.lanes:
+            return with_quickest_instructions(built, device)
+        if MID_CIRCUIT_MEASURE not in target:
+            return built
+        from qiskit_ibm_runtime.transpiler.passes import ConvertToMidCircuitMeasure
+
+        return ConvertToMidCircuitMeasure(target)(built)
+
+    def warn_of_length(self) -> list[str]:
+        cycles = max(task.cycles for task in self.tasks)
+        if cycles * self.cycle.broadcasts_at_worst <= 1:
+            return []
+        note = (
+            "This circuit measures twice in a row. If IBM makes two broadcasts of that, a job holds only "
+            f"about {math.floor(1 / self.cycle.broadcasts_at_worst):,} cycles, not {cycles:,}. "
+            "With --parallel 1 or more, each cycle has one broadcast."
+        )
+        warnings.warn(note, stacklevel=4)
+        return [note]
+
+    def _lowered(self, place: int, lane: int) -> Lowered:
+        task = self.tasks[place]
+        return lower(read_cycle(task.engine, task.cycles), self.devices[place].lane(lane))
+
+
+def lanes_with_room(cycles: int, most: int) -> int:
+    """The most lanes, of two bits each, whose broadcasts fit in a job."""
+    return sum(cycles * limits.broadcast_share(2 * lanes) <= 1 for lanes in range(1, most + 1))
+
+
+def _check_length(cycles: int, share: Fraction, lanes: int) -> None:
+    """`share` is the part of a job's room for broadcasts that one cycle takes."""
+    if cycles * share <= 1:
+        return
+    fewer = lanes_with_room(cycles, lanes - 1)
+    where = f" with {lanes} lanes" if lanes > 1 else ""
+    other = f", and so would {cycles:,} cycles with --parallel {fewer}" if fewer else ""
+    raise InputError(
+        f"cycles must be at most {math.floor(1 / share):,} on IBM hardware{where}, by our estimate of a "
+        f"job's room for broadcasts, got {cycles:,}. More shots of a shorter run would fit{other}"
+    )

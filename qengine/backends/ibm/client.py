@@ -9,7 +9,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from qengine import checks
+from qengine.backends.ibm import limits
 from qengine.backends.ibm.errors import TransientError, explained
+from qengine.backends.ibm.patience import make_patient
 from qengine.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -39,11 +41,9 @@ class Account:
 
     @cached_property
     def service(self) -> QiskitRuntimeService:
-        if self._given is not None:
-            return self._given
         client = runtime()
         with explained("log in to IBM Quantum"):
-            return client.QiskitRuntimeService()
+            return make_patient(self._given or client.QiskitRuntimeService())
 
     def instance(self, mark: str) -> str:
         """The CRN with this `fingerprint`. Jobs can only be found in the instance that holds them."""
@@ -82,8 +82,15 @@ class Account:
             raise TransientError("IBM listed no backend for this account. Check its instance, or try later")
         raise InputError(f"device must be a backend of this account (online now: {online}), got {name!r}")
 
-    def seconds_left(self) -> float | None:
-        """The QPU time that the instance may still use, if IBM tells."""
+    def allowance(self) -> tuple[float | None, bool]:
+        """The QPU seconds that the instance may still use, if IBM tells, and whether its limit is reached."""
         with suppress(RunError), explained("read the usage"):
-            return self.service.usage().get("usage_remaining_seconds")
-        return None
+            usage = self.service.usage()
+            return usage.get("usage_remaining_seconds"), bool(usage.get("usage_limit_reached"))
+        return None, False
+
+    def batch_seconds(self, mark: str) -> int:
+        """The life of a Batch in the instance with this `fingerprint`. An unknown plan counts as Open."""
+        plans = {fingerprint(instance["crn"]): instance.get("plan") for instance in self.service.instances()}
+        paid = plans.get(mark) not in (None, "open", "unknown")
+        return limits.PAID_BATCH_SECONDS if paid else limits.OPEN_BATCH_SECONDS

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from qengine.backends.ibm.ledger import LOST, Job, Ledger, State
+from qengine.backends.ibm.job import LOST, Job, State
+from qengine.backends.ibm.ledger import Ledger
+from qengine.backends.seating import lanes_of
 from qengine.errors import InputError, RunError
 
 TIME_OUT_CODE = 1305
@@ -26,6 +28,10 @@ class TransientError(RunError):
 
 class RateLimitError(TransientError):
     """IBM asks for fewer requests."""
+
+
+class NotFoundError(RunError):
+    """IBM knows no such thing."""
 
 
 @contextmanager
@@ -61,18 +67,19 @@ def _translate(error: Exception, action: str) -> RunError:
         return RunError("the saved IBM account is not valid; save it again with overwrite=True")
     if any(type(cause).__name__ == "IBMNotAuthorizedError" for cause in causes):
         return RunError(WRONG_TOKEN)
-    return RunError(f"could not {action}: {one_line(getattr(error, 'message', None) or error)}")
+    kind = NotFoundError if status == 404 else RunError
+    return kind(f"could not {action}: {one_line(getattr(error, 'message', None) or error)}")
 
 
-def advice(ledger: Ledger, circuit: int | None = None) -> list[str]:
+def advice(ledger: Ledger, circuits: set[int] | None = None) -> list[str]:
     """A line for each job that gave no shots, or was paid for twice: what happened, and what to do."""
     lines = []
     for number, job in ledger.numbered():
-        if circuit is not None and circuit not in job.circuits:
+        if circuits is not None and circuits.isdisjoint(job.circuits):
             continue
         name = f"Job {number} ({job.id})" if job.id else f"Job {number}"
         if job.state in LOST:
-            lines.append(f"{name} {_fate(job, ledger.command)}.")
+            lines.append(f"{name} {_fate(job, ledger.command, len(lanes_of(ledger.seats, 0)))}.")
         if ran := [copy for copy, state in job.duplicates.items() if state == State.DONE]:
             lines.append(
                 f"{name} was made twice after a server error, and its copy {', '.join(ran)} had run "
@@ -81,16 +88,20 @@ def advice(ledger: Ledger, circuit: int | None = None) -> list[str]:
     return lines
 
 
-def _fate(job: Job, command: str) -> str:
+def _fate(job: Job, command: str, shots_each: int) -> str:
     retry = f"repeat 'qengine {command}' with --retry"
     if job.state == State.TIMED_OUT:
         return f"timed out at its cap of {job.max_seconds:,} s. To run it with twice the cap, {retry}"
     if job.state == State.CANCELLED:
         return f"was cancelled. To run it after all, {retry}"
+    if job.state == State.NO_RESULT:
+        again = " Each fetch tries it again." if job.id else ""
+        return f"has no result: {job.reason}.{again} To run these shots anew, {retry}"
     if job.state == State.MISSING:
         return f"is no longer kept by IBM. To run it again, {retry}"
     if f"code {TOO_LARGE_CODE}" in (job.reason or ""):
-        return f"failed: {job.reason}. Submit to a new folder with --shots-per-job {max(1, job.shots // 4)}"
+        smaller = max(1, job.shots * shots_each // 4)
+        return f"failed: {job.reason}. Submit to a new folder with --shots-per-job {smaller}"
     return f"failed: {(job.reason or 'IBM gave no reason').rstrip('.')}. To run it again, {retry}"
 
 

@@ -9,22 +9,29 @@ from __future__ import annotations
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from qengine.backends.base import Backend, Order
 from qengine.backends.ibm import jobs, results
 from qengine.backends.ibm.circuits import check_tasks
 from qengine.backends.ibm.client import Account
 from qengine.backends.ibm.consent import confirm
-from qengine.backends.ibm.errors import TransientError, advice
-from qengine.backends.ibm.ledger import REBUILD, SUBFOLDER, TO_SEND, UNDER_WAY, Ledger, State, tally
+from qengine.backends.ibm.errors import TransientError
+from qengine.backends.ibm.harvest import Harvest
+from qengine.backends.ibm.job import UNDER_WAY
+from qengine.backends.ibm.ledger import REBUILD, SUBFOLDER, Ledger, tally
 from qengine.backends.ibm.orders import NEEDS, Sending, prepare
+from qengine.backends.ibm.sending import send
+from qengine.backends.ibm.status import unlocked
 from qengine.devices.device import Device
 from qengine.errors import InputError
 from qengine.records.packing import from_measured
-from qengine.storage.batch import Batch, Packed
+from qengine.storage.batch import Batch
+from qengine.storage.history import History
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -44,7 +51,7 @@ class Hardware(Backend):
         self._account, self._sending, self._waits = account, sending, wait
         self.ledgers: list[Ledger] = []
 
-    def place(self, order: Order) -> list[Device | None]:
+    def place(self, order: Order) -> Sequence[Device | None]:
         if order.folder is None or order.settings is None:
             raise InputError(NEEDS)
         self._tasks = tasks = order.tasks
@@ -55,9 +62,9 @@ class Hardware(Backend):
         if self._sending is None:
             self.ledgers = [Ledger.read(folder) for folder in groups]
         else:
-            check_tasks(tasks)
+            check_tasks(tasks, in_lanes=self._sending.site.parallel is not None)
             if ledger := Ledger.find(order.folder):
-                ledger.settings.check_same(order.settings, (ledger.shots(), tasks[0].shots), order.folder)
+                ledger.settings.check_same(order.settings, (ledger.shots, tasks[0].shots), order.folder)
             elif not apart and any(order.earlier):
                 raise InputError(
                     f"{order.folder} holds a hardware run without its {SUBFOLDER}/jobs.json. {REBUILD}"
@@ -70,22 +77,17 @@ class Hardware(Backend):
 
     def reserve(self) -> None:
         if self._sending:
-            confirm(self.ledgers, self._account, yes=self._sending.yes)
+            confirm(self.ledgers, self._sending)
             for ledger in self.ledgers:
                 with ledger.held():
                     ledger.save()
 
     def send(self) -> None:
-        """One job goes in job mode, and several in one Batch."""
-        count = sum(len(ledger.numbered(*TO_SEND)) for ledger in self.ledgers)
-        if self._sending and count:
-            with jobs.execution_mode(self._account.backend(self._sending.site.name)[0], count) as mode:
-                for ledger in self.ledgers:
-                    with ledger.held():
-                        jobs.send(ledger, self._account, mode)
+        if self._sending:
+            send(self.ledgers, self._account)
 
     def wait(self) -> None:
-        """No ledger is locked between two looks, so `status` and `cancel` work meanwhile."""
+        """No ledger is locked while IBM is asked, so `status` and `cancel` work meanwhile."""
         pause, failures, told = POLL_SECONDS[0], 0, ""
         while True:
             try:
@@ -106,57 +108,56 @@ class Hardware(Backend):
             pause = min(1.5 * pause, POLL_SECONDS[1])
 
     def batches(self, gaps: Sequence[Sequence[range]]) -> Iterator[tuple[int, Batch]]:
-        """A batch for each circuit of each job that has been fetched."""
-        task_of, first_shots = {place: n for n, place in enumerate(self._places)}, [0] * len(gaps)
-        for place, ledger in enumerate(self.ledgers):
-            for number, job in ledger.numbered():
-                held = {task_of[place, circuit]: circuit for circuit in job.circuits}
-                missing = [n for n in held if any(first_shots[n] in gap for gap in gaps[n])]
-                bits = ledger.read_bits(number) if missing and job.state == State.FETCHED else None
-                for n in missing:
-                    if bits:
-                        yield (
-                            n,
-                            self._batch(
-                                n, np.packbits(bits[held[n]], axis=1, bitorder="little"), first_shots[n]
-                            ),
-                        )
-                for n in held:
-                    first_shots[n] += job.shots
+        for ledger, harvest in enumerate(self._harvests):
+            first = self._places.index((ledger, 0))
+
+            def missing(task: int, shots: range, first: int = first) -> list[range]:
+                common = (
+                    range(max(gap.start, shots.start), min(gap.stop, shots.stop))
+                    for gap in gaps[first + task]
+                )
+                return [span for span in common if span]
+
+            for place, batch in harvest.batches(missing):
+                task = self._tasks[first + place]
+                batch = (
+                    batch
+                    if task.build
+                    else batch.holding(from_measured(batch.read(), task.engine, task.cycles))
+                )
+                yield first + place, batch.holding(task.summarise(batch)) if task.summarise else batch
 
     def circuit(self, task: int, cycles: int) -> QuantumCircuit:
         return self._tasks[task].engine.circuit(cycles)
 
-    def notes(self, task: int | None = None) -> list[str]:
-        places = self._places if task is None else [self._places[task]]
-        fetched = min(self.ledgers[n].shots(State.FETCHED, circuit=circuit) for n, circuit in places)
-        ledgers = [self.ledgers[n] for n in dict.fromkeys(n for n, _ in places)]
-        found = [
-            line for ledger in ledgers for line in advice(ledger, None if task is None else places[0][1])
-        ]
-        if fetched < (asked := ledgers[0].shots()):
-            what = "The records hold" if len(places) == 1 else "Some circuits have"
-            found.insert(
-                0,
-                f"{what} only {fetched:,} of the {asked:,} shots that were asked for. "
-                f"At the last fetch: {tally(ledgers)}.",
-            )
-            if not fetched and any(ledger.numbered(*UNDER_WAY) for ledger in ledgers):
-                found.append("Fetch again later, or wait for the jobs with --wait.")
-            if any(ledger.numbered(*TO_SEND) for ledger in ledgers):
-                found.append("Repeat the submit command to send the rest.")
-        return found
+    def history(self, task: int) -> History:
+        ledger, place = self._places[task]
+        return self._harvests[ledger].history(place)
+
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(note for harvest in self._harvests for note in harvest.notes()))
+
+    @cached_property
+    def _harvests(self) -> list[Harvest]:
+        """They are first asked for once the waiting is over."""
+        shots = [task.shots for task in self._tasks]
+        return [Harvest(ledger, shots[:1] if len(self.ledgers) > 1 else shots) for ledger in self.ledgers]
 
     def _look(self) -> None:
-        for place, earlier in enumerate(self.ledgers):
-            with Ledger.open(earlier.folder) as ledger:
-                self.ledgers[place] = ledger
-                results.forget_damaged(ledger)
-                if not ledger.all_fetched:
-                    jobs.refresh(ledger, self._account)
-                    results.download(ledger, self._account)
+        def fetch(ledger: Ledger, account: Account) -> None:
+            results.forget_damaged(ledger)
+            jobs.refresh(ledger, account)
+            results.download(ledger, account)
 
-    def _batch(self, place: int, rows: Packed, first_shot: int) -> Batch:
-        task = self._tasks[place]
-        batch = Batch.of(rows if task.build else from_measured(rows, task.engine, task.cycles), first_shot)
-        return batch.holding(task.summarise(batch)) if task.summarise else batch
+        for place, earlier in enumerate(self.ledgers):
+            try:
+                unlocked(fetch, earlier.folder, self._account)
+            finally:
+                self.ledgers[place] = Ledger.read(earlier.folder)
+
+
+def history_of_format_1(folder: Path, shots: int) -> History:
+    """There, the manifest does not say which job gave which shots, or on what day."""
+    with suppress(InputError):
+        return replace(Harvest(Ledger.read(folder), [shots]).history(0), notes=())
+    return History()

@@ -1,41 +1,35 @@
-"""IBM's rules for a job, the time that it takes, and the split of a run into jobs.
-
-Neither Qiskit's transpiler nor IBM's client checks these rules, so without this module a circuit that
-breaks one would fail only at IBM, perhaps after a day in the queue.
-"""
+"""How much fits in a job and in a Batch, the time that it takes, and the split of an experiment into jobs."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
-from qengine import checks
-from qengine.devices.calibration import MID_CIRCUIT_MEASURE
+from qiskit import QuantumCircuit
+from qiskit.circuit import Clbit
+
+from qengine.backends.ibm.rules import check_control_flow, condition_bits, operations
 from qengine.devices.device import Device
-from qengine.devices.lowering import Lowered
-from qengine.devices.noise import delay_ns
-from qengine.engines.cycle import Cycle
+from qengine.devices.timing import duration_ns
 from qengine.errors import InputError
 
-if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
-    from qiskit.circuit import CircuitInstruction, Clbit
-
 # From IBM's guides "Job limits", "Execute dynamic circuits", "Workload usage" and "Maximum execution time".
-MAX_OPERAND_BITS = 32
 MAX_EXECUTIONS = 10_000_000
 MAX_INSTRUCTIONS = 26_800_000
 MAX_JOB_SECONDS = 3 * 3600
 JOB_OVERHEAD_SECONDS = 2.0
 _INSTRUCTIONS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "id": 2, "measure": 10, "reset": 17}
-_INSTRUCTIONS |= {MID_CIRCUIT_MEASURE: 10, "cz": 5, "cx": 5, "ecr": 5}
+_INSTRUCTIONS |= {"cz": 5, "cx": 5, "ecr": 5}
 _INITIALISATION = 50
 #: The broadcasts that fit in a job, by their width in bits. IBM gives these two points only.
 _BROADCASTS = {1: 2400, 60: 300}
+#: Jobs that are still queued in a Batch after this time fail.
+OPEN_BATCH_SECONDS, PAID_BATCH_SECONDS = 600, 8 * 3600
+#: IBM takes five new jobs a minute.
+_SECONDS_TO_SEND = 12
 
 # Our own choices. IBM refuses a result that is too large, and does not say from what size.
 MAX_RESULT_BITS = 10**8
@@ -47,7 +41,7 @@ CAP_MARGIN_SECONDS = 10
 
 @dataclass
 class JobSize:
-    """`shots` shots of each of some circuits, which are given by their places in a list."""
+    """`shots` executions of each of some circuits, which are given by their places in a list."""
 
     circuits: list[int]
     shots: int
@@ -55,219 +49,155 @@ class JobSize:
     max_seconds: int
 
 
-def check_control_flow(circuit: QuantumCircuit) -> None:
-    """Hardware runs a plain `if` on a few bits, with gates in its body, and no other control flow."""
-    for instruction in circuit.data:
-        if not instruction.is_control_flow():
-            continue
-        if instruction.name != "if_else":
-            raise InputError(f"IBM hardware has no '{instruction.name}'; write it out as 'if' statements")
-        if (width := len(_condition_bits(instruction))) > MAX_OPERAND_BITS:
-            raise InputError(
-                f"a condition on IBM hardware reads at most {MAX_OPERAND_BITS} bits, got {width}; "
-                "test a narrower register"
-            )
-        for inner in (step for block in instruction.operation.blocks for step in block.data):
-            if inner.is_control_flow():
-                raise InputError("IBM hardware cannot nest conditions; test one register with all the bits")
-            if inner.name.startswith(("measure", "reset")):
-                raise InputError(f"IBM hardware allows no '{inner.name}' in the body of an 'if'; move it out")
+@dataclass(frozen=True)
+class Load:
+    """What one execution of a circuit takes."""
+
+    #: Its part of a job's room for broadcasts, if all that is measured before a condition shares one.
+    broadcasts: Fraction
+    #: The same, if measurements in a row cost one each. IBM's guides leave that open.
+    broadcasts_at_worst: Fraction
+    #: Control instructions on the busiest qubit.
+    instructions: int
+    clbits: int
+    seconds: float
+
+    @classmethod
+    def of(cls, circuit: QuantumCircuit, seconds: float) -> Load:
+        check_control_flow(circuit)
+        return cls(*_broadcasts(circuit), _instructions(circuit), circuit.num_clbits, seconds)
+
+    def continued(self, longer: Load, steps: int) -> Load:
+        """The load after so many steps such as that from this circuit to a `longer` one."""
+        pairs = ((getattr(self, one.name), getattr(longer, one.name)) for one in fields(self))
+        return Load(*(first + steps * (second - first) for first, second in pairs))
 
 
-def check_feed_forward(device: Device) -> None:
-    if "if_else" not in device.calibration.operations:
-        raise InputError(
-            f"{device.name} has no feed-forward (no 'if' on a measured bit), which the engine needs. "
-            "Choose a backend with dynamic circuits, such as those of 'qengine devices'"
-        )
+def shot_seconds(circuit: QuantumCircuit, device: Device) -> float:
+    """The QPU time of one execution on the chip: the circuit, the reset before it, and the delay after."""
+    reset_ns = max(qubit.reset_ns for qubit in device.calibration.qubits.values())
+    return 1e-9 * (duration_ns(circuit, device) + reset_ns) + 1e-6 * device.calibration.rep_delay_us
 
 
-def check_cycles(lengths: Sequence[tuple[Cycle, int]]) -> None:
-    """Refuse circuits that are too long from one cycle of each, given with the number of its repeats."""
-    jobs = Fraction(0)
-    for cycle, cycles in lengths:
-        check_control_flow(one := cycle.repeat(1))
-        share = _broadcast_share(one)
-        if cycles * share > 1:
-            raise InputError(
-                f"cycles must be at most {math.floor(1 / share):,} on IBM hardware, where a job has room for "
-                f"only so many conditions, got {cycles:,}. More shots of a shorter run would fit"
-            )
-        jobs += cycles * share
-    if jobs > MAX_JOBS:
-        raise InputError(
-            f"these {len(lengths):,} circuits need more than {MAX_JOBS} jobs; "
-            f"about {math.floor(len(lengths) * MAX_JOBS / jobs):,} of that length would fit"
-        )
-
-
-def check_native(circuit: QuantumCircuit, device: Device) -> None:
-    """A circuit on physical qubits may use only what the device has, and has in working order."""
-    check_control_flow(circuit)
-    if circuit.has_control_flow_op():
-        check_feed_forward(device)
-    calibration = device.calibration
-    for name, qubits in dict.fromkeys(_operations(circuit)):
-        working = all(qubit in calibration.qubits for qubit in qubits)
-        coupled = len(qubits) < 2 or qubits in calibration.pairs
-        if name != "barrier" and not (name in calibration.operations and working and coupled):
-            raise InputError(
-                f"{device.name} cannot run '{name}' on qubits {list(qubits)} at present. "
-                "Submit to a new folder, so that the qubits are chosen afresh"
-            )
-
-
-def gate_counts(circuit: QuantumCircuit) -> dict[str, int]:
-    """Instructions by name, with those in the body of an `if`, and without barriers."""
-    counts = Counter(name for name, _ in _operations(circuit) if name != "barrier")
-    return dict(sorted((counts + Counter(if_else=circuit.count_ops().get("if_else", 0))).items()))
-
-
-def duration_ns(circuit: QuantumCircuit, lowered: Lowered) -> float:
-    """The time of one shot of a circuit on the cycle's qubits, if every `if` is taken.
-
-    Qiskit's own estimate refuses an `if`. Here each one makes all qubits wait for the feed-forward.
-    """
-    calibration = lowered.device.calibration
-    clock = dict.fromkeys(lowered.layout, 0.0)
-
-    def advance(block: QuantumCircuit, layout: Sequence[int]) -> None:
-        for instruction in block.data:
-            qubits = tuple(layout[block.find_bit(qubit).index] for qubit in instruction.qubits)
-            if instruction.is_control_flow():
-                clock.update(dict.fromkeys(clock, max(clock.values()) + lowered.device.feedforward_ns))
-                for body in instruction.operation.blocks:
-                    advance(body, qubits)
-                continue
-            qubit = calibration.qubits[qubits[0]]
-            fixed = {"barrier": 0.0, "rz": 0.0, "measure": qubit.measure_ns, "reset": qubit.reset_ns}
-            if instruction.name in fixed:
-                length = fixed[instruction.name]
-            elif instruction.name == "delay":
-                length = delay_ns(instruction.operation)
-            elif len(qubits) == 2:
-                length = calibration.pairs[qubits[0], qubits[1]].two_qubit_gate_ns
-            else:
-                length = qubit.gate_ns
-            clock.update(dict.fromkeys(qubits, max(clock[q] for q in qubits) + length))
-
-    advance(circuit, lowered.layout)
-    return max(clock.values())
-
-
-def shot_seconds(circuit: QuantumCircuit, lowered: Lowered) -> float:
-    """The QPU time of one shot: the circuit, the reset before it, and the delay between shots."""
-    calibration = lowered.device.calibration
-    reset_ns = max(calibration.qubits[qubit].reset_ns for qubit in lowered.layout)
-    return 1e-9 * (duration_ns(circuit, lowered) + reset_ns) + 1e-6 * calibration.rep_delay_us
+def broadcast_share(bits: int) -> Fraction:
+    """The part of a job's room that one broadcast takes, on the straight line through IBM's two points."""
+    (narrow, many), (wide, few) = _BROADCASTS.items()
+    return Fraction(1, many) + (bits - narrow) * (Fraction(1, few) - Fraction(1, many)) / (wide - narrow)
 
 
 def split_into_jobs(
-    circuits: Sequence[QuantumCircuit],
-    seconds: Sequence[float],
-    shots: int,
-    *,
-    shots_per_job: int | None = None,
+    loads: Sequence[Load], executions: int, *, per_job: int | None = None, shots_each: int = 1
 ) -> list[JobSize]:
-    """Few jobs of even size that keep every limit. `seconds` is each circuit's `shot_seconds`."""
+    """Few jobs of even size that keep every limit. An execution of all circuits gives `shots_each` shots."""
     groups = []
-    for group in _group(circuits):
-        per_shot = sum(seconds[index] for index in group)
+    for group in _group(loads):
+        per_shot = sum(loads[index].seconds for index in group)
         longest = (MAX_JOB_SECONDS - CAP_MARGIN_SECONDS) / CAP_FACTOR - JOB_OVERHEAD_SECONDS
         most = min(
             MAX_EXECUTIONS // len(group),
-            MAX_RESULT_BITS // max(1, sum(circuits[index].num_clbits for index in group)),
+            MAX_RESULT_BITS // max(1, sum(loads[index].clbits for index in group)),
             int(longest / per_shot),
-            shots if shots_per_job is None else checks.integer("shots_per_job", shots_per_job, 1, 10**10),
+            executions if per_job is None else max(1, per_job // shots_each),
         )
         if most < 1:
             raise InputError(f"one shot must take at most {longest:,.0f} s, got {per_shot:,.0f} s")
         groups.append((group, per_shot, most))
-    if sum(-(-shots // most) for *_, most in groups) > MAX_JOBS:
-        fitting = max(1, MAX_JOBS // len(groups)) * min(most for *_, most in groups)
+    if len(groups) > MAX_JOBS:
         raise InputError(
-            f"shots must be at most {fitting:,} at a time, which make {MAX_JOBS} jobs, got {shots:,}"
+            f"these circuits need {len(groups):,} jobs, and {MAX_JOBS} jobs are the most at a time"
         )
+    if sum(-(-executions // most) for *_, most in groups) > MAX_JOBS:
+        fitting = MAX_JOBS // len(groups) * min(most for *_, most in groups) * shots_each
+        raise InputError(f"shots must be at most {fitting:,} more at a time, which make {MAX_JOBS} jobs")
     jobs = []
     for group, per_shot, most in groups:
-        count = -(-shots // most)
+        count = -(-executions // most)
         for number in range(count):
-            size = shots // count + (number < shots % count)
-            estimate = JOB_OVERHEAD_SECONDS + size * per_shot
-            cap = math.ceil(CAP_FACTOR * estimate + CAP_MARGIN_SECONDS)
-            jobs.append(JobSize(group, size, estimate, min(cap, MAX_JOB_SECONDS)))
-    return jobs
+            size = executions // count + (number < executions % count)
+            jobs.append((number / count, sized(group, size, per_shot)))
+    # The groups take turns, so that a chip that drifts does so under all circuits alike.
+    return [job for _, job in sorted(jobs, key=lambda one: one[0])]
+
+
+def sized(circuits: list[int], executions: int, seconds_each: float) -> JobSize:
+    estimate = JOB_OVERHEAD_SECONDS + executions * seconds_each
+    return JobSize(
+        circuits,
+        executions,
+        estimate,
+        min(math.ceil(CAP_FACTOR * estimate + CAP_MARGIN_SECONDS), MAX_JOB_SECONDS),
+    )
+
+
+def batch_sizes(jobs: Sequence[JobSize], lifetime: float) -> list[int]:
+    """How many jobs go in each Batch. Half its life is kept in hand, as other users' jobs come between."""
+    sizes, filled = list[int](), math.inf
+    for job in jobs:
+        if (filled := filled + (own := max(job.estimated_seconds, _SECONDS_TO_SEND))) > lifetime / 2:
+            sizes, filled = [*sizes, 0], own
+        sizes[-1] += 1
+    return sizes
 
 
 def assumptions(device: Device) -> list[str]:
     """What the estimate of QPU time rests on."""
-    given = "feedforward_ns" in device.noise or not device.backend
-    source = "from the device file" if given else "an assumption: IBM gives no figure"
+    source = "an assumption: IBM gives no figure"
+    if "feedforward_ns" in device.noise or device.by_hand:
+        source = "from the device file"
+    elif device.lanes:
+        source = f"an estimate for {device.broadcast_bits} bits, from published schedules of up to 28"
     return [
         f"{JOB_OVERHEAD_SECONDS:g} s to load each job",
         f"{device.calibration.rep_delay_us:g} µs and one reset between shots",
-        f"{device.feedforward_ns:g} ns of feed-forward at each condition ({source})",
+        f"{device.feedforward_ns:g} ns of feed-forward in each cycle ({source})",
         "gate, measurement and reset times as calibrated; time in the queue is free, and not counted",
     ]
 
 
-def _group(circuits: Sequence[QuantumCircuit]) -> list[list[int]]:
-    """Runs of circuits that fit in one job. The controller's memory is shared by a job's circuits."""
+def _group(loads: Sequence[Load]) -> list[list[int]]:
+    """Runs of circuits that surely fit in one job. The controller's memory is shared by a job's circuits."""
     groups: list[list[int]] = []
     share, instructions = Fraction(0), 0
-    for index, circuit in enumerate(circuits):
-        check_control_flow(circuit)
-        own_share, own_instructions = _broadcast_share(circuit), _instructions(circuit)
-        excess = max(own_share, Fraction(own_instructions, MAX_INSTRUCTIONS))
+    for index, load in enumerate(loads):
+        excess = max(load.broadcasts, Fraction(load.instructions, MAX_INSTRUCTIONS))
         if excess > 1:
-            what = "conditions" if excess == own_share else "control instructions on a qubit"
+            what = "conditions" if excess == load.broadcasts else "control instructions on a qubit"
             raise InputError(
                 f"the circuit has more {what} than an IBM job holds; "
                 f"one of {math.floor(100 / excess)}% of its length would fit"
             )
-        share, instructions = share + own_share, instructions + own_instructions
+        share, instructions = share + load.broadcasts_at_worst, instructions + load.instructions
         if not groups or share > 1 or instructions > MAX_INSTRUCTIONS:
             groups.append([])
-            share, instructions = own_share, own_instructions
+            share, instructions = load.broadcasts_at_worst, load.instructions
         groups[-1].append(index)
     return groups
 
 
-def _operations(
-    circuit: QuantumCircuit, outer: Sequence[int] | None = None
-) -> Iterator[tuple[str, tuple[int, ...]]]:
-    """The name and the qubits of each instruction. An `if` is replaced by what it holds."""
-    numbers = dict(zip(circuit.qubits, outer or range(circuit.num_qubits), strict=True))
-    for instruction in circuit.data:
-        qubits = tuple(numbers[qubit] for qubit in instruction.qubits)
-        if instruction.is_control_flow():
-            for block in instruction.operation.blocks:
-                yield from _operations(block, qubits)
-        else:
-            yield instruction.name, qubits
-
-
 def _instructions(circuit: QuantumCircuit) -> int:
-    """The control instructions on the busiest qubit."""
     counts: Counter[int] = Counter()
-    for (name, qubits), times in Counter(_operations(circuit)).items():
-        counts.update(dict.fromkeys(qubits, times * _INSTRUCTIONS.get(name, max(_INSTRUCTIONS.values()))))
+    for (name, qubits), times in Counter(operations(circuit)).items():
+        each = _INSTRUCTIONS.get(name.removesuffix("_2"), max(_INSTRUCTIONS.values()))
+        counts.update(dict.fromkeys(qubits, times * each))
     return _INITIALISATION + max(counts.values(), default=0)
 
 
-def _condition_bits(instruction: CircuitInstruction) -> set[Clbit]:
-    from qiskit.circuit.controlflow import condition_resources
-
-    resources = condition_resources(instruction.operation.condition)
-    return {*resources.clbits, *(bit for register in resources.cregs for bit in register)}
-
-
-def _broadcast_share(circuit: QuantumCircuit) -> Fraction:
-    """The part of a job's room for broadcasts that the circuit takes, each `if` counted as one.
-
-    The room for one broadcast is taken to grow linearly with its width between IBM's two points.
-    """
-    (narrow, many), (wide, few) = _BROADCASTS.items()
-    per_bit = (Fraction(1, few) - Fraction(1, many)) / (wide - narrow)
-    widths = Counter(len(_condition_bits(step)) for step in circuit.data if step.name == "if_else")
-    return sum((n * (Fraction(1, many) + (w - narrow) * per_bit) for w, n in widths.items()), Fraction(0))
+def _broadcasts(circuit: QuantumCircuit) -> tuple[Fraction, Fraction]:
+    """The conditions that follow a measurement share a broadcast of all the bits that they test."""
+    moment, measuring, moment_of = 0, False, dict[Clbit, int]()
+    tested: list[set[Clbit]] = []
+    fresh = True
+    for step in circuit.data:
+        if step.name.startswith("measure"):
+            moment += not measuring
+            moment_of[step.clbits[0]], fresh = moment, True
+        elif step.name == "if_else":
+            tested += [set()] * fresh
+            tested[-1] |= condition_bits(step)
+            fresh = False
+        measuring = step.name.startswith("measure")
+    kinds = Counter((len(bits), len({moment_of.get(bit) for bit in bits})) for bits in tested)
+    shares = [(count * broadcast_share(width), moments) for (width, moments), count in kinds.items()]
+    return sum((share for share, _ in shares), Fraction(0)), sum(
+        (share * n for share, n in shares), Fraction(0)
+    )

@@ -10,14 +10,17 @@ from pathlib import Path
 
 from qengine import checks
 from qengine.backends.base import Task
-from qengine.backends.ibm import jobs, limits
-from qengine.backends.ibm.circuits import native_circuits, submitted
+from qengine.backends.ibm import jobs, limits, results, rules
+from qengine.backends.ibm.circuits import Circuits
 from qengine.backends.ibm.client import Account
 from qengine.backends.ibm.errors import explained
-from qengine.backends.ibm.ledger import LOST, TO_SEND, Job, Ledger, State
+from qengine.backends.ibm.job import LOST, TO_SEND, Job, State
+from qengine.backends.ibm.ledger import Ledger
+from qengine.backends.seating import executions, lanes_of
 from qengine.devices.calibration import Calibration
 from qengine.devices.config import DeviceLike, load_device, shipped_devices
 from qengine.devices.device import Device
+from qengine.devices.lanes import Parallel, check_parallel
 from qengine.errors import InputError, RunError
 from qengine.storage.settings import Settings, differences
 
@@ -27,7 +30,13 @@ NEEDS = "the backend 'ibm' needs a device, and a folder for its jobs (--device a
 class Site:
     """The backend that the user has named. It is contacted, once, only when a job has to be sent."""
 
-    def __init__(self, device: DeviceLike | None, qubits: Iterable[int] | None, account: Account) -> None:
+    def __init__(
+        self,
+        device: DeviceLike | None,
+        qubits: Iterable[int] | None,
+        account: Account,
+        parallel: Parallel | None = None,
+    ) -> None:
         if device is None:
             raise InputError(NEEDS)
         self.account = account
@@ -50,6 +59,8 @@ class Site:
         if isinstance(qubits, Iterable) and not isinstance(qubits, str):
             qubits = [checks.integer("a qubit", qubit, 0, 10**6) for qubit in qubits]
         self.qubits = qubits
+        own = len(self._described.lanes) if self._described.lanes else None
+        self.parallel: Parallel | None = own if parallel is None else check_parallel(parallel)
 
     @cached_property
     def device(self) -> Device:
@@ -84,18 +95,21 @@ def prepare(folder: Path, settings: Settings, tasks: Sequence[Task], sending: Se
     """The folder's ledger as it will be once sent, checked against the hardware rules.
 
     A new folder is not created. In one that exists, the jobs are found again, more shots than before
-    add jobs, and `retry` reopens those that failed, timed out or were cancelled.
+    add jobs, and `retry` reopens those that were lost.
     """
     site = sending.site
-    ledger = _resume(folder, site) if Ledger.find(folder) else _draft(folder, settings, tasks, site)
+    ledger = _resume(folder, sending) if Ledger.find(folder) else _draft(folder, settings, tasks, site)
     for _, job in ledger.numbered(*LOST) if sending.retry else ():
         if job.state == State.TIMED_OUT:
             job.max_seconds = min(2 * job.max_seconds, limits.MAX_JOB_SECONDS)
         job.reopen()
-    if missing := tasks[0].shots - ledger.shots():
-        seconds = ledger.about["shot_seconds"]
-        sizes = limits.split_into_jobs(ledger.circuits, seconds, missing, shots_per_job=sending.shots_per_job)
-        ledger.jobs += [Job(**asdict(size)) for size in sizes]
+    ledger.wanted = tasks[0].shots
+    if (missing := executions(ledger.seats, [task.shots for task in tasks]) - ledger.executions) > 0:
+        loads = list(map(limits.Load.of, ledger.circuits, ledger.about["shot_seconds"]))
+        each = len(lanes_of(ledger.seats, 0))
+        for size in limits.split_into_jobs(loads, missing, per_job=sending.shots_per_job, shots_each=each):
+            ledger.jobs.append(Job(**asdict(size)))
+            ledger.jobs[-1].reopen()
     if not ledger.numbered(*TO_SEND):
         return ledger
     if site.account.backend(site.name)[1] != ledger.instance:
@@ -104,7 +118,7 @@ def prepare(folder: Path, settings: Settings, tasks: Sequence[Task], sending: Se
             f"the account's instance, or QISKIT_IBM_INSTANCE, to {site.account.instance(ledger.instance)}"
         )
     for circuit in ledger.circuits:
-        limits.check_native(circuit, site.device)
+        rules.check_native(circuit, site.device)
     for _, job in ledger.numbered(*TO_SEND):
         job.max_seconds = sending.max_seconds or job.max_seconds
         if job.max_seconds < job.estimated_seconds:
@@ -115,27 +129,43 @@ def prepare(folder: Path, settings: Settings, tasks: Sequence[Task], sending: Se
     return ledger
 
 
-def _resume(folder: Path, site: Site) -> Ledger:
+def _resume(folder: Path, sending: Sending) -> Ledger:
+    site = sending.site
     with Ledger.open(folder) as ledger:
-        layout = list(ledger.device(0).qubits or ())
-        asked = {"device": site.name, "qubits": str(layout if site.qubits is None else site.qubits)}
-        if changed := differences({"device": ledger.backend, "qubits": str(layout)}, asked):
+        device = ledger.device(0)
+        had = {
+            "device": ledger.backend,
+            "qubits": str(list(device.qubits or ())),
+            "parallel": device.lanes and device.lane_count,
+        }
+        asked = {
+            "device": site.name,
+            "qubits": had["qubits"] if site.qubits is None else str(site.qubits),
+            "parallel": had["parallel"] or "max" if site.parallel == "max" else site.parallel,
+        }
+        if changed := differences(had, asked):
             raise InputError(f"{folder} holds other IBM jobs ({changed[0]}); use another folder")
         if not ledger.all_fetched:
             jobs.settle(ledger, site.account)
+        if sending.retry:  # a result that has turned up need not be paid for again, and a short one shows now
+            results.download(ledger, site.account)
         return ledger
 
 
 def _draft(folder: Path, settings: Settings, tasks: Sequence[Task], site: Site) -> Ledger:
     backend, instance = site.account.backend(site.name)
-    native = native_circuits(tasks, site.device.pinned(site.qubits))
-    first, *others = (one.lowered.device for one in native)
+    circuits = Circuits(tasks, site.device.pinned(site.qubits), site.parallel)
+    circuits.warn_of_length()
+    first, *others = circuits.devices
+    places = range(len(circuits.seats))
     about = {
         "settings": settings.to_dict(),
         "device": first.to_dict(),
         "other_devices": {str(n): device.to_dict() for n, device in enumerate(others, 1) if device != first},
-        "shot_seconds": [one.seconds for one in native],
+        "seats": circuits.seats,
+        "shot_seconds": [circuits.load(place).seconds for place in places],
+        "dt_ns": backend.target.dt and 1e9 * backend.target.dt,
     }
     ledger = Ledger(folder, site.name, instance, about)
-    ledger.circuits = [submitted(one, backend.target) for one in native]
+    ledger.circuits = [circuits.submitted(place, backend.target) for place in places]
     return ledger

@@ -1,86 +1,120 @@
-"""Bring the bits of finished jobs into their folder."""
+"""Bring the results of finished jobs into their folder."""
 
 from __future__ import annotations
 
-import json
+import statistics
+import time
 from contextlib import suppress
+from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qengine.backends.ibm import files, limits
 from qengine.backends.ibm.client import Account
-from qengine.backends.ibm.errors import explained
-from qengine.backends.ibm.jobs import look_up
-from qengine.backends.ibm.ledger import Job, Ledger, State
+from qengine.backends.ibm.errors import TransientError, explained
+from qengine.backends.ibm.job import Job, State
+from qengine.backends.ibm.jobs import SEARCH_PAUSES, look_up
+from qengine.backends.ibm.ledger import Ledger
+from qengine.backends.ibm.schedule import steps_to_feedback
 from qengine.errors import RunError
-from qengine.files import write_atomically
-from qengine.storage.manifest import Json
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
-    from qiskit.primitives import DataBin
+    from qiskit.primitives import DataBin, PrimitiveResult
 
 
 def forget_damaged(ledger: Ledger) -> None:
     """Mark as still to be downloaded each job whose file of bits has been lost or altered."""
     for number, job in ledger.numbered(State.FETCHED):
-        if ledger.read_bits(number) is None:
+        if files.read_bits(ledger, number) is None:
             job.state = State.DONE
 
 
 def download(ledger: Ledger, account: Account) -> None:
-    """Store the bits of each job that is done. One that cannot be read does not hold up the others."""
-    errors = []
-    for number, job in ledger.numbered(State.DONE):
-        try:
-            _download(ledger, number, job, account)
-        except RunError as error:
-            errors.append(error)
-    if errors:
+    """Store the result of each job that is done. One that cannot be read does not hold up the others."""
+    fresh, errors = ledger.numbered(State.DONE), []
+    wanted = fresh + [(number, job) for number, job in ledger.numbered(State.NO_RESULT) if job.id]
+    for pause in (0.0, *SEARCH_PAUSES):
+        if pause and wanted:
+            time.sleep(pause)
+        for number, job in wanted:
+            try:
+                _download(ledger, number, job, account)
+            except TransientError as error:
+                errors.append(error)
+        wanted = [(number, job) for number, job in fresh if job.state == State.NO_RESULT]
+    if errors and ledger.numbered(State.DONE):
         raise errors[0]
 
 
 def _download(ledger: Ledger, number: int, job: Job, account: Account) -> None:
-    remote = look_up(account, str(job.id))
-    with explained(f"read the result of job {job.id}"):
-        result = remote and remote.result()
-        if not remote or not result:
-            job.state = State.MISSING
-            ledger.save()
-            return
-        bits = {
-            index: _clbits(ledger.circuits[index], item.data, job.shots)
-            for index, item in zip(job.circuits, result, strict=True)
-        }
-    ledger.write_bits(number, bits)
-    calibration = None
-    with suppress(RunError), explained("read what is nice to have"):
-        job.used_seconds = remote.usage() or None
-        calibration = _of_used_qubits(remote.properties().to_dict(), ledger)
-    if calibration:
-        content = json.dumps(calibration, indent=1, default=str).encode()
-        write_atomically(ledger.path(f"job{number}.calibration.json"), content)
-    job.state = State.FETCHED
+    circuits = [ledger.circuits[index] for index in job.circuits]
+    try:
+        with explained("read it"):
+            remote = look_up(account, str(job.id))
+            if not remote or not (result := remote.result()):
+                raise RunError("IBM's answer was empty")
+            tables = [_clbits(circuit, item.data) for circuit, item in zip(circuits, result, strict=True)]
+    except TransientError:
+        raise
+    except RunError as error:
+        job.state, job.reason = State.NO_RESULT, str(error)
+        ledger.save()
+        return
+    arrived = min(job.shots, *map(len, tables))
+    files.write_bits(
+        ledger, number, {n: table[:arrived] for n, table in zip(job.circuits, tables, strict=True)}
+    )
+    if arrived < job.shots:
+        _leave_the_rest(ledger, number, job, arrived)
+    _keep_schedules(ledger, number, job, result)
+    try:
+        with explained("read the calibration"):
+            properties = remote.properties().to_dict()
+    except TransientError:
+        raise  # the job stays done, and the next look tries again
+    except RunError:
+        pass
+    else:
+        with suppress(LookupError):
+            files.write_calibration(ledger, number, properties)
+    job.state, job.reason = State.FETCHED, None
     ledger.save()
 
 
-def _clbits(circuit: QuantumCircuit, registers: DataBin, shots: int) -> NDArray[np.bool_]:
-    """An array (shots, clbits). Registers are taken by name, so their order in the result is no matter."""
-    table = np.zeros((shots, circuit.num_clbits), dtype=np.bool_)
+def _clbits(circuit: QuantumCircuit, registers: DataBin) -> NDArray[np.bool_]:
+    """An array (executions, clbits). Registers are taken by name, whatever their order in the result."""
+    columns: list[NDArray[np.bool_]] = []
     for register in circuit.cregs:
         bits = registers[register.name].to_bool_array(order="little") if register.name in registers else None
-        if bits is None or bits.shape != (shots, len(register)):
-            raise ValueError(f"it does not hold {shots:,} shots of the register {register.name}")
-        table[:, [circuit.find_bit(bit).index for bit in register]] = bits
-    return table
+        if bits is None or bits.shape[1:] != (len(register),) or not len(bits):
+            raise RunError(f"it lacks the {len(register)} bits of the register {register.name}")
+        if columns and len(bits) != len(columns[0]):
+            raise RunError(f"its register {register.name} has another number of shots than those before it")
+        columns.append(bits)
+    order = [circuit.find_bit(bit).index for register in circuit.cregs for bit in register]
+    return np.hstack(columns)[:, np.argsort(order)]
 
 
-def _of_used_qubits(properties: Json, ledger: Ledger) -> Json:
-    """IBM's calibration at the time that a job ran, which may be days after it was submitted."""
-    used = {c.find_bit(qubit).index for c in ledger.circuits for step in c.data for qubit in step.qubits}
-    return {
-        "last_update_date": properties["last_update_date"],
-        "qubits": {qubit: properties["qubits"][qubit] for qubit in sorted(used)},
-        "gates": [gate for gate in properties["gates"] if set(gate["qubits"]) <= used],
-    }
+def _leave_the_rest(ledger: Ledger, number: int, job: Job, arrived: int) -> None:
+    """What a short result lacks becomes a lost job of its own, which the user may send."""
+    job.arrived = arrived
+    if not any(other.completes == number for other in ledger.jobs):
+        seconds = sum(ledger.about["shot_seconds"][circuit] for circuit in job.circuits)
+        rest = limits.sized(job.circuits, job.shots - arrived, seconds)
+        reason = f"it is the rest of job {number}, which returned {arrived:,} of its {job.shots:,} shots"
+        ledger.jobs.append(Job(**asdict(rest), state=State.NO_RESULT, reason=reason, completes=number))
+
+
+def _keep_schedules(ledger: Ledger, number: int, job: Job, result: PrimitiveResult) -> None:
+    waits, dt_ns = [], ledger.about.get("dt_ns")
+    for circuit, item in zip(job.circuits, result, strict=True):
+        if schedule := item.metadata.get("compilation", {}).get("scheduler_timing", {}).get("timing"):
+            files.write_schedule(ledger, number, circuit, schedule)
+            if dt_ns and (steps := steps_to_feedback(schedule)) is not None:
+                # The noise model counts the wait from the calibrated end of the measurement.
+                qubits = ledger.device(ledger.seats[circuit][0]).calibration.qubits.values()
+                waits.append(max(steps * dt_ns - max(qubit.measure_ns for qubit in qubits), 0.0))
+    job.wait_ns = float(round(statistics.median(waits))) if waits else None

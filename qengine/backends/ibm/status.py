@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from qengine.backends.ibm import jobs
 from qengine.backends.ibm.client import Account
 from qengine.backends.ibm.errors import advice
-from qengine.backends.ibm.ledger import TO_SEND, UNDER_WAY, Job, Ledger, State
+from qengine.backends.ibm.job import TO_SEND, UNDER_WAY, Job, State
+from qengine.backends.ibm.ledger import ChangedError, Ledger
 from qengine.tables import figure, html_table, printable, text_table
 
 _HEADER = ("job", "id", "shots", "state", "QPU seconds used", "duplicates")
+_ATTEMPTS = 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,15 +36,17 @@ class Status:
             notes += [
                 f"{ledger.folder.name}: {line}" if len(ledgers) > 1 else line for line in advice(ledger)
             ]
-        jobs = tuple(job for ledger in ledgers for job in ledger.jobs)
-        states = {job.state for job in jobs}
+        every = tuple(job for ledger in ledgers for job in ledger.jobs)
+        states = {job.state for job in every}
+        if (lanes := first.device(0).lane_count) > 1:
+            notes.append(f"Each of a job's shots is one execution on {lanes} lanes.")
         if states.intersection(TO_SEND):
             notes.append("The submission was cut short. Repeat its command to send the rest.")
         if State.DONE in states:
             notes.append(f"Get the results with: {first.next_step}")
         elif states.intersection(UNDER_WAY):
             notes.append(f"The jobs run without this computer. Later: {first.next_step}")
-        return cls(first.home if len(ledgers) > 1 else first.folder, first.backend, jobs, tuple(notes))
+        return cls(first.home if len(ledgers) > 1 else first.folder, first.backend, every, tuple(notes))
 
     @property
     def job_ids(self) -> list[str]:
@@ -66,8 +72,9 @@ class Status:
                 str(number),
                 job.id or "–",
                 f"{job.shots:,}",
-                job.state,
-                figure(job.used_seconds),
+                job.shown_state,
+                figure(job.used_seconds)
+                + f", and {job.earlier_seconds:g} before" * bool(job.earlier_seconds),
                 ", ".join(f"{name} ({state})" for name, state in job.duplicates.items()) or "–",
             ]
             for number, job in enumerate(self.jobs, 1)
@@ -83,12 +90,26 @@ class Status:
         return html_table(self._rows(), _HEADER, caption=caption)
 
 
-def after(action: Callable[[Ledger, Account], None], folder: Path, account: Account) -> Status:
-    """The status of a folder's jobs, once an action has been taken on those that are not all fetched."""
+def unlocked(action: Callable[[Ledger, Account], None], folder: Path, account: Account) -> Ledger:
+    """Take an action that only writes down what IBM says. If another command writes first, start again."""
+    for attempt in itertools.count(1):
+        try:
+            action(ledger := Ledger.read(folder), account)
+            break
+        except ChangedError:
+            if attempt == _ATTEMPTS:
+                raise
+    return ledger
+
+
+def refreshed(folder: Path, account: Account) -> Status:
+    return Status.of(*(unlocked(jobs.refresh, ledger.folder, account) for ledger in Ledger.all_for(folder)))
+
+
+def cancelled(folder: Path, account: Account) -> Status:
     ledgers = []
     for found in Ledger.all_for(folder):
         with Ledger.open(found.folder) as ledger:
-            if not ledger.all_fetched:
-                action(ledger, account)
+            jobs.cancel(ledger, account)
             ledgers.append(ledger)
     return Status.of(*ledgers)

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from qengine import checks
-from qengine.backends.ibm import jobs
 from qengine.backends.ibm.client import Account
 from qengine.backends.ibm.hardware import Hardware
 from qengine.backends.ibm.ledger import SUBFOLDER, Ledger
 from qengine.backends.ibm.orders import Sending, Site
-from qengine.backends.ibm.status import Status, after
+from qengine.backends.ibm.rebuild import rebuild
+from qengine.backends.ibm.status import Status, cancelled, refreshed
 from qengine.devices.config import DeviceLike, load_device
+from qengine.devices.lanes import Parallel
 from qengine.engines import BaseEngine, check_engine
 from qengine.errors import InputError
 from qengine.experiments.base import Experiment, restored
@@ -45,10 +46,13 @@ def plan(
     reverse_drive: bool = False,
     sweep: Mapping[str, Values] | None = None,
     qubits: Iterable[int] | None = None,
+    parallel: Parallel | None = None,
+    control: bool = False,
     shots_per_job: int | None = None,
 ) -> Plan:
     """Check a run against IBM's rules and estimate its cost, from the device's stored calibration.
 
+    `parallel` and `control` are those of `qe.run`.
     `probe`, a cycle or several, plans that probe in place of a run. `sweep`, such as `{"p_lazy": [0, 1]}`,
     plans a grid around the engine. What breaks a rule raises an `InputError` that says what would fit.
 
@@ -57,8 +61,8 @@ def plan(
     >>> len(planned.jobs), round(planned.qpu_seconds)
     (1, 5)
     """
-    experiment = _experiment(engine, cycles, shots, probe, reverse_drive, sweep)
-    return plan_of(experiment, load_device(device, qubits=qubits), shots_per_job)
+    experiment = _experiment(engine, cycles, shots, probe, reverse_drive, sweep, control)
+    return plan_of(experiment, load_device(device, qubits=qubits), parallel, shots_per_job)
 
 
 def submit(
@@ -72,6 +76,8 @@ def submit(
     sweep: Mapping[str, Values] | None = None,
     out: PathLike,
     qubits: Iterable[int] | None = None,
+    parallel: Parallel | None = None,
+    control: bool = False,
     yes: bool = False,
     service: QiskitRuntimeService | None = None,
     shots_per_job: int | None = None,
@@ -80,18 +86,21 @@ def submit(
 ) -> Status:
     """Show the estimate, ask unless `yes`, and send the jobs. Returns without waiting for them.
 
-    `probe` and `sweep` are those of `qe.plan`.
+    `parallel`, `control`, `probe` and `sweep` are those of `qe.plan`.
     `device` is a shipped device, a TOML file with a `backend`, or any backend of the account. The
     qubits are chosen from its live calibration unless `qubits` pins them, the ancilla last. `service`
     is a `QiskitRuntimeService`; without one, Qiskit's default account is used. `max_seconds` caps the
     QPU time of each job, in place of three times its estimate plus 10 s.
 
     The same call on the same `out` finds its jobs again, and sends only what IBM does not have. More
-    `shots` add jobs. Jobs that failed, timed out or were cancelled are sent again only with `retry`.
+    `shots` add jobs. Jobs that were lost, in any way, are sent again only with `retry`.
     """
-    experiment, account = _experiment(engine, cycles, shots, probe, reverse_drive, sweep), Account(service)
+    experiment, account = (
+        _experiment(engine, cycles, shots, probe, reverse_drive, sweep, control),
+        Account(service),
+    )
     hardware = Hardware(
-        account, Sending(Site(device, qubits, account), yes, retry, shots_per_job, max_seconds)
+        account, Sending(Site(device, qubits, account, parallel), yes, retry, shots_per_job, max_seconds)
     )
     Driver(experiment, hardware, optional_path("out", out)).start()
     return Status.of(*hardware.ledgers)
@@ -99,12 +108,12 @@ def submit(
 
 def status(folder: PathLike, *, service: QiskitRuntimeService | None = None) -> Status:
     """Ask IBM for the state of a folder's jobs. A duplicate that turns up is cancelled."""
-    return after(jobs.refresh, as_path("folder", folder), Account(service))
+    return refreshed(as_path("folder", folder), Account(service))
 
 
 def cancel(folder: PathLike, *, service: QiskitRuntimeService | None = None) -> Status:
     """Cancel the folder's jobs that have not ended. Those that have finished can still be fetched."""
-    return after(jobs.cancel, as_path("folder", folder), Account(service))
+    return cancelled(as_path("folder", folder), Account(service))
 
 
 def fetch(
@@ -127,7 +136,7 @@ def fetch(
     ledger = Ledger.all_for(path)[0]
     home = ledger.folder if ledger.folder.absolute() == path.absolute().parent else path
     settings = ledger.settings if ledger.folder == home else Folder.open(home).settings
-    experiment = restored(settings, ledger.shots())
+    experiment = restored(settings, ledger.shots)
     found = Driver(experiment, Hardware(account, wait=wait), home, stored=settings).run()
     if home != path:  # one point of a sweep
         found = read(Folder.open(path))
@@ -141,7 +150,12 @@ def _experiment(
     probe: int | Iterable[int] | None,
     reverse_drive: bool,
     sweep: Mapping[str, Values] | None,
+    control: bool,
 ) -> Experiment[object]:
+    if checks.flag("control", control) and not (probe is None and sweep is None):
+        raise InputError(
+            "control goes with a run; a probe measures the true work itself, and a sweep can take theta = 0"
+        )
     if probe is not None:
         if cycles is not None or sweep is not None:
             raise InputError("probe names the cycles to probe, so give neither cycles nor sweep beside it")
@@ -152,7 +166,7 @@ def _experiment(
         raise InputError("reverse_drive goes with probe")
     size = checks.cycles(cycles), checks.shots(shots)
     if sweep is None:
-        return RunExperiment(check_engine(engine), *size)
+        return RunExperiment(check_engine(engine), *size, control=control)
     if not isinstance(sweep, Mapping) or not set(sweep) <= {"theta", "p_jump", "p_lazy"}:
         raise InputError('sweep must give values of theta or p_jump, and p_lazy, as in {"p_lazy": [0, 0.5]}')
     grid = around(check_engine(engine), sweep.get("theta"), sweep.get("p_jump"), sweep.get("p_lazy"))
@@ -165,7 +179,7 @@ def _rebuild(path: Path, job: str, account: Account) -> None:
         folder.check_free(but=SUBFOLDER)
         if folder.started:
             raise InputError(f"{path} holds another run than that of job {job}; use another folder")
-    rebuilt = jobs.rebuild(path, job, account)
+    rebuilt = rebuild(path, job, account)
     if present and present.tag != rebuilt.tag:
         raise InputError(f"{path} holds another run than that of job {job}; use another folder")
     if not present:

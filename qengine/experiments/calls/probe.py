@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from qengine.backends.choice import choose_backend
 from qengine.devices.config import DeviceLike
+from qengine.devices.lanes import Parallel
 from qengine.engines import BaseEngine
 from qengine.experiments.driver import Driver
 from qengine.experiments.probe.experiment import ProbeExperiment
@@ -26,6 +27,7 @@ def probe_energy(
     backend: str = "aer",
     out: PathLike | None = None,
     qubits: list[int] | None = None,
+    parallel: Parallel | None = None,
     reverse_drive: bool = False,
     yes: bool = False,
     retry: bool = False,
@@ -46,7 +48,7 @@ def probe_energy(
         out: A folder for the counts and the plot. The same call again reads it, or finishes it.
         qubits: Physical qubits of the device, the ancilla last. By default the best are chosen.
         reverse_drive: Turn the drive the other way. The work changes sign, and the records do not.
-        scheduler, progress: As for `qe.run`.
+        parallel, scheduler, progress: As for `qe.run`.
         yes: On "ibm", submit without asking.
         retry: On "ibm", send again the jobs that failed, timed out or were cancelled.
         service: On "ibm", a `QiskitRuntimeService` to use in place of the saved account.
@@ -59,6 +61,6 @@ def probe_energy(
     """
     experiment = ProbeExperiment.of(engine, [cycle], shots, reverse_drive)
     chosen = choose_backend(
-        backend, device, qubits, scheduler=scheduler, yes=yes, retry=retry, service=service
+        backend, device, qubits, parallel=parallel, scheduler=scheduler, yes=yes, retry=retry, service=service
     )
     return Driver(experiment, chosen, optional_path("out", out), seed).run(progress=progress)[0]

@@ -8,6 +8,7 @@ from qengine import checks, defaults
 from qengine.analysis.statistics.estimates import Statistics
 from qengine.backends.choice import choose_backend
 from qengine.devices.config import DeviceLike
+from qengine.devices.lanes import Parallel
 from qengine.engines import BaseEngine, check_engine
 from qengine.errors import InputError
 from qengine.experiments import driver
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 class _Options(TypedDict, total=False):
     qubits: list[int] | None
+    parallel: Parallel | None
+    control: bool
     threshold: int | None
     batch_shots: int | None
     scheduler: str | None
@@ -61,6 +64,8 @@ def run(
     out: PathLike | None = None,
     *,
     qubits: list[int] | None = None,
+    parallel: Parallel | None = None,
+    control: bool = False,
     keep_records: bool = True,
     threshold: int | None = None,
     batch_shots: int | None = None,
@@ -80,6 +85,9 @@ def run(
         device: A shipped name, a TOML file or a `Device`. A simulator then adds its noise.
         out: A run folder. The same call again finishes a broken run, and more shots extend it.
         qubits: Physical qubits of the device, the ancilla last. By default the best are chosen.
+        parallel: The engines to run side by side on the device, or "max" for every good lane. `shots`
+            still counts trajectories.
+        control: Add a quarter as many shots at θ = 0, with the same pulses, as `records.control`.
         keep_records: If false, only `Statistics` are kept and returned, for the first-passage `threshold`.
         batch_shots: The shots computed and stored at a time. The records do not depend on it.
         scheduler: The address of a Dask scheduler, whose workers then compute the batches.
@@ -96,11 +104,18 @@ def run(
     if threshold is not None and keep_records:
         raise InputError("threshold goes with keep_records=False; with records, pass it to qe.compare")
     level = None if keep_records else checks.threshold(defaults.THRESHOLD if threshold is None else threshold)
-    experiment = RunExperiment(check_engine(engine), checks.cycles(cycles), checks.shots(shots), level)
+    experiment = RunExperiment(
+        check_engine(engine),
+        checks.cycles(cycles),
+        checks.shots(shots),
+        level,
+        checks.flag("control", control),
+    )
     chosen = choose_backend(
         backend,
         device,
         qubits,
+        parallel=parallel,
         scheduler=scheduler,
         batch_shots=batch_shots,
         yes=yes,

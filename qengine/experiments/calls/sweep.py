@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from qengine import checks, defaults
 from qengine.backends.choice import choose_backend
 from qengine.devices.config import DeviceLike
+from qengine.devices.lanes import Parallel
 from qengine.engines.base import BaseEngine, engine_to_dict, rotation_angle
 from qengine.engines.measure_first import Engine
 from qengine.engines.parameters import rebuilt
@@ -35,6 +36,7 @@ def sweep(
     backend: str = "aer",
     device: DeviceLike | None = None,
     qubits: list[int] | None = None,
+    parallel: Parallel | None = None,
     out: PathLike | None = None,
     threshold: int | None = None,
     ratio: float | None = None,
@@ -83,6 +85,7 @@ def sweep(
         backend,
         device,
         qubits,
+        parallel=parallel,
         scheduler=scheduler,
         yes=yes,
         retry=retry,

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qengine import checks, theory
-from qengine.backends.aer import AerBackend
 from qengine.backends.base import Task
+from qengine.backends.simulator import SIMULATORS
 from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine, check_engine, engine_to_dict
 from qengine.errors import InputError, NotApplicableError
@@ -51,7 +51,7 @@ class ProbeExperiment(Experiment[list[Probe]]):
         listed = list(itertools.islice(cycles, MAX_PROBES + 1))
         if not 1 <= len(listed) <= MAX_PROBES:
             raise InputError(f"give from 1 to {MAX_PROBES} cycles to probe")
-        probed = sorted({checks.integer("cycle", cycle, 1, AerBackend.max_cycles) for cycle in listed})
+        probed = sorted({checks.integer("cycle", cycle, 1, SIMULATORS["aer"][0]) for cycle in listed})
         shots = checks.integer("shots", shots, 1, MAX_TOTAL // sum(probed))
         return cls(engine, probed[-1], shots, probed, checks.flag("reverse_drive", reverse_drive))
 

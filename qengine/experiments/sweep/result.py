@@ -120,7 +120,7 @@ class Sweep:
 
     def plot_power(self, ax: Axes | None = None, **options: object) -> Axes:
         """The steady power, or the steady net work of a cycle where no Rabi drive sets its length."""
-        return sweep_plots.power(self, ax, **options)
+        return sweep_plots.power(self, ax, **options)  # type: ignore[arg-type]
 
     def plot_best_laziness(self, ax: Axes | None = None, **options: object) -> Axes:
         return sweep_plots.best_laziness(self, ax, **options)

@@ -54,8 +54,8 @@ def pauses(monkeypatch):
         assert len(pauses.lengths) < 200, "waiting for ever"
         pauses.meanwhile()
 
-    for module in ("backends.ibm.jobs", "backends.ibm.hardware"):
-        monkeypatch.setattr(f"qengine.{module}.time", SimpleNamespace(sleep=sleep))
+    for module in ("jobs", "hardware", "results", "sending"):
+        monkeypatch.setattr(f"qengine.backends.ibm.{module}.time", SimpleNamespace(sleep=sleep))
     return pauses
 
 

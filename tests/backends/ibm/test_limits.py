@@ -7,19 +7,25 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit.classical import expr
 
 import qengine as qe
-from qengine.backends.ibm import limits
+from qengine.backends.ibm import limits, rules
 from qengine.devices.device import Device
-from qengine.devices.lowering import Lowered
+from qengine.devices.timing import duration_ns
+
+
+def split(circuits, seconds, shots):
+    return limits.split_into_jobs(list(map(limits.Load.of, circuits, seconds)), shots)
 
 
 def conditions(count, width):
     register = ClassicalRegister(width)
     one = QuantumCircuit(QuantumRegister(1), register)
+    one.measure(0, 0)
     with one.if_test((register, 1)):
         one.x(0)
     circuit = one.copy_empty_like()
     for _ in range(count):
-        circuit.append(one.data[0], copy=False)
+        for step in one.data:
+            circuit.append(step, copy=False)
     return circuit
 
 
@@ -70,21 +76,21 @@ def test_control_flow_that_hardware_lacks(write, words):
     circuit = QuantumCircuit(1, 33)
     write(circuit)
     with pytest.raises(qe.InputError, match=words):
-        limits.split_into_jobs([circuit], [1e-3], 1)
+        split([circuit], [1e-3], 1)
 
 
 def test_a_condition_of_32_bits_passes():
-    assert len(limits.split_into_jobs([conditions(1, 32)], [1e-3], 1)) == 1
+    assert len(split([conditions(1, 32)], [1e-3], 1)) == 1
 
 
 def test_ibms_figure_for_broadcasts_of_one_bit_holds_for_a_job_and_not_a_circuit():
     half, more = conditions(1200, 1), conditions(1, 1)
-    assert [job.circuits for job in limits.split_into_jobs([half, half, more], [1e-3] * 3, 1)] == [
+    assert [job.circuits for job in split([half, half, more], [1e-3] * 3, 1)] == [
         [0, 1],
         [2],
     ]
     with pytest.raises(qe.InputError, match=r"more conditions.*80% of its length would fit"):
-        limits.split_into_jobs([conditions(3000, 1)], [1e-3], 1)
+        split([conditions(3000, 1)], [1e-3], 1)
 
 
 def test_control_instructions_are_counted_on_the_busiest_qubit(monkeypatch):
@@ -95,10 +101,10 @@ def test_control_instructions_are_counted_on_the_busiest_qubit(monkeypatch):
     circuit.reset(0)
     circuit.measure(0, 0)
     monkeypatch.setattr(limits, "MAX_INSTRUCTIONS", 50 + 1 + 2 + 17 + 10)
-    assert len(limits.split_into_jobs([circuit, circuit], [1e-3] * 2, 1)) == 2
+    assert len(split([circuit, circuit], [1e-3] * 2, 1)) == 2
     circuit.rz(1, 0)
     with pytest.raises(qe.InputError, match="control instructions"):
-        limits.split_into_jobs([circuit], [1e-3], 1)
+        split([circuit], [1e-3], 1)
 
 
 @settings(derandomize=True, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck))
@@ -111,10 +117,10 @@ def test_control_instructions_are_counted_on_the_busiest_qubit(monkeypatch):
 def test_every_split_keeps_every_limit(shots, clbits, seconds, copies):
     arguments = [QuantumCircuit(1, clbits)] * copies, [seconds] * copies
     try:
-        jobs = limits.split_into_jobs(*arguments, shots)
+        jobs = split(*arguments, shots)
     except qe.InputError as refusal:
         shots = int(str(refusal).split()[5].replace(",", ""))
-        jobs = limits.split_into_jobs(*arguments, shots)
+        jobs = split(*arguments, shots)
         assert len(jobs) == 200
     sizes = [job.shots for job in jobs]
     assert sum(sizes) == shots and max(sizes) - min(sizes) <= 1
@@ -126,7 +132,7 @@ def test_every_split_keeps_every_limit(shots, clbits, seconds, copies):
 
 def test_the_duration_is_the_longest_path():
     noise = {"gate_ns": 30, "measure_ns": 1000, "reset_ns": 2000, "two_qubit_gate_ns": 70}
-    lowered = Lowered(None, Device.from_noise(**noise, feedforward_ns=500), (3, 1))
+    device = Device.from_noise().overridden(noise | {"feedforward_ns": 500}).restricted((0, 1))
     circuit = QuantumCircuit(2, 1)
     circuit.sx(0)
     circuit.rz(1, 0)
@@ -137,6 +143,6 @@ def test_the_duration_is_the_longest_path():
         circuit.x(0)
     circuit.delay(1, 0, unit="us")
     nanoseconds = 30 + 70 + 2000 + 500 + 30 + 1000
-    assert limits.duration_ns(circuit, lowered) == nanoseconds
-    assert limits.shot_seconds(circuit, lowered) == pytest.approx(250e-6 + (nanoseconds + 2000) * 1e-9)
-    assert limits.gate_counts(circuit) == dict.fromkeys(circuit.count_ops(), 1) | {"x": 1}
+    assert duration_ns(circuit, device) == nanoseconds
+    assert limits.shot_seconds(circuit, device) == pytest.approx(250e-6 + (nanoseconds + 2000) * 1e-9)
+    assert rules.gate_counts(circuit) == dict.fromkeys(circuit.count_ops(), 1) | {"x": 1}

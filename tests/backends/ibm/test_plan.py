@@ -59,7 +59,7 @@ def test_more_noise_needs_fewer_shots_to_be_seen():
 def test_the_length_that_a_refusal_names_fits_and_one_more_does_not():
     with pytest.raises(qe.InputError, match=r"at most 2,145.*got 2,146"):
         qe.plan(ENGINE, cycles=2146, shots=1, device="ibm_fez")
-    check_tasks([Task("", ENGINE, 2145, 1)])
+    check_tasks([Task("", ENGINE, 2145, 1)], in_lanes=False)
 
 
 def test_an_engine_that_breaks_a_rule_is_refused_by_plan_and_by_submit(server, submit):

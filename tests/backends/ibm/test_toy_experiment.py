@@ -51,7 +51,7 @@ def test_it_runs_on_aer_and_resumes(out):
 
 
 def test_it_is_planned_submitted_and_fetched(server, out):
-    assert len(plan_of(TOY, qe.load_device("ibm_fez"), None).jobs) == 1
+    assert len(plan_of(TOY, qe.load_device("ibm_fez")).jobs) == 1
     Driver(TOY, choose_backend("ibm", "ibm_small", None, yes=True), out).start()
     server.work()
     assert qe.status(out).finished and qe.fetch(out) == EXCITED
