@@ -7,7 +7,8 @@ from collections.abc import Iterable
 
 from qengine.cli import options
 from qengine.cli.output import print_json
-from qengine.cli.quantities import qubit_list, whole
+from qengine.cli.quantities import qubit_list
+from qengine.cli.running import add_parallel
 from qengine.devices.calibration import QubitNoise
 from qengine.devices.config import load_device, shipped_devices
 from qengine.devices.device import Device
@@ -27,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     options.add_engine(parser)
     parser.add_argument("--qubits", type=qubit_list, metavar="A,B", help="pin these physical qubits")
-    parser.add_argument("--parallel", type=_lanes, metavar="N|max", help="choose qubits for so many lanes")
+    add_parallel(parser)
     options.add_json(parser)
 
 
@@ -40,10 +41,6 @@ def main(args: argparse.Namespace) -> None:
         )
     else:
         _list(args)
-
-
-def _lanes(text: str) -> int | str:
-    return text if text.isalpha() else whole(text)
 
 
 def _list(args: argparse.Namespace) -> None:
