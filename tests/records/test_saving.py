@@ -6,7 +6,7 @@ import pytest
 import qengine as qe
 from qengine.records.records import batches_of
 from tests.records.test_selection import from_hardware, seeded
-from tests.support import symbols
+from tests.support import LAZY, symbols
 
 
 def facts(records):
@@ -61,3 +61,12 @@ def test_damaged_labels_are_named_and_saving_again_mends_them(tmp_path):
         assert qe.load(tmp_path).origin.device is None
     records.save(tmp_path)
     assert facts(qe.load(tmp_path)) == facts(records)
+
+
+def test_a_whole_chip_run_keeps_its_lanes_and_its_control_without_its_first_lane(tmp_path):
+    options = {"device": "ibm_fez", "parallel": 3, "control": True, "backend": "fast", "seed": 1}
+    records = qe.run(LAZY, 4, 30, out=tmp_path / "run", **options)
+    for name, part in {"whole": records, "part": records[records.lanes != 0]}.items():
+        part.save(tmp_path / name)
+        assert facts(qe.load(tmp_path / name)) == facts(part)
+    assert set(qe.load(tmp_path / "part").control.lanes) == {1, 2}
