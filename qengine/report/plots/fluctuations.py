@@ -49,7 +49,7 @@ def detailed_chart(found: Fluctuations, subject: Shown) -> Chart:
     centre = mirror(found.engine)
     partner = f"{2 * centre} − n".replace("-", "−") if centre else "−n"
     when = "" if found.cycle is None else f" after {found.cycle} cycles"
-    chart = Chart(f"{subject.work_label} n{when} (quanta)", f"ln [P(n, −) / P({partner}, −)]", counted=True)
+    chart = Chart(f"{_work(subject)} n{when} (quanta)", f"ln [P(n, −) / P({partner}, −)]", counted=True)
     known = np.isfinite(found.log_ratio.value)
     if found.cycle is None or not known.any():
         chart.message = "losses are too rare in these shots"
@@ -72,7 +72,7 @@ def integral_chart(found: Fluctuations, subject: Shown) -> Chart:
 
 
 def rate_chart(subject: Shown) -> Chart:
-    chart = Chart(f"mean {subject.work_label} of a long run (quanta per cycle)", "rate function (per cycle)")
+    chart = Chart(f"{_work(subject)} of a long run (quanta per cycle)", "rate function (per cycle)")
     for reference, label, look in subject.curves():
         # At the tilt s, the step is Λ′(s) and the rate s·Λ′(s) − Λ(s). That needs no search.
         tilts = _TILTS + np.array([[-1e-5], [1e-5]])
@@ -84,3 +84,7 @@ def rate_chart(subject: Shown) -> Chart:
         step = (above - below) / 2e-5
         chart.line(step, np.maximum(_TILTS * step - (above + below) / 2, 0), label, look)
     return chart
+
+
+def _work(subject: Shown) -> str:
+    return "work" if subject.work_label == "work" else "inferred work"

@@ -31,7 +31,7 @@ def blocks(subject: Subject, verdicts: list[Verdict]) -> Iterator[Block]:
             caption = "Shots that end in the state “−”, against those with the mirrored work. The slope is A."
             yield Plot("Detailed relation", caption, detailed_chart(found, subject))
         if found.last_sound_cycle and theory.affinity(engine):
-            caption = "The few shots that lose weigh as much as the many that gain, so the mean stays at 1."
+            caption = "The few shots that lose weigh as much as the many that gain, so ideally the mean is 1."
             yield Plot("Integral relation", caption, integral_chart(found, subject))
         yield Text(
             f"The ideal engine ever loses {depth} quanta with a chance of "
