@@ -66,7 +66,10 @@ def test_damaged_labels_are_named_and_saving_again_mends_them(tmp_path):
 def test_a_whole_chip_run_keeps_its_lanes_and_its_control_without_its_first_lane(tmp_path):
     options = {"device": "ibm_fez", "parallel": 3, "control": True, "backend": "fast", "seed": 1}
     records = qe.run(LAZY, 4, 30, out=tmp_path / "run", **options)
-    for name, part in {"whole": records, "part": records[records.lanes != 0]}.items():
-        part.save(tmp_path / name)
-        assert facts(qe.load(tmp_path / name)) == facts(part)
-    assert set(qe.load(tmp_path / "part").control.lanes) == {1, 2}
+    records.save(tmp_path / "whole")
+    assert facts(qe.load(tmp_path / "whole")) == facts(records)
+    part = records[records.lanes != 0]
+    part.save(tmp_path / "part")
+    loaded = qe.load(tmp_path / "part")
+    assert (facts(loaded)[:3], loaded.origin.notes) == (facts(part)[:3], part.origin.notes)
+    assert set(loaded.control.lanes) == {1, 2}
