@@ -1,8 +1,6 @@
 """Options that several commands share."""
 
 import argparse
-from datetime import datetime
-from pathlib import Path
 
 from qengine import checks, defaults
 from qengine.cli.quantities import angle, frequency, named_value, number, qubit_list, temperature, whole
@@ -140,7 +138,7 @@ def add_ratio(parser: argparse.ArgumentParser, meaning: str = "adds power and ef
     )
 
 
-def analysis_from(args: argparse.Namespace) -> dict[str, float]:
+def analysis_from(args: argparse.Namespace) -> checks.Analysis:
     """The analysis options that were given, checked, as keyword arguments."""
     return checks.analysis(args.threshold, ratio_from(args))
 
@@ -193,13 +191,3 @@ def add_yes(parser: argparse.ArgumentParser) -> None:
 
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print strict JSON, and nothing else")
-
-
-def new_folder(prefix: str) -> Path:
-    """A name under runs/ that nothing has yet, for a command that was given no --out."""
-    stem = f"{prefix}-{datetime.now():%Y%m%d-%H%M%S}"
-    path, count = Path("runs", stem), 1
-    while path.exists():
-        count += 1
-        path = Path("runs", f"{stem}-{count}")
-    return path

@@ -64,7 +64,7 @@ def main(args: argparse.Namespace) -> None:
         if ratio
         else ["For net work, power and efficiency, add --ratio, or --qubit-frequency and --temperature."]
     )
-    for note in tables.caveats(engine) + hint:
+    for note in tables.caveats(engine, device) + hint:
         print(f"\n{note}")
 
 

@@ -225,7 +225,7 @@ class BaseEngine:
 
 def read_cycle(engine: BaseEngine, cycles: int = 1) -> Cycle:
     """The cycle that `engine.circuit(cycles)` repeats, read back from that circuit."""
-    # The inherited `circuit` repeats by construction. Any other has to be read to its end.
+    # The inherited `circuit` repeats by construction. Another has to be read to its end.
     inherited = type(engine).circuit is BaseEngine.circuit
     cycle = Cycle.from_circuit(engine.circuit(1 if inherited else cycles))
     return dataclasses.replace(cycle, engine=engine)

@@ -57,7 +57,7 @@ def accepted(cls: type, base: type, given: Mapping[str, object]) -> Parameters:
     own = {}
     for name, value in (defaults | dict(given)).items():
         default = getattr(cls, name, _REQUIRED)
-        if value is not _REQUIRED and (value is not None or default is not None):
+        if value is not _REQUIRED and not _goes_without_saying(value, default):
             own[name] = _like_default(name, _plain(value), default)
         elif value is _REQUIRED and not _has_own_init(cls):
             raise InputError(f"{cls.__name__} needs a value for its parameter {name}")
@@ -79,7 +79,7 @@ def remembering(init: Callable[..., None]) -> Callable[..., None]:
             value = call.arguments[name]
             if rule.kind is rule.VAR_KEYWORD:
                 given |= value
-            elif rule.kind is not rule.VAR_POSITIONAL and (value is not None or rule.default is not None):
+            elif value if rule.kind is rule.VAR_POSITIONAL else not _goes_without_saying(value, rule.default):
                 given[name] = value
         remember(engine, {name: _plain(value) for name, value in given.items() if name not in _COMMON})
 
@@ -153,6 +153,11 @@ def shown(value: object) -> str:
 def remember(engine: object, given: Parameters) -> None:
     """Note how the engine was built, so that later changes can be told from what its constructor set."""
     vars(engine)["_built"] = given, {name: value for name, value in vars(engine).items() if name != "_built"}
+
+
+def _goes_without_saying(value: object, default: object) -> bool:
+    """A default that means "absent", or that only the class could give back, such as a gate."""
+    return value is default and (value is None or not storable(_plain(value)))
 
 
 def _has_own_init(cls: type) -> bool:

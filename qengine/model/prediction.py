@@ -14,7 +14,6 @@ from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine, check_engine
 from qengine.maximise import legendre
 from qengine.model.energetics import Energetics
-from qengine.model.energetics import drive_time as drive_time
 from qengine.model.instrument import Array, Instrument
 from qengine.model.setup import Model
 from qengine.model.tables import Row, cell
@@ -51,11 +50,7 @@ class Prediction(Energetics):
     def __init__(self, engine: BaseEngine, cycles: int, device: Device | None) -> None:
         self._model = Model(engine, cycles, device)
         super().__init__(engine, cycles, [(1.0, self._model)])
-        self.device, self._instrument, self._walk = (
-            self._model.device,
-            self._model.instrument,
-            self._model.walk,
-        )
+        self.device, self._walk = self._model.device, self._model.walk
 
     @property
     def mean_work(self) -> Array:
@@ -154,4 +149,4 @@ def joint_of(prediction: Prediction, cycles: int) -> Array:
 
 def instrument_of(prediction: Prediction) -> Instrument:
     """The compiled cycle behind a prediction, for the tests of the verdict."""
-    return prediction._instrument
+    return prediction._model.instrument

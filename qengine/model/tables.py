@@ -93,10 +93,10 @@ def yield_rows(
     return sections
 
 
-def caveats(engine: BaseEngine) -> list[str]:
+def caveats(engine: BaseEngine, device: Device | None) -> list[str]:
     """What a reader of these rows has to know about this engine."""
     counted, notes = engine.counted_energy, []
-    if counted.missing:
+    if counted.missing and device:
         notes.append(
             f"Without {counted.factor}, the true work is only {counted.part}, and under noise can have the "
             f"wrong sign: add {counted.factor} times the missing term."
@@ -131,7 +131,7 @@ def column_name(device: Device | None) -> str:
 
 
 def cell(row: Row) -> str:
-    """Joules and watts are tiny by nature. Anything else that tiny is round-off."""
+    """Joules and watts are tiny by nature. Another value that tiny is round-off."""
     return figure(row.value if row.unit.startswith(("J", "W")) else round(row.value, 10))
 
 

@@ -130,7 +130,7 @@ def no_closed_form(engine: BaseEngine) -> NotApplicableError:
 
 
 def landing(moves: Matrix) -> list[int]:
-    """The odds of "+" and "−" just after one of these moves. Any will do if none can happen."""
+    """The odds of "+" and "−" just after one of these moves. Either will do if none can happen."""
     plus, minus = moves[PLUS][PLUS] + moves[MINUS][PLUS], moves[PLUS][MINUS] + moves[MINUS][MINUS]
     return [plus, minus] if plus and minus else [0, 1] if minus else [1, 0]
 

@@ -178,6 +178,17 @@ def test_lists_are_kept_and_a_missing_value_is_named():
         engine_to_dict(with_array)
 
 
+def test_a_default_that_cannot_be_stored_is_no_obstacle():
+    class Tabled(qe.Engine):
+        kind = "tabled"
+        table: np.ndarray = np.eye(2)
+
+        def __init__(self, rule=math.sin, **common):
+            super().__init__(**common)
+
+    assert engine_from_dict(engine_to_dict(Tabled(p_jump=0.2))) == Tabled(p_jump=0.2)
+
+
 def test_what_cannot_be_kept_gets_a_message():
     @dataclasses.dataclass(frozen=True)
     class Generated(Turning):
@@ -187,12 +198,17 @@ def test_what_cannot_be_kept_gets_a_message():
         def __init__(self, *, theta, p_lazy, excess):
             super().__init__(theta=theta + excess, p_lazy=p_lazy)
 
+    class Positional(qe.Engine):
+        def __init__(self, *angles, **common):
+            super().__init__(**common)
+
     undeclared = Turning(p_jump=0.2)
     undeclared.angle = 1.0
     assert qe.predict(undeclared, 2).mean_work[-1] == pytest.approx(2)
     for engine, message in (
         (undeclared, "no parameter 'angle'"),
         (Generated(LAZY.theta, 0.2, 0.3, 1.0), "Drop its __init__ or @dataclass"),
+        (Positional(1.0, p_jump=0.2), "no parameter 'angles'"),
         (Overdriven(theta=1, p_lazy=0, excess=0.1), "its __init__"),
     ):
         for use in (engine_to_dict, type(engine).replace):

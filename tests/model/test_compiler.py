@@ -8,6 +8,7 @@ import pytest
 from qiskit.circuit import Gate, Parameter
 
 import qengine as qe
+from qengine.model import compiler, hidden
 from qengine.model.prediction import instrument_of
 from tests import support
 from tests.support import ENGINES, EXAGGERATED, LAZY, UNLIKELY, whole_record_p_value
@@ -99,6 +100,21 @@ def test_long_distributions_keep_their_moments_under_noise_and_in_the_corners(p_
     chances, work = exact.work_distribution(), np.arange(-2500, 2501)
     assert chances @ work == pytest.approx(exact.mean_work[-1], abs=1e-6)
     assert chances @ (work - exact.mean_work[-1]) ** 2 == pytest.approx(exact.work_variance[-1], abs=1e-3)
+
+
+def test_a_run_and_its_verdict_share_one_compiled_cycle(monkeypatch):
+    searches, extend = [], compiler._extend
+    monkeypatch.setattr(compiler, "_extend", lambda *args: searches.append(1) or extend(*args))
+    engine = LAZY.replace(p_lazy=0.123456)
+    records = qe.run(engine, 5, 100, seed=1, backend="fast", device="example_chip")
+    first, rounds = qe.predict(engine, 5, "example_chip"), len(searches)
+    qe.compare(records, device="example_chip")
+    assert len(searches) == rounds > 0
+    assert first._model.compiled in hidden._CHAINS  # the sampler's
+    assert (
+        qe.predict(engine.replace(p_lazy=0.123456 + 1e-15), 5, "example_chip")._model.compiled
+        is not first._model.compiled
+    )
 
 
 def test_a_long_prediction_keeps_its_accuracy():

@@ -57,7 +57,7 @@ class Thermodynamics:
                 "Predicted from the circuit, since records cannot show it:\n",
                 tables.as_text(self.energy),
             ]
-            lines += tables.caveats(self.engine)
+            lines += tables.caveats(self.engine, self.references[-1].device)
             for prefix, _, price in tables.COSTS:
                 if watts := self.inferred_watts.get(prefix):
                     amount = f"{figure(watts.value, 4)} ± {figure(watts.stderr, 2)} W"

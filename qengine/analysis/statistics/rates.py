@@ -46,7 +46,7 @@ def entropy_rate(counts: Counts, *, as_error: bool = False) -> Array:
     if as_error:
         outcome_of = np.eye(3)[[0, 1, 0, 1, 2]]
         by_outcome = np.einsum("...abc,ai,bj->...ijc", by_outcome, outcome_of, outcome_of)
-    return conditional_entropy(by_outcome).sum(axis=(-2, -1)) / total(counts)
+    return conditional_entropy(by_outcome.astype(float)).sum(axis=(-2, -1)) / total(counts)
 
 
 def landauer_cost(counts: Counts, *, as_error: bool = False, stored_only: bool = False) -> Array:

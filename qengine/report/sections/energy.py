@@ -24,7 +24,7 @@ def blocks(subject: Subject, verdicts: list[Verdict]) -> Iterator[Block]:
         "supplied by the pulses around it, and the drive takes it out as work. Records cannot show this, so "
         "the ledgers are predicted from the circuit."
     )
-    yield from map(Note, tables.caveats(subject.engine))
+    yield from map(Note, tables.caveats(subject.engine, exact[-1].device))
     yield Plot("Energy ledger", "In the steady state the four add up to 0.", ledger_chart(exact))
     yield Table(*energy, "The drive includes the errors of its own pulses.")
     yield Heading("Why the second law holds")
