@@ -45,7 +45,7 @@ class _Half:
         taken = np.zeros((len(states), self.qubits))
 
         def held(branches: Branches) -> Array:
-            return np.einsum("bsii,iq->sq", list(branches.values()), excited).real  # type: ignore[no-any-return]
+            return np.einsum("bsii,iq->sq", list(branches.values()), excited).real
 
         for leaked in range(states.shape[1]):
             branches: Branches = {(register, ()): states[:, leaked]}
@@ -71,7 +71,7 @@ class FaultyCycle:
     def start(self, point: Array) -> States:
         ground = np.zeros((1, *self.shape), complex)
         ground[0, 0, 0, 0] = 1
-        return self._half(0, point).run(ground, 0)[0][0]  # type: ignore[no-any-return]
+        return self._half(0, point).run(ground, 0)[0][0]
 
     def before(self, point: Array, states: States) -> tuple[States, Array]:
         """The states at the wait, by the register so far, and the excitation taken out until then."""
@@ -140,7 +140,7 @@ class FaultyCycle:
 def _jump(states: States, flip: Array, source: Array, chance: float) -> States:
     """A qubit is flipped with this chance, where it is in the state that `source` marks."""
     stay = 1 - source + source * np.sqrt(1 - chance)
-    return states * np.outer(stay, stay) + chance * (flip @ (states * np.outer(source, source)) @ flip)  # type: ignore[no-any-return]
+    return states * np.outer(stay, stay) + chance * (flip @ (states * np.outer(source, source)) @ flip)
 
 
 def _faulty(circuit: QuantumCircuit, qubit_of: Sequence[int], leaked: int, error: float) -> QuantumCircuit:

@@ -35,14 +35,15 @@ def fitted_device(records: Records, findings: Mapping[int, Finding], whole: Find
     if real and real.qubits and real.lane_count >= len(lanes):
         lanes = real.lanes or (real.qubits,)
         wait_ns = lower(read_cycle(engine), real.lane(0)).cycle_ns or _WAIT_NS
-    qubits, pairs = {}, {}
+    qubits: dict[int, QubitNoise] = {}
+    pairs: dict[tuple[int, int], PairNoise] = {}
     for number, lane in enumerate(lanes):
         found = findings.get(number, whole)
         point = found.point.tolist()
         ancilla = _ancilla(engine.p_lazy, point[at.LAZY])
         ancilla = _remembering(ancilla, engine.p_lazy, found.memory, wait_ns) if found.memory else ancilla
         qubits |= dict(zip(lane, [*_working(engine, point, wait_ns), ancilla], strict=True))
-        pairs |= dict.fromkeys(itertools.permutations(lane, 2), PairNoise(point[at.GATE_ERROR]))
+        pairs |= {(a, b): PairNoise(point[at.GATE_ERROR]) for a, b in itertools.permutations(lane, 2)}
     return Device(
         f"{real.name}, fitted" if real else "the fitted chip",
         Calibration(qubits, pairs, size=max(qubits) + 1),
@@ -92,7 +93,7 @@ def _remembering(guess: QubitNoise, p_lazy: float, memory: Memory, wait_ns: floa
         steady = np.linalg.matrix_power(maps.sum(axis=0), 8)[0]
         cases = np.vstack([steady @ maps, [1, 0]])
         chances = cases @ maps[1].sum(axis=1) / np.maximum(cases.sum(axis=1), 1e-12)
-        return (chances - memory.chances) * np.sqrt(memory.counts.sum(axis=1))  # type: ignore[no-any-return]
+        return (chances - memory.chances) * np.sqrt(memory.counts.sum(axis=1))
 
     start = np.clip([guess.p0_given_1, guess.p1_given_0, 0.0], 1e-3, 1 - 1e-3)
     p0_given_1, p1_given_0, decay = least_squares(misfit, start, bounds=(0, 1)).x.tolist()

@@ -154,6 +154,6 @@ def _cost(model: Model, work: Quantity, mended: Quantity, places: list[int]) -> 
 
     def gained(point: Array) -> Array:
         without = mended.at(np.where(chosen, model.ideal[model.free], point))
-        return without * np.r_[1, ~chosen] - work.at(point)  # type: ignore[no-any-return]
+        return without * np.r_[1, ~chosen] - work.at(point)
 
     return Quantity(gained, 2 * work.low, 2 * work.high)

@@ -19,6 +19,7 @@ from qengine.analysis.fit.parameters import EFFECTS, HIGHEST, LEAKAGE, PARAMETER
 from qengine.analysis.fit.result import Fit
 from qengine.analysis.fit.shots import Labelled, check_control, in_periods
 from qengine.analysis.fit.values import Effect, Span
+from qengine.analysis.statistics.estimates import Statistics
 from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine, read_cycle, rotation_angle
 from qengine.records.records import Records, check_records, in_pieces
@@ -29,7 +30,7 @@ MAX_FITTED_CYCLES = 10**8
 _SMALLEST_QUANTUM = 1e-3
 
 
-def fit(records: Records, control: Records | None = None) -> Fit:
+def fit(records: Records | Statistics, control: Records | Statistics | None = None) -> Fit:
     """Fit the angle, the readout errors, the decay, the leakage and, with a control, the excitation.
 
     `control` is a run of `engine.replace(theta=0)` on the same qubits, by default `records.control`. The
@@ -43,44 +44,48 @@ def fit(records: Records, control: Records | None = None) -> Fit:
     >>> round(fitted.p_jump.value, 2), round(fitted.excitation.value, 2), fitted.consistent
     (0.2, 0.01, True)
     """
-    engine = check_records(records).engine
+    records = check_records(records)
+    engine, origin = records.engine, records.origin
     read_cycle(engine, records.cycles)  # refuses a circuit whose cycles differ
-    control = records.control if control is None else control
-    used = _first_shots(records)
-    runs = [Labelled.of(used)]
-    if control is not None:
-        check_control(records, control)
-        runs.append(Labelled.of(_first_shots(control)).beside(runs[0]))
-    model = Model(engine, records.cycles, controlled=control is not None)
+    runs, remarks = _runs(records, records.control if control is None else control)
+    model = Model(engine, records.cycles, controlled=len(runs) > 1)
     # Without a control the angle is not known apart from the flips, so the work is counted in steps.
     quantum = engine.work_quantum if model.controlled and engine.work_quantum > _SMALLEST_QUANTUM else None
-
     numbers = np.unique(runs[0].lanes).tolist()
-    in_lanes = len(numbers) > 1 or bool(records.origin.device and records.origin.device.broadcast_bits)
-    whole = examine(Likelihood(model, in_periods(runs)), quantum, in_lanes=in_lanes, shared=len(numbers) > 1)
-    findings, remarks = dict.fromkeys(numbers, whole), []
+    in_lanes = len(numbers) > 1 or bool(origin.device and origin.device.broadcast_bits)
+
+    def examined(runs: list[Labelled], shared: bool = False) -> Finding:
+        return examine(Likelihood(model, in_periods(runs)), quantum, in_lanes=in_lanes, shared=shared)
+
+    whole = examined(runs, shared=len(numbers) > 1)
     by_lane = {n: [run.only(run.lanes == n) for run in runs] for n in numbers if len(numbers) > 1}
+    findings = {n: examined(own) for n, own in by_lane.items()} or {numbers[0]: whole}
     if by_lane:
-        findings = {
-            n: examine(Likelihood(model, in_periods(own)), quantum, in_lanes=True)
-            for n, own in by_lane.items()
-        }
         whole, differ = pooled(whole, list(findings.values()), [len(own[0].rows) for own in by_lane.values()])
-        remarks.append(notes.on_lanes(findings, differ=differ))
-    if control is not None and not np.isin(runs[1].jobs, runs[0].jobs).all():
-        remarks.append("The control ran in other jobs than the records. If the chip changed, it misleads.")
-    remarks += records.origin.notes
-    if used.shots < records.shots:
-        remarks.append(f"Only the first {used.shots:,} of the {records.shots:,} shots were fitted.")
+        remarks.insert(0, notes.on_lanes(findings, differ=differ))
 
     device = fitted_device(records, findings, whole)
     lanes = {n: _result(records, own, findings[n], quantum, device.lane(n)) for n, own in by_lane.items()}
     found = _result(records, runs, whole, quantum, device)
-    return replace(found, lanes=lanes, notes=(*found.notes, *remarks))
+    return replace(found, lanes=lanes, notes=(*found.notes, *remarks, *origin.notes))
 
 
-def _first_shots(records: Records) -> Records:
-    return records[: max(MAX_FITTED_CYCLES // records.cycles, 1)]
+def _runs(records: Records, control: object) -> tuple[list[Labelled], list[str]]:
+    """The shots of the run and of its control that are fitted, and what there is to say about them."""
+
+    def first_shots(whole: Records) -> Labelled:
+        return Labelled.of(whole[: max(MAX_FITTED_CYCLES // whole.cycles, 1)])
+
+    runs, remarks = [first_shots(records)], []
+    if control is not None:
+        runs.append(first_shots(check_control(records, control)).beside(runs[0]))
+        if not np.isin(runs[1].jobs, runs[0].jobs).all():
+            remarks.append(
+                "The control ran in other jobs than the records. If the chip changed, it misleads."
+            )
+    if len(runs[0].rows) < records.shots:
+        remarks.append(f"Only the first {len(runs[0].rows):,} of the {records.shots:,} shots were fitted.")
+    return runs, remarks
 
 
 def _result(

@@ -90,7 +90,7 @@ class Goodness:
         excess = max(statistic - freedom, 0.0)
         # Its upper end is never below what chance alone would hide.
         low, high = _excess(statistic, freedom, 0.975), _excess(excess + freedom, freedom, 0.025)
-        return Span(*(min(math.sqrt(each / self.cycles) / 2, 1.0) for each in (excess, low, high)))
+        return Span(excess, low, high).mapped(lambda each: min(math.sqrt(each / self.cycles) / 2, 1.0))
 
 
 def _excess(statistic: float, freedom: float, below: float) -> float:

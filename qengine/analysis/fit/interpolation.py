@@ -51,7 +51,9 @@ class _Axis:
         return terms
 
     def coefficients(self, values: Array, axis: int) -> Array:
-        solved = np.tensordot(np.linalg.inv(self.terms(self.nodes)), values, (1, axis))
+        solved: Array = np.tensordot(
+            np.linalg.inv(np.asarray(self.terms(self.nodes), float)), values, (1, axis)
+        )
         return np.moveaxis(solved, 0, axis)
 
 

@@ -184,7 +184,7 @@ def _span(blocks: list[Array]) -> Array:
     rows = np.concatenate([block.reshape(-1, block.shape[-1]) for block in blocks])
     rows, used = rows[rows.any(axis=1)], rows.any(axis=0)  # most entries of most states are 0
     _, lengths, directions = np.linalg.svd(rows[:, used], full_matrices=False)
-    spanning = np.zeros((np.count_nonzero(lengths > _ROUND_OFF), len(used)))
+    spanning = np.zeros((int(np.sum(lengths > _ROUND_OFF)), rows.shape[1]))
     spanning[:, used] = directions[: len(spanning)]
     return spanning
 

@@ -5,6 +5,7 @@ side by side share their bad moments, some periods pull an estimate further than
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import chdtrc
 
 from qengine.analysis.fit.likelihood import Likelihood
@@ -21,7 +22,7 @@ class Scatter:
         #: That of the whole run.
         self.information: Array = self._informations.sum(axis=0)
 
-    def of(self, gradient: Array, inner: Array) -> tuple[float, float]:
+    def of(self, gradient: Array, inner: NDArray[np.bool_]) -> tuple[float, float]:
         """The variance of a quantity between periods over that which chance would give, and its p-value.
 
         Only the `inner` parameters move: those that the data fix, inside their range.

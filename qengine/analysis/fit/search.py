@@ -47,7 +47,7 @@ class Point:
 
     def covariance(self) -> Array:
         """Of the parameters if the range had no edge. It stays finite where the likelihood is flat."""
-        return np.linalg.inv(_damped(self))
+        return np.asarray(np.linalg.inv(_damped(self)), float)
 
 
 @dataclass(frozen=True)

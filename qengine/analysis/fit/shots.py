@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qengine.analysis.fit.likelihood import Shots
-from qengine.devices.device import Device
 from qengine.errors import InputError
+from qengine.records.origin import Origin
 from qengine.records.packing import Packed
 from qengine.records.records import Records, batches_of, check_records
 from qengine.storage.batch import Batch, Integers
@@ -73,10 +73,10 @@ def in_periods(runs: list[Labelled]) -> list[Shots]:
     return found
 
 
-def check_control(records: Records, control: Records) -> None:
+def check_control(records: Records, given: object) -> Records:
     """A control differs from its run in nothing but θ = 0."""
     try:
-        check_records(control)
+        control = check_records(given)
     except InputError as error:
         raise InputError(f"the control cannot be used: {error}") from None
     engine, idle = records.engine, control.engine
@@ -93,6 +93,7 @@ def check_control(records: Records, control: Records) -> None:
         cause = _other_chip(records, control)
     if cause:
         raise InputError(f"the control {cause}; {advice}")
+    return control
 
 
 def _other_chip(records: Records, control: Records) -> str:
@@ -100,10 +101,10 @@ def _other_chip(records: Records, control: Records) -> str:
     mine, theirs = records.origin, control.origin
     if "imported" in (mine.backend, theirs.backend):
         return ""
-    if mine.simulated != theirs.simulated or _noise(mine.device) != _noise(theirs.device):
+    if _chip(mine) != _chip(theirs):
         alike = " (with other noise)" if str(mine) == str(theirs) else ""
         return f"was {theirs}{alike}, and the records were {mine}"
-    if mine.device and theirs.device and mine.device.backend:
+    if mine.device and theirs.device and not mine.device.by_hand:
         for lane in np.intersect1d(records.lanes, control.lanes).tolist():
             here, there = (list(device.lane(lane).qubits or ()) for device in (mine.device, theirs.device))
             if here != there:
@@ -111,10 +112,9 @@ def _other_chip(records: Records, control: Records) -> str:
     return ""
 
 
-def _noise(device: Device | None) -> object:
-    """What has to agree. The calibration of a backend does not, since it changes from day to day."""
-    return device and (
-        device.backend,
-        device.noise,
-        device.backend or set(device.calibration.qubits.values()),
-    )
+def _chip(origin: Origin) -> object:
+    """What has to agree. The calibration of a real chip does not, since it changes from day to day."""
+    device = origin.device
+    if device is None or not origin.simulated:
+        return origin.simulated, device and device.backend
+    return device.noise, device.backend or device.source or set(device.calibration.qubits.values())
