@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qengine import checks
-from qengine.cli import options
+from qengine.cli import options, running
 from qengine.cli.output import print_json, tell
 from qengine.engines.base import BaseEngine, engine_to_dict, read_cycle
 from qengine.errors import InputError
@@ -33,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_engine(parser)
     options.add_cycles(parser, default=2)
     options.add_device(parser)
+    running.add_parallel(parser)
     parser.add_argument(
         "--format",
         type=str.lower,
@@ -41,7 +42,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--out", metavar="FILE", help="write to a file, and not to standard output")
     options.add_json(parser)
-    parser.epilog = "With --device, the circuit is in that device's native gates."
+    parser.epilog = (
+        "With --device, the circuit is in that device's native gates. A drawing shows one lane only."
+    )
 
 
 def main(args: argparse.Namespace) -> None:
@@ -95,17 +98,29 @@ def _format(given: str | None, out: Path | None) -> str:
 
 
 def _circuit(engine: BaseEngine, cycles: int, args: argparse.Namespace, *, on_chip: bool) -> QuantumCircuit:
-    """`on_chip` adds the idle qubits, for which a drawing has no room."""
+    """`on_chip` adds the idle qubits and the other lanes, for which a drawing has no room."""
     from qengine.devices.config import optional_device
+    from qengine.devices.lanes import choose_lanes, side_by_side
     from qengine.devices.lowering import lower
 
     device = optional_device(args.device, args.qubits)
     if device is None:
+        if args.parallel is not None:
+            raise InputError("--parallel needs a --device, whose qubits the lanes share")
         return engine.circuit(cycles)
-    lowered = lower(read_cycle(engine, cycles), device)
-    tell(f"On qubits {list(lowered.layout)} of {device.name}, the ancilla last.")
-    circuit = lowered.cycle.repeat(cycles)
-    return lowered.on_chip(circuit) if on_chip else circuit
+    cycle = read_cycle(engine, cycles)
+    device = choose_lanes(cycle, device, args.parallel)
+    lanes = [lower(cycle, device.lane(number)) for number in range(device.lane_count if on_chip else 1)]
+    if len(lanes) * cycles > _MOST_CYCLES["qasm3"]:
+        raise InputError(
+            f"{len(lanes)} lanes leave room for {_MOST_CYCLES['qasm3'] // len(lanes):,} cycles, got {cycles:,}"
+        )
+    where = ", ".join(str(list(lane.layout)) for lane in lanes)
+    tell(f"On qubits {where} of {device.name}, the ancilla last.")
+    if len(lanes) < device.lane_count:
+        tell(f"This is the first of {device.lane_count} lanes. The formats qasm3 and qpy hold them all.")
+    circuits = [lane.cycle.repeat(cycles) for lane in lanes]
+    return side_by_side(circuits, device if device.lanes else lanes[0].device) if on_chip else circuits[0]
 
 
 def _serialised(circuit: QuantumCircuit, kind: str) -> bytes:

@@ -6,7 +6,7 @@ import io
 import re
 from typing import TYPE_CHECKING
 
-from qengine.report.style import Look, printable
+from qengine.report.style import Look, legible
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +41,7 @@ def as_picture(circuit: QuantumCircuit, form: str, description: str | None = Non
     """`form` is "svg", "pdf" or "png". The same circuit gives the same bytes: no date, and fixed ids."""
     import matplotlib
 
-    described = description and printable(description)
+    described = description and legible(description)
     metadata: dict[str, Look] = {
         "svg": {"Date": None, "Creator": None, "Format": None, "Type": None, "Description": described},
         "pdf": {"CreationDate": None},

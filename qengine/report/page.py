@@ -87,6 +87,3 @@ def write_plots(result: Swept | Probes, folder: Path) -> None:
 def _is_sweep(result: object) -> bool:
     """The classes themselves belong to a later layer."""
     return hasattr(result, "table") and hasattr(result, "axis")
-
-
-_panels = None

@@ -61,17 +61,11 @@ def finish(ax: Axes, xlabel: str, ylabel: str, *, legend: bool = True) -> Axes:
     return ax
 
 
-def printable(text: str) -> str:
+def legible(text: str) -> str:
     """A user's text, such as a device's name, without the characters that XML forbids and fonts lack."""
     return _UNPRINTABLE.sub("\ufffd", text)
 
 
 def literal(text: str) -> str:
     """Plain text, which matplotlib must not read as mathematics."""
-    return printable(text).replace("$", r"\$")
-
-
-def write_png(path, plot, inches=PANEL_INCHES):
-    figure = offscreen_figure(inches)
-    plot(ax=figure.subplots())
-    figure.savefig(path, format="png", dpi=150)
+    return legible(text).replace("$", r"\$")

@@ -55,3 +55,11 @@ def test_a_terminal_without_box_drawing_gets_the_same_drawing_in_ascii(qengine, 
     plain = sys.stdout.buffer.getvalue().decode("ascii")
     assert "?" not in plain and "| X |" in plain
     assert list(map(len, plain.splitlines())) == list(map(len, drawing.splitlines()))
+
+
+def test_lanes_are_written_side_by_side_and_drawn_one_for_all(qengine):
+    command = "circuit --device ibm_kingston --parallel 3 --json"
+    assert qengine(f"{command} --format qasm3").json["operations"]["measure"] == 3 * 2 * 2
+    drawn = qengine(command)
+    assert drawn.json["operations"]["measure"] == 2 * 2 and "first of 3 lanes" in drawn.err
+    assert "needs a --device" in qengine("circuit --parallel 3").err

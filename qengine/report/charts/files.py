@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from qengine import __version__
 from qengine.report.charts.axes import draw_panels
 from qengine.report.charts.chart import Chart
-from qengine.report.style import Look, offscreen_figure, printable
+from qengine.report.style import Look, legible, offscreen_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +26,7 @@ def file_style(settings: Look) -> AbstractContextManager[None]:
 
 def figure_files(figure: Figure, name: str, title: str, caption: str) -> dict[str, bytes]:
     """The contents by file name. They hold no date, so the same numbers give the same bytes."""
-    maker, caption = f"qengine {__version__}", printable(caption)
+    maker, caption = f"qengine {__version__}", legible(caption)
     metadata: dict[str, dict[str, str | None]] = {
         "pdf": {"Title": title, "Subject": caption, "Creator": maker, "CreationDate": None},
         "png": {"Title": title, "Description": caption, "Software": maker},

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from qengine.analysis.verdict.verdict import Verdict, in_words
 from qengine.report import sections
-from qengine.report.layout.blocks import Block, Note, Page, Plot, Ruling
+from qengine.report.layout.blocks import Block, Lead, Note, Page, Plot, Ruling
 from qengine.report.layout.introduction import source
 from qengine.report.plots.evidence import evidence_chart
 from qengine.report.subject import Subject
@@ -17,6 +17,14 @@ _CAPTION = "About 19 in 20 residuals from a model that holds lie within 2σ."
 
 def run_page(subject: Subject, verdicts: list[Verdict]) -> Page:
     found, parts = subject.found, sections.gather(subject, verdicts)
+    leads = [block for blocks in parts.values() for block in blocks if isinstance(block, Lead)]
+    parts = {
+        title: [block for block in blocks if not isinstance(block, Lead)] for title, blocks in parts.items()
+    }
+    if not leads and not verdicts[-1].consistent:
+        leads = [
+            Lead("“qengine fit” looks for the cause. With a run made with --control, it finds the true work.")
+        ]
     # What the device's noise does not explain comes first.
     failed = dict.fromkeys(name for verdict in reversed(verdicts) for name in verdict.failed)
     plots: dict[str, Plot] = {}
@@ -39,7 +47,7 @@ def run_page(subject: Subject, verdicts: list[Verdict]) -> Page:
         one_engine=True,
         source=f"{found.engine!r}: {run_size(found.shots, found.cycles)}, {source(found.origin)}",
         rulings=[_ruling(verdict, verdicts[0]) for verdict in verdicts],
-        opening=[*map(Note, found.origin.notes), *plots.values()],
+        opening=[*map(Note, found.origin.notes), *leads, *plots.values()],
         sections=parts,
     )
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypedDict
 
 from qengine.errors import InputError
-from qengine.files import PARTIAL, make_folder, write_atomically
+from qengine.files import make_folder, write_atomically
 
 INDEX = "figures.json"
 _FORMAT = "qengine figures 1"
@@ -25,8 +25,6 @@ class FigureFolder:
         make_folder(path)
         self.path = path
         self._read_index()
-        for left in path.glob(f".{'[0-9a-f]' * 8}{PARTIAL}"):  # by a call that was killed
-            left.unlink(missing_ok=True)
 
     def check_replaceable(self, names: Iterable[str]) -> None:
         """Refuse, unless each file is absent or is still just as it was written here."""

@@ -26,6 +26,13 @@ class Note:
 
 
 @dataclass(frozen=True)
+class Lead:
+    """A result that belongs on the first screen. It moves there, under the verdicts."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Code:
     """Lines to copy."""
 
@@ -59,7 +66,7 @@ class Diagram:
     svg: bytes
 
 
-Block = Heading | Text | Note | Code | Table | Plot | Diagram
+Block = Heading | Text | Note | Lead | Code | Table | Plot | Diagram
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ from qengine import __version__
 from qengine.report.charts import inline
 from qengine.report.layout import introduction
 from qengine.report.layout.blocks import Block, Page
-from qengine.report.style import printable
+from qengine.report.style import legible
 
 
 def as_html(page: Page) -> str:
-    return printable(
+    return legible(
         _template().render(
             page=page,
             sentences=introduction.sentences(page.engine, with_numbers=page.one_engine),

@@ -2,7 +2,11 @@ from .bloch import bloch_cycle as bloch_cycle
 from .distributions import first_passage as first_passage
 from .distributions import waiting_time as waiting_time
 from .distributions import work_distribution as work_distribution
+from .fluctuations import detailed_relation as detailed_relation
+from .fluctuations import integral_relation as integral_relation
+from .fluctuations import rate_function as rate_function
 from .gain import power as power
+from .ledgers import ledger as ledger
 from .probe import probed_work as probed_work
 from .work import diffusion_exponent as diffusion_exponent
 from .work import mean_heat as mean_heat

@@ -65,18 +65,7 @@ def first_passage(sweep: Swept, ax: Axes | None = None, **options: object) -> Ax
     return draw(passage_chart(sweep), ax, options)
 
 
-INCHES = (7.2, 3.8)
-
-
-class Drawn:
-    def __init__(self, table, axis, engine, origin):
-        self.table, self.axis, self.engine, self.origin = table, axis, engine, origin
-        self.gain = gain_column(table)
-
-
-def best_laziness(sweep: Swept, ax: Axes | None = None, *old, **options: object) -> Axes:
-    if old:
-        sweep.best_laziness, ax = ax, old[0]
+def best_laziness(sweep: Swept, ax: Axes | None = None, **options: object) -> Axes:
     return draw(best_laziness_chart(sweep), ax, options)
 
 
