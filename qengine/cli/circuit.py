@@ -113,7 +113,7 @@ def _circuit(engine: BaseEngine, cycles: int, args: argparse.Namespace, *, on_ch
     lanes = [lower(cycle, device.lane(number)) for number in range(device.lane_count if on_chip else 1)]
     if len(lanes) * cycles > _MOST_CYCLES["qasm3"]:
         raise InputError(
-            f"{len(lanes)} lanes leave room for {_MOST_CYCLES['qasm3'] // len(lanes):,} cycles, got {cycles:,}"
+            f"{len(lanes)} lanes allow {_MOST_CYCLES['qasm3'] // len(lanes):,} cycles, got {cycles:,}"
         )
     where = ", ".join(str(list(lane.layout)) for lane in lanes)
     tell(f"On qubits {where} of {device.name}, the ancilla last.")

@@ -62,7 +62,7 @@ def test_the_page_of_a_noisy_run_is_whole_and_keeps_text_as_text(tmp_path):
         "Checks Work Passage Energy Device Settings",
         "steady power",
     ]
-    places = [words(page).index(phrase) for phrase in in_order]
+    places = [words(page.partition("<body>")[2]).index(phrase) for phrase in in_order]
     assert places == sorted(places)
     assert "inferred from the records" in page and "lower bound" in page and "σ" in page
     verdict, prediction = qe.compare(records, device=NOISY), qe.predict(LAZY, 2, NOISY)

@@ -41,7 +41,7 @@ def sweep_page(sweep: Swept) -> Page:
     table, origin, plots = sweep.table, sweep.origin, sweep_plots(sweep)
     first, gain = table.iloc[0], charts.gain_column(table)
     points = f"{len(table):,} point{'s' * (len(table) > 1)}"
-    size = run_size(table["shots"].max(), first["cycles"])
+    size = run_size(int(table["shots"].max()), int(first["cycles"]))
     rulings = [_ruling(sweep, *against) for against in _verdicts(sweep)]
     caption = "Points under the line fail the sweep. P-values below 10⁻⁹ are drawn at 10⁻⁹."
     p_values = Plot("The verdict on each point", caption, charts.p_value_chart(sweep))
