@@ -88,7 +88,7 @@ class Energetics:
     def net_work(self, ratio: float, *, stored_only: bool = False) -> float:
         """The true steady work of a cycle less the cost of erasure, in k_BT. `ratio` is ħω/k_BT."""
         quantum = self.engine.work_quantum * checks.positive("ratio", ratio)
-        cost = self.stored_landauer_cost if stored_only else self.landauer_cost
+        cost = self.stored_landauer_cost if checks.flag("stored_only", stored_only) else self.landauer_cost
         return quantum * self.true_steady_step - cost
 
     def steady_power(self, ratio: float, *, stored_only: bool = False) -> float:

@@ -56,12 +56,6 @@ def state_index(name: str, state: object) -> int:
     return int(checks.is_minus(state, name))
 
 
-def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, got {reprlib.repr(value)}")
-    return bool(value)
-
-
 def result(values: ArrayLike) -> Values:
     array = np.asarray(values)
     return array.item() if array.ndim == 0 else array

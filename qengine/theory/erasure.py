@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from qengine import checks
 from qengine.engines.base import BaseEngine
-from qengine.theory.arguments import Array, flag
+from qengine.theory.arguments import Array
 from qengine.theory.chain import check_theory
 
 # A sum over k ≥ 0 takes this many terms one by one. The rest, which by then vary slowly, are integrated.
@@ -31,7 +32,7 @@ def landauer_cost(engine: BaseEngine, *, as_error: bool = False, stored_only: bo
     [0.1501, 0.185, 0.5568]
     """
     p_jump, p_lazy = check_theory(engine).p_jump, engine.p_lazy
-    as_error, stored_only = flag("as_error", as_error), flag("stored_only", stored_only)
+    as_error, stored_only = checks.flag("as_error", as_error), checks.flag("stored_only", stored_only)
     p_run, p_attentive = 1 - p_jump, 1 - p_lazy
     after_plus = float(entropy(p_jump, p_run))
     if not as_error:

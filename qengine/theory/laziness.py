@@ -6,9 +6,10 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qengine import checks
 from qengine.engines.base import BaseEngine
 from qengine.maximise import peak
-from qengine.theory.arguments import Array, Values, broadcast, flag, numbers, result
+from qengine.theory.arguments import Array, Values, broadcast, numbers, result
 from qengine.theory.chain import build_chain
 from qengine.theory.energetics import work_quantum
 from qengine.theory.erasure import entropy, entropy_after_gaps, stored_cost
@@ -39,7 +40,7 @@ def optimal_laziness(theta: ArrayLike, ratio: ArrayLike, *, stored_only: bool = 
     stationary = (1 - np.sqrt(2 * quantum) * np.sqrt(p_jump / np.where(erasure, erasure, 1))) / np.cos(theta)
     attentive = (quantum > erasure) | (theta == math.pi)
     best = np.where(theta < math.pi / 2, np.clip(stationary, 0, 1), np.where(attentive, 0.0, 1.0))
-    if flag("stored_only", stored_only):
+    if checks.flag("stored_only", stored_only):
         inside = np.flatnonzero((p_jump > 0) & (p_jump < 1))  # at the ends, neither cost is above 0
         for part in np.array_split(inside, 1 + len(inside) // _AT_ONCE):
             best.flat[part] = _best_for_stored(p_jump.flat[part], np.outer([0, 1, 0], quantum.flat[part]))
@@ -70,7 +71,7 @@ def best_laziness(engine: BaseEngine, ratio: float, *, stored_only: bool = False
     c0, middle, end = (build_chain(engine, p).drift * (1 - kappa * Fraction(p)) for p in (0.0, 0.5, 1.0))
     c2 = 2 * (c0 + end) - 4 * middle
     c1 = end - c0 - c2
-    if flag("stored_only", stored_only) and erasure:
+    if checks.flag("stored_only", stored_only) and erasure:
         work = np.array([[float(quantum * c)] for c in (end, -c1 - 2 * c2, c2)])
         return float(_best_for_stored(np.array([engine.p_jump]), work)[0])
     # A tie goes to the first candidate, which at both ends of θ is the limit from inside.

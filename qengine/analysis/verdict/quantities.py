@@ -8,6 +8,10 @@ from qengine.analysis.estimate import Estimate
 from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.estimates import Statistics, exponent
 from qengine.analysis.verdict.examination import Expectation
+from qengine.model.instrument import Array
+
+#: A label, the estimate, and the prediction.
+Cells = tuple[str, Estimate, Array]
 
 
 @dataclass(frozen=True)
@@ -20,17 +24,25 @@ class Quantity:
 @np.errstate(all="ignore")
 def quantities(found: Statistics, expected: Expectation, ratio: float | None) -> dict[str, Quantity]:
     """By the names that they have in `Statistics`. Those over time are taken after the last cycle."""
-    reference, counts, engine = expected.reference, expected.contexts, found.engine
+    reference, counts = expected.reference, expected.contexts
     squared = reference.mean_squared_displacement
     survival = np.maximum(1 - np.cumsum(reference.first_passage(found.threshold)), 0.0)
-    rows = {
+    rows: dict[str, Cells] = {
         "p_jump": ("jump probability", found.p_jump, rates.mean(counts, rates.JUMPS)),
         "p_lazy": ("laziness", found.p_lazy, rates.mean(counts, rates.IS_LAZY)),
-        "mean_work": (f"mean {found.origin.work_label}", found.mean_work[-1], reference.mean_work[-1]),
-        "work_variance": ("its variance", found.work_variance[-1], reference.work_variance[-1]),
-        "mean_squared_displacement": ("its mean square", found.mean_squared_displacement[-1], squared[-1]),
+        "mean_work": (
+            f"mean {found.origin.work_label} (quanta)",
+            found.mean_work[-1],
+            reference.mean_work[-1],
+        ),
+        "work_variance": ("its variance (quanta²)", found.work_variance[-1], reference.work_variance[-1]),
+        "mean_squared_displacement": (
+            "its mean square (quanta²)",
+            found.mean_squared_displacement[-1],
+            squared[-1],
+        ),
         "diffusion_exponent": ("diffusion exponent", found.diffusion_exponent[-1], exponent(squared)[-1]),
-        "mean_heat": ("measurement heat", found.mean_heat[-1], reference.mean_heat[-1]),
+        "mean_heat": ("measurement heat (quanta)", found.mean_heat[-1], reference.mean_heat[-1]),
         "restricted_first_passage": (
             f"cycles to reach {found.threshold} (at most {found.cycles})",
             found.restricted_first_passage,
@@ -41,17 +53,54 @@ def quantities(found: Statistics, expected: Expectation, ratio: float | None) ->
     for name, state in (("plus", "+"), ("minus", "−")):
         predicted = rates.mean_waiting_time(np.where(counts > 1e-14, counts, 0.0), state != "+")
         rows[f"mean_waiting_time_{name}"] = (
-            f"mean stay in {state}",
+            f"mean stay in {state} (cycles)",
             found.mean_waiting_time(state),
             predicted,
         )
     if ratio is not None:
-        net, steady = (rates.net_work(counts, engine, ratio, steady=flag) for flag in (False, True))
-        rows["entropy_rate"] = ("entropy rate (nats)", found.entropy_rate, rates.entropy_rate(counts))
-        rows["landauer_cost"] = ("erasure per cycle (kT)", found.landauer_cost(), rates.landauer_cost(counts))
-        rows["net_work"] = ("net work per cycle (kT)", found.net_work(ratio), net)
-        if time := engine.drive_time:
-            rows["power"] = ("power over the run (Ω·kT)", found.power(ratio), net / time)
-            rows["steady_power"] = ("steady power (Ω·kT)", found.power(ratio, steady=True), steady / time)
-        rows["efficiency"] = ("efficiency", found.efficiency(ratio), rates.efficiency(counts, engine, ratio))
+        rows["entropy_rate"] = (
+            "entropy rate (nats per cycle)",
+            found.entropy_rate,
+            rates.entropy_rate(counts),
+        )
+        rows |= _energetics(found, counts, ratio, stored=False) | _energetics(
+            found, counts, ratio, stored=True
+        )
     return {name: Quantity(label, measured, float(value)) for name, (label, measured, value) in rows.items()}
+
+
+def _energetics(found: Statistics, counts: Array, ratio: float, *, stored: bool) -> dict[str, Cells]:
+    """At one price of erasure. Under noise, the work that the records show is not the true one."""
+    engine, price = found.engine, "stored" if stored else "bound"
+    net, steady = (
+        rates.net_work(counts, engine, ratio, steady=flag, stored_only=stored) for flag in (False, True)
+    )
+    rows = {
+        "landauer_cost": (
+            f"erasure {'of what was stored' if stored else 'at the lower bound'} (k_BT per cycle)",
+            found.landauer_cost(stored_only=stored),
+            rates.landauer_cost(counts, stored_only=stored),
+        ),
+        "net_work": (
+            f"inferred net work, {price} (k_BT per cycle)",
+            found.net_work(ratio, stored_only=stored),
+            net,
+        ),
+    }
+    if time := engine.drive_time:
+        rows["power"] = (
+            f"inferred power over the run, {price} (Ω·k_BT)",
+            found.power(ratio, stored_only=stored),
+            net / time,
+        )
+        rows["steady_power"] = (
+            f"inferred steady power, {price} (Ω·k_BT)",
+            found.power(ratio, steady=True, stored_only=stored),
+            steady / time,
+        )
+    rows["efficiency"] = (
+        f"inferred efficiency, {price}",
+        found.efficiency(ratio, stored_only=stored),
+        rates.efficiency(counts, engine, ratio, stored_only=stored),
+    )
+    return {"stored_" * stored + name: row for name, row in rows.items()}
