@@ -45,16 +45,21 @@ class Model:
 
     @cached_property
     def ledger(self) -> Ledger:
+        """In quanta and nats."""
         model = self._off_the_ends
-        engine, steady = model.engine, np.tensordot(model.instrument.steady_state(), model.basis, 1)
-        gaps = {qubit: gap / engine.work_quantum for qubit, gap in engine.counted_energy.weights.items()}
-        return ledger_of(model.compiled, steady, gaps, engine.ancilla)
+        energy = {name: value / model.engine.work_quantum for name, value in model._in_gaps.energy.items()}
+        return Ledger(energy, self._in_gaps.entropy)
 
     def true_step(self, gaps: Mapping[int, float]) -> Array:
         """What the drive takes from qubits with these gaps, in quanta, as a linear function of the state."""
         model = self._off_the_ends
         falls = [gap * model.compiled.energy_given_up(self.basis, qubit) for qubit, gap in gaps.items()]
         return sum(falls, np.zeros(len(self.basis))) / model.engine.work_quantum
+
+    @cached_property
+    def _in_gaps(self) -> Ledger:
+        steady = np.tensordot(self.instrument.steady_state(), self.basis, 1)
+        return ledger_of(self.compiled, steady, self.engine.counted_energy.weights, self.engine.ancilla)
 
     @cached_property
     def _off_the_ends(self) -> "Model":

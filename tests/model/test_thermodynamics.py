@@ -72,6 +72,12 @@ def test_the_entropy_ledger_by_hand(p_lazy):
     assert exact.entropy_ledger == approx(expected, abs=1e-12)
 
 
+def test_with_no_drive_the_energies_are_limits_and_no_entropy_is_made():
+    idle = qe.predict(LAZY.replace(theta=0), 1)
+    assert list(idle.ledger.values()) == approx([1, 0, 0, -1], abs=1e-5)
+    assert list(idle.entropy_ledger.values()) == approx([0, 0, 0], abs=1e-12)
+
+
 def test_the_lost_excitation_turns_the_work_of_two_qubits_into_a_loss():
     part, whole = (qe.predict(engine, 4, DECAYING) for engine in (PAIR, PAIR.replace(gap_ratio=50)))
     assert [part.true_steady_step, part.missing_steady_step] == approx([0.17012927, -0.01825531], abs=6e-9)
