@@ -20,6 +20,8 @@ Look = dict[str, Any]
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 BLACK, GREY = "#000000", "#8C8C8C"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+#: For data, where vermilion is the colour of a device's prediction.
+DATA_COLOURS = (BLUE, PURPLE, ORANGE, GREEN, SKY)
 
 POINTS: Look = {"color": BLUE, "marker": "o", "markersize": 3.5, "linestyle": "none", "zorder": 2}
 THEORY_LINE: Look = {"color": BLACK, "linewidth": 1.2, "zorder": 3}

@@ -11,7 +11,7 @@ import numpy as np
 
 from qengine.errors import InputError, NotApplicableError
 from qengine.report import style
-from qengine.report.charts.chart import BAND, RESIDUAL_LABEL, Chart, Series
+from qengine.report.charts.chart import BAND, Chart, Series
 from qengine.report.style import Look, literal
 
 if TYPE_CHECKING:
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-# Of the second chart on the same axes, the third, and so on. Vermilion is the first one's device.
-_OVERLAY_COLOURS = (style.PURPLE, style.ORANGE, style.SKY, style.GREEN, style.GREY)
 _BAR_OPTIONS = ("capsize", "capthick", "ecolor", "elinewidth", "errorevery", "fmt")
 # The group id of the first artist of each chart, by which later charts count them.
 _FIRST = "qengine-chart"
@@ -42,7 +40,7 @@ def draw(chart: Chart, ax: Axes | None = None, options: Look | None = None) -> A
     ax = style.axes_or_new(ax, _inches(chart))
     earlier = sum(str(line.get_gid()).startswith(_FIRST) for line in ax.lines)
     if earlier:
-        options.setdefault("color", _OVERLAY_COLOURS[(earlier - 1) % len(_OVERLAY_COLOURS)])
+        options.setdefault("color", style.DATA_COLOURS[earlier % len(style.DATA_COLOURS)])
 
     before = len(ax.lines)
     for series in _restyled(chart.series, options):
@@ -91,7 +89,7 @@ def _of_residuals(chart: Chart) -> Chart:
         for one in chart.residuals
     ]
     bare = replace(chart, ylog=False, ylim=(None, None), remark="", legend_beside=False)
-    return replace(bare, ylabel=RESIDUAL_LABEL, series=series, levels=(-BAND, 0, BAND))
+    return replace(bare, ylabel="residual (σ)", series=series, levels=(-BAND, 0, BAND))
 
 
 def _checked(options: Look, ax: object) -> Look:

@@ -13,7 +13,6 @@ from qengine.analysis.estimate import Estimate
 from qengine.model.instrument import Array
 from qengine.report.style import POINTS, THEORY_LINE, Look
 
-RESIDUAL_LABEL = "measured − predicted (σ)"
 #: Residuals within this many σ lie on a band, and beyond it their scale turns logarithmic.
 BAND = 2.0
 

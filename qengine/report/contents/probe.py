@@ -21,7 +21,7 @@ _METHOD = (
 
 def probe_plot(probes: list[Probed]) -> Plot:
     chart = probe_chart(probes)
-    caption = f"{_METHOD} Bars are one standard error. Points: {chart.remark}."
+    caption = f"{_METHOD} Points, with bars of one standard error: {chart.remark}."
     return Plot("The work of each cycle", caption, chart)
 
 

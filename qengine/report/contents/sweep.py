@@ -33,7 +33,9 @@ def sweep_plots(sweep: Swept) -> dict[str, Plot]:
             "Best laziness", "Where the net gain peaks.", charts.best_laziness_chart(sweep)
         ),
         "mean_work": plot("Mean work", "The work of a shot.", charts.work_chart(sweep)),
-        "first_passage": plot("First passage", "How soon the work is there.", charts.passage_chart(sweep)),
+        "first_passage": plot(
+            "First passage", "How soon the work reaches the threshold.", charts.passage_chart(sweep)
+        ),
     }
 
 

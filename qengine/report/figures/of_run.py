@@ -9,8 +9,6 @@ from qengine.report.charts.files import chart_files
 from qengine.report.figures.folder import FigureFolder
 from qengine.report.layout.blocks import Page
 
-_RESIDUALS = "Bars: one standard error, σ. Lower panel: measured less predicted, in σ."
-
 
 def write_run_plots(page: Page, out: Path, only: Iterable[str] | None = None) -> dict[str, dict[str, object]]:
     """Returns the files and the source of each plot, by its name."""
@@ -23,14 +21,9 @@ def write_run_plots(page: Page, out: Path, only: Iterable[str] | None = None) ->
     written: dict[str, dict[str, object]] = {}
     for name in wanted:
         plot = plots[name]
-        parts = (
-            f"{plot.title}.",
-            plot.caption,
-            _RESIDUALS * bool(plot.chart.residuals),
-            *plot.findings,
-            page.source,
+        files = chart_files(
+            plot.chart, name, plot.title, " ".join([plot.caption, *plot.findings, page.source])
         )
-        files = chart_files(plot.chart, name, plot.title, " ".join(filter(None, parts)))
         written[name] = {"files": list(files), "source": page.source}
         folder.write(name, written[name], files)
     return written

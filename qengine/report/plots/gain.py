@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: By `stored_only`.
-COSTS = {False: "the paper's erasure cost, a lower bound", True: "erasing what is stored"}
+COSTS = {False: "the paper's erasure cost, a lower bound", True: "the cost of erasing what is stored"}
 #: What sets the points and the lines of the second cost apart.
 STORED_POINTS: Look = {"marker": "s", "markerfacecolor": "white"}
 STORED_LINE: Look = {"linestyle": ":", "linewidth": 1.5}

@@ -80,7 +80,7 @@ def probe_chart(probes: list[Probed]) -> Chart:
         reason = "work quantum vanishes" if vanishes else "readout is too poor"
         chart.remark += f". No measured work where the {reason}"
     if all(math.isfinite(probe.theory_work) for probe in probes):
-        chart.lower = _chart(probes, "work less the ideal theory's (quanta)", relative=True)
+        chart.lower = _chart(probes, "work − ideal theory (quanta)", relative=True)
     return chart
 
 
@@ -113,7 +113,7 @@ def _chart(probes: list[Probed], ylabel: str, *, relative: bool) -> Chart:
         x = np.array([probe.cycle for probe in group]) + (index + 0.5) * slot - _WIDTH / 2
         ideal = np.array([probe.theory_work for probe in group])
         zero = ideal if relative else np.zeros(len(group))
-        own = {"color": style.PALETTE[index % len(style.PALETTE)], "markersize": 5, "zorder": 5}
+        own = {"color": style.DATA_COLOURS[index % len(style.DATA_COLOURS)], "markersize": 5, "zorder": 5}
         inferred = (
             own | {"marker": "s", "markerfacecolor": "white"} | ({} if name else {"color": style.GREEN})
         )

@@ -120,7 +120,7 @@ def best_laziness_chart(sweep: Swept) -> Chart:
         engines = [sweep.engine.replace(**{axis: x}) for x in curve]
         chart.line(curve, [theory.best_laziness(engine, ratio) for engine in engines], "ideal theory")
         stored = [theory.best_laziness(engine, ratio, stored_only=True) for engine in engines]
-        chart.line(curve, stored, f"ideal theory, {COSTS[True]}", style.THEORY_LINE | STORED_LINE)
+        chart.line(curve, stored, f"ideal theory, with {COSTS[True]}", style.THEORY_LINE | STORED_LINE)
     if sweep.table["p_lazy"].nunique() < 2:
         chart.remark += ". To measure the best laziness, sweep two or more values of p_lazy"
     elif len(best):
@@ -173,7 +173,7 @@ def _against_grid(
     chart = Chart(LABELS[along], ylabel, remark=str(sweep.origin), legend_beside=True)
     exists = sweep.table.dropna(subset=f"{column}_theory")
     lines = list((exists if len(exists) else sweep.table).groupby(other))
-    named = np.linspace(0, len(lines) - 1, len(style.PALETTE)).round()
+    named = np.linspace(0, len(lines) - 1, len(style.DATA_COLOURS)).round()
     models = {"theory": ("ideal theory", style.THEORY_LINE)}
     if device:
         models["device"] = (f"prediction for {device.name}", _DEVICE_MARK)
@@ -187,8 +187,8 @@ def _against_grid(
             curve = np.linspace(*((0, 1) if len(x) == 1 else (x.min(), x.max())), _CURVE_POINTS)
             engines = [sweep.engine.replace(**{along: at, other: value}) for at in curve]
             chart.line(curve, [exact(engine) for engine in engines], look=style.THEORY_LINE | own)
-            if stored and len(lines) <= len(style.PALETTE):
-                dotted = keys[f"ideal theory, {COSTS[True]}"] = style.THEORY_LINE | STORED_LINE
+            if stored and len(lines) <= len(style.DATA_COLOURS):
+                dotted = keys[f"ideal theory, with {COSTS[True]}"] = style.THEORY_LINE | STORED_LINE
                 chart.line(curve, [stored(engine) for engine in engines], look=dotted | own)
         else:
             alone = style.LEVELS if len(x) == 1 else {}
@@ -203,8 +203,8 @@ def _against_grid(
 
 
 def _colours(count: int) -> list[str]:
-    if count <= len(style.PALETTE):
-        return list(style.PALETTE[:count])
+    if count <= len(style.DATA_COLOURS):
+        return list(style.DATA_COLOURS[:count])
     from matplotlib import colormaps, colors
 
     return [colors.to_hex(colour) for colour in colormaps["viridis"](np.linspace(0, 0.92, count))]
