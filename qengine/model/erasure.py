@@ -1,6 +1,5 @@
 """The cost of erasing the outcomes that a process makes, per cycle, in k_BT."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from qengine.model.instrument import Array, Instrument
 # The entropy rate of a hidden chain has no closed form. This many earlier cycles are conditioned on.
 _DEPTH = 6
 _LONGEST_GAP = 2**40
+_TINY = 1e-200
 
 
 def cost_bound(process: Instrument) -> float:
@@ -38,21 +38,31 @@ def entropy_after_gap(histories: Array, lazy: Array, stores: Array, bins: int) -
     the map of a lazy cycle, and `stores[..., :, m]` the chance of storing m. Gaps longer than `bins` are
     pooled with their neighbours, in ranges that double in width.
     """
-    histories, leap, gaps = histories[..., None, :, :], lazy[..., None, :, :], stores[..., None, :, :]
-    total = conditional_entropy(histories @ gaps).sum(axis=(-2, -1))
+
+    def entropy(columns: Array) -> Array:
+        joint = np.maximum(histories @ columns, 0.0)
+        plus, minus = joint[..., 0::2], joint[..., 1::2]
+        return (_surprise(plus, plus + minus) + _surprise(minus, plus + minus)).sum(axis=(-2, -1))
+
+    # `gaps` has the two columns of `stores` for each length of a gap, or range of lengths.
+    leap, gaps, total = lazy, stores, entropy(stores)
     for _ in range(_LONGEST_GAP.bit_length()):
         if not np.abs(histories @ leap).max(initial=0.0) > 1e-15:
             break
-        if gaps.shape[-3] == bins:
-            gaps = gaps[..., 0::2, :, :] + gaps[..., 1::2, :, :]
+        if gaps.shape[-1] == 2 * bins:
+            gaps = gaps @ np.kron(np.repeat(np.eye(bins // 2), 2, axis=0), np.eye(2))
         later = leap @ gaps
-        total += conditional_entropy(histories @ later).sum(axis=(-2, -1))
-        gaps, leap = np.concatenate([gaps, later], axis=-3), leap @ leap
+        total += entropy(later)
+        gaps, leap = np.concatenate([gaps, later], axis=-1), leap @ leap
     return total
 
 
 def conditional_entropy(joint: Array) -> Array:
     """−Σ p·ln(p/Σp) over the last axis, in nats. Round-off below 0 counts as 0."""
     joint = np.maximum(joint, 0.0)
-    shares = joint / np.maximum(joint.sum(axis=-1, keepdims=True), math.ulp(0.0))
-    return -(joint * np.log(np.where(joint > 0, shares, 1.0))).sum(axis=-1) + 0.0
+    return _surprise(joint, joint.sum(axis=-1, keepdims=True)).sum(axis=-1)
+
+
+def _surprise(part: Array, whole: Array) -> Array:
+    """part·ln(whole/part), which is 0 where the part is."""
+    return part * np.log((whole + _TINY) / (part + _TINY))

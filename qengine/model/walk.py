@@ -137,6 +137,8 @@ class Walk:
     def _point_of_no_return(self, cycles: int) -> int:
         """A work from which the chance of ever falling back to 0 is negligible, by Chernoff's bound."""
         for tilt in 2.0 ** np.arange(1, -10, -0.5):
+            if -math.log(_NEGLIGIBLE) / tilt > cycles / 2:  # too far to come back from in time anyway
+                break
             tilted = np.tensordot(np.exp(-tilt * _STEPS), self.steps.maps, 1)
             if np.abs(np.linalg.eigvals(tilted)).max() < 1:
                 return math.ceil(-math.log(_NEGLIGIBLE) / tilt)

@@ -86,20 +86,23 @@ def efficiency(counts: Counts, engine: BaseEngine, ratio: float, *, stored_only:
 
 def _stored_cost(counts: Counts) -> Array:
     """The steady entropy of the stored outcomes, for the measured chain on the last two symbols."""
-    # A shot starts as it goes on after an attentive "+".
-    as_symbol = np.eye(SYMBOLS)[[*range(SYMBOLS), 0]]
-    triples = np.einsum("...abc,ai,bj->...ijc", counts, as_symbol, as_symbol, optimize=True)
-    pairs = triples.sum(axis=-3, keepdims=True)
-    known = triples
+    triples = counts.astype(float)
+    # A shot starts as it goes on after an attentive "+", the symbol 0.
+    triples[..., 0, :, :] += triples[..., START, :, :]
+    triples[..., :, 0, :] += triples[..., :, START, :]
+    triples = triples[..., :START, :START, :]
+    pairs, known = triples.sum(axis=-3, keepdims=True), triples
     for fewer in (pairs, pairs.sum(axis=-2, keepdims=True)):  # for a context that was never followed
         known = np.where(known.any(axis=-1, keepdims=True), known, fewer)
-    chances = known / known.sum(axis=-1, keepdims=True)
-    outer, same, is_lazy = counts.shape[:-3], np.eye(SYMBOLS), np.arange(SYMBOLS) >= 2
-    lazy = np.einsum("...abc,bi->...abic", chances * is_lazy, same).reshape(*outer, SYMBOLS**2, SYMBOLS**2)
-    histories = np.einsum("...ab,bm->...mab", pairs[..., 0, :, :], same[:, ~is_lazy])
-    return entropy_after_gap(
-        histories.reshape(*outer, 2, -1) / total(counts)[..., None, None],
-        lazy,
-        chances[..., ~is_lazy].reshape(*outer, -1, 2),
-        bins=32,
-    )
+    chances, outer = known / known.sum(axis=-1, keepdims=True), counts.shape[:-3]
+    # The symbols 0 and 1 are stored, and 2 and 3 lazy. These are the one and the two after a stored one.
+    one = pairs[..., 0, :2, :] / total(pairs[..., :2, :])[..., None, None]
+    two = one[..., 2:, None] * chances[..., :2, 2:, :]
+    short_gaps = conditional_entropy(one[..., :2]).sum(axis=-1) + conditional_entropy(
+        two[..., :2].sum(axis=-2)
+    ).sum(axis=-1)
+    # From there on, the state is a pair of lazy symbols.
+    after_lazy = chances[..., 2:, 2:, :]
+    lazy = (after_lazy[..., None, 2:] * np.eye(2)[:, :, None]).reshape(*outer, 4, 4)
+    histories, stores = two[..., 2:].reshape(*outer, 2, 4), after_lazy[..., :2].reshape(*outer, 4, 2)
+    return mean(counts, ~IS_LAZY) * (short_gaps + entropy_after_gap(histories, lazy, stores, bins=32))
