@@ -36,4 +36,6 @@ from .report import plots as plots
 from .report.page import write_report as write_report
 
 __version__: str
+from .analysis.energy.relations import Fluctuations as Fluctuations
+from .analysis.energy.relations import fluctuations as fluctuations
 from .report.explore.page import explore as explore

@@ -7,7 +7,7 @@ import copy
 from typing import TYPE_CHECKING
 
 import qengine as qe
-from qengine.cli import options
+from qengine.cli import options, running
 from qengine.cli.judging import present
 from qengine.engines import make_engine
 from qengine.engines.base import step_table
@@ -23,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(engine=None)
     options.add_analysis(parser)
     options.add_device(parser)
+    running.add_drop_lanes(parser)
     options.add_json(parser)
     parser.epilog = "Whatever is left out is that of the run, in place of the defaults above."
 
@@ -38,10 +39,16 @@ def main(args: argparse.Namespace) -> None:
     device = args.device if args.qubits is None else optional_device(args.device, args.qubits)
     if kind not in ("probe", "sweep"):
         present(
-            _under_other_engine(qe.load(args.folder), args), args.folder, args, device=device, remember=False
+            _under_other_engine(running.without_lanes(qe.load(args.folder), args), args),
+            args.folder,
+            args,
+            device=device,
+            remember=False,
         )
-    elif _engine_changes(args):
-        raise InputError(f"only a run can be judged against another engine, and this is a {kind}")
+    elif _engine_changes(args) or args.drop_lanes:
+        raise InputError(
+            f"only a run can be judged against another engine or without some lanes, and this is a {kind}"
+        )
     elif device is not None or (given and kind == "probe"):
         raise InputError(f"--{'device' if device else min(given)} does not apply to a stored {kind}")
     else:

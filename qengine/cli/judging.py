@@ -70,6 +70,7 @@ def judge(
     remember: bool = True,
 ) -> None:
     """With `remember`, the folder keeps --threshold and --ratio, and later analyses default to them."""
+    from qengine.analysis.energy.summary import Thermodynamics
     from qengine.analysis.verdict.verdict import as_text
     from qengine.engines.base import engine_to_dict
     from qengine.report.page import render, verdicts_on
@@ -80,11 +81,15 @@ def judge(
     analysis = stored.analysis | given
     subject = Subject.of(records, device, analysis.get("threshold"))
     verdicts = verdicts_on(subject, analysis.get("ratio"))
+    units = options.units_from(args, subject.engine)
+    energy = Thermodynamics(subject.records, subject.found, subject.references, verdicts[0].ratio, units)
     if remember and given:
         with stored.claimed():
             stored.update(analysis=analysis)
     if not args.json:
-        print(as_text(verdicts))
+        print(as_text(verdicts), flush=True)
+        if words := str(energy):
+            print(f"\n{words}")
     report = _report(stored.path, lambda: render(subject, verdicts), needed=remember)
     if not args.json:
         print(f"\nReport: {report}" if report else "")
@@ -106,6 +111,9 @@ def judge(
             "ratio": verdicts[0].ratio,
             **verdicts[0].to_dict(),
             "device_verdict": verdicts[1].to_dict() if len(verdicts) > 1 else None,
+            "thermodynamics": energy.to_dict(),
+            "lanes": origin.device.lanes if origin.device else None,
+            "control_shots": records.control.shots if records.control else 0,
             "notes": origin.notes,
             "folder": stored.path,
             "report": report,

@@ -43,6 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     engine = options.engine_from(args)
     options.analysis_from(args)
+    options.units_from(args, engine)
     names = (
         "cycles",
         "shots",

@@ -1,5 +1,7 @@
 """What the commands of all experiments share: where they run, and where they are kept."""
 
+from __future__ import annotations
+
 import argparse
 import itertools
 import os
@@ -9,9 +11,12 @@ from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
+
+import qengine as qe
 from qengine.cli import options
 from qengine.cli.output import tell
-from qengine.errors import RunError
+from qengine.errors import InputError, RunError
 from qengine.files import as_path, holds_files, make_folder
 
 
@@ -40,6 +45,32 @@ def _lanes(text: str) -> int:
         return options.whole(text)
     except argparse.ArgumentTypeError:
         raise argparse.ArgumentTypeError(f"cannot read {text!r} as a number of lanes, or as max") from None
+
+
+def add_drop_lanes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--drop-lanes",
+        type=options.qubit_list,
+        default=[],
+        metavar="L,L",
+        help="leave out the shots of these lanes",
+    )
+
+
+def without_lanes(found: qe.Records | qe.Statistics, args: argparse.Namespace) -> qe.Records | qe.Statistics:
+    """The selection says in its notes what was left out, and takes its control run along."""
+    if not args.drop_lanes:
+        return found
+    if not isinstance(found, qe.Records):
+        raise InputError("--drop-lanes needs the records, and this run kept only their statistics")
+    present = np.unique(lanes := found.lanes).tolist()
+    if unknown := set(args.drop_lanes) - set(present):
+        raise InputError(
+            f"this run has no lane {min(unknown)}; its lanes go from {present[0]} to {present[-1]}"
+        )
+    if set(present) <= set(args.drop_lanes):
+        raise InputError("--drop-lanes names every lane, which leaves no shot")
+    return found[~np.isin(lanes, args.drop_lanes)]
 
 
 def add_consent(parser: argparse.ArgumentParser) -> None:

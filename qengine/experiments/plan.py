@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
@@ -22,6 +23,7 @@ from qengine.devices.lanes import (
     lane_errors,
     with_quickest_instructions,
 )
+from qengine.devices.snapshots import RETIRED
 from qengine.engines.base import BaseEngine, engine_to_dict, read_cycle
 from qengine.errors import InputError
 from qengine.experiments.base import Experiment, Forecast
@@ -185,8 +187,15 @@ def plan_of(
         max_cycles=math.floor(1 / circuits.cycle.broadcasts) if circuits.cycle.broadcasts else None,
         parallel_lanes=wide[0] if wide else None,
         parallel_seconds=wide[1] if wide else None,
-        notes=circuits.warn_of_length(),
+        notes=[*circuits.warn_of_length(), *_retirement(device)],
     )
+
+
+def _retirement(device: Device) -> list[str]:
+    notes = [f"{device.backend} is retired, and takes no more jobs."] if device.backend in RETIRED else []
+    for note in notes:
+        warnings.warn(note, stacklevel=4)
+    return notes
 
 
 def _jobs(circuits: Circuits, per_job: int | None) -> list[limits.JobSize]:

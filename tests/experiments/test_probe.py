@@ -11,6 +11,7 @@ import pytest
 import qengine as qe
 from qengine.backends import aer, simulation
 from qengine.experiments.driver import Driver
+from qengine.experiments.probe.counts import Counts, energy_difference
 from qengine.experiments.probe.experiment import MAX_TOTAL, ProbeExperiment
 from qengine.experiments.probe.result import Probe
 from qengine.model.program import execute, translate
@@ -55,10 +56,10 @@ def exact_counts(monkeypatch):
         circuit, readout = work.simulator.circuit, work.simulator.readout
         ground = np.zeros((2**circuit.num_qubits,) * 2, complex)
         ground[0, 0] = 1
-        total = np.zeros(5)
+        total = 0
         for (value, _), state in execute(translate(circuit, readout), {(0, ()): ground}).items():
             shot = Batch.of(np.array([list(value.to_bytes(2, "little"))], np.uint8))
-            total += state.trace().real * work.summarise(shot)["counts"]
+            total = total + state.trace().real * work.summarise(shot)["counts"]
         return work.task, Batch(0, len(work.span), {"counts": np.rint(1e14 * total).astype(int)})
 
     def unconverted(circuit, readout):
@@ -122,6 +123,43 @@ def test_the_option_reverses_any_drive_that_has_a_direction(exact_counts):
     assert probe.engine == engine and "drive reversed" in str(probe)
     with pytest.raises(qe.NotApplicableError, match="its own inverse or has none"):
         qe.probe_energy(qe.TwoQubitEngine(p_jump=0.2), reverse_drive=True)
+
+
+def test_two_qubits_give_the_whole_true_work_with_gap_ratio_and_else_say_what_is_missing(exact_counts):
+    part, whole = (qe.TwoQubitEngine(p_jump=0.2, p_lazy=0.7, **more) for more in ({}, {"gap_ratio": 50}))
+    partly, wholly = (qe.probe_energy(engine, 3, device=EXAGGERATED) for engine in (part, whole))
+    assert (
+        wholly.work.value
+        == pytest.approx(true_step(whole, 3, EXAGGERATED), abs=1e-8)
+        == wholly.predicted_work
+    )
+    assert wholly.work.value < 0 < partly.work.value and not wholly.notes
+    missing = (wholly.work.value - partly.work.value) / 50
+    assert "the detuning's part" in partly.notes[0] and f"{missing:.3g}" in partly.notes[0]
+
+
+def test_the_error_bar_of_two_qubits_allows_for_their_shared_excitation():
+    rng, read, gaps = np.random.default_rng(2), np.array([[0.97, 0.03], [0.05, 0.95]]), np.array([50.0, 51.0])
+    states = {
+        "before": [0, 0.2, 0.8, 0],
+        "after": [0, 0.8, 0.2, 0],
+        "ground": [1, 0, 0, 0],
+        "excited": [0, 0, 0, 1],
+    }
+    covered = []
+    for _ in range(1000):
+        drawn = {name: rng.multinomial(5000, p @ np.kron(read, read)).tolist() for name, p in states.items()}
+        counts = {name: Counts(5000, joint[2] + joint[3], [], joint) for name, joint in drawn.items()}
+        found = energy_difference(counts, gaps, "before", "after")
+        covered.append(abs(found.value - 0.6) < 1.96 * found.stderr)
+    assert 0.93 < np.mean(covered) < 0.97
+
+
+def test_a_probe_on_lanes_measures_their_mean():
+    probe = qe.probe_energy(LAZY, 2, 3000, device="ibm_kingston", parallel=3)
+    each = [true_step(LAZY, 2, probe.origin.device.lane(lane)) for lane in range(3)]
+    assert min(each) < probe.predicted_work < max(each) and near(probe.work, probe.predicted_work)
+    assert probe.shots == 3000 and "3 lanes are pooled" in probe.notes[0]
 
 
 def test_a_step_that_the_stopped_circuit_cannot_know_is_not_inferred(exact_counts):

@@ -151,6 +151,7 @@ def assumptions(device: Device) -> list[str]:
         f"{device.calibration.rep_delay_us:g} µs and one reset between shots",
         f"{device.feedforward_ns:g} ns of feed-forward in each cycle ({source})",
         "gate, measurement and reset times as calibrated; time in the queue is free, and not counted",
+        *device.assumptions,
     ]
 
 

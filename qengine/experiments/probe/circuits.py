@@ -30,6 +30,11 @@ def stops_for(cycles: Sequence[int]) -> list[Stop]:
     return [(cycle, driven) for cycle in (*cycles, CALIBRATION) for driven in (False, True)]
 
 
+def energy_qubits(engine: BaseEngine) -> list[int]:
+    """Those that hold the engine's energy, its main one last."""
+    return [*sorted(set(engine.counted_energy.weights) - {engine.energy_qubit}), engine.energy_qubit]
+
+
 def name_of(stop: Stop) -> str:
     cycle, driven = stop
     return f"cycle-{cycle}-{'after' if driven else 'before'}" if cycle else "excited" if driven else "ground"
@@ -64,14 +69,14 @@ def with_drive_reversed(engine: BaseEngine) -> BaseEngine:
     )
 
 
-def probe_circuit(cycle: Cycle, ready: Ready, qubit: int, stop: Stop) -> QuantumCircuit:
-    """The engine up to a stop, and then a measurement of `qubit` into the last classical bit."""
+def probe_circuit(cycle: Cycle, ready: Ready, qubits: Sequence[int], stop: Stop) -> QuantumCircuit:
+    """The engine up to a stop, and then a measurement of `qubits` into the last classical bits."""
     from qiskit import ClassicalRegister
 
     number, driven = stop
     if number == CALIBRATION:
         circuit, excite = blank_circuit(cycle.qubits, 0), blank_circuit(cycle.qubits)
-        excite.x(qubit)
+        excite.x(qubits)
         copy_onto(circuit, ready(excite).data if driven else [], {})
     else:
         circuit = cycle.repeat(number - 1)
@@ -82,9 +87,9 @@ def probe_circuit(cycle: Cycle, ready: Ready, qubit: int, stop: Stop) -> Quantum
         for stage in stages:
             circuit.barrier()
             copy_onto(circuit, stage.data, {stage.cregs[0]: record})
-    circuit.add_register(ClassicalRegister(1, "energy"))
+    circuit.add_register(ClassicalRegister(len(qubits), "energy"))
     circuit.barrier()
-    circuit.measure(qubit, circuit.clbits[-1])
+    circuit.measure(qubits, circuit.cregs[-1])
     return circuit
 
 
@@ -105,23 +110,28 @@ def _waits_only(drive: QuantumCircuit) -> QuantumCircuit:
 
 def counter(engine: BaseEngine, cycle: Cycle, stop: Stop) -> Callable[[Batch], Summary]:
     """Counts a stop's shots, those read as excited, and those with a step of −1, 0 and 1."""
-    (number, driven), table = stop, step_table(engine)
+    (number, driven), table, qubits = stop, step_table(engine), len(energy_qubits(engine))
     if number == CALIBRATION:
-        return partial(_count, number, 1, None, engine.lucky_bit)
+        return partial(_count, number, 0, qubits, None, engine.lucky_bit)
     last = [(stage, one) for stage in _last_stages(cycle, driven) for one in stage.data if one.clbits]
     measured = {stage.find_bit(one.clbits[0]).index for stage, one in last if one.name == "measure"}
     # The step is known only if the circuit has measured every bit of its last cycle that it depends on.
     shown = all((table == table[:, np.arange(SYMBOLS) ^ (1 << bit)]).all() for bit in {0, 1} - measured)
-    return partial(
-        _count, number, 2 * number + (1 if last else -1), table if shown else None, engine.lucky_bit
-    )
+    recorded = 2 * (number if last else number - 1)
+    return partial(_count, number, recorded, qubits, table if shown else None, engine.lucky_bit)
 
 
-def _count(number: int, clbits: int, table: NDArray[np.int8] | None, lucky_bit: int, batch: Batch) -> Summary:
-    bits, steps = np.unpackbits(batch.read(), axis=1, count=clbits, bitorder="little"), [0, 0, 0]
+def _count(
+    number: int, recorded: int, qubits: int, table: NDArray[np.int8] | None, lucky_bit: int, batch: Batch
+) -> Summary:
+    """The classical bits are so many `recorded` ones, and then those of the energy's `qubits`."""
+    bits, steps = np.unpackbits(batch.read(), axis=1, count=recorded + qubits, bitorder="little"), [0, 0, 0]
     if table is not None:
         # A cycle "+" before the first, and room for a register that the circuit stops short of.
-        padded = np.pad(bits[:, :-1], ((0, 0), (2, 2)))[:, 2 * number - 2 : 2 * number + 2]
+        padded = np.pad(bits[:, :recorded], ((0, 0), (2, 2)))[:, 2 * number - 2 : 2 * number + 2]
         previous, current = ((padded[:, ::2] + 2 * padded[:, 1::2]) ^ lucky_bit).T
         steps = np.bincount(table[state_after(previous).astype(int), current] + 1, minlength=3).tolist()
-    return {"counts": np.array([len(bits), int(bits[:, -1].sum()), *steps])}
+    joint = (
+        np.bincount(bits[:, recorded:] @ 2 ** np.arange(qubits), minlength=2**qubits) if qubits > 1 else []
+    )
+    return {"counts": np.array([len(bits), int(bits[:, -1].sum()), *steps, *joint])}

@@ -5,25 +5,23 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from qengine import checks, theory
+from qengine import checks
 from qengine.backends.base import Task
 from qengine.backends.simulator import SIMULATORS
 from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine, check_engine, engine_to_dict
-from qengine.errors import InputError, NotApplicableError
+from qengine.errors import InputError
 from qengine.experiments.base import Experiment, Findings, Forecast
 from qengine.experiments.probe import circuits
 from qengine.experiments.probe.circuits import CALIBRATION
-from qengine.experiments.probe.result import MIN_QUANTUM, Probe, stored_counts
-from qengine.model.prediction import predict
+from qengine.experiments.probe.expected import Expected, gate_error, places_of
+from qengine.experiments.probe.result import Probe, stored_counts
 from qengine.report.page import write_plots
 from qengine.storage.batch import Batch
 from qengine.storage.folder import Folder
@@ -41,6 +39,9 @@ class ProbeExperiment(Experiment[list[Probe]]):
     probed_cycles: list[int]
     reverse_drive: bool
 
+    #: The qubits that are read beside the main one. They follow from the engine, and are kept for comparison.
+    other_qubits: int = 0
+
     name = "probe"
 
     @classmethod
@@ -53,7 +54,8 @@ class ProbeExperiment(Experiment[list[Probe]]):
             raise InputError(f"give from 1 to {MAX_PROBES} cycles to probe")
         probed = sorted({checks.integer("cycle", cycle, 1, SIMULATORS["aer"][0]) for cycle in listed})
         shots = checks.integer("shots", shots, 1, MAX_TOTAL // sum(probed))
-        return cls(engine, probed[-1], shots, probed, checks.flag("reverse_drive", reverse_drive))
+        others = len(circuits.energy_qubits(engine)) - 1
+        return cls(engine, probed[-1], shots, probed, checks.flag("reverse_drive", reverse_drive), others)
 
     def tasks(self) -> list[Task]:
         engine, cycle = self._driven, circuits.cycle_with_drive(self._driven, self.cycles)
@@ -63,7 +65,7 @@ class ProbeExperiment(Experiment[list[Probe]]):
                 engine,
                 max(stop[0], 1),
                 self.shots,
-                build=partial(circuits.probe_circuit, qubit=engine.energy_qubit, stop=stop),
+                build=partial(circuits.probe_circuit, qubits=circuits.energy_qubits(engine), stop=stop),
                 summarise=circuits.counter(engine, cycle, stop),
                 # Circuits that shared a stream would share trajectories, and the error bar would be wrong.
                 stream=(stop[0], int(stop[1])),
@@ -72,23 +74,24 @@ class ProbeExperiment(Experiment[list[Probe]]):
         ]
 
     def result(self, found: Findings) -> list[Probe]:
-        counts = {}
-        for stop, part in zip(circuits.stops_for(self.probed_cycles), found.parts, strict=True):
-            shots, excited, *steps = part.summary()["counts"].tolist()
-            counts[stop] = {"shots": shots, "excited": excited, "steps": steps}
-        device = found.origin.device
-        expected = self._expected(device)
-        qubit = (
-            device and device.qubits and device.calibration.qubits[device.qubits[self.engine.energy_qubit]]
-        )
-        stored = {
+        parts, counts = dict(zip(circuits.stops_for(self.probed_cycles), found.parts, strict=True)), {}
+        for stop, part in parts.items():
+            shots, excited, *rest = part.summary()["counts"].tolist()
+            counts[stop] = {"shots": shots, "excited": excited, "steps": rest[:3]}
+            counts[stop] |= {"joint": rest[3:]} if rest[3:] else {}
+        expected = Expected(self._driven, self.cycles)
+        *others, main = circuits.energy_qubits(self.engine)
+        weights, calibrated = self.engine.counted_energy.weights, places_of(parts[CALIBRATION, True])
+        stored: Json = {
             "work_quantum": self.engine.work_quantum,
-            "x_gate_error": qubit.gate_error if qubit else 0.0,
+            "x_gate_error": gate_error(calibrated, main),
+            "gap": weights.get(main, 0.0),
+            "other_gaps": [weights[qubit] * (1 - gate_error(calibrated, qubit)) for qubit in others],
             "calibration": {"ground": counts[CALIBRATION, False], "excited": counts[CALIBRATION, True]},
             "cycles": {
                 str(t): {
                     "counts": {"before": counts[t, False], "after": counts[t, True]},
-                    "expected": expected[t],
+                    "expected": expected.of(t, places_of(parts[t, True])),
                 }
                 for t in self.probed_cycles
             },
@@ -101,12 +104,14 @@ class ProbeExperiment(Experiment[list[Probe]]):
         write_plots(probes, folder.path)
 
     def forecast(self, devices: Sequence[Device]) -> Forecast | None:
-        work = self._expected(devices[0])[self.cycles]["predicted_work"]
+        lanes = [(devices[0].lane(lane), 1) for lane in range(devices[0].lane_count)]
+        work = Expected(self._driven, self.cycles).of(self.cycles, lanes)["predicted_work"]
         if work is None:
             return None
-        # Each of the two energies is at worst a fair coin.
-        stderr = math.sqrt(0.5 / self.shots) / self.engine.work_quantum
-        return Forecast(work, stderr, f"the true work of cycle {self.cycles}, with a good readout")
+        # Each qubit's reading, before and after, is taken as a fair coin.
+        gaps = self.engine.counted_energy.weights.values()
+        stderr = math.sqrt(0.5 * sum(gap**2 for gap in gaps) / self.shots) / self.engine.work_quantum
+        return Forecast(work, stderr, f"the true work of cycle {self.cycles}, roughly")
 
     def inherited(self, task: Task, manifest: Json) -> Batch | None:
         if "calibration" not in manifest:
@@ -114,28 +119,12 @@ class ProbeExperiment(Experiment[list[Probe]]):
         cycle, driven = task.stream
         pair = manifest["cycles"][str(cycle)]["counts"] if cycle else manifest["calibration"]
         one = pair[(("before", "after") if cycle else ("ground", "excited"))[driven]]
-        return Batch(0, one["shots"], {"counts": np.array([one["shots"], one["excited"], *one["steps"]])})
+        return Batch(
+            0,
+            one["shots"],
+            {"counts": np.array([one["shots"], one["excited"], *one["steps"], *one.get("joint", ())])},
+        )
 
     @cached_property
     def _driven(self) -> BaseEngine:
         return circuits.with_drive_reversed(self.engine) if self.reverse_drive else self.engine
-
-    def _expected(self, device: Device | None) -> dict[int, dict[str, float | None]]:
-        engine, last = self._driven, self.cycles
-        steps: dict[str, ArrayLike | None] = dict.fromkeys(
-            ("theory_work", "predicted_work", "predicted_inferred_work")
-        )
-        if engine.run_and_tumble:
-            steps["theory_work"] = theory.mean_step(engine, np.arange(1, last + 1))
-        with suppress(NotApplicableError):  # Aer runs circuits that the compiler does not take
-            exact = predict(engine, last, device)
-            steps["predicted_inferred_work"] = np.diff(exact.mean_work)
-            if engine.work_quantum >= MIN_QUANTUM:
-                steps["predicted_work"] = np.diff(exact.true_mean_work)
-        return {
-            t: {
-                name: None if values is None else float(np.take(values, t - 1))
-                for name, values in steps.items()
-            }
-            for t in self.probed_cycles
-        }

@@ -6,12 +6,15 @@ import html
 import math
 import textwrap
 import warnings
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from qengine.analysis.estimate import Estimate
 from qengine.engines.base import BaseEngine, engine_to_dict
 from qengine.errors import InputError
+from qengine.experiments.probe.counts import UNKNOWN, Counts, energy_difference, readable
 from qengine.files import PathLike, as_path
 from qengine.records.origin import Origin
 from qengine.report.plots.probe import probed_work
@@ -22,33 +25,8 @@ from qengine.tables import figure, html_table, printable, text_table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: The readout must tell 1 from 0 by this many standard errors, or dividing by its contrast is not safe.
-MIN_CONTRAST = 5.0
 #: In units of the gap. A smaller work quantum is the round-off of θ = 0 or π.
 MIN_QUANTUM = 1e-12
-
-_UNKNOWN = Estimate(math.nan, math.nan)
-
-
-@dataclass(frozen=True)
-class Counts:
-    """What one circuit gave."""
-
-    shots: int
-    #: The shots in which the qubit was read as 1 at the end.
-    excited: int
-    #: The shots whose records show a step of −1, 0 and 1 in the probed cycle.
-    steps: list[int]
-
-    @property
-    def share(self) -> float:
-        return self.excited / self.shots
-
-    @property
-    def variance(self) -> float:
-        """Of `share`. One shot is added on each side, since a count of 0 does not make a chance 0."""
-        chance = (self.excited + 1) / (self.shots + 2)
-        return chance * (1 - chance) / self.shots
 
 
 class Probe:
@@ -94,7 +72,7 @@ class Probe:
     def work(self) -> Estimate:
         """The mean energy that the qubit loses in the drive of this cycle, in work quanta."""
         if self._quantum < MIN_QUANTUM:
-            return _UNKNOWN
+            return UNKNOWN
         released = self.energy_released
         return Estimate(released.value / self._quantum, released.stderr / self._quantum)
 
@@ -104,7 +82,7 @@ class Probe:
         before, after = self.counts["before"].steps, self.counts["after"].steps
         down, level, up = (one + other for one, other in zip(before, after, strict=True))
         if (shots := down + level + up) < 2:
-            return _UNKNOWN
+            return UNKNOWN
         mean = (up - down) / shots
         return Estimate(mean, math.sqrt(max((up + down) / shots - mean**2, 0.0) / (shots - 1)))
 
@@ -137,7 +115,7 @@ class Probe:
     def notes(self) -> list[str]:
         """What a reader of the result must know."""
         notes = list(self.origin.notes)
-        if not self._readable:
+        if not readable(self.counts):
             ground, excited = self.counts["ground"].share, self.counts["excited"].share
             notes.append(
                 f"The readout is too poor to correct with {self.shots:,} shots: it gave 1 in {ground:.1%} of "
@@ -148,6 +126,18 @@ class Probe:
             notes.append(
                 f"The work quantum vanishes at θ = {self.engine.theta:.6g}, so there is no work in quanta. "
                 "The energy released is given in units of the gap."
+            )
+        if (energy := self.engine.counted_energy).missing and self.origin.device:
+            missing = figure(
+                self._stored["cycles"][str(self.cycle)]["expected"].get("predicted_missing_work"), 3
+            )
+            notes.append(
+                f"This is the {energy.label('true work')}. The missing term is predicted to be {missing} quanta "
+                f"times {energy.factor}; with {energy.factor} given, the probe measures the whole."
+            )
+        if self.origin.device and (lanes := self.origin.device.lane_count) > 1:
+            notes.append(
+                f"The counts of {lanes} lanes are pooled. The error bars assume that lanes do not disturb each other."
             )
         return notes
 
@@ -201,37 +191,23 @@ class Probe:
         rows = []
         for name, label in _MEASURED.items():
             cells = [figure(round(value, 10), 4) for value in expected.get(name, ())] or ["", ""]
+            label = self.engine.counted_energy.label(label) if name == "work" else label
             rows.append([label, str(getattr(self, name)), *cells])
         device = self.origin.device
         predicted = f"prediction for {device.name}" if device else "ideal circuit"
         return rows, ["quantity", "measured", predicted, "ideal theory"]
 
-    @property
-    def _readable(self) -> bool:
-        ground, excited = self.counts["ground"], self.counts["excited"]
-        return abs(excited.share - ground.share) > MIN_CONTRAST * math.sqrt(
-            ground.variance + excited.variance
-        )
-
     def _corrected(self, first: str, second: str) -> Estimate:
-        """The difference of two circuits' shares over the readout's contrast, with the error of all four."""
-        if not self._readable:
-            return _UNKNOWN
-        contrast = self.counts["excited"].share - self.counts["ground"].share
-        ratio = (self.counts[first].share - self.counts[second].share) / contrast
-        slopes = {"before": 0.0, "after": 0.0, "ground": ratio, "excited": -ratio}
-        slopes[first] += 1
-        slopes[second] -= 1
-        variance = sum(slope**2 * self.counts[name].variance for name, slope in slopes.items())
-        return Estimate(self._prepared * ratio, self._prepared * math.sqrt(variance) / abs(contrast))
+        gaps = np.array([*self._stored.get("other_gaps", ()), self._stored.get("gap", 1.0) * self._prepared])
+        return energy_difference(self.counts, gaps, first, second)
 
 
 _MEASURED = {
     "work": "work, from the energy (quanta)",
-    "inferred_work": "work inferred from the records",
+    "inferred_work": "work inferred from the records (quanta)",
     "energy_before": "energy before the drive (gaps)",
-    "energy_after": "energy after the drive",
-    "energy_released": "energy released",
+    "energy_after": "energy after the drive (gaps)",
+    "energy_released": "energy released (gaps)",
     "p1_given_0": "readout: 0 read as 1",
     "p0_given_1": "readout: 1 read as 0",
 }

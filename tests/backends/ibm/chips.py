@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from importlib import resources
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, QuantumRegister
+from qiskit.circuit import Reset
 from qiskit_aer import AerSimulator
+from scipy.cluster.hierarchy import DisjointSet
 
 DATE = "2026-01-01T00:00:00+00:00"
 
@@ -96,34 +98,55 @@ def snapshot(city):
 
 
 def execute(circuit, chip, shots, seed):
-    """Run on Aer with no noise, on the qubits in use. Gives {register: bool (shots, bits)}.
+    """Run on Aer with no noise. Gives {register: bool (shots, bits)}.
 
+    Qubits that no gate or bit joins are run apart, so a whole chip of lanes costs little.
     Raises ValueError for what the chip could not run, by rules written apart from the package's own.
     """
-    used = sorted({circuit.find_bit(q).index for step in circuit.data for q in step.qubits})
-    if circuit.num_qubits > chip.configuration["n_qubits"] or len(used) > 10:
+    if circuit.num_qubits > chip.configuration["n_qubits"]:
         raise ValueError("too many qubits")
-    small = QuantumCircuit(len(used))
-    for register in circuit.cregs:
-        small.add_register(register)
+    register_of = {bit: register for register in circuit.cregs for bit in register}
+    steps, joined = [step for step in circuit.data if step.name != "barrier"], DisjointSet(circuit.qubits)
+    for step in steps:
+        tested = step.operation.condition[:1] if step.name == "if_else" else ()
+        for wire in (*step.qubits, *(register_of.get(bit, bit) for bit in (*step.clbits, *tested))):
+            joined.add(wire)
+            joined.merge(step.qubits[0], wire)
+    groups = {}
+    for step in steps:
+        groups.setdefault(joined[step.qubits[0]], []).append(step)
+    found = {register.name: np.zeros((shots, len(register)), bool) for register in circuit.cregs}
+    for number, (root, own) in enumerate(groups.items()):
+        registers = [
+            register for register in circuit.cregs if register in joined and joined[register] == root
+        ]
+        found |= _execute_part(circuit, own, registers, chip, shots, seed + 10**5 * number)
+    return found
 
-    def copy(source, physical, in_body):
-        for step in source.data:
+
+def _execute_part(circuit, steps, registers, chip, shots, seed):
+    used = sorted({circuit.find_bit(q).index for step in steps for q in step.qubits})
+    small = QuantumCircuit(QuantumRegister(len(used)), *registers)
+
+    def copy(source, own, physical, in_body):
+        for step in own:
             qubits = [physical[source.find_bit(q).index] for q in step.qubits]
-            if not chip.supports(step.name, qubits) or (in_body and (step.clbits or step.name == "reset")):
+            if not chip.supports(step.name, qubits) or (in_body and (step.clbits or "reset" in step.name)):
                 raise ValueError(f"{step.name} on {qubits} is not supported")
             places = [used.index(q) for q in qubits]
             if step.name == "if_else":
                 with small.if_test(step.operation.condition):
-                    copy(step.operation.blocks[0], qubits, True)
+                    copy(step.operation.blocks[0], step.operation.blocks[0].data, qubits, True)
             elif step.name == "measure_2":
                 small.measure(places, step.clbits)
             else:
-                small.append(step.operation, places, step.clbits)
+                small.append(Reset() if step.name == "reset_2" else step.operation, places, step.clbits)
 
-    copy(circuit, range(circuit.num_qubits), False)
+    copy(circuit, steps, range(circuit.num_qubits), False)
+    if not registers:
+        return {}
     simulator = AerSimulator(max_parallel_threads=1)
     memory = simulator.run(small, shots=shots, seed_simulator=seed, memory=True).result().get_memory()
     # Aer prints the last clbit first.
     bits = np.array([[digit == "1" for digit in reversed(shot.replace(" ", ""))] for shot in memory])
-    return {register.name: bits[:, [small.find_bit(b).index for b in register]] for register in small.cregs}
+    return {register.name: bits[:, [small.find_bit(b).index for b in register]] for register in registers}

@@ -6,7 +6,7 @@ import re
 import socketserver
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler
 from urllib.parse import parse_qs, urlsplit
 
@@ -33,6 +33,9 @@ class Job:
     bits: list | None = None
     #: How many more listings leave the job out, as an index that lags would.
     unlisted: int = 0
+    usage: dict = field(default_factory=lambda: {"status": "complete", "qpu_charge_time_seconds": 3})
+    #: When it ran, by which its calibration is asked for.
+    date: str = chips.DATE
 
     @property
     def status(self):
@@ -94,6 +97,12 @@ class Server:
         self.batches = {}
         self.requests = []
         self.faults = []
+        #: The properties that a chip had on an earlier date.
+        self.days = {}
+        #: Added to the count of each list of jobs.
+        self.miscount = 0
+        #: Called with each request before it is answered, and outside the lock, so that it may stall.
+        self.on_request = lambda request: None
         #: Called with each job once it exists, before the client hears of it.
         self.on_job = lambda job: None
 
@@ -124,10 +133,11 @@ class Server:
             return
         self.deliver(job, job.bits)
 
-    def deliver(self, job, bits):
+    def deliver(self, job, bits, schedule=None):
         """Complete a job with these bits: for each circuit, {register: bool (shots, bits)}."""
+        about = {"scheduler_timing": {"timing": schedule, "circuit_duration": 0}} if schedule else {}
         items = [
-            {"results": {k: CompressedTensorModel.from_numpy(v) for k, v in item.items()}, "metadata": {}}
+            {"results": {k: CompressedTensorModel.from_numpy(v) for k, v in item.items()}, "metadata": about}
             for item in bits
         ]
         job.result = schema.QuantumProgramResultModel(
@@ -140,6 +150,7 @@ class Server:
 
     def _answer(self, method, url, headers, body):
         request = f"{method} {url.path.removeprefix('/experimental')}"
+        self.on_request(request)
         with self._lock:
             self.requests.append(request)
             fault = next((f for f in self.faults if f.times and re.fullmatch(f.request, request)), None)
@@ -148,7 +159,7 @@ class Server:
             if fault is None:
                 return answer
             fault.times -= 1
-            return fault.status, {"errors": [{"message": "injected fault"}]}
+            return fault.status, "" if fault.status == 204 else {"errors": [{"message": "injected fault"}]}
 
     def _route(self, request, query, headers, body):
         if request == "POST /identity/token":
@@ -171,12 +182,18 @@ class Server:
             case "GET", "backends", name, "status":
                 status = self.chips[name].status
                 return 200, {"state": status != "offline", "status": status, "length_queue": 7}
+            case "GET", "backends", name, "properties" if (
+                query.get("updated_before", [""])[0][:10] in self.days
+            ):
+                return 200, self.days[query["updated_before"][0][:10]]
             case "GET", "backends", name, "configuration" | "properties" as part if name in self.chips:
                 return 200, getattr(self.chips[name], part)
             case "POST", "sessions":
                 name = f"batch{len(self.batches)}"
                 self.batches[name] = json.loads(body) | {"accepting_jobs": True}
                 return 200, {"id": name}
+            case "GET", "sessions", name:
+                return 200, self.batches[name] | {"id": name}
             case "PATCH", "sessions", name:
                 self.batches[name] |= json.loads(body)
                 return 204, ""
@@ -207,16 +224,15 @@ class Server:
             elif job.instance == instance and set(query.get("tags", [])) <= set(job.payload.get("tags", [])):
                 found.append(job.describe())
         start, limit = int(query.get("offset", [0])[0]), int(query["limit"][0])
-        return 200, {"jobs": found[start : start + limit], "count": len(found)}
+        return 200, {"jobs": found[start : start + limit], "count": len(found) + self.miscount}
 
 
 def _about(job, rest, query):
     match rest:
         case ["results"]:
-            return 200, job.result
+            return 200 if job.result else 204, job.result
         case ["metrics"]:
-            usage = {"status": "complete", "qpu_charge_time_seconds": 3}
-            return 200, {"usage": usage, "timestamps": {"running": chips.DATE}}
+            return 200, {"usage": job.usage, "timestamps": {"running": job.date}}
         case ["cancel"] if job.status in ("Queued", "Running"):
             job.state = CANCELLED
             return 204, ""

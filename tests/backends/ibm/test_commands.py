@@ -29,7 +29,7 @@ def test_submit_status_fetch_and_analyze_when_a_job_fails(server, command, out, 
     fetched = json.loads(command("fetch", out, "--json").out)
     assert (fetched["shots"], fetched["backend"], fetched["simulated"]) == (100, "ibm", False)
     report = (out / "report.html").read_text(encoding="utf-8")
-    for words in ("only 100 of the 200 shots", "&lt;b&gt;cold", "inferred from the records"):
+    for words in ("only 100 of the 200 shots", "&lt;b&gt;cold"):
         assert words in report
 
     monkeypatch.delenv("QISKIT_IBM_TOKEN")

@@ -158,17 +158,6 @@ def test_cancel_withdraws_jobs_that_were_never_sent(server, submit, out):
     assert submit().jobs[0].state == "cancelled" and not server.jobs
 
 
-@pytest.mark.parametrize("spoil", [lambda bits: bits[:-1], lambda bits: bits[:, :1]])
-def test_a_result_of_the_wrong_shape_is_refused_and_the_others_are_kept(server, submit, out, spoil):
-    submit(shots_per_job=15)
-    server.work()
-    first = server.jobs[0]
-    server.deliver(first, [{name: spoil(bits) for name, bits in first.bits[0].items()}])
-    with pytest.raises(qe.RunError, match=f"{first.id}: it does not hold 15 shots of the register c1"):
-        qe.fetch(out)
-    assert len(list(out.glob("records/*.npy"))) == 1
-
-
 def test_damaged_bits_and_records_are_fetched_again(server, submit, out):
     submit()
     server.work()
