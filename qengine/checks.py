@@ -7,6 +7,8 @@ import reprlib
 from types import ModuleType
 from typing import TypedDict
 
+import numpy as np
+
 from qengine.errors import InputError, RunError
 
 MAX_CYCLES = 100_000
@@ -84,9 +86,9 @@ def analysis(level: object, ratio: object) -> Analysis:
 
 
 def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool):
+    if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, got {reprlib.repr(value)}")
-    return value
+    return bool(value)
 
 
 def is_minus(state: object, name: str = "state") -> bool:

@@ -132,12 +132,13 @@ class Probe:
                 self._stored["cycles"][str(self.cycle)]["expected"].get("predicted_missing_work"), 3
             )
             notes.append(
-                f"This is the {energy.label('true work')}. The missing term is predicted to be {missing} quanta "
-                f"times {energy.factor}; with {energy.factor} given, the probe measures the whole."
+                f"This is the {energy.label('true work')}. The missing term is predicted to be "
+                f"{missing} quanta times {energy.factor}; give that, and the probe measures the whole."
             )
         if self.origin.device and (lanes := self.origin.device.lane_count) > 1:
             notes.append(
-                f"The counts of {lanes} lanes are pooled. The error bars assume that lanes do not disturb each other."
+                f"The counts of {lanes} lanes are pooled. "
+                "The error bars assume that lanes do not disturb each other."
             )
         return notes
 

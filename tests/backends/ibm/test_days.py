@@ -38,7 +38,7 @@ def test_the_wait_is_read_from_the_measurement_that_decides():
 
 def test_the_schedule_is_asked_for_and_kept_and_its_wait_is_predicted_with(server, submit, out):
     submit(shots_per_job=15)
-    assert server.jobs[0].payload["params"]["options"]["execution"]["scheduler_timing"] is True
+    assert server.jobs[0].payload["params"]["options"]["scheduler_timing"] is True
     server.work()
     server.deliver(server.jobs[1], server.jobs[1].bits, schedule(3, wait=250))
     for records in (qe.fetch(out), qe.load(out)):

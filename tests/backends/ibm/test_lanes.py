@@ -128,9 +128,9 @@ def test_too_many_lanes_or_cycles_are_refused_with_the_size_that_fits():
 
     with pytest.raises(qe.InputError, match=r"parallel must be at most 7\d"):
         plan(5, 100)
-    with pytest.raises(qe.InputError, match=r"at most 232 .* 40 lanes.*300 cycles with --parallel 30"):
+    with pytest.raises(qe.InputError, match=r"at most 231 .* 40 lanes.*300 cycles with --parallel 30"):
         plan(300, 40)
-    assert plan(232, 40).max_cycles == 232 and plan(300, 30).max_cycles == 300
+    assert plan(231, 40).max_cycles == 231 and plan(300, 30).max_cycles == 300
 
 
 def test_a_plain_run_is_warned_where_two_broadcasts_a_cycle_would_not_fit(recwarn):
