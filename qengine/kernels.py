@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 import numba
+from numba import extending, types
 from numba.core.caching import FunctionCache
 
 from qengine.errors import InputError
@@ -66,3 +67,51 @@ def shares(rows: int, row_bytes: int) -> list[slice]:
     """Rows cut into one share for each thread, unless they are too few to be worth a thread."""
     count = max(1, min(thread_count(), rows, rows * row_bytes // 2**17))
     return [slice(rows * i // count, rows * (i + 1) // count) for i in range(count)]
+
+
+# Machine instructions that Numba does not offer, or offers only on 64 bits. They work inside kernels only.
+
+# Its own annotations count the typing context as an argument.
+_intrinsic: Callable[..., Callable] = extending.intrinsic
+_Generated = tuple[object, Callable]
+
+
+@_intrinsic
+def count_ones(_: object, word: types.Integer) -> _Generated:
+    return word(word), lambda context, builder, _, x: builder.ctpop(x[0])
+
+
+@_intrinsic
+def trailing_zeros(_: object, word: types.Integer) -> _Generated:
+    return word(word), lambda context, builder, _, x: builder.cttz(
+        x[0], context.get_constant(types.b1, False)
+    )
+
+
+@_intrinsic
+def leading_zeros(_: object, word: types.Integer) -> _Generated:
+    return word(word), lambda context, builder, _, x: builder.ctlz(
+        x[0], context.get_constant(types.b1, False)
+    )
+
+
+@_intrinsic
+def shift_right(_: object, value: types.Integer, bits: types.Integer) -> _Generated:
+    return value(value, value), lambda context, builder, _, x: builder.lshr(*x)
+
+
+@_intrinsic
+def add(_: object, left: types.Integer, right: types.Integer) -> _Generated:
+    return left(left, left), lambda context, builder, _, x: builder.add(*x)
+
+
+@_intrinsic
+def choose(_: object, condition: types.Boolean, one: types.Integer, other: types.Integer) -> _Generated:
+    """`one if condition else other` without a branch, for a condition that no processor can foresee."""
+
+    def generate(context, builder, _, arguments):  # type: ignore[no-untyped-def]
+        chosen = builder.select(*arguments)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return one(condition, one, one), generate

@@ -183,6 +183,26 @@ def _rounded(value: float, stderr: float) -> str:
     return f"{round(value, places) + 0.0:.{places}f} ± {stderr:.{places}f}"
 
 
+@np.errstate(all="ignore")
+def distance(measured: Estimate, predicted: ArrayLike) -> Array:
+    """Measured less predicted, in standard errors. It is NaN where they differ and the error is 0.
+
+    >>> distance(Estimate(np.array([1.5, 2.0, 3.0]), np.array([0.25, 0.0, 0.0])), 2).tolist()
+    [-2.0, 0.0, nan]
+    """
+    value, stderr = np.asarray(measured.value, float), np.asarray(measured.stderr, float)
+    excess, round_off = value - np.asarray(predicted, float), 1e-9 * np.maximum(np.abs(value), 1e-3)
+    return np.where(np.abs(excess) <= round_off, 0.0, excess / np.where(stderr > round_off, stderr, np.nan))
+
+
+def distance_text(sigmas: float) -> str:
+    """
+    >>> distance_text(-1.23), distance_text(1234.5), distance_text(math.nan)
+    ('−1.2σ', '+1,234σ', '–')
+    """
+    return f"{sigmas:+z,.{int(abs(sigmas) < 10)}f}σ".replace("-", "−") if math.isfinite(sigmas) else "–"
+
+
 def proportion(counts: NDArray[np.int64], shots: int) -> Estimate[Array]:
     """The share of shots, which are independent, that fall in each class."""
     share = counts / shots
@@ -209,3 +229,15 @@ def jackknife(
         bias = (shifts / weights).sum()
         stderr = float(np.sqrt(np.mean((shifts - bias) ** 2 / (weights - 1))))
     return Estimate(value + float(bias) if debias and math.isfinite(bias) else value, stderr)
+
+
+def kaplan_meier(ended: NDArray[np.int64], cut_short: NDArray[np.int64]) -> Estimate[Array]:
+    """The distribution of lengths, from counts of those that ended and of those known only to be longer."""
+    at_risk = np.cumsum((ended + cut_short)[::-1], dtype=float)[::-1]
+    with np.errstate(all="ignore"):
+        hazard = ended / at_risk
+        reached = np.cumprod(np.r_[1.0, 1 - hazard[:-1]])
+        greenwood = np.cumsum(np.r_[0.0, (hazard / (at_risk - ended))[:-1]])
+        variance = reached**2 * (hazard * (1 - hazard) / at_risk + hazard**2 * greenwood)
+    all_ended = np.maximum.accumulate(reached == 0)
+    return Estimate(np.where(all_ended, 0.0, reached * hazard), np.where(all_ended, 0.0, variance**0.5))

@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from qengine import theory
+from qengine.analysis.statistics.estimates import Statistics, tally_of
 from qengine.devices.config import DeviceLike, load_device
-from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine, state_after
 from qengine.engines.symbols import SYMBOLS
 from qengine.model.instrument import Array, Instrument
-from qengine.model.prediction import Prediction, instrument_of, predict
+from qengine.model.mixture import mixture_of, prediction_for
+from qengine.model.prediction import Prediction, instrument_of
 
 
 class Theory:
@@ -54,17 +55,33 @@ Reference = Theory | Prediction
 
 
 def reference_for(
-    engine: BaseEngine, cycles: int, device: DeviceLike | None, used: Device | None = None
+    engine: BaseEngine, cycles: int, device: DeviceLike | None, used: object = None
 ) -> Reference:
-    """`used` is the device of the records. Its bare name means its calibration; its file, its qubits."""
+    """For a run that is yet to be made, and has equally many shots on each lane."""
+    if device is None and engine.run_and_tumble:
+        return Theory(engine, cycles)
+    return prediction_for(engine, cycles, None if device is None else load_device(device))
+
+
+def reference_of(found: Statistics, device: DeviceLike | None) -> Reference:
+    """For these records, with their lanes and jobs weighted as they have them.
+
+    Their own device, or its bare name, means the calibration of each job. Its file means their qubits.
+    """
+    engine, cycles, used = found.engine, found.cycles, found.origin.device
     if device is None:
-        return Theory(engine, cycles) if engine.run_and_tumble else predict(engine, cycles)
-    if used and isinstance(device, str) and device.strip().lower() == used.name.lower():
-        return predict(engine, cycles, used)
+        return reference_for(engine, cycles, None)
+    shots = tally_of(found).shots_by_place
+    if used and (device.strip().lower() == used.name.lower() if isinstance(device, str) else device == used):
+        return mixture_of(engine, cycles, used, shots, found.origin.device_of)
     chip = load_device(device)
-    if used and chip.qubits is None and (chip.name, chip.backend) == (used.name, used.backend):
-        chip = chip.pinned(used.qubits)
-    return predict(engine, cycles, chip)
+    if used and ((chip.name, chip.backend) == (used.name, used.backend) or (used.lanes and chip.is_uniform)):
+        chip = chip.placed_like(used)
+    own = used.lanes if used else None
+    if not chip.lanes or not (own or any(lane for _, lane in shots)):  # or the shots do not know their lanes
+        return prediction_for(engine, cycles, chip)
+    numbers = {k: chip.lanes.index(qubits) for k, qubits in enumerate(own or ()) if qubits in chip.lanes}
+    return mixture_of(engine, cycles, chip, shots, lambda _, lane: chip.lane(numbers.get(lane, lane)))
 
 
 def name_of(reference: Reference) -> str:
@@ -74,7 +91,7 @@ def name_of(reference: Reference) -> str:
 
 
 def process_of(reference: Reference) -> Instrument:
-    """The law of whole records. For the theory, it is the paper's chain, and owes nothing to the gates."""
+    """The law of one lane's records. The theory's is the paper's chain, which owes nothing to the gates."""
     if isinstance(reference, Prediction):
         return instrument_of(reference)
     p_jump, p_lazy = reference.engine.p_jump, reference.engine.p_lazy

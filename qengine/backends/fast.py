@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from qengine import checks
 from qengine.backends.simulator import scramble
-from qengine.devices.noise import NoisyCycle, noisy_cycle
-from qengine.engines import BaseEngine
-from qengine.kernels import in_threads, kernel, shares
+from qengine.devices.noise import NoisyCycle
+from qengine.kernels import choose, in_threads, kernel, shares
 from qengine.model.compiler import CompiledCycle
 from qengine.model.hidden import hidden_chain
 from qengine.model.instrument import Array, Instrument
@@ -24,6 +23,7 @@ _BATCH_BYTES = 2**24
 _THRESHOLD_BITS, _RESULT_BITS = 48, 16
 _RESULT_MASK = np.uint64(2**_RESULT_BITS - 1)
 _KEPT_BITS = 40
+_ABREAST, _WORDS_AHEAD = 4, 1024
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -32,8 +32,6 @@ class FastBackend:
     max_total: ClassVar[int] = 10**12
 
     def __init__(self, noisy: NoisyCycle, lucky_bit: int, cycles: int) -> None:
-        if isinstance(noisy, BaseEngine):  # until the driver passes the noisy cycle
-            noisy, lucky_bit, cycles = noisy_cycle(noisy, lucky_bit, cycles), noisy.lucky_bit, lucky_bit
         self.cycles = cycles
         self.tables = alias_tables(hidden_chain(CompiledCycle.of(noisy, lucky_bit)))
 
@@ -42,14 +40,16 @@ class FastBackend:
         return _BATCH_BYTES // row_bytes(self.cycles)
 
     def sample(self, seed: int, first_shot: int, shots: int) -> Packed:
-        packed = np.empty((shots, row_bytes(self.cycles)), np.uint8)
+        fours = np.empty((-(-shots // _ABREAST), _ABREAST, row_bytes(self.cycles)), np.uint8)
+        packed = fours.reshape(-1, fours.shape[2])
         key, mask = np.uint64(scramble(seed)), np.uint8(last_byte_mask(self.cycles))
 
-        def fill(rows: slice) -> None:
-            _sample(packed[rows], self.tables, key, first_shot + rows.start, mask)
+        def fill(share: slice) -> None:
+            start, stop = _ABREAST * share.start, _ABREAST * share.stop
+            _sample(packed[start:stop], self.tables, key, first_shot + start, mask)
 
-        in_threads(fill, shares(*packed.shape))
-        return packed
+        in_threads(fill, shares(len(fours), _ABREAST * packed.shape[1]))
+        return packed[:shots]
 
 
 def alias_tables(chain: Instrument) -> NDArray[np.uint64]:
@@ -96,29 +96,38 @@ def splitmix64(state: np.uint64) -> np.uint64:
 
 @kernel()
 def draw(entries: NDArray[np.uint64], slots: np.uint64, last: np.uint64, random: np.uint64) -> np.uint64:
-    """The result that a random word gives, from the table of the state in which the last result ended."""
+    """The result that a random word gives, from the table of the state in which the last result ended.
+
+    The result is in the lowest 16 bits, and the others mean nothing.
+    """
     slot = random & (slots - np.uint64(1))
-    entry = entries[(last >> np.uint64(8)) * slots + slot]
-    # All ones if the random bits are below the threshold. A branch here would be a coin toss.
-    below = np.uint64(0) - np.uint64((random | _RESULT_MASK) < entry & ~_RESULT_MASK)
-    return (entry ^ ((entry ^ slot) & below)) & _RESULT_MASK
+    entry = entries[np.uint8(last >> np.uint64(8)) * slots + slot]
+    return choose((random | _RESULT_MASK) < entry, slot, entry)
 
 
 @kernel()
 def _sample(
     packed: Packed, tables: NDArray[np.uint64], key: np.uint64, first_shot: int, mask: np.uint8
 ) -> None:
-    """Two shots advance side by side, so that neither waits for its own table look-up."""
+    """The shots come in fours. Indices are unsigned, which spares Numba its check for negative ones."""
     shots, width = packed.shape
-    entries, slots = tables.reshape(-1), np.uint64(tables.shape[1])
-    stride = _GAMMA * np.uint64(width)
-    for top in range(0, shots, 2):
-        upper, lower = np.uint64(top), np.uint64(min(top + 1, shots - 1))
-        state, apart = key + stride * np.uint64(first_shot + top), stride * (lower - upper)
-        above = below = np.uint64(len(tables) - 1) << np.uint64(8)
-        for column in range(width):
+    entries, slots, row = tables.reshape(-1), np.uint64(tables.shape[1]), np.uint64(width)
+    # The random words of a few shots are made ahead, in a loop simple enough for vector instructions.
+    ahead = _ABREAST * max(1, _WORDS_AHEAD // (_ABREAST * width))
+    words, state = np.empty(ahead * width, np.uint64), key + _GAMMA * row * np.uint64(first_shot)
+    for top in range(0, shots, ahead):
+        out = packed[top : top + ahead].reshape(-1)
+        for place in range(len(out)):
             state += _GAMMA
-            above = draw(entries, slots, above, splitmix64(state))
-            below = draw(entries, slots, below, splitmix64(state + apart))
-            packed[upper, column], packed[lower, column] = np.uint8(above), np.uint8(below)
-        packed[upper, width - 1], packed[lower, width - 1] = np.uint8(above) & mask, np.uint8(below) & mask
+            words[place] = splitmix64(state)
+        # Four shots advance side by side, so that none waits for its own table look-up.
+        for first in range(0, len(out), _ABREAST * width):
+            a = b = c = d = np.uint64(len(tables) - 1) << np.uint64(8)
+            for column in range(width):
+                i = np.uint64(first + column)
+                j, k, m = i + row, i + row + row, i + row + row + row
+                a, b = draw(entries, slots, a, words[i]), draw(entries, slots, b, words[j])
+                c, d = draw(entries, slots, c, words[k]), draw(entries, slots, d, words[m])
+                out[i], out[j], out[k], out[m] = a, b, c, d
+        for last in range(width - 1, len(out), width):
+            out[np.uint64(last)] &= mask

@@ -82,7 +82,8 @@ def test_one_in_a_billion_is_not_rounded_away(kind):
     rare, slots = np.uint64(1), np.uint64(len(table))
     threshold = int(table[rare]) >> 16
     drawn = [
-        draw(table, slots, np.uint64(0), np.uint64(bits << 16 | 1)) for bits in (threshold - 1, threshold)
+        draw(table, slots, np.uint64(0), np.uint64(bits << 16 | 1)) % 2**16
+        for bits in (threshold - 1, threshold)
     ]
     assert drawn[0] == rare != drawn[1]
 

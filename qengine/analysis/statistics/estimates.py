@@ -1,26 +1,30 @@
-"""Estimates from records, with error bars that treat shots as independent and cycles as not."""
+"""Estimates from records, with error bars that treat executions as independent and nothing within one."""
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property, partial, reduce
 
 import numpy as np
 
 from qengine import checks, defaults
-from qengine.analysis.estimate import Estimate, jackknife, proportion
+from qengine.analysis.estimate import Estimate, jackknife, kaplan_meier, proportion
 from qengine.analysis.statistics import rates
-from qengine.analysis.statistics.tally import IN_MINUS, PASSED, Tally
+from qengine.analysis.statistics.by_cycle import IN_MINUS, PASSED
+from qengine.analysis.statistics.clustering import design_effect
+from qengine.analysis.statistics.counting import count
+from qengine.analysis.statistics.tally import Tally
 from qengine.engines.base import BaseEngine, step_table
 from qengine.errors import InputError
 from qengine.model.energetics import drive_time
 from qengine.model.instrument import Array
+from qengine.records.identity import Run, ShotSet
+from qengine.records.joining import Renumbering, joined_origin
 from qengine.records.origin import Origin
-from qengine.records.records import Records, batches_of, check_records
-from qengine.tables import html_table, run_size
+from qengine.records.records import Records, batches_of, check_records, runs_of, shots_of
+from qengine.tables import html_table, printable, run_size
 
 
 def statistics(records: Records | Statistics, *, threshold: int | None = None) -> Statistics:
@@ -42,9 +46,10 @@ def statistics(records: Records | Statistics, *, threshold: int | None = None) -
         return records
     level = checks.threshold(defaults.THRESHOLD if threshold is None else threshold)
     steps = step_table(check_records(records).engine)
-    tallies = (Tally.of(b.read(), b.first_shot, records.cycles, steps, level) for b in batches_of(records))
-    tally = reduce(Tally.__add__, tallies)
-    return Statistics(records.engine, level, tally, records.origin, [b.span for b in batches_of(records)])
+    tally = reduce(Tally.__add__, (count(b, records.cycles, steps, level) for b in batches_of(records)))
+    found = Statistics(records.engine, level, tally, records.origin, runs_of(records), shots_of(records))
+    found.control = None if records.control is None else statistics(records.control, threshold=level)
+    return found
 
 
 class Statistics:
@@ -55,13 +60,19 @@ class Statistics:
     """
 
     def __init__(
-        self, engine: BaseEngine, threshold: int, tally: Tally, origin: Origin, spans: Iterable[range]
+        self,
+        engine: BaseEngine,
+        threshold: int,
+        tally: Tally,
+        origin: Origin,
+        runs: Sequence[Run],
+        held: ShotSet,
     ) -> None:
-        """`spans` are the numbers of the shots."""
         self.engine, self.threshold, self.origin = engine, threshold, origin
-        self.shots, self.cycles = tally.shots, len(tally.reference) - 1
-        self._tally = tally
-        self._drawn = [] if origin.seed is None else [((origin.backend, origin.seed), span) for span in spans]
+        self.shots, self.cycles = tally.shots, tally.cycles
+        #: Those of the control run, if there is one.
+        self.control: Statistics | None = None
+        self._tally, self._runs, self._held = tally, runs, held
 
     def __add__(self, other: Statistics) -> Statistics:
         if not isinstance(other, Statistics):
@@ -72,18 +83,29 @@ class Statistics:
                     f"cannot merge statistics that differ in {name}: "
                     f"{getattr(self, name)} and {getattr(other, name)}"
                 )
-        for (stream, span), (other_stream, other_span) in itertools.product(self._drawn, other._drawn):
-            if stream == other_stream and span.start < other_span.stop and other_span.start < span.stop:
-                raise InputError(f"cannot merge statistics that share shots: both have the seed {stream[1]}")
-        mine, theirs = self.origin, other.origin
-        origin = replace(mine, seed=mine.seed if mine.seed == theirs.seed else None)
-        notes = [*mine.notes, *theirs.notes]
-        if (mine.backend, mine.device) != (theirs.backend, theirs.device):
-            origin, notes = Origin(), [*notes, f"Merged from records {mine} and records {theirs}."]
-        origin = replace(origin, notes=tuple(dict.fromkeys(notes)))
-        merged = Statistics(self.engine, self.threshold, self._tally + other._tally, origin, ())
-        merged._drawn = self._drawn + other._drawn
+        held = self._held | other._held
+        mine, theirs = (
+            {*(job for job, _ in one._tally.shots_by_place), *one.origin.calibrations}
+            for one in (self, other)
+        )
+        renumbered = Renumbering(self._runs, max(mine) if mine & theirs else 0, other._runs)
+        tally = self._tally + other._tally.relabelled(renumbered.moved)
+        origin = joined_origin(self.origin, other.origin, renumbered.jobs or {0: 0})
+        merged = Statistics(self.engine, self.threshold, tally, origin, renumbered.runs, held)
+        merged.control = self.control or other.control
+        if self.control and other.control:
+            with suppress(InputError):  # two parts of a run have the same control run, which counts once
+                merged.control = self.control + other.control
         return merged
+
+    def __radd__(self, nothing: int) -> Statistics:
+        """`sum` starts from 0."""
+        return self if isinstance(nothing, int) and nothing == 0 else NotImplemented
+
+    @cached_property
+    def design_effect(self) -> float:
+        """The factor by which crosstalk between lanes enlarges variances. Every error bar includes it."""
+        return design_effect(self._tally, self.engine)
 
     @property
     def mean_work(self) -> Estimate[Array]:
@@ -96,7 +118,7 @@ class Statistics:
         with np.errstate(all="ignore"):
             variance = second * shots / (shots - 1)
             spread = (fourth - variance**2 * (shots - 3) / (shots - 1)) / shots
-            return Estimate(variance, np.sqrt(np.maximum(spread, 0.0)))
+            return self._widened(Estimate(variance, np.sqrt(np.maximum(spread, 0.0))))
 
     @property
     def mean_squared_displacement(self) -> Estimate[Array]:
@@ -122,17 +144,17 @@ class Statistics:
     @property
     def work_distribution(self) -> Estimate[Array]:
         """P(n) after the last cycle, at the index n + cycles."""
-        return proportion(self._tally.final, self.shots)
+        return self._widened(proportion(self._tally.final, self.shots))
 
     @property
     def first_passage(self) -> Estimate[Array]:
         """The share of all shots, censored ones included, that first reach the threshold in each cycle."""
-        return proportion(self._tally.events[PASSED], self.shots)
+        return self._widened(proportion(self._tally.events[PASSED], self.shots))
 
     @property
     def survival(self) -> Estimate[Array]:
         """The share of shots that have not reached the threshold yet."""
-        return proportion(self.shots - np.cumsum(self._tally.events[PASSED]), self.shots)
+        return self._widened(proportion(self.shots - np.cumsum(self._tally.events[PASSED]), self.shots))
 
     @property
     def censored(self) -> int:
@@ -152,15 +174,7 @@ class Statistics:
 
         This is the Kaplan–Meier estimate, in which a stay that the end of its shot cut short still counts.
         """
-        ended, cut_short = self._tally.stays[:, int(checks.is_minus(state))].astype(float)
-        at_risk = np.cumsum((ended + cut_short)[::-1])[::-1]
-        with np.errstate(all="ignore"):
-            hazard = ended / at_risk
-            reached = np.cumprod(np.r_[1.0, 1 - hazard[:-1]])
-            greenwood = np.cumsum(np.r_[0.0, (hazard / (at_risk - ended))[:-1]])
-            variance = reached**2 * (hazard * (1 - hazard) / at_risk + hazard**2 * greenwood)
-        all_ended = np.maximum.accumulate(reached == 0)
-        return Estimate(np.where(all_ended, 0.0, reached * hazard), np.where(all_ended, 0.0, variance**0.5))
+        return self._widened(kaplan_meier(*self._tally.stays[:, int(checks.is_minus(state))]))
 
     def mean_waiting_time(self, state: str) -> Estimate[float]:
         return self._rate(partial(rates.mean_waiting_time, minus=checks.is_minus(state)))
@@ -211,14 +225,16 @@ class Statistics:
         )
 
     def __repr__(self) -> str:
-        return f"<Statistics of {self.engine!r}: {run_size(self.shots, self.cycles)}, {self.origin}>"
+        return printable(
+            f"<Statistics of {self.engine!r}: {run_size(self.shots, self.cycles)}, {self.origin}>"
+        )
 
     def _repr_html_(self) -> str:
         rows = [
             ["jump probability", str(self.p_jump)],
             ["laziness", str(self.p_lazy)],
-            [f"mean {self.origin.work_label}", str(self.mean_work[-1])],
-            ["its variance", str(self.work_variance[-1])],
+            [f"mean {self.origin.work_label} (quanta)", str(self.mean_work[-1])],
+            ["its variance (quanta²)", str(self.work_variance[-1])],
             [f"shots that never reached {self.threshold}", f"{self.censored:,}"],
         ]
         return html_table(rows, caption=" ".join([repr(self)[1:-1] + ".", *self.origin.notes]))
@@ -232,7 +248,10 @@ class Statistics:
 
     def _mean(self, mean: Array, variance: Array) -> Estimate[Array]:
         spread = np.maximum(variance, 0.0) / (self.shots - 1 or np.nan)
-        return Estimate(mean.copy(), np.sqrt(spread))
+        return self._widened(Estimate(mean.copy(), np.sqrt(spread)))
+
+    def _widened(self, independent: Estimate[Array]) -> Estimate[Array]:
+        return Estimate(independent.value, independent.stderr * math.sqrt(self.design_effect))
 
     def _rate(self, rate: Callable[[Array], Array], *, debias: bool = False) -> Estimate[float]:
         return jackknife(rate, self._tally.contexts, debias=debias)
@@ -241,6 +260,14 @@ class Statistics:
 def tally_of(found: Statistics) -> Tally:
     """The raw counts, for the tests of the verdict."""
     return found._tally
+
+
+def fingerprint(found: Statistics) -> str:
+    """Words that tell one set of records from another."""
+    unlucky, lazy = (
+        int(rates.total(found._tally.contexts, flag).sum()) for flag in (rates.OUTCOME, rates.IS_LAZY)
+    )
+    return f"{run_size(found.shots, found.cycles)} with {unlucky:,} unlucky and {lazy:,} lazy"
 
 
 def exponent(squared_displacement: Array) -> Array:

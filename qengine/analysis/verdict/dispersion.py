@@ -6,72 +6,89 @@ sample happens to lack, and the measured one for those that it happens to hold. 
 
 import numpy as np
 
+from qengine.engines.symbols import SYMBOLS
 from qengine.model.instrument import START, Array, Instrument
 
 _SIGNS = np.array([[1, -1], [-1, 1]])
+_NEVER = 1e-12
 
 
-def variance_of_sum(process: Instrument, cycles: int, weights: Array) -> Array:
-    """The variance of a sum over a shot's windows of three symbols, for each set of weights [k, a, b, c].
-
-    Each set must give the sum the mean 0.
-    """
-    windows, size = cycles - 2, len(process.start)
-    states = process.states(windows - 1)
-    three = np.einsum("aij,bjk,ckl->abcil", process.maps, process.maps, process.maps, optimize=True)
-    closing = process.maps @ process.trace
+def covariance_of_contexts(process: Instrument, cycles: int) -> Array:
+    """That of a shot's counts of each [older, previous, current], with each of the two sides flattened."""
+    padded = _after_two_starts(process)
+    maps, trace, same = padded.maps, padded.trace, np.eye(START + 1)
+    three = maps[:, None, None] @ maps[:, None] @ maps[:SYMBOLS]
+    states, closing = padded.states(cycles - 1), maps[:SYMBOLS] @ trace
 
     def reached(overhang: int) -> Array:
-        """The states after each window that has so many more behind it, summed over its positions."""
-        return np.tensordot(states[: max(windows - overhang, 0)].sum(axis=0), three, (0, 3))
+        """The states after each context that has so many more behind it, summed over its positions."""
+        return states[: max(cycles - overhang, 0)].sum(axis=0) @ three
 
-    variance: Array = np.einsum("kabc,abc->k", weights**2, reached(0) @ process.trace)
-    overlap_two = np.einsum("abci,di->abcd", reached(1), closing)
-    overlap_one = np.einsum("abci,dij,ej->abcde", reached(2), process.maps, closing)
-    variance += 2 * np.einsum("kabc,kbcd,abcd->k", weights, weights, overlap_two)
-    variance += 2 * np.einsum("kabc,kcde,abcde->k", weights, weights, overlap_one)
-    if windows > 3:
-        # The corner of this block matrix's power sums over all pairs of windows that do not overlap.
-        weighted = np.tensordot(weights, three, 3)
-        blocks = np.zeros((len(weights), 2 * size + 1, 2 * size + 1))
-        blocks[:, :size, :size] = blocks[:, size:-1, size:-1] = process.maps.sum(axis=0)
-        blocks[:, :size, size:-1], blocks[:, size:-1, -1], blocks[:, -1, -1] = (
-            weighted,
-            weighted @ process.trace,
-            1,
-        )
-        variance += 2 * np.linalg.matrix_power(blocks, windows - 2)[:, :size, -1] @ process.start
-    return variance
+    # Two contexts in a row share two symbols, and the next but one shares one. The others lie apart.
+    mean, two_more = (reached(0) @ trace).ravel(), np.inner(reached(2), (maps @ closing.T).swapaxes(1, 2))
+    last_two = np.einsum("abcd,bx,cy->abcxyd", reached(1) @ closing.T, same, same[:SYMBOLS])
+    last_one = np.einsum("abcde,cx->abcxde", two_more, same[:SYMBOLS])
+    apart = np.inner(np.tensordot(three, _triangle(padded, cycles - 3), 2), three @ trace)
+    later = (last_two + last_one + apart).reshape(len(mean), -1)
+    return np.diag(mean) + later + later.T - np.outer(mean, mean)
 
 
-def exact_for_tables(process: Instrument, cycles: int, counts: Array, cells: Array) -> Array:
-    """For the log odds ratio of 2 × 2 tables, whose `cells` are masks [k, row, column, a, b, c].
+def _after_two_starts(process: Instrument) -> Instrument:
+    """The process with two START symbols ahead of it, so that each cycle has a context."""
+    maps = np.zeros((START + 1, *np.add(process.maps.shape[1:], 2)))
+    maps[:SYMBOLS, 2:, 2:], maps[START, 0, 1], maps[START, 1, 2:] = process.maps, 1.0, process.start
+    return Instrument(np.eye(maps.shape[1])[0], maps, np.concatenate([[1.0, 1.0], process.trace]))
 
-    `counts` are the expected contexts of a shot. The first two cycles have none of full length.
+
+def _triangle(process: Instrument, steps: int) -> Array:
+    """Σ (start·Aˢ)[i]·Aᵍ[j, k] over s + g < `steps`, for the mean map A, by doubling `steps`."""
+    leap, start = process.maps.sum(axis=0), process.start
+    power, series, total = np.eye(len(start)), np.zeros_like(leap), np.zeros((len(start), *leap.shape))
+    for bit in f"{max(steps, 0):b}":
+        # A triangle of twice the side is a square and two triangles.
+        total = np.multiply.outer(start @ series, series) + np.tensordot(power.T, total, 1) + total @ power
+        series, power = series + series @ power, power @ power
+        if bit == "1":
+            series, power = series + power, power @ leap
+            total = np.multiply.outer(start, series) + np.tensordot(leap.T, total, 1)
+    return total
+
+
+@np.errstate(all="ignore")
+def for_tables(groups: Array, contexts: Array, covariance: Array | None, cells: Array) -> Array:
+    """For the log odds ratios of 2 × 2 tables, whose `cells` are masks [k, row, column, context].
+
+    `groups` are the counts of each group of shots, and `contexts` and `covariance` those of the model.
     """
     factors = np.ones(len(cells))
-    cells = cells[..., :START, :START, :]
-    tables = np.tensordot(cells, counts[:START, :START], 3)
-    usable = tables.min(axis=(1, 2)) > 1e-12
-    if cycles > 2 and usable.any():
-        weights = np.einsum("krs,krsabc->kabc", _SIGNS / tables[usable], cells[usable])
-        factors[usable] = variance_of_sum(process, cycles, weights) / (1 / tables[usable]).sum(axis=(1, 2))
-    return np.maximum(factors, 1.0)
+    if covariance is not None:
+        tables = cells @ contexts.ravel()
+        weights = np.einsum("krs,krsx->kx", _SIGNS / tables, cells)
+        exact = ((weights @ covariance) * weights).sum(axis=1) / (1 / tables).sum(axis=(1, 2))
+        factors = np.where(tables.min(axis=(1, 2)) > _NEVER, np.maximum(exact, 1.0), 1.0)
+    if len(groups) > 1:
+        counts = groups.reshape(len(groups), -1)
+        slopes = _SIGNS / (cells @ counts.sum(axis=0) + 0.5)
+        between = (counts @ np.einsum("krs,krsx->xk", slopes, cells)).var(axis=0, ddof=1) * len(groups)
+        factors = np.maximum(factors, between / np.abs(slopes).sum(axis=(1, 2)))
+    return factors
 
 
-def measured_for_table(tables: Array) -> float:
-    """From the scatter of the log odds ratio between groups of shots; `tables` is [group, row, column]."""
-    if len(tables) < 2:
-        return 1.0
-    weights = _SIGNS / (tables.sum(axis=0) + 0.5)
-    between = (tables * weights).sum(axis=(1, 2)).var(ddof=1) * len(tables)
-    return max(1.0, float(between / np.abs(weights).sum()))
+def for_share(groups: Array, contexts: Array, covariance: Array | None, event: Array, among: Array) -> float:
+    """For the share of the cycles `among` that have the `event`. Both are flat masks."""
 
+    def scatter(counts: Array) -> tuple[Array, float]:
+        """The weights of the count's excess over its share, and the binomial variance of that."""
+        trials = counts @ among
+        share = counts @ event / trials if trials > _NEVER else 0.0
+        return event - share * among, trials * share * (1 - share)
 
-def measured_for_rate(hits: Array, trials: Array) -> float:
-    """From the scatter of a rate between groups of shots."""
-    rate = hits.sum() / trials.sum()
-    if len(hits) < 2 or not 0 < rate < 1:
-        return 1.0
-    between = (hits - rate * trials).var(ddof=1) * len(hits)
-    return max(1.0, float(between / (trials.sum() * rate * (1 - rate))))
+    factor = 1.0
+    if covariance is not None:
+        weights, binomial = scatter(contexts.ravel())
+        factor = max(factor, weights @ covariance @ weights / binomial) if binomial > _NEVER else factor
+    if len(groups) > 1:
+        counts = groups.reshape(len(groups), -1)
+        weights, binomial = scatter(counts.sum(axis=0))
+        factor = max(factor, (counts @ weights).var(ddof=1) * len(groups) / binomial) if binomial else factor
+    return float(factor)

@@ -6,15 +6,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from qengine.analysis.reference import reference_for
-from qengine.analysis.verdict.examination import FEEDBACK, RATES, Expectation
-from qengine.analysis.verdict.verdict import LEVEL
-from qengine.devices.config import DeviceLike
+from qengine.analysis.verdict.contrasts import FEEDBACK
+from qengine.analysis.verdict.examination import LEVEL, check_count
+from qengine.analysis.verdict.expectation import Expectation
+from qengine.analysis.verdict.shares import RATES
+from qengine.devices.config import DeviceLike, load_device
 from qengine.engines import BaseEngine
 
 #: The chance, with that many shots, that the verdict rejects the ideal theory.
 POWER = 0.9
 
-_CHECKS = 8
 _NO_DIFFERENCE = 1e-11
 
 
@@ -24,20 +25,21 @@ def shots_to_separate(engine: BaseEngine, cycles: int, device: DeviceLike) -> in
     It uses the normal approximation, on the checks of the two rates and of the feedback.
     """
     ideal, noisy = (Expectation(reference_for(engine, cycles, chip)) for chip in (None, device))
-    needs = []
-    for name in RATES:
-        before, after = float(ideal.by_cycle[name].mean()), float(noisy.by_cycle[name].mean())
-        variances = before * (1 - before), after * (1 - after) * noisy.dispersion[name]
-        trials = _trials(after - before, *variances, tests=_CHECKS)
+    needs, checks = [], check_count(load_device(device).lane_count)
+    for rate in RATES.values():
+        before, after = (float(rate.of(expected.contexts)) for expected in (ideal, noisy))
+        factor = rate.dispersion(noisy.contexts[None], noisy)
+        variances = before * (1 - before), after * (1 - after) * factor
+        trials = _trials(after - before, *variances, tests=checks)
         if math.isfinite(trials):  # an event that the theory forbids must still happen once
-            trials = max(trials, -math.log(1 - POWER) * noisy.dispersion[name] / abs(after - before))
+            trials = max(trials, -math.log(1 - POWER) * factor / abs(after - before))
         needs.append(trials / cycles)
     for contrast in FEEDBACK:
         tables = contrast.table(ideal.contexts), contrast.table(noisy.contexts)
         if min(table.min() for table in tables) > _NO_DIFFERENCE:
             shift = float((np.log(tables[1] / tables[0]) * [[1, -1], [-1, 1]]).sum())
             variance = float((1 / tables[1]).sum())
-            needs.append(_trials(shift, variance, variance, tests=_CHECKS * len(FEEDBACK)))
+            needs.append(_trials(shift, variance, variance, tests=checks * len(FEEDBACK)))
     return math.ceil(min(needs)) if math.isfinite(min(needs)) else None
 
 

@@ -9,6 +9,7 @@ from scipy.special import betainc, betaincc, gammaln, ndtr
 
 # Past this standard deviation of a cell, the normal law stands in for the sum over all tables.
 _NORMAL_FROM = 200.0
+_LARGE = 30
 _QUANTILES = (0.002, 0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 0.998)
 
 
@@ -57,10 +58,33 @@ def fisher(observed: NDArray[np.number], expected: NDArray[np.number]) -> float:
     return min(1.0, 2 * float(min(at_most, at_least) / weights.sum()))
 
 
-def histogram(counts: NDArray[np.number], chances: NDArray[np.number]) -> float:
-    """Whether independent shots follow a distribution: at its quantiles, and in their rarest value."""
+def histogram(counts: NDArray[np.number], chances: NDArray[np.number], factor: float = 1.0) -> float:
+    """Whether shots follow a distribution: at its quantiles, and in their rarest value.
+
+    `factor` is their overdispersion.
+    """
     shots, below = int(counts.sum()), np.cumsum(chances)
     cuts = np.unique(np.minimum(np.searchsorted(below, _QUANTILES), len(below) - 1))
-    p_values = [binomial(int(counts[: cut + 1].sum()), shots, float(below[cut])) for cut in cuts]
+    p_values = [
+        binomial(int(counts[: cut + 1].sum()) / factor, shots / factor, float(below[cut])) for cut in cuts
+    ]
     as_rare = float(chances[chances <= chances[counts > 0].min() * (1 + 1e-9)].sum())
     return combine([*p_values, combine([as_rare], shots)])
+
+
+@np.errstate(all="ignore")
+def least_fisher(observed: NDArray[np.number], expected: NDArray[np.number]) -> tuple[int, float]:
+    """Which of many tables has the least p-value, and that value.
+
+    The exact test is slow. Where all counts are large, the normal law picks the table that deserves it.
+    """
+    signs, large = (
+        np.array([[1, -1], [-1, 1]]),
+        (observed.min(axis=(1, 2)) > _LARGE) & expected.all(axis=(1, 2)),
+    )
+    scores = (np.log(observed / expected) * signs).sum(axis=(1, 2)) ** 2 / (1 / observed).sum(axis=(1, 2))
+    tried = np.flatnonzero(~large | (scores >= 0.9 * scores[large].max(initial=0.0)))
+    p_values = [fisher(observed[place], expected[place]) for place in tried]
+    # Of p-values too small to differ, the one with the highest score.
+    best = np.lexsort((-np.nan_to_num(scores[tried]), p_values))[0]
+    return int(tried[best]), p_values[best]

@@ -4,21 +4,29 @@ from __future__ import annotations
 
 import html
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 
 from qengine import checks
-from qengine.analysis.reference import Reference, name_of, reference_for
-from qengine.analysis.statistics.estimates import Statistics, statistics, tally_of
-from qengine.analysis.verdict import significance
-from qengine.analysis.verdict.examination import Expectation, examine
-from qengine.analysis.verdict.quantities import Quantity, quantities
+from qengine.analysis.estimate import distance_text
+from qengine.analysis.reference import Reference, name_of, reference_of
+from qengine.analysis.statistics import timeline
+from qengine.analysis.statistics.estimates import Statistics, fingerprint, statistics, tally_of
+from qengine.analysis.verdict.case import Case
+from qengine.analysis.verdict.evidence import Evidence, Quantity
+from qengine.analysis.verdict.examination import LEVEL as LEVEL
+from qengine.analysis.verdict.examination import examine
+from qengine.analysis.verdict.expectation import Expectation
+from qengine.analysis.verdict.quantities import quantities
 from qengine.devices.config import DeviceLike
+from qengine.errors import InputError
 from qengine.records.records import Records
-from qengine.tables import figure, html_table, run_size, text_table
+from qengine.tables import figure, html_table, printable, run_size, text_table
 
-#: Records are consistent when their p-value is at least this.
-LEVEL = 0.01
+# Each of these would make other checks fail too, so it is named ahead of them.
+_CAUSES = ("leakage", "stability", "crosstalk")
+_LANES_PRINTED = 5
+_UNITS = "Errors are one standard error, σ. A distance is the measured value less the predicted one."
 
 
 def compare(
@@ -42,48 +50,84 @@ def compare(
     """
     ratio = None if ratio is None else checks.positive("ratio", ratio)
     found = statistics(records, threshold=threshold)
-    return Verdict(found, reference_for(found.engine, found.cycles, device, found.origin.device), ratio)
+    return Verdict(found, reference_of(found, device), ratio)
 
 
 @dataclass(frozen=True)
 class Check:
     #: It allows for the number of checks, so that the verdict's p-value is the least of them.
     p_value: float
-    #: What is wrong, in words, or "" if the check passed.
+    #: What is wrong, in whole sentences, or "" if the check passed.
     finding: str
 
 
 class Verdict:
-    """What `qe.compare` returns. Printing it shows the table and the verdict in words."""
+    """What `qe.compare` returns. It is true if the records are consistent, and prints as a table."""
 
     def __init__(self, found: Statistics, reference: Reference, ratio: float | None) -> None:
         self.statistics, self.ratio = found, ratio
         #: The name of what the records were compared with.
         self.against = name_of(reference)
-        self._expected = Expectation(reference)
-        findings = examine(tally_of(found), self._expected, found.threshold)
-        self.checks: dict[str, Check] = {}
-        for name, (alone, words) in findings.items():
-            p_value = significance.combine([alone], len(findings))
-            self.checks[name] = Check(p_value, words if p_value < LEVEL else "")
+        self.expected = Expectation(reference)
+        findings, lanes = examine(Case(found, self.expected))
+        #: If there are several, each with its `distance` from its own prediction.
+        self.lanes = lanes
+        self.checks = {
+            name: Check(p_value, words() if p_value < LEVEL else "")
+            for name, (p_value, words, _) in findings.items()
+        }
         self.p_value = min(check.p_value for check in self.checks.values())
         self.consistent = self.p_value >= LEVEL
 
+    def __bool__(self) -> bool:
+        return self.consistent
+
     @property
     def failed(self) -> list[str]:
-        """The names of the checks that failed."""
-        return [name for name, check in self.checks.items() if check.p_value < LEVEL]
+        """The names of the checks that failed, with likely causes of the others first."""
+        names = [name for name, check in self.checks.items() if check.p_value < LEVEL]
+        return sorted(names, key=lambda name: name not in _CAUSES)
+
+    @property
+    def bad_lanes(self) -> list[int]:
+        """The numbers of the lanes that fail on their own. They stay in every result unless you drop them."""
+        return [lane.number for lane in self.lanes if lane.p_value < LEVEL]
+
+    def evidence(self, check: str) -> Evidence:
+        """The numbers behind a check: a `title`, and `rows` like those of `table`."""
+        if check not in self.checks:
+            raise InputError(f"check must be one of {', '.join(self.checks)}, got {check!r}")
+        return self._evidence[check]
 
     @cached_property
     def table(self) -> dict[str, Quantity]:
-        """Each quantity with its `label`, its `measured` estimate and its `predicted` value."""
-        return quantities(self.statistics, self._expected, self.ratio)
+        """Each quantity with its `label`, `measured` estimate, `predicted` value, and `distance` in σ."""
+        rows = quantities(self.statistics, self.expected, self.ratio)
+        return {name: Quantity(row.label, row.measured, row.predicted) for name, row in rows.items()}
+
+    @property
+    def notes(self) -> list[str]:
+        """What limits this verdict."""
+        found, device, notes = self.statistics, self.expected.reference.device, []
+        if old := found.shots - int(tally_of(found).timeline.values[:, timeline.SHOTS].sum()):
+            notes.append(
+                f"{old:,} of the shots were tallied by an earlier version, so leakage and stability "
+                + ("are checked on the others alone." if old < found.shots else "cannot be checked.")
+            )
+        if device and device.fitted_to == fingerprint(found):
+            notes.append("This model was fitted to these same records, so agreement is no independent test.")
+        elif device and device.fitted_to:
+            notes.append(
+                f"This model was fitted to {device.fitted_to}. Agreement is an independent test only if "
+                "those share no shots with these, and the errors of the fit are not allowed for."
+            )
+        return notes
 
     @property
     def summary(self) -> str:
         """The verdict in words."""
         headline, reasons = in_words(self)
-        return f"{headline} Failed: {'; '.join(reasons)}." if reasons else headline
+        return " Failed: ".join([headline, *reasons])
 
     def to_dict(self) -> dict[str, object]:
         return {
@@ -94,29 +138,38 @@ class Verdict:
             "summary": self.summary,
             "checks": {name: dict(vars(check)) for name, check in self.checks.items()},
             "table": {
-                name: {**row.measured.to_dict(), "predicted": row.predicted}
+                name: {**row.measured.to_dict(), "predicted": row.predicted, "distance": row.distance}
                 for name, row in self.table.items()
             },
+            "lane_distances": [asdict(lane) for lane in self.lanes],
+            "bad_lanes": self.bad_lanes,
+            "verdict_notes": self.notes,
         }
 
     def __repr__(self) -> str:
-        return f"<Verdict: {self.summary}>"
+        return printable(f"<Verdict: {self.summary}>")
 
     def __str__(self) -> str:
         return as_text([self])
 
     def _repr_html_(self) -> str:
-        caption = " ".join([heading(self.statistics), *self.statistics.origin.notes])
+        caption = " ".join([heading(self.statistics), _UNITS, *self.statistics.origin.notes, *self.notes])
         headline, reasons = in_words(self)
         items = "".join(f"<li>{html.escape(reason)}</li>" for reason in reasons)
         table = html_table(*side_by_side([self]), caption=caption)
         return f"{table}<p><b>{html.escape(headline)}</b></p>" + (f"<ul>{items}</ul>" if items else "")
 
+    @cached_property
+    def _evidence(self) -> dict[str, Evidence]:
+        """Found anew on request, so that a verdict holds no functions and can go to another process."""
+        findings, _ = examine(Case(self.statistics, self.expected))
+        return {name: finding.evidence() for name, finding in findings.items()}
+
 
 def in_words(verdict: Verdict) -> tuple[str, list[str]]:
-    """A sentence for the verdict, and a phrase for each check that failed."""
+    """A sentence for the verdict, and the name and the finding of each check that failed."""
     opening = "Consistent" if verdict.consistent else "Not consistent"
-    reasons = [f"{name} ({verdict.checks[name].finding})" for name in verdict.failed]
+    reasons = [f"{name}. {verdict.checks[name].finding}" for name in verdict.failed]
     return f"{opening} with the {verdict.against} ({p_text(verdict.p_value)}).", reasons
 
 
@@ -134,16 +187,27 @@ def heading(found: Statistics) -> str:
 
 def side_by_side(verdicts: Sequence[Verdict]) -> tuple[list[list[str]], list[str]]:
     """The rows and the header of one table for several verdicts on the same records."""
-    rows = [
-        [row.label, str(row.measured), *(figure(round(v.table[name].predicted, 12), 5) for v in verdicts)]
-        for name, row in verdicts[0].table.items()
-    ]
-    return rows, ["quantity", "measured", *(verdict.against for verdict in verdicts)]
+    rows = [[row.label, str(row.measured)] for row in verdicts[0].table.values()]
+    for verdict in verdicts:
+        for cells, name in zip(rows, verdicts[0].table, strict=True):
+            cells += [
+                figure(round(verdict.table[name].predicted, 12), 5),
+                distance_text(verdict.table[name].distance),
+            ]
+    return rows, ["quantity", "measured", *(cell for v in verdicts for cell in (v.against, "distance"))]
 
 
 def as_text(verdicts: Sequence[Verdict]) -> str:
-    found = verdicts[0].statistics
-    lines = [heading(found), "", text_table(*side_by_side(verdicts)), ""]
-    for headline, reasons in map(in_words, verdicts):
+    found, (rows, header) = verdicts[0].statistics, side_by_side(verdicts)
+    # The cells are respelled first, so that the columns stay aligned.
+    header, *rows = ([printable(cell) for cell in row] for row in (header, *rows))
+    lines = [heading(found), "", text_table(rows, header), _UNITS, ""]
+    for verdict in verdicts:
+        headline, reasons = in_words(verdict)
         lines += [headline, *(f"  failed: {reason}" for reason in reasons)]
-    return "\n".join([*lines, *(f"Note: {note}" for note in found.origin.notes)])
+    if last := verdicts[-1].lanes:
+        far = sorted(last, key=lambda lane: -lane.distance)[:_LANES_PRINTED]
+        listed = ", ".join(f"{lane.number} ({lane.distance:.1f}σ)" for lane in far)
+        lines.append(f"Of {len(last)} lanes, the furthest from the {verdicts[-1].against} are {listed}.")
+    notes = dict.fromkeys([*found.origin.notes, *(note for verdict in verdicts for note in verdict.notes)])
+    return printable("\n".join([*lines, *(f"Note: {note}" for note in notes)]))

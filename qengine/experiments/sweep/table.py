@@ -9,9 +9,10 @@ import numpy as np
 
 from qengine import theory
 from qengine.analysis.estimate import Estimate
-from qengine.analysis.reference import Reference, Theory, process_of, reference_for
+from qengine.analysis.reference import Theory, reference_of
 from qengine.analysis.statistics import rates
-from qengine.analysis.statistics.estimates import Statistics
+from qengine.analysis.statistics.estimates import Statistics, tally_of
+from qengine.analysis.verdict.expectation import Expectation
 from qengine.analysis.verdict.verdict import Verdict
 from qengine.storage.manifest import Json
 
@@ -29,10 +30,8 @@ _SETTLED = 0.02
 def row_of(found: Statistics, ratio: float, folder: str) -> tuple[Json, bool]:
     """All that is kept of a point, and whether its "steady" values are those of the long run."""
     engine, origin, device = found.engine, found.origin, found.origin.device
-    references = {"theory": reference_for(engine, found.cycles, None)}
-    if device:
-        references["device"] = reference_for(engine, found.cycles, device)
-    verdicts = {name: Verdict(found, reference, None) for name, reference in references.items()}
+    chips = {"theory": None, "device": device} if device else {"theory": None}
+    verdicts = {name: Verdict(found, reference_of(found, chip), None) for name, chip in chips.items()}
     time = engine.drive_time or math.nan
     row: Json = {"theta": engine.theta, "p_jump": engine.p_jump, "p_lazy": engine.p_lazy}
 
@@ -42,7 +41,7 @@ def row_of(found: Statistics, ratio: float, folder: str) -> tuple[Json, bool]:
 
     def add_gain(ending: str, stored_only: bool) -> None:
         net = found.net_work(ratio, steady=True, stored_only=stored_only)
-        predicted = {name: _steady_net_work(one, ratio, stored_only) for name, one in references.items()}
+        predicted = {name: _steady_net_work(v.expected, ratio, stored_only) for name, v in verdicts.items()}
         add(f"power{ending}", net / time, {name: value / time for name, value in predicted.items()})
         add(f"net_work{ending}", net, predicted)
 
@@ -63,29 +62,35 @@ def row_of(found: Statistics, ratio: float, folder: str) -> tuple[Json, bool]:
         "backend": origin.backend,
         "simulated": origin.simulated,
         "device": device.name if device else "",
-        "qubits": " ".join(map(str, device.qubits or ())) if device else "",
+        "qubits": _qubits(found),
         "seed": origin.seed,
         "folder": folder,
     }
     add_gain("_stored", stored_only=True)
-    return row, all(map(_settled, references.values()))
+    return row, all(_settled(verdict.expected) for verdict in verdicts.values())
+
+
+def _qubits(found: Statistics) -> str:
+    """Those of each lane that the point ran on, with a semicolon between lanes."""
+    devices = (found.origin.device_of(0, k) for k in sorted({k for _, k in tally_of(found).shots_by_place}))
+    return "; ".join(" ".join(map(str, device.qubits or ())) for device in devices if device)
 
 
 @np.errstate(all="ignore")
-def _settled(reference: Reference) -> bool:
+def _settled(expected: Expectation) -> bool:
     """Noise can hide a state that relaxes more slowly than the measured chain between + and − does."""
+    reference, counts = expected.reference, expected.contexts
     if isinstance(reference, Theory):
         return True
-    counts = process_of(reference).contexts(reference.cycles).sum(axis=0)
     return not abs(rates.mean_step(counts, reference.engine, steady=True) - reference.steady_step) > _SETTLED
 
 
 @np.errstate(all="ignore")
-def _steady_net_work(reference: Reference, ratio: float, stored_only: bool) -> float:
+def _steady_net_work(expected: Expectation, ratio: float, stored_only: bool) -> float:
     """From the closed theory, or else as it is estimated from records, but from the expected counts."""
+    reference, counts = expected.reference, expected.contexts
     if isinstance(reference, Theory):
         return theory.net_work(reference.engine, ratio, stored_only=stored_only)
-    counts = process_of(reference).contexts(reference.cycles).sum(axis=0)
     return float(rates.net_work(counts, reference.engine, ratio, steady=True, stored_only=stored_only))
 
 

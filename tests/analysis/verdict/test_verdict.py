@@ -6,10 +6,11 @@ from scipy import stats
 
 import qengine as qe
 from qengine.analysis.reference import reference_for
-from qengine.analysis.statistics.estimates import tally_of
 from qengine.analysis.verdict import significance
-from qengine.analysis.verdict.dispersion import variance_of_sum
-from qengine.analysis.verdict.examination import Expectation, examine
+from qengine.analysis.verdict.case import Case
+from qengine.analysis.verdict.dispersion import covariance_of_contexts
+from qengine.analysis.verdict.examination import examine
+from qengine.analysis.verdict.expectation import Expectation
 from qengine.analysis.verdict.separation import shots_to_separate
 from qengine.model.prediction import instrument_of
 from tests.support import ENGINES, EXAGGERATED, LAZY, FeedbackOutsideFrame, NoFeedback, paper_chain
@@ -43,8 +44,8 @@ def test_false_alarms_stay_rare_in_hard_cases(engine, device, shots, cycles):
     )  # compiled once, where `compare` would each time
     alarms = 0
     for start in range(0, records.shots, shots):
-        findings = examine(tally_of(qe.statistics(records[start : start + shots])), expected, 4)
-        alarms += significance.combine([p_value for p_value, _ in findings.values()]) < 0.01
+        findings, _ = examine(Case(qe.statistics(records[start : start + shots]), expected))
+        alarms += min(finding.p_value for finding in findings.values()) < 0.01
     assert alarms <= 4
 
 
@@ -170,16 +171,17 @@ def test_huge_counts_keep_their_p_values():
     assert significance.binomial(three_sigma, 1e12, 0.2) == pytest.approx(2 * stats.norm.sf(3), rel=1e-3)
 
 
-@pytest.mark.parametrize("cycles", [3, 4, 5, 6, 8])
+@pytest.mark.parametrize("cycles", [1, 2, 3, 4, 5, 6, 8])
 def test_the_variance_of_a_sum_over_windows_equals_that_over_all_records(cycles):
     process = instrument_of(qe.predict(qe.TwoQubitEngine(p_jump=0.3, p_lazy=0.6), cycles, EXAGGERATED))
     chances = process.record_probabilities(cycles)
     digits = np.arange(4**cycles)[:, None] // 4 ** np.arange(cycles) % 4
-    weights = np.random.default_rng(1).normal(size=(4, 4, 4))
+    weights = np.random.default_rng(1).normal(size=(5, 5, 4))
+    digits = np.pad(digits, ((0, 0), (2, 0)), constant_values=4)
     sums = weights[digits[:, :-2], digits[:, 1:-1], digits[:, 2:]].sum(axis=1)
     mean = chances @ sums
-    found = variance_of_sum(process, cycles, weights[None] - mean / (cycles - 2))
-    assert found[0] == pytest.approx(chances @ (sums - mean) ** 2, rel=1e-10)
+    found = weights.ravel() @ covariance_of_contexts(process, cycles) @ weights.ravel()
+    assert found == pytest.approx(chances @ (sums - mean) ** 2, rel=1e-10)
 
 
 def test_a_bare_name_means_the_calibration_that_the_records_were_taken_with():
