@@ -38,9 +38,7 @@ def fit(records: Records | Statistics, control: Records | Statistics | None = No
 
     >>> import qengine as qe
     >>> engine, chip = qe.Engine(p_jump=0.2, p_lazy=0.7), qe.Device.from_noise(excitation=0.01)
-    >>> records = qe.run(engine, shots=8000, seed=1, backend="fast", device=chip)
-    >>> idle = qe.run(engine.replace(theta=0), shots=2000, seed=2, backend="fast", device=chip)
-    >>> fitted = qe.fit(records, control=idle)
+    >>> fitted = qe.fit(qe.run(engine, shots=8000, seed=1, backend="fast", device=chip, control=True))
     >>> round(fitted.p_jump.value, 2), round(fitted.excitation.value, 2), fitted.consistent
     (0.2, 0.01, True)
     """

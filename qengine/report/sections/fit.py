@@ -14,7 +14,7 @@ from qengine.devices.device import Device
 from qengine.devices.lowering import lower
 from qengine.engines.base import BaseEngine, read_cycle
 from qengine.errors import InputError
-from qengine.report.layout.blocks import Block, Heading, Note, Plot, Table, Text
+from qengine.report.layout.blocks import Block, Heading, Lead, Note, Plot, Table, Text
 from qengine.report.plots.distributions import distribution_chart, waiting_chart
 from qengine.report.style import GREEN, Look
 from qengine.report.subject import Subject
@@ -53,10 +53,10 @@ def blocks(subject: Subject, verdicts: list[Verdict]) -> Iterator[Block]:
     run, idle = _with_fit(subject, fitted), _with_fit(Subject.of(records.control, None), fitted)
     verdict = Verdict(subject.found, run.references[-1], None)
     work = fitted.engine.counted_energy.label("The true work")
-    yield Text(
-        f"{work} of a shot is {fitted.true_work}{' quanta' * fitted.true_work.fixed}. "
-        + " ".join(findings(fitted))
-    )
+    amount = f"{work} of a shot is {fitted.true_work}{' quanta' * fitted.true_work.fixed}."
+    outcome = "explains them" if fitted.consistent else "does not explain them all, so this may be off"
+    yield Lead(f"{amount} That is from a model fitted to these records, which {outcome}; see Device.")
+    yield Text(" ".join(findings(fitted)))
     yield Note(
         f"The fitted model {'passes' if verdict.consistent else 'fails'} the checks above "
         f"({p_text(verdict.p_value)}). It is judged on the records that it was fitted to, so agreement is no "
@@ -70,8 +70,8 @@ def blocks(subject: Subject, verdicts: list[Verdict]) -> Iterator[Block]:
         distribution_chart(run),
     )
     yield Plot(
-        "Stays in “−”, with the fitted model",
-        "Decay shortens them, and a leaked qubit reads “−” until it returns.",
+        "Unlucky stays, with the fitted model",
+        "Decay shortens them, and a leaked qubit reads as unlucky until it returns.",
         waiting_chart(run, "-"),
     )
     yield Plot(
@@ -80,7 +80,7 @@ def blocks(subject: Subject, verdicts: list[Verdict]) -> Iterator[Block]:
         replace(distribution_chart(idle), ylog=True, ylim=(0.3 / idle.found.shots, 1.5)),
     )
     yield Plot(
-        "Stays in “−” of the control",
+        "Unlucky stays of the control",
         "They begin with an excitation, a leak or a wrong reading.",
         waiting_chart(idle, "-"),
     )

@@ -56,6 +56,9 @@ def test_the_command_takes_a_control_and_saves_the_device(qengine, tmp_path):
     ]
     assert work == pytest.approx(found.true_work.value, rel=1e-5)
 
+    records.control = control
+    records.save("both")
+    assert qengine("fit both").out == f"{found}\n"
     assert json.loads(qengine("fit run --json").out)["control_shots"] == 0
     for arguments, cause in [
         ("absent", "absent"),

@@ -7,7 +7,6 @@ import pytest
 
 import qengine as qe
 from benchmarks import fit_coverage
-from qengine.devices.lowering import control_device
 from tests.analysis.fit.simulated import ENGINE, covers, device_with, in_lanes, is_near, on_chip
 from tests.faulty_chip import SOUND, STEADY_FAULTS, Chip, chip_with
 
@@ -94,9 +93,8 @@ def test_the_work_of_two_qubits_is_complete_or_labelled():
 @pytest.mark.parametrize(("engine", "name"), [(ENGINE, "ibm_kingston"), (PAIR, "ibm_torino")])
 def test_a_snapshot_with_gate_and_reset_errors_is_explained(engine, name):
     device = qe.load_device(name)
-    records = qe.run(engine, 50, 20_000, seed=1, backend="fast", device=device)
-    idle = control_device(engine, 50, device)
-    found = qe.fit(records, qe.run(engine.replace(theta=0), 50, 5000, seed=2, backend="fast", device=idle))
+    records = qe.run(engine, 50, 20_000, seed=1, backend="fast", device=device, control=True)
+    found = qe.fit(records)
     assert found.consistent
     assert covers(found.p_lazy, 0.7)
     assert is_near(found.p_jump, 0.2)
