@@ -26,16 +26,16 @@ class Allowances:
     def of(
         cls, misread: Sequence[float], device: Device | None, lanes: Iterable[int], cycles: int
     ) -> Allowances:
-        """From the calibration, if the records have one."""
-        ancillas, gates = [0.0], []
+        """From the calibration of these lanes, if the records have one."""
+        ancillas, gates = [], []
         for lane in lanes:
             if device and lane < device.lane_count and (numbers := device.lane(lane).qubits):
                 *working, last = (device.calibration.qubits[number] for number in numbers)
                 ancilla = device.as_ancilla(last)
                 ancillas.append(max(ancilla.p0_given_1, ancilla.p1_given_0) + ancilla.reset_error)
                 gates += [qubit.gate_error for qubit in working]
-        ancilla_error = min(max(ANCILLA_ERROR, 2 * max(*ancillas, *misread)), 0.5)
-        return cls(misread, ancilla_error, _QUANTA_PER_GATE_ERROR * cycles * sum(gates) / max(len(gates), 1))
+        ancilla_error = min(max(ANCILLA_ERROR, 2 * max(_mean(ancillas), *misread)), 0.5)
+        return cls(misread, ancilla_error, _QUANTA_PER_GATE_ERROR * cycles * _mean(gates))
 
     def own_laziness(self, recorded: Span) -> Span:
         """The recorded share is p_lazy·(1 − a) + (1 − p_lazy)·b, for unknown errors a and b."""
@@ -45,3 +45,7 @@ class Allowances:
             0, 1
         )
         return replace(span, fixed=recorded.fixed and span.high - span.low <= 0.5)
+
+
+def _mean(values: list[float]) -> float:
+    return sum(values) / max(len(values), 1)

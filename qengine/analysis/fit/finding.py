@@ -21,6 +21,7 @@ from qengine.analysis.fit.profiles import Profiles
 from qengine.analysis.fit.scatter import Scatter
 from qengine.analysis.fit.search import WIDEST_FIXED, Point, Quantity
 from qengine.analysis.fit.values import Span
+from qengine.analysis.verdict.verdict import LEVEL
 from qengine.model.instrument import Array
 
 # Below the first p-value the scatter between periods widens an interval, and below the second it is named.
@@ -74,7 +75,8 @@ def examine(
     best = profiles.best.parameters
     inner = np.array([spans[PARAMETERS[p]].fixed for p in model.free]) & (best > 0) & (best < model.highest)
     height = profiles.best.height if profiles.likelihood is likelihood else height
-    fitted = int(inner.sum()) + 2 * bool(memory)
+    # A fault that hardly shows was fitted to events too rare for the tests of goodness to count.
+    fitted = int(inner @ [int(spans[PARAMETERS[p]].rules_out(0)) for p in model.free]) + 2 * bool(memory)
     widenings, drifting = {}, []
     for name, quantity in quantities.items():
         ratio, p_value = scatter.of(quantity.at(best)[1:], inner)
@@ -96,8 +98,8 @@ def examine(
 def pooled(whole: Finding, lanes: Sequence[Finding], shots: Sequence[int]) -> tuple[Finding, bool]:
     """The mean over lanes, and whether they differ. `whole` takes them all for one chip.
 
-    That is the better estimate while lanes are alike. The mean of their own fits is biased where each has
-    few shots, since none can put an error below 0. If they differ, the interval takes in both.
+    That is the better estimate until the records reject it. The mean of the lanes' own fits is biased where
+    each has few shots, since none can put an error below 0. If they differ, the interval takes in both.
     """
     gain = sum(lane.height for lane in lanes) - whole.height
     freedom = (len(lanes) - 1) * (sum(name in whole.spans for name in PARAMETERS) + 2 * bool(whole.memory))
@@ -107,10 +109,11 @@ def pooled(whole: Finding, lanes: Sequence[Finding], shots: Sequence[int]) -> tu
     for name, as_one in whole.spans.items():
         own = [lane.spans[name] for lane in lanes]
         mean = Span.mean(own, shots, whole.widenings[name])
+        value = mean.value if whole.goodness.p_value < LEVEL else as_one.value
         low, high = min(mean.low, as_one.low), max(mean.high, as_one.high)
         fixed = mean.fixed and (name not in PARAMETERS or high - low <= WIDEST_FIXED)
         lowest, highest = min(span.low for span in own), max(span.high for span in own)
-        spans[name] = Span(mean.value, low, high, fixed).within(lowest, highest)
+        spans[name] = Span(value, low, high, fixed).within(lowest, highest)
     goodness = reduce(Goodness.__add__, (lane.goodness for lane in lanes))
     return replace(whole, spans=spans, height=whole.height + gain, goodness=goodness), True
 
