@@ -1,6 +1,11 @@
 """The course runs, its solutions hold, its sliders work at their ends, and its stored outputs are current.
 
-Run as a script, this file refreshes the stored outputs: see notebooks/README.md.
+Run as a script, this file refreshes the stored outputs, of all notebooks or of those that you name. Run it
+after saving from JupyterLab too, since it removes the widgets that would be stored dead. Pictures and prose
+are not compared, so read them again afterwards.
+
+Cells are told apart by tags. `sliders` holds a notebook's sliders, on a function named `explore`. The output
+of `live` is too large to store. `solution` is left out by `qengine notebooks --no-solutions`.
 """
 
 import ast
@@ -72,8 +77,8 @@ def cells_of(notebook, kind):
     return [cell for cell in notebook.cells if cell.cell_type == kind]
 
 
-def has_sliders(cell):
-    return "sliders" in cell.metadata.get("tags", ())
+def tags(cell):
+    return set(cell.metadata.get("tags", ()))
 
 
 def solutions(notebook):
@@ -141,7 +146,7 @@ def execute(notebook, kernel, more=(), setup=""):
     fresh.metadata = nbformat.from_dict(METADATA)
     for count, cell in enumerate(cells_of(fresh, "code"), start=1):
         cell.execution_count = count
-        if has_sliders(cell):  # without a kernel, a widget is only a line of dead text
+        if tags(cell) & {"sliders", "live"}:  # without a kernel, a widget is only a line of dead text
             cell.outputs, cell.execution_count = [], None
         for output in cell.outputs:
             if "execution_count" in output:
@@ -191,7 +196,7 @@ def test_notebook_runs_with_its_solutions_and_sliders_and_is_current(path, kerne
     stored = read(path)
     fresh, (*_, ends) = execute(stored, kernel, [*solutions(stored), SLIDERS_AT_THEIR_ENDS], QUICK_PICTURES)
 
-    (sliders,) = filter(has_sliders, stored.cells)
+    (sliders,) = (cell for cell in stored.cells if "sliders" in tags(cell))
     assert text_of(ends).count("[picture]") == 2 ** sliders.source.count("Slider(")
     for old, new in zip(cells_of(stored, "code"), cells_of(fresh, "code"), strict=True):
         assert same_but_for_last_digits(text_of(old), text_of(new)), (
@@ -212,8 +217,10 @@ def test_notebook_is_a_lesson(path):
     for cell, following in zip(notebook.cells, notebook.cells[1:], strict=False):
         if cell.cell_type == "code" and "[picture]" in text_of(cell):
             assert following.cell_type == "markdown", f"no words explain the plot of:\n{cell.source}"
-    for link in re.findall(r"\]\(([^)#]+)", "\n".join(prose)):
-        assert (FOLDER / link).exists(), link
+    # A copy of the course has no checkout around it.
+    for cell in cells_of(notebook, "markdown"):
+        within_reach = {p.name for p in NOTEBOOKS} | {f"attachment:{a}" for a in cell.get("attachments", ())}
+        assert set(re.findall(r"\]\(([^)#]+)", cell.source)) <= within_reach
     assert f"({path.name})" in (FOLDER / "README.md").read_text(encoding="utf-8")
 
 
@@ -224,7 +231,7 @@ def test_notebook_is_stored_small_and_clean(path):
     assert path.stat().st_size < MAX_BYTES
     assert notebook.metadata == METADATA, f"To refresh: {REFRESH}"
     for cell in cells_of(notebook, "code"):
-        assert set(cell.metadata) <= {"tags"}
+        assert set(cell.metadata) <= {"tags", "jupyter"}
         assert not re.search(r"(from|import) qengine\.", cell.source), "only the public names"
         assert not re.search(r"interactive\(|0x[0-9a-f]{6}|<Axes|/(home|tmp|Users)/|\.py\b", text_of(cell))
         for output in cell.outputs:
