@@ -1,4 +1,6 @@
 from . import theory as theory
+from .analysis.energy.relations import Fluctuations as Fluctuations
+from .analysis.energy.relations import fluctuations as fluctuations
 from .analysis.estimate import Estimate as Estimate
 from .analysis.fit.fitting import fit as fit
 from .analysis.fit.result import Fit as Fit
@@ -27,15 +29,13 @@ from .experiments.calls.sweep import sweep as sweep
 from .experiments.plan import Plan as Plan
 from .experiments.probe.result import Probe as Probe
 from .experiments.sweep.result import Sweep as Sweep
+from .model.predict import predict as predict
 from .model.prediction import Prediction as Prediction
-from .model.prediction import predict as predict
 from .records.records import Records as Records
 from .records.tables.reader import import_csv as import_csv
 from .records.tables.writer import export_csv as export_csv
 from .report import plots as plots
+from .report.explore.page import explore as explore
 from .report.page import write_report as write_report
 
 __version__: str
-from .analysis.energy.relations import Fluctuations as Fluctuations
-from .analysis.energy.relations import fluctuations as fluctuations
-from .report.explore.page import explore as explore

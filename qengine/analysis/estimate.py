@@ -195,11 +195,12 @@ def distance(measured: Estimate, predicted: ArrayLike) -> Array:
     return np.where(np.abs(excess) <= round_off, 0.0, excess / np.where(stderr > round_off, stderr, np.nan))
 
 
-def distance_text(sigmas: float) -> str:
+def distance_text(distance: Array | float) -> str:
     """
     >>> distance_text(-1.23), distance_text(1234.5), distance_text(math.nan)
     ('−1.2σ', '+1,234σ', '–')
     """
+    sigmas = float(distance)
     return f"{sigmas:+z,.{int(abs(sigmas) < 10)}f}σ".replace("-", "−") if math.isfinite(sigmas) else "–"
 
 
@@ -211,7 +212,7 @@ def proportion(counts: NDArray[np.int64], shots: int) -> Estimate[Array]:
 
 
 def jackknife(
-    statistic: Callable[[Array], Array], groups: NDArray[np.int64], *, debias: bool = False
+    statistic: Callable[[Array], Array], groups: NDArray[np.int64] | Array, *, debias: bool = False
 ) -> Estimate[float]:
     """A function of pooled counts, with the error found by leaving out one group of shots at a time.
 

@@ -12,7 +12,8 @@ from qengine.devices.config import DeviceLike, load_device
 from qengine.engines.base import BaseEngine, state_after
 from qengine.engines.symbols import SYMBOLS
 from qengine.model.instrument import Array, Instrument
-from qengine.model.mixture import mixture_of, prediction_for
+from qengine.model.mixture import mixture_of
+from qengine.model.predict import prediction_for
 from qengine.model.prediction import Prediction, instrument_of
 
 
@@ -54,9 +55,7 @@ class Theory:
 Reference = Theory | Prediction
 
 
-def reference_for(
-    engine: BaseEngine, cycles: int, device: DeviceLike | None, used: object = None
-) -> Reference:
+def reference_for(engine: BaseEngine, cycles: int, device: DeviceLike | None) -> Reference:
     """For a run that is yet to be made, and has equally many shots on each lane."""
     if device is None and engine.run_and_tumble:
         return Theory(engine, cycles)

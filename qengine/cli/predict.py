@@ -11,6 +11,7 @@ import qengine as qe
 from qengine import checks, defaults
 from qengine.cli import options
 from qengine.cli.output import print_json
+from qengine.cli.running import add_parallel
 from qengine.engines.base import engine_to_dict
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_engine(parser)
     options.add_cycles(parser)
     options.add_device(parser)
+    add_parallel(parser)
     options.add_analysis(parser)
     options.add_json(parser)
     parser.epilog = (
@@ -42,7 +44,7 @@ def main(args: argparse.Namespace) -> None:
         sections = _work(exact, threshold) | tables.ledger_rows(exact)
         return sections | (tables.yield_rows(exact, ratio, units, best=True) if ratio else {})
 
-    exact = qe.predict(engine, cycles, args.device, qubits=args.qubits)
+    exact = qe.predict(engine, cycles, args.device, qubits=args.qubits, parallel=args.parallel)
     device = exact.device
     if args.json:
         settings = {
@@ -50,6 +52,7 @@ def main(args: argparse.Namespace) -> None:
             "cycles": cycles,
             "device": device.name if device else None,
             "qubits": device.qubits if device else None,
+            "lanes": device.lanes if device else None,
             "threshold": threshold,
             "ratio": ratio,
         }
@@ -57,6 +60,8 @@ def main(args: argparse.Namespace) -> None:
         return
     shown = [qe.predict(engine, cycles), exact] if device else [exact]
     where = f", on qubits {list(device.qubits)}" if device and device.qubits else ""
+    if device and device.lane_count > 1:
+        where = f", as the mean of {device.lane_count} lanes"
     print(f"{engine!r}: {cycles:,} cycles, exact for the compiled circuit{where}.\n")
     print(tables.as_text({tables.column_name(one.device): figures(one) for one in shown}))
     hint = (

@@ -14,7 +14,7 @@ from qengine.backends.base import Task
 from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine, step_table
 from qengine.experiments.base import Experiment, Findings, Forecast, Part
-from qengine.model.prediction import predict
+from qengine.model.predict import predict
 from qengine.records.records import Records
 from qengine.records.saving import CONTROL
 
@@ -46,7 +46,7 @@ class RunExperiment(Experiment[Records | Statistics]):
         if self.control:
             main.origin = main.origin.noting(*found.origin.notes)
             if control:
-                main.control = control[0]  # type: ignore[assignment]
+                main.control = control[0]
             else:
                 main.origin = main.origin.noting("The control run has no shots yet.")
         return main

@@ -20,14 +20,6 @@ from qengine.model.prediction import Prediction, instrument_of
 Place = tuple[int, int]
 
 
-def prediction_for(engine: BaseEngine, cycles: int, device: Device | None) -> Prediction:
-    """On a device with lanes, for equally many shots on each."""
-    if device is None or not device.lanes:
-        return Prediction(engine, cycles, device)
-    parts = [Prediction(engine, cycles, device.lane(lane)) for lane in range(device.lane_count)]
-    return Mixture(device, dict.fromkeys(parts, 1), {})
-
-
 def mixture_of(
     engine: BaseEngine,
     cycles: int,

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qengine import checks, defaults
-from qengine.devices.config import DeviceLike, optional_device
 from qengine.devices.device import Device
-from qengine.engines.base import BaseEngine, check_engine
+from qengine.engines.base import BaseEngine
 from qengine.maximise import legendre
 from qengine.model.energetics import Energetics
 from qengine.model.instrument import Array, Instrument
@@ -20,24 +19,6 @@ from qengine.model.tables import Row, cell
 from qengine.tables import html_table, text_table
 
 _LARGEST_TILT = 100.0
-
-
-def predict(
-    engine: BaseEngine,
-    cycles: int = defaults.CYCLES,
-    device: DeviceLike | None = None,
-    *,
-    qubits: list[int] | None = None,
-) -> Prediction:
-    """Compile the engine's circuit with a device's noise, or with none.
-
-    >>> import qengine as qe
-    >>> leaky = qe.Device.from_noise(t1_us=100, feedforward_ns=2020)  # 2% decay in each cycle
-    >>> exact = qe.predict(qe.Engine(p_jump=0.2, p_lazy=0), cycles=100, device=leaky)
-    >>> round(exact.steady_step, 3), round(exact.true_steady_step, 3)
-    (1.0, 0.992)
-    """
-    return Prediction(check_engine(engine), checks.cycles(cycles), optional_device(device, qubits))
 
 
 class Prediction(Energetics):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from numpy.typing import ArrayLike
 
@@ -28,6 +28,7 @@ THEORY_LINE: Look = {"color": BLACK, "linewidth": 1.2, "zorder": 3}
 DEVICE_LINE: Look = {"color": VERMILION, "linewidth": 1.5, "linestyle": "--", "zorder": 4}
 #: Turns a line into a short level at each of its points, where nothing lies between them.
 LEVELS: Look = {"marker": "_", "markersize": 18, "linestyle": "none"}
+THIN_BARS: Look = {"elinewidth": 1}
 PANEL_INCHES = (5.2, 3.6)
 
 # Control characters but the line break, halves of surrogate pairs, and the two that are no characters.
@@ -52,7 +53,7 @@ def offscreen_figure(inches: tuple[float, float] = PANEL_INCHES) -> Figure:
 
 def draw_estimate(ax: Axes, x: ArrayLike, estimate: Estimate, **look: object) -> None:
     """Points with bars of one standard error."""
-    ax.errorbar(x, estimate.value, yerr=estimate.stderr, **POINTS | {"elinewidth": 1} | look)
+    ax.errorbar(x, estimate.value, yerr=estimate.stderr, **POINTS | THIN_BARS | cast(Look, look))
 
 
 def finish(ax: Axes, xlabel: str, ylabel: str, *, legend: bool = True) -> Axes:

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qengine import checks, defaults
-from qengine.analysis.estimate import Estimate
-from qengine.analysis.reference import Reference, name_of, reference_for
+from qengine.analysis.estimate import Estimate, distance
+from qengine.analysis.reference import Reference, name_of, reference_for, reference_of
 from qengine.analysis.statistics.estimates import Statistics, statistics
 from qengine.devices.config import DeviceLike
 from qengine.engines.base import BaseEngine
 from qengine.errors import InputError
 from qengine.model.prediction import Prediction
 from qengine.records.records import Records
-from qengine.report.charts.chart import Chart, distance, share_distance
+from qengine.report.charts.chart import Chart, share_distance
 from qengine.report.style import DEVICE_LINE, LEVELS, THEORY_LINE, Look
 
 #: What a plot takes.
@@ -98,11 +98,8 @@ class Subject(Shown):
     ) -> Subject:
         """With no `device`, the one that the records were taken on, if any."""
         found = statistics(data, threshold=threshold)
-        used = found.origin.device
-        chip = used if device is None else device
-        references = [reference_for(found.engine, found.cycles, None)]
-        if chip is not None:
-            references.append(reference_for(found.engine, found.cycles, chip, used))
+        chip = found.origin.device if device is None else device
+        references = [reference_of(found, each) for each in ([None] if chip is None else [None, chip])]
         return cls(found, references, data if isinstance(data, Records) else None)
 
 

@@ -207,4 +207,4 @@ def _arrivals(offset: NDArray[np.int32], target: np.int32, waiting: NDArray[np.i
         arrived = int32(waiting[i] & int32(offset[i] == target))
         waiting[i] ^= arrived
         count = add(count, arrived)
-    return count
+    return int(count)

@@ -85,7 +85,7 @@ def sum_by_block(numbers: Integers, jobs: Integers, level: int, of_shots: Words)
             stop += 1
         rows[count, 0], rows[count, 1] = start, stop - start
         for kind in range(2):
-            total = squares = 0
+            total = squares = np.int64(0)
             for value in of_shots[kind, start:stop]:
                 total, squares = total + np.int64(value), squares + np.int64(value) ** 2
             rows[count, 2 + kind], rows[count, 4 + kind] = total, squares

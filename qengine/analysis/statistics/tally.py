@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -90,13 +90,17 @@ class Tally:
         loose = Sums.total([part.loose for part in parts])
         _, twins, sizes = np.unique(loose.keys[:, 0] >> 1, return_inverse=True, return_counts=True)
         whole = sizes[twins] == 2 * len(lanes)
+        events, final, contexts, stays = (
+            reduce(np.add, [getattr(part, name) for part in parts])
+            for name in ("events", "final", "contexts", "stays")
+        )
         return cls(
             first.reference,
             np.sum([part.powers_about(first.reference) for part in parts], axis=0),
-            *(
-                sum(getattr(part, name) for part in parts)
-                for name in ("events", "final", "contexts", "stays")
-            ),
+            events,
+            final,
+            contexts,
+            stays,
             timeline=timeline.joined([part.timeline for part in parts]),
             lane_contexts=lanes,
             streaks=Sums.total([part.streaks for part in parts]),
@@ -141,8 +145,10 @@ class Tally:
     @classmethod
     def from_arrays(cls, arrays: Summary) -> Tally:
         parts: dict = {entry.name: arrays[entry.name] for entry in fields(cls) if entry.name in arrays}
-        keys: dict = {name: arrays[f"{name}_keys"] for name in parts if f"{name}_keys" in arrays}
-        return cls(**parts | {name: Sums(keys[name], parts[name]) for name in keys})
+        for name in parts:
+            if f"{name}_keys" in arrays:
+                parts[name] = Sums(arrays[f"{name}_keys"].astype(np.int64, copy=False), parts[name])
+        return cls(**parts)
 
 
 def _pairs_in(loose: Sums, cycles: int) -> Sums:

@@ -79,14 +79,14 @@ def for_share(groups: Array, contexts: Array, covariance: Array | None, event: A
 
     def scatter(counts: Array) -> tuple[Array, float]:
         """The weights of the count's excess over its share, and the binomial variance of that."""
-        trials = counts @ among
-        share = counts @ event / trials if trials > _NEVER else 0.0
+        trials = float(counts @ among)
+        share = float(counts @ event) / trials if trials > _NEVER else 0.0
         return event - share * among, trials * share * (1 - share)
 
     factor = 1.0
     if covariance is not None:
         weights, binomial = scatter(contexts.ravel())
-        factor = max(factor, weights @ covariance @ weights / binomial) if binomial > _NEVER else factor
+        factor = max(factor, float(weights @ covariance @ weights) / binomial if binomial > _NEVER else 0)
     if len(groups) > 1:
         counts = groups.reshape(len(groups), -1)
         weights, binomial = scatter(counts.sum(axis=0))

@@ -9,7 +9,6 @@ from qengine.analysis.statistics.by_cycle import PASSED
 from qengine.analysis.verdict import contrasts, significance
 from qengine.analysis.verdict.case import Case
 from qengine.analysis.verdict.evidence import Evidence, Finding, Quantity, percent, worst
-from qengine.analysis.verdict.expectation import Expectation as Expectation
 from qengine.analysis.verdict.lanes import Lane, check_crosstalk, check_lanes, judge_lanes
 from qengine.analysis.verdict.leakage import check_leakage, with_leakage
 from qengine.analysis.verdict.shares import RATES

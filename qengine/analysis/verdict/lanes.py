@@ -104,7 +104,7 @@ def check_crosstalk(case: Case) -> Finding:
     products, squares, twins = np.moveaxis(table.values * distinct[..., None], -1, 0)
     scores = np.nan_to_num(products / np.sqrt(squares))
     pair, kind = np.unravel_index(np.abs(scores).argmax(), scores.shape)
-    alone = significance.combine([2 * ndtr(-abs(scores[pair, kind]))], max(np.count_nonzero(squares), 1))
+    alone = significance.combine([2 * ndtr(-abs(scores[pair, kind]))], int(np.count_nonzero(squares)) or 1)
 
     # A sum over all pairs is at worst as skewed as χ², with a degree of freedom for each pair of twins.
     freedom = np.maximum(twins.max(axis=0), 1)

@@ -7,7 +7,7 @@ import numpy as np
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.estimates import Statistics, exponent
-from qengine.analysis.verdict.examination import Expectation
+from qengine.analysis.verdict.expectation import Expectation
 from qengine.model.instrument import Array
 
 #: A label, the estimate, and the prediction.

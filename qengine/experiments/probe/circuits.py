@@ -131,7 +131,7 @@ def _count(
         padded = np.pad(bits[:, :recorded], ((0, 0), (2, 2)))[:, 2 * number - 2 : 2 * number + 2]
         previous, current = ((padded[:, ::2] + 2 * padded[:, 1::2]) ^ lucky_bit).T
         steps = np.bincount(table[state_after(previous).astype(int), current] + 1, minlength=3).tolist()
-    joint = (
-        np.bincount(bits[:, recorded:] @ 2 ** np.arange(qubits), minlength=2**qubits) if qubits > 1 else []
-    )
+    joint: list[int] = []
+    if qubits > 1:
+        joint = np.bincount(bits[:, recorded:] @ 2 ** np.arange(qubits), minlength=2**qubits).tolist()
     return {"counts": np.array([len(bits), int(bits[:, -1].sum()), *steps, *joint])}

@@ -13,7 +13,7 @@ from qengine.errors import NotApplicableError
 from qengine.experiments.base import Part
 from qengine.experiments.probe.result import MIN_QUANTUM
 from qengine.model.instrument import Array
-from qengine.model.prediction import predict
+from qengine.model.predict import predict
 
 #: The qubits of one engine, or None for ideal ones, each with its number of shots.
 Places = Sequence[tuple[Device | None, int]]

@@ -56,6 +56,11 @@ def draw(chart: Chart, ax: Axes | None = None, options: Look | None = None) -> A
         ax.set_title(literal(textwrap.fill(chart.remark, 72, max_lines=4)), fontsize="small", color="dimgrey")
     _scale(ax, chart, overlaid=earlier > 0)
     _legend(ax, beside=chart.legend_beside)
+    for x, y, words in chart.texts:
+        ax.text(x, y, literal(words), ha="center", va="center_baseline", fontsize=6.5, zorder=6)
+    if chart.is_map:
+        ax.set_aspect("equal")
+        ax.set_axis_off()
     return style.finish(ax, literal(chart.xlabel), literal(textwrap.fill(chart.ylabel, 38)), legend=False)
 
 
@@ -75,6 +80,8 @@ def draw_panels(chart: Chart, figure: Figure, options: Look | None = None) -> Ax
 
 
 def _inches(chart: Chart) -> tuple[float, float]:
+    if chart.is_map:
+        return (7.2, 4.4)
     return (7.2, 3.8) if chart.legend_beside else style.PANEL_INCHES
 
 
@@ -127,7 +134,7 @@ def _restyled(all_series: list[Series], options: Look) -> list[Series]:
 
 def _draw_series(ax: Axes, series: Series) -> None:
     if series.errors is not None:
-        ax.errorbar(series.x, series.y, yerr=series.errors, **{"elinewidth": 1} | series.look)
+        ax.errorbar(series.x, series.y, yerr=series.errors, **style.THIN_BARS | series.look)
     elif series.measured or not _joined(ax, series):
         look = {name: value for name, value in series.look.items() if name not in _BAR_OPTIONS}
         ax.plot(series.x, series.y, *filter(None, [series.look.get("fmt")]), **look)

@@ -16,9 +16,6 @@ from qengine.report.style import POINTS, THEORY_LINE, Look
 #: Residuals within this many σ lie on a band, and beyond it their scale turns logarithmic.
 BAND = 2.0
 
-# Differences below this, relative to the value, are round-off.
-_ROUND_OFF = 1e-9
-
 
 @dataclass(frozen=True)
 class Series:
@@ -57,6 +54,10 @@ class Chart:
     legend_beside: bool = False
     #: Differences that the values hide. They take the place of the residuals, and come with a new figure.
     lower: Chart | None = None
+    #: A map has no axes, and equal scales.
+    is_map: bool = False
+    #: Small words at (x, y).
+    texts: list[tuple[float, float, str]] = field(default_factory=list)
     series: list[Series] = field(default_factory=list)
     residuals: list[Series] = field(default_factory=list)
 
@@ -94,20 +95,8 @@ class Chart:
 
 
 @np.errstate(all="ignore")
-def distance(measured: Estimate, predicted: ArrayLike) -> Array:
-    """Measured less predicted, in standard errors. It is NaN where they differ and the error is 0.
-
-    >>> distance(Estimate(np.array([1.5, 2.0, 3.0]), np.array([0.25, 0.0, 0.0])), 2).tolist()
-    [-2.0, 0.0, nan]
-    """
-    value, stderr = np.asarray(measured.value, float), np.asarray(measured.stderr, float)
-    excess, tiny = value - np.asarray(predicted, float), _ROUND_OFF * np.maximum(np.abs(value), 1e-3)
-    return np.where(np.abs(excess) <= tiny, 0.0, excess / np.where(stderr > tiny, stderr, np.nan))
-
-
-@np.errstate(all="ignore")
 def share_distance(measured: Estimate, predicted: ArrayLike, trials: ArrayLike) -> Array:
-    """The same for shares, by the binomial's deviance, which also holds for rare and unseen events.
+    """The distance of shares in σ, by the binomial's deviance, which also holds for rare and unseen events.
 
     The standard error tells how many independent trials a share is worth. Where it is 0, `trials` does.
 
@@ -119,18 +108,6 @@ def share_distance(measured: Estimate, predicted: ArrayLike, trials: ArrayLike) 
     worth = np.where(stderr > 0, np.minimum(share * (1 - share) / stderr**2, trials), trials)
     deviance = 2 * worth * np.maximum(rel_entr(share, chance) + rel_entr(1 - share, 1 - chance), 0)
     return np.where(np.abs(share - chance) <= 1e-12, 0.0, np.sign(share - chance) * np.sqrt(deviance))
-
-
-def distance_text(measured: Estimate, predicted: float) -> str:
-    """For a table.
-
-    >>> distance_text(Estimate(1.5, 0.4), 2), distance_text(Estimate(1.5, 0.0), 2)
-    ('−1.2σ', '')
-    """
-    sigmas = float(distance(measured, predicted))
-    if not np.isfinite(sigmas):
-        return ""
-    return f"{sigmas:+z,.{int(abs(sigmas) < 10)}f}σ".replace("-", "−")
 
 
 def _array(values: ArrayLike) -> Array:

@@ -13,7 +13,7 @@ from qengine.report.style import Look
 
 # In the units of the picture, which are about a pixel on a phone.
 _WIDTH, _HEIGHT, _RESIDUAL_HEIGHT, _GAP, _LINE, _DIGIT = 380, 170, 62, 22, 14, 7
-_PER_POINT = 1.25
+_PER_POINT, _MAP_UNIT = 1.25, 30
 _DASHES = {"--": "6 3", ":": "1.5 2.5", "-.": "6 2 1.5 2"}
 # Paths round a point, of radius r and diameter d.
 _MARKERS = {
@@ -39,6 +39,9 @@ class _Panel:
 
 def chart_svg(chart: Chart, title: str) -> str:
     """The axes and the series. The page sets the label of y and the legend, as text that can wrap."""
+    svg = Element("svg", {"class": "chart", "role": "img", "aria-label": title})
+    if chart.is_map:
+        return _map_svg(svg, chart)
     across = [series.x for series in chart.series]
     x = (
         scale.of_kinds(chart.wrapped_names)
@@ -50,7 +53,6 @@ def chart_svg(chart: Chart, title: str) -> str:
     y = scale.fitted(up, chart.ylim, log=chart.ylog)
     left = 8 + _DIGIT * max([5, *map(len, y.ticks.values())])
 
-    svg = Element("svg", {"class": "chart", "role": "img", "aria-label": title})
     panel = _Panel(left, 6, _HEIGHT, x, y)
     _paint(svg, panel, chart.series, chart.levels)
     if chart.message:
@@ -73,6 +75,21 @@ def chart_svg(chart: Chart, title: str) -> str:
     return tostring(svg, "unicode")
 
 
+def _map_svg(svg: Element, chart: Chart) -> str:
+    across, up = (np.concatenate([getattr(series, axis) for series in chart.series]) for axis in "xy")
+    left, top = np.nanmin(across) - 0.6, np.nanmax(up) + 0.6
+    unit = min(_WIDTH / (np.nanmax(across) + 0.6 - left), _MAP_UNIT)
+    for series in sorted(chart.series, key=lambda one: one.look.get("zorder", 2)):
+        x, y = unit * (series.x - left), unit * (top - series.y)
+        _line(svg, x, y, series.look)
+        _markers(svg, x, y, series.look)
+    names = SubElement(svg, "g", {"class": "names"})
+    for across_at, up_at, words in chart.texts:
+        _text(names, words, unit * (across_at - left), unit * (top - up_at) + 3.3)
+    svg.set("viewBox", f"0 0 {_WIDTH} {unit * (top + 0.6 - np.nanmin(up)):.0f}")
+    return tostring(svg, "unicode")
+
+
 def legend(chart: Chart) -> list[tuple[str, str]]:
     """The SVG of a sample, and the label, of each series that has one."""
     entries = {}
@@ -80,7 +97,8 @@ def legend(chart: Chart) -> list[tuple[str, str]]:
         if series.label and series.label not in entries:
             svg = Element("svg", {"viewBox": "0 0 24 12", "aria-hidden": "true"})
             _line(svg, np.array([0.0, 24.0]), np.array([6.0, 6.0]), series.look)
-            _markers(svg, np.array([12.0]), np.array([6.0]), series.look)
+            small = {"markersize": min(series.look.get("markersize", 6), 8)} if chart.is_map else {}
+            _markers(svg, np.array([12.0]), np.array([6.0]), series.look | small)
             entries[series.label] = tostring(svg, "unicode")
     return [(sample, label) for label, sample in entries.items()]
 
@@ -141,7 +159,7 @@ def _markers(svg: Element, x: Array, y: Array, look: Look) -> None:
         shape = _MARKERS.get(marker, _MARKERS["o"]).format(r=radius, d=2 * radius)
         edge = _stroke(look if marker == "_" else look | {"linewidth": 0.8})
         marks = "".join(f"M{across:.1f} {down:.1f}{shape}" for across, down in _finite(x, y))
-        _path(svg, marks, edge | {"fill": look.get("markerfacecolor", look["color"])})
+        _path(svg, marks, edge | {"fill": str(look.get("markerfacecolor", look["color"]))})
 
 
 def _finite(*columns: Array) -> list[list[float]]:

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Callable
 
-from qengine.analysis.estimate import Estimate
+from qengine.analysis.estimate import Estimate, distance, distance_text
 from qengine.analysis.verdict import significance
 from qengine.analysis.verdict.verdict import LEVEL, p_text
-from qengine.report.charts.chart import distance, distance_text
 from qengine.report.layout import introduction
 from qengine.report.layout.blocks import Block, Note, Page, Plot, Ruling, Table, Text
 from qengine.report.layout.hardware import device_blocks
@@ -101,7 +100,8 @@ def _ruling(probes: list[Probed], against: str, predicted: Callable[[Probed], fl
     return Ruling(
         passed,
         f"The true work is {'' if passed else 'not '}consistent with the {against} ({p_text(p_value)}).",
-        f"The largest distance is {distance_text(worst.work, predicted(worst))}, in cycle {worst.cycle}.",
+        f"The largest distance is {distance_text(distance(worst.work, predicted(worst)))}, "
+        f"in cycle {worst.cycle}.",
     )
 
 
@@ -113,6 +113,6 @@ def _table(
         measured, predicted = pair(probe)
         rows.append([name, str(measured)])
         for value in (probe.theory_work, predicted):
-            rows[-1] += [figure(round(value, 10), 4), distance_text(measured, value)]
+            rows[-1] += [figure(round(value, 10), 4), distance_text(distance(measured, value))]
     header = ["cycle", f"{label} (quanta)", "ideal theory", "distance", "predicted", "distance"]
     return Table(rows, header, "A distance is measured less predicted, in standard errors.")

@@ -34,7 +34,7 @@ def run_page(subject: Subject, verdicts: list[Verdict]) -> Page:
         plot = next((plot for plot in taken if name in plot.shows), None) or _take(parts, name)
         if plot is not None:
             taken.append(plot)
-        elif failing and hasattr(Verdict, "evidence"):
+        elif failing:
             plot = Plot(name.capitalize(), _CAPTION, evidence_chart(subject, verdicts, name, failing[0]))
         else:
             continue

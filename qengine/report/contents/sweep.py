@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from qengine.analysis.estimate import Estimate
+from qengine.analysis.estimate import Estimate, distance, distance_text
 from qengine.analysis.verdict.verdict import LEVEL, p_text
-from qengine.report.charts.chart import Chart, distance_text
+from qengine.report.charts.chart import Chart
 from qengine.report.layout import introduction
 from qengine.report.layout.blocks import Block, Note, Page, Plot, Ruling, Table
 from qengine.report.layout.hardware import device_blocks
@@ -119,7 +119,7 @@ def _numbers(sweep: Swept, column: str, label: str) -> Table:
         rows.append([str(measured)])
         for ending in models:
             predicted = row[f"{column}_{ending}"]
-            rows[-1] += [figure(round(predicted, 12), 4), distance_text(measured, predicted)]
+            rows[-1] += [figure(round(predicted, 12), 4), distance_text(distance(measured, predicted))]
     header = [label, *(cell for name in models.values() for cell in (name, "distance"))]
     return _by_point(sweep, rows, header, "A distance is measured less predicted, in standard errors.")
 

@@ -46,7 +46,7 @@ def draw_figures(
 ) -> Drawn:
     """Write each figure as PDF, PNG, CSV and caption. `shots` replaces the number of shots of every curve."""
     entries, path = select(only), as_path("out", out)
-    own = dict(parameters or {})
+    own: dict = dict(parameters or {})
     engine = make_engine(kind, p_jump=defaults.P_JUMP, p_lazy=defaults.P_LAZY, **own)
     device = device and lower(read_cycle(engine), device).device
     if backend not in SIMULATORS:

@@ -64,10 +64,10 @@ class FigureFolder:
         except (ValueError, RecursionError):
             index = None
         match index:
-            case {"format": form, "figures": dict(), "sha256": dict(known)} if form == _FORMAT and all(
+            case {"format": form, "figures": dict(figures), "sha256": dict(known)} if form == _FORMAT and all(
                 isinstance(digests, list) for digests in known.values()
             ):
-                return _Index(format=form, figures=index["figures"], sha256=known)
+                return _Index(format=form, figures=figures, sha256=known)
         raise self._foreign(INDEX)
 
     def _write_index(self, index: _Index) -> None:

@@ -10,7 +10,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from qengine import theory
-from qengine.model.prediction import Prediction
+from qengine.model.predict import prediction_for
 from qengine.report.figures.request import Request
 from qengine.report.figures.sheet import DASHES, PAGE, Sheet, panel_title
 from qengine.report.style import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, Look, finish
@@ -118,7 +118,7 @@ def _device_optima(sheet: Sheet) -> dict[float, Array]:
         return {}
     laziest_first = _MAP_LAZINESS[::-1]  # a tie goes to the lazier
     grid = [
-        [Prediction(request.engine(theta=a, p_lazy=p), 1, request.device) for p in laziest_first]
+        [prediction_for(request.engine(theta=a, p_lazy=p), 1, request.device) for p in laziest_first]
         for a in _DEVICE_ANGLES
     ]
     for ratio in _COLOURS:

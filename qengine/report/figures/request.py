@@ -9,6 +9,7 @@ from qengine.analysis.statistics.estimates import Statistics
 from qengine.backends.simulator import scramble
 from qengine.devices.device import Device
 from qengine.engines import BaseEngine, make_engine
+from qengine.model.predict import prediction_for
 from qengine.model.prediction import Prediction
 from qengine.records.origin import Origin
 from qengine.records.records import Records
@@ -36,7 +37,7 @@ class Request:
         return make_engine(self.kind, theta=theta, p_jump=p_jump, p_lazy=p_lazy, **self.parameters)
 
     def prediction(self, engine: BaseEngine, cycles: int) -> Prediction | None:
-        return Prediction(engine, cycles, self.device) if self.device else None
+        return prediction_for(engine, cycles, self.device) if self.device else None
 
     def statistics(self, engine: BaseEngine, cycles: int, threshold: int | None = None) -> Statistics:
         seed = self._seed_of(engine, cycles)

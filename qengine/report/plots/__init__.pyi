@@ -6,8 +6,10 @@ from .fluctuations import detailed_relation as detailed_relation
 from .fluctuations import integral_relation as integral_relation
 from .fluctuations import rate_function as rate_function
 from .gain import power as power
+from .lanes import chip as chip
 from .ledgers import ledger as ledger
 from .probe import probed_work as probed_work
+from .rates import stability as stability
 from .work import diffusion_exponent as diffusion_exponent
 from .work import mean_heat as mean_heat
 from .work import mean_squared_displacement as mean_squared_displacement

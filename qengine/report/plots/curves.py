@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from qengine.analysis.estimate import Estimate
+from qengine.analysis.estimate import Estimate, distance
 from qengine.model.instrument import Array
-from qengine.report.charts.chart import Chart, distance, share_distance
+from qengine.report.charts.chart import Chart, share_distance
 from qengine.report.style import LEVELS
 from qengine.report.subject import Shown
 

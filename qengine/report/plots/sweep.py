@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from qengine import theory
-from qengine.analysis.estimate import Estimate
+from qengine.analysis.estimate import Estimate, distance
 from qengine.analysis.verdict.verdict import LEVEL
 from qengine.engines.base import BaseEngine
 from qengine.records.origin import Origin
 from qengine.report import style
 from qengine.report.charts.axes import draw
-from qengine.report.charts.chart import Chart, distance
+from qengine.report.charts.chart import Chart
 from qengine.report.plots.gain import COSTS, STORED_LINE
 from qengine.report.style import Look
 
@@ -184,7 +184,8 @@ def _against_grid(
         label = f"{_data_word(sweep)}, {_SYMBOLS[other]} = {value:.4g}" if index in named else ""
         chart.points(x, measured, label, {"color": color, "zorder": 5})
         if exact and sweep.engine.run_and_tumble:
-            curve = np.linspace(*((0, 1) if len(x) == 1 else (x.min(), x.max())), _CURVE_POINTS)
+            low, high = (0, 1) if len(x) == 1 else (x.min(), x.max())
+            curve = np.linspace(low, high, _CURVE_POINTS)
             engines = [sweep.engine.replace(**{along: at, other: value}) for at in curve]
             chart.line(curve, [exact(engine) for engine in engines], look=style.THEORY_LINE | own)
             if stored and len(lines) <= len(style.DATA_COLOURS):

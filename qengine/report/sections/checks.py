@@ -17,9 +17,7 @@ def blocks(subject: Subject, verdicts: list[Verdict]) -> Iterator[Block]:
         f"Each p-value allows for the number of checks, and a check fails below {LEVEL}. So a correct engine "
         "fails at most about one run in a hundred.",
     )
-    yield from map(
-        Text, dict.fromkeys(note for verdict in verdicts for note in getattr(verdict, "notes", ()))
-    )
+    yield from map(Text, dict.fromkeys(note for verdict in verdicts for note in verdict.notes))
 
     yield Heading("Measured and predicted")
     ratio = verdicts[0].ratio

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qengine.analysis.reference import Reference, reference_for
+from qengine.analysis.reference import Reference, reference_of
 from qengine.analysis.verdict.verdict import Verdict, p_text
 from qengine.devices.device import Device
 from qengine.devices.lowering import lower
@@ -91,9 +91,8 @@ def blocks(subject: Subject, verdicts: list[Verdict]) -> Iterator[Block]:
 
 def _with_fit(subject: Subject, fitted: Fit) -> Subject:
     """The ideal theory makes way if there is a calibration."""
-    found = subject.found
-    model = reference_for(found.engine, found.cycles, fitted.device, found.origin.device)
-    return _WithFit(found, [subject.references[-1], model], subject.records)
+    model = reference_of(subject.found, fitted.device)
+    return _WithFit(subject.found, [subject.references[-1], model], subject.records)
 
 
 def _beside_calibration(estimates: tuple[str, tuple[str, ...], list[list[str]]], subject: Subject) -> Table:
