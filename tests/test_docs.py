@@ -23,8 +23,7 @@ def commands(block):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_the_examples_run_and_the_links_lead_somewhere(page, qengine, monkeypatch):
-    monkeypatch.setattr("qengine.report.sections.gather", lambda *_: {})  # tests/report draws them
+def test_the_examples_run_and_the_links_lead_somewhere(page, qengine):
     text, namespace = page.read_text("utf-8"), {"__name__": "example"}
     for skipped, language, block in BLOCK.findall(text):
         for arguments in commands(block) if language == "sh" else []:

@@ -111,6 +111,8 @@ def pooled(whole: Finding, lanes: Sequence[Finding], shots: Sequence[int]) -> tu
         mean = Span.mean(own, shots, whole.widenings[name])
         value = mean.value if whole.goodness.p_value < LEVEL else as_one.value
         low, high = min(mean.low, as_one.low), max(mean.high, as_one.high)
+        if name == "leakage":  # lanes that differ mimic it, so only those that show it alone count
+            low = min(low, float(np.average([s.low * s.rules_out(0) for s in own], weights=shots)))
         fixed = mean.fixed and (name not in PARAMETERS or high - low <= WIDEST_FIXED)
         lowest, highest = min(span.low for span in own), max(span.high for span in own)
         spans[name] = Span(value, low, high, fixed).within(lowest, highest)

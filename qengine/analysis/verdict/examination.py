@@ -19,7 +19,7 @@ from qengine.storage.batch import Integers
 #: Records are consistent when their p-value is at least this.
 LEVEL = 0.01
 
-_STRETCHES_SHOWN = 10
+_STRETCHES_SHOWN = 4
 _QUANTILES_SHOWN = (0.02, 0.25, 0.5, 0.75, 0.98)
 
 
@@ -108,12 +108,12 @@ def _drift(case: Case, name: str) -> Finding:
         return Finding(significance.combine([p_value], tests), words, evidence)
 
     def evidence() -> Evidence:
-        rows = []
-        for part in np.array_split(np.arange(cycles), min(cycles, _STRETCHES_SHOWN)):
+        rows, even = [], np.arange(1, _STRETCHES_SHOWN) * cycles // _STRETCHES_SHOWN
+        for part in filter(len, np.split(np.arange(cycles), sorted({*even, odd, odd + 1}))):
             trials, chance = shots * len(part), float(due[part, 0].mean())
             share = float(hits[part].sum() / trials)
             error = np.sqrt(case.factors[name] * max(share * (1 - share), chance * (1 - chance)) / trials)
-            label = f"{part[0] + 1}–{part[-1] + 1}" if len(part) > 1 else str(part[0] + 1)
+            label = f"{part[0] + 1} to {part[-1] + 1}" if len(part) > 1 else str(part[0] + 1)
             rows.append(Quantity(label, Estimate(share, float(error)), chance))
         return Evidence(f"{rate.name} in these cycles", rows)
 

@@ -24,7 +24,7 @@ from qengine.records.records import Records
 from qengine.tables import figure, html_table, printable, run_size, text_table
 
 # Each of these would make other checks fail too, so it is named ahead of them.
-_CAUSES = ("leakage", "stability", "crosstalk")
+_CAUSES = ("leakage", "stability", "crosstalk", "lanes", "feedback")
 _LANES_PRINTED = 5
 _UNITS = "Errors are one standard error, σ. A distance is the measured value less the predicted one."
 
@@ -86,7 +86,9 @@ class Verdict:
     def failed(self) -> list[str]:
         """The names of the checks that failed, with likely causes of the others first."""
         names = [name for name, check in self.checks.items() if check.p_value < LEVEL]
-        return sorted(names, key=lambda name: name not in _CAUSES)
+        shared = 2 * len(self.bad_lanes) > len(self.lanes)  # then the lanes only repeat what the others find
+        causes = [name for name in _CAUSES if name in names and not (name == "lanes" and shared)]
+        return list(dict.fromkeys([*causes, *names]))
 
     @property
     def bad_lanes(self) -> list[int]:

@@ -142,7 +142,7 @@ def _line(svg: Element, x: Array, y: Array, look: Look) -> None:
     if look.get("linestyle") == "none":
         return
     # Two points to a unit are all that can be seen of a long curve.
-    seen = np.diff(np.floor(2 * x), prepend=np.nan) != 0
+    seen = (np.diff(np.floor(2 * x), prepend=np.nan) != 0) | (len(x) < 2 * _WIDTH)
     seen[-1:] = True
     steps, pen = [], "M"
     for across, down in zip(x[seen].tolist(), y[seen].tolist(), strict=True):

@@ -158,3 +158,12 @@ def test_the_memory_of_an_ancilla_that_is_reset_by_its_reading_counts_in_the_wor
     assert found.consistent
     assert is_near(found.true_work, qe.predict(ENGINE, 30, lane).true_mean_work[-1])
     assert qe.compare(records, device=found.device).consistent
+
+
+@pytest.mark.parametrize("leakage", [0, 0.002])
+def test_lanes_that_differ_are_not_taken_for_leakage(leakage):
+    chips = [replace(SOUND, leakage=leakage, leakage_return=0.04)] * 11
+    chips.append(replace(chips[0], p0_given_1=0.15, p1_given_0=0.15))
+    found = qe.fit(in_lanes([chip.run(0.2, 0.7, 800, 50, seed) for seed, chip in enumerate(chips)]))
+    assert found.effects["leakage"].called_for == (leakage > 0)
+    assert covers(found.leakage, leakage)
