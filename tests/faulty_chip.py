@@ -201,3 +201,21 @@ def chip_with(*faults):
     """The sound chip with the faults of these names."""
     known = STEADY_FAULTS | DRIFTS
     return replace(SOUND, **{key: value for fault in faults for key, value in known[fault].items()})
+
+
+def with_crosstalk(p_jump, p_lazy, shots, cycles, seed, *, lanes, copied, listeners=None):
+    """A run for each of some ideal lanes. In a share `copied` of cycles, the `listeners` jump as lane 0 does.
+
+    Each lane alone still follows the ideal law exactly. By default all of them listen.
+    """
+    rng = np.random.default_rng(seed)
+    listens = np.isin(np.arange(lanes), range(lanes) if listeners is None else listeners)[:, None]
+    outcomes, lazy = np.zeros((lanes, shots, cycles), bool), rng.random((lanes, shots, cycles)) < p_lazy
+    minus = np.zeros((lanes, shots), bool)
+    for t in range(cycles):
+        jumps = rng.random((lanes, shots)) < p_jump
+        outcomes[..., t] = minus ^ np.where(listens & (rng.random(shots) < copied), jumps[0], jumps)
+        minus = outcomes[..., t] & lazy[..., t]
+    works = cycles - 2 * (outcomes & lazy).sum(axis=2)
+    jobs = np.ones(shots, int)
+    return [Run(o, z, jobs, np.nan, p_jump, w) for o, z, w in zip(outcomes, lazy, works, strict=True)]

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import qengine as qe
-from tests.analysis.fit.simulated import ENGINE, device_with, in_lanes, on_chip
+from tests.analysis.simulated import ENGINE, device_with, in_lanes, on_chip
 from tests.faulty_chip import SOUND, chip_with
 
 IDLE = ENGINE.replace(theta=0)

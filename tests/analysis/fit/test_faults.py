@@ -7,7 +7,7 @@ import pytest
 
 import qengine as qe
 from benchmarks import fit_coverage
-from tests.analysis.fit.simulated import ENGINE, covers, device_with, in_lanes, is_near, on_chip
+from tests.analysis.simulated import ENGINE, covers, device_with, in_lanes, is_near, on_chip
 from tests.faulty_chip import SOUND, STEADY_FAULTS, Chip, chip_with
 
 FAULTY = chip_with(*STEADY_FAULTS)

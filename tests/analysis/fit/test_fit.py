@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import qengine as qe
-from tests.analysis.fit.simulated import ENGINE, KINDS, covers, device_with
+from tests.analysis.simulated import ENGINE, KINDS, covers, device_with
 
 PARAMETERS = ("p_jump", "p_lazy", "p0_given_1", "p1_given_0", "decay")
 NOISE = (0.05, 0.04, 0.06)

@@ -12,7 +12,7 @@ from qengine.analysis.fit.model import Model
 from qengine.analysis.fit.parameters import PARAMETERS
 from qengine.model.prediction import instrument_of
 from qengine.records.packing import pack
-from tests.analysis.fit.simulated import ENGINE, KINDS, device_with, on_chip
+from tests.analysis.simulated import ENGINE, KINDS, device_with, on_chip
 from tests.faulty_chip import STEADY_FAULTS, Chip, chip_with
 
 FAULTS = {"excitation": 0.05, "leakage": 0.04, "leakage_return": 0.3}

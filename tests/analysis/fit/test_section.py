@@ -6,7 +6,7 @@ import qengine as qe
 from qengine.report.layout.blocks import Note, Plot, Table
 from qengine.report.sections.fit import blocks
 from qengine.report.subject import Subject
-from tests.analysis.fit.simulated import device_with, on_chip
+from tests.analysis.simulated import device_with, on_chip
 from tests.faulty_chip import chip_with
 
 CALIBRATION = device_with(0.015, 0.005, 0.02)

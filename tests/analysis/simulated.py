@@ -1,4 +1,4 @@
-"""Records for the tests of the fit."""
+"""Records of the faulty chip, for the tests of the fit and of the verdict."""
 
 import math
 
