@@ -42,7 +42,7 @@ def main() -> None:
         rounds=11,  # a turn scatters by about as much as the target allows
     )
     report("bare Aer", CYCLES * SHOTS / times["bare"], "cycles/s")
-    report("qe.run over bare Aer", times["ideal"] / times["bare"], at_most=1.15)
+    report("qe.run over bare Aer", times["ideal"] / times["bare"], at_most=1.10)
     report("rehearsal of ibm_kingston (156 qubits) over ideal", times["noisy"] / times["ideal"], at_most=5)
 
 

@@ -4,9 +4,10 @@ import os
 import platform
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -44,9 +45,28 @@ def report(
 
 
 @contextmanager
-def release():
+def release() -> Iterator[Path]:
     """The source of the release that speeds are compared with, as a path for PYTHONPATH."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         yield Path(folder)
+
+
+def with_source(source: Path) -> dict[str, str]:
+    """The environment in which Python takes qengine from this folder, and keeps its bytecode."""
+    kept = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    return kept | {"PYTHONPATH": str(source)}
+
+
+@contextmanager
+def waiting(script: str, *arguments: object, source: Path = ROOT, python: str = sys.executable):
+    """A process that stays warm between its turns. Gives a function from a line to the number it answers."""
+    command, pipe = [python, ROOT / "benchmarks" / script, *map(str, arguments)], subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=with_source(source)) as process:
+
+        def ask(line: object) -> float:
+            print(line, file=process.stdin, flush=True)
+            return float(process.stdout.readline())
+
+        yield ask

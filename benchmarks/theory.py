@@ -4,7 +4,6 @@ It takes about three minutes, of which the release's first passage takes most.
 """
 
 import json
-import os
 import subprocess
 import sys
 from functools import partial
@@ -12,7 +11,7 @@ from functools import partial
 import numpy as np
 
 import qengine as qe
-from benchmarks.measure import ROOT, describe_machine, race, release, report
+from benchmarks.measure import ROOT, describe_machine, race, release, report, with_source
 from qengine import theory
 
 CYCLES = 100_000
@@ -40,10 +39,9 @@ print(json.dumps({"passage": passage, "building": building / len(grid), "chances
 
 
 def predictions(source) -> dict:
-    environment = os.environ | {"PYTHONPATH": str(source)}
     command = [sys.executable, "-c", PREDICTIONS]
     return json.loads(
-        subprocess.run(command, cwd=source, env=environment, check=True, capture_output=True).stdout
+        subprocess.run(command, cwd=source, env=with_source(source), check=True, capture_output=True).stdout
     )
 
 

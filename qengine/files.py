@@ -115,9 +115,10 @@ def atomic_writer(path: Path) -> Iterator[BinaryIO]:
             partial.unlink()
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
+def write_atomically(path: Path, *content: str | bytes | memoryview) -> None:
     with atomic_writer(path) as file:
-        file.write(content.encode() if isinstance(content, str) else content)
+        for piece in content:
+            file.write(piece.encode() if isinstance(piece, str) else piece)
 
 
 def detect_encoding(head: bytes) -> str:

@@ -7,7 +7,7 @@ from __future__ import annotations
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 #: Takes native gates of the experiment's own, and gives them as they are to be run: with a device's noise.
 Ready = Callable[["QuantumCircuit"], "QuantumCircuit"]
+#: The missing shots of each task.
+Gaps = Sequence[Sequence[range]]
 
 
 def added(one: Summary, other: Summary) -> Summary:
@@ -62,6 +64,19 @@ class Task:
         if self.stream or not self.name:
             return scramble(seed, *self.stream) if self.stream else seed
         return scramble(seed, *hashlib.sha256(f"{self.engine.kind} {self.name}".encode()).digest()[:16]) >> 15
+
+
+@dataclass(frozen=True)
+class Errand:
+    """What a remote worker does to a batch beside making it, so that the client has only to write it."""
+
+    #: The digest of the settings of the task's folder, if it has one.
+    settings: str | None = None
+    count: Callable[[Batch], Summary] | None = None
+
+    def __call__(self, batch: Batch) -> Batch:
+        file = batch.as_file(self.settings) if self.settings else None
+        return replace(batch, file=file, counts=self.count(batch) if self.count else None)
 
 
 @dataclass(frozen=True)
@@ -101,8 +116,11 @@ class Backend(ABC):
         """Bring in what was sent. The folder is free meanwhile."""
 
     @abstractmethod
-    def batches(self, gaps: Sequence[Sequence[range]]) -> Iterator[tuple[int, Batch]]:
-        """What can be had of each task's missing shots, with the place of the task, in any order."""
+    def batches(self, gaps: Gaps, errand: Callable[[int], Errand]) -> Iterator[tuple[int, Batch]]:
+        """What can be had of each task's missing shots, with the place of the task, in any order.
+
+        A backend with no workers leaves the tasks' errands undone.
+        """
 
     @abstractmethod
     def circuit(self, task: int, cycles: int) -> QuantumCircuit:

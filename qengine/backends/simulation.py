@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from qengine import checks
 from qengine.backends import cluster
 from qengine.backends.aer import AerBackend
-from qengine.backends.base import Backend, Order, Task
+from qengine.backends.base import Backend, Errand, Gaps, Order, Task
 from qengine.backends.seating import devices_for, lanes_of, seating
 from qengine.backends.simulator import Lanes, Simulator, check_size
 from qengine.devices.device import Device
@@ -43,11 +43,12 @@ class _Work:
     span: range
     stretch: Stretch
     summarise: Callable[[Batch], Summary] | None
+    errand: Errand
 
     def __call__(self) -> tuple[int, Batch]:
         rows = self.simulator.sample(self.seed, self.span.start, len(self.span))
         batch = Batch.of(rows, self.span.start, self.stretch)
-        return self.task, batch.holding(self.summarise(batch)) if self.summarise else batch
+        return self.task, self.errand(batch.holding(self.summarise(batch)) if self.summarise else batch)
 
 
 class Simulation(Backend):
@@ -93,8 +94,13 @@ class Simulation(Backend):
         if self._scheduler is not None:
             self._client = self._stack.enter_context(cluster.connect(self._scheduler))
 
-    def batches(self, gaps: Sequence[Sequence[range]]) -> Iterator[tuple[int, Batch]]:
-        work = (piece for task, spans in enumerate(gaps) if spans for piece in self._work(task, spans))
+    def batches(self, gaps: Gaps, errand: Callable[[int], Errand]) -> Iterator[tuple[int, Batch]]:
+        work = (
+            piece
+            for task, spans in enumerate(gaps)
+            if spans
+            for piece in self._work(task, spans, errand(task) if self._client else Errand())
+        )
         return cluster.spread(self._client, work) if self._client else (piece() for piece in work)
 
     def circuit(self, task: int, cycles: int) -> QuantumCircuit:
@@ -131,7 +137,7 @@ class Simulation(Backend):
         sampler = FastBackend(noisy, engine.lucky_bit, cycles)
         return lambda: sampler
 
-    def _work(self, place: int, gaps: Sequence[range]) -> Iterator[_Work]:
+    def _work(self, place: int, gaps: Sequence[range], errand: Errand) -> Iterator[_Work]:
         assert self._order.seed is not None
         task, device, stretch = self._order.tasks[place], self._devices[place], self._stretches[place]
         each = [build() for build in self._builders[place]]
@@ -139,7 +145,9 @@ class Simulation(Backend):
         seed, size = task.seed(self._order.seed), self._batch_shots or simulator.batch_shots
         for gap in gaps:
             for start in range(0, len(gap), size):
-                yield _Work(place, simulator, seed, gap[start : start + size], stretch, task.summarise)
+                yield _Work(
+                    place, simulator, seed, gap[start : start + size], stretch, task.summarise, errand
+                )
 
 
 def _on_aer(task: Task, noisy: NoisyCycle, lowered: Lowered | None) -> AerBackend:

@@ -63,7 +63,7 @@ def main(args: argparse.Namespace) -> None:
             engine,
             out=out,
             keep_records=not args.drop_records,
-            threshold=args.threshold if args.drop_records else None,
+            threshold=args.threshold if args.drop_records or args.scheduler else None,
             progress=sys.stderr.isatty(),
             **{name: getattr(args, name) for name in names},
         )

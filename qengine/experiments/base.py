@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import reduce
 from pathlib import Path
@@ -19,7 +19,7 @@ from qengine.records.origin import Origin
 from qengine.records.packing import row_bytes
 from qengine.records.records import Records
 from qengine.storage import scratch
-from qengine.storage.batch import Batch, Summary
+from qengine.storage.batch import Batch, Counted, Summary
 from qengine.storage.folder import Folder
 from qengine.storage.manifest import Json
 from qengine.storage.settings import Settings
@@ -36,6 +36,8 @@ class Part:
     task: Task
     batches: list[Batch]
     origin: Origin
+    #: What the experiment's `counter` gave for some of the batches.
+    counted: Counted | None = None
 
     @property
     def shots(self) -> int:
@@ -92,6 +94,10 @@ class Experiment(ABC, Generic[Result]):
 
     def has_result(self, parts: Sequence[Part]) -> bool:
         return all(part.batches for part in parts)
+
+    def counter(self, task: Task, analysis: Analysis) -> Callable[[Batch], Summary] | None:
+        """What the result will count in a task's batches. Workers, if there are any, do it ahead."""
+        return None
 
     def save(self, result: object, folder: Folder) -> None:
         """Add files for people, such as tables and plots, to a finished folder."""

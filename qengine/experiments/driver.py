@@ -10,16 +10,17 @@ from pathlib import Path
 from typing import Generic
 
 from qengine import checks
-from qengine.backends.base import Backend
+from qengine.backends.base import Backend, Errand, Task
 from qengine.backends.ibm.hardware import history_of_format_1
 from qengine.checks import Analysis
 from qengine.errors import InputError, RunError
 from qengine.experiments.base import Experiment, Findings, Part, Result, restored
 from qengine.experiments.progress import progress_bar
-from qengine.experiments.stores import FolderStore, Store, parts_of
+from qengine.experiments.stores import Arriving, FolderStore, Store, parts_of
 from qengine.records.origin import Origin
 from qengine.records.records import Records
 from qengine.records.restoring import as_saved
+from qengine.storage.batch import Counted
 from qengine.storage.folder import Folder
 from qengine.storage.history import History
 from qengine.storage.settings import Settings
@@ -81,8 +82,10 @@ class Driver(Generic[Result]):
             sum(task.shots for task in store.tasks),
             sum(len(gap) for spans in gaps for gap in spans),
         )
-        with progress_bar(total, left, progress) as counted:
-            for place, batch in store.keep(counted(backend.batches(gaps))):
+        counted: dict[int, Counted] = {}
+        with progress_bar(total, left, progress) as shown:
+            arriving = _setting_counts_aside(backend.batches(gaps, self._errand), store.tasks, counted)
+            for place, batch in store.keep(shown(arriving)):
                 contents[place].sound.append(batch)
         store.note()
         parts = []
@@ -91,10 +94,24 @@ class Driver(Generic[Result]):
             history = backend.history(place)
             notes = history.notes if task.name else tuple(backend.notes())
             origin = Origin(backend.name, seed, store.devices[place], notes, history.calibrations)
-            parts.append(
-                Part(task, sorted(contents[place].sound, key=lambda batch: batch.first_shot), origin)
-            )
+            batches = sorted(contents[place].sound, key=lambda batch: batch.first_shot)
+            parts.append(Part(task, batches, origin, counted.get(place)))
         return parts
+
+    def _errand(self, place: int) -> Errand:
+        count = self._experiment.counter(self._store.tasks[place], self._analysis)
+        return Errand(self._store.digest(place), count)
+
+
+def _setting_counts_aside(arriving: Arriving, tasks: Sequence[Task], counted: dict[int, Counted]) -> Arriving:
+    """They are merged as they come, so that their size does not grow with the shots."""
+    for place, batch in arriving:
+        if batch.counts is not None:
+            firsts, summary = counted.get(place, (set(), None))
+            firsts.add(batch.first_shot)
+            merged = batch.counts if summary is None else tasks[place].merge(summary, batch.counts)
+            counted[place] = Counted(firsts, merged)
+        yield place, replace(batch, counts=None)
 
 
 def read(root: Folder, analysis: Analysis | None = None) -> object:

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from qengine import defaults
 from qengine.analysis.statistics import stored
 from qengine.analysis.statistics.estimates import Statistics
 from qengine.analysis.verdict.separation import shots_to_separate
 from qengine.backends.base import Task
+from qengine.checks import Analysis
 from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine, step_table
 from qengine.experiments.base import Experiment, Findings, Forecast, Part
 from qengine.model.predict import predict
-from qengine.records.records import Records
+from qengine.records.records import Records, counted_in
 from qengine.records.saving import CONTROL
+from qengine.storage.batch import Batch, Summary
 
 SHOTS_PER_CONTROL_SHOT = 4
 
@@ -41,8 +44,11 @@ class RunExperiment(Experiment[Records | Statistics]):
     def has_result(self, parts: Sequence[Part]) -> bool:
         return bool(parts[0].batches)
 
+    def counter(self, task: Task, analysis: Analysis) -> Callable[[Batch], Summary] | None:
+        return counter_of(task, analysis)
+
     def result(self, found: Findings) -> Records | Statistics:
-        main, *control = (run_result(part, self.statistics_threshold) for part in found.parts if part.batches)
+        main, *control = (run_result(part, found.analysis) for part in found.parts if part.batches)
         if self.control:
             main.origin = main.origin.noting(*found.origin.notes)
             if control:
@@ -62,21 +68,28 @@ class RunExperiment(Experiment[Records | Statistics]):
 
 
 def run_task(name: str, engine: BaseEngine, cycles: int, shots: int, threshold: int | None) -> Task:
+    """With a `threshold`, the statistics for it are kept in place of the records."""
+    task = Task(name, engine, cycles, shots, merge=stored.merged)
     if threshold is None:
-        return Task(name, engine, cycles, shots)
-    count = partial(stored.summarised, cycles=cycles, steps=step_table(engine), threshold=threshold)
-    return Task(
-        name,
-        engine,
-        cycles,
-        shots,
-        summarise=count,
-        merge=stored.merged,
-        design={"statistics_threshold": threshold},
-    )
+        return task
+    count = counter_of(task, {"threshold": threshold})
+    return replace(task, summarise=count, design={"statistics_threshold": threshold})
 
 
-def run_result(part: Part, threshold: int | None) -> Records | Statistics:
-    if threshold is None:
-        return part.records()
-    return stored.statistics_of(part.task.engine, threshold, part.batches, part.origin)
+def counter_of(task: Task, analysis: Analysis) -> Callable[[Batch], Summary] | None:
+    if task.summarise:
+        return None
+    threshold = analysis.get("threshold", defaults.THRESHOLD)
+    return partial(stored.summarised, cycles=task.cycles, steps=step_table(task.engine), threshold=threshold)
+
+
+def run_result(part: Part, analysis: Analysis) -> Records | Statistics:
+    task = part.task
+    if task.summarise:
+        return stored.statistics_of(
+            task.engine, task.design["statistics_threshold"], part.batches, part.origin
+        )
+    records = part.records()
+    if part.counted:
+        counted_in(records)[task.engine, analysis.get("threshold", defaults.THRESHOLD)] = part.counted
+    return records

@@ -14,6 +14,7 @@ from qengine.checks import Analysis
 from qengine.devices.device import Device
 from qengine.experiments.base import Experiment
 from qengine.records.packing import row_bytes
+from qengine.storage import manifest
 from qengine.storage.batch import Batch
 from qengine.storage.folder import Contents, Folder
 from qengine.storage.scratch import Scratch, check_room
@@ -40,6 +41,10 @@ class Store:
 
     def contents(self, place: int) -> Contents:
         return Contents([])
+
+    def digest(self, place: int) -> str | None:
+        """That of the settings under which a task's batches are stored."""
+        return None
 
     def keep(self, arriving: Arriving) -> Iterator[tuple[int, Batch]]:
         """A task's summaries are merged as they come, so that their size does not grow with the shots."""
@@ -111,6 +116,10 @@ class FolderStore(Store):
         if old:
             part.add(old)
         return part.mended()
+
+    def digest(self, place: int) -> str:
+        part = self.parts[place]
+        return part.digest if part.started else manifest.digest(self._settings_of(place).to_dict())
 
     def keep(self, arriving: Arriving) -> Iterator[tuple[int, Batch]]:
         for count, (place, batch) in enumerate(arriving):

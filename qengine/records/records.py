@@ -22,7 +22,7 @@ from qengine.records.origin import Origin
 from qengine.records.packing import pack, unpack
 from qengine.records.results import read_result
 from qengine.records.saving import CONTROL, save_records
-from qengine.storage.batch import Batch, Integers
+from qengine.storage.batch import Batch, Counted, Integers
 from qengine.tables import html_table, run_size
 
 if TYPE_CHECKING:
@@ -56,6 +56,7 @@ class Records:
         self.control = control
         self._batches = tuple(batches if runs else sorted(batches, key=lambda batch: batch.first_shot))
         self.shots = sum(batch.shots for batch in self._batches)
+        self._counted: dict[tuple[BaseEngine, int], Counted] = {}
         if runs:
             self._runs = tuple(runs)
 
@@ -229,6 +230,11 @@ class Records:
 def batches_of(records: Records) -> tuple[Batch, ...]:
     """The packed batches, for code that streams over them."""
     return records._batches
+
+
+def counted_in(records: Records) -> dict[tuple[BaseEngine, int], Counted]:
+    """What has been counted in their batches already, for an engine and a threshold of first passage."""
+    return records._counted
 
 
 def runs_of(records: Records) -> tuple[Run, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -52,6 +53,30 @@ class Stretch:
         return Labels(numbers, lanes, jobs, self.first_shot + executions)
 
 
+class File(NamedTuple):
+    """A batch as a folder stores it."""
+
+    content: tuple[Packed, ...]
+    name: str
+    #: The digest of the settings that the checksum in the name covers.
+    settings: str
+
+
+class Counted(NamedTuple):
+    """The statistics of some batches, which were gathered where those were made."""
+
+    first_shots: set[int]
+    summary: Summary
+
+
+def checksum(settings: str, span: range, *pieces: bytes | memoryview) -> str:
+    """It covers the settings and the range too, so a file from another run or place fails it."""
+    found = hashlib.sha256(f"{settings} {span.start} {span.stop} ".encode())
+    for piece in pieces:
+        found.update(piece)
+    return found.hexdigest()[:16]
+
+
 @dataclass(frozen=True, eq=False)
 class Batch:
     """Shots, in memory or in a file that is read each time it is needed."""
@@ -64,6 +89,9 @@ class Batch:
     stretch: Stretch = Stretch()
     #: The labels of shots that were picked or imported, which `span` and `stretch` do not describe.
     listed: Labels | None = None
+    #: What a worker has prepared for the client: the file, and the statistics of the rows.
+    file: File | None = None
+    counts: Summary | None = None
 
     @classmethod
     def of(cls, packed: Packed, first_shot: int = 0, stretch: Stretch | None = None) -> Batch:
@@ -99,7 +127,7 @@ class Batch:
 
     def holding(self, source: Packed | Summary | Path) -> Batch:
         """The same shots, in another form."""
-        return replace(self, source=source, owner=None)
+        return replace(self, source=source, owner=None, file=None, counts=None)
 
     def in_memory(self) -> Batch:
         if not isinstance(self.source, Path):
@@ -111,11 +139,21 @@ class Batch:
         except (OSError, ValueError, EOFError) as error:
             raise RunError(f"{self.source} has changed or gone since it was opened: {error}") from None
 
-    def as_file(self) -> tuple[bytes, str]:
-        """The content of its file, and the ending of the name."""
-        content, source = io.BytesIO(), self.in_memory().source
+    def content(self) -> tuple[Packed, ...]:
+        """That of its file, in pieces, so that the rows need not be copied."""
+        head, source = io.BytesIO(), self.in_memory().source
         if isinstance(source, dict):
-            np.savez_compressed(content, **source)  # type: ignore[arg-type]
-            return content.getvalue(), ".npz"
-        np.save(content, self.read(), allow_pickle=False)
-        return content.getvalue(), ".npy"
+            np.savez_compressed(head, **source)  # type: ignore[arg-type]
+            return (np.frombuffer(head.getvalue(), np.uint8),)
+        rows = np.ascontiguousarray(source)
+        np.lib.format.write_array_header_1_0(head, np.lib.format.header_data_from_array_1_0(rows))
+        return np.frombuffer(head.getvalue(), np.uint8), rows
+
+    def as_file(self, settings: str) -> File:
+        """For a folder whose settings have this digest."""
+        if self.file and self.file.settings == settings:
+            return self.file
+        content, span = self.content(), self.span
+        ending = "npz" if len(content) == 1 else "npy"
+        signed = checksum(settings, span, *(piece.data for piece in content))
+        return File(content, f"{span.start:012}-{span.stop:012}.{signed}.{ending}", settings)

@@ -19,7 +19,7 @@ from qengine.checks import Analysis
 from qengine.errors import InputError
 from qengine.files import PathLike, as_path, holds_any, holds_files, write_atomically
 from qengine.storage import manifest
-from qengine.storage.batch import Batch
+from qengine.storage.batch import Batch, checksum
 from qengine.storage.history import History
 from qengine.storage.lock import sole_writer
 from qengine.storage.manifest import Json
@@ -91,6 +91,11 @@ class Folder:
         return int(self.stored["shots"])
 
     @property
+    def digest(self) -> str:
+        """That of the settings, which the checksum of each batch covers."""
+        return manifest.digest(self.stored["settings"])
+
+    @property
     def notes(self) -> tuple[str, ...]:
         return tuple(self.stored.get("notes", ()))
 
@@ -154,27 +159,21 @@ class Folder:
         """Before shots are added: keep the versions of the libraries, if they are not those last used."""
         later, now = self.stored.get("extended", []), manifest.provenance()
         before = (later[-1] if later else self.stored)["versions"]
-        changed = [
-            f"{name} {old} is now {now['versions'][name]}"
-            for name, old in before.items()
-            if now["versions"].get(name, old) != old
-        ]
-        if changed:
+        changed = {name: old for name, old in before.items() if now["versions"].get(name, old) != old}
+        # Every release of qengine itself gives a seed the same records.
+        if told := [f"{n} {old} is now {now['versions'][n]}" for n, old in changed.items() if n != "qengine"]:
             risk = " The new shots may not be those that the seed would have given." * (
                 self.settings.seed is not None
             )
             warnings.warn(
-                f"{self.path} was begun with other versions: {', '.join(changed)}.{risk}", stacklevel=2
+                f"{self.path} was begun with other versions: {', '.join(told)}.{risk}", stacklevel=2
             )
+        if changed:
             self.update(extended=[*later, now])
 
     def add(self, batch: Batch) -> Batch:
-        content, ending = batch.as_file()
-        first, stop = batch.span.start, batch.span.stop
-        path = (
-            self.path / "records" / f"{first:012}-{stop:012}.{self._checksum(first, stop, content)}{ending}"
-        )
-        write_atomically(path, content)
+        file = batch.as_file(self.digest)
+        write_atomically(path := self.path / "records" / file.name, *(piece.data for piece in file.content))
         return batch.holding(path)
 
     def scan(self, history: History | None = None) -> Contents:
@@ -244,15 +243,9 @@ class Folder:
         sound = hashlib.sha256(text).hexdigest() == self.stored["circuit"]["sha256"]
         return [] if sound else [f"{path} is truncated or altered."]
 
-    def _checksum(self, first: int, stop: int, content: bytes) -> str:
-        """It covers the settings and the range too, so a file from another run or place fails it."""
-        checksum = hashlib.sha256(f"{manifest.digest(self.stored['settings'])} {first} {stop} ".encode())
-        checksum.update(content)
-        return checksum.hexdigest()[:16]
-
-    def _matches(self, path: Path, first: int, stop: int, checksum: str) -> bool:
+    def _matches(self, path: Path, first: int, stop: int, named: str) -> bool:
         try:
-            return self._checksum(first, stop, path.read_bytes()) == checksum
+            return checksum(self.digest, range(first, stop), path.read_bytes()) == named
         except OSError:
             return False
 

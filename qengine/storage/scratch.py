@@ -41,9 +41,8 @@ class Scratch:
             self._path = Path(tempfile.mkdtemp(prefix=_PREFIX))
             mark_in_use(owner := (self._path / _OWNER).open("wb"))
             weakref.finalize(self, _remove, self._path, owner)
-        content, ending = batch.as_file()
         self._files += 1
-        write_atomically(path := self._path / f"{self._files}{ending}", content)
+        write_atomically(path := self._path / str(self._files), *(piece.data for piece in batch.content()))
         return replace(batch.holding(path), owner=self)
 
 

@@ -10,15 +10,17 @@ import sys
 import textwrap
 import threading
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import qengine as qe
+from qengine.analysis.statistics import estimates
 from qengine.backends import cluster
 from qengine.cli import running
 from qengine.files import atomic_writer, make_folder
-from qengine.storage import manifest
+from qengine.storage import batch, manifest
 from tests.support import LAZY, ROOT, NoFeedback, symbols
 
 SMALL = {"cycles": 4, "shots": 20, "seed": 1, "backend": "fast"}
@@ -211,3 +213,39 @@ def test_a_failure_on_the_cluster_is_one_line_that_names_its_cause():
         threading.Timer(0.2, running_cluster.close).start()
         with pytest.raises(qe.RunError, match="scheduler has gone"):
             list(cluster.spread(client, [lambda: time.sleep(0.1)] * 500))
+
+
+@pytest.mark.parametrize("parallel", [None, 3])
+def test_workers_hash_and_tally_so_that_the_client_only_writes(tmp_path, monkeypatch, parallel):
+    distributed = pytest.importorskip("distributed")
+    size = {"cycles": 9, "seed": 1, "backend": "fast", "device": "ibm_fez", "parallel": parallel}
+    local = qe.run(LAZY, shots=1000, **size, control=True, batch_shots=130, out=tmp_path / "here")
+    expected, by_client = qe.compare(local, threshold=2).to_dict(), Counter()
+
+    def watched(module, name):
+        original = getattr(module, name)
+
+        def spy(*arguments):
+            by_client[name] += threading.current_thread() is threading.main_thread()
+            return original(*arguments)
+
+        monkeypatch.setattr(module, name, spy)
+
+    watched(batch, "checksum")
+    watched(estimates, "count")
+    options = {"host": "127.0.0.1", "protocol": "tcp", "processes": False, "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as running_cluster:
+        spread = size | {"scheduler": running_cluster.scheduler_address, "control": True, "batch_shots": 130}
+        there = qe.run(LAZY, shots=1000, **spread, threshold=2, out=tmp_path / "there")
+        assert (qe.compare(there, threshold=2).to_dict(), +by_client) == (expected, {})
+        files = [sorted(path.name for path in tmp_path.glob(f"{run}/**/*.npy")) for run in ("here", "there")]
+        assert files[0] == files[1] and len(files[0]) == 10
+
+        # The client counts what was stored before, and all for another threshold.
+        grown = qe.run(LAZY, shots=1500, **spread, out=tmp_path / "there")
+        assert qe.statistics(grown, threshold=2).shots == 1500 and by_client["count"] == 10
+        for threshold in (2, 3):
+            found, whole = (
+                qe.statistics(r, threshold=threshold) for r in (grown, qe.load(tmp_path / "there"))
+            )
+            assert found.first_passage.value.tolist() == whole.first_passage.value.tolist()

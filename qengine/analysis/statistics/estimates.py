@@ -23,7 +23,7 @@ from qengine.model.instrument import Array
 from qengine.records.identity import Run, ShotSet
 from qengine.records.joining import Renumbering, joined_origin
 from qengine.records.origin import Origin
-from qengine.records.records import Records, batches_of, check_records, runs_of, shots_of
+from qengine.records.records import Records, batches_of, check_records, counted_in, runs_of, shots_of
 from qengine.tables import html_table, printable, run_size
 
 
@@ -46,7 +46,9 @@ def statistics(records: Records | Statistics, *, threshold: int | None = None) -
         return records
     level = checks.threshold(defaults.THRESHOLD if threshold is None else threshold)
     steps = step_table(check_records(records).engine)
-    tally = reduce(Tally.__add__, (count(b, records.cycles, steps, level) for b in batches_of(records)))
+    done, known = counted_in(records).get((records.engine, level), (set(), None))
+    fresh = (count(b, records.cycles, steps, level) for b in batches_of(records) if b.first_shot not in done)
+    tally = reduce(Tally.__add__, fresh, Tally.from_arrays(known) if known else next(fresh))
     found = Statistics(records.engine, level, tally, records.origin, runs_of(records), shots_of(records))
     found.control = None if records.control is None else statistics(records.control, threshold=level)
     return found

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from qengine.backends.base import Backend, Order
+from qengine.backends.base import Backend, Errand, Gaps, Order
 from qengine.backends.ibm import jobs, results
 from qengine.backends.ibm.circuits import check_tasks
 from qengine.backends.ibm.client import Account
@@ -107,7 +107,7 @@ class Hardware(Backend):
             time.sleep(pause)
             pause = min(1.5 * pause, POLL_SECONDS[1])
 
-    def batches(self, gaps: Sequence[Sequence[range]]) -> Iterator[tuple[int, Batch]]:
+    def batches(self, gaps: Gaps, errand: Callable[[int], Errand]) -> Iterator[tuple[int, Batch]]:
         for ledger, harvest in enumerate(self._harvests):
             first = self._places.index((ledger, 0))
 

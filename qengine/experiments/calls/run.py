@@ -90,7 +90,8 @@ def run(
         control: Add a quarter as many shots at θ = 0, with the same pulses, as `records.control`.
         keep_records: If false, only `Statistics` are kept and returned, for the first-passage `threshold`.
         batch_shots: The shots computed and stored at a time. The records do not depend on it.
-        scheduler: The address of a Dask scheduler, whose workers then compute the batches.
+        scheduler: The address of a Dask scheduler, whose workers then compute the batches. They also
+            gather their statistics, for `threshold`, so that `qe.compare` need not read them.
         progress: Whether to show a bar. By default one appears after five seconds, on a terminal.
         yes: On "ibm", submit without asking.
         retry: On "ibm", send again the jobs that failed, timed out or were cancelled.
@@ -101,7 +102,7 @@ def run(
     >>> records.outcomes.shape, records.work().shape
     ((100, 10), (100, 11))
     """
-    if threshold is not None and keep_records:
+    if threshold is not None and keep_records and scheduler is None:
         raise InputError("threshold goes with keep_records=False; with records, pass it to qe.compare")
     level = None if keep_records else checks.threshold(defaults.THRESHOLD if threshold is None else threshold)
     experiment = RunExperiment(
@@ -123,7 +124,8 @@ def run(
         service=service,
         simulated_only={"seed": seed, "dropping the records": level},
     )
-    return driver.Driver(experiment, chosen, optional_path("out", out), seed).run(progress=progress)
+    analysis = checks.analysis(threshold if keep_records else None, None)
+    return driver.Driver(experiment, chosen, optional_path("out", out), seed).run(analysis, progress)
 
 
 def load(folder: PathLike) -> Records | Statistics:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -11,13 +11,15 @@ from qengine import defaults, theory
 from qengine.analysis.reference import reference_for
 from qengine.analysis.statistics.estimates import statistics
 from qengine.backends.base import Task
+from qengine.checks import Analysis
 from qengine.devices.device import Device
 from qengine.engines import BaseEngine
 from qengine.experiments.base import Experiment, Findings, Forecast, Part
-from qengine.experiments.run import RunExperiment, run_result, run_task
+from qengine.experiments.run import RunExperiment, counter_of, run_result, run_task
 from qengine.experiments.sweep.grid import Values, axes, key
 from qengine.experiments.sweep.result import Sweep, write_results
 from qengine.experiments.sweep.table import row_of
+from qengine.storage.batch import Batch, Summary
 from qengine.storage.folder import Folder
 
 _UNSETTLED = (
@@ -74,6 +76,9 @@ class SweepExperiment(Experiment[Sweep]):
             for lazy in self.p_lazy
         ]
 
+    def counter(self, task: Task, analysis: Analysis) -> Callable[[Batch], Summary] | None:
+        return counter_of(task, analysis)
+
     def result(self, found: Findings) -> Sweep:
         threshold = found.analysis.get("threshold", defaults.THRESHOLD)
         ratio = found.analysis.get("ratio", theory.CRITICAL_RATIO)
@@ -84,7 +89,7 @@ class SweepExperiment(Experiment[Sweep]):
                 f"{len(absent):,} of the {len(found.parts):,} points were left out, with no results: {names}."
             )
         for part in present:
-            counted = statistics(run_result(part, self.statistics_threshold), threshold=threshold)
+            counted = statistics(run_result(part, found.analysis), threshold=threshold)
             row, settled = row_of(counted, ratio, part.task.name if found.folder else "")
             rows.append(row)
             if not settled and _UNSETTLED not in notes:

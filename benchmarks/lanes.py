@@ -1,0 +1,39 @@
+"""A whole chip: the time to plan it, to build its circuit and to rehearse it. Each job is a new process."""
+
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+import qengine as qe
+from benchmarks.measure import ROOT, describe_machine, race, report, with_source
+
+_START = "import qengine as qe; engine = qe.Engine(p_jump=0.2, p_lazy=0.7); "
+JOBS = {
+    "plan and build 60 lanes × 100 cycles": (
+        "assert qe.plan(engine, 100, 10**6, device='ibm_kingston', parallel=60).circuit.num_clbits == 12_000"
+    ),
+    "rehearse 1e6 trajectories on all lanes, with the verdict": (
+        "run = qe.run(engine, 50, 10**6, seed=1, backend='fast', device='ibm_kingston', parallel='max'); "
+        "assert qe.compare(run, device='ibm_kingston').consistent"
+    ),
+}
+
+
+def in_a_process(code: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([sys.executable, "-c", _START + code], cwd=folder, env=with_source(ROOT), check=True)
+
+
+def main() -> None:
+    describe_machine()
+    for name, took in race({name: partial(in_a_process, code) for name, code in JOBS.items()}, 3).items():
+        report(name, took, "s", at_most=10)
+    engine = qe.Engine(p_jump=0.2, p_lazy=0.7)
+    plain, whole = (qe.plan(engine, 50, 10**6, device="ibm_kingston", parallel=p) for p in (None, "max"))
+    report("planned QPU time of 1e6 trajectories × 50 cycles", whole.qpu_seconds, "s", at_most=12.5)
+    report("  times less than on one lane", plain.qpu_seconds / whole.qpu_seconds, at_least=40)
+
+
+if __name__ == "__main__":
+    main()
