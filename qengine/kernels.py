@@ -33,11 +33,16 @@ class _ForgivingCache(FunctionCache):
             super().save_overload(sig, data)
 
 
-def kernel(*, reorder_sums: bool = False) -> Callable[[Function], Function]:
-    """Compile with Numba, to run without the GIL. Python's own threads, unlike Numba's, survive a fork."""
+def kernel(*, reorder_sums: bool = False, inner: bool = False) -> Callable[[Function], Function]:
+    """Compile with Numba, to run without the GIL. Python's own threads, unlike Numba's, survive a fork.
+
+    An `inner` one allocates nothing and is called by kernels alone, which makes it quicker to compile.
+    """
     options: dict = {"nogil": True, "fastmath": {"reassoc", "contract"} if reorder_sums else False}
 
     def compiled(function: Function) -> Function:
+        if inner:
+            return extending.register_jitable(**options, _nrt=False, no_cfunc_wrapper=True)(function)
         dispatcher = numba.njit(**options)(function)
         with suppress(RuntimeError):  # no folder for the cache can be written to
             dispatcher._cache = _ForgivingCache(function)  # where `cache=True` would put Numba's own

@@ -5,6 +5,8 @@ cycles, and the loops over a tile of shots have no branches, which lets the comp
 The casts, `add` and `shift_right` keep Numba from widening those vectors to 64 bits.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy import int32, uint32
 from numpy.typing import NDArray
@@ -21,35 +23,68 @@ JUMPED, LAZY, IN_MINUS, PASSED = range(4)
 _CYCLES = 12
 _LOW_BITS = 0x555555
 _TILE = 1024
+# Rows that lay a multiple of 4 kB apart would compete for the same places in the cache.
+_SKEW = 16
+
+
+class ByCycle(NamedTuple):
+    """`Tally` describes the first four."""
+
+    powers: NDArray[np.float64]
+    events: Integers
+    final: Integers
+    stays: Integers
+    #: [length, outcome]: the runs of one outcome. Some that are shorter than a word are missed.
+    streaks: Integers
+    #: The jumps of each shot, and its lazy cycles.
+    of_shots: Words
+
+
+def count_by_cycle(
+    words_at: Words, shots: int, steps: NDArray[np.int8], threshold: int, reference: Integers
+) -> ByCycle:
+    """`words_at[i]` is the word that starts at byte i of the records, and `steps` the engine's table."""
+    times = len(reference)
+    powers, events = np.zeros((5, times)), np.zeros((4, times), np.int64)
+    final, stays = np.zeros(2 * times - 1, np.int64), np.zeros((2, 2, times), np.int64)
+    ended, streaks, patterns = (np.zeros(size, np.int64) for size in (2 * times, 2 * times, 2 << _CYCLES))
+    of_shots, tile = np.zeros((2, shots), uint32), np.empty((12, _TILE + _SKEW), uint32)
+    moves = (steps.ravel() + 1).astype(uint32) * _LOW_BITS
+    arrays = powers, events, final, stays[1], ended, streaks, patterns, of_shots
+    _walk(words_at, moves, threshold, reference, tile, np.empty((2, _TILE + _SKEW), int32), *arrays)
+    stays[0, :, 1:] = ended.reshape(-1, 2)[1:].T
+    return ByCycle(powers, events, final, stays, streaks.reshape(-1, 2), of_shots)
 
 
 @kernel()
-def count_by_cycle(
+def _walk(
     words_at: Words,
     steps: Words,
     threshold: int,
     reference: Integers,
+    tile: Words,
+    signed_tile: NDArray[np.int32],
     powers: NDArray[np.float64],
     events: Integers,
     final: Integers,
-    stays: Integers,
+    unfinished: Integers,
+    ended: Integers,
     streaks: Integers,
+    patterns: Integers,
     of_shots: Words,
 ) -> None:
-    """Fill the arrays from `powers` on, most of which `Tally` describes.
-
-    `words_at[i]` is the word that starts at byte i of the records. `steps` has step + 1 for each
-    4·(state before) + symbol. `streaks[length, outcome]` counts runs of one outcome, and misses some
-    shorter than a word. `of_shots[0]` and `[1]` get the jumps and the lazy cycles of each shot.
-    """
+    """The caller allocates, since Numba is slow to compile that. Runs are counted at 2·length + flag."""
     shots, cycles = of_shots.shape[1], len(reference) - 1
-    ended, patterns = np.zeros((cycles + 1, 2), np.int64), np.zeros(2 << _CYCLES, np.int64)
     for top in range(0, shots, _TILE):
         size, width = min(_TILE, shots - top), (cycles + 3) // 4
-        words, outcomes, lazy, minus, jumps, moves, slots, inner = np.zeros((8, size), uint32)
-        state, stay_began, outcome, streak_began = np.zeros((4, size), uint32)
-        streak_began += uint32(1)  # the first stay begins before the first cycle, the first streak in it
-        offset, waiting, left = np.zeros(size, int32), np.ones(size, int32), size
+        # Rows are taken by index: unpacked, Numba would forget that they are contiguous, and not vectorise.
+        words, outcomes, lazy, minus = tile[0, :size], tile[1, :size], tile[2, :size], tile[3, :size]
+        jumps, moves, slots, inner = tile[4, :size], tile[5, :size], tile[6, :size], tile[7, :size]
+        state, outcome, stay_began, streak_began = tile[8], tile[9], tile[10], tile[11]
+        offset, waiting, left = signed_tile[0, :size], signed_tile[1, :size], size
+        for i in range(size):  # the first stay begins before the first cycle, the first streak in it
+            state[i] = outcome[i] = stay_began[i] = offset[i] = 0
+            streak_began[i] = waiting[i] = 1
         for done in range(0, cycles, _CYCLES):
             length = min(_CYCLES, cycles - done)
             valid = uint32(_LOW_BITS >> 2 * (_CYCLES - length))
@@ -58,14 +93,14 @@ def count_by_cycle(
             _decode(words, valid, state, steps, outcomes, lazy, minus, jumps, moves)
             for kind, bits in enumerate((jumps, lazy, minus)):
                 _count_in_each_cycle(bits, events[kind, done + 1 : done + 1 + length])
-            _count_in_each_shot(jumps, of_shots[0, top:])
-            _count_in_each_shot(lazy, of_shots[1, top:])
+                if kind < IN_MINUS:
+                    _count_in_each_shot(bits, of_shots[kind, top:])
 
             _follow_runs(minus, valid, done, state, stay_began, slots, inner)
-            _count(slots, ended.reshape(-1))
+            _count(slots, ended)
             _count(inner, patterns)
             _follow_runs(outcomes, valid, done, outcome, streak_began, slots, inner)
-            _count(slots, streaks.reshape(-1))
+            _count(slots, streaks)
 
             for t in range(done + 1, done + 1 + length):
                 shift, drift = uint32(2 * (t - done - 1)), int32(reference[t] - reference[t - 1] + 1)
@@ -75,14 +110,12 @@ def count_by_cycle(
                     events[PASSED, t], left = events[PASSED, t] + arrived, left - arrived
         for i in range(size):
             final[offset[i] + reference[cycles] + cycles] += 1
-            stays[1, state[i], cycles - stay_began[i]] += 1
-            streaks[cycles + 1 - streak_began[i], outcome[i]] += 1
+            unfinished[state[i], cycles - stay_began[i]] += 1
+            streaks[2 * (cycles + 1 - streak_began[i]) + outcome[i]] += 1
     _add_inner_stays(patterns, ended)
-    for length in range(1, cycles + 1):
-        stays[0, 0, length], stays[0, 1, length] = ended[length, 0], ended[length, 1]
 
 
-@kernel()
+@kernel(inner=True)
 def _decode(
     words: Words,
     valid: np.uint32,
@@ -101,20 +134,19 @@ def _decode(
         minus[i] = outcomes[i] & lazy[i]
         jumps[i] = (outcomes[i] ^ (minus[i] << 2 | state[i])) & valid
     # A look-up in `steps` for 12 cycles at once: each flag chooses between two halves of the table.
-    table = steps * uint32(_LOW_BITS)
-    a, b, c, d, e, f, g, h = table[0], table[1], table[2], table[3], table[4], table[5], table[6], table[7]
+    a, b, c, d, e, f, g, h = steps[0], steps[1], steps[2], steps[3], steps[4], steps[5], steps[6], steps[7]
     for i in range(len(words)):
         odd, skip, before = uint32(3 * outcomes[i]), uint32(3 * lazy[i]), uint32(3 * (outcomes[i] ^ jumps[i]))
         from_plus = _mix(skip, _mix(odd, a, b), _mix(odd, c, d))
         moves[i] = _mix(before, from_plus, _mix(skip, _mix(odd, e, f), _mix(odd, g, h)))
 
 
-@kernel()
+@kernel(inner=True)
 def _mix(mask: np.uint32, where_clear: np.uint32, where_set: np.uint32) -> np.uint32:
     return uint32(where_clear ^ (where_clear ^ where_set) & mask)
 
 
-@kernel()
+@kernel(inner=True)
 def _count_in_each_cycle(bits: Words, counts: Integers) -> None:
     """Cycles k and k + 8 lie 16 bits apart, so one sum counts both."""
     for k in range(min(len(counts), 8)):
@@ -126,13 +158,13 @@ def _count_in_each_cycle(bits: Words, counts: Integers) -> None:
             counts[k + 8] += both >> 16
 
 
-@kernel()
+@kernel(inner=True)
 def _count_in_each_shot(bits: Words, counts: Words) -> None:
     for i in range(len(bits)):
         counts[i] += count_ones(bits[i])
 
 
-@kernel()
+@kernel(inner=True)
 def _follow_runs(
     bits: Words, valid: np.uint32, done: int, flag: Words, began: Words, closed: Words, inner: Words
 ) -> None:
@@ -152,24 +184,24 @@ def _follow_runs(
         flag[i] = shift_right(bits[i], last)
 
 
-@kernel()
+@kernel(inner=True)
 def _count(slots: Words, histogram: Integers) -> None:
     for i in range(len(slots)):
         histogram[slots[i]] += 1
 
 
-@kernel()
+@kernel(inner=True)
 def _add_inner_stays(patterns: Integers, ended: Integers) -> None:
     """Each pattern is walked once, however often it came: a walk is full of branches that no one foresees."""
     for pattern in range(len(patterns)):
         changes, state = pattern & 0x555 | (pattern & 0xAAA) << _CYCLES - 1, pattern >> _CYCLES
         while patterns[pattern] and changes & changes - 1:
             later, state = changes & changes - 1, state ^ 1
-            ended[trailing_zeros(later) - trailing_zeros(changes) >> 1, state] += patterns[pattern]
+            ended[trailing_zeros(later) - trailing_zeros(changes) + state] += patterns[pattern]
             changes = later
 
 
-@kernel(reorder_sums=True)
+@kernel(reorder_sums=True, inner=True)
 def _step(
     moves: Words,
     minus: Words,
@@ -200,7 +232,7 @@ def _step(
     powers[4] += in_minus
 
 
-@kernel()
+@kernel(inner=True)
 def _arrivals(offset: NDArray[np.int32], target: np.int32, waiting: NDArray[np.int32]) -> int:
     count = int32(0)
     for i in range(len(offset)):

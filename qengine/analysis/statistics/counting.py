@@ -9,12 +9,10 @@ from qengine.analysis.statistics.by_cycle import count_by_cycle
 from qengine.analysis.statistics.by_shot import count_contexts
 from qengine.analysis.statistics.pairs import count_pairs
 from qengine.analysis.statistics.sums import Sums, starts_of
-from qengine.analysis.statistics.tally import GROUPS, GROUPS_OF_A_LANE, STREAKS, Tally
+from qengine.analysis.statistics.tally import GROUPS_OF_A_LANE, STREAKS, Tally
 from qengine.analysis.statistics.timeline import timeline_of
 from qengine.engines.base import state_after
-from qengine.engines.symbols import SYMBOLS
 from qengine.kernels import in_threads, shares
-from qengine.model.instrument import START
 from qengine.records.packing import Packed, unpack
 from qengine.storage.batch import Batch, Labels
 
@@ -64,16 +62,12 @@ def _of_one_lane(
     symbols = unpack(packed[:1], cycles)[0]
     before = np.concatenate([[0], state_after(symbols[:-1])])
     reference = np.cumsum(np.concatenate([[0], steps[before, symbols]]), dtype=np.int64)
-    powers, events = np.zeros((5, cycles + 1)), np.zeros((4, cycles + 1), np.int64)
-    final, stays = np.zeros(2 * cycles + 1, np.int64), np.zeros((2, 2, cycles + 1), np.int64)
-    contexts = np.zeros((GROUPS, START + 1, START + 1, SYMBOLS), np.int64)
-    streaks, of_shots = np.zeros((cycles + 1, 2), np.int64), np.zeros((2, len(packed)), np.uint32)
-
     padded = np.concatenate([packed.ravel(), np.zeros(4, np.uint8)])
     words_at = np.ndarray(packed.size + 1, np.uint32, padded, strides=(1,))
-    moves = (steps.ravel() + 1).astype(np.uint32)
-    count_by_cycle(words_at, moves, threshold, reference, powers, events, final, stays, streaks, of_shots)
-    count_contexts(words_at, cycles, labels.executions.astype(np.uint8), contexts)
+    powers, events, final, stays, streaks, of_shots = count_by_cycle(
+        words_at, len(packed), steps, threshold, reference
+    )
+    contexts = count_contexts(words_at, cycles, labels.executions.astype(np.uint8))
 
     lane = labels.lanes[:1, None].copy()
     return Tally(

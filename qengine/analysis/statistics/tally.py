@@ -16,8 +16,8 @@ from qengine.analysis.statistics.sums import NO_SUMS, Sums
 from qengine.model.instrument import START, Array
 from qengine.storage.batch import Integers, Labels, Summary
 
-#: Execution i belongs to group i mod GROUPS, and groups are compared to find error bars.
-GROUPS, GROUPS_OF_A_LANE = 256, 32
+#: For a single lane, the groups of by_shot.py are merged into so many.
+GROUPS_OF_A_LANE = 32
 #: Runs of one outcome are counted if they last at least so many cycles.
 STREAKS = (12, 16, 24, 32, 48)
 
