@@ -4,33 +4,28 @@ The numbers are those of SplitMix64 (Steele, Lea and Flood, OOPSLA 2014). Its n-
 of n, so byte j of shot i takes output number i·(bytes in a shot) + j, whichever thread computes it.
 """
 
-from typing import ClassVar
-
 import numpy as np
 from numpy.typing import NDArray
 
-from qengine import checks
 from qengine.backends.simulator import scramble
 from qengine.devices.noise import NoisyCycle
 from qengine.kernels import choose, in_threads, kernel, shares
 from qengine.model.compiler import CompiledCycle
 from qengine.model.hidden import hidden_chain
-from qengine.model.instrument import Array, Instrument
+from qengine.model.instrument import Instrument
 from qengine.records.packing import CYCLES_PER_BYTE, Packed, last_byte_mask, row_bytes
+from qengine.storage.batch import Integers
 
 _BATCH_BYTES = 2**24
 # A table entry is a 48-bit threshold above a 16-bit result: the next hidden state and a byte of record.
 _THRESHOLD_BITS, _RESULT_BITS = 48, 16
 _RESULT_MASK = np.uint64(2**_RESULT_BITS - 1)
-_KEPT_BITS = 40
+_FULL, _KEPT_BITS = 2**_THRESHOLD_BITS, 40
 _ABREAST, _WORDS_AHEAD = 4, 1024
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
 
 class FastBackend:
-    max_cycles: ClassVar[int] = checks.MAX_CYCLES
-    max_total: ClassVar[int] = 10**12
-
     def __init__(self, noisy: NoisyCycle, lucky_bit: int, cycles: int) -> None:
         self.cycles = cycles
         self.tables = alias_tables(hidden_chain(CompiledCycle.of(noisy, lucky_bit)))
@@ -62,28 +57,32 @@ def alias_tables(chain: Instrument) -> NDArray[np.uint64]:
     targets = int(np.flatnonzero(blocks.any(axis=(0, 1)))[-1]) + 1
     chances = np.zeros((size, 1 << (targets - 1).bit_length(), len(blocks)))
     chances[:, :targets] = blocks.transpose(1, 2, 0)[:, :targets]
-    return np.array([_alias_table(row.ravel()) for row in chances])
-
-
-def _alias_table(chances: Array) -> NDArray[np.uint64]:
-    """Walker's alias method, built as Vose does: slot i gives i below its threshold, else its alias."""
     # The last bits of a probability differ between processors. Where slots tie they would decide the
     # pairing, and with it the records, so they are dropped and the rest is done in integers.
-    fractions, exponents = np.frexp(chances)
-    full = 2**_THRESHOLD_BITS
-    scaled = np.ldexp(np.rint(np.ldexp(fractions, _KEPT_BITS)), exponents - _KEPT_BITS) * len(chances) * full
-    weights = [round(weight) for weight in scaled.tolist()]
-    weights[int(scaled.argmax())] += len(weights) * full - sum(weights)
-    table = list(range(len(weights)))  # a slot that is never paired is full: both its results are itself
-    light = [slot for slot, weight in enumerate(weights) if weight < full]
-    heavy = [slot for slot, weight in enumerate(weights) if weight >= full]
-    while light:
-        slot, alias = light.pop(), heavy[-1]
+    fractions, exponents = np.frexp(chances.reshape(size, -1))
+    whole = fractions.shape[1] * _FULL
+    scaled = np.ldexp(np.rint(np.ldexp(fractions, _KEPT_BITS)), exponents - _KEPT_BITS) * whole
+    weights, tables = np.rint(scaled).astype(np.int64), np.empty(scaled.shape, np.uint64)
+    weights[range(size), scaled.argmax(axis=1)] += whole - weights.sum(axis=1)
+    for own, table in zip(weights, tables, strict=True):
+        _pair_slots(own, np.flatnonzero(own < _FULL), np.flatnonzero(own >= _FULL), table)
+    return tables
+
+
+@kernel()
+def _pair_slots(weights: Integers, light: Integers, heavy: Integers, table: NDArray[np.uint64]) -> None:
+    """Walker's alias method, built as Vose does: slot i gives i below its threshold, else its alias."""
+    for slot in range(len(table)):
+        table[slot] = slot  # a slot that is never paired is full: both its results are itself
+    lights, heavies = len(light), len(heavy)
+    while lights:
+        slot, alias = light[lights - 1], heavy[heavies - 1]
         table[slot] = weights[slot] << _RESULT_BITS | alias
-        weights[alias] -= full - weights[slot]
-        if weights[alias] < full:
-            light.append(heavy.pop())
-    return np.array(table, np.uint64)
+        weights[alias] -= _FULL - weights[slot]
+        if weights[alias] < _FULL:
+            light[lights - 1], heavies = alias, heavies - 1
+        else:
+            lights -= 1
 
 
 @kernel()

@@ -110,7 +110,7 @@ class Placer:
     @cached_property
     def _cores(self) -> list[tuple[float, dict[int, int]]]:
         """Every way to place the qubits that need couplings, or else the first qubit, with its error."""
-        roles = sorted({role for edge in self.edges for role in edge}) or [0]
+        roles = sorted({role for edge in self.edges for role in edge})
 
         def placements(placed: dict[int, int]) -> Iterator[dict[int, int]]:
             if len(placed) == len(roles):
@@ -124,6 +124,8 @@ class Placer:
             for physical in sorted(free):
                 yield from placements(placed | {role: physical})
 
+        if not self.edges:
+            return [(error, {0: n}) for n, error in sorted(self._errors[0].items())]
         return [(self._error(placed), placed) for placed in placements({})]
 
 

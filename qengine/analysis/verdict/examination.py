@@ -44,7 +44,7 @@ def examine(case: Case) -> tuple[dict[str, Finding], list[Lane]]:
         bad = [lane.number for lane in lanes if adjusted(lane.p_value) < LEVEL]
         later |= {"lanes": check_lanes(case, lanes, bad), "crosstalk": check_crosstalk(case)}
 
-    passed, chances = tally.events[PASSED], reference.first_passage(threshold)
+    passed, chances = tally.events[PASSED], case.expected.first_passage(threshold)
     with_censored = (
         np.append(passed, tally.shots - passed.sum()),
         np.append(chances, max(1 - chances.sum(), 0)),

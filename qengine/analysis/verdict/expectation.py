@@ -49,6 +49,12 @@ class Expectation:
         #: In the theory, jumps and laziness are independent from cycle to cycle. Under noise they bunch.
         self.bunches = not isinstance(reference, Theory)
         self.contexts = self.average(lambda law: law.contexts)
+        self._passages: dict[int, Array] = {}
+
+    def first_passage(self, threshold: int) -> Array:
+        if threshold not in self._passages:
+            self._passages[threshold] = self.reference.first_passage(threshold)
+        return self._passages[threshold]
 
     @cached_property
     def covariance(self) -> Array | None:

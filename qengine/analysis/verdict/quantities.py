@@ -1,12 +1,11 @@
 """The table of measured against predicted."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.estimates import Statistics, exponent
+from qengine.analysis.verdict.evidence import Quantity
 from qengine.analysis.verdict.expectation import Expectation
 from qengine.model.instrument import Array
 
@@ -14,27 +13,16 @@ from qengine.model.instrument import Array
 Cells = tuple[str, Estimate, Array]
 
 
-@dataclass(frozen=True)
-class Quantity:
-    label: str
-    measured: Estimate
-    predicted: float
-
-
 @np.errstate(all="ignore")
 def quantities(found: Statistics, expected: Expectation, ratio: float | None) -> dict[str, Quantity]:
     """By the names that they have in `Statistics`. Those over time are taken after the last cycle."""
     reference, counts = expected.reference, expected.contexts
     squared = reference.mean_squared_displacement
-    survival = np.maximum(1 - np.cumsum(reference.first_passage(found.threshold)), 0.0)
+    main = _main(found, expected)
     rows: dict[str, Cells] = {
         "p_jump": ("jump probability", found.p_jump, rates.mean(counts, rates.JUMPS)),
         "p_lazy": ("laziness", found.p_lazy, rates.mean(counts, rates.IS_LAZY)),
-        "mean_work": (
-            f"mean {found.origin.work_label} (quanta)",
-            found.mean_work[-1],
-            reference.mean_work[-1],
-        ),
+        "mean_work": main.pop("mean_work"),
         "work_variance": ("its variance (quanta²)", found.work_variance[-1], reference.work_variance[-1]),
         "mean_squared_displacement": (
             "its mean square (quanta²)",
@@ -43,12 +31,7 @@ def quantities(found: Statistics, expected: Expectation, ratio: float | None) ->
         ),
         "diffusion_exponent": ("diffusion exponent", found.diffusion_exponent[-1], exponent(squared)[-1]),
         "mean_heat": ("measurement heat (quanta)", found.mean_heat[-1], reference.mean_heat[-1]),
-        "restricted_first_passage": (
-            f"cycles to reach {found.threshold} (at most {found.cycles})",
-            found.restricted_first_passage,
-            survival[:-1].sum(),
-        ),
-        "survival": ("share that never did (censored)", found.survival[-1], survival[-1]),
+        **main,
     }
     for name, state in (("plus", "+"), ("minus", "−")):
         predicted = rates.mean_waiting_time(np.where(counts > 1e-14, counts, 0.0), state != "+")
@@ -66,7 +49,30 @@ def quantities(found: Statistics, expected: Expectation, ratio: float | None) ->
         rows |= _energetics(found, counts, ratio, stored=False) | _energetics(
             found, counts, ratio, stored=True
         )
+    return _as_quantities(rows)
+
+
+def main_quantities(found: Statistics, expected: Expectation) -> dict[str, Quantity]:
+    """The three that a sweep keeps of each point."""
+    return _as_quantities(_main(found, expected))
+
+
+def _as_quantities(rows: dict[str, Cells]) -> dict[str, Quantity]:
     return {name: Quantity(label, measured, float(value)) for name, (label, measured, value) in rows.items()}
+
+
+def _main(found: Statistics, expected: Expectation) -> dict[str, Cells]:
+    survival = np.maximum(1 - np.cumsum(expected.first_passage(found.threshold)), 0.0)
+    work, passage = f"mean {found.origin.work_label}", f"cycles to reach {found.threshold}"
+    return {
+        "mean_work": (f"{work} (quanta)", found.mean_work[-1], expected.reference.mean_work[-1]),
+        "restricted_first_passage": (
+            f"{passage} (at most {found.cycles})",
+            found.restricted_first_passage,
+            survival[:-1].sum(),
+        ),
+        "survival": ("share that never did (censored)", found.survival[-1], survival[-1]),
+    }
 
 
 def _energetics(found: Statistics, counts: Array, ratio: float, *, stored: bool) -> dict[str, Cells]:

@@ -104,8 +104,7 @@ class Verdict:
     @cached_property
     def table(self) -> dict[str, Quantity]:
         """Each quantity with its `label`, `measured` estimate, `predicted` value, and `distance` in σ."""
-        rows = quantities(self.statistics, self.expected, self.ratio)
-        return {name: Quantity(row.label, row.measured, row.predicted) for name, row in rows.items()}
+        return quantities(self.statistics, self.expected, self.ratio)
 
     @property
     def notes(self) -> list[str]:

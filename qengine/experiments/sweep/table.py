@@ -13,6 +13,7 @@ from qengine.analysis.reference import Theory, reference_of
 from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.estimates import Statistics, tally_of
 from qengine.analysis.verdict.expectation import Expectation
+from qengine.analysis.verdict.quantities import main_quantities
 from qengine.analysis.verdict.verdict import Verdict
 from qengine.storage.manifest import Json
 
@@ -46,9 +47,10 @@ def row_of(found: Statistics, ratio: float, folder: str) -> tuple[Json, bool]:
         add(f"net_work{ending}", net, predicted)
 
     add_gain("", stored_only=False)
+    tables = {against: main_quantities(found, verdict.expected) for against, verdict in verdicts.items()}
     for column, name in _QUANTITIES.items():
-        expected = {against: verdict.table[name].predicted for against, verdict in verdicts.items()}
-        add(column, verdicts["theory"].table[name].measured, expected)
+        expected = {against: table[name].predicted for against, table in tables.items()}
+        add(column, tables["theory"][name].measured, expected)
     row |= {
         "p_value": verdicts["theory"].p_value,
         "failed": "; ".join(verdicts["theory"].failed),
