@@ -24,7 +24,8 @@ JUMPS: Mask = OUTCOME ^ WAS_MINUS
 
 
 def total(counts: Counts, weights: np.ndarray | bool = True) -> Array:
-    return (counts * weights).sum(axis=(-3, -2, -1))
+    flat = np.broadcast_to(weights, counts.shape[-3:]).astype(counts.dtype).ravel()
+    return counts.reshape(*counts.shape[:-3], len(flat)) @ flat
 
 
 def mean(counts: Counts, weights: np.ndarray) -> Array:

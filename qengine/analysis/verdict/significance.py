@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betainc, betaincc, gammaln, ndtr
+from scipy.special import betainc, betaincc, ndtr
 
 # Past this standard deviation of a cell, the normal law stands in for the sum over all tables.
 _NORMAL_FROM = 200.0
@@ -51,8 +51,9 @@ def fisher(observed: NDArray[np.number], expected: NDArray[np.number]) -> float:
         return min(1.0, 2 * float(ndtr(-(abs(centre) - 0.5) / width)))
     reach = 12 * width + 40
     shifts = np.arange(max(low, math.floor(centre - reach)), min(high, math.ceil(centre + reach)) + 1)
-    factorials = gammaln(a + 1 + shifts) + gammaln(d + 1 + shifts)
-    log_weights = shifts * log_odds - factorials - gammaln(b + 1 - shifts) - gammaln(c + 1 - shifts)
+    # Each table's weight follows from that of the one before.
+    ratios = (b + 1 - shifts[1:]) * (c + 1 - shifts[1:]) / ((a + shifts[1:]) * (d + shifts[1:]))
+    log_weights = np.concatenate([[0.0], np.cumsum(np.log(ratios) + log_odds)])
     weights = np.exp(log_weights - log_weights.max())
     at_most, at_least = weights @ (shifts <= 0), weights @ (shifts >= 0)
     return min(1.0, 2 * float(min(at_most, at_least) / weights.sum()))
