@@ -11,7 +11,10 @@ from benchmarks.measure import ROOT, describe_machine, race, report, with_source
 _START = "import qengine as qe; engine = qe.Engine(p_jump=0.2, p_lazy=0.7); "
 JOBS = {
     "plan and build 60 lanes × 100 cycles": (
-        "assert qe.plan(engine, 100, 10**6, device='ibm_kingston', parallel=60).circuit.num_clbits == 12_000"
+        "from qengine.backends.base import Task; from qengine.backends.ibm.circuits import Circuits; "
+        "plan = qe.plan(engine, cycles=100, shots=10**6, device='ibm_kingston', parallel=60); "
+        "circuits = Circuits([Task('', engine, 100, 10**6)], qe.load_device('ibm_kingston'), 60); "
+        "assert circuits.submitted(0, target=None).num_clbits == 12_000"
     ),
     "rehearse 1e6 trajectories on all lanes, with the verdict": (
         "run = qe.run(engine, 50, 10**6, seed=1, backend='fast', device='ibm_kingston', parallel='max'); "
@@ -30,7 +33,8 @@ def main() -> None:
     for name, took in race({name: partial(in_a_process, code) for name, code in JOBS.items()}, 3).items():
         report(name, took, "s", at_most=10)
     engine = qe.Engine(p_jump=0.2, p_lazy=0.7)
-    plain, whole = (qe.plan(engine, 50, 10**6, device="ibm_kingston", parallel=p) for p in (None, "max"))
+    size = {"cycles": 50, "shots": 10**6, "device": "ibm_kingston"}
+    plain, whole = qe.plan(engine, **size), qe.plan(engine, **size, parallel="max")
     report("planned QPU time of 1e6 trajectories × 50 cycles", whole.qpu_seconds, "s", at_most=12.5)
     report("  times less than on one lane", plain.qpu_seconds / whole.qpu_seconds, at_least=40)
 

@@ -3,7 +3,7 @@
 import argparse
 
 import qengine as qe
-from qengine.cli import options
+from qengine.cli import options, running
 from qengine.cli.output import show, tell
 from qengine.errors import InputError
 from qengine.files import as_path, make_folder, write_atomically
@@ -17,6 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="a run at --theta 0 on the same qubits (default: the control that the folder keeps, if any)",
     )
     parser.add_argument("--save-device", metavar="FILE.toml", help="write the fitted model as a device file")
+    running.add_drop_lanes(parser)
     options.add_json(parser)
 
 
@@ -30,7 +31,8 @@ def main(args: argparse.Namespace) -> None:
                 f"--save-device writes a TOML file, so give a name that ends in .toml, got {target}"
             )
         check_not_stored(target)
-    fitted = qe.fit(qe.load(args.folder), None if args.control is None else qe.load(args.control))
+    records = running.without_lanes(qe.load(args.folder), args)
+    fitted = qe.fit(records, None if args.control is None else qe.load(args.control))
     show(fitted, args)
     if target:
         make_folder(target.parent)

@@ -13,6 +13,7 @@ import numpy as np
 from qengine import theory
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.reference import Theory, process_of
+from qengine.analysis.statistics.estimates import statistics
 from qengine.engines.base import state_after, step_table
 from qengine.engines.symbols import SYMBOLS
 from qengine.model.instrument import Array
@@ -71,6 +72,9 @@ class Fluctuations:
         self._weights = np.array([theory.integral_weight(self.engine, work, state) for state in "+-"])
         self._counts = _count(records, self.cycles)
         self.shots = int(self._counts[0].sum())
+        # Lanes that disturb each other tell less than as many independent shots.
+        read = records[:MAX_SHOTS, : self.cycles]
+        self._widening = math.sqrt(statistics(read).design_effect) if read.lanes.any() else 1.0
         ideal = Walk.of(process_of(Theory(self.engine, self.cycles)), step_table(self.engine))
         self._ideal, self._affinity = ideal.joint(self.cycles), theory.affinity(self.engine)
         #: The distances n − j of the gains that `log_ratio` pairs with the losses 2j − n.
@@ -86,14 +90,15 @@ class Fluctuations:
         """The slope of the detailed relation, which for the ideal engine is `qe.theory.affinity`."""
         if self.cycle is None:
             return Estimate(math.nan, math.nan)
-        return _slope(self.distances, *self._pairs(self._counts[self.cycle]))
+        slope = _slope(self.distances, *self._pairs(self._counts[self.cycle]))
+        return Estimate(slope.value, self._widening * slope.stderr)
 
     @cached_property
     def log_ratio(self) -> Estimate:
         """ln[P(n, −)/P(2j − n, −)] in that cycle, for each of `distances`."""
         pairs = np.array(self._pairs(self._counts[self.cycle or 0]))
         gains, losses = np.where(pairs.min(axis=0) >= _FEWEST_IN_A_POINT, pairs, np.nan)
-        return Estimate(np.log(gains / losses), np.sqrt(1 / gains + 1 / losses))
+        return Estimate(np.log(gains / losses), self._widening * np.sqrt(1 / gains + 1 / losses))
 
     @cached_property
     @np.errstate(all="ignore")
@@ -110,7 +115,7 @@ class Fluctuations:
         skewed = ~(np.abs(third) <= _MAX_SKEWNESS * math.sqrt(self.shots) * variance**1.5 + 1e-30)
         heaviest = np.where(self._counts > 0, self._weights, 0).max(axis=(1, 2))
         carried = np.logical_or.accumulate(skewed | ~(heaviest <= _MAX_SHARE_OF_A_SHOT * mean * self.shots))
-        return Estimate(np.where(carried, np.nan, mean), np.where(carried, np.nan, stderr))
+        return Estimate(np.where(carried, np.nan, mean), np.where(carried, np.nan, self._widening * stderr))
 
     @property
     def last_sound_cycle(self) -> int:
@@ -124,7 +129,8 @@ class Fluctuations:
         if self.cycle is not None:
             gains, losses = self._pairs(self._counts[self.cycle])
             if information := _information(self.distances, gains + losses, self._affinity):
-                sigmas.append(_score(self.distances, gains, losses, self._affinity) / math.sqrt(information))
+                error = self._widening * math.sqrt(information)
+                sigmas.append(_score(self.distances, gains, losses, self._affinity) / error)
         if self.last_sound_cycle and self._affinity:
             last = self.integral[self.last_sound_cycle]
             sigmas.append((last.value - 1) / max(last.stderr, 1e-12))

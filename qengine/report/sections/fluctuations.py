@@ -26,7 +26,7 @@ def blocks(subject: Subject, verdicts: list[Verdict]) -> Iterator[Block]:
         )
         rows, header = relation_table(found, subject.references)
         if rows:
-            yield Table(rows, header, "Errors are one σ, and assume that shots are independent.")
+            yield Table(rows, header, "Errors are one σ.")
         if found.cycle is not None:
             caption = "Shots that end in the state “−”, against those with the mirrored work. The slope is A."
             yield Plot("Detailed relation", caption, detailed_chart(found, subject))

@@ -74,3 +74,10 @@ def test_what_is_not_fixed_is_strict_json(qengine):
     run(ENGINE)[:1].save("tiny")
     decay = qengine("fit tiny --json").json["decay"]
     assert (decay["value"], decay["stderr"], decay["fixed"]) == (None, "inf", False)
+
+
+def test_the_command_drops_lanes_and_says_so(qengine):
+    in_lanes([SOUND.run(0.2, 0.7, 40, 10, seed) for seed in range(3)]).save("lanes")
+    fitted = qengine("fit lanes --drop-lanes 1 --json").json
+    assert (list(fitted["lanes"]), fitted["shots"], fitted["control_shots"]) == (["0", "2"], 80, 20)
+    assert any("ane 1" in note for note in fitted["notes"])

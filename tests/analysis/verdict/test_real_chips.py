@@ -128,3 +128,10 @@ def test_the_statistics_of_any_two_halves_add_up_to_the_whole(parallel):
     assert merged.mean_work.value == pytest.approx(whole.mean_work.value)
     assert merged.p_jump.stderr == pytest.approx(whole.p_jump.stderr)
     assert qe.compare(merged).checks["stability"] == qe.compare(whole).checks["stability"]
+
+
+def test_the_fluctuation_relations_count_lanes_that_copy_each_other_once():
+    run = Chip().run(0.2, 0.7, 5000, 20, 1, control=0)
+    once, four_times = (qe.fluctuations(in_lanes([run] * lanes)) for lanes in (1, 4))
+    assert four_times.integral.stderr[5] == pytest.approx(once.integral.stderr[5], rel=0.1)
+    assert four_times.affinity.stderr == pytest.approx(once.affinity.stderr, rel=0.2)
