@@ -14,6 +14,7 @@ from qengine import theory
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.reference import Theory, process_of
 from qengine.analysis.statistics.estimates import statistics
+from qengine.analysis.verdict.verdict import LEVEL, p_text
 from qengine.engines.base import state_after, step_table
 from qengine.engines.symbols import SYMBOLS
 from qengine.model.instrument import Array
@@ -25,8 +26,6 @@ from qengine.theory.fluctuations import mirror
 
 MAX_CYCLES = 32
 MAX_SHOTS = 10**6
-#: The records follow the relations when their p-value is at least this.
-LEVEL = 0.01
 
 # A mean whose own skewness is larger than this has no error bar worth the name.
 _MAX_SKEWNESS = 0.2
@@ -146,9 +145,8 @@ class Fluctuations:
         """The result in words."""
         if self.consistent is None:
             return f"Losses are too rare in {self.shots:,} shots to test the fluctuation relations."
-        p_text = "p < 1e-9" if self.p_value < 1e-9 else f"p = {self.p_value:.2g}"
         follow = "follow" if self.consistent else "do not follow"
-        words = [f"The records {follow} the ideal engine's fluctuation relations ({p_text})."]
+        words = [f"The records {follow} the ideal engine's fluctuation relations ({p_text(self.p_value)})."]
         if self.cycle is None:
             words.append("Losses are too rare for the detailed relation.")
         if not self._affinity:

@@ -27,7 +27,7 @@ class Thermodynamics:
     ) -> None:
         """`references` are the ideal one, and then that of the device if there is one."""
         self.references, self.engine = references, found.engine
-        self.relations, self.untested = tested(records)
+        self.relations, _ = tested(records)
         self.energy: dict[str, dict[str, tables.Rows]] = {}
         self.inferred_watts: dict[str, Estimate] = {}
         if ratio is None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.fit.values import Effect, FittedValue
-from qengine.analysis.verdict.verdict import LEVEL
+from qengine.analysis.verdict.verdict import LEVEL, p_text
 from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine
 from qengine.tables import figure, html_table, run_size, text_table
@@ -142,7 +142,7 @@ def findings(fit: Fit) -> list[str]:
     if math.isnan(fit.p_value):
         return [effects, "Goodness of fit: the records are too few to test it."]
     low, high = (f"{figure(100 * end, 2)}%" for end in fit.unexplained.interval)
-    p_value = f"p = {figure(fit.p_value, 2)}" if fit.p_value > 1e-9 else "p < 1e-9"
+    p_value = p_text(fit.p_value)
     if fit.consistent:
         finding, size = "is consistent with the records", f"at most {high} of cycles"
     else:
