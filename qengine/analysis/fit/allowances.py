@@ -32,7 +32,9 @@ class Allowances:
             if device and lane < device.lane_count and (numbers := device.lane(lane).qubits):
                 *working, last = (device.calibration.qubits[number] for number in numbers)
                 ancilla = device.as_ancilla(last)
-                ancillas.append(max(ancilla.p0_given_1, ancilla.p1_given_0) + ancilla.reset_error)
+                misread_one = max(ancilla.p0_given_1, ancilla.p1_given_0)
+                # A lane has no reset. Its ancilla fails to start in 0 after each misreading.
+                ancillas.append(misread_one + (misread_one if device.broadcast_bits else ancilla.reset_error))
                 gates += [qubit.gate_error for qubit in working]
         ancilla_error = min(max(ANCILLA_ERROR, 2 * max(_mean(ancillas), *misread)), 0.5)
         return cls(misread, ancilla_error, _QUANTA_PER_GATE_ERROR * cycles * _mean(gates))

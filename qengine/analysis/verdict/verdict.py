@@ -86,7 +86,9 @@ class Verdict:
     def failed(self) -> list[str]:
         """The names of the checks that failed, with likely causes of the others first."""
         names = [name for name, check in self.checks.items() if check.p_value < LEVEL]
-        shared = 2 * len(self.bad_lanes) > len(self.lanes)  # then the lanes only repeat what the others find
+        # If the other lanes are off too, the bad ones only repeat what the other checks find.
+        others = sorted(lane.distance for lane in self.lanes if lane.p_value >= LEVEL)
+        shared = len(others) < len(self.bad_lanes) or (others and others[len(others) // 2] > 2.5)
         causes = [name for name in _CAUSES if name in names and not (name == "lanes" and shared)]
         return list(dict.fromkeys([*causes, *names]))
 

@@ -47,5 +47,8 @@ def chart_files(chart: Chart, name: str, title: str, caption: str) -> dict[str, 
     caption = f"{title}. {caption}{residuals if chart.residuals else ''}"
     with file_style({"figure.dpi": 150}):
         figure = offscreen_figure()
-        draw_panels(replace(chart, remark=""), figure)
+        key = draw_panels(replace(chart, remark=""), figure).get_legend()
+        if key and not chart.legend_beside and len(key.texts) < 5:  # inside, it might cover error bars
+            key.set_loc("lower left")
+            key.set_bbox_to_anchor((0, 1))
         return figure_files(figure, name, title, caption)

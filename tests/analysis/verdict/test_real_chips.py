@@ -135,3 +135,9 @@ def test_the_fluctuation_relations_count_lanes_that_copy_each_other_once():
     once, four_times = (qe.fluctuations(in_lanes([run] * lanes)) for lanes in (1, 4))
     assert four_times.integral.stderr[5] == pytest.approx(once.integral.stderr[5], rel=0.1)
     assert four_times.affinity.stderr == pytest.approx(once.affinity.stderr, rel=0.2)
+
+
+def test_a_fault_that_all_lanes_share_is_not_blamed_on_the_worst():
+    chips = [Chip(ancilla_p0_given_1=error) for error in (0.012, 0.012, 0.012, 0.03)]
+    verdict = qe.compare(in_lanes([c.run(0.2, 0.7, 700, 50, k, control=0) for k, c in enumerate(chips)]))
+    assert 3 in verdict.bad_lanes and verdict.failed[0] == "laziness"
