@@ -26,7 +26,7 @@ def command(source: Path, **environment: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         words = [sys.executable, "-m", "qengine", "run", "--backend", "fast", "--seed", "1"]
         env = with_source(source) | environment
-        subprocess.run(words, cwd=folder, env=env, check=True, stdout=subprocess.DEVNULL)
+        subprocess.run(words, cwd=folder, env=env, check=True, capture_output=True)
         assert list(Path(folder).glob("runs/*/report.html"))
 
 

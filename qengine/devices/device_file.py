@@ -75,7 +75,7 @@ def _calibration(table: Json) -> Calibration:
     for pair in pairs:
         if len(set(pair.split(",")) & set(qubits)) < 2:
             raise InputError(f"the pair {pair} must be two of the qubits in [calibration.qubits]")
-    if (gate := table.get("two_qubit_gate", "cz")) not in TWO_QUBIT_GATES:
+    if (gate := str(table.get("two_qubit_gate", "cz")).lower()) not in TWO_QUBIT_GATES:
         raise InputError(
             f"two_qubit_gate must be one of {', '.join(TWO_QUBIT_GATES)}, got {reprlib.repr(gate)}"
         )

@@ -25,7 +25,8 @@ JUMPS: Mask = OUTCOME ^ WAS_MINUS
 
 def total(counts: Counts, weights: np.ndarray | bool = True) -> Array:
     flat = np.broadcast_to(weights, counts.shape[-3:]).astype(counts.dtype).ravel()
-    return counts.reshape(*counts.shape[:-3], len(flat)) @ flat
+    sums: Array = np.matmul(counts.reshape(*counts.shape[:-3], len(flat)), flat)
+    return sums
 
 
 def mean(counts: Counts, weights: np.ndarray) -> Array:
