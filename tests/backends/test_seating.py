@@ -89,3 +89,11 @@ def test_lanes_are_dropped_only_on_request_and_never_silently(qengine, monkeypat
         ("run --device ibm_fez --parallel 0", "number of lanes"),
     ]:
         assert words in qengine(arguments).err
+
+
+def test_the_prediction_for_lanes_is_that_of_the_rehearsal(qengine):
+    where = "--device ibm_fez --parallel 3 --cycles 4 --json"
+    predicted, ran = qengine(f"predict {where}").json, qengine(f"run --backend fast --shots 30 {where}").json
+    assert predicted["lanes"] == ran["lanes"]
+    assert predicted["mean_work"] == pytest.approx(ran["device_verdict"]["table"]["mean_work"]["predicted"])
+    assert "needs a device" in qengine("predict --parallel 2").err

@@ -1,3 +1,4 @@
+import io
 import math
 
 import numpy as np
@@ -13,7 +14,7 @@ from qengine.analysis.verdict.examination import examine
 from qengine.analysis.verdict.expectation import Expectation
 from qengine.analysis.verdict.separation import shots_to_separate
 from qengine.model.prediction import instrument_of
-from tests.support import ENGINES, EXAGGERATED, LAZY, FeedbackOutsideFrame, NoFeedback, paper_chain
+from tests.support import ENGINES, EXAGGERATED, LAZY, FeedbackOutsideFrame, NoFeedback, paper_chain, symbols
 
 
 @pytest.mark.parametrize(("shots", "cycles"), [(30, 50), (1000, 12)])
@@ -189,3 +190,22 @@ def test_a_bare_name_means_the_calibration_that_the_records_were_taken_with():
     records = qe.run(LAZY, 20, 20_000, seed=1, backend="fast", device=live)
     assert qe.compare(records, device="ibm_kingston").p_value == qe.compare(records, device=live).p_value
     assert not qe.compare(records, device=qe.load_device("ibm_kingston")).consistent
+
+
+def test_a_verdict_is_false_when_it_rejects_and_prints_in_any_encoding(monkeypatch):
+    records = qe.run(LAZY, 20, 2000, seed=1, backend="fast")
+    rejected = qe.compare(records.with_engine(LAZY.replace(p_lazy=0.6)), ratio=2)
+    assert (bool(qe.compare(records)), bool(rejected)) == (True, False)
+    monkeypatch.setattr("sys.stdout", console := io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
+    print(rejected, repr(rejected))
+    printed = console.buffer.getvalue().decode("cp1252")
+    assert "mean stay in - (cycles)" in printed and "?" not in printed and "\\" not in printed
+
+
+def test_records_and_verdict_do_not_depend_on_the_number_of_threads(monkeypatch):
+    found = []
+    for threads in (1, 2, 7):
+        monkeypatch.setattr("qengine.kernels.thread_count", lambda threads=threads: threads)
+        records = qe.run(LAZY, 99, 40_001, seed=1, backend="fast", device="ibm_fez")
+        found.append((symbols(records).tobytes(), qe.compare(records).to_dict()))
+    assert found[0] == found[1] == found[2]
