@@ -139,6 +139,13 @@ class Batch:
         except (OSError, ValueError, EOFError) as error:
             raise RunError(f"{self.source} has changed or gone since it was opened: {error}") from None
 
+    @property
+    def ending(self) -> str:
+        """That of its file's name."""
+        if isinstance(self.source, Path):
+            return self.source.suffix
+        return ".npz" if isinstance(self.source, dict) else ".npy"
+
     def content(self) -> tuple[Packed, ...]:
         """That of its file, in pieces, so that the rows need not be copied."""
         head, source = io.BytesIO(), self.in_memory().source
@@ -154,6 +161,5 @@ class Batch:
         if self.file and self.file.settings == settings:
             return self.file
         content, span = self.content(), self.span
-        ending = "npz" if len(content) == 1 else "npy"
         signed = checksum(settings, span, *(piece.data for piece in content))
-        return File(content, f"{span.start:012}-{span.stop:012}.{signed}.{ending}", settings)
+        return File(content, f"{span.start:012}-{span.stop:012}.{signed}{self.ending}", settings)

@@ -42,7 +42,9 @@ class Scratch:
             mark_in_use(owner := (self._path / _OWNER).open("wb"))
             weakref.finalize(self, _remove, self._path, owner)
         self._files += 1
-        write_atomically(path := self._path / str(self._files), *(piece.data for piece in batch.content()))
+        write_atomically(
+            path := self._path / f"{self._files}{batch.ending}", *(piece.data for piece in batch.content())
+        )
         return replace(batch.holding(path), owner=self)
 
 
