@@ -48,7 +48,8 @@ def draw_figures(
     entries, path = select(only), as_path("out", out)
     own: dict = dict(parameters or {})
     engine = make_engine(kind, p_jump=defaults.P_JUMP, p_lazy=defaults.P_LAZY, **own)
-    device = device and lower(read_cycle(engine), device).device
+    if device and not device.lanes:  # the same qubits for every curve
+        device = lower(read_cycle(engine), device).device
     if backend not in SIMULATORS:
         raise InputError(f"backend must be one of {', '.join(SIMULATORS)}, got {reprlib.repr(backend)}")
     if shots is not None:

@@ -346,3 +346,12 @@ def test_bloch_sphere_in_the_corners(p_jump, p_lazy):
 def test_bloch_sphere_refuses_two_qubits():
     with pytest.raises(qe.NotApplicableError, match="2 working qubits"):
         bloch_cycle(qe.TwoQubitEngine(p_jump=0.2))
+
+
+def test_a_device_with_lanes_gives_the_prediction_for_their_mixture(qengine, tmp_path):
+    (tmp_path / "lanes.toml").write_text('backend = "ibm_kingston"\nlanes = [[21, 151], [1, 23]]\n')
+    assert qengine("figures --device lanes.toml --only trajectories --shots 20 --seed 1").status == 0
+    drawn = rows(pd.read_csv("figures/trajectories.csv"), quantity="mean_work", p_lazy=0.7, cycle=100)
+    engine, chip = qe.Engine(p_jump=0.2, p_lazy=0.7), qe.load_device("lanes.toml")
+    alone = [qe.predict(engine, 100, chip.lane(lane)).mean_work[-1] for lane in (0, 1)]
+    assert drawn.predicted.iloc[0] == pytest.approx(np.mean(alone))
