@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import bisect
 import warnings
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 from typing import Generic
 
@@ -107,10 +109,11 @@ def _setting_counts_aside(arriving: Arriving, tasks: Sequence[Task], counted: di
     """They are merged as they come, so that their size does not grow with the shots."""
     for place, batch in arriving:
         if batch.counts is not None:
-            firsts, summary = counted.get(place, (set(), None))
-            firsts.add(batch.first_shot)
-            merged = batch.counts if summary is None else tasks[place].merge(summary, batch.counts)
-            counted[place] = Counted(firsts, merged)
+            firsts, summary = counted.get(place, ([], None))
+            bisect.insort(firsts, batch.first_shot)
+            # The earliest shots go first, so that not even round-off depends on the order of arrival.
+            both = [batch.counts, summary] if firsts[0] == batch.first_shot else [summary, batch.counts]
+            counted[place] = Counted(firsts, reduce(tasks[place].merge, filter(None, both)))
         yield place, replace(batch, counts=None)
 
 

@@ -55,7 +55,8 @@ class Store:
         for place, batch in arriving:
             task = self.tasks[place]
             if before := unfinished.pop(place, None):
-                merged = task.merge(before.summary(), batch.summary())
+                one, other = (before, batch) if batch.first_shot else (batch, before)  # shot 0 leads
+                merged = task.merge(one.summary(), other.summary())
                 batch = replace(batch, first_shot=0, shots=before.shots + batch.shots, source=merged)
             if task.summarise and batch.shots < task.shots:
                 unfinished[place] = batch

@@ -65,7 +65,8 @@ class File(NamedTuple):
 class Counted(NamedTuple):
     """The statistics of some batches, which were gathered where those were made."""
 
-    first_shots: set[int]
+    #: In rising order.
+    first_shots: list[int]
     summary: Summary
 
 

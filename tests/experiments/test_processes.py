@@ -231,6 +231,10 @@ def test_workers_hash_and_tally_so_that_the_client_only_writes(tmp_path, monkeyp
 
         monkeypatch.setattr(module, name, spy)
 
+    def last_first(*arguments, spread=cluster.spread):
+        return reversed(list(spread(*arguments)))
+
+    monkeypatch.setattr(cluster, "spread", last_first)
     watched(batch, "checksum")
     watched(estimates, "count")
     options = {"host": "127.0.0.1", "protocol": "tcp", "processes": False, "dashboard_address": None}

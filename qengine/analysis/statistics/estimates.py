@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property, partial, reduce
 
@@ -45,13 +45,21 @@ def statistics(records: Records | Statistics, *, threshold: int | None = None) -
             )
         return records
     level = checks.threshold(defaults.THRESHOLD if threshold is None else threshold)
-    steps = step_table(check_records(records).engine)
-    done, known = counted_in(records).get((records.engine, level), (set(), None))
-    fresh = (count(b, records.cycles, steps, level) for b in batches_of(records) if b.first_shot not in done)
-    tally = reduce(Tally.__add__, fresh, Tally.from_arrays(known) if known else next(fresh))
+    tally = reduce(Tally.__add__, _tallies(check_records(records), level))
     found = Statistics(records.engine, level, tally, records.origin, runs_of(records), shots_of(records))
     found.control = None if records.control is None else statistics(records.control, threshold=level)
     return found
+
+
+def _tallies(records: Records, threshold: int) -> Iterator[Tally]:
+    """In the order of the batches. Those that were counted where they were made have one between them."""
+    steps, counted = step_table(records.engine), counted_in(records).get((records.engine, threshold))
+    done = set(counted.first_shots if counted else ())
+    for batch in batches_of(records):
+        if counted and batch.first_shot == counted.first_shots[0]:
+            yield Tally.from_arrays(counted.summary)
+        elif batch.first_shot not in done:
+            yield count(batch, records.cycles, steps, threshold)
 
 
 class Statistics:
