@@ -3,7 +3,6 @@
 Each import runs in a process of its own, to measure its memory.
 """
 
-import os
 import statistics
 import subprocess
 import sys
@@ -13,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import qengine as qe
-from benchmarks.measure import describe_machine, release, report, seconds
+from benchmarks.measure import describe_machine, release, report, seconds, with_source
 
 ENGINE = qe.Engine(p_jump=0.2, p_lazy=0.7)
 SHOTS, CYCLES, ROUNDS = 200_000, 50, 3
@@ -47,11 +46,8 @@ def write_spreadsheet(path: Path, records: qe.Records) -> None:
 
 def timed_import(path: Path, package: Path) -> list[float]:
     """Processor seconds and peak gigabytes, with the qengine in this folder."""
-    command, environment = (
-        [sys.executable, "-c", IMPORT, path.name],
-        os.environ | {"PYTHONPATH": str(package)},
-    )
-    printed = subprocess.check_output(command, cwd=path.parent, env=environment)
+    command = [sys.executable, "-c", IMPORT, path.name]
+    printed = subprocess.check_output(command, cwd=path.parent, env=with_source(package))
     return [float(number) for number in printed.split()]
 
 

@@ -15,7 +15,7 @@ from qengine.backends.base import Backend, Errand, Gaps, Order, Task
 from qengine.backends.seating import devices_for, lanes_of, seating
 from qengine.backends.simulator import Lanes, Simulator, check_size
 from qengine.devices.device import Device
-from qengine.devices.lanes import Parallel
+from qengine.devices.lanes import Parallel, check_has_device
 from qengine.devices.lowering import Lowered, lower
 from qengine.devices.noise import NoisyCycle, add_noise, noisy_cycle
 from qengine.engines.base import read_cycle, step_table
@@ -60,8 +60,7 @@ class Simulation(Backend):
         scheduler: str | None = None,
         batch_shots: int | None = None,
     ) -> None:
-        if device is None and parallel is not None:
-            raise InputError("parallel needs a device, whose qubits the lanes are laid on")
+        check_has_device(device, parallel)
         self.name, self._device, self._parallel = name, device, parallel
         self._scheduler, self._batch_shots = scheduler, batch_shots
         self._stack = ExitStack()

@@ -39,6 +39,11 @@ def check_parallel(parallel: object) -> Parallel:
     raise InputError(f'parallel must be a number of lanes from 1, or "max", got {reprlib.repr(parallel)}')
 
 
+def check_has_device(device: Device | None, parallel: object) -> None:
+    if device is None and parallel is not None:
+        raise InputError("parallel needs a device, whose qubits the lanes are laid on")
+
+
 def choose_lanes(cycle: Cycle, device: Device, parallel: object) -> Device:
     """The device with its lanes. Lanes that it has are kept, and so is all else if `parallel` is None."""
     if parallel is None:

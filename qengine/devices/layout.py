@@ -110,6 +110,8 @@ class Placer:
     @cached_property
     def _cores(self) -> list[tuple[float, dict[int, int]]]:
         """Every way to place the qubits that need couplings, or else the first qubit, with its error."""
+        if not self.edges:  # a sweep asks this for each point, and it needs no search
+            return [(error, {0: n}) for n, error in sorted(self._errors[0].items())]
         roles = sorted({role for edge in self.edges for role in edge})
 
         def placements(placed: dict[int, int]) -> Iterator[dict[int, int]]:
@@ -124,8 +126,6 @@ class Placer:
             for physical in sorted(free):
                 yield from placements(placed | {role: physical})
 
-        if not self.edges:
-            return [(error, {0: n}) for n, error in sorted(self._errors[0].items())]
         return [(self._error(placed), placed) for placed in placements({})]
 
 

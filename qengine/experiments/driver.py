@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import reduce
 from pathlib import Path
 from typing import Generic
 
@@ -109,11 +108,13 @@ def _setting_counts_aside(arriving: Arriving, tasks: Sequence[Task], counted: di
     """They are merged as they come, so that their size does not grow with the shots."""
     for place, batch in arriving:
         if batch.counts is not None:
-            firsts, summary = counted.get(place, ([], None))
+            firsts, summary, merge = list[int](), batch.counts, tasks[place].merge
+            if place in counted:
+                firsts, before = counted[place]
+                # The earliest shots go first, so that not even round-off depends on the order of arrival.
+                summary = merge(summary, before) if batch.first_shot < firsts[0] else merge(before, summary)
             bisect.insort(firsts, batch.first_shot)
-            # The earliest shots go first, so that not even round-off depends on the order of arrival.
-            both = [batch.counts, summary] if firsts[0] == batch.first_shot else [summary, batch.counts]
-            counted[place] = Counted(firsts, reduce(tasks[place].merge, filter(None, both)))
+            counted[place] = Counted(firsts, summary)
         yield place, replace(batch, counts=None)
 
 

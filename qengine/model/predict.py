@@ -3,9 +3,8 @@
 from qengine import checks, defaults
 from qengine.devices.config import DeviceLike, optional_device
 from qengine.devices.device import Device
-from qengine.devices.lanes import Parallel, choose_lanes
+from qengine.devices.lanes import Parallel, check_has_device, choose_lanes
 from qengine.engines.base import BaseEngine, check_engine, read_cycle
-from qengine.errors import InputError
 from qengine.model.mixture import Mixture
 from qengine.model.prediction import Prediction
 
@@ -29,9 +28,8 @@ def predict(
     (1.0, 0.992)
     """
     engine, cycles, chip = check_engine(engine), checks.cycles(cycles), optional_device(device, qubits)
-    if parallel is not None:
-        if chip is None:
-            raise InputError("parallel needs a device, whose qubits the lanes are laid on")
+    check_has_device(chip, parallel)
+    if chip and parallel is not None:
         chip = choose_lanes(read_cycle(engine, cycles), chip, parallel)
     return prediction_for(engine, cycles, chip)
 

@@ -21,6 +21,7 @@ from qengine.model.instrument import Array
 from qengine.model.walk import Walk
 from qengine.records.packing import row_bytes, unpack
 from qengine.records.records import Records, batches_of, check_records
+from qengine.records.selection import lanes_in
 from qengine.tables import figure, html_table, text_table
 from qengine.theory.fluctuations import mirror
 
@@ -71,9 +72,7 @@ class Fluctuations:
         self._weights = np.array([theory.integral_weight(self.engine, work, state) for state in "+-"])
         self._counts = _count(records, self.cycles)
         self.shots = int(self._counts[0].sum())
-        # Lanes that disturb each other tell less than as many independent shots.
-        read = records[:MAX_SHOTS, : self.cycles]
-        self._widening = math.sqrt(statistics(read).design_effect) if read.lanes.any() else 1.0
+        self._widening = _widening(records, self.cycles)
         ideal = Walk.of(process_of(Theory(self.engine, self.cycles)), step_table(self.engine))
         self._ideal, self._affinity = ideal.joint(self.cycles), theory.affinity(self.engine)
         #: The distances n − j of the gains that `log_ratio` pairs with the losses 2j − n.
@@ -208,6 +207,15 @@ def rows(found: Fluctuations, *others: Figures) -> list[list[str]]:
         label = f"integral: mean weight after {t} cycle{'s' * (t > 1)}"
         table.append([label, str(found.integral[t]), *(figure(c.integral[t], 5) for c in columns)])
     return table
+
+
+def _widening(records: Records, cycles: int) -> float:
+    """The factor on errors. Lanes that disturb each other tell less than as many independent shots."""
+    if len(lanes_in(batches_of(records))) < 2:
+        return 1.0
+    read = records[:MAX_SHOTS, :cycles]
+    read.control = None  # it would be tallied too
+    return math.sqrt(statistics(read).design_effect)
 
 
 def _count(records: Records, cycles: int) -> Array:
