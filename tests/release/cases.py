@@ -12,6 +12,7 @@ import qengine as qe
 
 ENGINE = qe.Engine(p_jump=0.2, p_lazy=0.7)
 PAIR = qe.TwoQubitEngine(p_jump=0.2, p_lazy=0.7, gap_ratio=50)
+CLOCK = qe.PeriodicEngine(p_jump=0.2, p_lazy=2 / 3)
 KINDS = (qe.Engine, qe.ExtractFirstEngine, qe.TwoQubitEngine)
 #: The shots that a frozen folder holds, and those that it grows to.
 STORED, GROWN = 30, 50
@@ -37,6 +38,17 @@ SIMULATED = {
         ENGINE, 2, seed=seed, reverse_drive=True, **_LANES, **more
     ),
     "lanes-sweep": lambda **more: qe.sweep(**_GRID, backend="fast", **_LANES, **more),
+    "measured": lambda **more: qe.run(ENGINE, 7, device="ibm_kingston", measure_work=True, **more),
+    "measured-clock": lambda **more: qe.run(CLOCK, 7, backend="fast", measure_work=1, **more),
+    "measured-pair": lambda **more: qe.run(
+        qe.TwoQubitEngine(p_jump=0.2, p_lazy=0.7), 7, backend="fast", measure_work=1, **more
+    ),
+    "lanes-measured-statistics": lambda **more: qe.run(
+        ENGINE, 7, backend="fast", keep_records=False, control=True, measure_work=1, **_LANES, **more
+    ),
+    "lanes-measured-sweep": lambda **more: qe.sweep(
+        **_GRID, backend="fast", measure_work=1, **_LANES, **more
+    ),
 }
 HARDWARE = {
     "ibm-run": lambda **more: qe.run(ENGINE, 5, **_IBM, **more),
@@ -47,6 +59,10 @@ HARDWARE = {
     "ibm-lanes-control": lambda **more: qe.run(ENGINE, 3, parallel=2, control=True, **_IBM, **more),
     "ibm-lanes-probe": lambda **more: qe.probe_energy(ENGINE, 2, parallel=2, **_IBM, **more),
     "ibm-lanes-sweep": lambda **more: qe.sweep(**_GRID, parallel=2, **_IBM, **more),
+    "ibm-lanes-measured": lambda **more: qe.run(
+        ENGINE, 3, parallel=2, control=True, measure_work=1, **_IBM, **more
+    ),
+    "ibm-lanes-measured-sweep": lambda **more: qe.sweep(**_GRID, parallel=2, measure_work=1, **_IBM, **more),
 }
 
 
@@ -99,6 +115,8 @@ def seeded():
     found["fast, statistics, lanes"] = partial(_run, qe.Engine, "fast", places["lanes"], keep_records=False)
     found["probe, ideal, reversed"] = partial(_probe, qe.Engine, places["ideal"], reverse_drive=True)
     found["probe, lanes"] = partial(_probe, qe.Engine, places["lanes"])
+    for backend in ("aer", "fast"):
+        found[f"periodic, {backend}"] = partial(qe.run, CLOCK, 9, 200, seed=7, backend=backend)
     return found
 
 
@@ -125,9 +143,23 @@ def content(result):
     return {name: content(qe.load(result.folder / name)) for name in result.table["folder"]}
 
 
+def energy_readings(folder):
+    """A digest of the shots that measured the work, for each folder of them below this one."""
+    digests = {}
+    for readings in sorted(folder.glob("*measured-work")):
+        records = sorted(readings.glob("records/*.npy"))
+        summaries = sorted(readings.glob("records/*.npz"))
+        if records:
+            digests[readings.name] = _digest(np.concatenate([np.load(file) for file in records]))
+        else:
+            digests[readings.name] = round(sum(np.load(file)["sums"].sum() for file in summaries), 6)
+    return digests
+
+
 def qubits(result):
     """Where it ran."""
-    return list(result.origin.device.qubits)
+    device = result.origin.device
+    return None if device is None else list(device.qubits)
 
 
 def executions(jobs):

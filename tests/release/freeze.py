@@ -27,13 +27,29 @@ def json_keys(command):
     return sorted(surface.key_paths(json.loads(printed.getvalue())))
 
 
+def with_measured_work(target):
+    """Folders with enough shots to give a measured work: as it ran, as statistics, and saved again."""
+    options = {"backend": "fast", "device": "ibm_kingston", "parallel": 2, "measure_work": 1}
+    records = qe.run(cases.ENGINE, 20, 600, seed=5, out=target / "work", **options)
+    qe.run(cases.ENGINE, 20, 600, seed=5, out=target / "work-statistics", keep_records=False, **options)
+    records.save(target / "work-saved")
+    expected = {}
+    for name in ("work", "work-statistics", "work-saved"):
+        result = qe.load(target / name)
+        expected[name] = {"stored": cases.content(result), "measured work": result.measured_work.value}
+    return expected
+
+
 def simulated(target):
     expected = {}
     for name, call in cases.SIMULATED.items():
         result = call(out=target / name, shots=cases.STORED, seed=5)
         stored = cases.content(result)
-        grown = cases.content(call(out=shutil.copytree(target / name, name + "-grown"), shots=cases.GROWN))
+        copy = shutil.copytree(target / name, Path(name + "-grown"))
+        grown = cases.content(call(out=copy, shots=cases.GROWN))
         expected[name] = {"stored": stored, "grown": grown, "qubits": cases.qubits(result)}
+        expected[name]["grown readings"] = cases.energy_readings(copy)
+    expected |= with_measured_work(target)
     lanes = qe.load(target / "lanes")
     qe.export_csv(lanes, "lanes.csv")
     shutil.copy("lanes.csv", target)

@@ -1,11 +1,11 @@
-"""What `freeze.py` wrote for each release. Format 1 is version 0.1, and format 2 is version 0.2."""
+"""What `freeze.py` wrote for each release. Formats 1, 2 and 3 are versions 0.1, 0.2 and 0.3."""
 
 import json
 import re
 from pathlib import Path
 
 HERE = Path(__file__).parent
-RELEASES = ("format1", "format2")
+RELEASES = ("format1", "format2", "format3")
 
 
 def frozen(release, name):

@@ -9,7 +9,15 @@ from qengine.cli import COMMANDS, _parser
 
 ENGINE = qe.Engine(p_jump=0.2, p_lazy=0.7)
 # The classes that users build themselves. The others are only returned.
-BUILT = ("Engine", "ExtractFirstEngine", "TwoQubitEngine", "BaseEngine", "Estimate", "Units")
+BUILT = (
+    "Engine",
+    "ExtractFirstEngine",
+    "TwoQubitEngine",
+    "PeriodicEngine",
+    "BaseEngine",
+    "Estimate",
+    "Units",
+)
 SMALL = "--cycles 6 --shots 200"
 UNITS = "--qubit-frequency 5GHz --temperature 50mK --rabi-frequency 20MHz"
 #: In this order, in one empty folder.
@@ -44,6 +52,10 @@ JSON_COMMANDS = [
     "probe --cycle 2 --shots 100 --seed 1 --reverse-drive --out probe",
     "analyze probe",
     "analyze sweep",
+    f"run {SMALL} --seed 1 --backend fast --device ibm_fez --parallel 2 --measure-work 1 --out measured",
+    f"run {SMALL} --seed 1 --backend fast --engine periodic --p-lazy 0.5 --ratio 2",
+    f"sweep --p-lazy 0.3,0.6 {SMALL} --seed 1 --backend fast --measure-work 1 --ratio 2 --out measured-sweep",
+    f"plan {SMALL} --device ibm_fez --p-lazy 0.3 --measure-work",
 ]
 HARDWARE_COMMANDS = [
     f"submit {SMALL} --device ibm_small --yes --out sent",
@@ -80,8 +92,16 @@ def returned_objects():
     calibration = records.origin.device.calibration
     lanes = qe.run(ENGINE, 6, 400, seed=1, backend="fast", device="ibm_fez", parallel=2, control=True)
     of_lanes, fitted = qe.compare(lanes, device=lanes.origin.device), qe.fit(lanes)
+    measured = qe.statistics(qe.run(ENGINE, 6, 200, seed=1, backend="fast", measure_work=1))
+    measuring_plan = qe.plan(ENGINE, cycles=6, shots=200, device="ibm_fez", measure_work=True)
     return {
         "Engine": ENGINE,
+        "PeriodicEngine": qe.PeriodicEngine(p_jump=0.2, p_lazy=0.7),
+        "Measurement": measured.measurement,
+        "Measured work": measured.measured_work,
+        "Witness": measured.witness,
+        "Plan that measures": measuring_plan,
+        "Outlook": measuring_plan.witness,
         "ExtractFirstEngine": qe.ExtractFirstEngine(p_jump=0.2, p_lazy=0.7),
         "TwoQubitEngine": qe.TwoQubitEngine(p_jump=0.2, p_lazy=0.7),
         "Device with lanes": lanes.origin.device,

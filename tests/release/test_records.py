@@ -53,9 +53,16 @@ def test_a_folder_grows_into_the_records_that_it_would_have_had(tmp_path, releas
     grown = cases.SIMULATED[name](out=folder, shots=cases.GROWN)
     assert cases.content(grown) == cases.content(cases.opened(name, folder)) == expected["grown"]
     assert "qubits" not in expected or cases.qubits(grown) == expected["qubits"]
+    assert cases.energy_readings(folder) == expected.get("grown readings", {})
 
 
-@pytest.mark.parametrize(("release", "name"), folders(["sweep", "lanes-sweep"]))
+@pytest.mark.parametrize(("release", "name"), folders(["work", "work-statistics", "work-saved"]))
+def test_a_folder_gives_the_measured_work_that_it_gave(release, name):
+    work = qe.load(HERE / release / name).measured_work
+    assert work.value == pytest.approx(frozen(release, "folders")[name]["measured work"])
+
+
+@pytest.mark.parametrize(("release", "name"), folders(["sweep", "lanes-sweep", "lanes-measured-sweep"]))
 def test_a_sweep_that_was_cut_short_is_finished(tmp_path, release, name):
     folder = shutil.copytree(HERE / release / name, tmp_path / name)
     shutil.rmtree(folder / "p_jump-0.2_p_lazy-0.6")
