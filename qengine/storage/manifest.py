@@ -14,7 +14,7 @@ from qengine import __version__
 from qengine.errors import InputError
 from qengine.files import detect_encoding, write_atomically
 
-FORMAT = 3
+FORMAT = 4
 
 #: An object as the JSON library reads and writes it.
 Json = dict[str, Any]
