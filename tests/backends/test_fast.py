@@ -47,7 +47,7 @@ def test_each_byte_takes_its_own_number_of_the_sequence():
 @pytest.mark.parametrize("device", [None, EXAGGERATED], ids=["ideal", "noisy"])
 def test_threads_and_batches_do_not_change_the_records(monkeypatch, device):
     def records(threads, **options):
-        monkeypatch.setattr("qengine.kernels.thread_count", lambda: threads)
+        monkeypatch.setattr("qengine.kernels.threads.thread_count", lambda: threads)
         return symbols(qe.run(LAZY, 101, 30_001, seed=3, backend="fast", device=device, **options))
 
     alone = records(1)

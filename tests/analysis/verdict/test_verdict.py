@@ -203,7 +203,7 @@ def test_a_verdict_is_false_when_it_rejects_and_prints_in_any_encoding(monkeypat
 def test_records_and_verdict_do_not_depend_on_the_number_of_threads(monkeypatch):
     found = []
     for threads in (1, 2, 7):
-        monkeypatch.setattr("qengine.kernels.thread_count", lambda threads=threads: threads)
+        monkeypatch.setattr("qengine.kernels.threads.thread_count", lambda threads=threads: threads)
         records = qe.run(LAZY, 99, 40_001, seed=1, backend="fast", device="ibm_fez")
         found.append((symbols(records).tobytes(), qe.compare(records).to_dict()))
     assert found[0] == found[1] == found[2]
