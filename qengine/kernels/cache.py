@@ -54,7 +54,8 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Callable) -> None:
         super().__init__(function)
-        self._cache_file: IndexDataCacheFile | _CheckedFiles = _CheckedFiles(self._cache_file, function)
+        files: IndexDataCacheFile = self._cache_file  # type: ignore[has-type]
+        self._cache_file = _CheckedFiles(files, function)
 
     def load_overload(self, sig: object, target_context: object) -> object:
         """Return the code that was compiled for the argument types `sig`, or None."""

@@ -14,6 +14,9 @@ Function = TypeVar("Function", bound=Callable[..., object])
 #: What an instruction's definition returns: its signature, and the function that emits its LLVM code.
 Definition = tuple[object, Callable]
 
+#: Whether NUMBA_DISABLE_JIT is set.
+_INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+
 
 def kernel(*, reorder_sums: bool = False, inner: bool = False) -> Callable[[Function], Function]:
     """Return a decorator that compiles a function on its first call, and caches the result on disk.
@@ -29,7 +32,7 @@ def kernel(*, reorder_sums: bool = False, inner: bool = False) -> Callable[[Func
     options: dict = {"nogil": True, "fastmath": {"reassoc", "contract"} if reorder_sums else False}
 
     def decorate(function: Function) -> Function:
-        if numba.config.DISABLE_JIT:
+        if _INTERPRETED:
             return interpreted(function)
         # The options are part of the fingerprint of this kernel, and of every kernel that calls it.
         function.kernel_options = (reorder_sums, inner)  # type: ignore[attr-defined]
@@ -71,10 +74,10 @@ def instruction(definition: Callable[..., Definition]) -> Callable[[Callable], C
     """
 
     def decorate(plain: Callable) -> Callable:
-        if numba.config.DISABLE_JIT:
+        if _INTERPRETED:
             return plain
         intrinsic = extending.intrinsic(definition)
-        intrinsic.py_func = plain
+        intrinsic.py_func = plain  # type: ignore[attr-defined]
         intrinsic.__doc__ = plain.__doc__
         return intrinsic
 

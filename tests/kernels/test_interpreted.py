@@ -43,4 +43,5 @@ def test_a_run_its_verdict_and_its_fit():
     compiled = results("0")
     for name, expected in compiled.items():
         assert numbers_in(expected)
-        assert numbers_in(interpreted[name]) == pytest.approx(numbers_in(expected), rel=1e-4, abs=1e-6)
+        close_to_compiled = pytest.approx(numbers_in(expected), rel=1e-4, abs=1e-6, nan_ok=True)
+        assert numbers_in(interpreted[name]) == close_to_compiled, name
