@@ -166,7 +166,7 @@ def test_a_newer_format_is_refused(tmp_path):
     run(tmp_path)
     (tmp_path / "run.json").write_text('{"format": 5}')
     for use in (qe.load, run):
-        with pytest.raises(ValueError, match=r"format version 4, which is newer.*upgrade"):
+        with pytest.raises(ValueError, match=r"format version 5, which is newer.*upgrade"):
             use(tmp_path)
 
 
