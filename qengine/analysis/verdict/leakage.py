@@ -1,8 +1,11 @@
-"""A qubit that has leaked mostly reads 1 and ignores gates, so one outcome repeats until it returns.
+"""The check of leakage, from long runs of one outcome.
 
-A wrong angle or a broken feedback also lengthens the runs of that outcome, but long and short ones alike.
-Leakage shows as far more long runs than either the prediction or the records' own short runs lead to.
+A qubit that has leaked mostly reads 1 and ignores gates, so one outcome repeats until it returns. A wrong
+angle or a broken feedback also lengthens the runs of that outcome, but long and short ones alike. So leakage
+shows as far more long runs than either the prediction or the observed short runs lead to.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammainc
@@ -13,93 +16,162 @@ from qengine.analysis.statistics.estimates import Statistics, tally_of
 from qengine.analysis.statistics.rates import CURRENT, OLDER, PREVIOUS
 from qengine.analysis.statistics.tally import STREAKS
 from qengine.analysis.verdict import significance
-from qengine.analysis.verdict.case import Case, Evidence, Finding, Quantity
+from qengine.analysis.verdict.case import Case
+from qengine.analysis.verdict.findings import Evidence, Finding, Quantity
 from qengine.model.instrument import START, Array
 
-# Without leakage, long runs end at least this readily, relative to short ones. Misreading keeps it below 1.
-_ENDING = 0.85
-# Long runs react sharply to small errors of a model, so this many times its prediction is no leakage yet.
-_SLACK = 1.5
+# Without leakage, the probability that a long run ends is at least this fraction of that of a short run.
+# Readout errors keep the fraction below 1.
+_ENDING_RATIO = 0.85
+# Long runs are very sensitive to small errors of a model, so this multiple of the prediction still passes.
+_PREDICTION_MARGIN = 1.5
+# The estimate of the share of leaked cycles is enlarged by this factor, and then by so many σ.
+_SHARE_MARGIN = 1.5
+_SHARE_SIGMAS = 3
+_LARGEST_LEAKED_SHARE = 0.9
 
 
-def long_runs(found: Statistics) -> float:
-    """The p-value of the long runs against the short ones. That of the check is never lower."""
-    tally, outcome = tally_of(found), 1 ^ found.engine.lucky_bit
-    lanes = (_from_short(groups.sum(axis=0), outcome, tally.cycles) for groups in tally.lane_contexts.values)
-    seen = tally.streaks.values[:, outcome].sum(axis=0)
-    return significance.combine(_p_values(seen, sum(lanes, np.zeros(len(STREAKS)))).tolist())
-
-
-def _from_short(counts: Array, outcome: int, cycles: int) -> Array:
-    """The most long runs that the short ones lead to."""
-    lengths, (pairs, _, lasting) = np.array(STREAKS), _persistence(counts, outcome)
-    room = np.maximum(cycles + 1 - lengths, 0) / max(cycles - 1, 1)
-    return np.asarray(pairs * room * (1 - _ENDING * (1 - lasting)) ** (lengths - 2))
-
-
-def _p_values(seen: Array, limit: Array, crosstalk: float = 1.0) -> Array:
-    return np.where(seen > 0, gammainc(np.maximum(seen, 1) / crosstalk, limit / crosstalk), 1.0)
+class _ShortRuns(NamedTuple):
+    #: The number of runs that reach a length of two cycles.
+    reaching_two: float
+    #: The probability that a run continues after its first cycle.
+    continues_after_one: float
+    #: The probability that it continues after a later cycle.
+    continues_later: float
 
 
 def check_leakage(case: Case) -> Finding:
-    outcome, cycles = 1 ^ case.found.engine.lucky_bit, case.tally.cycles
-    due, limit, shots = np.zeros(len(STREAKS)), np.zeros(len(STREAKS)), 0.0
-    for groups, expected in case.by_lane.values():
-        counts = groups.sum(axis=0)
-        own, from_short = counts[START, START].sum(), _from_short(counts, outcome, cycles)
-        predicted = own * expected.average(lambda law: law.streaks(outcome))
-        due, limit, shots = due + predicted, limit + np.maximum(_SLACK * predicted, from_short), shots + own
-    seen = case.tally.streaks.values[:, outcome].sum(axis=0)
-    p_values = _p_values(seen, limit, case.crosstalk)
-    k, name = int(p_values.argmin()), "minus" if outcome else "plus"
+    """Return the one-sided Poisson test of the number of runs of at least 12, 16, 24, 32 and 48 cycles.
 
-    def words() -> str:
+        p_k = P(X ≥ observed_k),   X ~ Poisson(Σ_lanes max(1.5·predicted_k, extrapolated_k))
+
+    `extrapolated` is the most that a lane's own short runs lead to. Šidák's rule combines the five lengths.
+    It assumes that long runs are rare and independent, apart from the crosstalk between lanes.
+    """
+    outcome = _leaked_outcome(case.statistics)
+    cycles = case.tally.cycles
+    predicted = np.zeros(len(STREAKS))
+    allowed = np.zeros(len(STREAKS))
+    shots = 0.0
+    for lane in case.by_lane.values():
+        contexts = lane.groups.sum(axis=0)
+        lane_shots = contexts[START, START].sum()
+        lane_predicted = lane_shots * lane.expected.average(lambda law: law.streaks(outcome))
+        predicted += lane_predicted
+        allowed += np.maximum(_PREDICTION_MARGIN * lane_predicted, _extrapolated(contexts, outcome, cycles))
+        shots += lane_shots
+    observed = case.tally.streaks.values[:, outcome].sum(axis=0)
+    p_values = _poisson_tails(observed, allowed, case.crosstalk)
+    worst = int(p_values.argmin())
+    outcome_name = "minus" if outcome else "plus"
+
+    def message() -> str:
         return (
-            f"Runs of {STREAKS[k]} or more {name} outcomes occur {seen[k]:,} times, where {due[k]:,.1f} are "
-            "predicted, and shorter runs do not explain them. That suggests leakage: a qubit that has "
-            "left its two levels mostly reads 1 and ignores the feedback. A fit can tell if it is that."
+            f"Runs of {STREAKS[worst]} or more {outcome_name} outcomes occur {observed[worst]:,} times, "
+            f"where {predicted[worst]:,.1f} are predicted, and shorter runs do not explain them. That "
+            "suggests leakage: a qubit that has left its two levels mostly reads 1 and ignores the feedback. "
+            "A fit can test whether leakage is the cause."
         )
 
     def evidence() -> Evidence:
-        errors = np.sqrt(np.maximum(seen, due) * case.found.design_effect)
-        rows = [
-            Quantity(
-                f"{length} or more",
-                Estimate(float(count), float(error)) * (1000 / shots),
-                1000 * mean / shots,
-            )
-            for length, count, error, mean in zip(STREAKS, seen, errors, due, strict=True)
-            if length <= cycles
-        ]
-        return Evidence(f"runs of {name} in 1,000 shots", rows)
+        errors = np.sqrt(np.maximum(observed, predicted) * case.statistics.design_effect)
+        rows = []
+        for index, length in enumerate(STREAKS):
+            if length <= cycles:
+                per_thousand = Estimate(float(observed[index]), float(errors[index])) * (1000 / shots)
+                rows.append(Quantity(f"{length} or more", per_thousand, 1000 * predicted[index] / shots))
+        return Evidence(f"runs of {outcome_name} in 1,000 shots", rows)
 
-    return Finding(significance.combine(p_values.tolist()), words, evidence)
+    return Finding(significance.combine(p_values.tolist()), message, evidence)
 
 
-def with_leakage(case: Case) -> Array:
-    """The expected contexts, with a generous estimate of the share of cycles spent leaked."""
-    outcome, expected = 1 ^ case.found.engine.lucky_bit, case.expected
-    same = np.logical_and.reduce([_is(symbol, outcome) for symbol in (OLDER, PREVIOUS, CURRENT)])
+def long_runs(statistics: Statistics) -> float:
+    """Return the p-value of the long runs against the short ones alone, which needs no prediction.
 
-    def leaked(counts: Array) -> float:
-        """How much more often a run goes on after two cycles than after one, as a share of all cycles."""
-        _, young, old = _persistence(counts, outcome)
-        return float(rates.mean(counts, same)) * (old - young) / max(old * (1 - young), 1e-9)
-
-    noise = 3 * np.sqrt(rates.total(case.contexts, same)) / case.contexts.sum()
-    share = min(1.5 * max(leaked(case.contexts) - leaked(expected.contexts), 0.0) + noise, 0.9)
-    lazy = float(rates.mean(case.contexts, rates.IS_LAZY))
-    tosses = np.prod([np.where(symbol & 2, lazy, 1 - lazy) for symbol in (OLDER, PREVIOUS, CURRENT)], axis=0)
-    return (1 - share) * expected.contexts + share * expected.cycles * same * tosses
+    The p-value of `check_leakage` is never lower.
+    """
+    tally = tally_of(statistics)
+    outcome = _leaked_outcome(statistics)
+    allowed = np.zeros(len(STREAKS))
+    for groups in tally.lane_contexts.values:
+        allowed += _extrapolated(groups.sum(axis=0), outcome, tally.cycles)
+    observed = tally.streaks.values[:, outcome].sum(axis=0)
+    return significance.combine(_poisson_tails(observed, allowed).tolist())
 
 
-def _persistence(counts: Array, outcome: int) -> tuple[float, float, float]:
-    """The runs that reach two cycles, and the chances that a run goes on after one cycle and after more."""
-    older, previous, current = (_is(symbol, outcome) for symbol in (OLDER, PREVIOUS, CURRENT))
-    young, old = (counts[previous & (older == flag)] for flag in (False, True))
-    on_young, on_old = (counts[previous & current & (older == flag)].sum() for flag in (False, True))
-    return float(on_young), float(on_young / (young.sum() or 1)), float(on_old / (old.sum() or 1))
+def contexts_with_leakage(case: Case) -> Array:
+    """Return the expected counts of contexts in one shot, with a generous share of leaked cycles.
+
+        counts = (1 − f)·predicted + f·(counts of a qubit that always gives the leaked outcome)
+
+    The share f is 1.5 times the excess of `_leaked_share` over its prediction, plus three standard errors.
+
+    Returns:
+        The counts, of shape (5, 5, 4).
+    """
+    outcome = _leaked_outcome(case.statistics)
+    expected = case.expected
+    repeats = _three_in_a_row(outcome)
+    excess = _leaked_share(case.contexts, outcome) - _leaked_share(expected.contexts, outcome)
+    statistical_margin = _SHARE_SIGMAS * np.sqrt(rates.total(case.contexts, repeats)) / case.contexts.sum()
+    share = min(_SHARE_MARGIN * max(excess, 0.0) + statistical_margin, _LARGEST_LEAKED_SHARE)
+
+    # The ancilla goes on working while the other qubit is leaked.
+    p_lazy = float(rates.mean(case.contexts, rates.IS_LAZY))
+    flag_probabilities = [np.where(record & 2, p_lazy, 1 - p_lazy) for record in (OLDER, PREVIOUS, CURRENT)]
+    lazy_flags = np.prod(flag_probabilities, axis=0)
+    return (1 - share) * expected.contexts + share * expected.cycles * repeats * lazy_flags
 
 
-def _is(symbol: np.ndarray, outcome: int) -> rates.Mask:
-    return (symbol != START) & (symbol & 1 == outcome)
+def _leaked_outcome(statistics: Statistics) -> int:
+    """Return the outcome, 0 for "+" or 1 for "−", that a reading of 1 stands for."""
+    return 1 ^ statistics.engine.lucky_bit
+
+
+def _leaked_share(contexts: Array, outcome: int) -> float:
+    """Return the share of all cycles that is explained by runs continuing more readily once they are long."""
+    runs = _short_runs(contexts, outcome)
+    repeating = float(rates.mean(contexts, _three_in_a_row(outcome)))
+    increase = runs.continues_later - runs.continues_after_one
+    return repeating * increase / max(runs.continues_later * (1 - runs.continues_after_one), 1e-9)
+
+
+def _extrapolated(contexts: Array, outcome: int, cycles: int) -> Array:
+    """Return the most runs of at least each length k in `STREAKS` that the short runs lead to.
+
+    N_k = N_2 · (cycles + 1 − k)/(cycles − 1) · (1 − 0.85·P(a run ends))^(k − 2)
+    """
+    lengths = np.array(STREAKS)
+    runs = _short_runs(contexts, outcome)
+    early_enough = np.maximum(cycles + 1 - lengths, 0) / max(cycles - 1, 1)
+    continues = 1 - _ENDING_RATIO * (1 - runs.continues_later)
+    return np.asarray(runs.reaching_two * early_enough * continues ** (lengths - 2))
+
+
+def _short_runs(contexts: Array, outcome: int) -> _ShortRuns:
+    older = _has_outcome(OLDER, outcome)
+    previous = _has_outcome(PREVIOUS, outcome)
+    current = _has_outcome(CURRENT, outcome)
+    after_one = contexts[previous & ~older].sum()
+    after_more = contexts[previous & older].sum()
+    continued_after_one = contexts[previous & current & ~older].sum()
+    continued_later = contexts[previous & current & older].sum()
+    return _ShortRuns(
+        reaching_two=float(continued_after_one),
+        continues_after_one=float(continued_after_one / (after_one or 1)),
+        continues_later=float(continued_later / (after_more or 1)),
+    )
+
+
+def _poisson_tails(observed: Array, mean: Array, overdispersion: float = 1.0) -> Array:
+    """Return P(X ≥ observed) for Poisson variables X, after dividing both counts by the overdispersion."""
+    tails = gammainc(np.maximum(observed, 1) / overdispersion, mean / overdispersion)
+    return np.where(observed > 0, tails, 1.0)
+
+
+def _three_in_a_row(outcome: int) -> rates.Mask:
+    return _has_outcome(OLDER, outcome) & _has_outcome(PREVIOUS, outcome) & _has_outcome(CURRENT, outcome)
+
+
+def _has_outcome(record: np.ndarray, outcome: int) -> rates.Mask:
+    return (record != START) & (record & 1 == outcome)

@@ -7,23 +7,69 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betainc, betaincc, ndtr
 
-from qengine.engines.cycle import SYMBOLS
-from qengine.model.instrument import START, Array, Instrument
+#: Records are consistent with a prediction when their p-value is at least this.
+LEVEL = 0.01
 
-# Past this standard deviation of a cell, the normal law stands in for the sum over all tables.
+#: The sign of each cell of a 2 × 2 table in its log odds ratio, ln(a·d / (b·c)).
+ODDS_SIGNS = np.array([[1, -1], [-1, 1]])
+
+_CHECKS_OF_EVERY_VERDICT = 8
+# Above this standard deviation of a cell, the normal approximation replaces the sum over all tables.
 _NORMAL_FROM = 200.0
-_LARGE = 30
+# With more than this in every cell, the normal approximation is good enough to rank tables.
+_LARGE_CELL = 30
+# The quantiles at which a histogram is tested.
 _QUANTILES = (0.002, 0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 0.998)
 
 
 def combine(p_values: Sequence[float], tests: int | None = None) -> float:
-    """The chance that the smallest of so many p-values is as small as this one (Šidák)."""
-    least = min(p_values, default=1.0)
-    return 1.0 if least >= 1 else -math.expm1((tests or len(p_values)) * math.log1p(-least)) + 0.0
+    """Return the smallest of several p-values, corrected for their number by Šidák's rule.
+
+        p = 1 − (1 − p_min)^tests
+
+    It is exact for independent tests, and conservative for correlated two-sided normal ones.
+
+    Args:
+        p_values: The p-values.
+        tests: The number of tests that were made. By default, the number of p-values.
+    """
+    smallest = min(p_values, default=1.0)
+    if smallest >= 1:
+        return 1.0
+    tests = tests or len(p_values)
+    return -math.expm1(tests * math.log1p(-smallest)) + 0.0  # adding 0 turns −0.0 into 0.0
+
+
+def check_count(lanes: int, *, timeline: bool = True, ordered: bool = True) -> int:
+    """Return how many checks a verdict makes, which its p-values are corrected for.
+
+    Args:
+        lanes: The number of lanes. Two or more add the checks of lanes and of crosstalk.
+        timeline: Whether the tally has a timeline, which adds the checks of leakage and of stability.
+        ordered: Whether the order of the shots is known. Stability and crosstalk need it.
+    """
+    checks_added = 2 if ordered else 1
+    count = _CHECKS_OF_EVERY_VERDICT
+    if timeline:
+        count += checks_added
+    if lanes > 1:
+        count += checks_added
+    return count
 
 
 def binomial(hits: float, trials: float, chance: float) -> float:
-    """Counts may be fractions, as they are once divided by an overdispersion."""
+    """Return the p-value of the exact binomial test.
+
+        p = min(1, 2·min(P(X ≥ hits), P(X ≤ hits))),   X ~ Binomial(trials, chance)
+
+    It assumes independent trials. The tails are incomplete beta functions, so the counts may be fractions,
+    as they are once they have been divided by an overdispersion.
+
+    Args:
+        hits: The number of trials in which the event happened.
+        trials: The number of trials.
+        chance: The predicted probability of the event.
+    """
     chance = min(max(chance, 0.0), 1.0)
     at_least = betainc(hits, trials - hits + 1, chance) if hits > 0 else 1.0
     at_most = betaincc(hits + 1, trials - hits, chance) if hits < trials else 1.0
@@ -31,157 +77,119 @@ def binomial(hits: float, trials: float, chance: float) -> float:
 
 
 def fisher(observed: NDArray[np.number], expected: NDArray[np.number]) -> float:
-    """Fisher's test that a 2 × 2 table has the odds ratio of the expected one, given its margins."""
-    (a, b), (c, d) = np.rint(observed).tolist()
-    (e, f), (g, h) = expected.tolist()
-    if not (e + f and g + h and e + g and f + h):
-        return 1.0  # a row or a column that should not occur is a matter for the test of its rate
-    if not (e and f and g and h):
-        return 0.0 if observed[expected == 0].any() else 1.0
-    low, high = -min(a, d), min(b, c)
-    if low == high:
-        return 1.0
-    log_odds = math.log(e / f) - math.log(g / h)
+    """Return the p-value of Fisher's exact test that a 2 × 2 table has the odds ratio of the expected one.
 
-    # A table with the same margins is this one with some shift added to a and d, and taken from b and c.
-    left, right, centre = low, high, 0.0
-    while right - left > 0.05:
-        centre = (left + right) / 2
-        odds = (a + centre + 0.5) * (d + centre + 0.5) / ((b - centre + 0.5) * (c - centre + 0.5))
-        left, right = (centre, right) if math.log(odds) < log_odds else (left, centre)
-    width = sum(1 / (cell + 0.5) for cell in (a + centre, d + centre, b - centre, c - centre)) ** -0.5
-    if width > _NORMAL_FROM:
-        return min(1.0, 2 * float(ndtr(-(abs(centre) - 0.5) / width)))
-    reach = 12 * width + 40
-    shifts = np.arange(max(low, math.floor(centre - reach)), min(high, math.ceil(centre + reach)) + 1)
-    # Each table's weight follows from that of the one before.
-    ratios = (b + 1 - shifts[1:]) * (c + 1 - shifts[1:]) / ((a + shifts[1:]) * (d + shifts[1:]))
+    Every table with the margins of the observed [[a, b], [c, d]] is [[a + k, b − k], [c − k, d + k]] for some
+    shift k. With the expected odds ratio ψ, the shifts follow the noncentral hypergeometric distribution:
+
+        P(k) ∝ ψ^k / ((a + k)! (b − k)! (c − k)! (d + k)!)
+        p = min(1, 2·min(P(k ≤ 0), P(k ≥ 0)))
+
+    It assumes independent trials. For very large counts, it uses the normal approximation to P(k).
+
+    Args:
+        observed: The counts, of shape (2, 2). They are rounded to whole numbers.
+        expected: The expected counts, of shape (2, 2). Only their odds ratio and their zeros matter.
+    """
+    (a, b), (c, d) = np.rint(observed).tolist()
+    (expected_a, expected_b), (expected_c, expected_d) = expected.tolist()
+    rows_occur = expected_a + expected_b and expected_c + expected_d
+    columns_occur = expected_a + expected_c and expected_b + expected_d
+    if not (rows_occur and columns_occur):
+        return 1.0  # a row or a column that should not occur is a matter for the test of its rate
+    if not (expected_a and expected_b and expected_c and expected_d):
+        return 0.0 if observed[expected == 0].any() else 1.0
+    lowest_shift = -min(a, d)
+    highest_shift = min(b, c)
+    if lowest_shift == highest_shift:
+        return 1.0
+    log_odds = math.log(expected_a / expected_b) - math.log(expected_c / expected_d)
+
+    mode = _likeliest_shift(a, b, c, d, log_odds)
+    likeliest_table = (a + mode, d + mode, b - mode, c - mode)
+    deviation = sum(1 / (cell + 0.5) for cell in likeliest_table) ** -0.5
+    if deviation > _NORMAL_FROM:
+        return min(1.0, 2 * float(ndtr(-(abs(mode) - 0.5) / deviation)))
+
+    reach = 12 * deviation + 40  # the tables beyond it have a negligible probability
+    first_shift = max(lowest_shift, math.floor(mode - reach))
+    last_shift = min(highest_shift, math.ceil(mode + reach))
+    shifts = np.arange(first_shift, last_shift + 1)
+    # P(k) / P(k − 1) = ψ·(b + 1 − k)(c + 1 − k) / ((a + k)(d + k))
+    k = shifts[1:]
+    ratios = (b + 1 - k) * (c + 1 - k) / ((a + k) * (d + k))
     log_weights = np.concatenate([[0.0], np.cumsum(np.log(ratios) + log_odds)])
     weights = np.exp(log_weights - log_weights.max())
-    at_most, at_least = weights @ (shifts <= 0), weights @ (shifts >= 0)
+    at_most = weights @ (shifts <= 0)
+    at_least = weights @ (shifts >= 0)
     return min(1.0, 2 * float(min(at_most, at_least) / weights.sum()))
 
 
-def histogram(counts: NDArray[np.number], chances: NDArray[np.number], factor: float = 1.0) -> float:
-    """Whether shots follow a distribution: at its quantiles, and in their rarest value.
-
-    `factor` is their overdispersion.
-    """
-    shots, below = int(counts.sum()), np.cumsum(chances)
-    cuts = np.unique(np.minimum(np.searchsorted(below, _QUANTILES), len(below) - 1))
-    p_values = [
-        binomial(int(counts[: cut + 1].sum()) / factor, shots / factor, float(below[cut])) for cut in cuts
-    ]
-    as_rare = float(chances[chances <= chances[counts > 0].min() * (1 + 1e-9)].sum())
-    return combine([*p_values, combine([as_rare], shots)])
+def _likeliest_shift(a: float, b: float, c: float, d: float, log_odds: float) -> float:
+    """Return the shift at which the table [[a, b], [c, d]] has the given log odds ratio, by bisection."""
+    low = -min(a, d)
+    high = min(b, c)
+    shift = 0.0
+    while high - low > 0.05:
+        shift = (low + high) / 2
+        odds = (a + shift + 0.5) * (d + shift + 0.5) / ((b - shift + 0.5) * (c - shift + 0.5))
+        if math.log(odds) < log_odds:
+            low = shift
+        else:
+            high = shift
+    return shift
 
 
 @np.errstate(all="ignore")
 def least_fisher(observed: NDArray[np.number], expected: NDArray[np.number]) -> tuple[int, float]:
-    """Which of many tables has the least p-value, and that value.
+    """Return which of many 2 × 2 tables has the smallest p-value in Fisher's test, and that p-value.
 
-    The exact test is slow. Where all counts are large, the normal law picks the table that deserves it.
+    The exact test is slow. So tables whose cells are all large are first ranked by Wald's statistic,
+
+        z² = (observed − expected log odds ratio)² / Σ 1/cell
+
+    and only those within 10% of the largest z² get the exact test.
+
+    Args:
+        observed: The counts, of shape (tables, 2, 2).
+        expected: The expected counts, of the same shape.
+
+    Returns:
+        The index of the table, and its p-value without a correction for the number of tables.
     """
-    signs, large = (
-        np.array([[1, -1], [-1, 1]]),
-        (observed.min(axis=(1, 2)) > _LARGE) & expected.all(axis=(1, 2)),
-    )
-    scores = (np.log(observed / expected) * signs).sum(axis=(1, 2)) ** 2 / (1 / observed).sum(axis=(1, 2))
-    tried = np.flatnonzero(~large | (scores >= 0.9 * scores[large].max(initial=0.0)))
-    p_values = [fisher(observed[place], expected[place]) for place in tried]
-    # Of p-values too small to differ, the one with the highest score.
-    best = np.lexsort((-np.nan_to_num(scores[tried]), p_values))[0]
-    return int(tried[best]), p_values[best]
+    is_large = (observed.min(axis=(1, 2)) > _LARGE_CELL) & expected.all(axis=(1, 2))
+    excess_log_odds = (np.log(observed / expected) * ODDS_SIGNS).sum(axis=(1, 2))
+    wald = excess_log_odds**2 / (1 / observed).sum(axis=(1, 2))
+    candidates = np.flatnonzero(~is_large | (wald >= 0.9 * wald[is_large].max(initial=0.0)))
+    p_values = [fisher(observed[table], expected[table]) for table in candidates]
+    # Among p-values that are too small to differ, the largest Wald statistic wins.
+    best = np.lexsort((-np.nan_to_num(wald[candidates]), p_values))[0]
+    return int(candidates[best]), p_values[best]
 
 
-# How much more a count varies than it would if the cycles were independent.
-#
-# Under noise the state is hidden, so events come in bunches. The exact factor allows for rare bunches that a
-# sample happens to lack, and the measured one for those that it happens to hold. A test takes the larger.
+def histogram(counts: NDArray[np.number], chances: NDArray[np.number], factor: float = 1.0) -> float:
+    """Return the p-value of the test that independent shots follow a discrete distribution.
 
+    At each of nine quantiles, the number of shots at or below it gets a binomial test. One more test asks
+    whether the rarest value that was observed is too rare:
 
-_SIGNS = np.array([[1, -1], [-1, 1]])
-_NEVER = 1e-12
+        p_rare = 1 − (1 − P(a value at most as likely))^shots
 
+    Šidák's rule combines the ten.
 
-def covariance_of_contexts(process: Instrument, cycles: int) -> Array:
-    """That of a shot's counts of each [older, previous, current], with each of the two sides flattened."""
-    padded = _after_two_starts(process)
-    maps, trace, same = padded.maps, padded.trace, np.eye(START + 1)
-    three = maps[:, None, None] @ maps[:, None] @ maps[:SYMBOLS]
-    states, closing = padded.states(cycles - 1), maps[:SYMBOLS] @ trace
-
-    def reached(overhang: int) -> Array:
-        """The states after each context that has so many more behind it, summed over its positions."""
-        return states[: max(cycles - overhang, 0)].sum(axis=0) @ three
-
-    # Two contexts in a row share two symbols, and the next but one shares one. The others lie apart.
-    mean, two_more = (reached(0) @ trace).ravel(), np.inner(reached(2), (maps @ closing.T).swapaxes(1, 2))
-    last_two = np.einsum("abcd,bx,cy->abcxyd", reached(1) @ closing.T, same, same[:SYMBOLS])
-    last_one = np.einsum("abcde,cx->abcxde", two_more, same[:SYMBOLS])
-    apart = np.inner(np.tensordot(three, _triangle(padded, cycles - 3), 2), three @ trace)
-    later = (last_two + last_one + apart).reshape(len(mean), -1)
-    return np.diag(mean) + later + later.T - np.outer(mean, mean)
-
-
-def _after_two_starts(process: Instrument) -> Instrument:
-    """The process with two START symbols ahead of it, so that each cycle has a context."""
-    maps = np.zeros((START + 1, *np.add(process.maps.shape[1:], 2)))
-    maps[:SYMBOLS, 2:, 2:], maps[START, 0, 1], maps[START, 1, 2:] = process.maps, 1.0, process.start
-    return Instrument(np.eye(maps.shape[1])[0], maps, np.concatenate([[1.0, 1.0], process.trace]))
-
-
-def _triangle(process: Instrument, steps: int) -> Array:
-    """Σ (start·Aˢ)[i]·Aᵍ[j, k] over s + g < `steps`, for the mean map A, by doubling `steps`."""
-    leap, start = process.maps.sum(axis=0), process.start
-    power, series, total = np.eye(len(start)), np.zeros_like(leap), np.zeros((len(start), *leap.shape))
-    for bit in f"{max(steps, 0):b}":
-        # A triangle of twice the side is a square and two triangles.
-        total = np.multiply.outer(start @ series, series) + np.tensordot(power.T, total, 1) + total @ power
-        series, power = series + series @ power, power @ power
-        if bit == "1":
-            series, power = series + power, power @ leap
-            total = np.multiply.outer(start, series) + np.tensordot(leap.T, total, 1)
-    return total
-
-
-@np.errstate(all="ignore")
-def table_dispersion(groups: Array, contexts: Array, covariance: Array | None, cells: Array) -> Array:
-    """For the log odds ratios of 2 × 2 tables, whose `cells` are masks [k, row, column, context].
-
-    `groups` are the counts of each group of shots, and `contexts` and `covariance` those of the model.
+    Args:
+        counts: The number of shots with each value, of shape (values,).
+        chances: The predicted probability of each value, of shape (values,).
+        factor: The overdispersion, by which the counts of the binomial tests are divided.
     """
-    factors = np.ones(len(cells))
-    if covariance is not None:
-        tables = cells @ contexts.ravel()
-        weights = np.einsum("krs,krsx->kx", _SIGNS / tables, cells)
-        exact = ((weights @ covariance) * weights).sum(axis=1) / (1 / tables).sum(axis=(1, 2))
-        factors = np.where(tables.min(axis=(1, 2)) > _NEVER, np.maximum(exact, 1.0), 1.0)
-    if len(groups) > 1:
-        counts = groups.reshape(len(groups), -1)
-        slopes = _SIGNS / (cells @ counts.sum(axis=0) + 0.5)
-        between = (counts @ np.einsum("krs,krsx->xk", slopes, cells)).var(axis=0, ddof=1) * len(groups)
-        factors = np.maximum(factors, between / np.abs(slopes).sum(axis=(1, 2)))
-    return factors
-
-
-def share_dispersion(
-    groups: Array, contexts: Array, covariance: Array | None, event: Array, among: Array
-) -> float:
-    """For the share of the cycles `among` that have the `event`. Both are flat masks."""
-
-    def scatter(counts: Array) -> tuple[Array, float]:
-        """The weights of the count's excess over its share, and the binomial variance of that."""
-        trials = float(counts @ among)
-        share = float(counts @ event) / trials if trials > _NEVER else 0.0
-        return event - share * among, trials * share * (1 - share)
-
-    factor = 1.0
-    if covariance is not None:
-        weights, binomial = scatter(contexts.ravel())
-        factor = max(factor, float(weights @ covariance @ weights) / binomial if binomial > _NEVER else 0)
-    if len(groups) > 1:
-        counts = groups.reshape(len(groups), -1)
-        weights, binomial = scatter(counts.sum(axis=0))
-        factor = max(factor, (counts @ weights).var(ddof=1) * len(groups) / binomial) if binomial else factor
-    return float(factor)
+    shots = int(counts.sum())
+    cumulative = np.cumsum(chances)
+    cuts = np.unique(np.minimum(np.searchsorted(cumulative, _QUANTILES), len(cumulative) - 1))
+    p_values = []
+    for cut in cuts:
+        shots_below = int(counts[: cut + 1].sum())
+        p_values.append(binomial(shots_below / factor, shots / factor, float(cumulative[cut])))
+    rarest_observed = chances[counts > 0].min()
+    at_most_as_likely = float(chances[chances <= rarest_observed * (1 + 1e-9)].sum())
+    p_values.append(combine([at_most_as_likely], shots))
+    return combine(p_values)

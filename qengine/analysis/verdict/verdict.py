@@ -1,4 +1,4 @@
-"""One verdict on whether records agree with the theory, or with a device's prediction."""
+"""The verdict on whether records agree with the theory or with a device's prediction, and its text."""
 
 from __future__ import annotations
 
@@ -9,20 +9,19 @@ from functools import cached_property
 import numpy as np
 
 from qengine import checks
-from qengine.analysis.estimate import Estimate, distance_text
+from qengine.analysis.estimate import distance_text
 from qengine.analysis.reference import Reference, Theory, name_of, reference_of
-from qengine.analysis.statistics import rates, timeline
-from qengine.analysis.statistics.estimates import (
-    Statistics,
-    exponent,
-    fingerprint,
-    statistics,
-    tally_of,
-    work_of,
-)
-from qengine.analysis.verdict.case import Case, Evidence, Expectation, Finding, Quantity
-from qengine.analysis.verdict.examination import LEVEL as LEVEL
+from qengine.analysis.statistics import timeline
+from qengine.analysis.statistics.estimates import Statistics, fingerprint, statistics, tally_of, work_of
+from qengine.analysis.verdict.case import Case
 from qengine.analysis.verdict.examination import examine
+from qengine.analysis.verdict.expectation import Expectation
+from qengine.analysis.verdict.findings import Evidence, Finding, Quantity
+from qengine.analysis.verdict.significance import LEVEL
+from qengine.analysis.verdict.table import clock_of as clock_of
+from qengine.analysis.verdict.table import main_quantities as main_quantities
+from qengine.analysis.verdict.table import quantities
+from qengine.analysis.verdict.wording import p_text, ruling
 from qengine.analysis.work import offset
 from qengine.devices.loading import DeviceLike
 from qengine.display import (
@@ -41,15 +40,18 @@ from qengine.display import (
     run_size,
 )
 from qengine.errors import InputError
-from qengine.model.instrument import Array
 from qengine.records.origin import source
 from qengine.records.records import Records
 from qengine.theory.claim import faults_of
 
 # Each of these would make other checks fail too, so it is named ahead of them.
 _CAUSES = ("leakage", "stability", "crosstalk", "lanes", "feedback")
-_LANES_PRINTED, _REASONS_PRINTED = 5, 2
-_UNITS = "Errors are one standard error, σ. A distance is the observed value less the predicted one."
+_LANES_PRINTED = 5
+_REASONS_PRINTED = 2
+# If the median of the lanes that pass lies so many σ from its prediction, all lanes share a fault.
+_SHARED_FAULT_SIGMAS = 2.5
+_ROUND_OFF = 1e-9
+_UNITS = "Errors are one standard error, σ. A distance is the observed value minus the predicted one."
 
 
 def compare(
@@ -59,9 +61,21 @@ def compare(
     threshold: int | None = None,
     ratio: float | None = None,
 ) -> Verdict:
-    """Judge records against the ideal theory, or against the exact prediction for `device`.
+    """Test records against the ideal theory, or against the exact prediction for a device.
 
-    `threshold` is that of first passage. `ratio`, ħω/k_BT, adds the energetics to the table.
+    Args:
+        records: The records of a run, or their statistics.
+        device: The device whose prediction is tested, as a `Device`, a name or a file. By default the records
+            are tested against the ideal theory.
+        threshold: The work, in quanta, whose first passage is tested. It is 4 by default.
+        ratio: ħω/k_BT. If it is given, the verdict's table also has the energetics.
+
+    Returns:
+        The verdict, which is true if the records are consistent with the prediction.
+
+    Raises:
+        InputError: If the statistics were gathered for another threshold, or the device lacks the lanes of
+            the records.
 
     >>> import qengine as qe
     >>> records = qe.run(qe.Engine(p_jump=0.2, p_lazy=0.7), shots=10_000, seed=1, backend="fast")
@@ -71,15 +85,18 @@ def compare(
     >>> "laziness" in qe.compare(qe.Records.from_arrays(other, records.outcomes, records.lazy)).failed
     True
     """
-    ratio = None if ratio is None else checks.positive("ratio", ratio)
-    found = statistics(records, threshold=threshold)
-    return Verdict(found, reference_of(found, device), ratio)
+    if ratio is not None:
+        ratio = checks.positive("ratio", ratio)
+    observed = statistics(records, threshold=threshold)
+    return Verdict(observed, reference_of(observed, device), ratio)
 
 
 @readable
 @dataclass(frozen=True)
 class Check:
-    #: It allows for the number of checks, so that the verdict's p-value is the least of them.
+    """The result of one of the verdict's checks."""
+
+    #: The p-value, corrected for the number of checks, so that the verdict's p-value is the smallest of them.
     p_value: float
     #: What is wrong, in whole sentences, or "" if the check passed.
     finding: str
@@ -96,36 +113,44 @@ class Verdict(Result):
     p = 0.
 
     Against a device, or for an engine with no closed theory, the expected counts come from the compiled
-    cycle, and Fisher's test uses the predicted odds ratio. Noise makes jumps come in bunches, so the counts
+    cycle, and Fisher's test uses the predicted odds ratio. Noise correlates the jumps in time, so the counts
     are first divided by their overdispersion: the model's, or that between groups of shots if it is larger.
     These tests are approximate, and least reliable for a single long shot.
 
-    `checks` has each check's `p_value` and `finding`. The distances in `table` only guide the eye, since
-    they do not allow for how many numbers were looked at.
+    The distances in `table` are only a guide, since they are not corrected for the number of rows.
     """
 
-    def __init__(self, found: Statistics, reference: Reference, ratio: float | None) -> None:
-        self.statistics, self.ratio = found, ratio
+    def __init__(self, observed: Statistics, reference: Reference, ratio: float | None) -> None:
+        #: The estimates from the records.
+        self.statistics = observed
+        #: ħω/k_BT, or None if it was not given.
+        self.ratio = ratio
         #: The name of what the records were compared with.
         self.against = name_of(reference)
+        #: The counts that were expected of one shot.
         self.expected = Expectation(reference)
-        findings, lanes = examine(Case(found, self.expected))
+        findings, lanes = examine(Case(observed, self.expected))
         self._findings = findings
-        #: If there are several, each with its `distance` from its own prediction.
+        #: If there are several lanes, each with its `distance` from its own prediction.
         self.lanes = lanes
-        self.checks = {
-            name: Check(p_value, words() if p_value < LEVEL else "")
-            for name, (p_value, words, _) in findings.items()
-        }
+        #: The `p_value` and the `finding` of each check, by its name.
+        self.checks: dict[str, Check] = {}
+        for name, finding in findings.items():
+            message = finding.message() if finding.p_value < LEVEL else ""
+            self.checks[name] = Check(finding.p_value, message)
+        #: The smallest p-value of the checks, corrected for their number.
         self.p_value = min(check.p_value for check in self.checks.values())
+        #: Whether the p-value is at least 0.01.
         self.consistent = self.p_value >= LEVEL
 
     @property
     def failed(self) -> list[str]:
-        """The names of the checks that failed, with likely causes of the others first."""
+        """The names of the checks that failed, with the likely causes of the others first."""
         names = [name for name, check in self.checks.items() if check.p_value < LEVEL]
-        causes = [name for name in _CAUSES if name in names and (name != "lanes" or lone_lanes(self))]
-        return list(dict.fromkeys([*causes, *names]))
+        causes = [name for name in _CAUSES if name in names]
+        if "lanes" in causes and not lone_lanes(self):
+            causes.remove("lanes")
+        return causes + [name for name in names if name not in causes]
 
     @property
     def bad_lanes(self) -> list[int]:
@@ -133,7 +158,17 @@ class Verdict(Result):
         return [lane.number for lane in self.lanes if lane.p_value < LEVEL]
 
     def evidence(self, check: str) -> Evidence:
-        """The numbers behind a check: a `title`, and `rows` like those of `table`."""
+        """Return the numbers behind a check.
+
+        Args:
+            check: The name of the check, which is a key of `checks`.
+
+        Returns:
+            A `title`, and `rows` like those of `table`.
+
+        Raises:
+            InputError: If the verdict has no such check.
+        """
         if check not in self.checks:
             raise InputError(f"check must be one of {', '.join(self.checks)}, got {check!r}")
         return self._findings[check].evidence()
@@ -145,26 +180,37 @@ class Verdict(Result):
 
     @property
     def notes(self) -> list[str]:
-        """What limits this verdict."""
-        found, device, notes = self.statistics, self.expected.reference.device, []
-        if old := found.shots - int(tally_of(found).timeline.values[:, timeline.SHOTS].sum()):
+        """Sentences on what limits this verdict."""
+        observed = self.statistics
+        reference = self.expected.reference
+        notes = []
+
+        shots_in_timeline = int(tally_of(observed).timeline.values[:, timeline.SHOTS].sum())
+        old_shots = observed.shots - shots_in_timeline
+        if old_shots:
+            consequence = "are checked on the others alone" if shots_in_timeline else "cannot be checked"
             notes.append(
-                f"{old:,} of the shots were tallied by an earlier version, so leakage and stability "
-                + ("are checked on the others alone." if old < found.shots else "cannot be checked.")
+                f"{old_shots:,} of the shots were tallied by an earlier version, so leakage and stability "
+                f"{consequence}."
             )
-        if isinstance(self.expected.reference, Theory) and (fault := "".join(faults_of(found.engine))):
+
+        fault = "".join(faults_of(observed.engine)) if isinstance(reference, Theory) else ""
+        if fault:
             notes.append(
-                f"{type(found.engine).__name__} is judged by the theory that it claims, but {fault}. "
-                "Set run_and_tumble = False to have it judged by its circuit."
+                f"{type(observed.engine).__name__} is tested against the theory that it claims, but {fault}. "
+                "Set run_and_tumble = False to test it against its circuit."
             )
-        if not found.origin.ordered:
+
+        if not observed.origin.ordered:
             skipped = "stability and crosstalk were" if self.lanes else "stability was"
             notes.append(f"The order of the shots is unknown, as in counts, so {skipped} not checked.")
-        if device and device.fitted_to == fingerprint(found):
+
+        fitted_to = reference.device.fitted_to if reference.device else None
+        if fitted_to and fitted_to == fingerprint(observed):
             notes.append("This model was fitted to these same records, so agreement is no independent test.")
-        elif device and device.fitted_to:
+        elif fitted_to:
             notes.append(
-                f"This model was fitted to {device.fitted_to}. Agreement is an independent test only if "
+                f"This model was fitted to {fitted_to}. Agreement is an independent test only if "
                 "those share no shots with these, and the errors of the fit are not allowed for."
             )
         return notes
@@ -172,240 +218,166 @@ class Verdict(Result):
     @property
     def summary(self) -> str:
         """The verdict in words."""
-        said = ruling_of(self)
-        return " ".join([said.headline, *said.reasons])
+        result = ruling_of(self)
+        return " ".join([result.headline, *result.reasons])
 
     def _describe(self) -> Iterator[Block]:
         yield from work_of(self.statistics).blocks()
         yield from verdict_blocks([self])
-        if (own := self.statistics.origin.device) and not self.expected.reference.device:
-            yield Text(f"These shots ran on {own.name}. To judge them against it, give device=.")
+        device = self.statistics.origin.device
+        if device and not self.expected.reference.device:
+            yield Text(f"These shots ran on {device.name}. To test them against it, give device=.")
 
     def __repr__(self) -> str:
         return printable(f"<Verdict: {self.summary}>")
 
     def __getstate__(self) -> dict[str, object]:
-        """The findings hold functions, which cannot go to another process. There they are found anew."""
+        """Leave out the findings. They hold functions, which cannot be sent to another process."""
         return {name: value for name, value in vars(self).items() if name != "_findings"}
 
     @cached_property
     def _findings(self) -> dict[str, Finding]:
-        return examine(Case(self.statistics, self.expected))[0]
+        """The findings, computed again in a process that received this verdict without them."""
+        findings, _ = examine(Case(self.statistics, self.expected))
+        return findings
 
 
-def ruling(against: str, p_value: float, reasons: Sequence[str] = (), *, allowing: str = "") -> Ruling:
-    """The one sentence in which every verdict is given."""
-    passed = p_value >= LEVEL
-    opening = "Consistent" if passed else "Not consistent"
-    return Ruling(passed, f"{opening} with the {against} ({p_text(p_value)}{allowing}).", reasons)
+def lone_lanes(verdict: Verdict) -> list[int]:
+    """Return the bad lanes, unless the other lanes deviate too, which points to a fault that all share."""
+    distances = sorted(lane.distance for lane in verdict.lanes if lane.p_value >= LEVEL)
+    if len(distances) < len(verdict.bad_lanes):
+        return []
+    if distances and distances[len(distances) // 2] > _SHARED_FAULT_SIGMAS:
+        return []
+    return verdict.bad_lanes
 
 
 def ruling_of(verdict: Verdict) -> Ruling:
+    """Return the verdict's sentence, with the finding of every check that failed."""
     reasons = [f"Failed: {name}. {verdict.checks[name].finding}" for name in verdict.failed]
     return ruling(verdict.against, verdict.p_value, reasons)
 
 
 def short_ruling(verdict: Verdict) -> Ruling:
-    """With the findings of the likeliest causes, and only the names of the other checks that fail."""
-    whole, others = ruling_of(verdict), verdict.failed[_REASONS_PRINTED:]
-    also = [f"Also failed: {', '.join(others)}."] if others else []
-    return replace(whole, reasons=[*whole.reasons[:_REASONS_PRINTED], *also])
-
-
-def lone_lanes(verdict: Verdict) -> list[int]:
-    """The bad lanes, unless the others are off too. Then they only repeat what the other checks find."""
-    others = sorted(lane.distance for lane in verdict.lanes if lane.p_value >= LEVEL)
-    shared = len(others) < len(verdict.bad_lanes) or (others and others[len(others) // 2] > 2.5)
-    return [] if shared else verdict.bad_lanes
+    """Return the verdict's sentence with the likeliest causes, and only the names of other failed checks."""
+    full = ruling_of(verdict)
+    reasons = list(full.reasons[:_REASONS_PRINTED])
+    other_failures = verdict.failed[_REASONS_PRINTED:]
+    if other_failures:
+        reasons.append(f"Also failed: {', '.join(other_failures)}.")
+    return replace(full, reasons=reasons)
 
 
 def checks_result(verdict: Verdict) -> str:
-    count, failed = len(verdict.checks), len(verdict.failed)
-    outcome = f"{failed} of {count} fail{'s' * (failed == 1)}" if failed else f"all {count} pass"
-    return f"{outcome} against the {verdict.against}"
+    """Return a phrase that says how many checks fail."""
+    count = len(verdict.checks)
+    failures = len(verdict.failed)
+    if not failures:
+        return f"all {count} pass against the {verdict.against}"
+    verb = "fails" if failures == 1 else "fail"
+    return f"{failures} of {count} {verb} against the {verdict.against}"
 
 
 def from_ideal(ideal: Verdict) -> str:
-    """How far the work of a run on a device lies from the ideal engine's."""
+    """Return a phrase that says how far the recorded work lies from that of the ideal engine."""
     row = ideal.table["mean_work"]
     return offset(row.measured, row.predicted, "recorded")
 
 
-def distance_from_ideal(ideal: Verdict, own: Verdict) -> Text:
-    """On a device this is a result, and no failure."""
-    apart = "cannot tell" if ideal.consistent else "tell"
-    more, less_lazy = (
-        sign * (own.table[name].predicted - ideal.table[name].predicted) > 1e-9
-        for name, sign in (("mean_work", 1), ("p_lazy", -1))
-    )
-    why = " Noise can add work: here it makes fewer cycles lazy." * (more and less_lazy and own.consistent)
-    return Text(
+def distance_from_ideal(ideal: Verdict, on_device: Verdict) -> Text:
+    """Return the sentences on how a run on a device differs from the ideal engine, which is no failure.
+
+    Args:
+        ideal: The verdict against the ideal theory.
+        on_device: The verdict of the same records against their device.
+    """
+
+    def effect_of_noise(name: str) -> float:
+        return on_device.table[name].predicted - ideal.table[name].predicted
+
+    distinguish = "cannot tell" if ideal.consistent else "tell"
+    text = (
         f"Distance from the ideal engine: {from_ideal(ideal)}. "
-        f"The records {apart} the two apart ({p_text(ideal.p_value)}).{why}"
+        f"The records {distinguish} the two apart ({p_text(ideal.p_value)})."
     )
+    adds_work = effect_of_noise("mean_work") > _ROUND_OFF
+    lowers_laziness = effect_of_noise("p_lazy") < -_ROUND_OFF
+    if adds_work and lowers_laziness and on_device.consistent:
+        text += " Noise can add work: here it makes fewer cycles lazy."
+    return Text(text)
 
 
-def p_text(p_value: float) -> str:
-    """Tiny p-values rest on the far tails of approximations, so their digits are not shown."""
-    if p_value < 1e-9:
-        return "p < 1e-9"
-    return f"p = {p_value:.4g}" if 0.99 * LEVEL < p_value < LEVEL else f"p = {p_value:.2g}"
-
-
-def heading(found: Statistics) -> str:
-    return f"{found.engine!r}: {run_size(found.shots, found.cycles)}, {source(found.origin)}"
+def heading(observed: Statistics) -> str:
+    """Return one line that names the engine, the size of the run and the source of its shots."""
+    return f"{observed.engine!r}: {run_size(observed.shots, observed.cycles)}, {source(observed.origin)}"
 
 
 def comparison(verdicts: Sequence[Verdict]) -> Table:
-    """Observed against predicted, for several verdicts on the same records. The JSON is that of the first."""
-    first, verdicts = verdicts[0], verdicts[::-1]
+    """Return the table of observed and predicted values.
+
+    Args:
+        verdicts: Verdicts on the same records. The last gets the first columns, and the first gives the JSON.
+    """
+    first = verdicts[0]
+    header = ["quantity", "observed"]
     rows = [[row.label, str(row.measured)] for row in first.table.values()]
-    for verdict in verdicts:
+    for verdict in reversed(verdicts):
+        header += [verdict.against, "distance"]
         for cells, row in zip(rows, verdict.table.values(), strict=True):
             cells += [figure(round(row.predicted, 12), 5), distance_text(row.distance)]
-    header = ["quantity", "observed", *(cell for v in verdicts for cell in (v.against, "distance"))]
     numbers = {
-        name: {**row.measured.to_dict(), **attributes(row, "predicted distance")}
+        name: {**row.measured.to_dict(), "predicted": row.predicted, "distance": row.distance}
         for name, row in first.table.items()
     }
-    gap = f" The gap is {first.ratio:g} k_BT." if first.ratio else ""
-    return Table(rows, header, _UNITS + gap, data={"table": numbers})
+    caption = _UNITS
+    if first.ratio:
+        caption += f" The gap is {first.ratio:g} k_BT."
+    return Table(rows, header, caption, data={"table": numbers})
 
 
 def verdict_blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
-    """Of the ideal verdict, whose JSON they have, and any for a device, which then is the one that counts."""
-    first, own = verdicts[0], verdicts[-1]
+    """Yield the text and the JSON of the verdicts on one run.
+
+    Args:
+        verdicts: One verdict, or the verdict against the ideal theory and then the one against a device.
+            The first gives the JSON, and the last the result that is printed.
+    """
+    first = verdicts[0]
+    main = verdicts[-1]
     yield Text(heading(first.statistics), data=attributes(first, "against consistent p_value failed summary"))
     yield Block(data={"checks": {name: asdict(check) for name, check in first.checks.items()}})
-    yield short_ruling(own)
-    if own is not first:
-        yield distance_from_ideal(first, own)
+    yield short_ruling(main)
+    if main is not first:
+        yield distance_from_ideal(first, main)
     if first.ratio:
-        net, efficiency = (first.table[name].measured for name in ("net_work", "efficiency"))
-        share = f", at an efficiency of {efficiency}" if np.isfinite(efficiency.value) else ""
-        yield Text(f"Less erasure at the bound, the recorded work leaves {net} k_BT per cycle{share}.")
+        yield _recorded_net_work(first)
     lanes = [asdict(lane) for lane in first.lanes]
     yield Block(data={"lane_distances": lanes, "bad_lanes": first.bad_lanes, "verdict_notes": first.notes})
-    yield from noted([*first.statistics.origin.notes, *(note for one in verdicts for note in one.notes)])
+    notes = list(first.statistics.origin.notes)
+    for verdict in verdicts:
+        notes += verdict.notes
+    yield from noted(notes)
 
     yield Details("Observed and predicted", [comparison(verdicts)])
-    if len(own.failed) > _REASONS_PRINTED:
-        yield Details("Each failed check", [ruling_of(own)])
-    if own is not first:
+    if len(main.failed) > _REASONS_PRINTED:
+        yield Details("Each failed check", [ruling_of(main)])
+    if main is not first:
         yield Details("The ideal engine", [Text(first.summary)])
-    if far := sorted(own.lanes, key=lambda lane: -lane.distance)[:_LANES_PRINTED]:
-        listed = ", ".join(f"{lane.number} ({lane.distance:.1f}σ)" for lane in far)
-        words = f"Of {plural(len(own.lanes), 'lane')}, the furthest from the {own.against} are {listed}."
-        yield Details("The lanes", [Text(words)])
+    if main.lanes:
+        yield Details("The lanes", [_furthest_lanes(main)])
 
 
-# The table of measured against predicted.
+def _recorded_net_work(verdict: Verdict) -> Text:
+    net_work = verdict.table["net_work"].measured
+    efficiency = verdict.table["efficiency"].measured
+    text = f"The recorded work minus the lower bound on the cost of erasure is {net_work} k_BT per cycle"
+    if np.isfinite(efficiency.value):
+        text += f", at an efficiency of {efficiency}"
+    return Text(f"{text}.")
 
 
-#: A label, the estimate, and the prediction.
-Cells = tuple[str, Estimate, Array]
-
-
-@np.errstate(all="ignore")
-def quantities(found: Statistics, expected: Expectation, ratio: float | None) -> dict[str, Quantity]:
-    """By the names that they have in `Statistics`. Those over time are taken after the last cycle."""
-    reference, counts = expected.reference, expected.contexts
-    squared = reference.mean_squared_displacement
-    main = _main(found, expected)
-    rows: dict[str, Cells] = {
-        "p_jump": ("jump probability", found.p_jump, rates.mean(counts, rates.JUMPS)),
-        "p_lazy": ("laziness", found.p_lazy, rates.mean(counts, rates.IS_LAZY)),
-        "mean_work": main.pop("mean_work"),
-        "work_variance": ("its variance (quanta²)", found.work_variance[-1], reference.work_variance[-1]),
-        "mean_squared_displacement": (
-            "its mean square (quanta²)",
-            found.mean_squared_displacement[-1],
-            squared[-1],
-        ),
-        "diffusion_exponent": ("diffusion exponent", found.diffusion_exponent[-1], exponent(squared)[-1]),
-        "mean_heat": ("measurement heat (quanta)", found.mean_heat[-1], reference.mean_heat[-1]),
-        **main,
-    }
-    for name, state in (("plus", "+"), ("minus", "−")):
-        predicted = rates.mean_waiting_time(np.where(counts > 1e-14, counts, 0.0), state != "+")
-        rows[f"mean_waiting_time_{name}"] = (
-            f"mean stay in {state} (cycles)",
-            found.mean_waiting_time(state),
-            predicted,
-        )
-    if ratio is not None:
-        rows["entropy_rate"] = (
-            "entropy rate (nats per cycle)",
-            found.entropy_rate,
-            rates.entropy_rate(counts),
-        )
-        rows |= _energetics(found, expected, ratio, stored=False) | _energetics(
-            found, expected, ratio, stored=True
-        )
-    return _as_quantities(rows)
-
-
-def main_quantities(found: Statistics, expected: Expectation) -> dict[str, Quantity]:
-    """The three that a sweep keeps of each point."""
-    return _as_quantities(_main(found, expected))
-
-
-def _as_quantities(rows: dict[str, Cells]) -> dict[str, Quantity]:
-    return {name: Quantity(label, measured, float(value)) for name, (label, measured, value) in rows.items()}
-
-
-def _main(found: Statistics, expected: Expectation) -> dict[str, Cells]:
-    survival = np.maximum(1 - np.cumsum(expected.first_passage(found.threshold)), 0.0)
-    work, passage = f"mean {found.origin.work_label}", f"cycles to reach {found.threshold}"
-    return {
-        "mean_work": (f"{work} (quanta)", found.mean_work[-1], expected.reference.mean_work[-1]),
-        "restricted_first_passage": (
-            f"{passage} (at most {found.cycles})",
-            found.restricted_first_passage,
-            survival[:-1].sum(),
-        ),
-        "survival": ("share that never did (censored)", found.survival[-1], survival[-1]),
-    }
-
-
-def clock_of(expected: Expectation) -> rates.Clock | None:
-    return rates.Clock.of(expected.reference.engine, rates.mean(expected.by_cycle, rates.IS_LAZY))
-
-
-def _energetics(found: Statistics, expected: Expectation, ratio: float, *, stored: bool) -> dict[str, Cells]:
-    """At one price of erasure. Under noise, the work that the records show is not the true one."""
-    engine, price = found.engine, "stored" if stored else "bound"
-    counts, clock = expected.contexts, clock_of(expected)
-    net, steady = (
-        rates.net_work(counts, engine, clock, ratio, steady=flag, stored_only=stored)
-        for flag in (False, True)
-    )
-    rows = {
-        "landauer_cost": (
-            f"erasure {'of what was stored' if stored else 'at the lower bound'} (k_BT per cycle)",
-            found.landauer_cost(stored_only=stored),
-            rates.landauer_cost(counts, clock, stored_only=stored),
-        ),
-        "net_work": (
-            f"recorded net work, {price} (k_BT per cycle)",
-            found.net_work(ratio, stored_only=stored),
-            net,
-        ),
-    }
-    if time := engine.drive_time:
-        rows["power"] = (
-            f"recorded power over the run, {price} (Ω·k_BT)",
-            found.power(ratio, stored_only=stored),
-            net / time,
-        )
-        rows["steady_power"] = (
-            f"recorded steady power, {price} (Ω·k_BT)",
-            found.power(ratio, steady=True, stored_only=stored),
-            steady / time,
-        )
-    rows["efficiency"] = (
-        f"recorded efficiency, {price}",
-        found.efficiency(ratio, stored_only=stored),
-        rates.efficiency(counts, engine, clock, ratio, stored_only=stored),
-    )
-    return {"stored_" * stored + name: row for name, row in rows.items()}
+def _furthest_lanes(verdict: Verdict) -> Text:
+    furthest = sorted(verdict.lanes, key=lambda lane: -lane.distance)[:_LANES_PRINTED]
+    listed = ", ".join(f"{lane.number} ({lane.distance:.1f}σ)" for lane in furthest)
+    lane_count = plural(len(verdict.lanes), "lane")
+    return Text(f"Of {lane_count}, the furthest from the {verdict.against} are {listed}.")

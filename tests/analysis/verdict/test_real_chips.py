@@ -130,7 +130,7 @@ def test_crosstalk_is_found_with_its_lanes():
     runs = with_crosstalk(0.2, 0.7, 1000, 50, 1, lanes=6, copied=0.08, listeners=[4])
     verdict = qe.compare(in_lanes(runs))
     assert verdict.failed == ["crosstalk"]
-    assert "jumps of lane 0 go with lane 4's" in verdict.summary
+    assert "jumps of lane 0 are correlated with lane 4's" in verdict.summary
     assert qe.compare(in_lanes(with_crosstalk(0.2, 0.7, 1000, 50, 1, lanes=6, copied=0)))
 
 

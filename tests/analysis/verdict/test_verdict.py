@@ -8,9 +8,11 @@ from scipy import stats
 import qengine as qe
 from qengine.analysis.reference import reference_for
 from qengine.analysis.verdict import significance
-from qengine.analysis.verdict.case import Case, Expectation
-from qengine.analysis.verdict.examination import examine, shots_to_separate
-from qengine.analysis.verdict.significance import covariance_of_contexts
+from qengine.analysis.verdict.case import Case
+from qengine.analysis.verdict.dispersion import covariance_of_contexts
+from qengine.analysis.verdict.examination import examine
+from qengine.analysis.verdict.expectation import Expectation
+from qengine.analysis.verdict.sample_size import shots_to_separate
 from qengine.model.prediction import instrument_of
 from tests.support import ENGINES, EXAGGERATED, LAZY, FeedbackOutsideFrame, NoFeedback, paper_chain, symbols
 
