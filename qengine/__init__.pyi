@@ -18,12 +18,12 @@ from .engines.two_qubit import TwoQubitEngine as TwoQubitEngine
 from .errors import InputError as InputError
 from .errors import NotApplicableError as NotApplicableError
 from .errors import RunError as RunError
-from .experiments.driver import load as load
 from .experiments.hardware import cancel as cancel
 from .experiments.hardware import fetch as fetch
 from .experiments.hardware import plan as plan
 from .experiments.hardware import status as status
 from .experiments.hardware import submit as submit
+from .experiments.loading import load as load
 from .experiments.plan import Plan as Plan
 from .experiments.probe import Probe as Probe
 from .experiments.probe import probe_energy as probe_energy

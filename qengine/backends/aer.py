@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qengine.backends.base import scramble
+from qengine.backends.simulator import scramble
 from qengine.engines.base import BaseEngine
 from qengine.engines.cycle import with_steps
 from qengine.errors import RunError

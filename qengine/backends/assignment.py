@@ -1,121 +1,193 @@
-"""The qubits of each task, and which task runs on which lane. A rehearsal is seated as the hardware is."""
+"""The qubits of each task, and which task runs on which lane. A rehearsal is laid out as the hardware is."""
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 
-from qengine.backends.base import Task
+from qengine.backends.base import Assignment as Assignment
+from qengine.backends.base import Role, Task
 from qengine.backends.request import Request
 from qengine.devices.device import Device
-from qengine.devices.lanes import check_parallel, choose_lanes
+from qengine.devices.lanes import Parallel, check_parallel, choose_lanes
 from qengine.devices.lowering import control_device, lower
+from qengine.display import plural
 from qengine.engines.base import read_cycle
 from qengine.errors import InputError
 
-#: For each circuit, the place of the task on each lane.
-Assignment = list[list[int]]
-
-# Each further circuit may cost a job, so a large grid does not take every point to every lane.
-_LANES_OF_A_POINT, _FEWEST_TURNS = 8, 3
-
 
 def as_requested(device: Device, request: Request) -> Device:
-    """With the request's drive and delay between shots, and with what its pilot decided."""
+    """Return the device with the request's drive and delay between shots, and with its pilot's findings."""
     if request.rep_delay is not None:
         calibration = replace(device.calibration, rep_delay_us=round(1e6 * request.rep_delay, 6))
         device = replace(device, calibration=calibration)
-    device = device.with_fractional_drive() if request.fractional else device
+    if request.fractional:
+        device = device.with_fractional_drive()
     return device.after_pilot(request.decided) if request.decided else device
+
+
+def lane_groups(tasks: Sequence[Task]) -> list[list[int]]:
+    """Return the indices of the tasks of each lane group, in the order in which the groups first appear."""
+    groups: dict[str, list[int]] = defaultdict(list)
+    for index, task in enumerate(tasks):
+        groups[task.group.name].append(index)
+    return list(groups.values())
+
+
+def indices_by_role(tasks: Sequence[Task]) -> dict[Role, list[int]]:
+    """Return the indices of the tasks that have each role, for the roles that occur."""
+    indices: dict[Role, list[int]] = defaultdict(list)
+    for index, task in enumerate(tasks):
+        indices[task.role].append(index)
+    return dict(indices)
+
+
+def main_tasks(tasks: Sequence[Task]) -> list[int]:
+    """Return for each task the index of the main task of its run, which for a main task is its own."""
+    mains = list(range(len(tasks)))
+    for group in lane_groups(tasks):
+        by_role = indices_by_role([tasks[index] for index in group])
+        for members in by_role.values():
+            for member, main in zip(members, by_role[Role.MAIN], strict=True):
+                mains[group[member]] = group[main]
+    return mains
 
 
 def devices_for(
     tasks: Sequence[Task], device: Device, request: Request, earlier: Sequence[Device | None] = ()
 ) -> list[Device]:
-    """Each restricted to its task's qubits. A task that has a device from `earlier` keeps those."""
-    device = as_requested(device, request)
-    in_lanes = request.parallel is not None or device.lanes is not None
+    """Return the device of each task, restricted to the qubits that the task runs on.
 
-    stored = earlier[0].lanes if earlier and earlier[0] and not device.lanes else None
-    if (
-        stored
-        and request.parallel is not None
-        and check_parallel(request.parallel) not in ("max", len(stored))
-    ):
+    Args:
+        tasks: All the tasks of an experiment.
+        device: The whole chip, or the qubits or lanes that the user has pinned.
+        request: Gives the number of lanes, and the options of `as_requested`.
+        earlier: For each task, the device that its folder holds, if any. The task keeps those qubits.
+
+    Raises:
+        InputError: If the lanes do not fit on the device, or the folder holds another number of them.
+    """
+    device = as_requested(device, request)
+    earlier = earlier or [None] * len(tasks)
+    mains = main_tasks(tasks)
+    devices: dict[int, Device] = {}
+    for group in lane_groups(tasks):
+        first = tasks[group[0]]
+        parallel = first.group.parallel or request.parallel
+        with_lanes = None
+        if parallel is not None or device.lanes is not None:
+            _check_lane_count(device, earlier[group[0]], parallel, request)
+            chip = _on_earlier_qubits(device, earlier[group[0]], in_lanes=True)
+            with_lanes = choose_lanes(read_cycle(first.engine, first.cycles), chip, parallel)
+        for index in group:
+            task = tasks[index]
+            main = mains[index]
+            if task.role is Role.CONTROL:
+                devices[index] = control_device(tasks[main].engine, task.cycles, devices[main])
+            elif task.role is Role.READINGS:
+                devices[index] = devices[main]
+            elif with_lanes:
+                devices[index] = with_lanes
+            else:
+                chip = _on_earlier_qubits(device, earlier[index], in_lanes=False)
+                devices[index] = lower(read_cycle(task.engine, task.cycles), chip).device
+    return [devices[index] for index in range(len(tasks))]
+
+
+def _check_lane_count(
+    device: Device, earlier: Device | None, parallel: Parallel | None, request: Request
+) -> None:
+    """Refuse another number of lanes than the folder holds."""
+    if device.lanes or parallel is None or earlier is None or not earlier.lanes:
+        return
+    stored = len(earlier.lanes)
+    if check_parallel(parallel) not in ("max", stored):
         raise InputError(
-            f"{request.out} holds shots on {len(stored)} lane{'s' * (len(stored) > 1)}, so parallel must be "
-            f"{len(stored)}, got {request.parallel}; for other lanes, use another folder"
+            f"{request.out} holds shots on {plural(stored, 'lane')}, so parallel must be {stored}, "
+            f"got {parallel}; for other lanes, use another folder"
         )
 
-    def as_before(place: int) -> Device:
-        before = earlier[place] if earlier else None
-        if before and in_lanes == (before.lanes is not None):
-            with suppress(InputError):  # it is another device, as the comparison of settings will say
-                return device.placed_like(before)
-        return device
 
-    first = tasks[0]
-    with_lanes = (
-        choose_lanes(read_cycle(first.engine, first.cycles), as_before(0), request.parallel)
-        if in_lanes
-        else None
-    )
-    found: list[Device] = []
-    places = {task.name: place for place, task in enumerate(tasks)}
-    for place, task in enumerate(tasks):
-        if task.control_of:
-            found.append(control_device(task.control_of, task.cycles, found[0]))
-        elif task.beside is not None:
-            found.append(found[places[task.beside]])
-        else:
-            found.append(with_lanes or lower(read_cycle(task.engine, task.cycles), as_before(place)).device)
-    return found
+def _on_earlier_qubits(device: Device, earlier: Device | None, *, in_lanes: bool) -> Device:
+    """Return the device on the qubits that a folder holds, if it can be."""
+    if earlier and in_lanes == (earlier.lanes is not None):
+        with suppress(InputError):  # it is another device, as the comparison of settings will say
+            return device.placed_like(earlier)
+    return device
 
 
-def assign_lanes(tasks: Sequence[Task], lanes: int) -> Assignment:
-    """Tasks that repeat their cycle share the circuits, and move on by a lane from one to the next.
+def assign_lanes(tasks: Sequence[Task], lane_counts: Sequence[int]) -> Assignment:
+    """Return, for each circuit of an experiment, the index of the task that runs on each lane.
 
-    >>> from unittest.mock import Mock
-    >>> assign_lanes([Mock(build=None, beside=None, weight=1)] * 3, lanes=3)
-    [[0, 1, 2], [1, 2, 0], [2, 0, 1]]
+    Args:
+        tasks: All the tasks. Their lane groups decide how they share circuits.
+        lane_counts: The number of lanes of each task's device.
+
+    >>> import qengine as qe
+    >>> assign_lanes([Task(name, qe.Engine(p_jump=0.2), 5, 100) for name in "ab"], [3, 3])
+    [[0, 0, 0], [1, 1, 1]]
     """
-    if any(task.build for task in tasks):
-        return [[place] * lanes for place in range(len(tasks))]
-    if followers := {task.beside: place for place, task in enumerate(tasks) if task.beside is not None}:
-        return _with_followers(tasks, lanes, followers)
-    # Each task's seats are spread evenly, so that a control run lies among the others in time too.
-    spread = sorted(
-        ((n + 0.5) / task.weight, place) for place, task in enumerate(tasks) for n in range(task.weight)
-    )
-    queue = [place for _, place in spread]
-    turns = len(queue)
-    if turns == len(tasks):
-        turns = min(turns, max(_FEWEST_TURNS, math.ceil(_LANES_OF_A_POINT * turns / lanes)))
-    # After a common multiple of both, the queue would meet the same lanes again, so it skips a place.
-    period = math.lcm(len(queue), lanes)
-    seats = [queue[(seat + seat // period) % len(queue)] for seat in range(turns * lanes)]
-    return [seats[start : start + lanes] for start in range(0, len(seats), lanes)]
+    assignment = []
+    for group in lane_groups(tasks):
+        members = [tasks[index] for index in group]
+        assign = members[0].group.assign or _one_circuit_each
+        for circuit in assign(members, lane_counts[group[0]]):
+            assignment.append([group[member] for member in circuit])
+    return assignment
 
 
-def _with_followers(tasks: Sequence[Task], lanes: int, followers: dict[str, int]) -> Assignment:
-    """The tasks that go `beside` others come last. Their circuits lie in the middle, in time."""
-    seats = assign_lanes(tasks[: -len(followers)], lanes)
-    by_lane = [
-        sorted(seated for seated in lane if tasks[seated].name in followers)
-        for lane in zip(*seats, strict=True)
-    ]
-    own = [[followers[tasks[seated].name] for seated in row] for row in zip(*by_lane, strict=True)]
-    share = Fraction(tasks[0].weight, tasks[-1].weight)
-    seats *= share.denominator
-    return [*seats[: len(seats) // 2], *own[:: tasks[0].weight] * share.numerator, *seats[len(seats) // 2 :]]
+def _one_circuit_each(tasks: Sequence[Task], lanes: int) -> Assignment:
+    return [[index] * lanes for index in range(len(tasks))]
 
 
-def lanes_of_task(seats: Assignment, task: int) -> list[int]:
-    """A lane is listed as often as the task sits on it."""
-    return [lane for circuit in seats for lane, seated in enumerate(circuit) if seated == task]
+def lanes_of_task(assignment: Assignment, task: int) -> list[int]:
+    """Return the lanes that a task runs on, each as often as a circuit has the task there."""
+    return [lane for circuit in assignment for lane, index in enumerate(circuit) if index == task]
 
 
-def executions(seats: Assignment, shots: Sequence[int]) -> int:
-    """How often each circuit must run for every task to have its shots."""
-    return max(-(-wanted // len(lanes_of_task(seats, task))) for task, wanted in enumerate(shots))
+def distinct_lanes(assignment: Assignment) -> dict[int, tuple[int, ...]]:
+    """Return the lanes of each task, by its index, each lane once and in rising order."""
+    lanes: dict[int, set[int]] = defaultdict(set)
+    for circuit in assignment:
+        for lane, task in enumerate(circuit):
+            lanes[task].add(lane)
+    return {task: tuple(sorted(numbers)) for task, numbers in lanes.items()}
+
+
+def executions(assignment: Assignment, shots: Sequence[int]) -> list[int]:
+    """Return how often each circuit must run for every task to have its shots.
+
+    Circuits that have a task in common run equally often, so that the task uses its lanes equally.
+
+    Args:
+        assignment: The task on each lane of each circuit.
+        shots: The shots that each task wants.
+
+    >>> executions([[0, 1], [1, 0], [2, 2]], shots=[100, 100, 25])
+    [50, 50, 13]
+    """
+    shots_per_execution = Counter(task for circuit in assignment for task in circuit)
+    needed = {task: math.ceil(shots[task] / count) for task, count in shots_per_execution.items()}
+    while True:
+        counts = [max(needed[task] for task in circuit) for circuit in assignment]
+        raised = dict(needed)
+        for circuit, count in zip(assignment, counts, strict=True):
+            for task in circuit:
+                raised[task] = max(raised[task], count)
+        if raised == needed:
+            return counts
+        needed = raised
+
+
+def circuits_by_executions(counts: Sequence[int]) -> dict[int, list[int]]:
+    """Return the circuits that can share jobs, by how often they run. Those that need not run are left out.
+
+    >>> circuits_by_executions([50, 13, 50, 0])
+    {50: [0, 2], 13: [1]}
+    """
+    circuits: dict[int, list[int]] = defaultdict(list)
+    for circuit, count in enumerate(counts):
+        if count > 0:
+            circuits[count].append(circuit)
+    return dict(circuits)

@@ -1,24 +1,27 @@
-"""What an experiment asks of a backend, and what every backend offers."""
+"""The interface between experiments and backends: the tasks that are asked for, and what runs them."""
+
+# ruff: noqa: B027
 
 from __future__ import annotations
 
 import hashlib
-import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, Protocol
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from qengine import checks
+from qengine.backends.simulator import scramble
 from qengine.devices.device import Device
+from qengine.devices.lanes import Parallel
 from qengine.devices.lowering import Lowered, lower
 from qengine.engines.base import BaseEngine, read_cycle
 from qengine.engines.cycle import Cycle
-from qengine.errors import InputError
-from qengine.storage.batch import Batch, Packed, Summary
+from qengine.storage.batch import Batch, Summary
 from qengine.storage.folder import History
 from qengine.storage.manifest import Json
 from qengine.storage.settings import Settings
@@ -26,135 +29,125 @@ from qengine.storage.settings import Settings
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-
-# What a simulator must offer, and the sizes that it takes.
-
-
-#: The most cycles in a shot, and the most shots × cycles.
+#: For each simulator, the most cycles in a shot and the most shots × cycles.
 SIMULATORS: dict[str, tuple[int, int]] = {"aer": (5000, 10**10), "fast": (checks.MAX_CYCLES, 10**12)}
-
-_MOST_SHOTS_OF_LANES = 20_000
-# Sets the streams of lanes apart from those of an experiment's tasks.
-_LANE_STREAM = 2**31
-
-
-class Simulator(Protocol):
-    """Shot number i depends on the seed and on i alone.
-
-    So batches may be cut anywhere and computed in any order, on any machine, and a run can grow.
-    """
-
-    @property
-    def batch_shots(self) -> int:
-        """A batch size that is efficient, and small enough to lose."""
-
-    def sample(self, seed: int, first_shot: int, shots: int) -> Packed: ...
-
-
-@dataclass(frozen=True)
-class Lanes:
-    """A simulator for each lane, by its number. They give the shots in turn, each from its own stream."""
-
-    simulators: dict[int, Simulator]
-
-    @property
-    def batch_shots(self) -> int:
-        """Each call of a simulator should still be worth its cost, as far as memory allows."""
-        one = min(simulator.batch_shots for simulator in self.simulators.values())
-        return max(one, min(one * len(self.simulators), _MOST_SHOTS_OF_LANES))
-
-    def sample(self, seed: int, first_shot: int, shots: int) -> Packed:
-        count, packed = len(self.simulators), None
-        for turn, (lane, simulator) in enumerate(self.simulators.items()):
-            rows = range((turn - first_shot) % count, shots, count)
-            if rows:
-                own = simulator.sample(
-                    scramble(seed, _LANE_STREAM, lane), (first_shot + rows[0]) // count, len(rows)
-                )
-                packed = np.empty((shots, own.shape[1]), np.uint8) if packed is None else packed
-                packed[rows.start :: count] = own
-        assert packed is not None
-        return packed
-
-
-def scramble(seed: int, *stream: int) -> int:
-    """64 bits that bear no relation to those of any other seed or stream, however near."""
-    return int(np.random.SeedSequence(seed, spawn_key=stream).generate_state(1, np.uint64)[0])
-
-
-def draw_seed() -> int:
-    """53 bits, which every reader of JSON keeps exactly."""
-    return secrets.randbits(53)
-
-
-def check_size(backend: str, cycles: int, shots: int) -> None:
-    max_cycles, max_total = SIMULATORS[backend]
-    advice = "" if backend == "fast" else "; the backend 'fast' goes further"
-    if cycles > max_cycles:
-        raise InputError(f"backend {backend!r} runs at most {max_cycles:,} cycles, got {cycles:,}{advice}")
-    if cycles * shots > max_total:
-        raise InputError(
-            f"backend {backend!r} runs at most {max_total:,} cycles in all (shots × cycles), "
-            f"got {cycles * shots:,}{advice}"
-        )
-
-
-# ruff: noqa: B027
-
 
 #: Takes native gates of the experiment's own, and gives them as they are to be run: with a device's noise.
 Ready = Callable[["QuantumCircuit"], "QuantumCircuit"]
 #: The missing shots of each task.
 Gaps = Sequence[Sequence[range]]
+#: For each circuit, the index of the task that runs on each lane.
+Assignment = list[list[int]]
+
+#: Dropping this many of a seed's 64 bits leaves the 15 digits that spreadsheets keep.
+_DROPPED_SEED_BITS = 15
 
 
-def added(one: Summary, other: Summary) -> Summary:
-    return {name: np.add(one[name], other[name]) for name in one}
+class Role(Enum):
+    """What a task is to its run."""
+
+    #: The circuit that the experiment is about.
+    MAIN = auto()
+    #: The control run, at θ = 0. It keeps the qubits, pulses and waits of the main task.
+    CONTROL = auto()
+    #: The energy readings that measure the work, on the qubits of the main task.
+    READINGS = auto()
+
+
+@dataclass(frozen=True)
+class LaneGroup:
+    """What the tasks that share one choice of lanes have in common. Two groups never share a circuit.
+
+    If a group has control runs or readings, the k-th of them belongs to the group's k-th main task.
+    """
+
+    #: Tells the groups of one experiment apart.
+    name: str = ""
+    #: Returns the assignment of the group's tasks, numbered from 0, to a number of lanes. By default each
+    #: task has a circuit of its own.
+    assign: Callable[[Sequence[Task], int], Assignment] | None = None
+    #: The number of lanes, or "max", in place of the request's `parallel`.
+    parallel: Parallel | None = None
+
+
+def added(first: Summary, second: Summary) -> Summary:
+    """Return the sum of two summaries, array by array."""
+    return {name: np.add(first[name], second[name]) for name in first}
 
 
 @dataclass(frozen=True)
 class Task:
     """One circuit, and what to keep of its shots."""
 
-    #: Its folder within that of the experiment, or "" for that folder itself.
+    #: The path of its folder within that of the experiment, or "" for that folder itself.
     name: str
+    #: The engine whose cycle the circuit is made from.
     engine: BaseEngine
+    #: The cycles in a shot.
     cycles: int
+    #: The shots that are wanted, over all lanes.
     shots: int
     #: Builds the circuit from the cycle as it is to be run. Its batches then hold classical bit i in bit i.
     #: Without it the cycle is repeated, and the batches hold packed records.
     build: Callable[[Cycle, Ready], QuantumCircuit] | None = None
-    #: What to keep in place of a batch's rows, and how two of those become one. It may run on a worker.
+    #: Returns what to keep in place of a batch's rows. It may run on a worker.
     summarise: Callable[[Batch], Summary] | None = None
+    #: Makes one summary out of two.
     merge: Callable[[Summary, Summary], Summary] = added
-    #: Numbers that choose its random stream, in place of its name.
+    #: Numbers that choose its random stream, in place of the last part of its name.
     stream: tuple[int, ...] = ()
-    #: Its share of an execution, beside tasks that have another number of shots.
-    weight: int = 1
-    #: For a control run, the engine whose qubits, pulses and waits it keeps.
-    control_of: BaseEngine | None = None
     #: Settings of its own folder, beside the engine and the size.
     design: Json = field(default_factory=dict)
     #: Makes another cycle, which is repeated in its place, out of the engine's in the gates that are run.
     vary: Callable[[Cycle], Cycle] | None = None
-    #: The name of the task whose lanes it takes. It has one circuit of its own for each `weight` of those.
-    beside: str | None = None
+    #: What it is to its run.
+    role: Role = Role.MAIN
+    #: The tasks with which it shares its lanes.
+    group: LaneGroup = LaneGroup()
 
     def cycle(self) -> Cycle:
-        """As it is written."""
+        """Return the cycle that it repeats, in the gates in which the engine is written."""
         cycle = read_cycle(self.engine, self.cycles)
         return self.vary(cycle) if self.vary else cycle
 
     def lowered(self, device: Device, read: Cycle | None = None) -> Lowered:
-        """Its cycle on one lane. Lanes may share the engine's cycle, once it is `read`."""
+        """Return the cycle that it repeats, in the native gates of one lane.
+
+        Args:
+            device: The lane.
+            read: The engine's cycle, if it has been read already. Lanes that share it share the work of
+                translating it.
+        """
         lowered = lower(read or read_cycle(self.engine, self.cycles), device)
         return replace(lowered, cycle=self.vary(lowered.cycle)) if self.vary else lowered
 
     def seed(self, seed: int) -> int:
-        """Its own, which no other task affects. One from a name has the 15 digits that spreadsheets keep."""
-        if self.stream or not self.name:
-            return scramble(seed, *self.stream) if self.stream else seed
-        return scramble(seed, *hashlib.sha256(f"{self.engine.kind} {self.name}".encode()).digest()[:16]) >> 15
+        """Return the seed of its own shots, which no other task affects.
+
+        Args:
+            seed: The seed of the whole experiment.
+        """
+        if not self.stream:
+            return seed_of_path(seed, self.engine, self.name)
+        folder_around = self.name.rpartition("/")[0]
+        return scramble(seed_of_path(seed, self.engine, folder_around), *self.stream)
+
+
+def seed_of_path(seed: int, engine: BaseEngine, path: str) -> int:
+    """Return the seed of a folder within an experiment.
+
+    Each name of the path gives a new seed from the one before. So a part of a composite experiment has the
+    shots that it would have alone, with the seed of its folder.
+
+    Args:
+        seed: The seed of the whole experiment.
+        engine: The engine that runs there. Only its kind matters.
+        path: Names that are joined by "/", or "" for the experiment's own folder.
+    """
+    for name in filter(None, path.split("/")):
+        digest = hashlib.sha256(f"{engine.kind} {name}".encode()).digest()
+        seed = scramble(seed, *digest[:16]) >> _DROPPED_SEED_BITS
+    return seed
 
 
 @dataclass(frozen=True)
@@ -163,42 +156,50 @@ class WorkerStep:
 
     #: The digest of the settings of the task's folder, if it has one.
     settings: str | None = None
+    #: Returns the statistics of a batch, if the result will need them.
     count: Callable[[Batch], Summary] | None = None
 
     def __call__(self, batch: Batch) -> Batch:
+        """Return the batch with its file and its statistics."""
         file = batch.as_file(self.settings) if self.settings else None
-        return replace(batch, file=file, counts=self.count(batch) if self.count else None)
+        counts = self.count(batch) if self.count else None
+        return replace(batch, file=file, counts=counts)
 
 
 @dataclass(frozen=True)
 class Order:
     """The tasks of an experiment, and what is known of its folder."""
 
+    #: All the tasks. Everything else refers to a task by its index here.
     tasks: Sequence[Task]
+    #: The seed of the whole experiment, or None on a backend that takes none.
     seed: int | None
     #: For each task, the device that its folder holds, whose qubits it keeps.
     earlier: Sequence[Device | None]
+    #: The experiment's folder, if it has one.
     folder: Path | None = None
-    #: Without the device, which the backend decides. None if there is no folder.
+    #: The folder's settings without the device, which the backend decides. None if there is no folder.
     settings: Settings | None = None
 
 
 class Backend(ABC):
     """Turns tasks into batches, now or later. The driver calls the methods in this order."""
 
+    #: The name under which folders and records know it.
     name: str
     #: What it keeps in the folder for itself.
     subfolder: ClassVar[str] = ""
-    #: Whether a seed decides its shots. If none does, `tag` tells its runs apart.
+    #: Whether a seed decides its shots.
     seeded: ClassVar[bool] = True
+    #: Tells its runs apart, if no seed does.
     tag: str | None = None
 
     @abstractmethod
     def place(self, order: Order) -> Sequence[Device | None]:
-        """Refuse what cannot be run, and choose the qubits of each task. Nothing is written or paid."""
+        """Return the device of each task, or refuse what cannot be run. Nothing is written or paid."""
 
     def reserve(self) -> None:
-        """The last chance to refuse before the folder is made."""
+        """Take what the run needs. This is the last chance to refuse before the folder is made."""
 
     def send(self) -> None:
         """Start what takes place without this process."""
@@ -208,20 +209,24 @@ class Backend(ABC):
 
     @abstractmethod
     def batches(self, gaps: Gaps, worker_step: Callable[[int], WorkerStep]) -> Iterator[tuple[int, Batch]]:
-        """What can be had of each task's missing shots, with the place of the task, in any order.
+        """Yield what can be had of the missing shots, in any order, each batch with the index of its task.
 
-        A backend with no workers leaves the tasks' worker steps undone.
+        Args:
+            gaps: The missing shots of each task.
+            worker_step: Returns what a worker should do to the batches of a task. A backend with no
+                workers leaves that undone.
         """
 
     @abstractmethod
     def circuit(self, task: int, cycles: int) -> QuantumCircuit:
-        """A task's cycle, repeated, for the reader of its folder."""
+        """Return a task's cycle, repeated `cycles` times, for the reader of its folder."""
 
     def history(self, task: int) -> History:
+        """Return the jobs, lanes and calibrations of a task's shots."""
         return History()
 
     def notes(self) -> list[str]:
-        """What a reader of the whole result must know."""
+        """Return what a reader of the whole result must know."""
         return []
 
     def close(self) -> None:

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from qengine.backends.base import scramble
+from qengine.backends.simulator import scramble
 from qengine.devices.noise import NoisyCycle
 from qengine.kernels import choose, in_threads, kernel, shares
 from qengine.model.compiler import CompiledCycle

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from qengine import checks
 from qengine.backends import cluster
 from qengine.backends.aer import AerBackend
-from qengine.backends.assignment import assign_lanes, devices_for, lanes_of_task
-from qengine.backends.base import Backend, Gaps, Lanes, Order, Simulator, Task, WorkerStep, check_size
+from qengine.backends.assignment import assign_lanes, devices_for, distinct_lanes
+from qengine.backends.base import SIMULATORS, Backend, Gaps, Order, Task, WorkerStep
 from qengine.backends.request import Request
+from qengine.backends.simulator import Lanes, Simulator
 from qengine.devices.device import Device
 from qengine.devices.lanes import check_has_device
 from qengine.devices.loading import optional_device
@@ -33,9 +35,25 @@ if TYPE_CHECKING:
 
 _MAX_BATCHES = 10**6
 
+#: Returns the simulator of one task on one lane.
+_Builder = Callable[[], Simulator]
+
+
+def check_size(backend: str, cycles: int, shots: int) -> None:
+    """Refuse more cycles in a shot, or more cycles in all, than a simulator runs."""
+    max_cycles, max_total = SIMULATORS[backend]
+    advice = "" if backend == "fast" else "; the backend 'fast' goes further"
+    if cycles > max_cycles:
+        raise InputError(f"backend {backend!r} runs at most {max_cycles:,} cycles, got {cycles:,}{advice}")
+    if cycles * shots > max_total:
+        raise InputError(
+            f"backend {backend!r} runs at most {max_total:,} cycles in all (shots × cycles), "
+            f"got {cycles * shots:,}{advice}"
+        )
+
 
 @dataclass(frozen=True)
-class _Work:
+class _BatchOrder:
     """One batch to be computed, here or on a worker."""
 
     task: int
@@ -49,106 +67,145 @@ class _Work:
     def __call__(self) -> tuple[int, Batch]:
         rows = self.simulator.sample(self.seed, self.span.start, len(self.span))
         batch = Batch.of(rows, self.span.start, self.stretch)
-        return self.task, self.worker_step(batch.holding(self.summarise(batch)) if self.summarise else batch)
+        if self.summarise:
+            batch = batch.holding(self.summarise(batch))
+        return self.task, self.worker_step(batch)
 
 
 class Simulation(Backend):
+    """Runs tasks on the simulator that a request names. `Backend` describes the methods."""
+
     def __init__(self, request: Request) -> None:
-        self.name, self._request, self._batch_shots = request.backend, request, request.batch_shots
+        self.name = request.backend
+        self._request = request
+        self._batch_shots = request.batch_shots
         self._device = optional_device(request.device, request.qubits)
         check_has_device(self._device, request.parallel)
         self._stack = ExitStack()
         self._client: Client | None = None
+        # Lanes that start from one cycle share its translation into native gates.
+        self._read_cycle = cache(read_cycle)
 
     def place(self, order: Order) -> Sequence[Device | None]:
-        self._order, tasks = order, order.tasks
+        """Return the device of each task, or refuse what this simulator cannot run."""
+        self._order = order
+        tasks = order.tasks
         for task in tasks:
-            check_size(self.name, task.cycles, task.shots)
-            step_table(task.engine)
-            if self._batch_shots is not None:
-                least, most = -(-task.shots // _MAX_BATCHES), MAX_BYTES_IN_MEMORY // row_bytes(task.cycles)
-                self._batch_shots = checks.integer("batch_shots", self._batch_shots, least, most)
+            self._check(task)
         self._devices: Sequence[Device | None] = [None] * len(tasks)
         self._stretches = [Stretch()] * len(tasks)
         if self._device:
-            self._devices = devices = devices_for(tasks, self._device, self._request, order.earlier)
-            seats = assign_lanes(tasks, devices[0].lane_count)
-            self._stretches = [
-                Stretch(lanes=tuple(sorted({*lanes_of_task(seats, n)}))) for n in range(len(tasks))
-            ]
-        self._builders = []
-        for task, device, stretch in zip(tasks, self._devices, self._stretches, strict=True):
-            read = read_cycle(task.engine, task.cycles) if device else None
-            each = (task.lowered(device.lane(lane), read) if device else None for lane in stretch.lanes)
-            self._builders.append([self._builder(task, lowered) for lowered in each])
+            devices = devices_for(tasks, self._device, self._request, order.earlier)
+            lanes = distinct_lanes(assign_lanes(tasks, [device.lane_count for device in devices]))
+            self._devices = devices
+            self._stretches = [Stretch(lanes=lanes[index]) for index in range(len(tasks))]
+        # What a simulator refuses, it refuses on every lane. The other lanes wait for the task's turn, so
+        # that a large sweep never holds the simulators of all its points.
+        self._first_builders = [next(self._builders(index)) for index in range(len(tasks))]
         return self._devices
 
     def reserve(self) -> None:
+        """Connect to the cluster, if there is one."""
         if self._request.scheduler is not None:
             self._client = self._stack.enter_context(cluster.connect(self._request.scheduler))
 
     def batches(self, gaps: Gaps, worker_step: Callable[[int], WorkerStep]) -> Iterator[tuple[int, Batch]]:
-        work = (
-            piece
-            for task, spans in enumerate(gaps)
-            if spans
-            for piece in self._work(task, spans, worker_step(task) if self._client else WorkerStep())
-        )
-        return cluster.spread(self._client, work) if self._client else (piece() for piece in work)
+        """Compute the missing shots, and yield each batch with the index of its task."""
+        orders = self._batch_orders(gaps, worker_step)
+        if self._client:
+            return cluster.spread(self._client, orders)
+        return (compute() for compute in orders)
 
     def circuit(self, task: int, cycles: int) -> QuantumCircuit:
-        engine, device = self._order.tasks[task].engine, self._devices[task]
-        return (
-            lower(read_cycle(engine, cycles), device.lane(0)).cycle.repeat(cycles)
-            if device
-            else engine.circuit(cycles)
-        )
+        """Return a task's circuit. With a device it is that of the first lane, in native gates."""
+        engine = self._order.tasks[task].engine
+        device = self._devices[task]
+        if device is None:
+            return engine.circuit(cycles)
+        return lower(self._read_cycle(engine, cycles), device.lane(0)).cycle.repeat(cycles)
 
     def history(self, task: int) -> History:
+        """Return the lanes that give a task's shots in turn."""
         device = self._devices[task]
         return History(stretches=(self._stretches[task],) if device and device.lanes else ())
 
     def close(self) -> None:
+        """Disconnect from the cluster."""
         self._stack.close()
 
-    def _builder(self, task: Task, lowered: Lowered | None) -> Callable[[], Simulator]:
-        """Whatever can be refused is refused now. Whole circuits are large, so each waits for its turn."""
-        engine, cycles = task.engine, task.cycles
+    def _check(self, task: Task) -> None:
+        check_size(self.name, task.cycles, task.shots)
+        check_has_device(self._device, task.group.parallel)
+        step_table(task.engine)
+        if self._batch_shots is not None:
+            least = math.ceil(task.shots / _MAX_BATCHES)
+            most = MAX_BYTES_IN_MEMORY // row_bytes(task.cycles)
+            self._batch_shots = checks.integer("batch_shots", self._batch_shots, least, most)
+
+    def _builders(self, index: int, skip: int = 0) -> Iterator[_Builder]:
+        """Yield a builder for each lane of a task, after the first `skip` lanes."""
+        task = self._order.tasks[index]
+        device = self._devices[index]
+        for lane in self._stretches[index].lanes[skip:]:
+            lowered = None
+            if device:
+                lowered = task.lowered(device.lane(lane), self._read_cycle(task.engine, task.cycles))
+            yield self._builder(task, lowered)
+
+    def _builder(self, task: Task, lowered: Lowered | None) -> _Builder:
+        """Refuse now whatever can be refused. Whole circuits are large, so only the builder makes one."""
+        engine = task.engine
         try:
             noisy = add_noise(lowered) if lowered else without_noise(task.cycle())
         except NotApplicableError:
             if lowered or task.build or self.name != "aer":
                 raise
-            return lambda: AerBackend(engine.circuit(cycles), (), engine)  # it needs no cycle that repeats
+            # Without noise, Aer needs no cycle that repeats.
+            return lambda: AerBackend(engine.circuit(task.cycles), (), engine)
         if self.name == "aer":
             return partial(_on_aer, task, noisy, lowered)
         if task.build:
             raise InputError(f"backend must be aer or ibm, which run the gates, got {self.name!r}")
         from qengine.backends.fast import FastBackend  # Numba is slow to import
 
-        sampler = FastBackend(noisy, engine.lucky_bit, cycles)
+        sampler = FastBackend(noisy, engine.lucky_bit, task.cycles)
         return lambda: sampler
 
-    def _work(self, place: int, gaps: Sequence[range], worker_step: WorkerStep) -> Iterator[_Work]:
-        assert self._order.seed is not None
-        task, device, stretch = self._order.tasks[place], self._devices[place], self._stretches[place]
-        each = [build() for build in self._builders[place]]
+    def _simulator(self, index: int) -> Simulator:
+        """Return the simulator of a task on all its lanes."""
+        builders = [self._first_builders[index], *self._builders(index, skip=1)]
+        simulators = [build() for build in builders]
+        device = self._devices[index]
+        if device and device.lanes:
+            return Lanes(dict(zip(self._stretches[index].lanes, simulators, strict=True)))
         # A device without lanes keeps the task's own stream, from which released seeds draw.
-        simulator = Lanes(dict(zip(stretch.lanes, each, strict=True))) if device and device.lanes else each[0]
-        seed, size = task.seed(self._order.seed), self._batch_shots or simulator.batch_shots
-        for gap in gaps:
-            for start in range(0, len(gap), size):
-                yield _Work(
-                    place, simulator, seed, gap[start : start + size], stretch, task.summarise, worker_step
-                )
+        return simulators[0]
+
+    def _batch_orders(self, gaps: Gaps, worker_step: Callable[[int], WorkerStep]) -> Iterator[_BatchOrder]:
+        assert self._order.seed is not None
+        for index, task in enumerate(self._order.tasks):
+            if not gaps[index]:
+                continue
+            simulator = self._simulator(index)
+            seed = task.seed(self._order.seed)
+            size = self._batch_shots or simulator.batch_shots
+            step = worker_step(index) if self._client else WorkerStep()
+            stretch = self._stretches[index]
+            for gap in gaps[index]:
+                for start in range(0, len(gap), size):
+                    span = gap[start : start + size]
+                    yield _BatchOrder(index, simulator, seed, span, stretch, task.summarise, step)
 
 
 def _on_aer(task: Task, noisy: NoisyCycle, lowered: Lowered | None) -> AerBackend:
+    """Return Aer's simulator of a task's whole circuit."""
     if task.build is None:
         # Barriers mean nothing to Aer, and double the time that it takes to load a circuit.
         return AerBackend(noisy.cycle.repeat(task.cycles, barriers=False), noisy.readout, task.engine)
 
-    def ready(gates: QuantumCircuit) -> QuantumCircuit:
-        return add_noise(replace(lowered, cycle=Cycle(gates, {}))).cycle.preparation if lowered else gates
+    def with_noise(gates: QuantumCircuit) -> QuantumCircuit:
+        if lowered is None:
+            return gates
+        return add_noise(replace(lowered, cycle=Cycle(gates, {}))).cycle.preparation
 
-    return AerBackend(task.build(noisy.cycle, ready), noisy.readout)
+    return AerBackend(task.build(noisy.cycle, with_noise), noisy.readout)

@@ -31,12 +31,16 @@ def describe_run(parser: argparse.ArgumentParser) -> None:
     options.add_engine(parser)
     options.add_cycles(parser)
     options.add_shots(parser)
+    _add_control(parser)
+    _add_measure_work(parser)
+
+
+def _add_control(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--control",
         action="store_true",
         help="add a quarter as many shots at theta = 0, which let 'qengine fit' find the true work",
     )
-    _add_measure_work(parser)
 
 
 def _add_measure_work(parser: argparse.ArgumentParser) -> None:
@@ -193,6 +197,7 @@ def describe_sweep(parser: argparse.ArgumentParser) -> None:
     options.add_parameters(grid)
     options.add_cycles(parser)
     options.add_shots(parser, 1000)
+    _add_control(parser)
     _add_measure_work(parser)
 
 
@@ -204,7 +209,7 @@ def described_sweep(args: argparse.Namespace) -> Experiment:
     from qengine.experiments.sweep import SweepExperiment
 
     return SweepExperiment.of(
-        engine, args.cycles, args.shots, args.theta, args.p_jump, args.p_lazy, args.measure_work
+        engine, args.cycles, args.shots, args.theta, args.p_jump, args.p_lazy, args.measure_work, args.control
     )
 
 
@@ -235,7 +240,7 @@ def main_analyze(args: argparse.Namespace) -> None:
     given = options.analysis_from(args)
     from qengine.devices.loading import optional_device
     from qengine.experiments.base import restored
-    from qengine.experiments.driver import read
+    from qengine.experiments.loading import read
     from qengine.storage.folder import Folder
 
     stored = Folder.open(args.folder)

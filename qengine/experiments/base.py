@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import reduce
 from pathlib import Path
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, Self, TypeVar
 
 from qengine.analysis.witness import Outlook
 from qengine.backends.base import Task
@@ -28,121 +28,181 @@ from qengine.storage.settings import Settings
 
 Outcome = TypeVar("Outcome", covariant=True)
 
+#: Every class of experiment that has been defined, by its name.
 EXPERIMENTS: dict[str, type[Experiment[object]]] = {}
 
 
 @dataclass(frozen=True)
 class TaskShots:
-    """What there is of one task, in the order of its shots."""
+    """The shots that there are of one task."""
 
+    #: What was asked for.
     task: Task
+    #: In the order of their shots.
     batches: list[Batch]
+    #: Where they came from.
     origin: Origin
     #: What the experiment's `counter` gave for some of the batches.
     counted: Counted | None = None
+    #: The size of other records that will be open beside these, in bytes.
+    bytes_of_others: int = 0
 
     @property
     def shots(self) -> int:
+        """The number of shots."""
         return sum(batch.shots for batch in self.batches)
 
+    @property
+    def record_bytes(self) -> int:
+        """The size of the packed records, which is 0 if only their summaries are kept."""
+        return 0 if self.task.summarise else self.shots * row_bytes(self.task.cycles)
+
     def records(self) -> Records:
-        small = self.shots * row_bytes(self.task.cycles) <= scratch.MAX_BYTES_IN_MEMORY
-        batches = [batch.in_memory() for batch in self.batches] if small else self.batches
-        files = (batch.source for batch in self.batches if not batch.owner)
-        folder = next((file.absolute().parents[1] for file in files if isinstance(file, Path)), None)
-        return Records(self.task.engine, self.task.cycles, batches, replace(self.origin, folder=folder))
+        """Return the shots as records. If they are small, they no longer depend on their files."""
+        batches = self.batches
+        if self.record_bytes + self.bytes_of_others <= scratch.MAX_BYTES_IN_MEMORY:
+            batches = [batch.in_memory() for batch in batches]
+        return Records(self.task.engine, self.task.cycles, batches, replace(self.origin, folder=self._folder))
 
     def summary(self) -> Summary:
+        """Return the summaries of all batches, merged into one."""
         return reduce(self.task.merge, (batch.summary() for batch in self.batches))
+
+    @property
+    def _folder(self) -> Path | None:
+        """The run folder whose `records/` holds the batches. A temporary folder does not count."""
+        for batch in self.batches:
+            if isinstance(batch.source, Path) and not batch.owner:
+                return batch.source.absolute().parents[1]
+        return None
 
 
 @dataclass(frozen=True)
 class Findings:
-    #: In the order of the tasks.
+    """All that an experiment makes its result from."""
+
+    #: The shots of each task, in the order of the tasks.
     parts: list[TaskShots]
+    #: The backend, seed and notes of the whole experiment, and the device of its first task.
     origin: Origin
+    #: The threshold and the ratio, where the user has chosen them.
     analysis: Analysis
+    #: The experiment's folder, if it has one.
     folder: Path | None
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """What some shots will show of an experiment's main figure, in quanta."""
+    """What the planned shots will show of an experiment's main figure."""
 
+    #: The predicted mean, in quanta.
     mean: float
+    #: The standard error that the shots will put on it, in quanta.
     stderr: float
+    #: What it is the mean of, in words.
     about: str
     #: Whether its records can tell the device from the ideal engine at all.
     separable: bool = False
     #: The shots that tell the device's prediction from the ideal theory; None if no number does.
     shots_to_separate: int | None = None
+    #: What the test of coherence should give, if the work is measured.
     witness: Outlook | None = None
 
 
 @dataclass(frozen=True)
 class Experiment(ABC, Generic[Outcome]):
-    """A subclass is a frozen dataclass with a `name`. The fields that it adds are JSON, and are stored.
+    """Some circuits, and the way from their shots to a result.
 
-    Defining the class registers it. Its result may be any value. One that describes itself, as a
-    `display.Result`, is printed and reported by its blocks.
+    A subclass is a frozen dataclass with a `name`, and defining it registers it. The fields that it adds
+    are JSON, and are stored. Its result may be any value. One that describes itself, as a `display.Result`,
+    is printed and reported by its blocks.
     """
 
+    #: The engine that runs. With several, it is the one from which the others are made.
     engine: BaseEngine
+    #: The cycles in a shot.
     cycles: int
+    #: The shots of the first task. It is the one field that may grow when a folder is extended.
     shots: int
 
+    #: What folders and messages call it.
     name: ClassVar[str]
-    #: What a stored one can be judged with anew, of "threshold", "ratio" and "device".
+    #: The options with which a stored one can be analysed again, of "threshold", "ratio" and "device".
     analysis_options: ClassVar[tuple[str, ...]] = ()
+    #: Fields that say in which version a folder was begun. Their defaults are those of the oldest folders.
+    version_fields: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        EXPERIMENTS[cls.name] = cls
+        if hasattr(cls, "name"):
+            EXPERIMENTS[cls.name] = cls
 
     @abstractmethod
-    def tasks(self) -> list[Task]: ...
+    def tasks(self) -> list[Task]:
+        """Return the circuits that it needs. Stored jobs refer to them by their order."""
 
     @abstractmethod
-    def result(self, found: Findings) -> Outcome: ...
+    def result(self, found: Findings) -> Outcome:
+        """Return the result of these shots, for which `has_result` is true."""
 
     def has_result(self, parts: Sequence[TaskShots]) -> bool:
+        """Return whether these shots of its tasks are enough for a result."""
         return all(part.batches for part in parts)
 
+    def folders(self) -> dict[str, Experiment[object]]:
+        """Return the experiment that each folder holds, by its path: this one at "", and then its parts."""
+        return {"": self}
+
     def counter(self, task: Task, analysis: Analysis) -> Callable[[Batch], Summary] | None:
-        """What the result will count in a task's batches. Workers, if there are any, do it ahead."""
+        """Return what the result will count in a task's batches, so that workers can do it ahead."""
         return None
 
     def save(self, result: object, folder: Folder) -> None:
         """Add files for people, such as tables and plots, to a finished folder."""
 
-    def forecast(self, devices: Sequence[Device]) -> Forecast | None:
-        """For a plan, given the device of each task."""
+    def forecast(self, devices: Sequence[Device], analysis: Analysis) -> Forecast | None:
+        """Return what a plan expects, given the device of each task and the options of the analysis."""
         return None
 
     def finished(self, folder: Folder) -> Outcome | None:
-        """The result, if `save` has kept it in such a form that the batches need not be read again."""
+        """Return the result, if `save` has kept it in such a form that the batches need not be read again."""
         return None
 
     def inherited(self, task: Task, manifest: Json) -> Batch | None:
-        """The shots of a task that an older format kept in the manifest."""
+        """Return the shots of a task that an older format kept in the manifest."""
         return None
 
     @property
     def design(self) -> Json:
         """The fields that a subclass adds, where they differ from their defaults."""
-        added = fields(self)[len(fields(Experiment)) :]
-        return {f.name: getattr(self, f.name) for f in added if getattr(self, f.name) != f.default}
+        design = {}
+        for field in fields(self)[len(fields(Experiment)) :]:
+            if getattr(self, field.name) != field.default:
+                design[field.name] = getattr(self, field.name)
+        return design
+
+    def continuing(self, stored: Settings) -> Self:
+        """Return the experiment in the versions in which a folder was begun, so that it can extend it."""
+        if stored.experiment != self.name:
+            return self
+        versions = {name: stored.design.get(name, getattr(type(self), name)) for name in self.version_fields}
+        return replace(self, **versions)
 
 
 def restored(settings: Settings, shots: int) -> Experiment[object]:
+    """Return the experiment that a folder's settings describe, with so many shots.
+
+    Raises:
+        InputError: If no class of experiment has the name that is stored.
+    """
     # Those that ship are modules of their own names, which register them. A run need not wait for the others.
-    if settings.experiment in {module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])}:
+    modules = {module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])}
+    if settings.experiment in modules:
         importlib.import_module(f"{__package__}.{settings.experiment}")
     if settings.experiment not in EXPERIMENTS:
         raise InputError(
             f"this folder holds a {settings.experiment}, which cannot be opened: give the folder around it, "
             "or define the class of that experiment"
         )
-    return EXPERIMENTS[settings.experiment](
-        settings.built_engine(), settings.cycles, shots, **settings.design
-    )
+    experiment_class = EXPERIMENTS[settings.experiment]
+    return experiment_class(settings.built_engine(), settings.cycles, shots, **settings.design)

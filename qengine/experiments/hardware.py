@@ -20,8 +20,9 @@ from qengine.devices.loading import DeviceLike
 from qengine.engines.base import BaseEngine, check_engine
 from qengine.errors import InputError, RunError
 from qengine.experiments.base import Experiment, restored
-from qengine.experiments.driver import Driver, read
+from qengine.experiments.driver import Driver
 from qengine.experiments.grid import Values, around
+from qengine.experiments.loading import read
 from qengine.experiments.pilot import with_pilot
 from qengine.experiments.plan import Plan, plan_of
 from qengine.experiments.probe import Probe, ProbeExperiment
@@ -199,12 +200,12 @@ def _import_job(theirs: Ledger, number: int, file: JobFile, path: Path) -> None:
 
 def _fetched(path: Path, service: QiskitRuntimeService | None, **how: bool) -> Fetched:
     ledger = Ledger.all_for(path)[0]
-    home = ledger.folder if ledger.folder.absolute() == path.absolute().parent else path
+    home = ledger.folder if ledger.folder.absolute() in path.absolute().parents else path
     settings = ledger.settings if ledger.folder == home else Folder.open(home).settings
     experiment = restored(settings, ledger.shots)
     request = Request("ibm", out=home, service=service)
     found = Driver(experiment, request, Hardware(request, sends=False, **how), settings).run()
-    if home != path:  # one point of a sweep
+    if home != path:  # a part, such as one point of a sweep
         found = read(Folder.open(path))
     return cast(Fetched, found)
 
@@ -219,10 +220,8 @@ def _experiment(
     control: bool,
     measure_work: bool | float,
 ) -> Experiment[object]:
-    if checks.flag("control", control) and not (probe is None and sweep is None):
-        raise InputError(
-            "control goes with a run; a probe measures the true work itself, and a sweep can take theta = 0"
-        )
+    if checks.flag("control", control) and probe is not None:
+        raise InputError("control goes with a run or a sweep; a probe measures the true work itself")
     if probe is not None:
         if measure_work is not False:
             raise InputError(
@@ -240,7 +239,7 @@ def _experiment(
     if not isinstance(sweep, Mapping) or not set(sweep) <= {"theta", "p_jump", "p_lazy"}:
         raise InputError('sweep must give values of theta or p_jump, and p_lazy, as in {"p_lazy": [0, 0.5]}')
     grid = around(check_engine(engine), sweep.get("theta"), sweep.get("p_jump"), sweep.get("p_lazy"))
-    return SweepExperiment.of(engine, cycles, shots, *grid, measure_work)
+    return SweepExperiment.of(engine, cycles, shots, *grid, measure_work, control)
 
 
 def _rebuild(path: Path, job: str, account: Account) -> None:

@@ -10,10 +10,10 @@ from dataclasses import asdict, dataclass, replace
 from typing import cast
 
 from qengine.analysis.witness import Outlook
-from qengine.backends.assignment import as_requested, executions, lanes_of_task
-from qengine.backends.base import Task
+from qengine.backends.assignment import as_requested, executions
+from qengine.backends.base import Role, Task
 from qengine.backends.ibm import limits
-from qengine.backends.ibm.circuits import Circuits, check_tasks, lanes_with_room
+from qengine.backends.ibm.circuits import Circuits, check_tasks, jobs_for, lanes_with_room
 from qengine.backends.ibm.submission import SHORT_DELAY_RISK, assumptions_block, cost_rows, pilot_blocks
 from qengine.backends.request import Request
 from qengine.devices.calibration import MID_CIRCUIT_MEASURE
@@ -196,7 +196,7 @@ def plan_of(experiment: Experiment[object], request: Request) -> Plan:
     gates = limits.gate_counts(cycle)
     if MID_CIRCUIT_MEASURE in device.calibration.operations:
         gates = {MID_CIRCUIT_MEASURE if name == "measure" else name: n for name, n in gates.items()}
-    forecast = experiment.forecast(circuits.devices) or Forecast(math.nan, math.nan, "")
+    forecast = experiment.forecast(circuits.devices, {}) or Forecast(math.nan, math.nan, "")
     wide = None if placed.lanes or device.qubits or device.by_hand else _widest(tasks, device, request)
     other_delay = _SHORT_DELAY_US if request.rep_delay is None else usual_delay
     longer = 1e-6 * (other_delay - device.calibration.rep_delay_us) * limits.time_factor(device)
@@ -217,8 +217,8 @@ def plan_of(experiment: Experiment[object], request: Request) -> Plan:
         circuits=len(circuits.seats),
         about=forecast.about,
         lanes=placed.lane_count,
-        control_shots=sum(task.shots for task in tasks if task.control_of),
-        measuring_shots=sum(task.shots for task in tasks if task.vary),
+        control_shots=sum(task.shots for task in tasks if task.role is Role.CONTROL),
+        measuring_shots=sum(task.shots for task in tasks if task.role is Role.READINGS),
         measured_stderr=planned_stderr(tasks),
         witness=forecast.witness,
         max_cycles=math.floor(1 / circuits.cycle.broadcasts) if circuits.cycle.broadcasts else None,
@@ -239,10 +239,10 @@ def _retirement(device: Device) -> list[str]:
 
 
 def _jobs(circuits: Circuits, per_job: int | None) -> list[limits.JobSize]:
-    loads, seats = [circuits.load(place) for place in range(len(circuits.seats))], circuits.seats
-    count = executions(seats, [task.shots for task in circuits.tasks])
-    each, loading = len(lanes_of_task(seats, 0)), limits.job_seconds(circuits.devices[0])
-    return limits.split_into_jobs(loads, count, per_job=per_job, shots_each=each, loading=loading)
+    seats = circuits.seats
+    loads = [circuits.load(circuit) for circuit in range(len(seats))]
+    counts = executions(seats, [task.shots for task in circuits.tasks])
+    return jobs_for(loads, seats, counts, per_job, limits.job_seconds(circuits.devices[0]))
 
 
 def _widest(tasks: Sequence[Task], device: Device, request: Request) -> tuple[int, float] | None:

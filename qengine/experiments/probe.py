@@ -20,6 +20,7 @@ from qengine.analysis.estimate import Estimate
 from qengine.analysis.measured import MIN_CONTRAST, MIN_QUANTUM
 from qengine.backends.base import SIMULATORS, Ready, Task
 from qengine.backends.request import Request
+from qengine.checks import Analysis
 from qengine.devices.calibration import QubitNoise
 from qengine.devices.device import Device, lanes_of
 from qengine.devices.lanes import Parallel
@@ -29,7 +30,8 @@ from qengine.engines.base import BaseEngine, check_engine, engine_to_dict, state
 from qengine.engines.cycle import DRIVE, SYMBOLS, Cycle, blank_circuit, copy_onto, register_name
 from qengine.errors import InputError, NotApplicableError
 from qengine.experiments.base import Experiment, Findings, Forecast, TaskShots
-from qengine.experiments.driver import Driver, read
+from qengine.experiments.driver import Driver
+from qengine.experiments.loading import read
 from qengine.experiments.readings import cycle_with_drive, energy_qubits, measured_bits, until_the_drive
 from qengine.files import PathLike, as_path
 from qengine.model.instrument import Array
@@ -581,7 +583,7 @@ class ProbeExperiment(Experiment[Probe | Probes]):
         probes = Probes(Probe(self.engine, stored, t, self.reverse_drive, origin) for t in self.probed_cycles)
         return probes if len(probes) > 1 else probes[0]
 
-    def forecast(self, devices: Sequence[Device]) -> Forecast | None:
+    def forecast(self, devices: Sequence[Device], analysis: Analysis) -> Forecast | None:
         lanes = [(lane, 1) for lane in lanes_of(devices[0])]
         work = Expected(self._driven, self.cycles).of(self.cycles, lanes)["predicted_work"]
         if work is None:

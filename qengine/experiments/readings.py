@@ -327,8 +327,6 @@ def measuring_tasks(runs: Sequence[Task], share: float) -> list[Task]:
                 vary=plan,
                 summarise=plan.counted if run.summarise else None,
                 merge=_merged,
-                weight=round(1 / share),
-                beside=run.name,
             )
         )
     return tasks

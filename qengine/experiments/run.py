@@ -13,18 +13,19 @@ from qengine.analysis.statistics import estimates
 from qengine.analysis.statistics.estimates import Statistics
 from qengine.analysis.verdict.examination import shots_to_separate
 from qengine.analysis.witness import outlook
-from qengine.backends.base import Task
+from qengine.backends.base import LaneGroup, Role, Task
 from qengine.backends.request import Request
+from qengine.backends.rotation import SHOTS_PER_CONTROL_SHOT, assign_run
 from qengine.checks import Analysis
 from qengine.devices.device import Device
 from qengine.devices.lanes import Parallel
 from qengine.devices.loading import DeviceLike
 from qengine.engines.base import BaseEngine, check_engine, step_table
 from qengine.errors import InputError
-from qengine.experiments import driver
 from qengine.experiments.base import Experiment, Findings, Forecast, TaskShots
+from qengine.experiments.driver import Driver
 from qengine.experiments.readings import checked_share, measurement_of, measuring_tasks, planned_stderr
-from qengine.files import PathLike
+from qengine.files import PathLike, optional_path
 from qengine.model.prediction import predict
 from qengine.records.records import Records, counted_in
 from qengine.records.saving import CONTROL
@@ -34,12 +35,13 @@ if TYPE_CHECKING:
     from qiskit_ibm_runtime import QiskitRuntimeService
 
 
-SHOTS_PER_CONTROL_SHOT = 4
 NO_SHOTS_YET = "There is no measured work, since none of its shots are here yet."
 
 
 @dataclass(frozen=True)
 class RunExperiment(Experiment[Records | Statistics]):
+    """The main circuit of one engine, and optionally its control and its energy readings."""
+
     #: If it is given, the statistics for this threshold of first passage are kept in place of the records.
     statistics_threshold: int | None = None
     #: Whether a share of shots at θ = 0 is added.
@@ -62,100 +64,114 @@ class RunExperiment(Experiment[Records | Statistics]):
         keep_records: bool = True,
         threshold: int | None = None,
     ) -> RunExperiment:
-        level = (
-            None if keep_records else checks.threshold(defaults.THRESHOLD if threshold is None else threshold)
-        )
+        """Return a new run from the arguments of `qe.run`, which are checked."""
+        statistics_threshold = None
+        if not keep_records:
+            statistics_threshold = checks.threshold(defaults.THRESHOLD if threshold is None else threshold)
         return cls(
             check_engine(engine),
             checks.cycles(cycles),
             checks.shots(shots),
-            level,
+            statistics_threshold,
             checks.flag("control", control),
             checked_share(measure_work),
         )
 
     def tasks(self) -> list[Task]:
-        main = run_task("", self.engine, self.cycles, self.shots, self.statistics_threshold)
-        measuring = measuring_tasks([main], self.measure_work)
-        if not self.control:
-            return [main, *measuring]
-        idle, shots = self.engine.replace(theta=0), -(-self.shots // SHOTS_PER_CONTROL_SHOT)
-        control = run_task(CONTROL, idle, self.cycles, shots, self.statistics_threshold)
-        return [
-            replace(main, weight=SHOTS_PER_CONTROL_SHOT),
-            replace(control, control_of=self.engine),
-            *measuring,
-        ]
+        """Return the main task, then the control and the readings if there are any."""
+        main = self.main_task()
+        tasks = [main]
+        if self.control:
+            shots = math.ceil(self.shots / SHOTS_PER_CONTROL_SHOT)
+            control = self._task(CONTROL, self.engine.replace(theta=0), shots)
+            tasks.append(replace(control, role=Role.CONTROL))
+        tasks += self.readings_tasks([main])
+        group = LaneGroup(assign=partial(assign_run, shots_per_reading=self.shots_per_reading))
+        return [replace(task, group=group) for task in tasks]
+
+    def main_task(self) -> Task:
+        """Return the task of the main circuit."""
+        return self._task("", self.engine, self.shots)
+
+    def readings_tasks(self, main_tasks: Sequence[Task]) -> list[Task]:
+        """Return a task of energy readings for each of these main tasks, or none if no work is measured."""
+        tasks = measuring_tasks(main_tasks, self.measure_work)
+        return [replace(task, role=Role.READINGS) for task in tasks]
+
+    @property
+    def shots_per_reading(self) -> int:
+        """The main shots for each shot that measures the work."""
+        return round(1 / self.measure_work) if self.measure_work else 1
 
     def has_result(self, parts: Sequence[TaskShots]) -> bool:
+        """Return whether the main task has any shots."""
         return bool(parts[0].batches)
 
     def counter(self, task: Task, analysis: Analysis) -> Callable[[Batch], Summary] | None:
-        return counter_of(task, analysis)
+        """Return the function that gathers the statistics of a batch of records."""
+        if task.summarise or task.role is Role.READINGS:
+            return None
+        return _statistics_counter(task, analysis.get("threshold", defaults.THRESHOLD))
 
     def result(self, found: Findings) -> Records | Statistics:
-        main, *control = (
-            run_result(part, found.analysis) for part in found.parts[: 1 + self.control] if part.batches
-        )
-        if len(found.parts) > 1:
-            main.origin = main.origin.noting(*found.origin.notes)
-        if self.control:
-            if control:
-                main.control = control[0]
-            else:
-                main.origin = main.origin.noting("The control run has no shots yet.")
-        if self.measure_work:
-            notes = [NO_SHOTS_YET]
-            if found.parts[-1].batches:
-                counted = estimates.statistics(
-                    main, threshold=self.statistics_threshold or found.analysis.get("threshold")
-                )
-                main.measurement = measurement_of(counted, found.parts[-1])
-                notes = main.measurement.notes
-            main.origin = main.origin.noting(*notes)
-        return main
+        """Return the main shots, with their control and their measured work as far as those have come."""
+        shots = {part.task.role: part for part in found.parts}
+        run = _records_or_statistics(shots[Role.MAIN], found.analysis)
+        notes = list(found.origin.notes) if len(shots) > 1 else []
+        if self.control and shots[Role.CONTROL].batches:
+            run.control = _records_or_statistics(shots[Role.CONTROL], found.analysis)
+        elif self.control:
+            notes.append("The control run has no shots yet.")
+        if self.measure_work and shots[Role.READINGS].batches:
+            threshold = self.statistics_threshold or found.analysis.get("threshold")
+            statistics = estimates.statistics(run, threshold=threshold)
+            run.measurement = measurement_of(statistics, shots[Role.READINGS])
+            notes += run.measurement.notes
+        elif self.measure_work:
+            notes.append(NO_SHOTS_YET)
+        if notes:
+            run.origin = run.origin.noting(*notes)
+        return run
 
-    def forecast(self, devices: Sequence[Device]) -> Forecast:
-        exact = predict(self.engine, self.cycles, devices[0])
+    def forecast(self, devices: Sequence[Device], analysis: Analysis) -> Forecast:
+        """Return the predicted recorded work with its error, and the outlook for the test of coherence."""
+        prediction = predict(self.engine, self.cycles, devices[0])
         tasks = self.tasks()
-        error = planned_stderr(tasks)
+        measured_stderr = planned_stderr(tasks)
+        witness = None
+        if measured_stderr:
+            witness = outlook(prediction, self.shots, tasks[-1].shots, measured_stderr)
         return Forecast(
-            float(exact.mean_work[-1]),
-            math.sqrt(max(exact.work_variance[-1], 0.0) / self.shots),
+            float(prediction.mean_work[-1]),
+            math.sqrt(max(prediction.work_variance[-1], 0.0) / self.shots),
             "the recorded work",
             separable=True,
-            shots_to_separate=shots_to_separate(exact),
-            witness=outlook(exact, self.shots, tasks[-1].shots, error) if error else None,
+            shots_to_separate=shots_to_separate(prediction),
+            witness=witness,
         )
 
-
-def run_task(name: str, engine: BaseEngine, cycles: int, shots: int, threshold: int | None) -> Task:
-    """With a `threshold`, the statistics for it are kept in place of the records."""
-    task = Task(name, engine, cycles, shots, merge=estimates.merged_summaries)
-    if threshold is None:
-        return task
-    count = counter_of(task, {"threshold": threshold})
-    return replace(task, summarise=count, design={"statistics_threshold": threshold})
-
-
-def counter_of(task: Task, analysis: Analysis) -> Callable[[Batch], Summary] | None:
-    if task.summarise or task.vary:
-        return None
-    threshold = analysis.get("threshold", defaults.THRESHOLD)
-    return partial(
-        estimates.summarised, cycles=task.cycles, steps=step_table(task.engine), threshold=threshold
-    )
+    def _task(self, name: str, engine: BaseEngine, shots: int) -> Task:
+        task = Task(name, engine, self.cycles, shots, merge=estimates.merged_summaries)
+        threshold = self.statistics_threshold
+        if threshold is None:
+            return task
+        summarise = _statistics_counter(task, threshold)
+        return replace(task, summarise=summarise, design={"statistics_threshold": threshold})
 
 
-def run_result(part: TaskShots, analysis: Analysis) -> Records | Statistics:
-    task = part.task
+def _statistics_counter(task: Task, threshold: int) -> Callable[[Batch], Summary]:
+    steps = step_table(task.engine)
+    return partial(estimates.summarised, cycles=task.cycles, steps=steps, threshold=threshold)
+
+
+def _records_or_statistics(shots: TaskShots, analysis: Analysis) -> Records | Statistics:
+    task = shots.task
     if task.summarise:
-        return estimates.statistics_of(
-            task.engine, task.design["statistics_threshold"], part.batches, part.origin
-        )
-    records = part.records()
-    if part.counted:
-        counted_in(records)[task.engine, analysis.get("threshold", defaults.THRESHOLD)] = part.counted
+        threshold = task.design["statistics_threshold"]
+        return estimates.statistics_of(task.engine, threshold, shots.batches, shots.origin)
+    records = shots.records()
+    if shots.counted:
+        counted_in(records)[task.engine, analysis.get("threshold", defaults.THRESHOLD)] = shots.counted
     return records
 
 
@@ -224,6 +240,9 @@ def run(
     """Run the engine's circuit, and return its `Records`.
 
     Args:
+        engine: The engine to run.
+        cycles: The cycles in a shot.
+        shots: The number of trajectories.
         seed: The same seed gives the same records on the same backend. With none, one is drawn, and
             kept as `records.seed`.
         backend: "aer" simulates the gates, "fast" samples the compiled cycle, and "ibm" submits to
@@ -237,6 +256,7 @@ def run(
         measure_work: Add a quarter as many shots that read the qubit's energy, and give
             `records.measured_work`. A number from 0.1 to 1 asks for about that share instead.
         keep_records: If false, only `Statistics` are kept and returned, for the first-passage `threshold`.
+        threshold: The work in quanta whose first passage is counted, if no records are kept. By default 4.
         batch_shots: The shots computed and stored at a time. The records do not depend on it.
         scheduler: The address of a Dask scheduler, whose workers then compute the batches. They also
             gather their statistics, for `threshold`, so that `qe.compare` need not read them.
@@ -249,12 +269,31 @@ def run(
         fractional: Make the drive one `rx` pulse, in place of two √X.
         service: On "ibm", a `QiskitRuntimeService` to use in place of the saved account.
 
+    Returns:
+        The `Records`, or with `keep_records=False` their `Statistics`.
+
     >>> import qengine as qe
     >>> records = qe.run(qe.Engine(p_jump=0.2, p_lazy=0.7), cycles=10, shots=100, seed=1)
     >>> records.outcomes.shape, records.work().shape
     ((100, 10), (100, 11))
     """
-    request = Request.of(locals())
+    request = Request(
+        backend=backend,
+        device=device,
+        qubits=qubits,
+        parallel=parallel,
+        out=optional_path("out", out),
+        progress=progress,
+        fractional=fractional,
+        pilot=optional_path("pilot", pilot),
+        seed=seed,
+        scheduler=scheduler,
+        batch_shots=batch_shots,
+        yes=yes,
+        retry=retry,
+        service=service,
+        rep_delay=rep_delay,
+    )
     if threshold is not None and keep_records and scheduler is None:
         raise InputError("threshold goes with keep_records=False; with records, pass it to qe.compare")
     experiment = RunExperiment.of(
@@ -266,4 +305,4 @@ def run(
         keep_records=keep_records,
         threshold=threshold,
     )
-    return driver.Driver(experiment, request).run(checks.analysis(threshold if keep_records else None, None))
+    return Driver(experiment, request).run(checks.analysis(threshold if keep_records else None, None))

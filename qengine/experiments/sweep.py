@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 import reprlib
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
@@ -21,9 +23,9 @@ from qengine.analysis.statistics.estimates import Statistics, statistics, tally_
 from qengine.analysis.verdict import significance
 from qengine.analysis.verdict.case import Expectation
 from qengine.analysis.verdict.verdict import LEVEL, Verdict, clock_of, main_quantities, p_text, ruling
-from qengine.analysis.witness import witness_of
-from qengine.backends.base import Task
+from qengine.backends.base import LaneGroup
 from qengine.backends.request import Request
+from qengine.backends.rotation import assign_curves, assign_points_of_format_3
 from qengine.checks import Analysis
 from qengine.devices.device import Device
 from qengine.devices.lanes import Parallel
@@ -44,20 +46,22 @@ from qengine.engines.base import BaseEngine, engine_to_dict, rotation_angle
 from qengine.engines.measure_first import Engine
 from qengine.engines.parameters import rebuilt
 from qengine.errors import InputError
-from qengine.experiments import driver
-from qengine.experiments.base import Experiment, Findings, Forecast, TaskShots
+from qengine.experiments.base import Experiment, Findings, Forecast
+from qengine.experiments.composite import Composite, PartTask
 from qengine.experiments.driver import Driver
 from qengine.experiments.grid import Values, around, axes, key
-from qengine.experiments.readings import checked_share, measurement_of, measuring_tasks
-from qengine.experiments.run import NO_SHOTS_YET, RunExperiment, counter_of, run_result, run_task
+from qengine.experiments.loading import read
+from qengine.experiments.run import RunExperiment
 from qengine.files import PathLike, as_path, write_atomically
 from qengine.records.origin import Origin, source
+from qengine.records.packing import row_bytes
+from qengine.records.records import Records
 from qengine.report import sweep as sweep_plots
 from qengine.report.blocks import Page
 from qengine.report.writing import write_plots
-from qengine.storage.batch import Batch, Summary
 from qengine.storage.folder import Folder
 from qengine.storage.manifest import Json
+from qengine.storage.scratch import MAX_BYTES_IN_MEMORY
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -110,12 +114,15 @@ class Sweep(Result):
         rows: Sequence[Json],
         origin: Origin,
         folder: Path | None,
+        runs: Sequence[Records | Statistics] = (),
     ) -> None:
         """`engine` is that of any point, and `origin` has the seed and the notes of the whole sweep."""
         self.engine, self.origin, self.folder = engine, origin, folder
         #: "theta" or "p_jump": the one that was swept.
         self.axis = axis
         self.table = pd.DataFrame(rows)
+        #: The run of each row of `table`.
+        self.runs = list(runs)
         self.p_value = significance.combine(self.table["p_value"].tolist())
         self.consistent = self.p_value >= LEVEL
         self.device_p_value = (
@@ -134,7 +141,7 @@ class Sweep(Result):
         if not stored.started:
             reason = "it has no sweep.json" if stored.path.is_dir() else "there is no such folder"
             raise InputError(f"{stored.path} is not the folder of a sweep: {reason}")
-        return cast(Sweep, driver.read(stored, checks.analysis(threshold, ratio)))
+        return cast(Sweep, read(stored, checks.analysis(threshold, ratio)))
 
     @property
     def seed(self) -> int | None:
@@ -364,28 +371,37 @@ def as_csv(table: pd.DataFrame) -> bytes:
 # A sweep: a run's circuit for each point of a grid.
 
 
-_UNSETTLED = (
-    "The engine has not settled within these cycles, so the net work, the power and the best laziness "
-    "are not those of the long run, which 'qengine predict' gives."
-)
+#: Notes name no more points than this.
+_NAMED_POINTS = 3
+#: The `layout_version` of a new sweep.
+_LAYOUT_VERSION = 2
 
 
 @dataclass(frozen=True)
-class SweepExperiment(Experiment[Sweep]):
-    """`engine` gives every point its kind and its own parameters."""
+class SweepExperiment(Composite[Sweep]):
+    """A run at each point of a grid. `engine` gives every point its kind and its own parameters."""
 
-    #: "theta" or "p_jump": the one that has values.
+    #: "theta" or "p_jump", whichever has values.
     axis: str
+    #: The values of the laziness, in rising order.
     p_lazy: list[float]
+    #: The values of the angle in radians, in rising order, if that is the axis.
     theta: list[float] | None = None
+    #: The values of the jump probability, in rising order, if that is the axis.
     p_jump: list[float] | None = None
-    #: With no folder to keep records in, only their statistics for this threshold are gathered.
+    #: If it is given, the statistics for this threshold of first passage are kept in place of the records.
     statistics_threshold: int | None = None
     #: The share of shots that is added to measure the work of each point.
     measure_work: float = 0.0
+    #: Whether each point has a control run.
+    control: bool = False
+    #: 1 for a sweep that was begun in format 3 or earlier. Its energy readings lie beside the folders of
+    #: its points, and its lanes are dealt out to points and not to curves.
+    layout_version: int = 1
 
     name = "sweep"
     analysis_options = ("threshold", "ratio")
+    version_fields = ("layout_version",)
 
     @classmethod
     def of(
@@ -397,96 +413,146 @@ class SweepExperiment(Experiment[Sweep]):
         p_jump: Values = None,
         p_lazy: Values = None,
         measure_work: bool | float = False,
+        control: bool = False,
     ) -> SweepExperiment:
-        axis, values, lazies = axes(theta, p_jump, p_lazy)
-        found = cls(
+        """Return a new sweep from the arguments of `qe.sweep`, which are checked."""
+        axis, angles, lazinesses = axes(theta, p_jump, p_lazy)
+        run = RunExperiment.of(engine, cycles, shots, control=control, measure_work=measure_work)
+        experiment = cls(
             engine,
-            checks.cycles(cycles),
-            checks.shots(shots),
+            run.cycles,
+            run.shots,
             axis,
-            lazies,
-            theta=values if axis == "theta" else None,
-            p_jump=None if axis == "theta" else values,
-            measure_work=checked_share(measure_work),
+            lazinesses,
+            theta=angles if axis == "theta" else None,
+            p_jump=angles if axis == "p_jump" else None,
+            measure_work=run.measure_work,
+            control=run.control,
+            layout_version=_LAYOUT_VERSION,
         )
-        for task in found._points():  # a point that could be run but not judged is refused before it costs
-            reference_for(task.engine, found.cycles, None)
-        return found
+        # A point that could be run but not compared with its theory is refused before it costs anything.
+        for point in experiment.points.values():
+            reference_for(point.engine, point.cycles, None)
+        return experiment
 
-    def tasks(self) -> list[Task]:
-        points = self._points()
-        return [*points, *measuring_tasks(points, self.measure_work)]
+    @cached_property
+    def points(self) -> dict[str, RunExperiment]:
+        """The run of each point by its name, in rising order of the angle and then of the laziness."""
+        points = {}
+        for angle in self.theta or self.p_jump or ():
+            for p_lazy in self.p_lazy:
+                name = f"{self.axis}-{key(angle)}_p_lazy-{key(p_lazy)}"
+                points[name] = RunExperiment(
+                    self.engine.replace(**{self.axis: angle, "p_lazy": p_lazy}),
+                    self.cycles,
+                    self.shots,
+                    self.statistics_threshold,
+                    self.control,
+                    self.measure_work,
+                )
+        return points
 
-    def _points(self) -> list[Task]:
-        """In rising order of the angle, and for each in rising order of the laziness."""
-        return [
-            run_task(
-                f"{self.axis}-{key(value)}_p_lazy-{key(lazy)}",
-                self.engine.replace(
-                    theta=value if self.theta else None, p_jump=None if self.theta else value, p_lazy=lazy
-                ),
-                self.cycles,
-                self.shots,
-                self.statistics_threshold,
-            )
-            for value in self.theta or self.p_jump or ()
-            for lazy in self.p_lazy
-        ]
+    def list_parts(self) -> dict[str, Experiment[object]]:
+        """Return the run of each point."""
+        return dict(self.points)
 
-    def counter(self, task: Task, analysis: Analysis) -> Callable[[Batch], Summary] | None:
-        return counter_of(task, analysis)
+    def lane_group(self, part: str, group: LaneGroup) -> LaneGroup:
+        """Return the one group of all points. A curve runs along the laziness, if that has several values."""
+        if self.layout_version == 1:
+            shots_per_reading = self.points[part].shots_per_reading
+            return LaneGroup(assign=partial(assign_points_of_format_3, shots_per_reading=shots_per_reading))
+        curve_length = len(self.p_lazy) if len(self.p_lazy) > 1 else len(self.points)
+        return LaneGroup(assign=partial(assign_curves, curve_length=curve_length))
 
-    def result(self, found: Findings) -> Sweep:
+    def list_tasks(self) -> list[PartTask]:
+        """Return the tasks of all points. In the first layout, all readings had one length."""
+        if self.layout_version > 1:
+            return super().list_tasks()
+        names = list(self.points)
+        group = self.lane_group(names[0], LaneGroup())
+        main_tasks = [replace(point.main_task(), name=name) for name, point in self.points.items()]
+        tasks = main_tasks + self.points[names[0]].readings_tasks(main_tasks)
+        return [PartTask(name, replace(task, group=group)) for name, task in zip(cycle(names), tasks)]
+
+    def folders(self) -> dict[str, Experiment[object]]:
+        """Return the experiment in each folder. In the first layout, a point's held its main shots alone."""
+        folders = super().folders()
+        if self.layout_version == 1:
+            for name, point in self.points.items():
+                folders[name] = RunExperiment(
+                    point.engine, point.cycles, point.shots, point.statistics_threshold
+                )
+        return folders
+
+    def combine(self, results: dict[str, object], found: Findings) -> Sweep:
+        """Return the runs that have shots, with their table."""
+        runs = cast(dict[str, Records | Statistics], results)
         threshold = found.analysis.get("threshold", defaults.THRESHOLD)
         ratio = found.analysis.get("ratio", theory.CRITICAL_RATIO)
-        points = [part for part in found.parts if not part.task.vary]
-        measuring = {part.task.beside: part for part in found.parts if part.task.vary and part.batches}
-        present, rows, notes = [part for part in points if part.batches], [], []
-        if absent := [part.task.name for part in points if not part.batches]:
-            names = ", ".join(absent[:3]) + ", …" * (len(absent) > 3)
-            notes.append(
-                f"{len(absent):,} of the {len(points):,} points were left out, with no results: {names}."
-            )
-        unmeasured: list[str] = []
-        for part in present:
-            counted = statistics(run_result(part, found.analysis), threshold=threshold)
-            row, settled = row_of(counted, ratio, part.task.name if found.folder else "")
+        rows = []
+        unsettled = []
+        for name, run in runs.items():
+            counted = statistics(run, threshold=threshold)
+            row, settled = row_of(counted, ratio, name if found.folder else "")
             if self.measure_work:
-                own = measuring.get(part.task.name)
-                measurement = measurement_of(counted, own) if own else None
-                work = (measurement and measurement.work) or Estimate(math.nan, math.nan)
+                work = run.measured_work or Estimate(math.nan, math.nan)
                 row |= {"measured_work": work.value, "measured_work_stderr": work.stderr}
-                witness = witness_of(counted.engine, counted.cycles, work, counted.p_jump)
-                row["witness_sigmas"] = math.nan if witness is None else witness.sigmas
-                said = measurement.notes if measurement else [NO_SHOTS_YET]
-                unmeasured += [f"{part.task.name}: {note}" for note in said]
+                row["witness_sigmas"] = math.nan if counted.witness is None else counted.witness.sigmas
             rows.append(row)
-            if not settled and _UNSETTLED not in notes:
-                notes.append(_UNSETTLED)
-            if part.shots < self.shots and not part.origin.notes:
-                notes.append(f"{part.task.name} has {part.shots:,} of the {self.shots:,} shots.")
-        notes += unmeasured[:3]
-        if len(unmeasured) > 3:
-            notes.append(f"In all, {len(unmeasured):,} points have no measured work.")
+            if not settled:
+                unsettled.append(name)
+        notes = self._notes(runs, unsettled, found)
         for note in notes:
-            warnings.warn(note, stacklevel=5)
-        origin = replace(found.origin, device=present[0].origin.device, notes=(*found.origin.notes, *notes))
-        return Sweep(present[0].task.engine, self.axis, rows, origin, found.folder)
+            warnings.warn(note, stacklevel=6)
+        first = next(iter(runs.values()))
+        origin = replace(found.origin, device=first.origin.device, notes=(*found.origin.notes, *notes))
+        return Sweep(first.engine, self.axis, rows, origin, found.folder, list(runs.values()))
 
-    def has_result(self, parts: Sequence[TaskShots]) -> bool:
-        return any(part.batches for part in parts if not part.task.vary)
+    def _notes(
+        self, runs: dict[str, Records | Statistics], unsettled: list[str], found: Findings
+    ) -> list[str]:
+        """Return what the reader must know beside the notes of the backend and of the folder."""
+        notes = []
+        absent = [name for name in self.points if name not in runs]
+        if absent:
+            notes.append(
+                f"{len(absent):,} of the {len(self.points):,} points were left out, with no results: "
+                f"{_listed(absent)}."
+            )
+        if unsettled:
+            notes.append(
+                f"The engine has not settled within these cycles at {_listed(unsettled)}. There the net work "
+                "and the power are not those of the long run, which 'qengine predict' gives."
+            )
+        of_points = []
+        for name, run in runs.items():
+            known = self.findings_of(name, found).origin.notes
+            if run.shots < self.shots and not known:
+                notes.append(f"{name} has {run.shots:,} of the {self.shots:,} shots.")
+            of_points += [f"{name}: {note}" for note in run.origin.notes if note not in known]
+        notes += of_points[:_NAMED_POINTS]
+        if len(of_points) > _NAMED_POINTS:
+            notes.append(f"The runs of the points have {len(of_points) - _NAMED_POINTS:,} more such notes.")
+        return notes
 
     def save(self, result: object, folder: Folder) -> None:
-        found = cast(Sweep, result)
-        write_atomically(folder.path / "sweep.csv", as_csv(found.table))
-        write_plots(sweep_plots.sweep_plots(found), folder.path)
+        """Write the table and the plots."""
+        finished = cast(Sweep, result)
+        write_atomically(folder.path / "sweep.csv", as_csv(finished.table))
+        write_plots(sweep_plots.sweep_plots(finished), folder.path)
 
-    def forecast(self, devices: Sequence[Device]) -> Forecast | None:
-        """Of the laziest point at the smallest angle, whose work strays furthest."""
-        place = len(self.p_lazy) - 1
-        task = self._points()[place]
-        found = RunExperiment(task.engine, self.cycles, self.shots).forecast([devices[place]])
-        return replace(found, about=f"{found.about} at {task.name}")
+    def forecast(self, devices: Sequence[Device], analysis: Analysis) -> Forecast:
+        """Return the forecast of the laziest point at the smallest angle, whose work varies most."""
+        name = list(self.points)[len(self.p_lazy) - 1]
+        point = replace(self.points[name], measure_work=0.0)
+        forecast = point.forecast(self.of_part(name, devices), analysis)
+        return replace(forecast, about=f"{forecast.about} at {name}")
+
+
+def _listed(names: Sequence[str]) -> str:
+    """Return the first few names of points, and how many more there are."""
+    shown = ", ".join(names[:_NAMED_POINTS])
+    return shown if len(names) <= _NAMED_POINTS else f"{shown} and {len(names) - _NAMED_POINTS:,} more"
 
 
 def sweep(
@@ -502,6 +568,7 @@ def sweep(
     device: DeviceLike | None = None,
     qubits: list[int] | None = None,
     parallel: Parallel | None = None,
+    control: bool = False,
     measure_work: bool | float = False,
     out: PathLike | None = None,
     threshold: int | None = None,
@@ -549,7 +616,8 @@ def sweep(
         raise InputError(f"engine_class must be an engine or its class, got {reprlib.repr(engine_class)}")
     analysis = checks.analysis(threshold, ratio)
     engine_to_dict(engine)  # an engine with no name is refused before it has run
-    experiment = SweepExperiment.of(engine, cycles, shots, theta, p_jump, p_lazy, measure_work)
-    if out is None:
+    experiment = SweepExperiment.of(engine, cycles, shots, theta, p_jump, p_lazy, measure_work, control)
+    record_bytes = sum(task.shots * row_bytes(task.cycles) for task in experiment.tasks())
+    if out is None and record_bytes > MAX_BYTES_IN_MEMORY:
         experiment = replace(experiment, statistics_threshold=analysis.get("threshold", defaults.THRESHOLD))
     return Driver(experiment, request).run(analysis)

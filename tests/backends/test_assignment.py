@@ -1,6 +1,7 @@
 """Which task runs on which lane, and lanes and control runs on the simulators."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,24 +9,59 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qengine as qe
-from qengine.backends.assignment import assign_lanes, lanes_of_task
-from qengine.backends.base import Task
+from qengine.backends.assignment import assign_lanes, executions, lanes_of_task
+from qengine.experiments.run import RunExperiment
+from qengine.experiments.sweep import SweepExperiment
 from qengine.model.prediction import instrument_of
 from tests.support import LAZY, UNLIKELY, symbols, whole_record_p_value
 
 
-@settings(derandomize=True, deadline=None, max_examples=60)
+def assignment_of(experiment, lanes):
+    tasks = experiment.tasks()
+    return tasks, assign_lanes(tasks, [lanes] * len(tasks))
+
+
+def grid(angles, lazinesses, **options):
+    values = {"p_jump": np.linspace(0.1, 0.5, angles), "p_lazy": np.linspace(0, 0.9, lazinesses)}
+    return SweepExperiment.of(LAZY, 20, 1000, **values, **options)
+
+
+@settings(derandomize=True, deadline=None, max_examples=20)
 @given(points=st.integers(1, 40), lanes=st.integers(1, 70))
-def test_every_point_of_a_sweep_moves_over_lanes_and_all_get_about_as_many(points, lanes):
-    seats = assign_lanes([Task("", LAZY, 1, 1)] * points, lanes)
+def test_every_point_of_a_stored_sweep_moves_over_lanes_and_all_get_about_as_many(points, lanes):
+    _, seats = assignment_of(replace(grid(1, points), layout_version=1), lanes)
     visited = [lanes_of_task(seats, point) for point in range(points)]
     assert all(len(set(own)) == len(own) >= min(lanes, 7) for own in visited)
     assert max(map(len, visited)) - min(map(len, visited)) <= 1
 
 
+@settings(derandomize=True, deadline=None, max_examples=15)
+@given(angles=st.integers(1, 6), lazinesses=st.integers(1, 4), lanes=st.integers(1, 70))
+def test_all_tasks_of_a_curve_use_the_same_lanes_equally(angles, lazinesses, lanes):
+    tasks, seats = assignment_of(grid(angles, lazinesses, control=True, measure_work=True), lanes)
+    counts = executions(seats, [task.shots for task in tasks])
+    lanes_of_curves = defaultdict(set)
+    for index, task in enumerate(tasks):
+        shots_by_lane = Counter()
+        for circuit, count in zip(seats, counts, strict=True):
+            shots_by_lane.update({lane: count for lane, other in enumerate(circuit) if other == index})
+        assert len(set(shots_by_lane.values())) == 1 and len(shots_by_lane) >= min(lanes, 8)
+        assert task.shots <= shots_by_lane.total() < 1.13 * task.shots + 2 * lanes
+        curve = task.name.partition("_p_lazy")[0] if lazinesses > 1 else "along the angle"
+        lanes_of_curves[curve].add(frozenset(shots_by_lane))
+    assert all(len(sets) == 1 for sets in lanes_of_curves.values())
+
+
+def test_only_equally_long_shots_share_a_circuit():
+    clock = qe.PeriodicEngine(p_jump=0.2, p_lazy=0)
+    tasks, seats = assignment_of(SweepExperiment.of(clock, 5, 100, None, [0.1, 0.2], [0, 0.75], 1), 20)
+    assert len({task.cycles for task in tasks}) == 3
+    assert all(len({tasks[index].cycles for index in circuit}) == 1 for circuit in seats)
+
+
 @pytest.mark.parametrize("lanes", [1, 2, 5, 10, 63])
 def test_each_lane_runs_the_control_once_in_five(lanes):
-    seats = assign_lanes([Task("", LAZY, 1, 4, weight=4), Task("control", LAZY, 1, 1)], lanes)
+    _, seats = assignment_of(RunExperiment.of(LAZY, 1, 4, control=True), lanes)
     assert [Counter(lane) for lane in zip(*seats, strict=True)] == [{0: 4, 1: 1}] * lanes
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import qengine as qe
-from qengine.backends.base import scramble
 from qengine.backends.fast import FastBackend, alias_tables, draw, splitmix64
+from qengine.backends.simulator import scramble
 from qengine.devices.noise import noisy_cycle
 from qengine.model.compiler import CompiledCycle
 from qengine.model.hidden import hidden_chain

@@ -7,7 +7,7 @@ import pytest
 
 import qengine as qe
 from qengine.analysis import measured as analysis
-from qengine.backends.assignment import assign_lanes
+from qengine.backends.assignment import assign_lanes, executions, main_tasks
 from qengine.backends.ibm.circuits import Circuits
 from qengine.backends.request import Request
 from qengine.experiments.base import Findings, TaskShots
@@ -242,10 +242,12 @@ def test_every_lane_of_a_run_has_its_share_of_measuring_shots(share):
     runs = [RunExperiment.of(LAZY, 20, 100, control=control, measure_work=share) for control in (False, True)]
     for experiment in (*runs, SweepExperiment.of(LAZY, 20, 100, None, [0.1, 0.2], [0, 0.5, 1], share)):
         tasks = experiment.tasks()
-        names = [task.name for task in tasks]
-        for seats in (np.array(assign_lanes(tasks, lanes)) for lanes in (1, 4, 5, 65)):
+        mains = main_tasks(tasks)
+        for lanes in (1, 4, 5, 65):
+            seats = np.array(assign_lanes(tasks, [lanes] * len(tasks)))
+            counts = np.array(executions(seats.tolist(), [task.shots for task in tasks]))
             assert all(len({bool(tasks[place].vary) for place in circuit}) == 1 for circuit in seats)
             for place, task in enumerate(tasks):
                 if task.vary:
-                    main = (seats == names.index(task.beside)).sum(axis=0)
-                    assert (seats == place).sum(axis=0) == pytest.approx(share * main)
+                    main = counts @ (seats == mains[place])
+                    assert counts @ (seats == place) == pytest.approx(share * main, abs=1)

@@ -3,13 +3,21 @@
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
-from qengine.backends.assignment import assign_lanes, devices_for
+from qengine.backends.assignment import (
+    Assignment,
+    assign_lanes,
+    circuits_by_executions,
+    devices_for,
+    lane_groups,
+    lanes_of_task,
+)
 from qengine.backends.base import Task
 from qengine.backends.ibm import limits
 from qengine.backends.request import Request
@@ -43,12 +51,16 @@ class Circuits:
         limits.check_feed_forward(device)
         self.tasks, self.devices = tasks, devices_for(tasks, device, request)
         self.lanes = self.devices[0].lane_count
-        self.seats = assign_lanes(tasks, self.lanes)
+        self.seats = assign_lanes(tasks, [placed.lane_count for placed in self.devices])
         self.lowered = cache(self._lowered)
         self._read = cache(lambda place: read_cycle(tasks[place].engine, tasks[place].cycles))
         #: What the first cycle of the first circuit takes.
         self.cycle = limits.Load.of(self.built(0, cycles=1), 0.0)
-        _check_length(max(task.cycles for task in tasks), self.cycle.broadcasts, self.lanes)
+        for group in lane_groups(tasks):
+            circuit = next(number for number, seated in enumerate(self.seats) if seated[0] in group)
+            first_cycle = limits.Load.of(self.built(circuit, cycles=1), 0.0) if circuit else self.cycle
+            cycles = max(tasks[index].cycles for index in group)
+            _check_length(cycles, first_cycle.broadcasts, len(self.seats[circuit]))
 
     def device_of(self, circuit: int) -> Device:
         return self.devices[self.seats[circuit][0]]
@@ -93,7 +105,7 @@ class Circuits:
         return ConvertToMidCircuitMeasure(target)(built)
 
     def warn_of_length(self) -> list[str]:
-        cycles = max(task.cycles for task in self.tasks)
+        cycles = max(self.tasks[index].cycles for index in lane_groups(self.tasks)[0])
         if cycles * self.cycle.broadcasts_at_worst <= 1:
             return []
         note = (
@@ -106,6 +118,44 @@ class Circuits:
 
     def _lowered(self, place: int, lane: int) -> Lowered:
         return self.tasks[place].lowered(self.devices[place].lane(lane), self._read(place))
+
+
+def jobs_for(
+    loads: Sequence[limits.Load],
+    seats: Assignment,
+    executions: Sequence[int],
+    per_job: int | None,
+    loading: float,
+) -> list[limits.JobSize]:
+    """Return jobs that run each circuit so often. Circuits that run equally often share jobs.
+
+    Args:
+        loads: What one execution of each circuit takes.
+        seats: The task on each lane of each circuit.
+        executions: How often each circuit is to run.
+        per_job: The most shots of one task in a job, if the user has set that.
+        loading: The QPU seconds that it takes to load a job.
+    """
+    timed_jobs = []
+    for count, circuits in circuits_by_executions(executions).items():
+        first_task = min(min(seats[circuit]) for circuit in circuits)
+        sizes = limits.split_into_jobs(
+            [loads[circuit] for circuit in circuits],
+            count,
+            per_job=per_job,
+            shots_each=len(lanes_of_task(seats, first_task)),
+            loading=loading,
+        )
+        for number, size in enumerate(sizes):
+            job = replace(size, circuits=[circuits[index] for index in size.circuits])
+            timed_jobs.append(((number + 0.5) / len(sizes), job))
+    if len(timed_jobs) > limits.MAX_JOBS:
+        raise InputError(
+            f"these circuits need {len(timed_jobs):,} jobs, and {limits.MAX_JOBS} jobs are the most at a time"
+        )
+    # The jobs take turns, so that a chip that drifts does so under all circuits alike.
+    timed_jobs.sort(key=lambda entry: entry[0])
+    return [job for _, job in timed_jobs]
 
 
 def lanes_with_room(cycles: int, most: int) -> int:

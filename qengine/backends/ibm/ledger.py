@@ -156,14 +156,14 @@ class Ledger:
 
     @classmethod
     def all_for(cls, folder: Path) -> list[Ledger]:
-        """A folder's own, those of the points of a sweep of format 1, or that of the folder around it."""
+        """A folder's own, those of the points of a sweep of format 1, or that of a folder around it."""
         inner = [cls.read(path.parents[1]) for path in sorted(folder.glob(f"*/{SUBFOLDER}/jobs.json"))]
         if inner and Folder(folder, "sweep").started:
             return inner
-        around = (
-            None if cls.find(folder) or not Folder(folder).started else cls.find(folder.absolute().parent)
-        )
-        return [around or cls.read(folder)]
+        home = folder
+        while not cls.find(home) and (Folder(home).started or Folder(home, "sweep").started):
+            home = home.absolute().parent
+        return [cls.find(home) or cls.read(folder)]
 
     @property
     def settings(self) -> Settings:

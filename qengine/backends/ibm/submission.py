@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qengine import checks
-from qengine.backends.assignment import executions, lanes_of_task
+from qengine.backends.assignment import executions
 from qengine.backends.base import Task
 from qengine.backends.ibm import jobs, limits, results
-from qengine.backends.ibm.circuits import Circuits
+from qengine.backends.ibm.circuits import Circuits, jobs_for
 from qengine.backends.ibm.client import Account, runtime
 from qengine.backends.ibm.errors import (
     TOO_MANY_SHOTS,
@@ -105,17 +105,17 @@ def prepare(folder: Path, settings: Settings, tasks: Sequence[Task], site: Site)
     A new folder is not created. In one that exists, the jobs are found again, more shots than before
     add jobs, and `retry` reopens those that were lost.
     """
-    ledger = _resume(folder, site) if Ledger.find(folder) else _draft(folder, settings, tasks, site)
+    ledger = _resume(folder, site, tasks[0]) if Ledger.find(folder) else _draft(folder, settings, tasks, site)
     hopeless = _reopen_lost(ledger) if site.request.retry else []
     ledger.wanted = tasks[0].shots
-    if (missing := executions(ledger.seats, [task.shots for task in tasks]) - ledger.executions) > 0:
-        for size in limits.split_into_jobs(
-            list(map(limits.Load.of, ledger.circuits, ledger.about["shot_seconds"])),
-            missing,
-            per_job=site.request.shots_per_job,
-            shots_each=len(lanes_of_task(ledger.seats, 0)),
-            loading=limits.job_seconds(ledger.device(0)),
-        ):
+    missing = executions(ledger.seats, [task.shots for task in tasks])
+    for job in ledger.jobs:
+        for circuit in job.circuits if job.completes is None else ():
+            missing[circuit] -= job.shots
+    if max(missing) > 0:
+        loads = list(map(limits.Load.of, ledger.circuits, ledger.about["shot_seconds"]))
+        loading = limits.job_seconds(ledger.device(0))
+        for size in jobs_for(loads, ledger.seats, missing, site.request.shots_per_job, loading):
             _add(ledger, size.circuits, size.shots)
     if hopeless and not ledger.numbered(*TO_SEND):
         raise InputError(hopeless[0])
@@ -179,7 +179,8 @@ def _hopeless(job: Job, ledger: Ledger) -> str:
     return f"{str(job.reason).rstrip('.')}. {cure(job, ledger)}"
 
 
-def _resume(folder: Path, site: Site) -> Ledger:
+def _resume(folder: Path, site: Site, first: Task) -> Ledger:
+    parallel = first.group.parallel or site.request.parallel
     with Ledger.open(folder) as ledger:
         device = ledger.device(0)
         had: dict[str, object] = {
@@ -190,7 +191,7 @@ def _resume(folder: Path, site: Site) -> Ledger:
         asked: dict[str, object] = {
             "device": site.name,
             "qubits": had["qubits"] if site.request.qubits is None else str(site.request.qubits),
-            "parallel": had["parallel"] or "max" if site.request.parallel == "max" else site.request.parallel,
+            "parallel": had["parallel"] or "max" if parallel == "max" else parallel,
         }
         # What is not said again stays as it was.
         request, delay = site.request, site.request.rep_delay

@@ -12,7 +12,9 @@ from typing import TypedDict
 
 from qengine import checks, defaults
 from qengine.analysis.verdict.verdict import Verdict, heading
-from qengine.backends.base import SIMULATORS, check_size, draw_seed
+from qengine.backends.base import SIMULATORS
+from qengine.backends.simulation import check_size
+from qengine.backends.simulator import draw_seed
 from qengine.devices.device import Device
 from qengine.devices.lowering import lower
 from qengine.engines.base import make_engine, read_cycle

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.statistics.estimates import Statistics
-from qengine.backends.base import scramble
+from qengine.backends.simulator import scramble
 from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine, make_engine
 from qengine.model.prediction import Prediction, prediction_for
