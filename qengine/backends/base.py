@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
@@ -119,7 +120,10 @@ class Task:
                 translating it.
         """
         lowered = lower(read or read_cycle(self.engine, self.cycles), device)
-        return replace(lowered, cycle=self.vary(lowered.cycle)) if self.vary else lowered
+        if self.vary is None:
+            return lowered
+        varied = lowered.cycle.derived(("varied", self.vary), partial(self.vary, lowered.cycle))
+        return replace(lowered, cycle=varied)
 
     def seed(self, seed: int) -> int:
         """Return the seed of its own shots, which no other task affects.

@@ -53,7 +53,8 @@ class Circuits:
         self.lanes = self.devices[0].lane_count
         self.seats = assign_lanes(tasks, [placed.lane_count for placed in self.devices])
         self.lowered = cache(self._lowered)
-        self._read = cache(lambda place: read_cycle(tasks[place].engine, tasks[place].cycles))
+        self._loads: dict[frozenset[int], limits.Load] = {}
+        self._read = cache(read_cycle)
         #: What the first cycle of the first circuit takes.
         self.cycle = limits.Load.of(self.built(0, cycles=1), 0.0)
         for group in lane_groups(tasks):
@@ -81,6 +82,17 @@ class Circuits:
         return with_shared_registers(side_by_side(each, self.device_of(circuit)))
 
     def load(self, circuit: int) -> limits.Load:
+        """Return what one execution of a circuit takes.
+
+        Circuits that hold the same tasks on other lanes count as equal. Their lengths differ only as the
+        pulses of two qubits do, and a submission checks the limits on the circuits that it sends.
+        """
+        tasks = frozenset(self.seats[circuit])
+        if tasks not in self._loads:
+            self._loads[tasks] = self._counted_load(circuit)
+        return self._loads[tasks]
+
+    def _counted_load(self, circuit: int) -> limits.Load:
         """Cycles that repeat add the same each time, so a long circuit need not be built for this."""
 
         def of(cycles: int | None) -> limits.Load:
@@ -117,7 +129,8 @@ class Circuits:
         return [note]
 
     def _lowered(self, place: int, lane: int) -> Lowered:
-        return self.tasks[place].lowered(self.devices[place].lane(lane), self._read(place))
+        task = self.tasks[place]
+        return task.lowered(self.devices[place].lane(lane), self._read(task.engine, task.cycles))
 
 
 def jobs_for(
