@@ -1,6 +1,6 @@
-"""Whole commands, each in a process of its own, as ratios to release 0.2 in one run.
+"""Whole commands, each in a process of its own, as ratios to earlier releases in one run.
 
-python -m benchmarks.commands [small | chip | long]
+python -m benchmarks.commands [small | chip | long | periodic]
 """
 
 import os
@@ -32,6 +32,7 @@ CHIP = {
     "fit after it": ("fit chip", 10),
     "analyze after it": ("analyze chip", 5),
 }
+_PERIODIC = "run --engine periodic --device ibm_kingston --backend fast --seed 1 --parallel 3"
 _LONG_SHOTS = """
 import timeit, qengine as qe
 engine = qe.Engine(p_jump=0.2, p_lazy=0.7)
@@ -76,6 +77,19 @@ def long_shots() -> None:
     report("  times as fast as 0.1", then / now, at_least=1)
 
 
+def periodic_engine() -> None:
+    """A run with its report, at the longest period. Release 0.3 takes minutes."""
+    results = []
+    with release("0.3") as released, tempfile.TemporaryDirectory() as folder:
+        for name, source in (("now", ROOT), ("then", released)):
+            timed(source, f"{_PERIODIC} --p-lazy 0.5 --out {name}-compiling", Path(folder))
+            results.append(timed(source, f"{_PERIODIC} --p-lazy 0.95 --out {name}", Path(folder)))
+    (seconds, memory), (seconds_then, memory_then) = results
+    report("a period of 20 cycles on three lanes", seconds, "s")
+    report("  times as fast as 0.3", seconds_then / seconds, at_least=3)
+    report(f"  memory, {memory:.2f} GB, over that of 0.3", memory / memory_then)
+
+
 def main(parts: list[str]) -> None:
     describe_machine()
     with release("0.2") as released, tempfile.TemporaryDirectory() as folder:
@@ -89,7 +103,9 @@ def main(parts: list[str]) -> None:
             compare(released, CHIP, home, rounds=1)
     if "long" in parts:
         long_shots()
+    if "periodic" in parts:
+        periodic_engine()
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["small", "chip", "long"])
+    main(sys.argv[1:] or ["small", "chip", "long", "periodic"])

@@ -54,7 +54,7 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Callable) -> None:
         super().__init__(function)
-        files: IndexDataCacheFile = self._cache_file  # type: ignore[has-type]
+        files: IndexDataCacheFile = self._cache_file
         self._cache_file = _CheckedFiles(files, function)
 
     def load_overload(self, sig: object, target_context: object) -> object:

@@ -1,68 +1,128 @@
-"""The cost of erasing the outcomes that a process makes, per cycle, in k_BT."""
+"""The steady cost of erasing the outcomes that a process records, in k_BT per cycle.
+
+By Landauer's principle the cost is an entropy rate, in nats. That of a hidden Markov chain has no closed
+form. It is approximated from above, by conditioning on the last `_HISTORY_CYCLES` cycles instead of on all.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from qengine.engines.cycle import SYMBOLS
+from qengine.engines.cycle import LAZY_LUCKY, SYMBOLS
 from qengine.model.instrument import Array, Instrument
 
-# The entropy rate of a hidden chain has no closed form. This many earlier cycles are conditioned on.
-_DEPTH = 6
-_LONGEST_GAP = 2**40
+_HISTORY_CYCLES = 6
+# The number of consecutive lazy cycles up to which every length is treated separately.
+_EXACT_GAPS = 256
+# Gaps of more than 2**41 lazy cycles are left out.
+_MAX_DOUBLINGS = 41
+_NEGLIGIBLE_PROBABILITY = 1e-15
+# Keeps 0·ln(0/0) at 0.
 _TINY = 1e-200
 
 
 def cost_bound(process: Instrument) -> float:
-    """The paper's cost: the attentive share times the entropy of an outcome given all those before it."""
+    """Return the paper's lower bound on the cost of erasure, in k_BT per cycle.
+
+        cost = P(attentive) · H(outcome | the records of the earlier cycles)
+
+    Args:
+        process: The instrument of the cycle. It is taken in its steady state.
+    """
     steady = replace(process, start=process.steady_state())
-    # Axes: the laziness and the outcome of the last cycle, and all the cycles before it.
-    joint = steady.record_probabilities(_DEPTH + 1).reshape(2, 2, SYMBOLS**_DEPTH)
-    return float(joint[0].sum() * conditional_entropy(joint.sum(axis=0).T).sum())
+    records = steady.record_probabilities(_HISTORY_CYCLES + 1)
+    joint = records.reshape(2, 2, SYMBOLS**_HISTORY_CYCLES)  # (last laziness, last outcome, history)
+    p_attentive = joint[0].sum()
+    history_and_outcome = joint.sum(axis=0).T
+    return float(p_attentive * conditional_entropy(history_and_outcome).sum())
 
 
 def stored_cost(process: Instrument) -> float:
-    """The entropy rate of the outcomes of attentive cycles, given which cycles those were."""
-    stored, lazy = process.maps[:2], process.maps[2:].sum(axis=0)
+    """Return the cost for an eraser that knows only what was stored, in k_BT per cycle.
+
+    An attentive cycle stores its outcome. Of a lazy cycle, the eraser knows only that it was lazy.
+
+        cost = P(attentive) · H(stored outcome | the earlier stored outcomes, and which cycles were lazy)
+
+    Args:
+        process: The instrument of the cycle. It is taken in its steady state.
+    """
+    attentive_maps = process.maps[:LAZY_LUCKY]
+    lazy_map = process.maps[LAZY_LUCKY:].sum(axis=0)
+    observable_maps = np.array([*attentive_maps, lazy_map])
+    size = len(lazy_map)
+
+    # One row for each history that the eraser can see, and that ends with a stored outcome.
     histories = process.steady_state()[None]
-    for seen in [np.array([*stored, lazy])] * (_DEPTH - 1) + [stored]:
-        histories = (histories @ seen).reshape(-1, len(lazy))
-    histories = histories[histories @ process.trace > 1e-15]
-    return float(entropy_after_gap(histories, lazy, (stored @ process.trace).T, bins=256))
+    for _ in range(_HISTORY_CYCLES - 1):
+        histories = (histories @ observable_maps).reshape(-1, size)
+    histories = (histories @ attentive_maps).reshape(-1, size)
+    histories = histories[histories @ process.trace > _NEGLIGIBLE_PROBABILITY]
+
+    stores = (attentive_maps @ process.trace).T
+    return float(entropy_after_gap(histories, lazy_map, stores, bins=_EXACT_GAPS))
 
 
 def entropy_after_gap(histories: Array, lazy: Array, stores: Array, bins: int) -> Array:
-    """The entropy of the next stored outcome, given a history and the number of lazy cycles since.
+    """Return the entropy of the next stored outcome m, given a history h and a gap of g lazy cycles.
 
-    `histories[..., h, :]` is the state after a stored outcome, times the chance of the history h. `lazy` is
-    the map of a lazy cycle, and `stores[..., :, m]` the chance of storing m. Gaps longer than `bins` are
-    pooled with their neighbours, in ranges that double in width.
+        P(h, g, m) = histories[h] @ lazy**g @ stores[:, m]
+        entropy = −Σ_{h,g,m} P(h, g, m) ln P(m | h, g)
+
+    Args:
+        histories: The state after a stored outcome, times the probability of its history, of shape
+            (..., histories, size).
+        lazy: The transfer matrix of a lazy cycle, of shape (..., size, size).
+        stores: The probability that a cycle from each state stores "+" and "−", of shape (..., size, 2).
+        bins: A power of 2. Gaps shorter than this are treated one by one. Longer ones are pooled with their
+            neighbours, in ranges that double in width.
+
+    Returns:
+        The entropy in nats, of shape (...).
     """
 
     def entropy(columns: Array) -> Array:
         joint = np.maximum(histories @ columns, 0.0)
-        plus, minus = joint[..., 0::2], joint[..., 1::2]
-        return (_surprise(plus, plus + minus) + _surprise(minus, plus + minus)).sum(axis=(-2, -1))
+        p_plus = joint[..., 0::2]
+        p_minus = joint[..., 1::2]
+        p_either = p_plus + p_minus
+        terms = _entropy_term(p_plus, p_either) + _entropy_term(p_minus, p_either)
+        return terms.sum(axis=(-2, -1))
 
-    # `gaps` has the two columns of `stores` for each length of a gap, or range of lengths.
-    leap, gaps, total = lazy, stores, entropy(stores)
-    for _ in range(_LONGEST_GAP.bit_length()):
-        if not np.abs(histories @ leap).max(initial=0.0) > 1e-15:
+    # Each round doubles the number n of gap lengths that are covered. `short_gaps` has a pair of columns,
+    # lazy**g @ stores, for each g < n or each range of them, and `lazy_power` is lazy**n.
+    short_gaps = stores
+    lazy_power = lazy
+    total = entropy(stores)
+    for _ in range(_MAX_DOUBLINGS):
+        remaining = np.abs(histories @ lazy_power).max(initial=0.0)
+        if not remaining > _NEGLIGIBLE_PROBABILITY:
             break
-        if gaps.shape[-1] == 2 * bins:
-            gaps = gaps @ np.kron(np.repeat(np.eye(bins // 2), 2, axis=0), np.eye(2))
-        later = leap @ gaps
-        total += entropy(later)
-        gaps, leap = np.concatenate([gaps, later], axis=-1), leap @ leap
+        if short_gaps.shape[-1] == 2 * bins:
+            add_neighbours = np.repeat(np.eye(bins // 2), 2, axis=0)
+            short_gaps = short_gaps @ np.kron(add_neighbours, np.eye(2))
+        long_gaps = lazy_power @ short_gaps
+        total += entropy(long_gaps)
+        short_gaps = np.concatenate([short_gaps, long_gaps], axis=-1)
+        lazy_power = lazy_power @ lazy_power
     return total
 
 
 def conditional_entropy(joint: Array) -> Array:
-    """−Σ p·ln(p/Σp) over the last axis, in nats. Round-off below 0 counts as 0."""
+    """Return −Σ_x p(x) ln(p(x) / Σp), in nats, with sums over the last axis.
+
+    For a joint distribution p(y, x), the sum of the result over y is H(x | y).
+
+    Args:
+        joint: Probabilities, of shape (..., values). Round-off below 0 counts as 0.
+
+    Returns:
+        An array of shape (...).
+    """
     joint = np.maximum(joint, 0.0)
-    return _surprise(joint, joint.sum(axis=-1, keepdims=True)).sum(axis=-1)
+    return _entropy_term(joint, joint.sum(axis=-1, keepdims=True)).sum(axis=-1)
 
 
-def _surprise(part: Array, whole: Array) -> Array:
-    """part·ln(whole/part), which is 0 where the part is."""
+def _entropy_term(part: Array, whole: Array) -> Array:
+    """Return part·ln(whole/part), which is 0 where the part is 0."""
     return part * np.log((whole + _TINY) / (part + _TINY))

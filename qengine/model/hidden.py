@@ -1,10 +1,20 @@
-"""The compiled cycle as a chain over finitely many hidden states, which is what can be sampled fast.
+"""The compiled cycle as a hidden Markov chain with finitely many states, which can be sampled fast.
 
-The state after a cycle depends on the whole record, because of readout errors. Given the true
-result of each measurement it does not, so the search branches on those, and on the value of each
-qubit that holds no coherence. States with the same future are then merged.
+Because of readout errors, the state after a cycle depends on the whole record. Given the true result of each
+measurement it does not. So the search for hidden states goes as follows.
+
+1. Run the cycle from each known state, and branch on the true result of every measurement.
+2. Split each branch on the value of every qubit that holds no coherence.
+3. Add the resulting density matrices to the known states if they are new, and repeat until none is.
+4. Merge the states that give the same statistics for all future records.
+
+The records of a seed depend on the order in which states are found, and on which of them are merged. Where a
+branch is rare, round-off decides the second. So not even the order of the sums in this file may change.
+
+Below, d = 2**qubits, and a "kind" is one of the distinct cycles of a period, as in `CompiledCycle.kinds`.
 """
 
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,8 +22,9 @@ from numpy.typing import NDArray
 
 from qengine.engines.cycle import SYMBOLS
 from qengine.errors import NotApplicableError
-from qengine.model.compiler import CompiledCycle, States, excitation
+from qengine.model.compiler import CompiledCycle
 from qengine.model.instrument import Array, Instrument
+from qengine.model.program import States, excitation, qubit_count
 
 MAX_HIDDEN_STATES = 64
 
@@ -21,109 +32,186 @@ MAX_HIDDEN_STATES = 64
 _IMPOSSIBLE = 2e-15
 _SAME_PROBABILITY = 1e-14
 
-
 _CHAINS: WeakKeyDictionary[CompiledCycle, list[Instrument]] = WeakKeyDictionary()
 
 
+class _Transition(NamedTuple):
+    """One way through a cycle. A state is named by the kind of cycle that leaves it, and its index there."""
+
+    symbol: int
+    source_kind: int
+    source: int
+    target_kind: int
+    target: int
+    probability: float
+
+
+class _Parts(NamedTuple):
+    """The parts into which branches split. Each field has one entry for each part."""
+
+    #: The index of the branch that the part comes from.
+    branches: NDArray[np.intp]
+    #: Its density matrix, not normalised.
+    states: States
+    #: The trace of that matrix.
+    probabilities: Array
+
+
 def hidden_chain(compiled: CompiledCycle) -> Instrument:
+    """Return the hidden Markov chain of a cycle, over its whole period.
+
+    Raises:
+        NotApplicableError: If the search finds more than `MAX_HIDDEN_STATES` states.
+    """
     return Instrument.in_turn(chains_of_places(compiled))
 
 
 def chains_of_places(compiled: CompiledCycle) -> list[Instrument]:
-    """A chain for each place of the period, from the states that the place before leaves to its own.
+    """Return the transition probabilities of each cycle of the period.
 
-    All have one size, and the first starts in its last state.
+    Each chain leads from the states that the previous cycle leaves to those that its own cycle leaves. All
+    have the same size, and the first starts in its last state.
+
+    Raises:
+        NotApplicableError: If the search finds more than `MAX_HIDDEN_STATES` states.
     """
     if compiled not in _CHAINS:
-        _CHAINS[compiled] = _search(compiled)
+        _CHAINS[compiled] = _build_chains(compiled)
     return _CHAINS[compiled]
 
 
-def _search(compiled: CompiledCycle) -> list[Instrument]:
-    """A seed's records depend on the order in which states are found, and on which of them are merged.
+def _build_chains(compiled: CompiledCycle) -> list[Instrument]:
+    order = compiled.order
+    # For each cycle of the period: the kind of the cycle before it, and its own kind.
+    successions = [(order[position - 1], kind) for position, kind in enumerate(order)]
+    distinct_successions = sorted(set(successions))
+    state_counts, transitions = _explore(compiled, distinct_successions)
 
-    Where a branch is rare, round-off decides the second, so not even the order of the sums may change.
-    """
-    order, kinds = compiled.order, range(len(compiled.kinds))
-    turns = list(zip((order[-1], *order), order, strict=False))
-    followers = sorted(set(turns))
-    # For each kind of place, the states that it leaves. The start follows the last.
-    states = [[compiled.start] if kind == order[-1] else [] for kind in kinds]
-    explored = dict.fromkeys(followers, 0)
-    moves: list[tuple[int, int, int, int, int, float]] = []
-    while waiting := [turn for turn in followers if explored[turn] < len(states[turn[0]])]:
-        for before, kind in waiting:
-            fresh = np.array(states[before][explored[before, kind] :])
-            symbols, images = zip(*compiled.kinds[kind].run(fresh, reveal=True), strict=True)
-            for branches in np.stack(images, axis=1):
-                origins, parts, chances = _classical_parts(branches)
-                targets = _indices_of(parts, chances, states[kind])
-                found = zip(origins, targets, chances, strict=True)
-                moves += [(symbols[o], before, explored[before, kind], kind, t, c) for o, t, c in found]
-                explored[before, kind] += 1
-    firsts = np.cumsum([0, *map(len, states)])
-    maps = np.zeros((SYMBOLS, firsts[-1], firsts[-1]))
-    for symbol, before, source, kind, target, chance in moves:
-        maps[symbol, firsts[before] + source, firsts[kind] + target] += chance
-    merged, owners = _merged(maps, np.repeat(kinds, np.diff(firsts)))
-    size, chains = np.bincount(owners).max(), {}
-    for before, kind in followers:
-        block = merged[:, owners == before][:, :, owners == kind][:, ::-1, ::-1]
+    # Number all states consecutively, kind by kind.
+    offsets = np.cumsum([0, *state_counts])
+    maps = np.zeros((SYMBOLS, offsets[-1], offsets[-1]))
+    for transition in transitions:
+        source = offsets[transition.source_kind] + transition.source
+        target = offsets[transition.target_kind] + transition.target
+        maps[transition.symbol, source, target] += transition.probability
+    kind_of_state = np.repeat(range(len(state_counts)), state_counts)
+    maps, kind_of_state = _merge_equivalent_states(maps, kind_of_state)
+
+    size = np.bincount(kind_of_state).max()
+    chains = {}
+    for previous_kind, kind in distinct_successions:
+        block = maps[:, kind_of_state == previous_kind][:, :, kind_of_state == kind]
+        # Reversed and padded in front, so that the start, which was found first, is the last state.
+        block = block[:, ::-1, ::-1]
         block = block / block.sum(axis=(0, 2))[:, None]
-        block = np.pad(block, [(0, 0), *((size - length, 0) for length in block.shape[1:])])
-        chains[before, kind] = Instrument(np.eye(size)[-1], block, np.ones(size))
-    return [chains[turn] for turn in turns]
+        _, sources, targets = block.shape
+        block = np.pad(block, [(0, 0), (size - sources, 0), (size - targets, 0)])
+        chains[previous_kind, kind] = Instrument(np.eye(size)[-1], block, np.ones(size))
+    return [chains[succession] for succession in successions]
 
 
-def _classical_parts(branches: States) -> tuple[NDArray[np.intp], States, Array]:
-    """Split each branch on every qubit that is 0 or 1 already, so that looking at it changes nothing.
+def _explore(
+    compiled: CompiledCycle, successions: list[tuple[int, int]]
+) -> tuple[list[int], list[_Transition]]:
+    """Return how many states each kind of cycle can leave, and all transitions. This is steps 1 to 3."""
+    states: list[list[States]] = [[] for _ in compiled.kinds]
+    # The first cycle follows the preparation as if that were the last cycle of a period.
+    states[compiled.order[-1]].append(compiled.start)
+    explored = dict.fromkeys(successions, 0)
+    transitions: list[_Transition] = []
+    while True:
+        pending = [
+            (previous_kind, kind)
+            for previous_kind, kind in successions
+            if explored[previous_kind, kind] < len(states[previous_kind])
+        ]
+        if not pending:
+            return [len(known) for known in states], transitions
+        for previous_kind, kind in pending:
+            first_source = explored[previous_kind, kind]
+            sources = np.array(states[previous_kind][first_source:])
+            symbols, images = zip(*compiled.kinds[kind].run(sources, reveal=True), strict=True)
+            for source, branches in enumerate(np.stack(images, axis=1), start=first_source):
+                parts = _split_on_classical_qubits(branches)
+                targets = _find_or_add_states(parts, states[kind])
+                for branch, target, p in zip(parts.branches, targets, parts.probabilities, strict=True):
+                    transitions.append(_Transition(symbols[branch], previous_kind, source, kind, target, p))
+            explored[previous_kind, kind] += len(sources)
 
-    For each part that can happen: the index of its branch, its state, and its chance.
+
+def _split_on_classical_qubits(branches: States) -> _Parts:
+    """Split each branch on every qubit without coherence, since measuring such a qubit changes nothing.
+
+    Args:
+        branches: Density matrices, not normalised, of shape (branches, d, d).
+
+    Returns:
+        The parts whose probability is above round-off.
     """
-    qubits = branches.shape[-1].bit_length() - 1
-    bits = np.array([excitation(qubit, qubits) for qubit in range(qubits)])
-    coherences = np.abs(branches)[:, None] * (bits[:, :, None] != bits[:, None])
-    classical = coherences.max(axis=(2, 3)) < _SAME_PROBABILITY
+    qubits = qubit_count(branches)
+    bits = np.array([excitation(qubit, qubits) for qubit in range(qubits)])  # (qubit, basis state)
+    bit_differs = bits[:, :, None] != bits[:, None]  # (qubit, d, d)
+    coherences = np.abs(branches)[:, None] * bit_differs
+    is_classical = coherences.max(axis=(2, 3)) < _SAME_PROBABILITY  # (branch, qubit)
+
     # Basis states with the same label agree on all the classical qubits. Qubit 0 is its highest digit.
-    labels = (classical * 2 ** np.arange(qubits)[::-1]) @ bits
-    inside = labels[:, None] == np.arange(2**qubits)[:, None]
-    chances = (inside * np.diagonal(branches, axis1=1, axis2=2)[:, None]).sum(axis=-1).real
-    origins, kept = np.nonzero(chances > _IMPOSSIBLE)
-    masks = inside[origins, kept]
-    return origins, branches[origins] * (masks[:, :, None] & masks[:, None]), chances[origins, kept]
+    digit_values = 2 ** np.arange(qubits)[::-1]
+    labels = (is_classical * digit_values) @ bits  # (branch, basis state)
+    has_label = labels[:, None] == np.arange(2**qubits)[:, None]  # (branch, label, basis state)
+    populations = np.diagonal(branches, axis1=1, axis2=2)
+    probabilities = (has_label * populations[:, None]).sum(axis=-1).real  # (branch, label)
+
+    branch, label = np.nonzero(probabilities > _IMPOSSIBLE)
+    projectors = has_label[branch, label]
+    states = branches[branch] * (projectors[:, :, None] & projectors[:, None])
+    return _Parts(branch, states, probabilities[branch, label])
 
 
-def _indices_of(parts: States, chances: Array, states: list[States]) -> NDArray[np.intp]:
-    """The known state that each part is, or a new one. A rare part is known less precisely."""
+def _find_or_add_states(parts: _Parts, known: list[States]) -> NDArray[np.intp]:
+    """Return the index in `known` of each part's normalised state. States that are new are appended."""
 
-    def distances(state: States) -> Array:
-        return np.abs(state * chances[:, None, None] - parts).max(axis=(1, 2))
+    def distances_to(state: States) -> Array:
+        # Compared before normalising, since the round-off of a rare part would be magnified by it.
+        return np.abs(state * parts.probabilities[:, None, None] - parts.states).max(axis=(1, 2))
 
-    if not states:
-        states.append(parts[0] / chances[0])
-    table = [distances(state) for state in states]
-    while (unknown := np.flatnonzero(np.min(table, axis=0) >= _SAME_PROBABILITY)).size:
-        if len(states) == MAX_HIDDEN_STATES:
+    if not known:
+        known.append(parts.states[0] / parts.probabilities[0])
+    distances = [distances_to(state) for state in known]  # (known state, part)
+    while True:
+        unmatched = np.flatnonzero(np.min(distances, axis=0) >= _SAME_PROBABILITY)
+        if not unmatched.size:
+            return np.argmin(distances, axis=0)
+        if len(known) == MAX_HIDDEN_STATES:
             raise NotApplicableError(
                 f"this circuit has no finite set of hidden states (more than {MAX_HIDDEN_STATES} were "
                 "found), so the fast backend cannot sample it; run it on Aer, with backend 'aer'"
             )
-        first = unknown[0]
-        states.append(parts[first] / chances[first])
-        # The parts before it have been placed already.
-        table.append(np.where(np.arange(len(parts)) < first, np.inf, distances(states[-1])))
-    return np.argmin(table, axis=0)
+        new = unmatched[0]
+        known.append(parts.states[new] / parts.probabilities[new])
+        already_matched = np.arange(len(parts.states)) < new
+        distances.append(np.where(already_matched, np.inf, distances_to(known[-1])))
 
 
-def _merged(maps: Array, owners: NDArray[np.int64]) -> tuple[Array, NDArray[np.int64]]:
-    """Split the states of each owner into classes, until the members of each have the same future."""
-    membership = np.eye(owners.max() + 1)[owners]
+def _merge_equivalent_states(
+    maps: Array, kind_of_state: NDArray[np.int64]
+) -> tuple[Array, NDArray[np.int64]]:
+    """Return both arguments for the chain in which equivalent states are one. This is step 4.
+
+    The method is partition refinement. It starts with one class for each kind, and splits the classes until
+    all members of each have the same probability to emit each symbol and move into each class.
+
+    Args:
+        maps: The transition probabilities, of shape (symbols, states, states).
+        kind_of_state: The kind of cycle that leaves each state, of shape (states,).
+    """
+    membership = np.eye(kind_of_state.max() + 1)[kind_of_state]  # (state, class)
     while True:
-        futures = (maps @ membership).swapaxes(0, 1)
-        alike = np.abs(futures[:, None] - futures).max(axis=(2, 3)) < _SAME_PROBABILITY
-        leaders, classes = np.unique(
-            (alike & (membership @ membership.T > 0)).argmax(axis=1), return_inverse=True
-        )
-        if len(leaders) <= membership.shape[1]:
-            return (maps @ np.eye(len(leaders))[classes])[:, leaders], owners[leaders]
-        membership = np.eye(len(leaders))[classes]
+        futures = (maps @ membership).swapaxes(0, 1)  # (state, symbol, class)
+        same_future = np.abs(futures[:, None] - futures).max(axis=(2, 3)) < _SAME_PROBABILITY
+        same_class = membership @ membership.T > 0
+        first_equivalent = (same_future & same_class).argmax(axis=1)
+        representatives, classes = np.unique(first_equivalent, return_inverse=True)
+        refined = np.eye(len(representatives))[classes]
+        if len(representatives) <= membership.shape[1]:
+            return (maps @ refined)[:, representatives], kind_of_state[representatives]
+        membership = refined

@@ -1,7 +1,11 @@
-"""Where the energy and the entropy of a cycle go: each instruction's share, by the kind of instruction.
+"""Where the energy and the entropy of a cycle come from, by the kind of instruction.
 
-Both are functions of the engine's state, averaged over all records. In the steady state a cycle gives that
-state back, so each ledger adds up to 0.
+The cycle is run one instruction at a time. With ρ the state averaged over all records, an instruction adds
+
+    ΔE = Tr H (ρ_after − ρ_before),    ΔS = S(ρ_after) − S(ρ_before),
+
+where S is the von Neumann entropy of all qubits but the ancilla. A cycle that starts in the steady state ends
+in it, so each ledger then adds up to 0.
 """
 
 from collections.abc import Iterator, Mapping
@@ -10,65 +14,119 @@ from typing import NamedTuple
 import numpy as np
 
 from qengine.engines.cycle import DRIVE
-from qengine.model.compiler import (
+from qengine.model.compiler import CompiledCycle
+from qengine.model.erasure import conditional_entropy
+from qengine.model.program import (
+    INITIAL_BRANCH,
     Branches,
     Channel,
-    CompiledCycle,
     Conditional,
     Measure,
     Program,
     States,
     excitation,
     execute,
+    qubit_count,
 )
-from qengine.model.erasure import conditional_entropy
 
 
 class Balance(NamedTuple):
     """What one cycle puts into the engine."""
 
+    #: The energy from "gates", "projection", "noise" and "drive".
     energy: dict[str, float]
+    #: The entropy from "measurement", "memory" and "noise", in nats.
     entropy: dict[str, float]
 
 
+class _Step(NamedTuple):
+    """One instruction that has been run."""
+
+    operation: Channel | Measure
+    #: Whether it stands inside an `if`, and so uses the controller's memory.
+    is_conditional: bool
+    #: The state after it, averaged over all records.
+    state: States
+
+    @property
+    def is_noise(self) -> bool:
+        """Whether it is a channel that is not unitary."""
+        return isinstance(self.operation, Channel) and len(self.operation.kraus) > 1
+
+
 def ledger_of(compiled: CompiledCycle, state: States, gaps: Mapping[int, float], ancilla: int) -> Balance:
-    """For a cycle that starts in `state`. The energy is Σ gaps[q]·n_q, and the ancilla is no part of it."""
-    qubits = len(state).bit_length() - 1
-    levels = sum(gap * excitation(qubit, qubits) for qubit, gap in gaps.items())
+    """Return the energy and the entropy that one cycle puts into the engine.
+
+    Args:
+        compiled: The cycle. Of a period, only the first cycle is run.
+        state: The density matrix in which the cycle starts.
+        gaps: The gap of each qubit in H = Σ gaps[q]·n_q. The energies come in the same unit.
+        ancilla: The index of the qubit that is left out of the entropy.
+    """
+    qubits = qubit_count(state)
+    energy_levels = sum(gap * excitation(qubit, qubits) for qubit, gap in gaps.items())
     energy = dict.fromkeys(("gates", "projection", "noise", "drive"), 0.0)
     entropy = dict.fromkeys(("measurement", "memory", "noise"), 0.0)
-    branches: Branches = {(0, ()): state}
-    held = _entropy(state, ancilla)
-    for name, stage in compiled.stages.items():
-        for step, informed, after in _single_steps(stage, branches):
-            noisy = isinstance(step, Channel) and len(step.kraus) > 1
-            source = "noise" if noisy else "projection" if isinstance(step, Measure) else "gates"
-            # The drive keeps the errors of its own pulses, as in the true work that a probe measures.
-            energy["drive" if name == DRIVE else source] += float(np.diag(after - state).real @ levels)
-            before, held, state = held, _entropy(after, ancilla), after
-            entropy["noise" if noisy else "memory" if informed else "measurement"] += held - before
+    branches: Branches = {INITIAL_BRANCH: state}
+    entropy_before = _entropy(state, ancilla)
+    for stage_name, stage in compiled.stages.items():
+        for step in _run_stepwise(stage, branches):
+            population_change = np.diag(step.state - state).real
+            energy[_energy_source(step, stage_name)] += float(population_change @ energy_levels)
+            entropy_after = _entropy(step.state, ancilla)
+            entropy[_entropy_source(step)] += entropy_after - entropy_before
+            state = step.state
+            entropy_before = entropy_after
     return Balance(energy, entropy)
 
 
-def _single_steps(program: Program, branches: Branches) -> Iterator[tuple[Channel | Measure, bool, States]]:
-    """Run a program in place. Yields each step, whether the record chose it, and the mean state after it."""
-    for step in program:
-        if not isinstance(step, Conditional):
-            after = execute([step], branches)
-            branches.clear()
-            branches.update(after)
-            yield step, False, np.sum(list(after.values()), axis=0)
+def _energy_source(step: _Step, stage_name: str) -> str:
+    if stage_name == DRIVE:
+        # This includes the errors of the drive's own pulses, as does the true work that a probe measures.
+        return "drive"
+    if step.is_noise:
+        return "noise"
+    return "projection" if isinstance(step.operation, Measure) else "gates"
+
+
+def _entropy_source(step: _Step) -> str:
+    if step.is_noise:
+        return "noise"
+    return "memory" if step.is_conditional else "measurement"
+
+
+def _run_stepwise(program: Program, branches: Branches) -> Iterator[_Step]:
+    """Run a program, changing `branches` in place, and yield each instruction after it has run."""
+    for operation in program:
+        if isinstance(operation, Conditional):
+            yield from _run_conditional_stepwise(operation, branches)
             continue
-        chosen = {key: branches.pop(key) for key in list(branches) if key[0] & step.mask == step.value}
-        for block, running, waiting in ((step.then, chosen, branches), (step.otherwise, branches, chosen)):
-            for inner, _, state in _single_steps(block if running else [], running):
-                yield inner, True, state + sum(waiting.values())
-        for key, state in chosen.items():
-            branches[key] = branches.get(key, 0) + state
+        after = execute([operation], branches)
+        branches.clear()
+        branches.update(after)
+        yield _Step(operation, is_conditional=False, state=np.sum(list(after.values()), axis=0))
+
+
+def _run_conditional_stepwise(conditional: Conditional, branches: Branches) -> Iterator[_Step]:
+    selected: Branches = {}
+    for key in list(branches):
+        register, _ = key
+        if register & conditional.mask == conditional.value:
+            selected[key] = branches.pop(key)
+    cases = ((conditional.then, selected, branches), (conditional.otherwise, branches, selected))
+    for body, running, waiting in cases:
+        if running:
+            for step in _run_stepwise(body, running):
+                yield _Step(step.operation, is_conditional=True, state=step.state + sum(waiting.values()))
+    for key, state in selected.items():
+        branches[key] = branches.get(key, 0) + state
 
 
 def _entropy(state: States, ancilla: int) -> float:
-    """Von Neumann's, in nats, of all qubits but the ancilla."""
-    below, size = 2**ancilla, len(state) // 2
-    rest = np.einsum("aibcid->abcd", state.reshape((size // below, 2, below) * 2))
-    return float(conditional_entropy(np.linalg.eigvalsh(rest.reshape(size, size))))
+    """Return the von Neumann entropy of all qubits but the ancilla, in nats."""
+    reduced_size = len(state) // 2
+    lower_size = 2**ancilla
+    axes = (reduced_size // lower_size, 2, lower_size)  # (higher qubits, ancilla, lower qubits)
+    reduced = np.einsum("aibcid->abcd", state.reshape(axes + axes))
+    eigenvalues = np.linalg.eigvalsh(reduced.reshape(reduced_size, reduced_size))
+    return float(conditional_entropy(eigenvalues))

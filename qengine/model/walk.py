@@ -1,251 +1,322 @@
-"""The exact statistics of the work that an instrument's records show."""
+"""The exact statistics of the recorded work, which is a random walk driven by an instrument.
+
+In each cycle the work n changes by a step x of −1, 0 or +1 quanta, with the transfer matrix M_x. The state
+p_t(n) at the work n after t cycles is a row vector, and follows the master equation
+
+    p_{t+1}(n) = Σ_x p_t(n − x) @ M_x,    P(n_t = n) = p_t(n) @ trace.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from qengine.engines.base import state_after
 from qengine.engines.cycle import SYMBOLS
 from qengine.model.instrument import Array, Instrument, orbit
+from qengine.model.passage import descent_by_inversion
 
 _STEPS = np.array([-1.0, 0.0, 1.0])
-# The far tails are dropped as they arise, which keeps the cost near cycles**1.5.
+# The far tails of a distribution are dropped as they arise, which keeps the cost near cycles**1.5.
 _NEGLIGIBLE = 1e-30
-_NEVER = 1e-13
-# Up to here a distribution is found cycle by cycle, which keeps the digits of its tails.
+# A smaller expected number of stays is round-off.
+_NO_STAYS = 1e-13
+# Up to this many cycles a distribution comes from the master equation, which keeps the digits of its tails.
 _STEPWISE_CYCLES = 2000
-# The entries of the matrices of all the waves that are squared at once.
-_ENTRIES_AT_ONCE = 2**19
-# Up to here first passage is found cycle by cycle too, and the inversion does not pay for twice as many.
+# The same for first passage. The inversion is faster only for more than twice as many cycles.
 _STEPWISE_PASSAGE = 1000
-# The error of a growth rate falls as one over the number of cycles, 2**_SQUARINGS.
-_SQUARINGS = 46
-# Two matrices have one shape if their entries agree to this share.
-_SETTLED = 1e-13
+# The Fourier transform takes at most this many frequencies, and this many matrix entries, at once.
+_FREQUENCIES_AT_ONCE = 2048
+_ENTRIES_AT_ONCE = 2**19
+# The error of a growth rate falls as one over the power of the matrix, 2**_MAX_SQUARINGS.
+_MAX_SQUARINGS = 46
+# Two matrices count as proportional if their entries agree to this relative error.
+_PROPORTIONAL = 1e-13
+
+
+class _Distribution(NamedTuple):
+    """The states p_t(n) for the range of n in which they are not negligible."""
+
+    #: The lowest n of that range.
+    lowest: int
+    #: Row i is p_t(lowest + i).
+    states: Array
 
 
 @dataclass(frozen=True)
 class Walk:
-    """The instrument with the engine's state, "+" or "−", added to it, and its maps sorted by step."""
+    """An instrument with the engine's state, "+" or "−", added to it, and its maps sorted by step.
 
-    #: The maps of the steps −1, 0 and +1 take the place of those of the symbols.
+    The first half of a state vector is the instrument's state with "+", and the second half that with "−".
+    """
+
+    #: The process whose three maps are M_x, for the steps −1, 0 and +1.
     steps: Instrument
-    #: The trace of the part in which the state is "−".
+    #: The vector whose product with a state is the probability of "−", of shape (size,).
     minus: Array
+    #: The period of the instrument, in cycles.
+    period: int = 1
 
     @classmethod
     def of(cls, instrument: Instrument, table: NDArray[np.int8]) -> Walk:
-        """`table` gives the step for each [state before, symbol], as `step_table` does."""
+        """Return the walk of an instrument. It starts in "+", as the records do by definition.
+
+        Args:
+            instrument: The process that emits the record symbols.
+            table: The step for each (state before, symbol), of shape (2, 4), as `step_table` gives it.
+        """
         size = len(instrument.start)
+        ends_in_minus = state_after(np.arange(SYMBOLS)).astype(int)
         maps = np.zeros((len(_STEPS), 2, size, 2, size))
-        after = state_after(np.arange(SYMBOLS)).astype(int)
-        for (before, symbol), step in np.ndenumerate(table):
-            maps[step + 1, before, :, after[symbol]] += instrument.maps[symbol]
-        start, trace = np.r_[instrument.start, np.zeros(size)], np.tile(instrument.trace, 2)
-        steps = Instrument(start, maps.reshape(-1, 2 * size, 2 * size), trace)
-        return cls(steps, np.r_[np.zeros(size), instrument.trace])
+        for (was_minus, symbol), step in np.ndenumerate(table):
+            maps[step + 1, was_minus, :, ends_in_minus[symbol]] += instrument.maps[symbol]
+        start = np.concatenate([instrument.start, np.zeros(size)])
+        steps = Instrument(start, maps.reshape(-1, 2 * size, 2 * size), np.tile(instrument.trace, 2))
+        minus = np.concatenate([np.zeros(size), instrument.trace])
+        return cls(steps, minus, instrument.period)
 
     def step_of(self, states: Array) -> Array:
-        """The mean step of a cycle that starts in these states."""
-        return states @ (_STEPS @ (self.steps.maps @ self.steps.trace))
+        """Return the mean step, in quanta, of a cycle that starts in `states`, of shape (..., size)."""
+        mean_step_from_each_state = _STEPS @ (self.steps.maps @ self.steps.trace)
+        return states @ mean_step_from_each_state
 
     def moments(self, cycles: int) -> tuple[Array, Array]:
-        """The mean and the variance of the work after 0, 1, …, `cycles` cycles."""
+        """Return the mean and the variance of the work after 0, 1, …, `cycles` cycles.
+
+        With p_t the mean state, m_t the mean step and c_t = Σ_n (n − ⟨n_t⟩)·p_t(n):
+
+            c_{t+1} = Σ_x (c_t + (x − m_t)·p_t) @ M_x
+            Var n_{t+1} − Var n_t = Σ_x ((x − m_t)²·p_t + 2(x − m_t)·c_t) @ M_x @ trace
+
+        Every step is taken about its own mean, so the variance is not a difference of large numbers.
+
+        Returns:
+            The mean in quanta and the variance in quanta², each of shape (cycles + 1,).
+        """
+        trace = self.steps.trace
         states = self.steps.states(cycles)[:-1]
         mean_step = self.step_of(states)
-        # Every step is taken about its own mean, so the variance is no difference of large numbers.
-        centred = _STEPS - mean_step[:, None]
-        moved = np.tensordot(states, self.steps.maps, (1, 1))
-        fresh = np.einsum("ts,tsj->tj", centred, moved)
-        carried, leap = np.zeros_like(states), self.steps.maps.sum(axis=0)
+        deviations = _STEPS - mean_step[:, None]  # (t, x)
+        after_step = np.tensordot(states, self.steps.maps, (1, 1))  # (t, x, state)
+        source = np.einsum("ts,tsj->tj", deviations, after_step)
+
+        transfer = self.steps.transfer
+        centred = np.zeros_like(states)
         for t in range(1, cycles):
-            carried[t] = carried[t - 1] @ leap + fresh[t - 1]
-        growth = (centred**2 * (moved @ self.steps.trace)).sum(axis=1)
-        growth += 2 * (self.step_of(carried) - mean_step * (carried @ self.steps.trace))
-        return np.cumsum(np.r_[0.0, mean_step]), np.maximum(np.cumsum(np.r_[0.0, growth]), 0.0)
+            centred[t] = centred[t - 1] @ transfer + source[t - 1]
+
+        step_variance = (deviations**2 * (after_step @ trace)).sum(axis=1)
+        covariance_with_past = self.step_of(centred) - mean_step * (centred @ trace)
+        variance_increase = step_variance + 2 * covariance_with_past
+        mean = np.cumsum(np.r_[0.0, mean_step])
+        variance = np.cumsum(np.r_[0.0, variance_increase])
+        return mean, np.maximum(variance, 0.0)
 
     def distribution(self, cycles: int) -> Array:
-        """P(n) after so many cycles, at the index n + cycles."""
+        """Return P(n_t = n) for t = `cycles`, at the index n + cycles, of shape (2·cycles + 1,)."""
         if cycles > _STEPWISE_CYCLES:
             return self._distribution_by_fourier(cycles)
-        lowest, cloud = 0, self.steps.start[None]
+        current = self._initial_distribution()
         for _ in range(cycles):
-            lowest, cloud = self._advance(lowest, cloud)
-        distribution = np.zeros(2 * cycles + 1)
-        distribution[lowest + cycles : lowest + cycles + len(cloud)] = cloud @ self.steps.trace
-        return np.clip(distribution, 0.0, 1.0)
+            current = self._advance(current)
+        probabilities = np.zeros(2 * cycles + 1)
+        first = current.lowest + cycles
+        probabilities[first : first + len(current.states)] = current.states @ self.steps.trace
+        return np.clip(probabilities, 0.0, 1.0)
 
     def first_passage(self, threshold: int, cycles: int) -> Array:
-        """The probability that the work first equals the threshold in cycle t, for t = 0, …, `cycles`."""
-        passage = np.zeros(cycles + 1)
+        """Return the probability that the work first equals a threshold in cycle t, for t = 0, …, `cycles`.
+
+        It comes from the master equation with an absorbing boundary at the threshold. Late times of a long
+        run come from the generating function instead.
+
+        Args:
+            threshold: The work to be reached, in quanta. It is not 0.
+            cycles: The last t.
+        """
         if abs(threshold) > cycles:
-            return passage
-        # Mirrored so that the threshold lies below the start.
-        walk = replace(self, steps=replace(self.steps, maps=self.steps.maps[:: -1 if threshold > 0 else 1]))
-        threshold, ceiling = -abs(threshold), walk._point_of_no_return(cycles)
-        lowest, cloud = 0, self.steps.start[None]
+            return np.zeros(cycles + 1)
+        if threshold > 0:
+            mirrored = replace(self, steps=replace(self.steps, maps=self.steps.maps[::-1]))
+            return mirrored.first_passage(-threshold, cycles)
+
+        passage = np.zeros(cycles + 1)
+        ceiling = self._height_of_no_return(cycles)
+        current = self._initial_distribution()
         for t in range(1, cycles + 1):
-            lowest, cloud = walk._advance(lowest, cloud)
-            cloud = cloud[: max(ceiling - lowest + 1, 0)]
-            if 0 <= threshold - lowest < len(cloud):
-                passage[t] = cloud[threshold - lowest] @ self.steps.trace
-                cloud[threshold - lowest] = 0.0
-            if not len(cloud):
+            lowest, states = self._advance(current)
+            states = states[: max(ceiling - lowest + 1, 0)]
+            if not len(states):
                 break
-            if t == _STEPWISE_PASSAGE < cycles / 2:
-                inverted = descent_by_inversion(walk.steps, -threshold, cycles)
+            boundary = threshold - lowest
+            if 0 <= boundary < len(states):
+                passage[t] = states[boundary] @ self.steps.trace
+                states[boundary] = 0.0
+            current = _Distribution(lowest, states)
+            if t == _STEPWISE_PASSAGE and cycles > 2 * _STEPWISE_PASSAGE:
+                inverted = descent_by_inversion(self.steps, -threshold, cycles)
                 if inverted is not None:
                     passage[t + 1 :] = inverted[t + 1 :]
                     break
         return np.clip(passage, 0.0, 1.0)
 
     def stays(self, minus: bool, cycles: int) -> tuple[float, Array]:
-        """How many stays in a state begin in a shot, and how many of them last 0, 1, …, `cycles` cycles."""
-        size = len(self.minus) // 2
-        inside = (np.arange(2 * size) >= size) == minus
-        leap = self.steps.maps.sum(axis=0)
-        entering = (self.steps.start + self.steps.states(cycles - 1).sum(axis=0) * ~inside @ leap) * inside
-        stays = float(entering @ self.steps.trace)
-        if stays < _NEVER:
+        """Return the expected number of stays in one state that begin in a shot, and that of each length.
+
+        A stay is a run of consecutive cycles in the same state. It is followed to its end, also if that
+        comes after the end of the shot.
+
+        Args:
+            minus: Whether the state is "−", and not "+".
+            cycles: The length of the shot.
+
+        Returns:
+            The number of all stays, and the number that last 0, 1, …, `cycles` cycles.
+        """
+        size = len(self.minus)
+        is_minus = np.arange(size) >= size // 2
+        inside = is_minus == minus
+        transfer = self.steps.transfer
+        time_outside = self.steps.states(cycles - 1).sum(axis=0) * ~inside
+        entering = (self.steps.start + time_outside @ transfer) * inside
+        count = float(entering @ self.steps.trace)
+        if count < _NO_STAYS:
             return 0.0, np.zeros(cycles + 1)
-        staying = orbit(entering, leap * inside, cycles - 1)
-        return stays, np.maximum(np.r_[0.0, staying @ (leap * ~inside) @ self.steps.trace], 0.0)
+        still_inside = orbit(entering, transfer * inside, cycles - 1)
+        leaving = still_inside @ (transfer * ~inside) @ self.steps.trace
+        return count, np.maximum(np.r_[0.0, leaving], 0.0)
 
     def joint(self, cycles: int) -> Array:
-        """P(n_t = n and the state) for t = 0, …, `cycles`, indexed [t, "+" or "−", n + cycles]."""
+        """Return the joint probability of the work n and the state, after t = 0, …, `cycles` cycles.
+
+        Returns:
+            An array with the axes (t, "+" or "−", n + cycles), of shape (cycles + 1, 2, 2·cycles + 1).
+        """
         joint = np.zeros((cycles + 1, 2, 2 * cycles + 1))
-        lowest, cloud = 0, self.steps.start[None]
         traces = np.array([self.steps.trace - self.minus, self.minus])
+        current = self._initial_distribution()
         for t in range(cycles + 1):
-            joint[t, :, lowest + cycles : lowest + cycles + len(cloud)] = traces @ cloud.T
-            lowest, cloud = self._advance(lowest, cloud)
+            first = current.lowest + cycles
+            joint[t, :, first : first + len(current.states)] = traces @ current.states.T
+            current = self._advance(current)
         return np.maximum(joint, 0.0)
 
     def cumulant(self, s: Array) -> Array:
-        """lim ln⟨e^(s·n_t)⟩/t. Unlike an eigenvalue routine, squaring loses no digits to a large |s|."""
-        leap = np.tensordot(np.exp(s[..., None] * _STEPS), self.steps.maps, 1)
-        growth = np.zeros(s.shape)
-        for squarings in range(_SQUARINGS):
-            size = np.abs(leap).max(axis=(-2, -1))
-            growth += np.log(size) / 2**squarings
-            shape = leap / size[..., None, None]
-            leap = shape @ shape
-            # Once a square has the shape of its root, every later one grows by the same factor.
-            if squarings % 4 == 3 and squarings > 4:
-                size = np.abs(leap).max(axis=(-2, -1), keepdims=True)
-                if (np.abs(leap - size * shape) <= _SETTLED * np.abs(leap)).all():
-                    growth += np.log(size[..., 0, 0]) / 2**squarings
-                    break
+        """Return the scaled cumulant generating function Λ(s) = lim ln⟨e^(s·n_t)⟩/t, in the shape of `s`.
+
+        With M_x(k) the block of M_x for cycle k of a period of P cycles:
+
+            Λ(s) = ln(spectral radius of Π_k Σ_x e^(s·x)·M_x(k)) / P
+
+        The blocks are P times smaller than the whole matrix, so a product of them is P³ times cheaper.
+        """
+        weights = np.exp(s[..., None] * _STEPS)
+        first_block, *later_blocks = self._blocks
+        product = np.tensordot(weights, first_block, 1)
+        log_scale = np.zeros(s.shape)
+        for block in later_blocks:
+            # Rescaled in each cycle, since e^(s·P) can overflow.
+            largest = np.abs(product).max(axis=(-2, -1))
+            log_scale += np.log(largest)
+            product = (product / largest[..., None, None]) @ np.tensordot(weights, block, 1)
+        growth = (log_scale + _log_spectral_radius(product)) / self.period
         return np.where(s == 0, 0.0, growth)
 
-    def _point_of_no_return(self, cycles: int) -> int:
-        """A work from which the chance of ever falling back to 0 is negligible, by Chernoff's bound."""
+    @cached_property
+    def _blocks(self) -> list[Array]:
+        """The maps M_x(k) of each cycle k of the period, each of shape (3, size/period, size/period)."""
+        block_size = len(self.minus) // self.period
+        state_axes = (2, self.period, block_size // 2)  # ("+" or "−", position in the period, the rest)
+        maps = self.steps.maps.reshape(len(_STEPS), *state_axes, *state_axes)
+        blocks = []
+        for position in range(self.period):
+            block = maps[:, :, position, :, :, (position + 1) % self.period]
+            blocks.append(block.reshape(len(_STEPS), block_size, block_size))
+        return blocks
+
+    def _height_of_no_return(self, cycles: int) -> int:
+        """Return a work from which the probability of ever falling back to 0 is negligible.
+
+        By Chernoff's bound that probability is about e^(−s·n) at most, for any s > 0 with Λ(−s) < 0.
+        """
         for tilt in 2.0 ** np.arange(1, -10, -0.5):
-            if -math.log(_NEGLIGIBLE) / tilt > cycles / 2:  # too far to come back from in time anyway
+            height = -math.log(_NEGLIGIBLE) / tilt
+            if height > cycles / 2:  # The shot is too short to come back from there anyway.
                 break
             tilted = np.tensordot(np.exp(-tilt * _STEPS), self.steps.maps, 1)
             if np.abs(np.linalg.eigvals(tilted)).max() < 1:
-                return math.ceil(-math.log(_NEGLIGIBLE) / tilt)
+                return math.ceil(height)
         return cycles
 
     def _distribution_by_fourier(self, cycles: int) -> Array:
-        """The characteristic function by repeated squaring, inverted. What is below round-off becomes 0."""
+        """Return `distribution` as the Fourier transform of the characteristic function."""
         size = 2 * cycles + 1
         spectrum = np.zeros(cycles + 1, complex)
-        at_once = min(2048, 1 + _ENTRIES_AT_ONCE // self.steps.maps[0].size)
-        for first in range(0, len(spectrum), at_once):
-            waves = np.arange(first, min(first + at_once, len(spectrum)))
-            leaps = np.tensordot(np.exp(-2j * np.pi / size * np.outer(waves, _STEPS)), self.steps.maps, 1)
-            states = np.tile(self.steps.start + 0j, (len(waves), 1, 1))
-            for bit in reversed(f"{cycles:b}"):
-                alive = np.abs(leaps).max(axis=(1, 2), initial=0.0) > _NEGLIGIBLE
-                waves, leaps, states = waves[alive], leaps[alive], states[alive]
-                states, leaps = states @ leaps if bit == "1" else states, leaps @ leaps
-            spectrum[waves] = states[:, 0] @ self.steps.trace
-        distribution = np.roll(np.fft.irfft(spectrum / spectrum[0], size), cycles)
-        return np.where(
-            distribution > 4 * max(-distribution.min(), 1e-17), np.minimum(distribution, 1.0), 0.0
-        )
+        batch = min(_FREQUENCIES_AT_ONCE, 1 + _ENTRIES_AT_ONCE // self.steps.maps[0].size)
+        for first in range(0, len(spectrum), batch):
+            frequencies = np.arange(first, min(first + batch, len(spectrum)))
+            phases = np.exp(-2j * np.pi / size * np.outer(frequencies, _STEPS))
+            powers = np.tensordot(phases, self.steps.maps, 1)
+            states = np.tile(self.steps.start + 0j, (len(frequencies), 1, 1))
+            # start @ matrix**cycles, by squaring. Frequencies that have decayed are dropped on the way.
+            for binary_digit in reversed(f"{cycles:b}"):
+                matters = np.abs(powers).max(axis=(1, 2), initial=0.0) > _NEGLIGIBLE
+                frequencies = frequencies[matters]
+                powers = powers[matters]
+                states = states[matters]
+                if binary_digit == "1":
+                    states = states @ powers
+                powers = powers @ powers
+            spectrum[frequencies] = states[:, 0] @ self.steps.trace
+        probabilities = np.roll(np.fft.irfft(spectrum / spectrum[0], size), cycles)
+        # The most negative value measures the round-off. What does not stand out from it becomes 0.
+        round_off = max(-probabilities.min(), 1e-17)
+        return np.where(probabilities > 4 * round_off, np.minimum(probabilities, 1.0), 0.0)
 
-    def _advance(self, lowest: int, cloud: Array) -> tuple[int, Array]:
-        """One cycle of the master equation. Row i of `cloud` is the state at the work `lowest + i`."""
-        down, still, up = self.steps.maps
-        after = np.zeros((len(cloud) + 2, cloud.shape[1]))
-        after[:-2] = cloud @ down
-        after[2:] += cloud @ up
-        if still.any():
-            after[1:-1] += cloud @ still
-        first, last = 0, len(after)
+    def _initial_distribution(self) -> _Distribution:
+        return _Distribution(lowest=0, states=self.steps.start[None])
+
+    def _advance(self, before: _Distribution) -> _Distribution:
+        """Return the distribution after one more cycle of the master equation."""
+        lowest, states = before
+        down, stay, up = self.steps.maps
+        after = np.zeros((len(states) + 2, states.shape[1]))
+        after[:-2] = states @ down
+        after[2:] += states @ up
+        if stay.any():
+            after[1:-1] += states @ stay
+        # Drop negligible rows at both ends. For so short a row, a list is faster than an array.
+        first = 0
+        last = len(after)
         while first < last and max(map(abs, after[first].tolist())) < _NEGLIGIBLE:
             first += 1
         while first < last and max(map(abs, after[last - 1].tolist())) < _NEGLIGIBLE:
             last -= 1
-        return lowest - 1 + first, after[first:last]
+        return _Distribution(lowest - 1 + first, after[first:last])
 
 
-# First passage over very many cycles, from its generating function.
-#
-# Stepping a walk with no drift costs cycles**1.5, since its cloud keeps spreading. The generating function is
-# smooth on all but a few short arcs of a circle, so a thousand values of it fix all the others.
+def _log_spectral_radius(matrices: Array) -> Array:
+    """Return ln ρ(A) = lim ln‖A**n‖/n, by repeated squaring, for matrices of shape (..., size, size).
 
-
-Waves = NDArray[np.complex128]
-
-# The circle has this many points for each cycle, and is so small that what aliases is damped by _ALIASING.
-_OVERSAMPLING = 8
-_ALIASING = 1e-14
-_NODES = chebyshev.chebpts1(20)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
-# What the error of an arc may add to a probability.
-_TOLERANCE = 1e-16
-_MOST_ARCS = 512
-
-
-def descent_by_inversion(steps: Instrument, levels: int, cycles: int) -> Array | None:
-    """P(the work first equals −levels in cycle t) for t = 0, …, `cycles`, to about 1e-13.
-
-    `steps` has the maps of the steps −1, 0 and +1. None if the generating function is too rough.
+    Unlike an eigenvalue routine, squaring loses no digits when the entries differ by many orders of
+    magnitude, provided that none is negative.
     """
-    delays = cycles + 1 - levels
-    points = 1 << max(12, (_OVERSAMPLING * delays).bit_length())
-    log_radius = math.log(_ALIASING) / points
-    values = np.zeros(points // 2 + 1, complex)
-    starts, width = np.array([0, points // 4]), points // 4
-    while len(starts):
-        if len(starts) > _MOST_ARCS:
-            return None
-        turns = (starts[:, None] + width * (_NODES + 1) / 2) / points
-        series = _delay_transform(steps, levels, np.exp(log_radius - 2j * np.pi * turns)) @ _TO_SERIES.T
-        settled = (np.abs(series[:, -3:]).max(axis=1) * width / points < _TOLERANCE) | (width == 1)
-        if settled.any():
-            on_arc = chebyshev.chebvander(np.linspace(-1, 1, width + 1), len(_NODES) - 1)
-            values[starts[settled, None] + np.arange(width + 1)] = series[settled] @ on_arc.T
-        width //= 2
-        starts = np.r_[starts[~settled], starts[~settled] + width]
-    damped = np.fft.irfft(values, points)
-    # The last coefficients are damped to nothing, so what is left of them measures the round-off.
-    damped = np.where(damped > 4 * np.abs(damped[-points // 16 :]).max(), damped, 0.0)[:delays]
-    if not steps.maps[1].any():  # with no step of 0, a detour takes an even number of cycles
-        damped[1::2] = 0.0
-    return np.r_[np.zeros(levels), damped * np.exp(-log_radius * np.arange(delays))]
-
-
-def _delay_transform(steps: Instrument, levels: int, u: Waves) -> Waves:
-    """⟨u^(T − levels)⟩. The descent by one level solves G = u·(down + still·G + up·G²).
-
-    Logarithmic reduction (Latouche and Ramaswami) doubles the height of the detours in each round.
-    """
-    u, one = u[..., None, None], np.eye(len(steps.start))
-    waiting = u * np.linalg.inv(one - u * steps.maps[1])
-    down, up = waiting @ steps.maps[0], waiting @ steps.maps[2]
-    descent, climb = down, up
-    while np.abs(climb).max() * np.abs(down).max() > 1e-18:
-        returning = np.linalg.inv(one - down @ up - up @ down)
-        down, up = returning @ down @ down, returning @ up @ up
-        descent, climb = descent + climb @ down, climb @ up
-    return steps.start @ np.linalg.matrix_power(descent / u, levels) @ steps.trace
+    log_radius = np.zeros(matrices.shape[:-2])
+    for squarings in range(_MAX_SQUARINGS):
+        norm = np.abs(matrices).max(axis=(-2, -1))
+        log_radius += np.log(norm) / 2**squarings
+        normalised = matrices / norm[..., None, None]
+        matrices = normalised @ normalised
+        # Once a square is proportional to its root, every later one grows by the same factor, and the rest
+        # of the sum is a geometric series. The test costs time, so it is made in every fourth round.
+        if squarings % 4 == 3 and squarings > 4:
+            factor = np.abs(matrices).max(axis=(-2, -1), keepdims=True)
+            if (np.abs(matrices - factor * normalised) <= _PROPORTIONAL * np.abs(matrices)).all():
+                log_radius += np.log(factor[..., 0, 0]) / 2**squarings
+                break
+    return log_radius

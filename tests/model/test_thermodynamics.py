@@ -191,3 +191,18 @@ def test_passage_over_the_longest_run_is_the_theorys(p_lazy, threshold):
     engine = LAZY.replace(p_lazy=p_lazy)
     found = qe.predict(engine, 100_000).first_passage(threshold)
     assert np.abs(found - theory.first_passage(engine, threshold, 100_000)).max() < 1e-11
+
+
+@pytest.mark.parametrize("device", [None, EXAGGERATED])
+def test_the_cumulant_function_of_a_period_is_the_growth_of_the_distribution(device):
+    exact = qe.predict(qe.PeriodicEngine(p_jump=0.2, p_lazy=0.7), 110, device)
+    early, late = (exact.work_distribution(t) @ np.exp(-0.2 * np.arange(-t, t + 1)) for t in (100, 110))
+    assert exact.cumulant_function(-0.2) == approx(math.log(late / early) / 10, abs=1e-8)
+
+
+def test_the_largest_tilts_do_not_overflow_in_the_longest_period():
+    """By hand: one record dominates. It has no jump, or only one, in the first lazy cycle."""
+    exact = qe.predict(qe.PeriodicEngine(p_jump=0.2, p_lazy=0.95), 1)
+    most_work = 100 + 19 * math.log(0.8) / 20
+    least_work = (100 * 18 + math.log(0.2) + 18 * math.log(0.8)) / 20
+    assert exact.cumulant_function([100, -100]) == approx([most_work, least_work], abs=1e-10)
