@@ -24,7 +24,7 @@ from .experiments.hardware import plan as plan
 from .experiments.hardware import status as status
 from .experiments.hardware import submit as submit
 from .experiments.loading import load as load
-from .experiments.plan import Plan as Plan
+from .experiments.plan_result import Plan as Plan
 from .experiments.probe import Probe as Probe
 from .experiments.probe import probe_energy as probe_energy
 from .experiments.run import run as run

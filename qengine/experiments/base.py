@@ -11,6 +11,7 @@ from functools import reduce
 from pathlib import Path
 from typing import ClassVar, Generic, Self, TypeVar
 
+from qengine.analysis.planned_optimum import OptimumError
 from qengine.analysis.witness import Outlook
 from qengine.backends.base import Task
 from qengine.checks import Analysis
@@ -107,6 +108,10 @@ class Forecast:
     shots_to_separate: int | None = None
     #: What the test of coherence should give, if the work is measured.
     witness: Outlook | None = None
+    #: The number of points, if it has a grid.
+    points: int | None = None
+    #: The error of the best laziness at each angle of that grid.
+    optimum_errors: tuple[OptimumError, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ import pandas as pd
 
 from qengine import checks, defaults, theory
 from qengine.analysis.estimate import Estimate
+from qengine.analysis.planned_optimum import planned_optimum_error
 from qengine.analysis.reference import Theory, reference_for, reference_of
 from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.estimates import Statistics, statistics, tally_of
@@ -51,6 +52,7 @@ from qengine.experiments.composite import Composite, PartTask
 from qengine.experiments.driver import Driver
 from qengine.experiments.grid import Values, around, axes, key
 from qengine.experiments.loading import read
+from qengine.experiments.readings import planned_stderr
 from qengine.experiments.run import RunExperiment
 from qengine.files import PathLike, as_path, write_atomically
 from qengine.records.origin import Origin, source
@@ -542,11 +544,26 @@ class SweepExperiment(Composite[Sweep]):
         write_plots(sweep_plots.sweep_plots(finished), folder.path)
 
     def forecast(self, devices: Sequence[Device], analysis: Analysis) -> Forecast:
-        """Return the forecast of the laziest point at the smallest angle, whose work varies most."""
-        name = list(self.points)[len(self.p_lazy) - 1]
-        point = replace(self.points[name], measure_work=0.0)
-        forecast = point.forecast(self.of_part(name, devices), analysis)
-        return replace(forecast, about=f"{forecast.about} at {name}")
+        """Return the errors of the optimum, and the recorded work of the point where that varies most."""
+        names = list(self.points)
+        ratio = analysis.get("ratio", theory.CRITICAL_RATIO)
+        tasks = self.tasks()
+        errors = []
+        for start in range(0, len(names), len(self.p_lazy)):
+            curve = names[start : start + len(self.p_lazy)]
+            engines = [self.points[name].engine for name in curve]
+            measured_stderr = planned_stderr([task for name in curve for task in self.of_part(name, tasks)])
+            errors.append(planned_optimum_error(engines, self.cycles, self.shots, ratio, measured_stderr))
+
+        laziest = names[len(self.p_lazy) - 1]
+        point = replace(self.points[laziest], measure_work=0.0)
+        forecast = point.forecast(self.of_part(laziest, devices), analysis)
+        return replace(
+            forecast,
+            about=f"{forecast.about} at {laziest}",
+            points=len(names),
+            optimum_errors=tuple(error for error in errors if error),
+        )
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -36,7 +36,7 @@ def test_the_figures_of_a_device_with_round_times():
     assert planned.qpu_seconds == pytest.approx(2 * 2 + 10_000 * (250e-6 + 2e-6 + 10 * 3.5e-6))
     assert planned.stderr == pytest.approx(math.sqrt(qe.theory.work_variance(ENGINE, 10) / 10_000))
     assert planned.shots_to_separate is None
-    assert "&lt;round&gt;" in planned._repr_html_() and "no number is enough" in str(planned)
+    assert "&lt;round&gt;" in planned._repr_html_() and "no number of shots" in str(planned)
 
 
 def test_the_gate_counts_are_those_that_are_submitted(server, submit, tmp_path):
@@ -114,3 +114,15 @@ def test_a_million_trajectories_cost_11_s_and_8_s_with_a_short_delay_and_the_pla
     ):
         assert words in "".join(usual)
     assert "saves 3.5 s over IBM's 250 µs" in str(quick) and "start excited or leaked" in str(quick)
+
+
+def test_the_plan_of_a_sweep_has_its_points_and_the_error_of_its_optimum():
+    def planned(shots, p_lazy):
+        return qe.plan(ENGINE, cycles=50, shots=shots, device="ibm_fez", sweep={"p_lazy": p_lazy})
+
+    grid = [0, 0.25, 0.5, 0.75, 1]
+    few = planned(100, grid)
+    (error,) = few.optimum_errors
+    assert "a sweep of 5 points" in str(few) and f"± {error.half_width:.2g} at θ" in str(few)
+    assert planned(400, grid).optimum_errors[0].half_width == pytest.approx(error.half_width / 2, rel=0.2)
+    assert "cannot be estimated" in str(planned(100, [0, 1]))
