@@ -18,7 +18,7 @@ import numpy as np
 
 import qengine as qe
 from benchmarks.measure import report
-from qengine.experiments import pilot
+from qengine.experiments import screening
 
 ENGINE, CYCLES, SHOTS = qe.Engine(p_jump=0.2, p_lazy=0.7), 50, 2000
 WHOLE: dict[str, Any] = {"cycles": CYCLES, "device": "ibm_kingston", "parallel": "max"}
@@ -105,16 +105,21 @@ def drawn(device: qe.Device, seed: int) -> Any:
 def trials() -> None:
     listed, random = qe.plan(ENGINE, shots=1, **WHOLE).device, np.random.default_rng(1)
     lanes = {lane.qubits: lane for lane in map(listed.lane, range(listed.lane_count))}
-    exact = pilot._chances
+    exact = screening.event_probabilities
     known = cache(lambda qubits: exact(ENGINE, CYCLES, lanes.get(qubits)))
 
     def left_out(symbols: Any, shots: int, most: int) -> list[set[int]]:
         """The decisions of pilots of so many shots, cut from these."""
         each = -(-shots // len(lanes))
         parts = [symbols[n * each : (n + 1) * each] for n in range(min(most, len(symbols) // each))]
-        with mock.patch.object(pilot, "_chances", lambda engine, cycles, lane: known(lane and lane.qubits)):
-            found = ([(ENGINE, lane, one[:, k]) for k, lane in enumerate(lanes.values())] for one in parts)
-            return [set(pilot.misbehaving(trial)[0]) for trial in found]
+        with mock.patch.object(
+            screening, "event_probabilities", lambda engine, cycles, lane: known(lane and lane.qubits)
+        ):
+            found = (
+                [screening.LaneShots(ENGINE, lane, one[:, k]) for k, lane in enumerate(lanes.values())]
+                for one in parts
+            )
+            return [set(screening.screen_qubits(trial).left_out) for trial in found]
 
     def alarms(name: str, chips: list[Any], shots: int) -> None:
         found = [bool(one) for symbols in chips for one in left_out(symbols, shots, 40)]

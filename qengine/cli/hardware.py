@@ -1,4 +1,7 @@
-"""The commands that take an experiment to IBM hardware a step at a time."""
+"""The commands that take an experiment to IBM hardware a step at a time.
+
+The library is imported inside the commands, so that --help stays quick.
+"""
 
 import argparse
 
@@ -8,9 +11,10 @@ from qengine.cli.output import present, show
 
 
 def configure_plan(parser: argparse.ArgumentParser, experiment: str = "run") -> None:
-    describe, described = experiments.DESCRIPTIONS[experiment]
-    describe(parser)
-    parser.set_defaults(described=described)
+    """Add the options of `qengine plan` for one kind of experiment, such as "run" or "sweep"."""
+    add_experiment_options, build_experiment = experiments.DESCRIPTIONS[experiment]
+    add_experiment_options(parser)
+    parser.set_defaults(described=build_experiment)
     parser.usage = "%(prog)s [run | probe | sweep] --device D [options]"
     parser.epilog = f"These are the options for a {experiment}. For the others, put their name before --help."
     options.add_device(parser, required=True)
@@ -20,12 +24,13 @@ def configure_plan(parser: argparse.ArgumentParser, experiment: str = "run") -> 
         "--shots-per-job",
         type=options.whole,
         metavar="N",
-        help="split into smaller jobs, so that a failure loses less (default: as few jobs as fit)",
+        help="the most shots in one job, so that a failed job loses less (default: as few jobs as possible)",
     )
     options.add_json(parser)
 
 
 def main_plan(args: argparse.Namespace) -> None:
+    """Print the cost of an experiment."""
     experiment = args.described(args)
     from qengine.backends.request import Request
     from qengine.experiments.plan import plan_of
@@ -34,9 +39,12 @@ def main_plan(args: argparse.Namespace) -> None:
 
 
 def configure_submit(parser: argparse.ArgumentParser, experiment: str = "run") -> None:
+    """Add the options of `qengine submit` for one kind of experiment."""
     configure_plan(parser, experiment)
-    # No default: repeating a command must lead to the same folder, or it would pay twice.
-    parser.add_argument("--out", required=True, metavar="DIR", help="the folder, which keeps the job ids")
+    # There is no default folder: a repeated command must find its jobs again, or it would pay twice.
+    parser.add_argument(
+        "--out", required=True, metavar="DIR", help="the folder that keeps the job ids and the results"
+    )
     options.add_consent(parser)
     parser.add_argument(
         "--max-seconds",
@@ -48,25 +56,29 @@ def configure_submit(parser: argparse.ArgumentParser, experiment: str = "run") -
 
 
 def main_submit(args: argparse.Namespace) -> None:
+    """Send an experiment, and print the state of its jobs."""
     experiment = args.described(args)
     from qengine.backends.request import Request
-    from qengine.experiments.hardware import submitted
+    from qengine.experiments.hardware import submit_experiment
 
-    show(submitted(experiment, Request.of(vars(args), backend="ibm")), args)
+    show(submit_experiment(experiment, Request.of(vars(args), backend="ibm")), args)
 
 
 def configure_status(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `qengine status`."""
     parser.add_argument("folder", metavar="DIR", help="the --out folder of the submission")
     options.add_json(parser)
 
 
 def main_status(args: argparse.Namespace) -> None:
+    """Print the state of a folder's jobs."""
     show(qe.status(args.folder), args)
 
 
 def configure_fetch(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `qengine fetch`."""
     configure_status(parser)
-    parser.add_argument("--wait", action="store_true", help="stay until every job has ended")
+    parser.add_argument("--wait", action="store_true", help="wait until every job has ended")
     parser.add_argument(
         "--job", metavar="ID", help="rebuild a lost folder in DIR from any one of its job ids"
     )
@@ -74,13 +86,17 @@ def configure_fetch(parser: argparse.ArgumentParser) -> None:
 
 
 def main_fetch(args: argparse.Namespace) -> None:
-    options.analysis_from(args)
+    """Download a folder's finished jobs, write its report and print its result."""
+    options.analysis_from(args)  # refuses a bad option before the download
+    result = qe.fetch(args.folder, job=args.job, wait=args.wait)
+    present(result, args.folder, args)
 
-    present(qe.fetch(args.folder, job=args.job, wait=args.wait), args.folder, args)
 
-
-configure_cancel = configure_status
+def configure_cancel(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `qengine cancel`."""
+    configure_status(parser)
 
 
 def main_cancel(args: argparse.Namespace) -> None:
+    """Cancel a folder's jobs that have not ended, and print the state of all."""
     show(qe.cancel(args.folder), args)

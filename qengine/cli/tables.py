@@ -71,7 +71,7 @@ def main_import(args: argparse.Namespace) -> None:
     options.analysis_from(args)  # refuse a bad option before anything is written
     files = job_files(source) if is_job_file(source) else []
     if own := [file for file in files if file.sent]:
-        from qengine.experiments.hardware import import_jobs
+        from qengine.experiments.job_import import import_jobs
 
         present(import_jobs(own, folder), args.out, args)
         return

@@ -1,24 +1,22 @@
-"""Any experiment on IBM hardware, a step at a time: plan, submit, leave, and fetch later."""
+"""The functions that take an experiment to IBM hardware a step at a time: plan, submit, and fetch later."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from qengine import checks
-from qengine.backends.ibm import results
-from qengine.backends.ibm.circuits import Circuits
 from qengine.backends.ibm.client import Account
 from qengine.backends.ibm.hardware import Hardware
-from qengine.backends.ibm.jobs import rebuild, sent_ledger
-from qengine.backends.ibm.ledger import SUBFOLDER, Ledger, State, read_bits
-from qengine.backends.ibm.status import Status, cancelled, refreshed
+from qengine.backends.ibm.ledger import SUBFOLDER, Ledger
+from qengine.backends.ibm.rebuilding import rebuild
+from qengine.backends.ibm.status import Status, cancel_folder, refresh_folder
 from qengine.backends.request import Request
 from qengine.devices.lanes import Parallel
 from qengine.devices.loading import DeviceLike
 from qengine.engines.base import BaseEngine, check_engine
-from qengine.errors import InputError, RunError
+from qengine.errors import InputError
 from qengine.experiments.base import Experiment, restored
 from qengine.experiments.driver import Driver
 from qengine.experiments.grid import Values, around
@@ -28,14 +26,14 @@ from qengine.experiments.plan import Plan, plan_of
 from qengine.experiments.probe import Probe, ProbeExperiment
 from qengine.experiments.run import RunExperiment
 from qengine.experiments.sweep import Sweep, SweepExperiment
-from qengine.files import PathLike, as_path
-from qengine.records.dashboard import JobFile
+from qengine.files import PathLike, as_path, optional_path
 from qengine.records.records import Records
 from qengine.storage.folder import Folder
 
 if TYPE_CHECKING:
     from qiskit_ibm_runtime import QiskitRuntimeService
 
+#: The result of a run, a sweep, a probe, or a probe of several cycles.
 Fetched = Records | Sweep | Probe | list[Probe]
 
 
@@ -57,21 +55,55 @@ def plan(
     rep_delay: float | None = None,
     fractional: bool = False,
 ) -> Plan:
-    """Check a run against IBM's rules and estimate its cost, from the device's stored calibration.
+    """Return the cost of an experiment on IBM hardware, and the precision that it would give.
 
-    `parallel`, `control`, `measure_work`, `pilot`, `rep_delay` and `fractional` are those of `qe.run`.
-    `probe`, a cycle or several, plans that probe in place of a run. `sweep`, such as `{"p_lazy": [0, 1]}`,
-    plans a grid around the engine. What breaks a rule raises an `InputError` that says what would fit.
+    It needs no account, since it uses the device's stored calibration.
 
     >>> import qengine as qe
     >>> planned = qe.plan(qe.Engine(p_jump=0.2, p_lazy=0.7), cycles=20, shots=10_000, device="ibm_fez")
     >>> len(planned.jobs), round(planned.qpu_seconds)
     (1, 5)
+
+    Args:
+        engine: The engine to run.
+        cycles: The cycles in a shot. A probe takes none.
+        shots: The shots over all lanes. In a sweep or a probe, those of each point or circuit.
+        device: The name of a shipped device, a device file, a Qiskit backend or a `Device`.
+        probe: A cycle, or several, counted from 1. It plans a probe of their work in place of a run.
+        reverse_drive: Whether a probe reverses the drive of the probed cycle.
+        sweep: Values of "p_lazy", and of "theta" or "p_jump", such as `{"p_lazy": [0, 1]}`. It plans a sweep
+            over that grid in place of a run. What it leaves out is taken from the engine.
+        qubits: The physical qubits, lane after lane, each lane with its ancilla last. By default the best
+            qubits are chosen.
+        parallel: The number of engines that run side by side, or "max" for all good lanes of the chip.
+        control: Whether to add a control run at θ = 0, with a quarter of the shots.
+        measure_work: Whether to add shots that read the qubit's energy. A number gives them as a share of
+            `shots`.
+        shots_per_job: The most shots in one job, so that a failed job loses less. Each job costs about 2 s
+            more, so by default there are as few jobs as possible.
+        pilot: The folder of an earlier run on the same chip. Qubits that were bad in it are left out, and
+            its feed-forward wait and its bill correct the estimates.
+        rep_delay: The delay between shots, in seconds. By default it is IBM's, usually 250e-6.
+        fractional: Whether the drive is one `rx` pulse, in place of two √X pulses and a phase.
+
+    Returns:
+        The jobs, their QPU time, the qubits and the expected error bar.
+
+    Raises:
+        InputError: The experiment breaks one of IBM's rules. The message says what would fit.
     """
-    request = Request.of(locals(), backend="ibm")
-    return plan_of(
-        _experiment(engine, cycles, shots, probe, reverse_drive, sweep, control, measure_work), request
+    request = Request(
+        backend="ibm",
+        device=device,
+        qubits=qubits,
+        parallel=parallel,
+        shots_per_job=shots_per_job,
+        pilot=optional_path("pilot", pilot),
+        rep_delay=rep_delay,
+        fractional=fractional,
     )
+    experiment = _experiment(engine, cycles, shots, probe, reverse_drive, sweep, control, measure_work)
+    return plan_of(experiment, request)
 
 
 def submit(
@@ -97,38 +129,97 @@ def submit(
     rep_delay: float | None = None,
     fractional: bool = False,
 ) -> Status:
-    """Show the estimate, ask unless `yes`, and send the jobs. Returns without waiting for them.
+    """Send an experiment to IBM hardware, and return the status of its jobs without waiting for them.
 
-    `parallel`, `control`, `measure_work`, `pilot`, `rep_delay`, `fractional`, `probe` and `sweep` are those
-    of `qe.plan`.
-    `device` is a shipped device, a TOML file with a `backend`, or any backend of the account. The
-    qubits are chosen from its live calibration unless `qubits` pins them, the ancilla last. `service`
-    is a `QiskitRuntimeService`; without one, Qiskit's default account is used. `max_seconds` caps the
-    QPU time of each job, in place of three times its estimate plus 10 s.
+    It shows the cost, and asks before it spends anything. The same call on the same `out` finds its jobs
+    again, and sends only what IBM does not have. More `shots` add jobs.
 
-    The same call on the same `out` finds its jobs again, and sends only what IBM does not have. More
-    `shots` add jobs. Jobs that were lost, in any way, are sent again only with `retry`.
+    Args:
+        engine: The engine to run.
+        cycles: The cycles in a shot. A probe takes none.
+        shots: The shots over all lanes. In a sweep or a probe, those of each point or circuit.
+        device: The name of any backend of the account, or a device file that names a `backend`.
+        probe: A cycle, or several, counted from 1. It submits a probe of their work in place of a run.
+        reverse_drive: Whether a probe reverses the drive of the probed cycle.
+        sweep: Values of "p_lazy", and of "theta" or "p_jump", such as `{"p_lazy": [0, 1]}`. It submits a
+            sweep over that grid in place of a run. What it leaves out is taken from the engine.
+        out: The folder that keeps the ids of the jobs, and later their results.
+        qubits: The physical qubits, lane after lane, each lane with its ancilla last. By default the best
+            qubits of the live calibration are chosen.
+        parallel: The number of engines that run side by side, or "max" for all good lanes of the chip.
+        control: Whether to add a control run at θ = 0, with a quarter of the shots.
+        measure_work: Whether to add shots that read the qubit's energy. A number gives them as a share of
+            `shots`.
+        yes: Whether to accept the cost without being asked.
+        service: Your `QiskitRuntimeService`. By default, Qiskit's saved account is used.
+        shots_per_job: The most shots in one job, so that a failed job loses less. Each job costs about 2 s
+            more, so by default there are as few jobs as possible.
+        max_seconds: The QPU time at which IBM stops each job. By default it is three times the job's
+            estimate plus 10 s.
+        retry: Whether to send again the jobs that failed, were cancelled or gave no result.
+        pilot: The folder of an earlier run on the same chip. Qubits that were bad in it are left out, and
+            its feed-forward wait and its bill correct the estimates.
+        rep_delay: The delay between shots, in seconds. By default it is IBM's, usually 250e-6.
+        fractional: Whether the drive is one `rx` pulse, in place of two √X pulses and a phase.
+
+    Returns:
+        The ids and states of the folder's jobs. `qe.fetch` gets their results.
+
+    Raises:
+        InputError: The experiment breaks one of IBM's rules, or `out` holds another experiment.
+        RunError: You declined, or IBM could not be reached. The same call can safely be repeated.
     """
-    request = Request.of(locals(), backend="ibm")
-    return submitted(
-        _experiment(engine, cycles, shots, probe, reverse_drive, sweep, control, measure_work), request
+    request = Request(
+        backend="ibm",
+        device=device,
+        out=optional_path("out", out),
+        qubits=qubits,
+        parallel=parallel,
+        yes=yes,
+        service=service,
+        shots_per_job=shots_per_job,
+        max_seconds=max_seconds,
+        retry=retry,
+        pilot=optional_path("pilot", pilot),
+        rep_delay=rep_delay,
+        fractional=fractional,
     )
+    experiment = _experiment(engine, cycles, shots, probe, reverse_drive, sweep, control, measure_work)
+    return submit_experiment(experiment, request)
 
 
-def submitted(experiment: Experiment[object], request: Request) -> Status:
+def submit_experiment(experiment: Experiment[object], request: Request) -> Status:
+    """Send any experiment to IBM hardware as `submit` does, and return the status of its jobs."""
     request = with_pilot(request)
-    Driver(experiment, request, hardware := Hardware(request)).start()
+    hardware = Hardware(request)
+    Driver(experiment, request, hardware).start()
     return Status.of(*hardware.ledgers)
 
 
 def status(folder: PathLike, *, service: QiskitRuntimeService | None = None) -> Status:
-    """Ask IBM for the state of a folder's jobs. A duplicate that turns up is cancelled."""
-    return refreshed(as_path("folder", folder), Account(service))
+    """Return the state of a folder's jobs, after asking IBM. A duplicate that turns up is cancelled.
+
+    Args:
+        folder: The `out` of the submission.
+        service: Your `QiskitRuntimeService`. By default, Qiskit's saved account is used.
+
+    Returns:
+        The id, the state and the billed usage of each job.
+    """
+    return refresh_folder(as_path("folder", folder), Account(service))
 
 
 def cancel(folder: PathLike, *, service: QiskitRuntimeService | None = None) -> Status:
-    """Cancel the folder's jobs that have not ended. Those that have finished can still be fetched."""
-    return cancelled(as_path("folder", folder), Account(service))
+    """Cancel a folder's jobs that have not ended, and return the state of all its jobs.
+
+    Args:
+        folder: The `out` of the submission.
+        service: Your `QiskitRuntimeService`. By default, Qiskit's saved account is used.
+
+    Returns:
+        The state of each job. Those that had finished can still be fetched.
+    """
+    return cancel_folder(as_path("folder", folder), Account(service))
 
 
 def fetch(
@@ -140,74 +231,70 @@ def fetch(
 ) -> Fetched:
     """Download the jobs that have finished, and return all that the folder then holds.
 
-    That is the `Records` of a run, a `Sweep`, or a `Probe` (a list, if several cycles were probed).
-    With `wait`, go on until every job has ended. With `job`, the id of any one job, a new folder is
-    rebuilt from what IBM keeps. If shots are missing there is a warning, which is also kept in
-    `origin.notes` and in the report; if there are too few for any result, a `RunError`.
+    If shots are missing there is a warning, which is also kept in `origin.notes` and in the report.
+
+    Args:
+        folder: The `out` of the submission, or the folder of one of its parts.
+        job: IBM's id of any one job of a submission whose folder is lost. The folder is then rebuilt.
+        wait: Whether to go on until every job has ended.
+        service: Your `QiskitRuntimeService`. By default, Qiskit's saved account is used.
+
+    Returns:
+        The `Records` of a run, a `Sweep`, or a `Probe`. A probe of several cycles gives a list.
+
+    Raises:
+        RunError: Too few shots have arrived for any result, or IBM could not be reached.
     """
     path = as_path("folder", folder)
     if job is not None:
-        _rebuild(path, job, Account(service))
-    return _fetched(path, service, wait=wait)
+        _rebuild_folder(path, job, Account(service))
+    return collect_results(path, service=service, wait=wait)
 
 
-def import_jobs(files: Sequence[JobFile], folder: PathLike) -> Fetched:
-    """Take the results of qengine's own jobs into the folder that submitted them, or a new one. No login."""
-    path = as_path("out", folder)
-    jobs = [(*sent_ledger(path, file.sent or {}, file.name), file) for file in files]
-    if not _holds_jobs(path):
-        tags = {ledger.tag for ledger, *_ in jobs}
-        if len(tags) > 1:
-            raise InputError(f"these jobs are of {len(tags)} experiments; import one of them at a time")
-    elif not (jobs := [job for job in jobs if job[0].tag in {one.tag for one in Ledger.all_for(path)}]):
-        raise InputError(f"{path} holds another run than that of {files[0].name}; use another folder")
-    # A later job knows of the earlier ones, so it makes a new folder.
-    for theirs, number, file in sorted(jobs, key=lambda job: -sum(1 + len(j.requests) for j in job[0].jobs)):
-        _import_job(theirs, number, file, path)
-    return _fetched(path, None, asks=False)
+def collect_results(
+    path: Path, *, service: QiskitRuntimeService | None = None, wait: bool = False, online: bool = True
+) -> Fetched:
+    """Turn a folder's finished jobs into records, and return its result.
 
-
-def _holds_jobs(path: Path) -> bool:
-    return bool(Ledger.find(path)) or Folder(path, "sweep").started
-
-
-def _import_job(theirs: Ledger, number: int, file: JobFile, path: Path) -> None:
-    if _holds_jobs(path):
-        ledger = next(one for one in Ledger.all_for(path) if one.tag == theirs.tag)
-    else:
-        _check_new(path, file.name)
-        ledger, tasks = theirs, restored(theirs.settings, theirs.shots).tasks()
-        parallel = ledger.device(0).lanes and ledger.device(0).lane_count
-        circuits = Circuits(tasks, ledger.device(0), Request("ibm", parallel=parallel or None))
-        ledger.circuits = [circuits.submitted(place) for place in range(len(circuits.seats))]
-        for _, sister in ledger.numbered(State.UNSENT):
-            sister.state = State.UNCONFIRMED  # only IBM can tell whether it has them
-    job = ledger.jobs[number - 1] if number <= len(ledger.jobs) else None
-    if not job or job.requests != theirs.jobs[number - 1].requests:
-        raise InputError(
-            f"{file.name} is of a job that {path} did not send, or has sent again since; use a new folder"
-        )
-    try:
-        tables = results.tables_of(ledger, job, file.result)
-    except RunError as error:
-        raise InputError(f"{file.name} cannot be read: {error}") from None
-    with ledger.held():
-        job.id = job.id or file.job_id
-        ledger.save()
-        if job.state != State.FETCHED or read_bits(ledger, number) is None:
-            results.keep(ledger, number, job, tables, file.result)
-
-
-def _fetched(path: Path, service: QiskitRuntimeService | None, **how: bool) -> Fetched:
+    Args:
+        path: The folder of an experiment, or of one of its parts.
+        service: The user's service, or None for the default account.
+        wait: Whether to go on until every job has ended.
+        online: Whether to ask IBM for results that the folder does not hold yet.
+    """
     ledger = Ledger.all_for(path)[0]
-    home = ledger.folder if ledger.folder.absolute() in path.absolute().parents else path
-    settings = ledger.settings if ledger.folder == home else Folder.open(home).settings
-    experiment = restored(settings, ledger.shots)
-    request = Request("ibm", out=home, service=service)
-    found = Driver(experiment, request, Hardware(request, sends=False, **how), settings).run()
-    if home != path:  # a part, such as one point of a sweep
-        found = read(Folder.open(path))
-    return cast(Fetched, found)
+    is_part = ledger.folder.absolute() in path.absolute().parents
+    root = ledger.folder if is_part else path
+    # A sweep of format 1 has its settings in its own folder, and its ledgers in those of its points.
+    settings = ledger.settings if ledger.folder == root else Folder.open(root).settings
+
+    request = Request("ibm", out=root, service=service)
+    hardware = Hardware(request, sends=False, wait=wait, online=online)
+    result = Driver(restored(settings, ledger.shots), request, hardware, settings).run()
+    if is_part:
+        result = read(Folder.open(path))
+    return cast(Fetched, result)
+
+
+def check_new_folder(path: Path, source: str) -> None:
+    """Raise an `InputError` unless a folder is free to take the run of `source`, a job or its file."""
+    folder = Folder(path)
+    folder.check_free(but=SUBFOLDER)
+    if folder.started:
+        raise InputError(f"{path} holds another run than that of {source}; use another folder")
+
+
+def _rebuild_folder(path: Path, job_id: str, account: Account) -> None:
+    """Give a folder the ledger that a job was sent from, unless it has that ledger already."""
+    existing = Ledger.find(path)
+    if not existing:
+        check_new_folder(path, f"job {job_id}")
+    rebuilt = rebuild(path, job_id, account)
+    if not existing:
+        with rebuilt.locked():
+            rebuilt.save()
+    elif existing.tag != rebuilt.tag:
+        raise InputError(f"{path} holds another run than that of job {job_id}; use another folder")
 
 
 def _experiment(
@@ -220,41 +307,23 @@ def _experiment(
     control: bool,
     measure_work: bool | float,
 ) -> Experiment[object]:
-    if checks.flag("control", control) and probe is not None:
-        raise InputError("control goes with a run or a sweep; a probe measures the true work itself")
+    """Return the run, the probe or the sweep that the arguments of `plan` and `submit` describe."""
+    checks.flag("control", control)
     if probe is not None:
+        if control:
+            raise InputError("control is for a run or a sweep; a probe measures the true work itself")
         if measure_work is not False:
-            raise InputError(
-                "measure_work goes with a run or a sweep; a probe measures one cycle's work itself"
-            )
+            raise InputError("measure_work is for a run or a sweep; a probe measures one cycle's work itself")
         if cycles is not None or sweep is not None:
-            raise InputError("probe names the cycles to probe, so give neither cycles nor sweep beside it")
-        return ProbeExperiment.of(
-            engine, probe if isinstance(probe, Iterable) else [probe], shots, reverse_drive
-        )
+            raise InputError("probe names the cycles to probe, so give neither cycles nor sweep with it")
+        probed_cycles = probe if isinstance(probe, Iterable) else [probe]
+        return ProbeExperiment.of(engine, probed_cycles, shots, reverse_drive)
+
     if reverse_drive:
-        raise InputError("reverse_drive goes with probe")
+        raise InputError("reverse_drive is for a probe, so give probe with it")
     if sweep is None:
         return RunExperiment.of(engine, cycles, shots, control=control, measure_work=measure_work)
     if not isinstance(sweep, Mapping) or not set(sweep) <= {"theta", "p_jump", "p_lazy"}:
         raise InputError('sweep must give values of theta or p_jump, and p_lazy, as in {"p_lazy": [0, 0.5]}')
     grid = around(check_engine(engine), sweep.get("theta"), sweep.get("p_jump"), sweep.get("p_lazy"))
     return SweepExperiment.of(engine, cycles, shots, *grid, measure_work, control)
-
-
-def _rebuild(path: Path, job: str, account: Account) -> None:
-    if not (present := Ledger.find(path)):
-        _check_new(path, f"job {job}")
-    rebuilt = rebuild(path, job, account)
-    if present and present.tag != rebuilt.tag:
-        raise InputError(f"{path} holds another run than that of job {job}; use another folder")
-    if not present:
-        with rebuilt.held():
-            rebuilt.save()
-
-
-def _check_new(path: Path, job: str) -> None:
-    folder = Folder(path)
-    folder.check_free(but=SUBFOLDER)
-    if folder.started:
-        raise InputError(f"{path} holds another run than that of {job}; use another folder")

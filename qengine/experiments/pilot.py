@@ -1,7 +1,10 @@
-"""A pilot: what an earlier run on the same chip says of its qubits, its wait and its cost.
+"""What a pilot, an earlier run on the same chip, shows about that chip.
 
-A calibration can be far off for one qubit, and only a trial shows that. The feedback acts on the recorded
-bits, so the outcomes tell of the working qubits alone, and the laziness of the ancilla alone.
+A calibration can be far off for one qubit, and only a trial run shows that. A pilot gives three things:
+
+- the qubits to leave out, by the test in `screening`;
+- the feed-forward wait, as the median of the waits in IBM's schedules of its jobs;
+- a correction to the estimate of QPU time, from its bill (see `_billing_correction`).
 """
 
 from __future__ import annotations
@@ -9,241 +12,219 @@ from __future__ import annotations
 import statistics
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qengine.backends.base import Task
-from qengine.backends.ibm import limits
-from qengine.backends.ibm.ledger import SUBFOLDER, Ledger, State, read_bits
+from qengine.backends.ibm import billing
+from qengine.backends.ibm.job import Job, State
+from qengine.backends.ibm.job_files import read_bits
+from qengine.backends.ibm.ledger import SUBFOLDER, Ledger
 from qengine.backends.request import Request
-from qengine.devices.device import Device, Pilot
+from qengine.devices.device import Pilot
 from qengine.engines.base import BaseEngine
-from qengine.engines.cycle import SYMBOLS, register_name
+from qengine.engines.cycle import register_name
 from qengine.errors import InputError
 from qengine.experiments.base import restored
-from qengine.model.instrument import START, Array
-from qengine.model.prediction import instrument_of, prediction_for
+from qengine.experiments.screening import MIN_SHOTS, LaneShots, screen_qubits
 from qengine.progress import stage
 from qengine.storage.folder import Folder
 
-#: A sound qubit may err this many times as often as its calibration says, and in a share of all cycles more.
-FACTOR = 3.0
-#: That share, for a working qubit and for an ancilla, whose misreadings partly cancel through its reset.
-MARGINS = (0.03, 0.015)
-#: The chance of leaving out any qubit of a chip on which all are at that edge.
-FALSE_ALARM = 0.02
-#: With fewer, a few leaks that last would look like a bad qubit.
-FEWEST_SHOTS = 4
-OLD_DAYS = 7
-# More shots of a lane would change no decision.
-_MOST_SHOTS = 2000
-# Time is billed in whole seconds, so only a job whose shots take this long tells their rate.
-_TELLING_SECONDS = 5.0
+#: A pilot that is older than so many days gets a warning.
+MAX_AGE_DAYS = 7
+#: The most shots of a task that are used on one lane. More would change no decision.
+_MAX_SHOTS = 2000
+#: Time is billed in whole seconds, so only executions that take this long in one job show their rate.
+_SECONDS_TO_MEASURE_RATE = 5.0
+_ISO_DATE_LENGTH = len("2026-01-31")
 
-#: The bit of a cycle that is looked at, the symbols of the cycle before, and what that is in words.
-_RATES = (
-    (0, (0, 2, START), '"−" after "+"'),
-    (0, (1,), '"−" after a correction'),
-    (0, (3,), '"−" after an uncorrected "−"'),
-    (1, (0, 1, 2, 3, START), "lazy"),
-    (1, (0, 1, START), "lazy after an attentive cycle"),
-    (1, (2, 3), "lazy after a lazy cycle"),
-)
 
-#: Shots on one engine's qubits: the engine, the device of that lane, and the symbols (shots, cycles).
-Trial = tuple[BaseEngine, Device, NDArray[np.uint8]]
+class _BillingCorrection(NamedTuple):
+    """What a pilot's bill shows. At most one of the two figures is known."""
+
+    #: The QPU time that it takes to load a job.
+    loading_seconds: float | None = None
+    #: The billed time of the executions, divided by our estimate of it.
+    time_factor: float | None = None
 
 
 def with_pilot(request: Request) -> Request:
-    """With what its pilot decides. A folder that was begun with that pilot knows this already."""
+    """Return the request with the findings of its pilot, if it names one.
+
+    A folder that was started with this pilot has stored the findings, so the pilot is not read again.
+    """
     if request.pilot is None or request.decided:
         return request
-    device = None
-    if request.out:
-        with suppress(InputError):  # it is new, or the driver will say what is wrong with it
-            ledger = Ledger.find(request.out)
-            device = ledger.device(0) if ledger else Folder.open(request.out).settings.device
-    kept = device.pilot if device else None
-    same = kept and kept.name == request.pilot.resolve().name
-    return replace(request, decided=kept if same else read_pilot(request.pilot))
+    stored = _stored_pilot(request.out) if request.out else None
+    if stored and stored.name == request.pilot.resolve().name:
+        return replace(request, decided=stored)
+    return replace(request, decided=read_pilot(request.pilot))
 
 
 def read_pilot(folder: Path) -> Pilot:
+    """Return the findings of a pilot, with a warning if it is old or too small.
+
+    Args:
+        folder: The folder of any experiment that ran on IBM hardware, and has at least one fetched job.
+
+    Raises:
+        InputError: The folder holds no such experiment, or its bits are damaged.
+    """
+    ledgers = _fetched_ledgers(folder)
+    with stage("Testing the pilot's qubits"):
+        screening = screen_qubits([sample for ledger in ledgers for sample in _lane_shots(ledger)])
+    waits = [job.wait_ns for ledger in ledgers for job in ledger.jobs if job.wait_ns is not None]
+    correction = _billing_correction(ledgers)
+    pilot = Pilot(
+        name=folder.resolve().name,
+        backend=ledgers[0].backend,
+        date=_earliest_possible_date(ledgers[0]),
+        left_out=tuple(sorted(screening.left_out.items())),
+        judged=tuple(sorted(screening.tested)),
+        wait_ns=statistics.median(waits) if waits else None,
+        broadcast_bits=ledgers[0].device(0).broadcast_bits,
+        job_seconds=correction.loading_seconds,
+        time_factor=correction.time_factor,
+    )
+
+    age_days = (date.today() - date.fromisoformat(pilot.date)).days if pilot.date else 0
+    if age_days > MAX_AGE_DAYS:
+        warnings.warn(
+            f"The pilot {folder} is {age_days:,} days old. Qubits change within days, so run a new one.",
+            stacklevel=4,
+        )
+    if not screening.tested:
+        warnings.warn(
+            f"The pilot {folder} is too small to test a qubit, which takes {MIN_SHOTS} shots on its lane.",
+            stacklevel=4,
+        )
+    return pilot
+
+
+def _stored_pilot(folder: Path) -> Pilot | None:
+    try:
+        ledger = Ledger.find(folder)
+        device = ledger.device(0) if ledger else Folder.open(folder).settings.device
+    except InputError:  # the folder is new, or the driver will say what is wrong with it
+        return None
+    return device.pilot if device else None
+
+
+def _fetched_ledgers(folder: Path) -> list[Ledger]:
     if not folder.is_dir():
         raise InputError(f"pilot must be the folder of a fetched run, and there is no folder {folder}")
     try:
         ledgers = Ledger.all_for(folder)
     except InputError:
         if (folder / SUBFOLDER / "jobs.json").exists():
-            raise
+            raise  # the message names the damage
         raise InputError(
             f"pilot must be a run on IBM hardware, and {folder} holds no IBM jobs. "
             "A simulation only repeats the calibration"
         ) from None
-    with stage("Judging the pilot"):
-        trials = [trial for ledger in ledgers for trial in _trials(ledger)]
-        if not any(ledger.numbered(State.FETCHED) for ledger in ledgers):
-            raise InputError(f"the pilot {folder} has no shots yet. Get them with: {ledgers[0].next_step}")
-        left_out, judged = misbehaving(trials)
-    waits = [job.wait_ns for ledger in ledgers for job in ledger.jobs if job.wait_ns is not None]
-    pilot = Pilot(
-        folder.resolve().name,
-        ledgers[0].backend,
-        _date(ledgers[0]),
-        tuple(sorted(left_out.items())),
-        tuple(sorted(judged)),
-        statistics.median(waits) if waits else None,
-        ledgers[0].device(0).broadcast_bits,
-        *_billing(ledgers),
-    )
-    if pilot.date and (days := (date.today() - date.fromisoformat(pilot.date)).days) > OLD_DAYS:
-        warnings.warn(
-            f"The pilot {folder} is {days:,} days old. Qubits change within days, so run a new one.",
-            stacklevel=4,
-        )
-    if not judged:
-        warnings.warn(
-            f"The pilot {folder} is too small to judge a qubit, which takes {FEWEST_SHOTS} shots a lane.",
-            stacklevel=4,
-        )
-    return pilot
+    if not any(ledger.numbered(State.FETCHED) for ledger in ledgers):
+        raise InputError(f"the pilot {folder} has no shots yet. Get them with: {ledgers[0].fetch_command}")
+    return ledgers
 
 
-def misbehaving(trials: Sequence[Trial]) -> tuple[dict[int, str], set[int]]:
-    """The qubits to leave out, each with the reason, and all that had enough shots to be judged."""
-    by_lane: dict[tuple[int, ...], list[Array]] = defaultdict(list)
-    ideal: dict[tuple[int, int], Array] = {}
-    for engine, device, symbols in trials:
-        cycles = symbols.shape[1]
-        if (id(engine), cycles) not in ideal:
-            ideal[id(engine), cycles] = _chances(engine, cycles, None)
-        counted = _counted(symbols, _chances(engine, cycles, device), ideal[id(engine), cycles])
-        by_lane[device.qubits or ()].append(counted)
-    lanes = {qubits: np.concatenate(parts, axis=-1) for qubits, parts in by_lane.items()}
-    lanes = {qubits: counts for qubits, counts in lanes.items() if counts.shape[-1] >= FEWEST_SHOTS}
-    left_out: dict[int, str] = {}
-    for (*working, ancilla), counts in lanes.items():
-        for bit, qubits in enumerate((working, [ancilla])):
-            own = [
-                (_p_value(one, MARGINS[bit]), words, one)
-                for one, (b, _, words) in zip(counts, _RATES, strict=True)
-                if b == bit
-            ]
-            p_value, words, (_, cases, events, due, *_) = min(own, key=lambda found: found[0])
-            if p_value * 2 * len(_RATES) * len(lanes) < FALSE_ALARM:
-                role = (
-                    "the ancilla"
-                    if bit
-                    else "a working qubit"
-                    if len(working) == 1
-                    else "one of a working pair"
-                )
-                seen, predicted = events.sum() / cases.sum(), due.sum() / cases.sum()
-                reason = (
-                    f"as {role} it gave {words} {seen:.0%} of the time, where {predicted:.0%} was predicted"
-                )
-                left_out |= dict.fromkeys(qubits, reason)
-    return left_out, {qubit for qubits in lanes for qubit in qubits}
-
-
-def _chances(engine: BaseEngine, cycles: int, device: Device | None) -> Array:
-    """[bit, cycle, symbol before]: the chance that the bit is 1. NaN after a symbol that cannot occur."""
-    pairs = instrument_of(prediction_for(engine, cycles, device)).contexts(cycles).sum(axis=1)
-    total = np.where(pairs.sum(axis=2) > 1e-12, pairs.sum(axis=2), np.nan)
-    return np.array([pairs[..., np.arange(SYMBOLS) >> bit & 1 == 1].sum(axis=2) / total for bit in (0, 1)])
-
-
-def _counted(symbols: NDArray[np.uint8], calibrated: Array, ideal: Array) -> Array:
-    """[rate, what, shot]: cycles, cases, events, those predicted, and the fewest and most if sound."""
-    before = np.column_stack([np.full(len(symbols), START), symbols[:, :-1]])
-    ideal = np.where(np.isnan(ideal), calibrated, ideal)
-    worse = np.clip(ideal + FACTOR * (calibrated - ideal), 0, 1)
-    tables = np.array([calibrated, np.minimum(ideal, worse), np.maximum(ideal, worse)])
-    chances = tables[:, :, np.arange(symbols.shape[1]), before]
-    rows = []
-    for bit, previous, _ in _RATES:
-        cases = np.isin(before, previous) & ~np.isnan(chances[0, bit])
-        events, every = cases & (symbols >> bit & 1 == 1), np.ones_like(cases)
-        rows.append(np.sum([every, cases, events, *np.where(cases, chances[:, bit], 0)], axis=2))
-    return np.array(rows)
-
-
-def _p_value(counts: Array, margin: float) -> float:
-    """The chance of a rate so far beyond the nearer edge of what is sound."""
-    from scipy.special import betainc
-
-    cycles, cases, events, _, least, most = counts.sum(axis=1)
-    if events < least:
-        events, most = cases - events, cases - least
-    if not cases or events <= (edge := most + margin * cycles):
-        return 1.0
-    # A leak spoils many cycles of one shot, so the scatter between shots says how many cases really count.
-    excess, chance, shots = counts[2] - counts[3], edge / cases, counts.shape[1]
-    scatter = np.sum((excess - counts[1] * excess.sum() / cases) ** 2) * shots / (shots - 1)
-    spread = max(1.0, scatter / (cases * chance * (1 - chance)))
-    return float(betainc(events / spread, (cases - events) / spread + 1, chance))
-
-
-def _trials(ledger: Ledger) -> Iterator[Trial]:
-    """From the raw bits, which every experiment keeps."""
+def _lane_shots(ledger: Ledger) -> list[LaneShots]:
+    """Return the shots of each task on each lane. They come from the raw bits, which all experiments keep."""
     tasks = restored(ledger.settings, ledger.shots).tasks()
-    rows: dict[tuple[int, int], list[NDArray[np.uint8]]] = defaultdict(list)
+    parts: dict[tuple[int, int], list[NDArray[np.uint8]]] = defaultdict(list)  # by task and lane
     for number, _ in ledger.numbered(State.FETCHED):
-        if (bits := read_bits(ledger, number)) is None:
+        bits = read_bits(ledger, number)
+        if bits is None:
             raise InputError(
-                f"the bits of the pilot's job {number} are damaged. Mend them with: {ledger.next_step}"
+                f"the bits of the pilot's job {number} are damaged. "
+                f"Download them again with: {ledger.fetch_command}"
             )
         for circuit, table in bits.items():
-            seated = ledger.seats[circuit]
-            by_lane = table[:_MOST_SHOTS].reshape(-1, len(seated), table.shape[1] // len(seated))
-            for lane, task in enumerate(seated):
-                if not (cycles := _plain_cycles(ledger, tasks[task], circuit)):
-                    continue
-                own = by_lane[:, lane, : 2 * cycles].astype(np.uint8)
-                rows[task, lane].append((own[:, ::2] ^ tasks[task].engine.lucky_bit) + 2 * own[:, 1::2])
-    for (task, lane), parts in rows.items():
-        yield tasks[task].engine, ledger.device(task).lane(lane), np.concatenate(parts)[:_MOST_SHOTS]
+            task_of_lane = ledger.layout[circuit]
+            bits_by_lane = np.split(table[:_MAX_SHOTS], len(task_of_lane), axis=1)
+            for lane, task in enumerate(task_of_lane):
+                cycles = _ordinary_cycles(ledger, tasks[task], circuit)
+                if cycles:
+                    parts[task, lane].append(_symbols(bits_by_lane[lane], tasks[task].engine, cycles))
+
+    samples = []
+    for (task, lane), symbols in parts.items():
+        device = ledger.device(task).lane(lane)
+        samples.append(LaneShots(tasks[task].engine, device, np.concatenate(symbols)[:_MAX_SHOTS]))
+    return samples
 
 
-def _plain_cycles(ledger: Ledger, task: Task, circuit: int) -> int:
-    """How many cycles a task's circuit opens with that are just those of its engine."""
+def _symbols(bits: NDArray[np.bool_], engine: BaseEngine, cycles: int) -> NDArray[np.uint8]:
+    """Return the symbols (outcome + 2 · lazy) of the first cycles of one lane, of shape (shots, cycles).
+
+    Args:
+        bits: The measured bits, of shape (shots, bits). Each cycle has two, the ancilla's last.
+        engine: The engine. Its `lucky_bit` is the measured value that means "+", whose outcome is 0.
+        cycles: The number of cycles to take.
+    """
+    measured = bits[:, 0 : 2 * cycles : 2].astype(np.uint8)
+    lazy = bits[:, 1 : 2 * cycles : 2].astype(np.uint8)
+    outcome = measured ^ engine.lucky_bit
+    return outcome + 2 * lazy
+
+
+def _ordinary_cycles(ledger: Ledger, task: Task, circuit: int) -> int:
+    """Return the number of unchanged cycles of its engine with which a task's circuit begins."""
     if not task.build:
         return 0 if task.vary else task.cycles
-    if ledger.settings.experiment != "probe":
-        return 0
-    # The last cycle of a probe may stop before it has measured.
-    names = {register.name for register in ledger.circuits[circuit].cregs}
-    return task.cycles - 1 if register_name(1) in names else 0
+    register_names = {register.name for register in ledger.circuits[circuit].cregs}
+    if ledger.settings.experiment == "probe" and register_name(1) in register_names:
+        return task.cycles - 1  # the last cycle of a probe may stop before its measurement
+    return 0
 
 
-def _date(ledger: Ledger) -> str | None:
-    """It ran after it was submitted, and after the calibration that it was given."""
-    dates = [ledger.device(0).calibration.date]
+def _earliest_possible_date(ledger: Ledger) -> str | None:
+    """Return the later of two dates that precede the run: those of its calibration and of its submission."""
+    timestamps = [ledger.device(0).calibration.date]
     with suppress(InputError):
-        dates.append(Folder.open(ledger.folder).stored.get("created"))
-    return max((known[:10] for known in dates if known), default=None)
+        timestamps.append(Folder.open(ledger.folder).stored.get("created"))
+    return max((timestamp[:_ISO_DATE_LENGTH] for timestamp in timestamps if timestamp), default=None)
 
 
-def _billing(ledgers: Sequence[Ledger]) -> tuple[float | None, float | None]:
-    """The bill: as the seconds that a job takes to load, or as a factor on the time of its shots."""
-    billed, estimated = [], []
+def _billing_correction(ledgers: Sequence[Ledger]) -> _BillingCorrection:
+    """Return the correction that makes our estimate of QPU time agree with a pilot's bill.
+
+    Let B be the mean billed time of its complete jobs, and T our estimate of the mean time of their
+    executions. One bill fixes one figure. With short jobs, it is the time to load a job, and with long jobs,
+    the rate of the executions:
+
+        T < 5 s:    loading_seconds = max(B − T, 0)
+        otherwise:  time_factor = (B − LOADING_SECONDS) / T
+    """
+    billed_times = []
+    execution_times = []
     for ledger in ledgers:
         for _, job in ledger.numbered(State.FETCHED):
             if job.used_seconds and not job.arrived:
-                wait = {} if job.wait_ns is None else {"feedforward_ns": job.wait_ns}
-                devices = {n: ledger.device(ledger.seats[n][0]).overridden(wait) for n in job.circuits}
-                each = sum(limits.shot_seconds(ledger.circuits[n], one) for n, one in devices.items())
-                billed.append(job.used_seconds)
-                estimated.append(job.shots * each / limits.time_factor(ledger.device(0)))
-    if not billed:
-        return None, None
-    paid, shots = statistics.mean(billed), statistics.mean(estimated)
-    if shots < _TELLING_SECONDS or paid <= limits.JOB_OVERHEAD_SECONDS:
-        return round(max(paid - shots, 0.0), 2), None
-    return None, round((paid - limits.JOB_OVERHEAD_SECONDS) / shots, 3)
+                billed_times.append(job.used_seconds)
+                execution_times.append(_time_of_executions(ledger, job))
+    if not billed_times:
+        return _BillingCorrection()
+
+    billed = statistics.mean(billed_times)
+    executing = statistics.mean(execution_times)
+    if executing < _SECONDS_TO_MEASURE_RATE or billed <= billing.LOADING_SECONDS:
+        return _BillingCorrection(loading_seconds=round(max(billed - executing, 0.0), 2))
+    return _BillingCorrection(time_factor=round((billed - billing.LOADING_SECONDS) / executing, 3))
+
+
+def _time_of_executions(ledger: Ledger, job: Job) -> float:
+    """Return our estimate for a job without its loading time, with the wait that the job really had."""
+    true_wait = {} if job.wait_ns is None else {"feedforward_ns": job.wait_ns}
+    seconds = 0.0
+    for circuit in job.circuits:
+        device = ledger.circuit_device(circuit).overridden(true_wait)
+        seconds += billing.execution_seconds(ledger.circuits[circuit], device)
+    # The pilot may have had a pilot of its own, whose correction must not be applied twice.
+    return job.shots * seconds / billing.time_factor(ledger.device(0))

@@ -10,9 +10,10 @@ from typing import NamedTuple, cast
 
 from qengine.backends.assignment import as_requested, executions
 from qengine.backends.base import Role, Task
-from qengine.backends.ibm import limits
-from qengine.backends.ibm.circuits import Circuits, check_tasks, jobs_for, lanes_with_room
-from qengine.backends.ibm.submission import pilot_blocks
+from qengine.backends.ibm import billing, rules
+from qengine.backends.ibm.circuits import Circuits, check_tasks, lanes_with_room
+from qengine.backends.ibm.cost_summary import pilot_blocks
+from qengine.backends.ibm.packing import JobSize, jobs_for
 from qengine.backends.request import Request
 from qengine.checks import Analysis
 from qengine.devices.calibration import MID_CIRCUIT_MEASURE
@@ -51,7 +52,7 @@ def plan_of(experiment: Experiment[object], request: Request, analysis: Analysis
         InputError: If the experiment breaks one of IBM's rules.
     """
     device = load_device(cast(DeviceLike, request.device), qubits=request.qubits)
-    limits.check_rep_delay(request.rep_delay, device, request.device)
+    rules.check_rep_delay(request.rep_delay, device, request.device)
     other_delay_us = _SHORT_DELAY_US if request.rep_delay is None else device.calibration.rep_delay_us
     request = with_pilot(request)
     device = as_requested(device, request)
@@ -62,7 +63,7 @@ def plan_of(experiment: Experiment[object], request: Request, analysis: Analysis
     circuits = Circuits(tasks, device, request)
     jobs = _jobs(circuits, request.shots_per_job)
     placed = circuits.devices[0]
-    limits.check_native(circuits.built(0, cycles=1), placed)
+    rules.check_native(circuits.built(0, cycles=1), placed)
 
     forecast = experiment.forecast(circuits.devices, analysis or {}) or Forecast(math.nan, math.nan, "")
     may_take_lanes = not (placed.lanes or device.qubits or device.by_hand)
@@ -99,11 +100,13 @@ def plan_of(experiment: Experiment[object], request: Request, analysis: Analysis
     )
 
 
-def _jobs(circuits: Circuits, shots_per_job: int | None) -> list[limits.JobSize]:
+def _jobs(circuits: Circuits, shots_per_job: int | None) -> list[JobSize]:
     """Return the jobs that give every task its shots."""
     loads = [circuits.load(circuit) for circuit in range(len(circuits.seats))]
     counts = executions(circuits.seats, [task.shots for task in circuits.tasks])
-    return jobs_for(loads, circuits.seats, counts, shots_per_job, limits.job_seconds(circuits.devices[0]))
+    return jobs_for(
+        loads, circuits.seats, counts, shots_per_job, billing.loading_seconds(circuits.devices[0])
+    )
 
 
 def _gates_per_cycle(circuits: Circuits, device: Device) -> dict[str, int]:
@@ -113,15 +116,15 @@ def _gates_per_cycle(circuits: Circuits, device: Device) -> dict[str, int]:
     cycle = replace(lowered.cycle, preparation=lowered.cycle.preparation.copy_empty_like()).repeat(1)
     if placed.lanes or placed.measure_reset:
         cycle = with_quickest_instructions(side_by_side([cycle], lowered.device), lowered.device)
-    gates = limits.gate_counts(cycle)
+    gates = rules.gate_counts(cycle)
     if MID_CIRCUIT_MEASURE not in device.calibration.operations:
         return gates
     return {MID_CIRCUIT_MEASURE if name == "measure" else name: count for name, count in gates.items()}
 
 
-def _with_delay(jobs: Sequence[limits.JobSize], device: Device, delay_us: float) -> OtherDelay:
+def _with_delay(jobs: Sequence[JobSize], device: Device, delay_us: float) -> OtherDelay:
     """Return the QPU time of the same jobs with another delay between shots."""
-    added_per_execution = 1e-6 * (delay_us - device.calibration.rep_delay_us) * limits.time_factor(device)
+    added_per_execution = 1e-6 * (delay_us - device.calibration.rep_delay_us) * billing.time_factor(device)
     seconds = [job.estimated_seconds + added_per_execution * job.shots * len(job.circuits) for job in jobs]
     return OtherDelay(delay_us, sum(seconds))
 

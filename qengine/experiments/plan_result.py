@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from qengine.analysis.planned_optimum import OptimumError
 from qengine.analysis.witness import Outlook
-from qengine.backends.ibm import limits
-from qengine.backends.ibm.submission import SHORT_DELAY_RISK, assumptions_block, cost_rows
+from qengine.backends.ibm import billing
+from qengine.backends.ibm.cost_summary import SHORT_DELAY_RISK, assumptions_block, cost_rows
+from qengine.backends.ibm.packing import JobSize
 from qengine.devices.device import Device
 from qengine.devices.lanes import lane_errors
 from qengine.display import Answer, Block, Details, Note, Result, Table, Text, plural, run_size
@@ -52,7 +53,7 @@ class Plan(Result):
     #: The length of a cycle, in nanoseconds.
     cycle_ns: float
     #: The jobs. Each has `shots`, `estimated_seconds` and `max_seconds`.
-    jobs: tuple[limits.JobSize, ...]
+    jobs: tuple[JobSize, ...]
     #: The mean that the experiment is predicted to show, in quanta. For a run, that of the final work.
     mean_work: float
     #: The standard error that `shots` will put on it.
@@ -100,7 +101,7 @@ class Plan(Result):
     @property
     def assumptions(self) -> list[str]:
         """What the estimate of QPU time rests on, a phrase each."""
-        return limits.assumptions(self.device)
+        return billing.assumptions(self.device)
 
     __repr__ = Result.__str__
 

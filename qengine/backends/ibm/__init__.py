@@ -1,1 +1,5 @@
-"""All that is IBM's: limits, cost, consent, and jobs that survive a kill or a server error."""
+"""The backend "ibm": IBM's limits and billing, and jobs that are paid for once, whatever interrupts them.
+
+A submission goes through `planning`, `consent` and `spending`. `tracking` then follows its jobs, `results`
+downloads them, and `decoding` turns their bits into shots. All of these share the folder's `ledger`.
+"""

@@ -1,25 +1,19 @@
-"""The circuits of tasks, as hardware runs them. A plan and a submission both start here."""
+"""The circuits of an experiment, as IBM hardware runs them. A plan and a submission both start here."""
 
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
-from qengine.backends.assignment import (
-    Assignment,
-    assign_lanes,
-    circuits_by_executions,
-    devices_for,
-    lane_groups,
-    lanes_of_task,
-)
+from qengine.backends.assignment import assign_lanes, devices_for, lane_groups
 from qengine.backends.base import Task
-from qengine.backends.ibm import limits
+from qengine.backends.ibm import billing, rules
+from qengine.backends.ibm.limits import Load, broadcast_share
+from qengine.backends.ibm.packing import MAX_JOBS
 from qengine.backends.request import Request
 from qengine.devices.calibration import MID_CIRCUIT_MEASURE
 from qengine.devices.device import Device
@@ -28,86 +22,108 @@ from qengine.devices.lowering import Lowered
 from qengine.engines.base import read_cycle, step_table
 from qengine.errors import InputError
 
+_BITS_PER_LANE = 2
+#: The load of a circuit with at least so many periods is extrapolated from two short circuits.
+_PERIODS_WORTH_EXTRAPOLATING = 3
+
 
 def check_tasks(tasks: Sequence[Task], *, in_lanes: bool) -> None:
-    """Refuse what no device could run, before any login and before any long circuit is built."""
+    """Raise an `InputError` for what no device could run, before any login or any long circuit is built.
+
+    Args:
+        tasks: The tasks of an experiment.
+        in_lanes: Whether tasks may share a circuit, in which case the number of jobs is not known yet.
+    """
     jobs = Fraction(0)
     for task in tasks:
-        step_table(task.engine)
-        load = limits.Load.of(read_cycle(task.engine, task.cycles).repeat(1), 0.0)
-        _check_length(task.cycles, load.broadcasts, 1)
-        jobs += min(task.cycles * load.broadcasts_at_worst, Fraction(1))
-    if jobs > limits.MAX_JOBS and not in_lanes:
+        step_table(task.engine)  # raises if the engine's rule for the work is not valid
+        one_cycle = Load.of(read_cycle(task.engine, task.cycles).repeat(1), seconds=0.0)
+        _check_length(task.cycles, one_cycle.broadcasts, lanes=1)
+        jobs += min(task.cycles * one_cycle.broadcasts_at_worst, Fraction(1))
+    if jobs > MAX_JOBS and not in_lanes:
+        fitting = math.floor(len(tasks) * MAX_JOBS / jobs)
         raise InputError(
-            f"these {len(tasks):,} circuits need more than {limits.MAX_JOBS} jobs; "
-            f"about {math.floor(len(tasks) * limits.MAX_JOBS / jobs):,} of that length would fit"
+            f"these {len(tasks):,} circuits need more than {MAX_JOBS} jobs; "
+            f"about {fitting:,} of that length would fit"
         )
 
 
 class Circuits:
-    """Tasks seated on a device. Building one refuses what is too long for it."""
+    """The tasks of an experiment, laid out on the qubits of a device.
+
+    Args:
+        tasks: The tasks.
+        device: The whole chip, or the qubits that the user has pinned.
+        request: Gives the number of lanes, the drive, the delay between shots and the pilot.
+
+    Raises:
+        InputError: The device has no feed-forward, or a circuit is too long for a job.
+    """
 
     def __init__(self, tasks: Sequence[Task], device: Device, request: Request) -> None:
-        limits.check_feed_forward(device)
-        self.tasks, self.devices = tasks, devices_for(tasks, device, request)
+        rules.check_feed_forward(device)
+        #: The tasks.
+        self.tasks = tasks
+        #: The device of each task, restricted to its qubits.
+        self.devices = devices_for(tasks, device, request)
+        #: The number of lanes of task 0.
         self.lanes = self.devices[0].lane_count
-        self.seats = assign_lanes(tasks, [placed.lane_count for placed in self.devices])
-        self.lowered = cache(self._lowered)
-        self._loads: dict[frozenset[int], limits.Load] = {}
-        self._read = cache(read_cycle)
-        #: What the first cycle of the first circuit takes.
-        self.cycle = limits.Load.of(self.built(0, cycles=1), 0.0)
+        #: The index of the task on each lane of each circuit, as `seats[circuit][lane]`.
+        self.seats = assign_lanes(tasks, [task_device.lane_count for task_device in self.devices])
+        self._lowered: dict[tuple[int, int], Lowered] = {}
+        self._loads: dict[frozenset[int], Load] = {}
+        self._read_cycle = cache(read_cycle)
+        #: The load of the first cycle of circuit 0, without its time.
+        self.cycle = self._load_of_first_cycle(0)
+
         for group in lane_groups(tasks):
-            circuit = next(number for number, seated in enumerate(self.seats) if seated[0] in group)
-            first_cycle = limits.Load.of(self.built(circuit, cycles=1), 0.0) if circuit else self.cycle
-            cycles = max(tasks[index].cycles for index in group)
-            _check_length(cycles, first_cycle.broadcasts, len(self.seats[circuit]))
+            circuit = next(index for index, lanes in enumerate(self.seats) if lanes[0] in group)
+            first_cycle = self._load_of_first_cycle(circuit) if circuit else self.cycle
+            cycles = max(tasks[task].cycles for task in group)
+            _check_length(cycles, first_cycle.broadcasts, lanes=len(self.seats[circuit]))
 
     def device_of(self, circuit: int) -> Device:
+        """Return the qubits that a circuit runs on. The tasks on its lanes share one device."""
         return self.devices[self.seats[circuit][0]]
 
+    def lowered(self, task: int, lane: int) -> Lowered:
+        """Return the cycle of the task with this index, in the native gates of one lane."""
+        if (task, lane) not in self._lowered:
+            written = self._read_cycle(self.tasks[task].engine, self.tasks[task].cycles)
+            self._lowered[task, lane] = self.tasks[task].lowered(self.devices[task].lane(lane), written)
+        return self._lowered[task, lane]
+
     def built(self, circuit: int, cycles: int | None = None) -> QuantumCircuit:
-        """On the chip's qubits. With `cycles`, so many whole cycles take the place of each task's circuit."""
-        each: list[QuantumCircuit] = []
-        made: dict[tuple[int, ...], QuantumCircuit] = {}  # most lanes have the very same gates
-        for lane, place in enumerate(self.seats[circuit]):
-            task, cycle = self.tasks[place], self.lowered(place, lane).cycle
-            if (gates := (place, *map(id, cycle.parts))) not in made:
-                made[gates] = (
-                    task.build(cycle, lambda ready: ready)
-                    if task.build and not cycles
-                    else cycle.repeat(cycles or task.cycles)
-                )
-            each.append(made[gates])
-        return with_shared_registers(side_by_side(each, self.device_of(circuit)))
+        """Return a circuit on the chip's physical qubits, with ordinary measurements and resets.
 
-    def load(self, circuit: int) -> limits.Load:
-        """Return what one execution of a circuit takes.
-
-        Circuits that hold the same tasks on other lanes count as equal. Their lengths differ only as the
-        pulses of two qubits do, and a submission checks the limits on the circuits that it sends.
+        Args:
+            circuit: The index of the circuit.
+            cycles: If it is given, each lane has so many whole cycles in place of its task's circuit.
         """
-        tasks = frozenset(self.seats[circuit])
-        if tasks not in self._loads:
-            self._loads[tasks] = self._counted_load(circuit)
-        return self._loads[tasks]
-
-    def _counted_load(self, circuit: int) -> limits.Load:
-        """Cycles that repeat add the same each time, so a long circuit need not be built for this."""
-
-        def of(cycles: int | None) -> limits.Load:
-            built = self.built(circuit, cycles)
-            return limits.Load.of(built, limits.shot_seconds(built, self.device_of(circuit)))
-
-        task = self.tasks[self.seats[circuit][0]]
-        period = math.lcm(*(self.tasks[place].engine.cycle_period for place in self.seats[circuit]))
-        if task.build or task.vary or task.cycles < 3 * period:
-            return of(None)
-        periods, rest = divmod(task.cycles - 1, period)
-        return of(rest + 1).continued(of(rest + 1 + period), periods)
+        lane_circuits = []
+        # Most lanes have the very same gates, so their circuit is built once.
+        circuit_by_gates: dict[tuple[int, ...], QuantumCircuit] = {}
+        for lane, task_index in enumerate(self.seats[circuit]):
+            task = self.tasks[task_index]
+            cycle = self.lowered(task_index, lane).cycle
+            gates = (task_index, *(id(part) for part in cycle.parts))
+            if gates not in circuit_by_gates:
+                if task.build and not cycles:
+                    circuit_by_gates[gates] = task.build(cycle, _without_added_noise)
+                else:
+                    circuit_by_gates[gates] = cycle.repeat(cycles or task.cycles)
+            lane_circuits.append(circuit_by_gates[gates])
+        return with_shared_registers(side_by_side(lane_circuits, self.device_of(circuit)))
 
     def submitted(self, circuit: int, target: Target | None = None) -> QuantumCircuit:
-        built, device = self.built(circuit), self.device_of(circuit)
+        """Return a circuit as it is sent, with the chip's faster mid-circuit instructions.
+
+        Args:
+            circuit: The index of the circuit.
+            target: The live backend's target. Without one, the device's calibration says what the chip has.
+        """
+        built = self.built(circuit)
+        device = self.device_of(circuit)
         if device.lanes or device.measure_reset or target is None:
             return with_quickest_instructions(built, device)
         if MID_CIRCUIT_MEASURE not in target:
@@ -116,8 +132,20 @@ class Circuits:
 
         return ConvertToMidCircuitMeasure(target)(built)
 
+    def load(self, circuit: int) -> Load:
+        """Return what the circuit with this index takes of a job.
+
+        Circuits that hold the same tasks on other lanes count as equal. Their lengths differ only as the
+        pulses of two qubits do, and a submission checks the limits on the circuits that it sends.
+        """
+        tasks = frozenset(self.seats[circuit])
+        if tasks not in self._loads:
+            self._loads[tasks] = self._count_load(circuit)
+        return self._loads[tasks]
+
     def warn_of_length(self) -> list[str]:
-        cycles = max(self.tasks[index].cycles for index in lane_groups(self.tasks)[0])
+        """Warn if the circuits may not fit in a job by IBM's unclear rules, and return the warnings."""
+        cycles = max(self.tasks[task].cycles for task in lane_groups(self.tasks)[0])
         if cycles * self.cycle.broadcasts_at_worst <= 1:
             return []
         note = (
@@ -128,62 +156,47 @@ class Circuits:
         warnings.warn(note, stacklevel=4)
         return [note]
 
-    def _lowered(self, place: int, lane: int) -> Lowered:
-        task = self.tasks[place]
-        return task.lowered(self.devices[place].lane(lane), self._read(task.engine, task.cycles))
+    def _count_load(self, circuit: int) -> Load:
+        """Each period of a repeated cycle adds the same load, so a long circuit need not be built."""
+        tasks = [self.tasks[index] for index in self.seats[circuit]]
+        first = tasks[0]
+        period = math.lcm(*(task.engine.cycle_period for task in tasks))
+        if first.build or first.vary or first.cycles < _PERIODS_WORTH_EXTRAPOLATING * period:
+            return self._load_with_cycles(circuit, None)
+        # The first cycle holds the preparation, so it is always in the short circuit.
+        periods, extra_cycles = divmod(first.cycles - 1, period)
+        short = self._load_with_cycles(circuit, 1 + extra_cycles)
+        one_period_longer = self._load_with_cycles(circuit, 1 + extra_cycles + period)
+        return short.extrapolated(one_period_longer, periods)
 
+    def _load_with_cycles(self, circuit: int, cycles: int | None) -> Load:
+        built = self.built(circuit, cycles)
+        return Load.of(built, billing.execution_seconds(built, self.device_of(circuit)))
 
-def jobs_for(
-    loads: Sequence[limits.Load],
-    seats: Assignment,
-    executions: Sequence[int],
-    per_job: int | None,
-    loading: float,
-) -> list[limits.JobSize]:
-    """Return jobs that run each circuit so often. Circuits that run equally often share jobs.
-
-    Args:
-        loads: What one execution of each circuit takes.
-        seats: The task on each lane of each circuit.
-        executions: How often each circuit is to run.
-        per_job: The most shots of one task in a job, if the user has set that.
-        loading: The QPU seconds that it takes to load a job.
-    """
-    timed_jobs = []
-    for count, circuits in circuits_by_executions(executions).items():
-        first_task = min(min(seats[circuit]) for circuit in circuits)
-        sizes = limits.split_into_jobs(
-            [loads[circuit] for circuit in circuits],
-            count,
-            per_job=per_job,
-            shots_each=len(lanes_of_task(seats, first_task)),
-            loading=loading,
-        )
-        for number, size in enumerate(sizes):
-            job = replace(size, circuits=[circuits[index] for index in size.circuits])
-            timed_jobs.append(((number + 0.5) / len(sizes), job))
-    if len(timed_jobs) > limits.MAX_JOBS:
-        raise InputError(
-            f"these circuits need {len(timed_jobs):,} jobs, and {limits.MAX_JOBS} jobs are the most at a time"
-        )
-    # The jobs take turns, so that a chip that drifts does so under all circuits alike.
-    timed_jobs.sort(key=lambda entry: entry[0])
-    return [job for _, job in timed_jobs]
+    def _load_of_first_cycle(self, circuit: int) -> Load:
+        return Load.of(self.built(circuit, cycles=1), seconds=0.0)
 
 
 def lanes_with_room(cycles: int, most: int) -> int:
-    """The most lanes, of two bits each, whose broadcasts fit in a job."""
-    return sum(cycles * limits.broadcast_share(2 * lanes) <= 1 for lanes in range(1, most + 1))
+    """Return the largest number of lanes, up to `most`, on which so many cycles fit in a job."""
+    return sum(cycles * broadcast_share(_BITS_PER_LANE * lanes) <= 1 for lanes in range(1, most + 1))
 
 
-def _check_length(cycles: int, share: Fraction, lanes: int) -> None:
-    """`share` is the part of a job's room for broadcasts that one cycle takes."""
-    if cycles * share <= 1:
+def _without_added_noise(gates: QuantumCircuit) -> QuantumCircuit:
+    """A simulator adds noise to the gates that a task builds. Hardware runs them as they are."""
+    return gates
+
+
+def _check_length(cycles: int, share_per_cycle: Fraction, lanes: int) -> None:
+    """Refuse a circuit whose cycles, each with this share of a job's broadcasts, do not fit in a job."""
+    if cycles * share_per_cycle <= 1:
         return
-    fewer = lanes_with_room(cycles, lanes - 1)
-    where = f" with {lanes} lanes" if lanes > 1 else ""
-    other = f", and so would {cycles:,} cycles with --parallel {fewer}" if fewer else ""
-    raise InputError(
-        f"cycles must be at most {math.floor(1 / share):,} on IBM hardware{where}, by our estimate of a "
-        f"job's room for broadcasts, got {cycles:,}. More shots of a shorter run would fit{other}"
+    hardware = f"IBM hardware with {lanes} lanes" if lanes > 1 else "IBM hardware"
+    message = (
+        f"cycles must be at most {math.floor(1 / share_per_cycle):,} on {hardware}, by our estimate of a "
+        f"job's capacity for broadcasts, got {cycles:,}. More shots of a shorter run would fit"
     )
+    fewer_lanes = lanes_with_room(cycles, lanes - 1)
+    if fewer_lanes:
+        message += f", and so would {cycles:,} cycles with --parallel {fewer_lanes}"
+    raise InputError(message)

@@ -1,4 +1,4 @@
-"""The fetched jobs of a ledger, as the shots of its tasks. It needs no account."""
+"""The stored bits of fetched jobs, sorted into the shots of each task. This needs no account."""
 
 import json
 from collections import Counter, defaultdict
@@ -8,137 +8,190 @@ from functools import cached_property
 
 import numpy as np
 
-from qengine.backends.ibm import ledger
-from qengine.backends.ibm.errors import advice
-from qengine.backends.ibm.ledger import TO_SEND, UNDER_WAY, Ledger, State, tally
+from qengine.backends.ibm.failures import job_notes
+from qengine.backends.ibm.job import TO_SEND, UNDER_WAY, State
+from qengine.backends.ibm.job_files import Bits, read_bits, read_calibration
+from qengine.backends.ibm.ledger import Ledger, state_summary
 from qengine.devices.calibration import Calibration
 from qengine.devices.device import Device
 from qengine.devices.drift import calibration_of, drift
-from qengine.storage.batch import Batch, Stretch
+from qengine.storage.batch import Batch, Packed, Stretch
 from qengine.storage.folder import History
 
 
 @dataclass(frozen=True)
 class JobShots:
-    """The shots that one circuit of one job gave a task."""
+    """The shots that one circuit of one job gave one task."""
 
+    #: The index of the task.
     task: int
+    #: The index of the circuit.
     circuit: int
+    #: The number of the first shot, the number of the job, and the task's lanes in the circuit.
     stretch: Stretch
+    #: The number of shots.
     shots: int
 
 
 class Decoder:
-    def __init__(self, ledger: Ledger, shots: list[int]) -> None:
-        """`shots` are those that each task wants. Any more stay among the raw bits until the folder grows."""
-        self._ledger, self._wanted = ledger, shots
-        self._days: dict[tuple[int, int, float | None], Device] = {}
+    """The shots and the history of each task of a ledger.
 
-    def batches(self, is_missing: Callable[[int, range], list[range]]) -> Iterator[tuple[int, Batch]]:
-        """The bits as they were measured, of those parts of each range of a task's shots that are missing."""
-        read, bits = 0, None
-        for one in self._yields:
-            first, lanes = one.stretch.first_shot, one.stretch.lanes
-            if not (missing := is_missing(one.task, range(first, first + one.shots))):
+    Args:
+        ledger: The jobs.
+        shots: The shots that each task wants. A surplus stays in the raw bits until the run is extended.
+    """
+
+    def __init__(self, ledger: Ledger, shots: list[int]) -> None:
+        self._ledger = ledger
+        self._wanted_shots = shots
+        self._recalibrated: dict[tuple[int, int, float | None], Device] = {}
+
+    def batches(self, missing_in: Callable[[int, range], list[range]]) -> Iterator[tuple[int, Batch]]:
+        """Yield the index of a task and a batch, for all fetched shots that the folder's records lack.
+
+        Args:
+            missing_in: Takes the index of a task and a range of its shots, and returns the missing parts.
+
+        Yields:
+            Batches whose rows hold the bits as they were measured, with classical bit i in bit i.
+        """
+        loaded_job = None
+        bits = None
+        for piece in self._pieces:
+            first_shot = piece.stretch.first_shot
+            missing = missing_in(piece.task, range(first_shot, first_shot + piece.shots))
+            if not missing:
                 continue
-            if read != one.stretch.job:
-                read, bits = one.stretch.job, ledger.read_bits(self._ledger, one.stretch.job)
+            if piece.stretch.job != loaded_job:
+                loaded_job = piece.stretch.job
+                bits = read_bits(self._ledger, loaded_job)
             if bits is None:
                 continue
-            by_lane = bits[one.circuit].reshape(
-                len(bits[one.circuit]), len(self._ledger.seats[one.circuit]), -1
-            )
-            rows = np.packbits(by_lane[:, lanes].reshape(-1, by_lane.shape[2]), axis=1, bitorder="little")
+            rows = self._packed_rows(piece, bits)
             for span in missing:
-                yield (
-                    one.task,
-                    Batch.of(rows[span.start - first : span.stop - first], span.start, one.stretch),
-                )
+                span_rows = rows[span.start - first_shot : span.stop - first_shot]
+                yield piece.task, Batch.of(span_rows, span.start, piece.stretch)
 
     def history(self, task: int) -> History:
-        own = sorted((one.stretch for one in self._by_task[task]), key=lambda stretch: stretch.first_shot)
-        jobs = sorted({stretch.job for stretch in own})
-        calibrations = {job: device for job in jobs if (device := self._on_the_day(task, job))}
-        return History(tuple(self.notes(task)), tuple(own), calibrations)
+        """Return a task's notes, the job and lanes of its shots, and the calibration of each job."""
+        stretches = [piece.stretch for piece in self._pieces_by_task[task]]
+        stretches.sort(key=lambda stretch: stretch.first_shot)
+        return History(tuple(self.notes(task)), tuple(stretches), self._devices_by_job(task))
 
     def notes(self, task: int | None = None) -> list[str]:
-        """What a reader of one task's results, or of all, must know."""
-        ledger, tasks = self._ledger, range(len(self._wanted)) if task is None else [task]
-        circuits = {n for n, seated in enumerate(ledger.seats) if task is None or task in seated}
-        found = advice(ledger, circuits)
-        had, asked = min(
-            ((sum(one.shots for one in self._by_task[n]), self._wanted[n]) for n in tasks),
-            key=lambda pair: pair[0] / pair[1],
-        )
-        if had < asked:
-            what = "The records hold" if len(tasks) == 1 else "Some circuits have"
-            found.insert(
-                0,
-                f"{what} only {had:,} of the {asked:,} shots that were asked for. "
-                f"At the last fetch: {tally([ledger])}.",
-            )
-            if not had and ledger.numbered(*UNDER_WAY):
-                found.append("Fetch again later, or wait for the jobs with --wait.")
+        """Return the warnings about lost jobs, missing shots and drift, for one task or (None) for all."""
+        ledger = self._ledger
+        tasks = range(len(self._wanted_shots)) if task is None else [task]
+        circuits = {index for index, lanes in enumerate(ledger.layout) if task is None or task in lanes}
+        notes = job_notes(ledger, circuits)
+
+        least_complete = min(tasks, key=lambda index: self._fetched_shots(index) / self._wanted_shots[index])
+        fetched = self._fetched_shots(least_complete)
+        wanted = self._wanted_shots[least_complete]
+        if fetched < wanted:
+            subject = "The records hold" if len(tasks) == 1 else "Some circuits have"
+            shortfall = f"{subject} only {fetched:,} of the {wanted:,} shots that were asked for."
+            notes.insert(0, f"{shortfall} At the last fetch: {state_summary([ledger])}.")
+            if not fetched and ledger.numbered(*UNDER_WAY):
+                notes.append("Fetch again later, or wait for the jobs with --wait.")
             if ledger.numbered(*TO_SEND):
-                found.append("Repeat the submit command to send the rest.")
-        return found + self._drift(tasks[0])
+                notes.append("Repeat the submit command to send the rest.")
+        return notes + self._drift_notes(tasks[0])
 
-    def _drift(self, task: int) -> list[str]:
-        jobs: dict[str, list[str]] = defaultdict(list)
-        for job in sorted({one.stretch.job for one in self._by_task[task]}):
-            day = self._on_the_day(task, job)
-            if day and (moved := drift(self._ledger.device(task), day)):
-                jobs["; ".join(moved)].append(str(job))
-        return [
-            f"The chip drifted between the first submission and job{'s' * (len(numbers) > 1)} "
-            f"{', '.join(numbers)}: {moved}. Each job is judged by the calibration of its own time."
-            for moved, numbers in jobs.items()
-        ]
+    def _packed_rows(self, piece: JobShots, bits: Bits) -> Packed:
+        """Return a row of bytes for each shot. Each execution gives a shot on each of the task's lanes."""
+        table = bits[piece.circuit]
+        lanes = len(self._ledger.layout[piece.circuit])
+        by_lane = table.reshape(len(table), lanes, -1)  # (executions, lanes, bits of a lane)
+        by_shot = by_lane[:, piece.stretch.lanes].reshape(-1, by_lane.shape[2])
+        return np.packbits(by_shot, axis=1, bitorder="little")
 
-    def _on_the_day(self, task: int, number: int) -> Device | None:
-        """A task's qubits when a job ran, with the wait that it had. None if IBM has told neither."""
-        device, wait_ns = self._ledger.device(task), self._ledger.jobs[number - 1].wait_ns
-        calibration = self._calibration_by_job[number]
-        if calibration is None and wait_ns is None:
-            return None
-        key = id(device), id(calibration), wait_ns
-        if key not in self._days:
-            self._days[key] = device.recalibrated(calibration or device.calibration, wait_ns)
-        return self._days[key]
+    def _fetched_shots(self, task: int) -> int:
+        return sum(piece.shots for piece in self._pieces_by_task[task])
+
+    def _drift_notes(self, task: int) -> list[str]:
+        jobs_by_change: dict[str, list[str]] = defaultdict(list)
+        for number, device in self._devices_by_job(task).items():
+            changes = drift(self._ledger.device(task), device)
+            if changes:
+                jobs_by_change["; ".join(changes)].append(str(number))
+        notes = []
+        for change, numbers in jobs_by_change.items():
+            noun = "jobs" if len(numbers) > 1 else "job"
+            notes.append(
+                f"The chip drifted between the first submission and {noun} {', '.join(numbers)}: {change}. "
+                "Each job is compared with the calibration of its own time."
+            )
+        return notes
+
+    def _devices_by_job(self, task: int) -> dict[int, Device]:
+        """Return a task's qubits at the time of each job for which IBM gave a calibration or a schedule."""
+        original = self._ledger.device(task)
+        devices = {}
+        for number in sorted({piece.stretch.job for piece in self._pieces_by_task[task]}):
+            calibration = self._calibration_by_job[number]
+            wait_ns = self._ledger.job(number).wait_ns
+            if calibration is None and wait_ns is None:
+                continue
+            key = (id(original), id(calibration), wait_ns)
+            if key not in self._recalibrated:
+                self._recalibrated[key] = original.recalibrated(calibration or original.calibration, wait_ns)
+            devices[number] = self._recalibrated[key]
+        return devices
 
     @cached_property
     def _calibration_by_job(self) -> dict[int, Calibration | None]:
-        texts = {n: ledger.read_calibration(self._ledger, n) for n, _ in self._ledger.numbered(State.FETCHED)}
-        parsed = {text: _parsed(text) for text in set(texts.values())}
+        """Jobs with equal calibrations share one object, which is parsed once."""
+        fetched = self._ledger.numbered(State.FETCHED)
+        texts = {number: read_calibration(self._ledger, number) for number, _ in fetched}
+        parsed = {text: _parse_calibration(text) for text in set(texts.values())}
         return {number: parsed[text] for number, text in texts.items()}
 
     @cached_property
-    def _by_task(self) -> dict[int, list[JobShots]]:
-        found = defaultdict(list)
-        for one in self._yields:
-            found[one.task].append(one)
-        return found
+    def _pieces_by_task(self) -> dict[int, list[JobShots]]:
+        by_task = defaultdict(list)
+        for piece in self._pieces:
+            by_task[piece.task].append(piece)
+        return by_task
 
     @cached_property
-    def _yields(self) -> list[JobShots]:
-        """Every job has its numbers of shots from the start, so none changes when another job arrives."""
-        found, taken, ends = [], Counter[int](), dict[tuple[int, int, int], int]()
+    def _pieces(self) -> list[JobShots]:
+        """The shots of the fetched jobs.
+
+        Each job reserves its range of shot numbers whether or not it has been fetched, so no shot changes
+        its number when another job arrives. A replacement job fills the end of the range that it replaces.
+        """
+        pieces = []
+        reserved = Counter[int]()  # the shots of each task so far
+        range_ends: dict[tuple[int, int, int], int] = {}  # by job number, circuit and task
         for number, job in self._ledger.numbered():
             for circuit in job.circuits:
-                seated = self._ledger.seats[circuit]
-                for task in dict.fromkeys(seated):
-                    lanes = tuple(lane for lane, other in enumerate(seated) if other == task)
+                for task, lanes in _lanes_by_task(self._ledger.layout[circuit]).items():
+                    planned_shots = job.shots * len(lanes)
                     if job.completes is None:
-                        taken[task] += job.shots * len(lanes)
-                    end = taken[task] if job.completes is None else ends[job.completes, circuit, task]
-                    ends[number, circuit, task], first = end, end - job.shots * len(lanes)
-                    shots = min((job.arrived or job.shots) * len(lanes), self._wanted[task] - first)
+                        reserved[task] += planned_shots
+                        end = reserved[task]
+                    else:
+                        end = range_ends[job.completes, circuit, task]
+                    range_ends[number, circuit, task] = end
+
+                    first_shot = end - planned_shots
+                    arrived_shots = (job.arrived or job.shots) * len(lanes)
+                    shots = min(arrived_shots, self._wanted_shots[task] - first_shot)
                     if job.state == State.FETCHED and shots > 0:
-                        found.append(JobShots(task, circuit, Stretch(first, number, lanes), shots))
-        return found
+                        stretch = Stretch(first_shot, number, tuple(lanes))
+                        pieces.append(JobShots(task, circuit, stretch, shots))
+        return pieces
 
 
-def _parsed(text: str | None) -> Calibration | None:
+def _lanes_by_task(task_of_lane: list[int]) -> dict[int, list[int]]:
+    lanes = defaultdict(list)
+    for lane, task in enumerate(task_of_lane):
+        lanes[task].append(lane)
+    return lanes
+
+
+def _parse_calibration(text: str | None) -> Calibration | None:
     try:
         return calibration_of(json.loads(text)) if text else None
     except (ValueError, KeyError, TypeError):

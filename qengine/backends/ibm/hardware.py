@@ -1,7 +1,7 @@
-"""The backend that gives its batches later: send the jobs, leave, and fetch them next week.
+"""The backend "ibm" as the driver sees it: it sends jobs now, and gives their shots later.
 
-The same steps on the same folder take up where an earlier attempt stopped, and ask only if there is
-something left to pay for.
+The same steps on the same folder continue an earlier attempt. They ask for consent only if something is left
+to pay for.
 """
 
 from __future__ import annotations
@@ -11,155 +11,223 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from qengine.backends.base import Backend, Gaps, Order, WorkerStep
-from qengine.backends.ibm import jobs, results
+from qengine.backends.base import Backend, Gaps, Order, Task, WorkerStep
+from qengine.backends.ibm import consent, planning, results, spending, tracking
 from qengine.backends.ibm.circuits import check_tasks
 from qengine.backends.ibm.client import Account
 from qengine.backends.ibm.decoding import Decoder
+from qengine.backends.ibm.destination import NEEDS_DEVICE_AND_FOLDER, Destination
 from qengine.backends.ibm.errors import TransientError
-from qengine.backends.ibm.ledger import REBUILD, SUBFOLDER, UNDER_WAY, Ledger, tally
-from qengine.backends.ibm.status import unlocked
-from qengine.backends.ibm.submission import NEEDS, Site, confirm, prepare, send
+from qengine.backends.ibm.job import UNDER_WAY
+from qengine.backends.ibm.ledger import HOW_TO_REBUILD, SUBFOLDER, Ledger, state_summary
+from qengine.backends.ibm.status import update_without_lock
 from qengine.backends.request import Request, for_simulators
 from qengine.devices.device import Device
 from qengine.errors import InputError
 from qengine.records.packing import from_measured
 from qengine.storage.batch import Batch
 from qengine.storage.folder import History
+from qengine.storage.settings import Settings
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-#: The pause between two looks at a waiting job grows from the first of these to the second.
-POLL_SECONDS = (2.0, 60.0)
-#: Waiting outlasts this many failed looks in a row.
-FAILED_LOOKS = 20
+#: While waiting, the pause between two polls starts at FIRST_POLL_SECONDS and grows to LONGEST_POLL_SECONDS.
+FIRST_POLL_SECONDS = 2.0
+LONGEST_POLL_SECONDS = 60.0
+_POLL_GROWTH = 1.5
+#: Waiting survives so many failed polls in a row.
+MAX_FAILED_POLLS = 20
+
+
+class _TaskAddress(NamedTuple):
+    """Where a task of the experiment is recorded."""
+
+    #: The index of its ledger. Only a sweep of format 1 has several, one for each point.
+    ledger: int
+    #: Its index among the tasks of that ledger.
+    task: int
 
 
 class Hardware(Backend):
-    """Unless it `sends`, it only fetches. A folder whose jobs are all fetched needs no account."""
+    """IBM hardware as a backend. A folder whose jobs are all fetched needs no account.
 
-    name, subfolder, seeded = "ibm", SUBFOLDER, False
+    Args:
+        request: The user's request.
+        sends: Whether to send the jobs that are missing. If not, it only fetches.
+        wait: Whether to wait until all jobs have ended.
+        online: Whether to contact IBM for results. If not, it gives only what the folder holds.
+    """
 
-    def __init__(self, request: Request, *, sends: bool = True, wait: bool = True, asks: bool = True) -> None:
-        """Unless it `asks`, it gives only what the folder holds."""
-        self._account, self._waits, self._asks = Account(request.service), wait, asks
-        self._site = Site(request, self._account) if sends else None
+    name = "ibm"
+    subfolder = SUBFOLDER
+    seeded = False
+
+    def __init__(
+        self, request: Request, *, sends: bool = True, wait: bool = True, online: bool = True
+    ) -> None:
+        self._account = Account(request.service)
+        self._waits = wait
+        self._online = online
+        #: Where new jobs go, or None if it only fetches.
+        self.destination = Destination(request, self._account) if sends else None
+        #: The folder's ledgers, once `place` has been called.
         self.ledgers: list[Ledger] = []
 
     def place(self, order: Order) -> Sequence[Device | None]:
-        self._tasks = tasks = order.tasks
-        if order.folder and any("statistics_threshold" in task.design for task in tasks):
+        """Return the device of each task, after working out which jobs are still to be sent."""
+        tasks = order.tasks
+        folder = order.folder
+        if folder and any("statistics_threshold" in task.design for task in tasks):
             raise for_simulators("dropping the records")
-        if order.folder is None or order.settings is None:
-            raise InputError(NEEDS)
-        # A sweep of format 1 has a ledger for each point.
-        apart = not Ledger.find(order.folder) and any(Ledger.find(order.folder / task.name) for task in tasks)
-        groups = {order.folder / task.name: [task] for task in tasks} if apart else {order.folder: tasks}
-        self._places = [(n, 0) if apart else (0, n) for n in range(len(tasks))]
-        if self._site is None:
-            self.ledgers = [Ledger.read(folder) for folder in groups]
+        if folder is None or order.settings is None:
+            raise InputError(NEEDS_DEVICE_AND_FOLDER)
+        self._tasks = tasks
+
+        tasks_by_folder: dict[Path, Sequence[Task]]
+        ledger_per_task = not Ledger.find(folder) and any(Ledger.find(folder / task.name) for task in tasks)
+        if ledger_per_task:
+            tasks_by_folder = {folder / task.name: [task] for task in tasks}
+            self._addresses = [_TaskAddress(index, 0) for index in range(len(tasks))]
         else:
-            check_tasks(tasks, in_lanes=self._site.request.parallel is not None)
-            if ledger := Ledger.find(order.folder):
-                ledger.settings.check_same(order.settings, (ledger.shots, tasks[0].shots), order.folder)
-            elif not apart and any(order.earlier):
-                raise InputError(
-                    f"{order.folder} holds a hardware run without its {SUBFOLDER}/jobs.json. {REBUILD}"
-                )
+            tasks_by_folder = {folder: tasks}
+            self._addresses = [_TaskAddress(0, index) for index in range(len(tasks))]
+
+        if self.destination is None:
+            self.ledgers = [Ledger.read(path) for path in tasks_by_folder]
+        else:
+            check_tasks(tasks, in_lanes=self.destination.request.parallel is not None)
+            if not ledger_per_task:
+                _check_same_experiment(folder, order.settings, order)
             self.ledgers = [
-                prepare(path, order.settings, group, self._site) for path, group in groups.items()
+                planning.plan_jobs(path, order.settings, ledger_tasks, self.destination)
+                for path, ledger_tasks in tasks_by_folder.items()
             ]
         self.tag = self.ledgers[0].tag
-        return [self.ledgers[ledger].device(circuit) for ledger, circuit in self._places]
+        return [self.ledgers[address.ledger].device(address.task) for address in self._addresses]
 
     def reserve(self) -> None:
-        if self._site:
-            confirm(self.ledgers, self._site, self._tasks)
+        """Get the user's consent, and then save the planned jobs."""
+        if self.destination:
+            consent.confirm(self.ledgers, self.destination, self._tasks)
             for ledger in self.ledgers:
-                with ledger.held():
+                with ledger.locked():
                     ledger.save()
 
     def send(self) -> None:
-        if self._site:
-            send(self.ledgers, self._account)
+        """Send the jobs that IBM does not have. This spends QPU time."""
+        if self.destination:
+            spending.send(self.ledgers, self._account)
 
     def wait(self) -> None:
-        """No ledger is locked while IBM is asked, so `status` and `cancel` work meanwhile."""
-        pause, failures, told = POLL_SECONDS[0], 0, ""
-        while self._asks:
+        """Download the finished jobs, and if it is to wait, go on until all have ended.
+
+        No ledger is locked while IBM is asked, so `status` and `cancel` work meanwhile.
+        """
+        if not self._online:
+            return
+        if not self._waits:
+            self._poll()
+            return
+        pause = FIRST_POLL_SECONDS
+        failed_polls = 0
+        reported = ""
+        while True:
             try:
-                self._look()
+                self._poll()
             except TransientError:
-                failures += 1
-                if not self._waits or failures > FAILED_LOOKS:
+                failed_polls += 1
+                if failed_polls > MAX_FAILED_POLLS:
                     raise
             else:
-                failures, first = 0, self.ledgers[0]
-                if not (self._waits and any(ledger.numbered(*UNDER_WAY) for ledger in self.ledgers)):
+                failed_polls = 0
+                if not any(ledger.numbered(*UNDER_WAY) for ledger in self.ledgers):
                     return
-                if told != (now := tally(self.ledgers)):
-                    hint = "" if told else f" Ctrl-C stops only the waiting. To go on: {first.next_step}"
-                    print(f"Waiting for {first.backend}: {now}.{hint}", file=sys.stderr)
-                    told = now
+                reported = self._report_progress(reported)
             time.sleep(pause)
-            pause = min(1.5 * pause, POLL_SECONDS[1])
+            pause = min(_POLL_GROWTH * pause, LONGEST_POLL_SECONDS)
 
     def batches(self, gaps: Gaps, worker_step: Callable[[int], WorkerStep]) -> Iterator[tuple[int, Batch]]:
-        for ledger, decoder in enumerate(self._decoders):
-            first = self._places.index((ledger, 0))
-
-            def missing(task: int, shots: range, first: int = first) -> list[range]:
-                common = (
-                    range(max(gap.start, shots.start), min(gap.stop, shots.stop))
-                    for gap in gaps[first + task]
-                )
-                return [span for span in common if span]
-
-            for place, batch in decoder.batches(missing):
-                task = self._tasks[first + place]
-                batch = (
-                    batch
-                    if task.build
-                    else batch.holding(from_measured(batch.read(), task.engine, task.cycles))
-                )
-                yield first + place, batch.holding(task.summarise(batch)) if task.summarise else batch
+        """Yield the index of a task and a batch, for all fetched shots that lie in the tasks' `gaps`."""
+        for ledger_index, decoder in enumerate(self._decoders):
+            first_task = self._addresses.index(_TaskAddress(ledger_index, 0))
+            for task_in_ledger, batch in decoder.batches(partial(_overlaps, gaps[first_task:])):
+                index = first_task + task_in_ledger
+                task = self._tasks[index]
+                if not task.build:
+                    batch = batch.holding(from_measured(batch.read(), task.engine, task.cycles))
+                if task.summarise:
+                    batch = batch.holding(task.summarise(batch))
+                yield index, batch
 
     def circuit(self, task: int, cycles: int) -> QuantumCircuit:
+        """Return a task's cycle, repeated `cycles` times, in the gates in which the engine is written."""
         return self._tasks[task].engine.circuit(cycles)
 
     def history(self, task: int) -> History:
-        ledger, place = self._places[task]
-        return self._decoders[ledger].history(place)
+        """Return the jobs, lanes and calibrations of a task's shots."""
+        address = self._addresses[task]
+        return self._decoders[address.ledger].history(address.task)
 
     def notes(self) -> list[str]:
+        """Return the warnings about lost jobs, missing shots and drift, each once."""
         return list(dict.fromkeys(note for decoder in self._decoders for note in decoder.notes()))
 
     @cached_property
     def _decoders(self) -> list[Decoder]:
-        """They are first asked for once the waiting is over."""
+        """A decoder for each ledger. They are first needed when the waiting is over."""
         shots = [task.shots for task in self._tasks]
-        return [Decoder(ledger, shots[:1] if len(self.ledgers) > 1 else shots) for ledger in self.ledgers]
+        if len(self.ledgers) > 1:
+            shots = shots[:1]  # each ledger has one point, and all points have the same shots
+        return [Decoder(ledger, shots) for ledger in self.ledgers]
 
-    def _look(self) -> None:
-        def fetch(ledger: Ledger, account: Account) -> None:
-            results.forget_damaged(ledger)
-            jobs.refresh(ledger, account)
-            results.download(ledger, account)
-
-        for place, earlier in enumerate(self.ledgers):
+    def _poll(self) -> None:
+        for index, ledger in enumerate(self.ledgers):
             try:
-                unlocked(fetch, earlier.folder, self._account)
-            finally:
-                self.ledgers[place] = Ledger.read(earlier.folder)
+                update_without_lock(_fetch_finished_jobs, ledger.folder, self._account)
+            finally:  # what arrived before an error must still reach the records
+                self.ledgers[index] = Ledger.read(ledger.folder)
+
+    def _report_progress(self, last_summary: str) -> str:
+        """Print the states of the jobs if they have changed, and return them."""
+        summary = state_summary(self.ledgers)
+        if summary != last_summary:
+            ledger = self.ledgers[0]
+            message = f"Waiting for {ledger.backend}: {summary}."
+            if not last_summary:
+                message += f" Ctrl-C stops only the waiting. To continue later: {ledger.fetch_command}"
+            print(message, file=sys.stderr)
+        return summary
+
+
+def _check_same_experiment(folder: Path, settings: Settings, order: Order) -> None:
+    """Refuse a folder whose jobs are of another experiment, or whose ledger is lost."""
+    ledger = Ledger.find(folder)
+    if ledger:
+        ledger.settings.check_same(settings, (ledger.shots, order.tasks[0].shots), folder)
+    elif any(order.earlier):
+        raise InputError(f"{folder} holds a hardware run without its {SUBFOLDER}/jobs.json. {HOW_TO_REBUILD}")
+
+
+def _fetch_finished_jobs(ledger: Ledger, account: Account) -> None:
+    results.forget_damaged(ledger)
+    tracking.refresh(ledger, account)
+    results.download(ledger, account)
+
+
+def _overlaps(gaps: Gaps, task: int, shots: range) -> list[range]:
+    """Return the parts of a range of shots that lie in a task's gaps."""
+    overlaps = [range(max(gap.start, shots.start), min(gap.stop, shots.stop)) for gap in gaps[task]]
+    return [overlap for overlap in overlaps if overlap]
 
 
 def history_of_format_1(folder: Path, shots: int) -> History:
-    """There, the manifest does not say which job gave which shots, or on what day."""
+    """Return the jobs and calibrations of a run's shots from its ledger, since its manifest lacks them."""
     with suppress(InputError):
-        return replace(Decoder(Ledger.read(folder), [shots]).history(0), notes=())
+        history = Decoder(Ledger.read(folder), [shots]).history(0)
+        return replace(history, notes=())
     return History()

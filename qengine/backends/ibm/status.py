@@ -2,109 +2,133 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from qengine.backends.ibm import jobs
+from qengine.backends.ibm import tracking
 from qengine.backends.ibm.client import Account
-from qengine.backends.ibm.errors import advice
-from qengine.backends.ibm.ledger import TO_SEND, UNDER_WAY, ChangedError, Job, Ledger, State
-from qengine.display import Answer, Block, Details, Result, Table, Text, attributes, figure, plural
+from qengine.backends.ibm.failures import job_notes
+from qengine.backends.ibm.job import TO_SEND, UNDER_WAY, Job, State
+from qengine.backends.ibm.ledger import ChangedError, Ledger
+from qengine.display import Answer, Block, Details, Result, Table, Text, figure, plural
 
 _HEADER = ("job", "id", "shots", "state", "QPU seconds used", "duplicates")
-_ATTEMPTS, _JOBS_SHOWN = 10, 10
+#: A longer table of jobs is shown only with the details.
+_MOST_JOBS_SHOWN = 10
+#: How often an update starts again because another command wrote to the ledger.
+_RESTARTS = 9
 
 
 @dataclass(frozen=True, repr=False)
 class Status(Result):
-    """What `qe.submit`, `qe.status` and `qe.cancel` return. Each job has `id`, `state` and `shots`."""
+    """The IBM jobs of a folder, as `qe.submit`, `qe.status` and `qe.cancel` return them."""
 
+    #: The experiment's folder.
     folder: Path
+    #: The name of the IBM backend.
     backend: str
+    #: The jobs. Each has an `id`, a `state`, its `shots` (executions) and its billed `used_seconds`.
     jobs: tuple[Job, ...]
     #: What went wrong, and what to do next.
     notes: tuple[str, ...]
 
     @classmethod
     def of(cls, *ledgers: Ledger) -> Status:
-        """Several ledgers are the points of a sweep of format 1."""
-        first, notes = ledgers[0], []
+        """Return the status that some ledgers hold, without asking IBM.
+
+        Args:
+            *ledgers: The folder's ledger. A sweep of format 1 has one for each point.
+        """
+        first = ledgers[0]
+        notes = []
         for ledger in ledgers:
-            notes += [
-                f"{ledger.folder.name}: {line}" if len(ledgers) > 1 else line for line in advice(ledger)
-            ]
-        every = tuple(job for ledger in ledgers for job in ledger.jobs)
-        states = {job.state for job in every}
-        if (lanes := first.device(0).lane_count) > 1:
+            prefix = f"{ledger.folder.name}: " if len(ledgers) > 1 else ""
+            notes += [prefix + note for note in job_notes(ledger)]
+
+        jobs = tuple(job for ledger in ledgers for job in ledger.jobs)
+        states = {job.state for job in jobs}
+        lanes = first.device(0).lane_count
+        if lanes > 1:
             notes.append(f"Each of a job's shots is one execution on {lanes} lanes.")
         if states.intersection(TO_SEND):
-            notes.append("The submission was cut short. Repeat its command to send the rest.")
+            notes.append("The submission was interrupted. Repeat its command to send the rest.")
         if State.DONE in states:
-            notes.append(f"Get the results with: {first.next_step}")
+            notes.append(f"Get the results with: {first.fetch_command}")
         elif states.intersection(UNDER_WAY):
-            notes.append(f"The jobs run without this computer. Later: {first.next_step}")
-        return cls(first.home if len(ledgers) > 1 else first.folder, first.backend, every, tuple(notes))
+            notes.append(f"The jobs run without this computer. Fetch them later with: {first.fetch_command}")
+
+        folder = first.experiment_folder if len(ledgers) > 1 else first.folder
+        return cls(folder, first.backend, jobs, tuple(notes))
 
     @property
     def job_ids(self) -> list[str]:
+        """IBM's ids of the jobs that have been sent."""
         return [job.id for job in self.jobs if job.id]
 
     @property
     def finished(self) -> bool:
-        """Whether every job has ended, well or not."""
+        """Whether every job has ended, successfully or not."""
         return all(job.state not in (*TO_SEND, *UNDER_WAY) for job in self.jobs)
 
     def _describe(self) -> Iterator[Block]:
-        about = {"folder": str(self.folder), **attributes(self, "backend finished")}
         states = Counter(job.shown_state for job in self.jobs)
         counts = ", ".join(f"{count:,} {state}" for state, count in states.items())
         yield Answer(
-            f"{self.folder} has {plural(len(self.jobs), 'job')} on {self.backend}: {counts}.", data=about
+            f"{self.folder} has {plural(len(self.jobs), 'job')} on {self.backend}: {counts}.",
+            data={"folder": str(self.folder), "backend": self.backend, "finished": self.finished},
         )
-        rows = [
-            [
-                str(number),
-                job.id or "–",
-                f"{job.shots:,}",
-                job.shown_state,
-                figure(job.used_seconds)
-                + f", and {job.earlier_seconds:g} before" * bool(job.earlier_seconds),
-                ", ".join(f"{name} ({state})" for name, state in job.duplicates.items()) or "–",
-            ]
-            for number, job in enumerate(self.jobs, 1)
-        ]
-        table = Table(
-            rows, _HEADER, data={"jobs": [asdict(job) for job in self.jobs], "notes": list(self.notes)}
-        )
-        yield table if len(rows) <= _JOBS_SHOWN else Details("Each job", [table])
-        yield from map(Text, self.notes)
+        rows = [_job_row(number, job) for number, job in enumerate(self.jobs, 1)]
+        data = {"jobs": [asdict(job) for job in self.jobs], "notes": list(self.notes)}
+        table = Table(rows, _HEADER, data=data)
+        yield table if len(rows) <= _MOST_JOBS_SHOWN else Details("Each job", [table])
+        for note in self.notes:
+            yield Text(note)
 
     __repr__ = Result.__str__
 
 
-def unlocked(action: Callable[[Ledger, Account], None], folder: Path, account: Account) -> Ledger:
-    """Take an action that only writes down what IBM says. If another command writes first, start again."""
-    for attempt in itertools.count(1):
-        try:
-            action(ledger := Ledger.read(folder), account)
-            break
-        except ChangedError:
-            if attempt == _ATTEMPTS:
-                raise
-    return ledger
+def _job_row(number: int, job: Job) -> list[str]:
+    used = figure(job.used_seconds)
+    if job.earlier_seconds:
+        used += f", and {job.earlier_seconds:g} before"
+    duplicates = ", ".join(f"{job_id} ({state})" for job_id, state in job.duplicates.items())
+    return [str(number), job.id or "–", f"{job.shots:,}", job.shown_state, used, duplicates or "–"]
 
 
-def refreshed(folder: Path, account: Account) -> Status:
-    return Status.of(*(unlocked(jobs.refresh, ledger.folder, account) for ledger in Ledger.all_for(folder)))
+def update_without_lock(update: Callable[[Ledger, Account], None], folder: Path, account: Account) -> Ledger:
+    """Return a folder's ledger after an update, which starts again if another command writes first.
+
+    Args:
+        update: A function that only stores what IBM reports, and so can be repeated safely.
+        folder: The folder of the ledger.
+        account: The account that holds the jobs.
+    """
+
+    def attempt() -> Ledger:
+        ledger = Ledger.read(folder)
+        update(ledger, account)
+        return ledger
+
+    for _ in range(_RESTARTS):
+        with suppress(ChangedError):
+            return attempt()
+    return attempt()
 
 
-def cancelled(folder: Path, account: Account) -> Status:
+def refresh_folder(folder: Path, account: Account) -> Status:
+    """Return the status of a folder's jobs, after asking IBM."""
+    ledger_folders = [ledger.folder for ledger in Ledger.all_for(folder)]
+    return Status.of(*(update_without_lock(tracking.refresh, path, account) for path in ledger_folders))
+
+
+def cancel_folder(folder: Path, account: Account) -> Status:
+    """Return the status of a folder's jobs, after cancelling those that have not ended."""
     ledgers = []
-    for found in Ledger.all_for(folder):
-        with Ledger.open(found.folder) as ledger:
-            jobs.cancel(ledger, account)
+    for stored in Ledger.all_for(folder):
+        with Ledger.open(stored.folder) as ledger:
+            tracking.cancel(ledger, account)
             ledgers.append(ledger)
     return Status.of(*ledgers)

@@ -8,7 +8,7 @@ import pytest
 pytest.importorskip("qiskit_ibm_runtime")
 
 import qengine as qe
-from qengine.backends.ibm.results import steps_to_feedback
+from qengine.backends.ibm.schedule import steps_to_feedback
 from tests.backends.ibm import chips
 from tests.support import LAZY
 

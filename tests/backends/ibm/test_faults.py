@@ -282,8 +282,6 @@ def test_a_job_of_several_circuits_that_is_too_large_is_split_until_it_fits(serv
 def test_a_request_that_stalls_is_given_up_once_and_not_repeated_behind_our_back(
     server, submit, monkeypatch, stalled
 ):
-    from qengine.backends.ibm.client import STALL_SECONDS
-
     over, seen, before = threading.Event(), [], set(threading.enumerate())
 
     def stall(request):
@@ -294,7 +292,8 @@ def test_a_request_that_stalls_is_given_up_once_and_not_repeated_behind_our_back
     # Once the stall ends, IBM answers with an error after which the client would send the job again.
     server.fail("POST /jobs", 502)
     server.on_request = stall
-    monkeypatch.setitem(STALL_SECONDS, "POST" if stalled == "POST /jobs" else "GET", 0.5)
+    limit = "TRANSFER_SECONDS" if stalled == "POST /jobs" else "REQUEST_SECONDS"
+    monkeypatch.setattr(f"qengine.backends.ibm.timeouts.{limit}", 0.5)
     try:
         with pytest.raises(qe.RunError, match="no answer from IBM"):
             submit()

@@ -109,7 +109,7 @@ def test_the_whole_chip_needs_a_fortieth_of_the_time_and_a_plain_plan_says_so():
 
 
 def test_the_plan_counts_the_control_and_its_estimate_is_that_of_the_whole_circuit(server, submit):
-    from qengine.backends.ibm.limits import shot_seconds
+    from qengine.backends.ibm.billing import execution_seconds
 
     server.chips["ibm_fez"] = chips.snapshot("fez")
     size = {"cycles": 7, "shots": 8000, "device": "ibm_fez", "parallel": 2}
@@ -118,7 +118,7 @@ def test_the_plan_counts_the_control_and_its_estimate_is_that_of_the_whole_circu
         1.25 * (alone.qpu_seconds - 2)
     )
     submit(**size)
-    whole = shot_seconds(server.jobs[0].circuits[0], alone.device)
+    whole = execution_seconds(server.jobs[0].circuits[0], alone.device)
     assert alone.qpu_seconds == pytest.approx(2 + 4000 * whole, rel=1e-4)
 
 

@@ -7,13 +7,13 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit.classical import expr
 
 import qengine as qe
-from qengine.backends.ibm import limits
+from qengine.backends.ibm import billing, limits, packing, rules
 from qengine.devices.device import Device
 from qengine.devices.timing import duration_ns
 
 
 def split(circuits, seconds, shots):
-    return limits.split_into_jobs(list(map(limits.Load.of, circuits, seconds)), shots)
+    return packing.split_into_jobs(list(map(limits.Load.of, circuits, seconds)), shots)
 
 
 def conditions(count, width):
@@ -144,8 +144,8 @@ def test_the_duration_is_the_longest_path():
     circuit.delay(1, 0, unit="us")
     nanoseconds = 30 + 70 + 2000 + 500 + 30 + 1000
     assert duration_ns(circuit, device) == nanoseconds
-    assert limits.shot_seconds(circuit, device) == pytest.approx(250e-6 + (nanoseconds + 2000) * 1e-9)
-    assert limits.gate_counts(circuit) == dict.fromkeys(circuit.count_ops(), 1) | {"x": 1}
+    assert billing.execution_seconds(circuit, device) == pytest.approx(250e-6 + (nanoseconds + 2000) * 1e-9)
+    assert rules.gate_counts(circuit) == dict.fromkeys(circuit.count_ops(), 1) | {"x": 1}
 
 
 def test_broadcasts_are_counted_as_in_the_example_of_ibms_guide():

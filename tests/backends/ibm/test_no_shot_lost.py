@@ -9,7 +9,6 @@ import pytest
 pytest.importorskip("qiskit_ibm_runtime")
 
 import qengine as qe
-from qengine.backends.ibm import client
 from tests.backends.ibm.server import FAILED, TIMED_OUT
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -125,7 +124,7 @@ def test_a_request_that_stalls_times_out_and_cancel_works_meanwhile(server, subm
     submit(shots_per_job=15)
     server.run(server.jobs[0])
     monkeypatch.setattr("qengine.backends.ibm.ledger.LOCK_SECONDS", 0)
-    monkeypatch.setitem(client.STALL_SECONDS, "GET", 3.0)
+    monkeypatch.setattr("qengine.backends.ibm.timeouts.REQUEST_SECONDS", 3.0)
     stalled, over, fetched = threading.Event(), threading.Event(), []
 
     def stall_once(request):

@@ -12,6 +12,7 @@ pytest.importorskip("qiskit_ibm_runtime")
 import qengine as qe
 from qengine.devices.device import estimated_wait_ns
 from qengine.experiments import pilot as pilots
+from qengine.experiments.screening import LaneShots, screen_qubits
 from tests.backends.ibm import chips
 from tests.backends.ibm.test_days import schedule
 from tests.support import LAZY
@@ -50,7 +51,7 @@ def test_two_stuck_qubits_are_left_out_and_their_partners_stay(server, pilot, su
     before = qe.load(folder).origin.device.qubits
     submit(**run, pilot=folder)
     said = capsys.readouterr().err
-    assert "leaves out qubits {}, {}. It did not judge 2 of".format(*sorted(stuck)) in said
+    assert "leaves out qubits {}, {}. It did not test 2 of".format(*sorted(stuck)) in said
     assert f"Qubit {stuck[0]}: as a working qubit" in said and f"Qubit {stuck[1]}: as the ancilla" in said
     with pytest.raises(qe.InputError, match=f"qubit {stuck[0]} misbehaved in the pilot"):
         submit(device="ibm_wide", qubits=[stuck[0], 11], pilot=folder, out=tmp_path / "pinned")
@@ -117,7 +118,7 @@ def test_a_pilot_that_is_old_tiny_or_not_fetched_says_so(server, pilot, submit, 
             pilots.read_pilot(tmp_path / "pilot")
 
     folder = pilot(too_early, shots=1)
-    with pytest.warns(UserWarning, match="too small to judge") as warned:
+    with pytest.warns(UserWarning, match="too small to test") as warned:
         assert not pilots.read_pilot(folder).left_out
     assert len(warned) == 1
 
@@ -164,7 +165,7 @@ def test_usual_departures_and_lasting_leaks_drop_no_qubit_but_a_bad_one_is_found
 
     def dropped(device, shots, lanes):
         drawn = symbols(qe.run(LAZY, 50, shots * lanes, 1, "fast", device)).reshape(lanes, shots, 50)
-        return [list(pilots.misbehaving([(LAZY, lane.lane(0), one)])[0]) for one in drawn]
+        return [list(screen_qubits([LaneShots(LAZY, lane.lane(0), one)]).left_out) for one in drawn]
 
     assert not any(dropped(leaky, 30, 20) + dropped(leaky, 5, 20) + dropped(leaky, 2000, 1))
     assert dropped(leaky.overridden({"p1_given_0": 0.4, "ancilla_p1_given_0": 0.01}), 30, 5) == [[0]] * 5

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import qengine as qe
-from qengine.backends.ibm import submission
+from qengine.backends.ibm import consent
 from qengine.experiments import sweep as sweep_result
 from tests.backends.ibm.server import FAILED
 
@@ -32,10 +32,15 @@ def sweep(out):
 
 def test_the_whole_sweep_is_estimated_and_confirmed_once(server, command, out, monkeypatch):
     answers = ["no", "yes"]
-    monkeypatch.setattr(submission, "_ask", lambda *arguments: answers.pop(0))
+    monkeypatch.setattr(consent, "_ask", lambda *arguments: answers.pop(0))
     arguments = ["sweep", "--p-lazy", "0,1", "--cycles", 3, "--shots", 30, "--backend", "ibm", "--out", out]
     declined = command(*arguments, "--device", "ibm_small")
-    assert declined.code == 1 and "1 job of 30 shots" in declined.err and not server.jobs and not out.exists()
+    assert (
+        declined.code == 1
+        and "1 job with 2 circuits × 30 shots" in declined.err
+        and not server.jobs
+        and not out.exists()
+    )
     done = command(*arguments, "--device", "ibm_small", "--json")
     assert (
         not answers and done.err.count("capped at") == 1 and [len(job.circuits) for job in server.jobs] == [2]

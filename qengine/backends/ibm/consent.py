@@ -1,0 +1,107 @@
+"""The second step of a submission: show what it will cost, and get the user's consent."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+from qengine.backends.base import Task
+from qengine.backends.ibm.client import Allowance
+from qengine.backends.ibm.cost_summary import SHORT_DELAY_RISK, assumptions_block, cost_rows, pilot_blocks
+from qengine.backends.ibm.destination import Destination
+from qengine.backends.ibm.job import TO_SEND, Job
+from qengine.backends.ibm.ledger import Ledger
+from qengine.devices.drift import drift
+from qengine.display import Block, Note, Table, as_text
+from qengine.errors import InputError, RunError
+
+
+def confirm(ledgers: Sequence[Ledger], destination: Destination, tasks: Sequence[Task]) -> None:
+    """Print the cost of the jobs that are to be sent, and return only if the user agrees.
+
+    Nothing is printed or asked if there is nothing to send. The request's `yes` replaces the question.
+
+    Args:
+        ledgers: The ledgers from `planning.plan_jobs`.
+        destination: The backend and the request.
+        tasks: The experiment's tasks.
+
+    Raises:
+        RunError: The user declined.
+        InputError: There is no terminal or notebook to ask in.
+    """
+    jobs = [job for ledger in ledgers for _, job in ledger.numbered(*TO_SEND)]
+    if not jobs:
+        return
+    in_notebook = _in_notebook()
+    estimate = as_text(_estimate_blocks(ledgers, jobs, destination, tasks))
+    print(estimate + "\n", file=sys.stdout if in_notebook else sys.stderr, flush=True)
+    if destination.request.yes:
+        return
+    answer = _ask("Submit? [y/N] ", in_notebook)
+    if answer.strip().lower() not in ("y", "yes"):
+        raise RunError("nothing was submitted")
+
+
+def _estimate_blocks(
+    ledgers: Sequence[Ledger], jobs: Sequence[Job], destination: Destination, tasks: Sequence[Task]
+) -> list[Block]:
+    device = ledgers[0].device(0)
+    qubits = f"{device.lane_count} lanes" if device.lanes else f"qubits {list(device.qubits or ())}"
+    rows = [["device", f"{device.name}, {qubits}"], *cost_rows(jobs, device.lane_count)]
+    allowance = _describe_allowance(destination.account.allowance(), jobs)
+    if allowance:
+        rows.append(["left in the account", allowance])
+
+    changes = drift(device, destination.device)
+    if changes:
+        warnings.warn(
+            f"The chip has drifted since these qubits were chosen: {'; '.join(changes)}. "
+            "A new folder would choose them afresh.",
+            stacklevel=6,
+        )
+        rows.append(["drift", changes[0] if len(changes) == 1 else f"{changes[0]}, and more"])
+
+    blocks: list[Block] = [Table(rows)]
+    # Once a job has been sent, the folder can no longer take a pilot, so none is suggested.
+    already_started = any(job.id for ledger in ledgers for job in ledger.jobs)
+    if device.pilot or not already_started:
+        blocks += pilot_blocks(device, tasks, destination.request)
+    if device.calibration.rep_delay_us < destination.device.calibration.rep_delay_us:
+        blocks.append(Note(SHORT_DELAY_RISK))
+    blocks.append(assumptions_block(device))
+    return blocks
+
+
+def _describe_allowance(allowance: Allowance, jobs: Sequence[Job]) -> str | None:
+    if allowance.limit_reached:
+        return "NOTHING: IBM says that the usage limit is reached, so jobs will wait for a new allowance"
+    if allowance.seconds is None:
+        return None
+    remaining = f"{allowance.seconds:,.0f} s"
+    if allowance.seconds < sum(job.estimated_seconds for job in jobs):
+        return f"{remaining}: NOT ENOUGH, so jobs may be stopped, or wait for a new allowance"
+    return remaining
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+def _ask(question: str, in_notebook: bool) -> str:
+    """Return the user's answer to a question, which is empty if the input has ended."""
+    try:
+        if in_notebook:
+            return input(question)
+        if sys.stdin is not None and sys.stdin.isatty():
+            # The prompt of `input` would go to standard output, and spoil the output of --json.
+            print(question, end="", file=sys.stderr, flush=True)
+            return input()
+    except EOFError:
+        return ""
+    except NotImplementedError:  # a notebook that runs unattended
+        pass
+    raise InputError(
+        "nothing was submitted: this spends QPU time, and there is no terminal to ask in. "
+        "Pass --yes (in Python, yes=True) to accept the estimate"
+    )

@@ -1,0 +1,164 @@
+"""The copy of the ledger that each job carries in its metadata, from which a lost folder is rebuilt."""
+
+from __future__ import annotations
+
+import json
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from qengine.backends.ibm.client import Account, fingerprint
+from qengine.backends.ibm.errors import translated_errors
+from qengine.backends.ibm.job import Job, State
+from qengine.backends.ibm.ledger import Ledger
+from qengine.backends.ibm.tracking import job_number, look_up, request_tag, search
+from qengine.errors import InputError, RunError
+from qengine.records.dashboard import LEDGER_KEY
+from qengine.storage.manifest import FORMAT, Json
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+    from qiskit_ibm_runtime import RuntimeJobV2
+
+
+class LedgerCopy(NamedTuple):
+    """The ledger as it was when a job was sent."""
+
+    #: The ledger, without the ids and states of its jobs.
+    ledger: Ledger
+    #: The number of the job that carried it.
+    number: int
+
+
+def ledger_metadata(ledger: Ledger, number: int) -> dict[str, str]:
+    """Return the metadata for the first circuit of the job with this number.
+
+    IBM keeps it with the job's input, and returns it with the result. It leaves out all that IBM can report.
+    """
+    jobs = [
+        Job(
+            job.circuits,
+            job.shots,
+            job.estimated_seconds,
+            job.max_seconds,
+            state=State.SPLIT if job.state == State.SPLIT else State.UNSENT,
+            requests=job.requests,
+            completes=job.completes,
+        )
+        for job in ledger.jobs
+    ]
+    copy = Ledger(
+        ledger.folder, ledger.backend, ledger.instance, ledger.about, jobs, ledger.tag, wanted=ledger.wanted
+    )
+    return {LEDGER_KEY: json.dumps({"format": FORMAT, "ledger": copy.to_dict(), "number": number})}
+
+
+def read_ledger_copy(folder: Path, metadata: Json, source: str) -> LedgerCopy:
+    """Return the ledger that a job carried.
+
+    Args:
+        folder: The folder that the ledger is to belong to.
+        metadata: The JSON that `ledger_metadata` wrote, parsed.
+        source: The name of the job or its file, for error messages.
+
+    Raises:
+        InputError: The metadata are not ours, or are of a newer format.
+    """
+    try:
+        if metadata["format"] <= FORMAT:
+            ledger = Ledger.from_dict(folder, metadata["ledger"])
+            if metadata["number"] not in range(1, len(ledger.jobs) + 1):
+                raise ValueError("the ledger has no such job")
+            return LedgerCopy(ledger, int(metadata["number"]))
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{source} was not submitted by qengine, or has been altered") from None
+    raise InputError(f"{source} was submitted by a newer qengine; upgrade to read it")
+
+
+def rebuild(folder: Path, job_id: str, account: Account) -> Ledger:
+    """Return the ledger that a job was sent from, with the jobs that were added to it later.
+
+    Args:
+        folder: The folder that the ledger is to belong to. Nothing is written.
+        job_id: IBM's id of any one job of the experiment.
+        account: The account that holds the job.
+
+    Returns:
+        A ledger in which the other jobs are still to be found, by `tracking.refresh`.
+    """
+    job_id = _checked_job_id(job_id)
+    remote = look_up(account, job_id)
+    if remote is None:
+        raise InputError(f"job must be the id of a job of this account, got {job_id!r}")
+    first_copy, circuits = _read_input(folder, remote)
+    ledger = first_copy.ledger
+    ledger.instance = fingerprint(account.service.active_instance())
+    ledger.job(first_copy.number).id = job_id
+
+    # Another job may hold other circuits, or know of shots that were added later.
+    for other in search(ledger, account):
+        if _adds_nothing(other, ledger, set(circuits)):
+            continue
+        other_copy, other_circuits = _read_input(folder, other)
+        if same_history(ledger, other_copy.ledger):
+            merge_later_jobs(ledger, other_copy.ledger)
+            circuits.update(other_circuits)
+
+    if set(circuits) != {index for job in ledger.jobs for index in job.circuits}:
+        raise RunError(f"the run of job {job_id} cannot be rebuilt: some of its circuits never reached IBM")
+    ledger.circuits = [circuits[index] for index in sorted(circuits)]
+    return ledger
+
+
+def same_history(ledger: Ledger, other: Ledger) -> bool:
+    """Return whether two ledgers agree on the attempts that both know.
+
+    They do not if a folder was copied, and both folders then sent jobs of their own.
+    """
+    for job, other_job in zip(ledger.jobs, other.jobs, strict=False):
+        common = min(len(job.requests), len(other_job.requests))
+        if job.requests[:common] != other_job.requests[:common]:
+            return False
+    return True
+
+
+def merge_later_jobs(ledger: Ledger, later: Ledger) -> None:
+    """Add to a ledger the jobs, attempts and shots that only another with the `same_history` has."""
+    for job, later_job in zip(ledger.jobs, later.jobs, strict=False):
+        if len(later_job.requests) > len(job.requests):  # the job was sent again
+            job.requests = later_job.requests
+            job.id = None
+        if later_job.state == State.SPLIT:
+            job.state = State.SPLIT
+    ledger.jobs += later.jobs[len(ledger.jobs) :]
+    ledger.wanted = max(ledger.wanted or 0, later.wanted or 0) or None
+
+
+def _checked_job_id(job_id: object) -> str:
+    if isinstance(job_id, str) and re.fullmatch(r"[\w-]{1,100}", job_id.strip()):
+        return job_id.strip()
+    raise InputError(f"job must be an IBM job id, of letters and digits, got {job_id!r}")
+
+
+def _adds_nothing(remote: RuntimeJobV2, ledger: Ledger, known_circuits: set[int]) -> bool:
+    """Return whether a job and its circuits are known already, so that its input need not be downloaded."""
+    number = job_number(ledger, remote)
+    if not 1 <= number <= len(ledger.jobs):
+        return False
+    job = ledger.job(number)
+    return request_tag(remote) in (None, *job.requests) and known_circuits.issuperset(job.circuits)
+
+
+def _read_input(folder: Path, remote: RuntimeJobV2) -> tuple[LedgerCopy, dict[int, QuantumCircuit]]:
+    """Return the ledger that a job carried, and the job's circuits by their indices in that ledger."""
+    with translated_errors(f"read the input of job {remote.job_id()}"):
+        inputs = remote.inputs
+    try:
+        program = inputs["quantum_program"]
+        first_metadata = program.passthrough_data["post_processor"]["circuits_metadata"][0]
+        metadata = json.loads(first_metadata[LEDGER_KEY])
+    except (KeyError, TypeError, AttributeError):
+        raise InputError(f"job must be one that qengine submitted, got {remote.job_id()!r}") from None
+    copy = read_ledger_copy(folder, metadata, f"job {remote.job_id()}")
+    indices = copy.ledger.job(copy.number).circuits
+    return copy, {index: item.circuit for index, item in zip(indices, program.items, strict=True)}

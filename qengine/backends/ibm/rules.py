@@ -1,0 +1,128 @@
+"""What a circuit may contain on IBM hardware.
+
+Neither Qiskit's transpiler nor IBM's client checks these rules. Without this module, a circuit that breaks
+one would fail only at IBM, perhaps after a day in the queue.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Clbit
+from qiskit.circuit.controlflow import condition_resources
+
+from qengine.devices.device import Device
+from qengine.devices.snapshots import MAX_REP_DELAY_US, SHORTER_REP_DELAYS_US
+from qengine.engines.cycle import walk
+from qengine.errors import InputError
+
+#: The most bits that one condition may read.
+MAX_OPERAND_BITS = 32
+#: Delays in seconds are compared to this many decimals, so that round-off does not refuse a limit itself.
+_DELAY_DECIMALS = 12
+
+
+def check_control_flow(circuit: QuantumCircuit) -> None:
+    """Raise an `InputError` unless all control flow is a plain `if` on few bits, with gates in its body."""
+    for instruction in circuit.data:
+        if not instruction.is_control_flow():
+            continue
+        if instruction.name != "if_else":
+            raise InputError(f"IBM hardware has no '{instruction.name}'; write it out as 'if' statements")
+        width = len(condition_bits(instruction))
+        if width > MAX_OPERAND_BITS:
+            raise InputError(
+                f"a condition on IBM hardware reads at most {MAX_OPERAND_BITS} bits, got {width}; "
+                "test a narrower register"
+            )
+        for body in instruction.operation.blocks:
+            _check_body(body)
+
+
+def _check_body(body: QuantumCircuit) -> None:
+    for instruction in body.data:
+        if instruction.is_control_flow():
+            raise InputError("IBM hardware cannot nest conditions; test one register with all the bits")
+        if instruction.name.startswith(("measure", "reset")):
+            raise InputError(
+                f"IBM hardware allows no '{instruction.name}' in the body of an 'if'; move it out"
+            )
+
+
+def check_feed_forward(device: Device) -> None:
+    """Raise an `InputError` if a device cannot run dynamic circuits."""
+    if "if_else" not in device.calibration.operations:
+        raise InputError(
+            f"{device.name} has no feed-forward (no 'if' on a measured bit), which the engine needs. "
+            "Choose a backend with dynamic circuits, such as those of 'qengine devices'"
+        )
+
+
+def check_rep_delay(seconds: float | None, device: Device, backend: object = None) -> None:
+    """Raise an `InputError` if a device does not allow this delay between shots.
+
+    Args:
+        seconds: The delay. None is IBM's default, which is always allowed.
+        device: The device, whose stored range of delays applies unless `backend` gives one.
+        backend: Whatever named the device. If it is a backend with a configuration, that gives the range.
+    """
+    if seconds is None:
+        return
+    shortest = 0.0
+    longest = 1e-6 * SHORTER_REP_DELAYS_US.get(device.backend or "", MAX_REP_DELAY_US)
+    if hasattr(backend, "configuration"):
+        configuration = backend.configuration()
+        if not getattr(configuration, "dynamic_reprate_enabled", False):
+            raise InputError(f"{device.name} has a fixed delay between shots, so leave rep_delay out")
+        shortest, longest = getattr(configuration, "rep_delay_range", (shortest, longest))
+    rounded = round(seconds, _DELAY_DECIMALS)
+    if not round(shortest, _DELAY_DECIMALS) <= rounded <= round(longest, _DELAY_DECIMALS):
+        raise InputError(
+            f"rep_delay must be from {1e6 * shortest:g} to {1e6 * longest:,g} µs on {device.name}, "
+            f"got {1e6 * seconds:,g} µs"
+        )
+
+
+def check_native(circuit: QuantumCircuit, device: Device) -> None:
+    """Raise an `InputError` if a circuit uses an instruction, qubit or coupler that a device lacks now.
+
+    Args:
+        circuit: A circuit on the device's physical qubits.
+        device: The device. Its calibration lists only the qubits and couplers that work.
+    """
+    check_control_flow(circuit)
+    if circuit.has_control_flow_op():
+        check_feed_forward(device)
+    calibration = device.calibration
+    for name, qubits in dict.fromkeys(operations(circuit)):
+        if name == "barrier":
+            continue
+        working = all(qubit in calibration.qubits for qubit in qubits)
+        coupled = len(qubits) < 2 or qubits in calibration.pairs
+        if not (name in calibration.operations and working and coupled):
+            raise InputError(
+                f"{device.name} cannot run '{name}' on qubits {list(qubits)} at present. "
+                "Submit to a new folder, so that the qubits are chosen afresh"
+            )
+
+
+def gate_counts(circuit: QuantumCircuit) -> dict[str, int]:
+    """Return the number of each instruction, including those in the body of an `if`, but no barriers."""
+    counts = Counter(instruction.name for instruction, _ in walk(circuit) if instruction.name != "barrier")
+    return dict(sorted(counts.items()))
+
+
+def operations(circuit: QuantumCircuit) -> Iterator[tuple[str, tuple[int, ...]]]:
+    """Yield the name and the qubits of each instruction. An `if` is replaced by its body."""
+    for instruction, qubits in walk(circuit):
+        if not instruction.is_control_flow():
+            yield instruction.name, qubits
+
+
+def condition_bits(instruction: CircuitInstruction) -> set[Clbit]:
+    """Return the classical bits that the condition of an `if` reads."""
+    resources = condition_resources(instruction.operation.condition)
+    bits = set(resources.clbits)
+    for register in resources.cregs:
+        bits.update(register)
+    return bits
