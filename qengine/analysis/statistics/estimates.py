@@ -1,4 +1,4 @@
-"""Estimates from records, with error bars that treat executions as independent and nothing within one."""
+"""`qe.statistics`: estimates from records, with errors that assume only that executions are independent."""
 
 from __future__ import annotations
 
@@ -6,18 +6,22 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial, reduce
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qengine import checks, defaults
 from qengine.analysis.estimate import Estimate, jackknife, kaplan_meier, proportion
-from qengine.analysis.statistics import rates, timeline
-from qengine.analysis.statistics.passes import IN_MINUS, LAZY, PASSED
-from qengine.analysis.statistics.tally import Tally, count
+from qengine.analysis.statistics import rates
+from qengine.analysis.statistics.by_cycle import ENDED, IN_MINUS, LAZY, PASSED, UNFINISHED
+from qengine.analysis.statistics.counting import count
+from qengine.analysis.statistics.design_effect import design_effect
+from qengine.analysis.statistics.passage_snr import PassageSNR, passage_snr
+from qengine.analysis.statistics.tally import Tally
 from qengine.analysis.witness import Witness, witness_of
 from qengine.analysis.work import Work
-from qengine.display import Block, Described, Table, Text, noted, printable, run_size
+from qengine.display import Block, Described, Table, Text, as_json, noted, printable, run_size
 from qengine.engines import energy
 from qengine.engines.base import BaseEngine, step_table
 from qengine.errors import InputError
@@ -35,15 +39,39 @@ from qengine.records.records import (
 )
 from qengine.storage.batch import Batch, Summary
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The estimates that have an entry for each of 0, 1, …, `cycles` cycles.
+_OVER_TIME = (
+    "mean_work",
+    "work_variance",
+    "mean_squared_displacement",
+    "diffusion_exponent",
+    "mean_heat",
+    "first_passage",
+    "survival",
+)
+
 
 def statistics(records: Records | Statistics, *, threshold: int | None = None) -> Statistics:
-    """Stream over the packed records once. `threshold` is that of first passage, 4 by default.
+    """Return the estimates of a run, from one pass over its packed records.
+
+    Args:
+        records: The records. Statistics are returned as they are.
+        threshold: The work, in quanta, whose first passage is counted. It is 4 by default.
+
+    Returns:
+        The statistics, with those of the control run if the records have one.
+
+    Raises:
+        InputError: If statistics are given that were gathered for another threshold.
 
     >>> import qengine as qe
     >>> engine = qe.Engine(p_jump=0.2, p_lazy=0.7)
     >>> records = qe.Records.from_arrays(engine, [[0, 0], [1, 0]], [[0, 0], [1, 0]])
-    >>> found = qe.statistics(records, threshold=2)
-    >>> found.mean_work[2], found.censored
+    >>> estimates = qe.statistics(records, threshold=2)
+    >>> estimates.mean_work[2], estimates.censored
     (1.0 ± 1.0, 1)
     """
     if isinstance(records, Statistics):
@@ -53,32 +81,45 @@ def statistics(records: Records | Statistics, *, threshold: int | None = None) -
                 "would need the records"
             )
         return records
-    level = checks.threshold(defaults.THRESHOLD if threshold is None else threshold)
-    tally = reduce(Tally.__add__, _tallies(check_records(records), level))
-    found = Statistics(
-        records.engine, level, tally, records.origin, runs_of(records), shots_of(records).sampled()
-    )
-    found.control = None if records.control is None else statistics(records.control, threshold=level)
-    found.measurement = records.measurement
-    return found
+    threshold = checks.threshold(defaults.THRESHOLD if threshold is None else threshold)
+    tally = reduce(Tally.__add__, _tallies(check_records(records), threshold))
+    shot_set = shots_of(records).sampled()
+    result = Statistics(records.engine, threshold, tally, records.origin, runs_of(records), shot_set)
+    if records.control is not None:
+        result.control = statistics(records.control, threshold=threshold)
+    result.measurement = records.measurement
+    return result
 
 
 def _tallies(records: Records, threshold: int) -> Iterator[Tally]:
-    """In the order of the batches. Those that were counted where they were made have one between them."""
-    steps, counted = step_table(records.engine), counted_in(records).get((records.engine, threshold))
-    done = set(counted.first_shots if counted else ())
+    """Yield the tally of each batch in order. Batches that were counted when they were made share one."""
+    steps = step_table(records.engine)
+    counted = counted_in(records).get((records.engine, threshold))
+    already_counted = set(counted.first_shots if counted else ())
     for batch in batches_of(records):
         if counted and batch.first_shot == counted.first_shots[0]:
             yield Tally.from_arrays(counted.summary)
-        elif batch.first_shot not in done:
+        elif batch.first_shot not in already_counted:
             yield count(batch, records.cycles, steps, threshold)
+
+
+class _WorkMoments(NamedTuple):
+    """Moments of the work over the shots, each of shape (cycles + 1,). All but the mean are central."""
+
+    mean: Array
+    second: Array
+    third: Array
+    fourth: Array
+    #: The covariance of the work with being in the state "−".
+    with_minus: Array
 
 
 class Statistics(HasMeasurement, Described):
     """What `qe.statistics` returns. `a + b` merges those of two independent runs of one engine.
 
     Each result is an `Estimate`. Those over time have an entry for each of 0, 1, …, `cycles` cycles.
-    Work and heat are in quanta, and costs in k_BT.
+    Work and heat are in quanta, and costs in k_BT. Below, n_t is the recorded work after t cycles, N the
+    number of shots, and μ_k the central moment k of n_t.
 
     Errors are one standard error, and NaN with one shot. They come from:
 
@@ -105,13 +146,23 @@ class Statistics(HasMeasurement, Described):
         tally: Tally,
         origin: Origin,
         runs: Sequence[Run],
-        held: ShotSet,
+        shot_set: ShotSet,
     ) -> None:
-        self.engine, self.threshold, self.origin = engine, threshold, origin
-        self.shots, self.cycles = tally.shots, tally.cycles
-        #: Those of the control run, if there is one.
+        #: The engine that made the records.
+        self.engine = engine
+        #: The work, in quanta, whose first passage was counted.
+        self.threshold = threshold
+        #: Where the shots came from.
+        self.origin = origin
+        #: The number of shots.
+        self.shots = tally.shots
+        #: The length of a shot.
+        self.cycles = tally.cycles
+        #: The statistics of the control run, if there is one.
         self.control: Statistics | None = None
-        self._tally, self._runs, self._held = tally, runs, held
+        self._tally = tally
+        self._runs = runs
+        self._held = shot_set
 
     def __add__(self, other: Statistics) -> Statistics:
         if not isinstance(other, Statistics):
@@ -123,31 +174,29 @@ class Statistics(HasMeasurement, Described):
                     f"cannot merge statistics that differ in {name}: "
                     f"{getattr(self, name)} and {getattr(other, name)}"
                 )
-        held = self._held | other._held
-        mine, theirs = (
-            {*(job for job, _ in one._tally.shots_by_place), *one.origin.calibrations}
-            for one in (self, other)
-        )
-        renumbered = Renumbering(self._runs, max(mine) if mine & theirs else 0, other._runs)
-        tally = self._tally + other._tally.relabelled(renumbered.moved)
-        origin = joined_origin(self.origin, other.origin, renumbered.jobs or {0: 0})
+        shot_set = self._held | other._held
+        jobs = self._job_numbers()
+        last_job = max(jobs) if jobs & other._job_numbers() else 0
+        renumbering = Renumbering(self._runs, last_job, other._runs)
+        tally = self._tally + other._tally.relabelled(renumbering.moved)
+        origin = joined_origin(self.origin, other.origin, renumbering.jobs or {0: 0})
         origin = origin.noting(*self._held.doubts(other._held, ordered=origin.ordered))
-        merged = Statistics(self.engine, self.threshold, tally, origin, renumbered.runs, held)
+
+        merged = Statistics(self.engine, self.threshold, tally, origin, renumbering.runs, shot_set)
         merged.control = self.control or other.control
         if self.control and other.control:
             try:
                 merged.control = self.control + other.control
             except InputError:  # two parts of a run have the same control run, which counts once
-                merged.control = max(self.control, other.control, key=lambda one: one.shots)
+                merged.control = max(self.control, other.control, key=lambda control: control.shots)
                 if fingerprint(self.control) != fingerprint(other.control):
-                    merged.origin = origin.noting(
-                        "The control runs overlap, so only the larger one was kept."
-                    )
+                    note = "The control runs overlap, so only the larger one was kept."
+                    merged.origin = origin.noting(note)
         return merged._joining(self, other)
 
-    def __radd__(self, nothing: int) -> Statistics:
-        """`sum` starts from 0."""
-        return self if isinstance(nothing, int) and nothing == 0 else NotImplemented
+    def __radd__(self, zero: int) -> Statistics:
+        """Let `sum`, which starts from 0, add statistics."""
+        return self if isinstance(zero, int) and zero == 0 else NotImplemented
 
     @cached_property
     def design_effect(self) -> float:
@@ -156,55 +205,66 @@ class Statistics(HasMeasurement, Described):
 
     @property
     def mean_work(self) -> Estimate[Array]:
-        return self._mean(self._moments[0], self._moments[1])
+        """The mean recorded work ⟨n_t⟩ over time. Its squared error is μ_2/(N − 1)."""
+        return self._mean_over_shots(self._moments.mean, self._moments.second)
 
     @property
     def work_variance(self) -> Estimate[Array]:
-        _, second, _, fourth, _ = self._moments
+        """The variance of the recorded work over time.
+
+        s² = μ_2·N/(N − 1),   stderr² = (μ_4 − s⁴·(N − 3)/(N − 1))/N
+        """
         shots = np.float64(self.shots)
         with np.errstate(all="ignore"):
-            variance = second * shots / (shots - 1)
-            spread = (fourth - variance**2 * (shots - 3) / (shots - 1)) / shots
-            return self._widened(Estimate(variance, np.sqrt(np.maximum(spread, 0.0))))
+            variance = self._moments.second * shots / (shots - 1)
+            squared_error = (self._moments.fourth - variance**2 * (shots - 3) / (shots - 1)) / shots
+            return self._with_design_effect(Estimate(variance, np.sqrt(np.maximum(squared_error, 0.0))))
 
     @property
     def mean_squared_displacement(self) -> Estimate[Array]:
+        """The mean square ⟨n_t²⟩ of the recorded work over time. Its squared error is Var(n_t²)/(N − 1)."""
         mean, second, third, fourth, _ = self._moments
-        return self._mean(mean**2 + second, 4 * mean**2 * second + 4 * mean * third + fourth - second**2)
+        variance_of_square = 4 * mean**2 * second + 4 * mean * third + fourth - second**2
+        return self._mean_over_shots(mean**2 + second, variance_of_square)
 
     @property
     def diffusion_exponent(self) -> Estimate[Array]:
-        """α(t) = ln⟨n_t²⟩ / ln t. It is NaN before t = 2."""
-        squared = self.mean_squared_displacement
+        """The exponent α(t) = ln⟨n_t²⟩ / ln t over time. It is NaN before t = 2."""
+        mean_square = self.mean_squared_displacement
         with np.errstate(all="ignore"):
-            relative = squared.stderr / squared.value
-            return Estimate(exponent(squared.value), relative * exponent(np.full(self.cycles + 1, math.e)))
+            relative_error = mean_square.stderr / mean_square.value
+            one_over_log_time = exponent(np.full(self.cycles + 1, math.e))
+            return Estimate(exponent(mean_square.value), relative_error * one_over_log_time)
 
     @property
     def mean_heat(self) -> Estimate[Array]:
-        """The energy that the measurements have brought in."""
-        mean, second, _, _, with_minus = self._moments
-        gap = energy.stored_gap(self.engine)
-        minus = self._tally.events[IN_MINUS] / self.shots
-        return self._mean(
-            energy.heat(self.engine, mean, minus),
-            second + 2 * gap * with_minus + gap**2 * minus * (1 - minus),
+        """The mean energy that the measurements have brought in, over time.
+
+        It is the work, plus the change of the energy that the engine stores in the state "−".
+        """
+        moments = self._moments
+        stored_gap = energy.stored_gap(self.engine)
+        in_minus = self._tally.events[IN_MINUS] / self.shots
+        variance = (
+            moments.second + 2 * stored_gap * moments.with_minus + stored_gap**2 * in_minus * (1 - in_minus)
         )
+        return self._mean_over_shots(energy.heat(self.engine, moments.mean, in_minus), variance)
 
     @property
     def work_distribution(self) -> Estimate[Array]:
-        """P(n) after the last cycle, at the index n + cycles."""
-        return self._widened(proportion(self._tally.final, self.shots))
+        """The probability of the work n after the last cycle, at the index n + cycles."""
+        return self._with_design_effect(proportion(self._tally.final, self.shots))
 
     @property
     def first_passage(self) -> Estimate[Array]:
         """The share of all shots, censored ones included, that first reach the threshold in each cycle."""
-        return self._widened(proportion(self._tally.events[PASSED], self.shots))
+        return self._with_design_effect(proportion(self._tally.events[PASSED], self.shots))
 
     @property
     def survival(self) -> Estimate[Array]:
-        """The share of shots that have not reached the threshold yet."""
-        return self._widened(proportion(self.shots - np.cumsum(self._tally.events[PASSED]), self.shots))
+        """The share of shots that have not reached the threshold yet, over time."""
+        waiting = self.shots - np.cumsum(self._tally.events[PASSED])
+        return self._with_design_effect(proportion(waiting, self.shots))
 
     @property
     def censored(self) -> int:
@@ -213,30 +273,55 @@ class Statistics(HasMeasurement, Described):
 
     @property
     def restricted_first_passage(self) -> Estimate[float]:
-        """The mean of min(first-passage time, cycles). Censored shots leave the full mean unknown."""
-        shares, times = self.first_passage.value, np.arange(self.cycles + 1)
+        """The mean of min(first-passage time, cycles), which needs no assumption about the censored shots."""
+        times = np.arange(self.cycles + 1)
+        shares = self.first_passage.value
         shares[-1] += self.censored / self.shots
         mean = shares @ times
-        return self._mean(np.array([mean]), np.array([shares @ (times - mean) ** 2]))[0]
+        variance = shares @ (times - mean) ** 2
+        return self._mean_over_shots(np.array([mean]), np.array([variance]))[0]
+
+    @cached_property
+    def first_passage_snr(self) -> PassageSNR:
+        """The signal-to-noise ratio ⟨T⟩²/Var T of the time T at which the work first reaches the threshold.
+
+        The times of the censored shots are completed from the recorded transition probabilities of each lane.
+        That assumes that a record depends only on the two before it, which is tested on the observed shots.
+        The estimate's `completed_share` is the share of shots concerned, and its `note` says so in words.
+
+        The estimate is NaN, with the reason in `note`, if the moments may be infinite, if the shots are too
+        few, or if the tail cannot be completed.
+        """
+        return passage_snr(self._tally, self.engine, self.threshold, self.design_effect)
 
     def waiting_time(self, state: str) -> Estimate[Array]:
-        """The probability that a stay in "+" or "-" lasts so many cycles.
+        """Return the probability that a stay in one state lasts each of 0, 1, …, `cycles` cycles.
 
         This is the Kaplan–Meier estimate, in which a stay that the end of its shot cut short still counts.
+
+        Args:
+            state: "+" or "-".
         """
-        return self._widened(kaplan_meier(*self._tally.stays[:, int(checks.is_minus(state))]))
+        stays = self._tally.stays[:, int(checks.is_minus(state))]
+        return self._with_design_effect(kaplan_meier(stays[ENDED], stays[UNFINISHED]))
 
     def mean_waiting_time(self, state: str) -> Estimate[float]:
-        return self._rate(partial(rates.mean_waiting_time, minus=checks.is_minus(state)))
+        """Return the mean length of a stay, as the cycles spent in a state over the times that it was left.
+
+        Args:
+            state: "+" or "-".
+        """
+        return self._jackknife(partial(rates.mean_waiting_time, minus=checks.is_minus(state)))
 
     @property
     def p_jump(self) -> Estimate[float]:
         """The share of outcomes that differ from the state that the cycle before should have left."""
-        return self._rate(partial(rates.mean, weights=rates.JUMPS))
+        return self._jackknife(partial(rates.mean, weights=rates.JUMPS))
 
     @property
     def p_lazy(self) -> Estimate[float]:
-        return self._rate(partial(rates.mean, weights=rates.IS_LAZY))
+        """The share of cycles that skipped the feedback."""
+        return self._jackknife(partial(rates.mean, weights=rates.IS_LAZY))
 
     @property
     def witness(self) -> Witness | None:
@@ -247,54 +332,120 @@ class Statistics(HasMeasurement, Described):
     @property
     def entropy_rate(self) -> Estimate[float]:
         """The observed entropy of an outcome given the two cycles before it, in nats."""
-        return self._rate(rates.entropy_rate, debias=True)
+        return self._jackknife(rates.entropy_rate, debias=True)
 
     def landauer_cost(self, *, as_error: bool = False, stored_only: bool = False) -> Estimate[float]:
-        """Per cycle: the paper's lower bound, or with `stored_only` the cost of the outcomes that were kept.
+        """Return the cost of erasing the controller's memory, in k_BT per cycle.
 
-        With `as_error`, for a controller that does not know which cycles were lazy.
+        By default it is the paper's lower bound, (1 − p_lazy)·`entropy_rate`.
+
+        Args:
+            as_error: Whether the controller does not know which cycles were lazy, and stores every outcome.
+            stored_only: Whether to give the cost for an eraser that knows only the outcomes that were kept.
         """
-        return self._rate(
-            partial(rates.landauer_cost, clock=self._clock, as_error=as_error, stored_only=stored_only),
-            debias=True,
-        )
+        cost = partial(rates.landauer_cost, clock=self._clock, as_error=as_error, stored_only=stored_only)
+        return self._jackknife(cost, debias=True)
 
     def net_work(self, ratio: float, *, steady: bool = False, stored_only: bool = False) -> Estimate[float]:
-        """The recorded work less erasure, per cycle, in k_BT.
+        """Return the recorded work minus the cost of erasure, in k_BT per cycle.
 
-        It is the mean over the run, or with `steady` that of the recorded chain's steady state.
+        Args:
+            ratio: ħω/k_BT.
+            steady: Whether to use the steady state of the recorded chain, and not the mean over the run.
+            stored_only: Which cost of erasure to use, as for `landauer_cost`.
         """
-        ratio = checks.positive("ratio", ratio)
-        return self._rate(
-            partial(
-                rates.net_work,
-                engine=self.engine,
-                clock=self._clock,
-                ratio=ratio,
-                steady=steady,
-                stored_only=stored_only,
-            ),
-            debias=True,
+        net_work = partial(
+            rates.net_work,
+            engine=self.engine,
+            clock=self._clock,
+            ratio=checks.positive("ratio", ratio),
+            steady=steady,
+            stored_only=stored_only,
         )
+        return self._jackknife(net_work, debias=True)
 
     def power(self, ratio: float, *, steady: bool = False, stored_only: bool = False) -> Estimate[float]:
-        """`net_work` over the length θ/Ω of the drive, in Ω·k_BT."""
+        """Return `net_work` over the length θ/Ω of the drive, in Ω·k_BT.
+
+        Args:
+            ratio: ħω/k_BT.
+            steady: Whether to use the steady state of the recorded chain, and not the mean over the run.
+            stored_only: Which cost of erasure to use, as for `landauer_cost`.
+
+        Raises:
+            NotApplicableError: If the engine has no Rabi drive.
+        """
         return self.net_work(ratio, steady=steady, stored_only=stored_only) / energy.drive_time(self.engine)
 
     def efficiency(self, ratio: float, *, stored_only: bool = False) -> Estimate[float]:
-        """Net work over measurement heat, as recorded over the run. NaN unless that heat is positive."""
-        ratio = checks.positive("ratio", ratio)
-        return self._rate(
-            partial(
-                rates.efficiency, engine=self.engine, clock=self._clock, ratio=ratio, stored_only=stored_only
-            ),
-            debias=True,
+        """Return the net work over the measurement heat, as recorded. It is NaN unless that heat is positive.
+
+        Args:
+            ratio: ħω/k_BT.
+            stored_only: Which cost of erasure to use, as for `landauer_cost`.
+        """
+        efficiency = partial(
+            rates.efficiency,
+            engine=self.engine,
+            clock=self._clock,
+            ratio=checks.positive("ratio", ratio),
+            stored_only=stored_only,
         )
+        return self._jackknife(efficiency, debias=True)
+
+    def to_dict(self) -> dict[str, object]:
+        """Return every estimate that needs no argument, as plain numbers, lists and dictionaries.
+
+        The keys are the names of the attributes, and each estimate has its `value` and `stderr`.
+        `measured_work`, `witness` and `control` are None if the run has none.
+        """
+        names = (
+            "shots",
+            "cycles",
+            "threshold",
+            "censored",
+            "design_effect",
+            "p_jump",
+            "p_lazy",
+            "entropy_rate",
+            "restricted_first_passage",
+            "first_passage_snr",
+            "work_distribution",
+            *_OVER_TIME,
+            "measured_work",
+            "witness",
+            "control",
+        )
+        entries = {name: getattr(self, name) for name in names}
+        for name, state in (("plus", "+"), ("minus", "-")):
+            entries[f"mean_waiting_time_{name}"] = self.mean_waiting_time(state)
+            entries[f"waiting_time_{name}"] = self.waiting_time(state)
+        entries["landauer_cost"] = self.landauer_cost()
+        entries["stored_landauer_cost"] = self.landauer_cost(stored_only=True)
+        entries["simulated"] = self.origin.simulated
+        entries["notes"] = list(self.origin.notes)
+        return as_json([Block(data=entries)])
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return the estimates over time as a table, with a row for each of 0, 1, …, `cycles` cycles.
+
+        Its columns are `cycle`, then `mean_work`, `work_variance`, `mean_squared_displacement`,
+        `diffusion_exponent`, `mean_heat`, `first_passage` and `survival`. Each has its error in NAME_stderr.
+        """
+        import pandas as pd
+
+        columns: dict[str, np.ndarray] = {"cycle": np.arange(self.cycles + 1)}
+        for name in _OVER_TIME:
+            estimate = getattr(self, name)
+            columns[name] = estimate.value
+            columns[f"{name}_stderr"] = estimate.stderr
+        return pd.DataFrame(columns)
 
     def __repr__(self) -> str:
-        return printable(
-            f"<Statistics of {self.engine!r}: {run_size(self.shots, self.cycles)}, {self.origin}>"
-        )
+        return printable(f"<{self._title()}>")
+
+    def _title(self) -> str:
+        return f"Statistics of {self.engine!r}: {run_size(self.shots, self.cycles)}, {self.origin}"
 
     def _describe(self) -> Iterator[Block]:
         rows = [
@@ -304,113 +455,102 @@ class Statistics(HasMeasurement, Described):
             [f"shots that never reached {self.threshold}", f"{self.censored:,}"],
         ]
         yield from work_of(self).blocks()
-        yield from (Text(f"{repr(self)[1:-1]}."), Table(rows), *noted(self.origin.notes))
+        yield Text(f"{self._title()}.")
+        yield Table(rows)
+        yield from noted(self.origin.notes)
+
+    def _job_numbers(self) -> set[int]:
+        """Return the numbers of the jobs that have shots or a calibration."""
+        with_shots = {job for job, _ in self._tally.shots_by_place}
+        return with_shots | set(self.origin.calibrations)
 
     @cached_property
-    def _moments(self) -> tuple[Array, ...]:
-        """The mean, the central moments 2 to 4, and the covariance with being in "−"."""
+    def _moments(self) -> _WorkMoments:
         mean = self._tally.reference + self._tally.powers[0] / self.shots
         _, second, third, fourth, with_minus = self._tally.powers_about(mean) / self.shots
-        return mean, np.maximum(second, 0.0), third, fourth, with_minus
+        return _WorkMoments(mean, np.maximum(second, 0.0), third, fourth, with_minus)
 
     @cached_property
     def _clock(self) -> rates.Clock | None:
         return rates.Clock.of(self.engine, self._tally.events[LAZY, 1:] / self.shots)
 
-    def _mean(self, mean: Array, variance: Array) -> Estimate[Array]:
-        spread = np.maximum(variance, 0.0) / (self.shots - 1 or np.nan)
-        return self._widened(Estimate(mean.copy(), np.sqrt(spread)))
+    def _mean_over_shots(self, mean: Array, variance: Array) -> Estimate[Array]:
+        """Return a mean with its error, from the variance between the shots."""
+        degrees_of_freedom = self.shots - 1 if self.shots > 1 else np.nan
+        squared_error = np.maximum(variance, 0.0) / degrees_of_freedom
+        return self._with_design_effect(Estimate(mean.copy(), np.sqrt(squared_error)))
 
-    def _widened(self, independent: Estimate[Array]) -> Estimate[Array]:
+    def _with_design_effect(self, independent: Estimate[Array]) -> Estimate[Array]:
         return Estimate(independent.value, independent.stderr * math.sqrt(self.design_effect))
 
-    def _rate(self, rate: Callable[[Array], Array], *, debias: bool = False) -> Estimate[float]:
+    def _jackknife(self, rate: Callable[[Array], Array], *, debias: bool = False) -> Estimate[float]:
         return jackknife(rate, self._tally.contexts, debias=debias)
 
 
-def work_of(found: Statistics) -> Work:
+def work_of(run: Statistics) -> Work:
+    """Return the recorded and the measured work of a run after its last cycle."""
     return Work(
-        found.engine,
-        found.cycles,
-        found.origin,
-        found.mean_work[-1],
-        found.measured_work,
-        witness=found.witness,
+        run.engine,
+        run.cycles,
+        run.origin,
+        run.mean_work[-1],
+        run.measured_work,
+        witness=run.witness,
     )
 
 
-def tally_of(found: Statistics) -> Tally:
-    """The raw counts, for the tests of the verdict."""
-    return found._tally
+def tally_of(run: Statistics) -> Tally:
+    """Return the raw counts behind the statistics."""
+    return run._tally
 
 
-def fingerprint(found: Statistics) -> str:
-    """Words that tell one set of records from another."""
-    unlucky, lazy = (
-        int(rates.total(found._tally.contexts, flag).sum()) for flag in (rates.OUTCOME, rates.IS_LAZY)
-    )
-    return f"{run_size(found.shots, found.cycles)} with {unlucky:,} unlucky and {lazy:,} lazy"
+def fingerprint(run: Statistics) -> str:
+    """Return a phrase that distinguishes one set of records from another. Fitted device files store it."""
+    unlucky = int(rates.total(run._tally.contexts, rates.OUTCOME).sum())
+    lazy = int(rates.total(run._tally.contexts, rates.IS_LAZY).sum())
+    return f"{run_size(run.shots, run.cycles)} with {unlucky:,} unlucky and {lazy:,} lazy"
 
 
 def exponent(squared_displacement: Array) -> Array:
-    """α(t) from the mean squared displacement at t = 0, 1, …."""
+    """Return α(t) = ln⟨n_t²⟩ / ln t, from ⟨n_t²⟩ at t = 0, 1, …. It is NaN before t = 2."""
     times = np.arange(len(squared_displacement))
     with np.errstate(all="ignore"):
         return np.log(squared_displacement) / np.where(times > 1, np.log(times), np.nan)
 
 
-# Shots that ran side by side may disturb each other. Then they tell less than as many independent ones.
-
-
-def design_effect(tally: Tally, engine: BaseEngine) -> float:
-    """By what factor a variance exceeds that for independent shots: 1 without lanes, and never less.
-
-    Groups hold whole executions, so the scatter between them has any crosstalk in it. It is measured
-    for the jumps, the lazy cycles and the work, and the largest of the three factors stands for all.
-    """
-    shots, places = tally.group_shots, tally.timeline.by(timeline.JOB, timeline.LANE).values.astype(float)
-    if tally.lane_count < 2 or np.count_nonzero(shots) < 2:
-        return 1.0
-    sizes = places[:, [timeline.SHOTS]]
-    scatter = (places[:, timeline.SQUARES] - places[:, timeline.COUNTS] ** 2 / sizes).sum(axis=0)
-    work = np.arange(-tally.cycles, tally.cycles + 1)
-    of_work = tally.final @ (work - tally.final @ work / tally.shots) ** 2 / (tally.shots - 1)
-    within = np.array([*scatter / max(sizes.sum() - len(sizes), 1), of_work])
-
-    events = [rates.total(tally.contexts, event) for event in (rates.JUMPS, rates.IS_LAZY)]
-    totals = np.array([*events, work_by_group(tally, engine)], float)
-    excess = totals - np.outer(totals.sum(axis=1), shots / tally.shots)
-    between = (excess**2).sum(axis=1) / (tally.shots - (shots.astype(float) ** 2).sum() / tally.shots)
-    factors = between[within > 0] / within[within > 0]
-    return min(float(factors.max(initial=1.0)), tally.lane_count)
-
-
-def work_by_group(tally: Tally, engine: BaseEngine) -> Array:
-    return rates.total(tally.contexts, step_table(engine)[rates.WAS_MINUS.astype(int), rates.CURRENT])
-
-
-# Statistics in place of records: what is kept of each batch, and how it is read back.
-
-
 def summarised(batch: Batch, cycles: int, steps: NDArray[np.int8], threshold: int) -> Summary:
+    """Return the tally of a batch as the arrays that are stored in place of its records. See `count`."""
     return count(batch, cycles, steps, threshold).to_arrays()
 
 
-def merged_summaries(one: Summary, other: Summary) -> Summary:
-    return (Tally.from_arrays(one) + Tally.from_arrays(other)).to_arrays()
+def merged_summaries(first: Summary, second: Summary) -> Summary:
+    """Return the stored form of the sum of two stored tallies."""
+    return (Tally.from_arrays(first) + Tally.from_arrays(second)).to_arrays()
 
 
 def statistics_of(engine: BaseEngine, threshold: int, batches: Sequence[Batch], origin: Origin) -> Statistics:
-    """From batches that hold summaries."""
-    tally = reduce(Tally.__add__, (_checked(Tally.from_arrays(b.summary()), engine) for b in batches))
+    """Return the statistics of a run that kept only the tallies of its batches.
+
+    Args:
+        engine: The engine of the run.
+        threshold: The work, in quanta, whose first passage the tallies counted.
+        batches: The batches, which hold summaries in place of records.
+        origin: Where the shots came from.
+
+    Raises:
+        InputError: If the engine's rule for the work has changed since the tallies were counted.
+    """
+    tally = reduce(Tally.__add__, (_stored_tally(batch, engine) for batch in batches))
     runs = (Run.of(origin, *batches),)
-    return Statistics(
-        engine, threshold, tally, origin, runs, replace(ShotSet.of(batches, runs, tally.cycles), batches=())
-    )
+    shot_set = replace(ShotSet.of(batches, runs, tally.cycles), batches=())
+    return Statistics(engine, threshold, tally, origin, runs, shot_set)
 
 
-def _checked(tally: Tally, engine: BaseEngine) -> Tally:
-    if work_by_group(tally, engine).sum() != tally.final @ np.arange(-tally.cycles, tally.cycles + 1):
+def _stored_tally(batch: Batch, engine: BaseEngine) -> Tally:
+    tally = Tally.from_arrays(batch.summary())
+    work_by_present_rule = rates.total(tally.contexts, rates.steps_of(engine)).sum()
+    work_as_counted = tally.final @ np.arange(-tally.cycles, tally.cycles + 1)
+    if work_by_present_rule != work_as_counted:
         raise InputError(
             f"these statistics were counted with another rule for the work than {type(engine).__name__}.step "
             "has now, and cannot be counted again without the records; restore the rule, or start a new run"

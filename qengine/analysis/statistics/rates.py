@@ -1,75 +1,116 @@
-"""Rates per cycle, as functions of context counts [..., older, previous, current].
+"""Rates per cycle, as functions of the counts of contexts.
 
-The same function gives the estimate from measured counts and the prediction from expected ones.
+`counts` always has the axes (..., older, previous, current) and the shape (..., 5, 5, 4): it says how often
+each record followed each two records. Every result has the shape (...). The same function gives the estimate
+from observed counts and the prediction from expected ones.
 """
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qengine.analysis.statistics import recorded_chain
 from qengine.engines import energy
 from qengine.engines.base import BaseEngine, state_after, step_table
 from qengine.engines.cycle import SYMBOLS
-from qengine.model.erasure import conditional_entropy, entropy_after_gap
+from qengine.model.erasure import conditional_entropy
 from qengine.model.instrument import START, Array
 
 Mask = NDArray[np.bool_]
 Counts = NDArray[np.int64] | Array
 
+#: The three records of each context, each of shape (5, 5, 4). A record is outcome + 2·lazy.
 OLDER, PREVIOUS, CURRENT = np.indices((START + 1, START + 1, SYMBOLS))
+#: The cycle starts in the state "−".
 WAS_MINUS: Mask = state_after(PREVIOUS)
+#: The cycle ends in the state "−".
 ENDS_MINUS: Mask = state_after(CURRENT)
+#: The outcome is "−".
 OUTCOME: Mask = CURRENT & 1 == 1
+#: The cycle skips the feedback.
 IS_LAZY: Mask = CURRENT & 2 == 2
-#: The outcome differs from the state in which the last cycle should have left the engine.
+#: The outcome differs from the state in which the previous cycle should have left the engine.
 JUMPS: Mask = OUTCOME ^ WAS_MINUS
+
+# A smaller heat, in quanta per cycle, is round-off.
+_NO_HEAT = 1e-12
 
 
 class Clock(NamedTuple):
-    """What the counts, which pool all cycles, cannot show of an engine with a period."""
+    """The schedule of an engine with a period, which the counts cannot show because they pool all cycles."""
 
-    #: The share of lazy cycles at each place, and NaN at a place that no shot reached.
-    by_place: Array
+    #: The share of lazy cycles at each position in the period, and NaN at a position that no shot reached.
+    by_position: Array
     #: The same share over the whole run.
     overall: float
 
     @classmethod
     def of(cls, engine: BaseEngine, by_cycle: Array) -> "Clock | None":
-        if (period := engine.cycle_period) == 1:
+        """Return the schedule, or None for an engine without a period.
+
+        Args:
+            engine: The engine.
+            by_cycle: The share of lazy shots in each cycle, of shape (cycles,).
+        """
+        period = engine.cycle_period
+        if period == 1:
             return None
-        shares = [by_cycle[k::period].mean() if k < len(by_cycle) else np.nan for k in range(period)]
-        return cls(np.array(shares), float(by_cycle.mean()))
+        by_position = np.full(period, np.nan)
+        for position in range(min(period, len(by_cycle))):
+            by_position[position] = by_cycle[position::period].mean()
+        return cls(by_position, float(by_cycle.mean()))
 
     def laziness(self, counts: Counts) -> Array:
-        """[..., place]. It moves with the counts, so that their jackknife covers it."""
-        return self.by_place + (mean(counts, IS_LAZY) - self.overall)[..., None]
+        """Return the laziness (..., period), shifted with the counts so that a jackknife covers it."""
+        return self.by_position + (mean(counts, IS_LAZY) - self.overall)[..., None]
 
 
 def total(counts: Counts, weights: np.ndarray | bool = True) -> Array:
-    flat = np.broadcast_to(weights, counts.shape[-3:]).astype(counts.dtype).ravel()
-    sums: Array = np.matmul(counts.reshape(*counts.shape[:-3], len(flat)), flat)
+    """Return Σ counts·weights over the contexts. By default, that is the number of cycles."""
+    flat_weights = np.broadcast_to(weights, counts.shape[-3:]).astype(counts.dtype).ravel()
+    sums: Array = np.matmul(counts.reshape(*counts.shape[:-3], len(flat_weights)), flat_weights)
     return sums
 
 
 def mean(counts: Counts, weights: np.ndarray) -> Array:
+    """Return the mean of `weights`, of shape (5, 5, 4), over all cycles. For a mask, that is a frequency."""
     return total(counts, weights) / total(counts)
 
 
+def steps_of(engine: BaseEngine) -> NDArray[np.int8]:
+    """Return the recorded work of a cycle with each context, in quanta, of shape (5, 5, 4)."""
+    return step_table(engine)[WAS_MINUS.astype(int), CURRENT]
+
+
 def mean_waiting_time(counts: Counts, minus: bool) -> Array:
-    """Cycles spent in a state for each time that it was left, so that unfinished stays count too."""
-    inside = minus == WAS_MINUS
-    return total(counts, inside) / total(counts, inside & (minus != ENDS_MINUS))
+    """Return the mean length of a stay in one state, in cycles.
+
+        τ = (cycles that start in the state) / (cycles that leave it)
+
+    So a stay that the end of its shot cuts short counts too. It assumes a constant probability of leaving.
+
+    Args:
+        counts: The counts of contexts.
+        minus: True for the state "−", and False for "+".
+    """
+    starts_inside = minus == WAS_MINUS
+    ends_outside = minus != ENDS_MINUS
+    return total(counts, starts_inside) / total(counts, starts_inside & ends_outside)
 
 
 def entropy_rate(counts: Counts, *, as_error: bool = False) -> Array:
-    """The entropy of an outcome, in nats, given the records of the two cycles before it.
+    """Return the entropy of an outcome given the records of the two cycles before it, in nats.
 
-    With `as_error`, given their outcomes alone.
+        H = −Σ P(older, previous, outcome)·ln P(outcome | older, previous)
+
+    Args:
+        counts: The counts of contexts.
+        as_error: Whether to condition only on the outcomes of those two cycles, and not on their laziness.
     """
     by_outcome = counts[..., :2] + counts[..., 2:]
     if as_error:
+        # It maps the four records and START to "+", "−" and START.
         outcome_of = np.eye(3)[[0, 1, 0, 1, 2]]
         by_outcome = np.einsum("...abc,ai,bj->...ijc", by_outcome, outcome_of, outcome_of)
     return conditional_entropy(by_outcome.astype(float)).sum(axis=(-2, -1)) / total(counts)
@@ -78,29 +119,64 @@ def entropy_rate(counts: Counts, *, as_error: bool = False) -> Array:
 def landauer_cost(
     counts: Counts, clock: Clock | None, *, as_error: bool = False, stored_only: bool = False
 ) -> Array:
-    """Per cycle, in k_BT. A controller that knows when it is lazy stores only the other outcomes."""
+    """Return the cost of erasing the controller's memory, in k_BT per cycle.
+
+        cost = (share of attentive cycles)·H
+
+    A controller that knows when it is lazy stores only the other outcomes. With H from `entropy_rate`, this
+    is the paper's lower bound.
+
+    Args:
+        counts: The counts of contexts.
+        clock: The engine's schedule, or None if it has no period.
+        as_error: Whether the controller does not know which cycles were lazy, and stores every outcome.
+        stored_only: Whether the eraser knows only the stored outcomes. H then comes from `recorded_chain`.
+    """
     if as_error:
         return entropy_rate(counts, as_error=True)
+    if stored_only and clock:
+        return recorded_chain.stored_entropy_with_period(_steady_period(counts, clock))
     if stored_only:
-        return _stored_cost_by_clock(counts, clock) if clock else _stored_cost(counts)
+        return mean(counts, ~IS_LAZY) * recorded_chain.stored_entropy(counts)
     attentive = 1 - clock.laziness(counts).mean(axis=-1) if clock else mean(counts, ~IS_LAZY)
     return entropy_rate(counts) * attentive
 
 
 def mean_step(counts: Counts, engine: BaseEngine, clock: Clock | None, *, steady: bool = False) -> Array:
-    """Over the run, or in the steady state of the measured chain between "+" and "−"."""
-    steps = step_table(engine)[WAS_MINUS.astype(int), CURRENT]
+    """Return the mean recorded work of a cycle, in quanta.
+
+    The steady value is that of the two-state chain between "+" and "−" with the observed transitions:
+
+        step = (N_−+·W_+ + N_+−·W_−) / (N_−+·N_+ + N_+−·N_−)
+
+    N_s cycles start in the state s and give the work W_s in all, and N_st of them end in the state t.
+
+    Args:
+        counts: The counts of contexts.
+        engine: The engine, whose rule gives the work.
+        clock: The engine's schedule, or None if it has no period. With one, the steady value is the mean over
+            the period of `recorded_chain.steady_period`.
+        steady: Whether to give the steady value, and not the mean over the run.
+    """
+    steps = steps_of(engine)
     if not steady:
         return mean(counts, steps)
     if clock:
-        chances, states = _steady_period(counts, clock)
-        each = [state[..., None] * chance for state, chance in zip(states, chances, strict=True)]
-        return (np.mean(each, axis=0) * steps[:START, :START]).sum(axis=(-3, -2, -1))
-    in_plus, in_minus = total(counts, ~WAS_MINUS), total(counts, WAS_MINUS)
-    entered, left = total(counts, ~WAS_MINUS & ENDS_MINUS), total(counts, WAS_MINUS & ~ENDS_MINUS)
-    from_plus, from_minus = total(counts, steps * ~WAS_MINUS), total(counts, steps * WAS_MINUS)
-    balanced = (left * from_plus + entered * from_minus) / (left * in_plus + entered * in_minus)
-    return np.where(entered > 0, balanced, from_plus / in_plus)
+        chain = _steady_period(counts, clock)
+        by_position = []
+        for state, transition in zip(chain.states, chain.transitions, strict=True):
+            by_position.append(state[..., None] * transition)
+        return (np.mean(by_position, axis=0) * steps[:START, :START]).sum(axis=(-3, -2, -1))
+
+    in_plus = total(counts, ~WAS_MINUS)
+    in_minus = total(counts, WAS_MINUS)
+    plus_to_minus = total(counts, ~WAS_MINUS & ENDS_MINUS)
+    minus_to_plus = total(counts, WAS_MINUS & ~ENDS_MINUS)
+    work_in_plus = total(counts, steps * ~WAS_MINUS)
+    work_in_minus = total(counts, steps * WAS_MINUS)
+    weighted_work = minus_to_plus * work_in_plus + plus_to_minus * work_in_minus
+    weighted_cycles = minus_to_plus * in_plus + plus_to_minus * in_minus
+    return np.where(plus_to_minus > 0, weighted_work / weighted_cycles, work_in_plus / in_plus)
 
 
 def net_work(
@@ -112,96 +188,45 @@ def net_work(
     steady: bool = False,
     stored_only: bool = False,
 ) -> Array:
-    """The recorded work less the cost of erasure, per cycle, in k_BT."""
+    """Return the recorded work minus the cost of erasure, in k_BT per cycle.
+
+        net work = ratio·(work quantum / ħω)·`mean_step` − `landauer_cost`
+
+    Args:
+        counts: The counts of contexts.
+        engine: The engine.
+        clock: The engine's schedule, or None if it has no period.
+        ratio: ħω/k_BT.
+        steady: As for `mean_step`.
+        stored_only: As for `landauer_cost`.
+    """
     step = mean_step(counts, engine, clock, steady=steady)
-    return energy.net_work(engine, ratio, step, landauer_cost(counts, clock, stored_only=stored_only))
+    cost = landauer_cost(counts, clock, stored_only=stored_only)
+    return energy.net_work(engine, ratio, step, cost)
 
 
 def efficiency(
     counts: Counts, engine: BaseEngine, clock: Clock | None, ratio: float, *, stored_only: bool = False
 ) -> Array:
-    """Net work over measurement heat, both recorded, over the run. NaN where that heat is no supply."""
-    step, cost = mean_step(counts, engine, clock), landauer_cost(counts, clock, stored_only=stored_only)
-    heat = energy.heat(engine, step, mean(counts, ENDS_MINUS.astype(int) - WAS_MINUS))
-    return energy.efficiency(engine, ratio, step, cost, heat * (engine.work_quantum > 0), least=1e-12)
+    """Return `net_work` over the measurement heat, both as recorded over the run.
+
+    Args:
+        counts: The counts of contexts.
+        engine: The engine.
+        clock: The engine's schedule, or None if it has no period.
+        ratio: ħω/k_BT.
+        stored_only: As for `landauer_cost`.
+
+    Returns:
+        The efficiency, which is NaN unless the heat is positive.
+    """
+    step = mean_step(counts, engine, clock)
+    cost = landauer_cost(counts, clock, stored_only=stored_only)
+    change_of_state = mean(counts, ENDS_MINUS.astype(int) - WAS_MINUS)
+    heat = energy.heat(engine, step, change_of_state)
+    supplied = heat * (engine.work_quantum > 0)
+    return energy.efficiency(engine, ratio, step, cost, supplied, least=_NO_HEAT)
 
 
-def _without_start(counts: Counts) -> Array:
-    triples = counts.astype(float)
-    # A shot starts as it goes on after an attentive "+", the symbol 0.
-    triples[..., 0, :, :] += triples[..., START, :, :]
-    triples[..., :, 0, :] += triples[..., :, START, :]
-    return triples[..., :START, :START, :]
-
-
-def _stored_cost(counts: Counts) -> Array:
-    """The steady entropy of the stored outcomes, for the measured chain on the last two symbols."""
-    triples = _without_start(counts)
-    pairs, known = triples.sum(axis=-3, keepdims=True), triples
-    for fewer in (pairs, pairs.sum(axis=-2, keepdims=True)):  # for a context that was never followed
-        known = np.where(known.any(axis=-1, keepdims=True), known, fewer)
-    chances, outer = known / known.sum(axis=-1, keepdims=True), counts.shape[:-3]
-    # The symbols 0 and 1 are stored, and 2 and 3 lazy. These are the one and the two after a stored one.
-    one = pairs[..., 0, :2, :] / total(pairs[..., :2, :])[..., None, None]
-    two = one[..., 2:, None] * chances[..., :2, 2:, :]
-    short_gaps = conditional_entropy(one[..., :2]).sum(axis=-1) + conditional_entropy(
-        two[..., :2].sum(axis=-2)
-    ).sum(axis=-1)
-    # From there on, the state is a pair of lazy symbols.
-    after_lazy = chances[..., 2:, 2:, :]
-    lazy = (after_lazy[..., None, 2:] * np.eye(2)[:, :, None]).reshape(*outer, 4, 4)
-    histories, stores = two[..., 2:].reshape(*outer, 2, 4), after_lazy[..., :2].reshape(*outer, 4, 2)
-    return mean(counts, ~IS_LAZY) * (short_gaps + entropy_after_gap(histories, lazy, stores, bins=32))
-
-
-# With a period, two symbols do not tell when the next look comes. So the outcomes follow the measured chain,
-# and the laziness is that of each place. A state is the chance of each [..., older, previous].
-
-
-# Gaps between looks are followed until so few are left, and for no more cycles than this.
-_FEW, _LONGEST_GAP = 1e-10, 2000
-
-
-def _steady_period(counts: Counts, clock: Clock) -> tuple[list[Array], list[Array]]:
-    """For each place, the chances [..., older, previous, current], and the steady state before it."""
-    triples, jumps = _without_start(counts), mean(counts, JUMPS)[..., None, None, None]
-    known = triples[..., :2] + triples[..., 2:]
-    for fewer in (known.sum(axis=-3, keepdims=True), np.where(JUMPS[0, :START, :2], jumps, 1 - jumps)):
-        known = np.where(known.any(axis=-1, keepdims=True), known, fewer)  # a context that was never followed
-    outcomes = known / known.sum(axis=-1, keepdims=True)
-    chances = [
-        np.concatenate([outcomes * (1 - lazy), outcomes * lazy], axis=-1)
-        for lazy in np.moveaxis(clock.laziness(counts), -1, 0)[..., None, None, None]
-    ]
-    leap = alone = np.eye(SYMBOLS**2)
-    for chance in chances:
-        leap = leap @ _as_matrix(chance)
-    leap = np.linalg.matrix_power((alone + leap) / 2, 2**20)
-    states = [leap[..., :1, :]]
-    for chance in chances[:-1]:
-        states.append(states[-1] @ _as_matrix(chance))
-    return chances, [state.reshape(outcomes.shape[:-1]) for state in states]
-
-
-def _as_matrix(chance: Array) -> Array:
-    """From the pair (older, previous) to the pair (previous, current)."""
-    return (chance[..., None, :] * np.eye(SYMBOLS)[:, :, None]).reshape(*chance.shape[:-3], SYMBOLS**2, -1)
-
-
-def _stored_cost_by_clock(counts: Counts, clock: Clock) -> Array:
-    """The entropy of a stored outcome, given the one before it and the places of both."""
-    chances, states = _steady_period(counts, clock)
-    outer, period = counts.shape[:-3], len(chances)
-    lazy = [_as_matrix(chance * IS_LAZY[0, 0]) for chance in chances]
-    # A row for each place and outcome of a look in the first period, while only lazy cycles have followed.
-    waiting, entropy = np.zeros((*outer, 0, SYMBOLS**2)), np.zeros(outer)
-    for t, place in zip(range(_LONGEST_GAP), itertools.cycle(range(period)), strict=False):
-        entropy += conditional_entropy(waiting @ chances[place][..., :2].reshape(*outer, -1, 2)).sum(axis=-1)
-        waiting = waiting @ lazy[place]
-        if t < period:
-            after = (states[place][..., None] * chances[place]).sum(axis=-3)[..., None, :, :]
-            looks = (after * np.eye(SYMBOLS)[:2, None]).reshape(*outer, 2, -1)
-            waiting = np.concatenate([waiting, looks], axis=-2)
-        elif not waiting.max() > _FEW:
-            break
-    return entropy / period
+def _steady_period(counts: Counts, clock: Clock) -> recorded_chain.SteadyPeriod:
+    return recorded_chain.steady_period(counts, mean(counts, JUMPS), clock.laziness(counts))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qengine.analysis.estimate import Estimate, proportion
-from qengine.analysis.statistics.passes import PASSED
+from qengine.analysis.statistics.by_cycle import PASSED
 from qengine.analysis.verdict import significance
 from qengine.analysis.verdict.case import Case
 from qengine.analysis.verdict.findings import Evidence, Finding, Quantity

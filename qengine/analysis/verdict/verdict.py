@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from qengine import checks
-from qengine.analysis.estimate import distance_text
-from qengine.analysis.reference import Reference, Theory, name_of, reference_of
+from qengine.analysis.estimate import Estimate, distance_text
+from qengine.analysis.reference import Reference, Theory, name_of, reference_of, snr_of
 from qengine.analysis.statistics import timeline
 from qengine.analysis.statistics.estimates import Statistics, fingerprint, statistics, tally_of, work_of
 from qengine.analysis.verdict.case import Case
@@ -358,13 +358,28 @@ def verdict_blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
         notes += verdict.notes
     yield from noted(notes)
 
-    yield Details("Observed and predicted", [comparison(verdicts)])
+    yield Details("Observed and predicted", [comparison(verdicts), _first_passage(verdicts)])
     if len(main.failed) > _REASONS_PRINTED:
         yield Details("Each failed check", [ruling_of(main)])
     if main is not first:
         yield Details("The ideal engine", [Text(first.summary)])
     if main.lanes:
         yield Details("The lanes", [_furthest_lanes(main)])
+
+
+def _first_passage(verdicts: Sequence[Verdict]) -> Text:
+    """Return the signal-to-noise ratio of first passage. An estimate is shown beside each prediction."""
+    observed = verdicts[0].statistics
+    snr = observed.first_passage_snr
+    subject = f"Signal-to-noise ratio ⟨T⟩²/Var T of the time T to reach {observed.threshold}"
+    if np.isnan(snr.value):
+        return Text(f"{subject}. {snr.note}", data={"first_passage_snr": snr})
+    predictions = []
+    for verdict in reversed(verdicts):
+        predicted = snr_of(verdict.expected.reference, observed.threshold)
+        predictions.append(f"The {verdict.against} gives {figure(predicted, 4)}.")
+    text = f"{subject}: {Estimate(snr.value, snr.stderr)}. {' '.join(predictions)} {snr.note}"
+    return Text(text, data={"first_passage_snr": snr})
 
 
 def _recorded_net_work(verdict: Verdict) -> Text:
