@@ -20,6 +20,7 @@ jump probability as set and as recorded, and both ends of the systematic error o
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -178,6 +179,11 @@ def discrete_optimum(curve: Curve, choices: Sequence[float]) -> Optimum:
         float((curve.net_work + reach + curve.above).max()),
         tuple(sorted(not_excluded)),
     )
+
+
+def mean_gap(p_lazy: float) -> float:
+    """Return the mean number of cycles from one attentive cycle to the next."""
+    return math.inf if p_lazy == 1 else round(1 / (1 - p_lazy), 9)
 
 
 def _number_of_functions(curve: Curve, p_jump: float, stored_only: bool) -> int:

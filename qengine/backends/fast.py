@@ -1,116 +1,120 @@
-"""Sample records from the compiled cycle, four cycles for each random number.
+"""The fast sampler, which draws records from the compiled cycle, four cycles for each random word.
 
-The numbers are those of SplitMix64 (Steele, Lea and Flood, OOPSLA 2014). Its n-th output is a function
-of n, so byte j of shot i takes output number i·(bytes in a shot) + j, whichever thread computes it.
+The words are those of SplitMix64 (Steele, Lea and Flood, OOPSLA 2014). Its n-th output is a function of n,
+so byte j of shot i takes output number i × (bytes in a shot) + j + 1, whichever thread computes it.
 
-An output picks its four cycles from an alias table with 48-bit thresholds. An event is kept if its
-probability in a cycle is above 2·10⁻¹⁵, the round-off of the gates.
+A word picks its four cycles from a table of `alias.py`. An event is kept if its probability in a cycle is
+above 2·10⁻¹⁵, the round-off of the gates. `FastBackend.sample_plainly` states the whole method in NumPy.
 """
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qengine.backends.alias import RESULT_BITS, alias_tables
 from qengine.backends.simulator import scramble
 from qengine.devices.noise import NoisyCycle
 from qengine.kernels import choose, in_threads, kernel, shares
 from qengine.model.compiler import CompiledCycle
 from qengine.model.hidden import chains_of_places
-from qengine.model.instrument import Instrument
 from qengine.records.packing import CYCLES_PER_BYTE, Packed, last_byte_mask, row_bytes
-from qengine.storage.batch import Integers
 
 _BATCH_BYTES = 2**24
-# A table entry is a 48-bit threshold above a 16-bit result: the next hidden state and a byte of record.
-_THRESHOLD_BITS, _RESULT_BITS = 48, 16
-_RESULT_MASK = np.uint64(2**_RESULT_BITS - 1)
-_FULL, _KEPT_BITS = 2**_THRESHOLD_BITS, 40
-_ABREAST, _WORDS_AHEAD = 4, 1024
+_RESULT_MASK = np.uint64(2**RESULT_BITS - 1)
+#: A result has the next hidden state above this many bits of record.
+_BYTE_BITS = np.uint64(8)
+#: The shots that the kernel advances side by side.
+_SHOTS_ABREAST = 4
+#: About so many random words are made ahead of their use.
+_WORDS_AHEAD = 1024
+
+# The constants of SplitMix64.
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
 
 
 class FastBackend:
+    """The `Simulator` of one noisy cycle, repeated."""
+
     def __init__(self, noisy: NoisyCycle, lucky_bit: int, cycles: int) -> None:
-        self.cycles = cycles
+        """Compile the cycle into alias tables.
+
+        Args:
+            noisy: The gates and the noise of the cycle.
+            lucky_bit: The measured bit that stands for "+".
+            cycles: The cycles in a shot.
+        """
         chains = chains_of_places(CompiledCycle.of(noisy, lucky_bit))
-        # With a period, bytes whose cycles have different chains take tables of their own.
-        _, firsts, kinds = np.unique([id(chain) for chain in chains], return_index=True, return_inverse=True)
-        places = np.resize(firsts[kinds], (min(row_bytes(cycles), len(chains)), CYCLES_PER_BYTE))
-        patterns, numbers = np.unique(places, axis=0, return_inverse=True)
-        self.tables = alias_tables(*([chains[place] for place in pattern] for pattern in patterns))
+        # With a period, bytes whose cycles have different chains take tables of their own. A pattern names
+        # the chain of each cycle of a byte, by the first position in the period that has this chain.
+        identities = [id(chain) for chain in chains]
+        _, first_positions, kinds = np.unique(identities, return_index=True, return_inverse=True)
+        bytes_until_repeat = min(row_bytes(cycles), len(chains))
+        positions = np.resize(first_positions[kinds], (bytes_until_repeat, CYCLES_PER_BYTE))
+        patterns, pattern_of_byte = np.unique(positions, axis=0, return_inverse=True)
+
+        #: The cycles in a shot.
+        self.cycles = cycles
+        #: The number of hidden states. A shot starts in the last.
         self.states = len(chains[0].start)
-        self.offsets = np.resize(numbers * self.tables[: self.states].size, row_bytes(cycles)).astype(
-            np.uint64
-        )
+        #: The alias tables, of shape (patterns × states, slots).
+        self.tables = alias_tables(*([chains[position] for position in pattern] for pattern in patterns))
+        entries_of_a_pattern = self.tables[: self.states].size
+        #: For each byte of a shot, the index of its pattern's first entry in the flattened tables.
+        self.offsets = np.resize(pattern_of_byte * entries_of_a_pattern, row_bytes(cycles)).astype(np.uint64)
 
     @property
     def batch_shots(self) -> int:
+        """The shots whose records fill 16 MiB."""
         return _BATCH_BYTES // row_bytes(self.cycles)
 
     def sample(self, seed: int, first_shot: int, shots: int) -> Packed:
-        fours = np.empty((-(-shots // _ABREAST), _ABREAST, row_bytes(self.cycles)), np.uint8)
-        packed = fours.reshape(-1, fours.shape[2])
-        key, mask = np.uint64(scramble(seed)), np.uint8(last_byte_mask(self.cycles))
+        """Return `shots` consecutive shots from number `first_shot` on, of shape (shots, bytes)."""
+        width = row_bytes(self.cycles)
+        groups = math.ceil(shots / _SHOTS_ABREAST)
+        packed = np.empty((groups * _SHOTS_ABREAST, width), np.uint8)
+        key = np.uint64(scramble(seed))
+        mask = np.uint8(last_byte_mask(self.cycles))
 
         def fill(share: slice) -> None:
-            start, stop = _ABREAST * share.start, _ABREAST * share.stop
+            start = _SHOTS_ABREAST * share.start
+            stop = _SHOTS_ABREAST * share.stop
             _sample(packed[start:stop], self.tables, self.offsets, self.states, key, first_shot + start, mask)
 
-        in_threads(fill, shares(len(fours), _ABREAST * packed.shape[1]))
+        in_threads(fill, shares(groups, _SHOTS_ABREAST * width))
         return packed[:shots]
 
+    def sample_plainly(self, seed: int, first_shot: int, shots: int) -> Packed:
+        """Return what `sample` does, in plain NumPy. It documents the kernel, and a test compares the two."""
+        width = row_bytes(self.cycles)
+        slots = np.uint64(self.tables.shape[1])
+        shot_numbers = np.arange(first_shot, first_shot + shots, dtype=np.uint64)
+        hidden_states = np.full(shots, self.states - 1, np.uint64)
+        packed = np.empty((shots, width), np.uint8)
+        for column in range(width):
+            output_numbers = shot_numbers * np.uint64(width) + np.uint64(column + 1)
+            words = np.uint64(scramble(seed)) + _GAMMA * output_numbers
+            words = (words ^ (words >> np.uint64(30))) * _FIRST_MULTIPLIER
+            words = (words ^ (words >> np.uint64(27))) * _SECOND_MULTIPLIER
+            words = words ^ (words >> np.uint64(31))
 
-def alias_tables(*patterns: Sequence[Instrument]) -> NDArray[np.uint64]:
-    """For each hidden state, a table from which one draw gives 256·(next state) + (the next byte).
-
-    A pattern has the chain of each cycle of a byte. The tables of one follow those of another.
-    """
-    each = []
-    for chains in patterns:
-        blocks = np.eye(len(chains[0].start))[None]
-        for chain in chains:
-            blocks = (blocks[None] @ chain.maps[:, None]).reshape(-1, *blocks.shape[1:])
-        each.append(blocks)
-    blocks = np.concatenate(each, axis=1)
-    size = blocks.shape[1]
-    # The starting state is the last, and takes no room in the tables if nothing leads back to it.
-    targets = int(np.flatnonzero(blocks.any(axis=(0, 1)))[-1]) + 1
-    chances = np.zeros((size, 1 << (targets - 1).bit_length(), len(blocks)))
-    chances[:, :targets] = blocks.transpose(1, 2, 0)[:, :targets]
-    # The last bits of a probability differ between processors. Where slots tie they would decide the
-    # pairing, and with it the records, so they are dropped and the rest is done in integers.
-    fractions, exponents = np.frexp(chances.reshape(size, -1))
-    whole = fractions.shape[1] * _FULL
-    scaled = np.ldexp(np.rint(np.ldexp(fractions, _KEPT_BITS)), exponents - _KEPT_BITS) * whole
-    weights, tables = np.rint(scaled).astype(np.int64), np.empty(scaled.shape, np.uint64)
-    weights[range(size), scaled.argmax(axis=1)] += whole - weights.sum(axis=1)
-    for own, table in zip(weights, tables, strict=True):
-        _pair_slots(own, np.flatnonzero(own < _FULL), np.flatnonzero(own >= _FULL), table)
-    return tables
-
-
-@kernel()
-def _pair_slots(weights: Integers, light: Integers, heavy: Integers, table: NDArray[np.uint64]) -> None:
-    """Walker's alias method, built as Vose does: slot i gives i below its threshold, else its alias."""
-    for slot in range(len(table)):
-        table[slot] = slot  # a slot that is never paired is full: both its results are itself
-    lights, heavies = len(light), len(heavy)
-    while lights:
-        slot, alias = light[lights - 1], heavy[heavies - 1]
-        table[slot] = weights[slot] << _RESULT_BITS | alias
-        weights[alias] -= _FULL - weights[slot]
-        if weights[alias] < _FULL:
-            light[lights - 1], heavies = alias, heavies - 1
-        else:
-            lights -= 1
+            slot = words % slots
+            entries = self.tables.reshape(-1)[self.offsets[column] + hidden_states * slots + slot]
+            below_threshold = words >> RESULT_BITS < entries >> RESULT_BITS
+            results = np.where(below_threshold, slot, entries & _RESULT_MASK)
+            hidden_states = results >> _BYTE_BITS
+            packed[:, column] = results.astype(np.uint8)
+        packed[:, -1] &= np.uint8(last_byte_mask(self.cycles))
+        return packed
 
 
 @kernel()
 def splitmix64(state: np.uint64) -> np.uint64:
-    """The output of SplitMix64 for a state, which advances by `_GAMMA` before each output."""
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    """Return the output of SplitMix64 for a state, which advances by `_GAMMA` before each output."""
+    state = (state ^ (state >> np.uint64(30))) * _FIRST_MULTIPLIER
+    state = (state ^ (state >> np.uint64(27))) * _SECOND_MULTIPLIER
     return state ^ (state >> np.uint64(31))
 
 
@@ -118,12 +122,17 @@ def splitmix64(state: np.uint64) -> np.uint64:
 def draw(
     entries: NDArray[np.uint64], offset: np.uint64, slots: np.uint64, last: np.uint64, random: np.uint64
 ) -> np.uint64:
-    """The result that a random word gives, from the table of the state in which the last result ended.
+    """Return the result that a random word gives, in the lowest 16 bits. The other bits mean nothing.
 
-    The result is in the lowest 16 bits, and the others mean nothing.
+    Args:
+        entries: The flattened alias tables.
+        offset: The index there of the first table for this byte.
+        slots: The slots in a table.
+        last: The previous result, whose hidden state chooses the table.
+        random: The random word.
     """
     slot = random & (slots - np.uint64(1))
-    entry = entries[offset + np.uint8(last >> np.uint64(8)) * slots + slot]
+    entry = entries[offset + np.uint8(last >> _BYTE_BITS) * slots + slot]
     return choose((random | _RESULT_MASK) < entry, slot, entry)
 
 
@@ -137,25 +146,37 @@ def _sample(
     first_shot: int,
     mask: np.uint8,
 ) -> None:
-    """The shots come in fours. Indices are unsigned, which spares Numba its check for negative ones."""
+    """Fill `packed` with a multiple of four shots. Unsigned indices spare Numba a check for negative ones."""
     shots, width = packed.shape
-    entries, slots, row = tables.reshape(-1), np.uint64(tables.shape[1]), np.uint64(width)
-    # The random words of a few shots are made ahead, in a loop simple enough for vector instructions.
-    ahead = _ABREAST * max(1, _WORDS_AHEAD // (_ABREAST * width))
-    words, state = np.empty(ahead * width, np.uint64), key + _GAMMA * row * np.uint64(first_shot)
-    for top in range(0, shots, ahead):
-        out = packed[top : top + ahead].reshape(-1)
-        for place in range(len(out)):
-            state += _GAMMA
-            words[place] = splitmix64(state)
+    entries = tables.reshape(-1)
+    slots = np.uint64(tables.shape[1])
+    row = np.uint64(width)
+    start = np.uint64(states - 1) << _BYTE_BITS
+    shots_ahead = _SHOTS_ABREAST * max(1, _WORDS_AHEAD // (_SHOTS_ABREAST * width))
+    words = np.empty(shots_ahead * width, np.uint64)
+    generator = key + _GAMMA * row * np.uint64(first_shot)
+    for top in range(0, shots, shots_ahead):
+        out = packed[top : top + shots_ahead].reshape(-1)
+        # The random words are made ahead, in a loop simple enough for vector instructions.
+        for index in range(len(out)):
+            generator += _GAMMA
+            words[index] = splitmix64(generator)
         # Four shots advance side by side, so that none waits for its own table look-up.
-        for first in range(0, len(out), _ABREAST * width):
-            a = b = c = d = np.uint64(states - 1) << np.uint64(8)
+        for first in range(0, len(out), _SHOTS_ABREAST * width):
+            result_0 = result_1 = result_2 = result_3 = start
             for column in range(width):
-                i, at = np.uint64(first + column), offsets[np.uint64(column)]
-                j, k, m = i + row, i + row + row, i + row + row + row
-                a, b = draw(entries, at, slots, a, words[i]), draw(entries, at, slots, b, words[j])
-                c, d = draw(entries, at, slots, c, words[k]), draw(entries, at, slots, d, words[m])
-                out[i], out[j], out[k], out[m] = a, b, c, d
-        for last in range(width - 1, len(out), width):
-            out[np.uint64(last)] &= mask
+                offset = offsets[np.uint64(column)]
+                index_0 = np.uint64(first + column)
+                index_1 = index_0 + row
+                index_2 = index_1 + row
+                index_3 = index_2 + row
+                result_0 = draw(entries, offset, slots, result_0, words[index_0])
+                result_1 = draw(entries, offset, slots, result_1, words[index_1])
+                result_2 = draw(entries, offset, slots, result_2, words[index_2])
+                result_3 = draw(entries, offset, slots, result_3, words[index_3])
+                out[index_0] = result_0
+                out[index_1] = result_1
+                out[index_2] = result_2
+                out[index_3] = result_3
+        for last_byte in range(width - 1, len(out), width):
+            out[np.uint64(last_byte)] &= mask

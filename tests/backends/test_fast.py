@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import qengine as qe
-from qengine.backends.fast import FastBackend, alias_tables, draw, splitmix64
+from qengine.backends.alias import alias_tables
+from qengine.backends.fast import FastBackend, draw, splitmix64
 from qengine.backends.simulator import scramble
 from qengine.devices.noise import noisy_cycle
 from qengine.model.compiler import CompiledCycle
@@ -42,6 +43,14 @@ def test_each_byte_takes_its_own_number_of_the_sequence():
             entry = int(backend.tables[result // 256, slot])
             result = slot if random >> 16 < entry >> 16 else entry % 2**16
             assert byte == result % 256
+
+
+@pytest.mark.parametrize("engine", [LAZY, qe.PeriodicEngine(p_jump=0.2, p_lazy=2 / 3)], ids=["coin", "clock"])
+@pytest.mark.parametrize("cycles", [1, 30, 1100])
+def test_the_kernel_gives_the_shots_of_its_plain_equivalent(engine, cycles):
+    backend = backend_of(engine, cycles, EXAGGERATED)
+    shots = {"seed": 4, "first_shot": 10**9 + 1, "shots": 203}
+    assert np.array_equal(backend.sample(**shots), backend.sample_plainly(**shots))
 
 
 @pytest.mark.parametrize("device", [None, EXAGGERATED], ids=["ideal", "noisy"])

@@ -1,0 +1,93 @@
+"""Alias tables, from which one random word picks the next four cycles of a hidden Markov chain.
+
+A result is 256 × (the next hidden state) + (the next byte of the record). A table has a power of two of
+slots, and the word's lowest bits choose slot i. The slot's entry is a 48-bit threshold above a 16-bit alias.
+The result is i if the word's highest 48 bits are below the threshold, and the alias otherwise (Walker's
+method).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qengine.kernels import kernel
+from qengine.model.instrument import Array, Instrument
+from qengine.storage.batch import Integers
+
+#: The bits of an entry that hold its alias.
+RESULT_BITS = 16
+
+#: The weight of a slot that needs no alias.
+_FULL_SLOT = 2**48
+#: The significant bits of a probability that are used.
+_KEPT_BITS = 40
+
+
+def alias_tables(*patterns: Sequence[Instrument]) -> NDArray[np.uint64]:
+    """Return a table for each hidden state of each pattern.
+
+    Args:
+        patterns: Each has the chain of each of the four cycles of a byte. All have the same number of states.
+
+    Returns:
+        The entries, of shape (patterns × states, slots). The tables of one pattern follow those of another.
+    """
+    byte_maps = np.concatenate([_byte_maps(chains) for chains in patterns], axis=1)  # (byte, table, target)
+    byte_values, table_count, _ = byte_maps.shape
+    # The starting state is the last, and takes no room in the tables if nothing leads back to it.
+    targets = int(np.flatnonzero(byte_maps.any(axis=(0, 1)))[-1]) + 1
+    padded_targets = 1 << (targets - 1).bit_length()
+    probabilities = np.zeros((table_count, padded_targets, byte_values))
+    probabilities[:, :targets] = byte_maps.transpose(1, 2, 0)[:, :targets]
+
+    weights = _integer_weights(probabilities.reshape(table_count, -1))
+    tables = np.empty(weights.shape, np.uint64)
+    for slot_weights, table in zip(weights, tables, strict=True):
+        light = np.flatnonzero(slot_weights < _FULL_SLOT)
+        heavy = np.flatnonzero(slot_weights >= _FULL_SLOT)
+        _pair_slots(slot_weights, light, heavy, table)
+    return tables
+
+
+def _byte_maps(chains: Sequence[Instrument]) -> Array:
+    """Return the probability of each byte and target from each state, of shape (byte, state, target)."""
+    products = np.eye(len(chains[0].start))[None]
+    for chain in chains:
+        products = (products[None] @ chain.maps[:, None]).reshape(-1, *products.shape[1:])
+    return products
+
+
+def _integer_weights(probabilities: Array) -> Integers:
+    """Return probabilities of shape (tables, slots) as integers whose mean is exactly a full slot.
+
+    The last bits of a probability differ between processors. Where slots tie they would decide the pairing,
+    and with it the records, so they are dropped and the rest is done in integers.
+    """
+    tables, slots = probabilities.shape
+    total = slots * _FULL_SLOT
+    fractions, exponents = np.frexp(probabilities)
+    rounded = np.ldexp(np.rint(np.ldexp(fractions, _KEPT_BITS)), exponents - _KEPT_BITS)
+    scaled = rounded * total
+    weights: Integers = np.rint(scaled).astype(np.int64)
+    weights[range(tables), scaled.argmax(axis=1)] += total - weights.sum(axis=1)
+    return weights
+
+
+@kernel()
+def _pair_slots(weights: Integers, light: Integers, heavy: Integers, table: NDArray[np.uint64]) -> None:
+    """Fill a table as Vose does: each light slot is topped up from a heavy one, which may then be light."""
+    for slot in range(len(table)):
+        table[slot] = slot  # a slot that is never paired is full: both its results are itself
+    light_count = len(light)
+    heavy_count = len(heavy)
+    while light_count:
+        slot = light[light_count - 1]
+        alias = heavy[heavy_count - 1]
+        table[slot] = weights[slot] << RESULT_BITS | alias
+        weights[alias] -= _FULL_SLOT - weights[slot]
+        if weights[alias] < _FULL_SLOT:
+            light[light_count - 1] = alias
+            heavy_count -= 1
+        else:
+            light_count -= 1

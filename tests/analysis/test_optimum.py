@@ -1,0 +1,82 @@
+"""The best laziness of a curve, from exact net works with and without errors."""
+
+import math
+
+import numpy as np
+import pytest
+
+import qengine as qe
+from qengine.analysis.optimum import Curve, continuous_optimum, discrete_optimum
+
+GRID = np.linspace(0, 1, 9)
+NONE = np.zeros(len(GRID))
+
+
+def ideal_net_works(theta, ratio, stored_only=False, kind=qe.Engine, grid=GRID):
+    engines = [kind(theta=theta, p_lazy=p_lazy) for p_lazy in grid]
+    return np.array([qe.theory.net_work(engine, ratio, stored_only=stored_only) for engine in engines])
+
+
+def optimum(theta, net_work, stderr, below=NONE, stored_only=False):
+    curve = Curve(GRID, net_work, NONE + stderr, below, NONE)
+    return continuous_optimum(curve, [math.sin(theta / 2) ** 2], stored_only=stored_only)
+
+
+@pytest.mark.parametrize(
+    ("theta", "ratio", "stored_only", "best", "net_work"),
+    [
+        (1, math.log(4), False, 0.54555, 0.13085925),
+        (1, math.log(4), True, 0.547615, 0.09845103),
+        (1, 2, True, 0.138, None),
+        (2, 1.2, False, 1, 0),  # the power is convex here, and its stationary point is a minimum
+        (1.5, 3, False, 0, None),
+    ],
+)
+def test_exact_points_give_the_exact_optimum(theta, ratio, stored_only, best, net_work):
+    found = optimum(theta, ideal_net_works(theta, ratio, stored_only), 1e-7, stored_only=stored_only)
+    assert found.p_lazy == pytest.approx(best, abs=6e-4) and found.high - found.low < 0.002
+    assert net_work is None or found.net_work == pytest.approx(net_work, abs=1e-6)
+
+
+@pytest.mark.parametrize(("theta", "ratio"), [(0.3, 0.5), (0.9, 3), (1.5, math.log(4)), (1.5, 0.5)])
+def test_the_interval_covers_and_is_not_much_wider_than_the_scatter(theta, ratio):
+    rng = np.random.default_rng(1)
+    exact = ideal_net_works(theta, ratio)
+    true = float(qe.theory.optimal_laziness(theta, ratio))
+    trials = [optimum(theta, exact + 3e-4 * rng.standard_normal(9), 3e-4) for _ in range(40)]
+    assert sum(trial.low <= true <= trial.high for trial in trials) >= 36
+    scatter = np.std([trial.p_lazy for trial in trials])
+    assert np.median([trial.high - trial.low for trial in trials]) < 12 * scatter + 0.003
+
+
+def test_a_scale_error_of_the_work_is_missed_without_its_bound_and_covered_with_it():
+    true = float(qe.theory.optimal_laziness(1, 2))
+    exact = ideal_net_works(1, 2)
+    excess = ideal_net_works(1, 2 * 1.03) - exact
+    assert optimum(1, exact + excess, 1e-5).high < true - 0.01
+    bounded = optimum(1, exact + excess, 1e-5, below=1.1 * excess)
+    assert bounded.low < true < bounded.high < true + 0.01
+
+
+def test_two_equal_ends_are_both_in_the_interval():
+    found = optimum(math.pi / 2, ideal_net_works(math.pi / 2, math.log(4)), 1e-4)
+    assert (found.low, found.high) == (0, 1)
+
+
+def test_a_curve_of_another_shape_takes_more_functions():
+    true = 0.4
+    found = optimum(1, np.cos(3 * (GRID - true)), 1e-5)
+    assert found.low <= true <= found.high < found.low + 0.02
+
+
+def test_gaps_that_were_not_swept_are_excluded_only_behind_one_that_is():
+    def best_gaps(gaps, stderr):
+        grid = 1 - 1 / np.array(gaps)
+        net_work = ideal_net_works(1, math.log(4), True, qe.PeriodicEngine, grid)
+        curve = Curve(grid, net_work, 0 * grid + stderr, 0 * grid, 0 * grid)
+        found = discrete_optimum(curve, [1 - 1 / gap for gap in range(1, 8)])
+        return [round(1 / (1 - p_lazy)) for p_lazy in (found.p_lazy, *found.not_excluded)]
+
+    assert best_gaps([1, 2, 3, 4, 5], 1e-4) == [3, 3]
+    assert best_gaps([1, 2, 3, 4, 5], 4e-3) == [3, 2, 3, 4]
+    assert best_gaps([1, 2, 3, 6], 1e-4) == [3, 3, 4, 5]
