@@ -1,316 +1,285 @@
-"""A cycle as gates, which may vary with a period: repeat it into a circuit, or read it back out of one."""
+"""One cycle of an engine: its gates, stage by stage, and the two bits that it records.
+
+The record of a cycle is a symbol from 0 to 3, `outcome + 2·lazy`, where the outcome 1 is "−".
+
+The gates may vary with a period. A "place" is then a cycle's position in that period, counted from 0, as in
+`BaseEngine.place_in_period`.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 
+# isort: split  # MOVED
+from qengine.engines.circuits import Qubits, copy_onto, qubit_numbers, rewritten, walk, with_steps  # noqa  # MOVED
+from qengine.engines.parameters import set_attributes
 from qengine.errors import NotApplicableError
 
 if TYPE_CHECKING:
-    from qiskit.circuit import CircuitInstruction, ClassicalRegister, Clbit, QuantumCircuit
+    from qiskit.circuit import CircuitInstruction, ClassicalRegister, QuantumCircuit
 
-    Registers = dict[ClassicalRegister, ClassicalRegister]
+    #: The circuit of each stage, by name, in the order in which they run.
     Stages = dict[str, QuantumCircuit]
 
-
-# The record of one cycle is a symbol from 0 to 3: `outcome + 2·lazy`, where outcome 1 is "−".
-
-
+#: The number of different records of one cycle.
 SYMBOLS = 4
-
-# "−", and the controller paid attention: the feedback acts.
+#: The symbol for "−" and attentive. The feedback acts.
 CORRECTED = 1
-
-# "+", and the controller was lazy: there was no feedback to skip.
+#: The symbol for "+" and lazy. There was no feedback to skip.
 LAZY_LUCKY = 2
-
-# "−", and the controller was lazy: the only symbol that leaves the engine in the state "−".
+#: The symbol for "−" and lazy. It is the only one that leaves the engine in the state "−".
 UNCORRECTED = 3
 
-
-#: The numbers of an instruction's qubits.
-Qubits = tuple[int, ...]
-
-#: The stage in which work leaves the engine.
+#: The name of the stage in which work leaves the engine.
 DRIVE = "extract"
-#: A stage that repeats the preparation, in a cycle that starts the engine again.
+#: The name of a stage that repeats the preparation, in a cycle that starts the engine again.
 PREPARE = "prepare"
 
-#: The most cycles after which an engine's gates repeat.
+#: The longest period with which an engine's gates may vary, in cycles.
 MAX_PERIOD = 20
+
+Value = TypeVar("Value")
 
 
 def register_name(cycle: int) -> str:
-    """The name of the two-bit register of a cycle, counted from 1."""
+    """Return the name of the two-bit register of a cycle, which is counted from 1."""
     return f"c{cycle}"
 
 
 def blank_circuit(qubits: int, cycles: int = 1) -> QuantumCircuit:
-    """Working qubits, then the ancilla, and one register for each cycle."""
+    """Return an empty circuit with the working qubits, then the ancilla, and one register for each cycle.
+
+    Args:
+        qubits: The number of qubits, including the ancilla.
+        cycles: The number of two-bit registers.
+    """
     from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
     records = [ClassicalRegister(2, register_name(t + 1)) for t in range(cycles)]
     return QuantumCircuit(QuantumRegister(qubits - 1, "q"), QuantumRegister(1, "ancilla"), *records)
 
 
-Made = TypeVar("Made")
-
-
 class Driven(Protocol):
-    """What a cycle needs of its engine to be built again at another angle."""
+    """The part of `BaseEngine` that a cycle needs in order to be built again at another angle."""
 
     @property
-    def theta(self) -> float: ...
+    def theta(self) -> float:
+        """The angle of the drive, in radians."""
+
     @property
-    def cycle_period(self) -> int: ...
-    def replace(self, *, theta: float) -> Self: ...
-    def circuit(self, cycles: int) -> QuantumCircuit: ...
+    def cycle_period(self) -> int:
+        """The number of cycles after which the gates repeat."""
+
+    def replace(self, *, theta: float) -> Self:
+        """Return the same engine with another angle."""
+
+    def circuit(self, cycles: int) -> QuantumCircuit:
+        """Return the circuit of so many cycles."""
 
 
 @dataclass(frozen=True)
 class Cycle:
     """A preparation and the named stages of a cycle, each built on `blank_circuit`.
 
-    If the gates vary with a period, `stages` are those of its first place and `later` those of the others.
-    Places with the same gates share one dictionary, so that what is derived from it is derived once.
+    Places of a period that have the same gates share one dictionary of stages, so that whatever is derived
+    from it is derived once.
     """
 
+    #: The gates before the first cycle.
     preparation: QuantumCircuit
+    #: The stages of the first place of the period.
     stages: Stages
+    #: The engine that the cycle was read from, if it is known.
     engine: Driven | None = field(default=None, compare=False)
+    #: The stages of the other places, if the gates vary with a period.
     later: tuple[Stages, ...] = ()
-    #: For each place, the one of the engine's period that it was made from. By default its own.
+    #: For each place, the place in the engine's period that it was made from. If empty, they are the same.
     sources: tuple[int, ...] = field(default=(), compare=False)
-    #: What has been made of it, by how. All the lanes of a chip start from one cycle, and share these.
+    # The cache of `derived`. All the lanes of a chip start from one cycle, and so share it.
     _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     @classmethod
     def in_turn(cls, places: Sequence[Cycle]) -> Cycle:
-        """These cycles one after the other, from the preparation of the first."""
-        later, sources = tuple(one.stages for one in places[1:]), tuple(one.place for one in places)
+        """Return the period in which these cycles follow each other, after the preparation of the first."""
+        later = tuple(cycle.stages for cycle in places[1:])
+        sources = tuple(cycle.place for cycle in places)
         return replace(places[0], later=later, sources=sources)
-
-    @property
-    def place(self) -> int:
-        """For one of `places`, where in its engine's period it first stands."""
-        return self.sources[0] if self.sources else 0
-
-    @property
-    def qubits(self) -> int:
-        return self.preparation.num_qubits
-
-    @property
-    def period(self) -> int:
-        return 1 + len(self.later)
-
-    def derived(self, how: Hashable, make: Callable[[], Made]) -> Made:
-        """What `make` gives, made once for each `how`. It must not be changed afterwards."""
-        if how not in self._derived:
-            self._derived[how] = make()
-        made: Made = self._derived[how]
-        return made
-
-    @cached_property
-    def places(self) -> list[Cycle]:
-        """Each place of the period as a cycle that does not vary. Those with equal gates are one object."""
-        found: dict[int, Cycle] = {}
-        for place, stages in zip(self.sources or itertools.count(), (self.stages, *self.later), strict=False):
-            if id(stages) not in found:
-                found[id(stages)] = Cycle(self.preparation, stages, self.engine, sources=(place,))
-        return [found[id(stages)] for stages in (self.stages, *self.later)]
-
-    def each(self, change: Callable[[Cycle], Cycle]) -> Cycle:
-        """With a change that knows nothing of periods made to every place."""
-        places = self.places
-        changed = {key: change(place) for key, place in {id(place): place for place in places}.items()}
-        return Cycle.in_turn([changed[id(place)] for place in places])
-
-    @property
-    def parts(self) -> list[QuantumCircuit]:
-        """The preparation, and the stages of each different place."""
-        return [self.preparation, *(part for stages in self._different for part in stages.values())]
-
-    def with_parts(self, parts: Iterable[QuantumCircuit]) -> Cycle:
-        preparation = next(rest := iter(parts))
-        new = {id(stages): {name: next(rest) for name in stages} for stages in self._different}
-        later = tuple(new[id(stages)] for stages in self.later)
-        return replace(self, preparation=preparation, stages=new[id(self.stages)], later=later)
-
-    @property
-    def _different(self) -> list[Stages]:
-        return list({id(stages): stages for stages in (self.stages, *self.later)}.values())
-
-    def at_angle(self, theta: float) -> Cycle:
-        """The engine's gates for this one place, at another angle. A faulty drive's may lie beyond π."""
-        return self.derived(("at angle", theta), lambda: self._at_angle(theta))
-
-    def _at_angle(self, theta: float) -> Cycle:
-        assert self.engine is not None
-        turned = self.engine.replace(theta=min(theta, math.pi))
-        vars(turned).update(theta=theta, p_jump=math.sin(theta / 2) ** 2)
-        period = turned.cycle_period
-        return Cycle.from_circuit(turned.circuit(period), period).places[self.place]
-
-    def repeat(self, cycles: int, *, barriers: bool = True) -> QuantumCircuit:
-        """The whole circuit. With `barriers`, each stage opens with a barrier that bears its name."""
-        from qiskit.circuit import Barrier, CircuitInstruction
-
-        circuit = blank_circuit(self.qubits, cycles)
-        copy_onto(circuit, self.preparation.data, {})
-        written = {
-            id(stages): [
-                (CircuitInstruction(Barrier(self.qubits, label=name), circuit.qubits), [*s.data], s.cregs[0])
-                for name, s in stages.items()
-            ]
-            for stages in self._different
-        }
-        for record, stages in zip(circuit.cregs, itertools.cycle((self.stages, *self.later))):
-            for opening, steps, own in written[id(stages)]:
-                if barriers:
-                    circuit._append(opening)
-                copy_onto(circuit, steps, {own: record}, barriers=barriers)
-        return circuit
 
     @classmethod
     def from_circuit(cls, circuit: QuantumCircuit, period: int = 1) -> Cycle:
-        """Cut a circuit at its named barriers, and check that its cycles repeat with this period."""
-        preparation: list[CircuitInstruction] = []
-        cycles: list[dict[str, list[CircuitInstruction]]] = []
-        current = preparation
-        for instruction in circuit.data:
-            if instruction.name == "barrier" and instruction.label:
-                if not cycles or instruction.label in cycles[-1]:
-                    cycles.append({})
-                current = cycles[-1][instruction.label] = []
-            else:
-                current.append(instruction)
+        """Return the cycle that a circuit repeats. This is the inverse of `repeat`.
+
+        Args:
+            circuit: A circuit in which each stage opens with a barrier that has its name as the label.
+            period: The number of cycles after which the gates must repeat.
+
+        Raises:
+            NotApplicableError: If the circuit has no such barriers, or does not repeat with this period.
+        """
+        preparation, cycles = _split_at_labels(circuit)
         if not cycles or len(cycles) != len(circuit.cregs) or any(len(c) != 2 for c in circuit.cregs):
             raise NotApplicableError(
                 "cannot find the cycle of this circuit: each cycle needs a two-bit register of its "
                 "own, and each stage a barrier with its name"
             )
-
-        def as_circuit(steps: list[CircuitInstruction], record: ClassicalRegister | None) -> QuantumCircuit:
-            part = blank_circuit(circuit.num_qubits)
-            qubits = dict(zip(circuit.qubits, part.qubits, strict=True))
-            moved = (i.replace(qubits=[qubits[q] for q in i.qubits]) for i in steps)
-            copy_onto(part, moved, {} if record is None else {record: part.cregs[0]})
-            return part
-
         places: list[Stages] = []
-        for t, steps in enumerate(cycles):
-            stages = {name: as_circuit(part, circuit.cregs[t]) for name, part in steps.items()}
+        for t, (cycle, record) in enumerate(zip(cycles, circuit.cregs, strict=True)):
+            stages = {name: _as_stage(instructions, circuit, record) for name, instructions in cycle.items()}
             if t < period:
-                places.append(next((one for one in places if [*one.items()] == [*stages.items()]), stages))
-            elif [*stages.items()] != [*places[t % period].items()]:
+                equal_places = (earlier for earlier in places if _same_stages(earlier, stages))
+                places.append(next(equal_places, stages))
+            elif not _same_stages(stages, places[t % period]):
                 raise NotApplicableError(
                     f"cycle {t + 1} of the circuit differs from cycle {t % period + 1}, so there is no one "
                     "cycle to compile; run it on Aer, with no device"
                 )
-        return cls(as_circuit(preparation, None), places[0], later=tuple(places[1:]))
+        return cls(_as_stage(preparation, circuit, None), places[0], later=tuple(places[1:]))
+
+    @property
+    def place(self) -> int:
+        """For a member of `places`, the first place in its engine's period that has its gates."""
+        return self.sources[0] if self.sources else 0
+
+    @property
+    def qubits(self) -> int:
+        """The number of qubits, including the ancilla."""
+        return self.preparation.num_qubits
+
+    @property
+    def period(self) -> int:
+        """The number of cycles after which the gates repeat."""
+        return 1 + len(self.later)
+
+    @cached_property
+    def places(self) -> list[Cycle]:
+        """Each place of the period as a cycle that does not vary. Those with equal gates are one object."""
+        all_stages = (self.stages, *self.later)
+        sources = self.sources or range(self.period)
+        by_identity: dict[int, Cycle] = {}
+        for source, stages in zip(sources, all_stages, strict=False):
+            if id(stages) not in by_identity:
+                by_identity[id(stages)] = Cycle(self.preparation, stages, self.engine, sources=(source,))
+        return [by_identity[id(stages)] for stages in all_stages]
+
+    @property
+    def parts(self) -> list[QuantumCircuit]:
+        """The preparation, followed by the stages of each distinct place."""
+        parts = [self.preparation]
+        for stages in self._distinct_stages:
+            parts += stages.values()
+        return parts
+
+    def with_parts(self, parts: Iterable[QuantumCircuit]) -> Cycle:
+        """Return this cycle with other circuits in place of `parts`, given in the same order."""
+        remaining = iter(parts)
+        preparation = next(remaining)
+        new_stages = {}
+        for stages in self._distinct_stages:
+            new_stages[id(stages)] = {name: next(remaining) for name in stages}
+        later = tuple(new_stages[id(stages)] for stages in self.later)
+        return replace(self, preparation=preparation, stages=new_stages[id(self.stages)], later=later)
+
+    def each(self, change: Callable[[Cycle], Cycle]) -> Cycle:
+        """Return the period with `change` applied to every place. It is called once for equal places."""
+        distinct = {id(place): place for place in self.places}
+        changed = {identity: change(place) for identity, place in distinct.items()}
+        return Cycle.in_turn([changed[id(place)] for place in self.places])
+
+    def derived(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        """Return `compute()`, which is called only once for each key. The result must not be changed."""
+        if key not in self._derived:
+            self._derived[key] = compute()
+        value: Value = self._derived[key]
+        return value
+
+    def at_angle(self, theta: float) -> Cycle:
+        """Return the engine's gates for this one place, at another angle.
+
+        Args:
+            theta: The angle in radians. It may exceed π, as that of a drive with over-rotation can.
+        """
+        return self.derived(("at angle", theta), lambda: self._built_at_angle(theta))
+
+    def repeat(self, cycles: int, *, barriers: bool = True) -> QuantumCircuit:
+        """Return the whole circuit, in which each cycle writes to its own register.
+
+        Args:
+            cycles: The number of cycles.
+            barriers: Whether each stage opens with a barrier that has its name as the label. If not, the
+                barriers inside the stages are left out too.
+        """
+        from qiskit.circuit import Barrier, CircuitInstruction
+
+        circuit = blank_circuit(self.qubits, cycles)
+        copy_onto(circuit, self.preparation.data, {})
+        # Reading a circuit is slow, so each stage is read once.
+        templates: dict[
+            int, list[tuple[CircuitInstruction, list[CircuitInstruction], ClassicalRegister]]
+        ] = {}
+        for stages in self._distinct_stages:
+            templates[id(stages)] = []
+            for name, stage in stages.items():
+                label = CircuitInstruction(Barrier(self.qubits, label=name), circuit.qubits)
+                templates[id(stages)].append((label, list(stage.data), stage.cregs[0]))
+        for record, stages in zip(circuit.cregs, itertools.cycle((self.stages, *self.later))):
+            for label, instructions, stage_register in templates[id(stages)]:
+                if barriers:
+                    circuit._append(label)
+                copy_onto(circuit, instructions, {stage_register: record}, barriers=barriers)
+        return circuit
+
+    @property
+    def _distinct_stages(self) -> list[Stages]:
+        by_identity = {id(stages): stages for stages in (self.stages, *self.later)}
+        return list(by_identity.values())
+
+    def _built_at_angle(self, theta: float) -> Cycle:
+        assert self.engine is not None
+        # The constructor refuses an angle above π, so it is set afterwards.
+        engine = self.engine.replace(theta=min(theta, math.pi))
+        set_attributes(engine, theta=theta, p_jump=math.sin(theta / 2) ** 2)
+        period = engine.cycle_period
+        return Cycle.from_circuit(engine.circuit(period), period).places[self.place]
 
 
-def qubit_numbers(circuit: QuantumCircuit, instruction: CircuitInstruction) -> list[int]:
-    return [circuit.find_bit(qubit).index for qubit in instruction.qubits]
+def _split_at_labels(
+    circuit: QuantumCircuit,
+) -> tuple[list[CircuitInstruction], list[dict[str, list[CircuitInstruction]]]]:
+    """Return the instructions of the preparation, and those of each cycle by stage.
 
-
-def walk(
-    circuit: QuantumCircuit, numbers: Sequence[int] | None = None
-) -> Iterator[tuple[CircuitInstruction, Qubits]]:
-    """Each instruction with the numbers of its qubits. An `if` is followed by what it holds.
-
-    `numbers` are those of the circuit's qubits, by default their places.
+    A new cycle begins where the name of a stage comes again.
     """
-    for step, qubits in _numbered(circuit, numbers):
-        yield step, qubits
-        for block in step.operation.blocks if step.is_control_flow() else ():
-            yield from walk(block, qubits)
+    preparation: list[CircuitInstruction] = []
+    cycles: list[dict[str, list[CircuitInstruction]]] = []
+    current = preparation
+    for instruction in circuit.data:
+        if instruction.name == "barrier" and instruction.label:
+            if not cycles or instruction.label in cycles[-1]:
+                cycles.append({})
+            current = []
+            cycles[-1][instruction.label] = current
+        else:
+            current.append(instruction)
+    return preparation, cycles
 
 
-def rewritten(
-    circuit: QuantumCircuit,
-    change: Callable[[CircuitInstruction, Qubits], Iterable[CircuitInstruction]],
-    numbers: Sequence[int] | None = None,
-    *,
-    bodies: bool = True,
+def _as_stage(
+    instructions: list[CircuitInstruction], source: QuantumCircuit, record: ClassicalRegister | None
 ) -> QuantumCircuit:
-    """With each instruction replaced by what `change` gives for it. With `bodies`, inside an `if` too."""
-    steps: list[CircuitInstruction] = []
-    for step, qubits in _numbered(circuit, numbers):
-        if bodies and step.is_control_flow():
-            blocks = [rewritten(block, change, qubits) for block in step.operation.blocks]
-            step = step.replace(operation=step.operation.replace_blocks(blocks))
-        steps += change(step, qubits)
-    return with_steps(circuit, steps)
+    """Return instructions of `source`, which write to `record`, on a `blank_circuit` of one cycle."""
+    stage = blank_circuit(source.num_qubits)
+    new_qubit = dict(zip(source.qubits, stage.qubits, strict=True))
+    moved = [step.replace(qubits=[new_qubit[qubit] for qubit in step.qubits]) for step in instructions]
+    registers = {} if record is None else {record: stage.cregs[0]}
+    copy_onto(stage, moved, registers)
+    return stage
 
 
-def with_steps(like: QuantumCircuit, steps: Iterable[CircuitInstruction]) -> QuantumCircuit:
-    """A circuit on the same bits that holds these instructions."""
-    circuit = like.copy_empty_like()
-    for step in steps:
-        circuit._append(step)
-    return circuit
-
-
-def _numbered(
-    circuit: QuantumCircuit, numbers: Sequence[int] | None
-) -> Iterator[tuple[CircuitInstruction, Qubits]]:
-    number_of = dict(zip(circuit.qubits, numbers or range(circuit.num_qubits), strict=False))
-    return ((step, tuple(map(number_of.__getitem__, step.qubits))) for step in circuit.data)
-
-
-def copy_onto(
-    circuit: QuantumCircuit,
-    instructions: Iterable[CircuitInstruction],
-    registers: Registers,
-    *,
-    barriers: bool = True,
-) -> None:
-    """Append instructions with their classical registers exchanged. Many times faster than `compose`."""
-    from qiskit.circuit import IfElseOp
-
-    targets: dict[ClassicalRegister | Clbit, ClassicalRegister | Clbit] = dict(registers)
-    for old, new in registers.items():
-        targets.update(zip(old, new, strict=True))
-    for instruction in instructions:
-        if instruction.name == "barrier" and not barriers:
-            continue
-        if not (clbits := instruction.clbits) and instruction.name != "if_else":
-            circuit._append(instruction)  # Qiskit's documented fast path, for operands known to be sound
-            continue
-        if any(bit not in targets for bit in clbits):
-            raise NotApplicableError(f"'{instruction.name}' uses a classical bit from outside its own cycle")
-        instruction = instruction.replace(clbits=[targets[bit] for bit in clbits])
-        if instruction.name == "if_else":
-            operation = instruction.operation  # Qiskit builds it anew at each access
-            condition = operation.condition
-            if not isinstance(condition, tuple):
-                raise NotApplicableError(
-                    "a condition must be (register, value) or (bit, value), not a classical expression"
-                )
-            blocks = [_on_bits(block, instruction, registers) for block in operation.blocks]
-            instruction = instruction.replace(
-                operation=IfElseOp((targets[condition[0]], condition[1]), *blocks)
-            )
-        circuit._append(instruction)
-
-
-def _on_bits(block: QuantumCircuit, instruction: CircuitInstruction, registers: Registers) -> QuantumCircuit:
-    """The body of an `if`, rebuilt on the bits of the instruction that holds it."""
-    from qiskit import QuantumCircuit
-
-    body = QuantumCircuit(list(instruction.qubits), list(instruction.clbits))
-    body.add_register(*(registers[register] for register in block.cregs if register in registers))
-    if any(step.clbits for step in block.data):
-        body.compose(block, body.qubits, body.clbits, inplace=True, copy=False)
-        return body
-    body.global_phase = block.global_phase
-    qubits = dict(zip(block.qubits, body.qubits, strict=True))
-    for step in block.data:
-        body._append(step.replace(qubits=[qubits[qubit] for qubit in step.qubits]))
-    return body
+def _same_stages(first: Stages, second: Stages) -> bool:
+    """Return whether two cycles have equal stages, in the same order."""
+    return list(first.items()) == list(second.items())

@@ -13,6 +13,11 @@ if TYPE_CHECKING:
 class ExtractFirstEngine(Engine):
     """The paper's gates in another order, from |+⟩. A record decides the step of the next cycle.
 
+    Args:
+        theta: The angle of the drive, from 0 to π radians.
+        p_jump: The jump probability sin²(θ/2), as an alternative to `theta`.
+        p_lazy: The probability that a cycle skips the feedback.
+
     >>> ExtractFirstEngine(p_jump=0.2, p_lazy=0.7).step(was_minus=False, outcome=True, lazy=True)
     1
     """
@@ -22,7 +27,19 @@ class ExtractFirstEngine(Engine):
     stored_energy = (0, 0)
 
     def prepare(self, circuit: QuantumCircuit) -> None:
+        """Add the gate that prepares |+⟩.
+
+        Args:
+            circuit: The circuit to add to.
+        """
         circuit.h(0)
 
     def step(self, was_minus: bool, outcome: bool, lazy: bool) -> int:
+        """Return −1 quanta if the cycle began in "−", and otherwise +1.
+
+        Args:
+            was_minus: Whether the cycle began in the state "−".
+            outcome: Whether its outcome was "−".
+            lazy: Whether it skipped the feedback.
+        """
         return -1 if was_minus else 1

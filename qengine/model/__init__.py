@@ -8,6 +8,7 @@ In the order in which they build on each other:
 - `hidden`: the same process as a hidden Markov chain, which can be sampled fast.
 - `walk` and `passage`: the statistics of the recorded work.
 - `ledger` and `erasure`: the balances of energy and entropy, and the cost of erasure.
+- `initial_state`: the check that a shot starts in "+".
 - `compiled_engine`: all of this for one engine on one lane.
 - `prediction`: `qe.predict`, which averages over lanes.
 """

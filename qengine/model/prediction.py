@@ -28,6 +28,7 @@ from qengine.model import erasure
 from qengine.model.compiled_engine import CompiledEngine, at_end
 
 from qengine.model.compiled_engine import END_ANGLE  # noqa: F401  # isort: skip  # MOVED
+from qengine.model.initial_state import warn_unless_prepared_in_plus
 from qengine.model.instrument import Array, Instrument
 from qengine.model.walk import Walk
 
@@ -98,6 +99,7 @@ class Prediction(Result):
             places: The model of each job and lane, if the shots record where they ran.
         """
         first_model = next(iter(shots))
+        warn_unless_prepared_in_plus(first_model.engine)
         describes_several = device is not None and (device.lanes or len(shots) > 1)
         #: The engine.
         self.engine = first_model.engine
