@@ -23,7 +23,7 @@ def configure_export(parser: argparse.ArgumentParser) -> None:
 
 def main_export(args: argparse.Namespace) -> None:
     from qengine.records.records import check_records
-    from qengine.records.tables.writer import has_notes, notes_file
+    from qengine.records.tables.notes import has_notes, notes_file
 
     records = check_records(qe.load(args.folder))
     qe.export_csv(records, args.out)

@@ -1,59 +1,59 @@
 """Records from a table. The docstring of `import_csv` lists what a file may look like."""
 
 from array import array
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qengine import checks
-from qengine.engines.base import KINDS, BaseEngine, check_engine
+from qengine.engines.base import BaseEngine, check_engine
 from qengine.engines.cycle import SYMBOLS
 from qengine.errors import InputError
 from qengine.files import PathLike, as_path
 from qengine.records import independence
-from qengine.records.arrays import Symbols, work_of
+from qengine.records.arrays import Symbols
 from qengine.records.packing import pack
 from qengine.records.records import Records
-from qengine.records.tables.counts import Spare
-from qengine.records.tables.header import (
-    COLUMNS,
-    MAX_LINES_ABOVE_HEADER,
-    MINUS,
-    MINUS_ONE,
-    ONE,
-    OPTIONAL,
-    PLUS,
-    PLUS_ONE,
-    ZERO,
-    Header,
-    Reader,
-    Vocabulary,
-    find_header,
-    is_comment,
-    is_data,
-)
-from qengine.records.tables.rows import Allowance, Columns, read_rows, read_shots
+from qengine.records.tables.allowance import Allowance
+from qengine.records.tables.cells import MINUS, MINUS_ONE, ONE, PLUS, PLUS_ONE, ZERO, is_comment, is_data
+from qengine.records.tables.cycle_rows import read_cycle_rows
+from qengine.records.tables.header import MAX_LINES_ABOVE_HEADER, Header, find_header
+from qengine.records.tables.keys import absent_shots, by_shot_and_cycle, keys_of, shot_numbers
+from qengine.records.tables.labels import label_numbers, labelled_batch, source_numbers
+from qengine.records.tables.notes import with_notes
+from qengine.records.tables.reading import Columns, Reading
 from qengine.records.tables.scan import Numbers
+from qengine.records.tables.shot_rows import read_shot_rows
 from qengine.records.tables.sources import opened_text
-from qengine.records.tables.writer import with_notes
-from qengine.storage.batch import Batch, Integers, Labels, Packed
+from qengine.records.tables.work_column import check_work
+from qengine.storage.batch import Batch, Integers, Packed
 
+#: The most cycles that a file may hold, over all its shots.
 MAX_ROWS = 10**8
+#: A file must be smaller than this, also once it is unpacked.
 MAX_BYTES = 2**32
 
-_BLOCK = 2**19
+_BLOCK_CHARACTERS = 2**19
 _LONGEST_LINE = 2**23
 _SYMBOL_BITS = 2
+# The type codes of the module `array` for the columns that need other than 32 bits.
+_TYPE_CODES = {"key": "q", "outcome": "B", "lazy": "B"}
 
-#: Spellings that may share a file, and the one of them that is "−". A spreadsheet saves +1 as 1.
+# Spellings that may share a file, and the one of them that is "−". A spreadsheet saves +1 as 1.
 _NOTATIONS = (({ZERO, ONE}, ONE), ({PLUS, MINUS}, MINUS), ({PLUS_ONE, ONE, MINUS_ONE}, MINUS_ONE))
 _SPELLED = {ZERO: "0", ONE: "1", PLUS: "+", MINUS: "−", PLUS_ONE: "+1", MINUS_ONE: "−1"}
+
+
+class _Table(NamedTuple):
+    batch: Batch
+    cycles: int
+    #: False for a table of counts, which does not say in which order the shots ran.
+    ordered: bool
 
 
 def import_csv(path: PathLike, engine: BaseEngine) -> Records:
@@ -103,109 +103,144 @@ def import_csv(path: PathLike, engine: BaseEngine) -> Records:
     A file has at most 10⁸ cycles in all and 100,000 in a shot, and is smaller than 4 GiB, also unpacked. A
     sheet has at most 2²⁵ cells. A file that unpacks to far more than its records need is refused at once.
     Reading takes about 50 bytes of memory for each cycle.
+
+    Args:
+        path: The file.
+        engine: The engine that made the records. Its rule gives their work.
+
+    Returns:
+        The records. Their `origin.notes` say what was doubtful or was not used.
+
+    Raises:
+        InputError: If the file cannot be read as records. The message names the line and the cause.
     """
     source = as_path("path", path)
     check_engine(engine)
     try:
-        batch, cycles, notes, remarks, ordered = _read(source, engine)
+        size = source.stat().st_size
+        if size >= MAX_BYTES:
+            raise _too_large()
+        reading = Reading(engine, Allowance(size))
+        table = _read(source, reading)
     except OSError as error:
         raise InputError(f"cannot read {source}: {error.strerror}") from None
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    origin = independence.imported([*notes, *independence.doubts(batch, engine, cycles)])
-    origin = with_notes(replace(origin, ordered=ordered).noting(*remarks), source, batch)
-    return Records(engine, cycles, [batch], origin)
+    warnings = [*reading.warnings, *independence.doubts(table.batch, engine, table.cycles)]
+    origin = replace(independence.imported(warnings), ordered=table.ordered).noting(*reading.remarks)
+    return Records(engine, table.cycles, [table.batch], with_notes(origin, source, table.batch))
 
 
-def _read(path: Path, engine: BaseEngine) -> tuple[Batch, int, list[str], list[str], bool]:
-    """The shots, their cycles, the notes with a warning and without, and whether the order is known."""
-    if path.stat().st_size >= MAX_BYTES:
-        raise _too_large()
-    vocabularies, notes, spare = {name: Vocabulary() for name in OPTIONAL}, list[str](), Spare()
-    sheets, allowance = dict[str, bool](), Allowance(path.stat().st_size)
-    with opened_text(path, sheets) as text:
-        columns = _gathered(_some_rows(text, engine, vocabularies, notes, spare, allowance), engine)
-    remarks = list[str]()
-    for sheet, is_more in sheets.items():
-        more = " It has no header, but seems to hold more records; give them all in one CSV file."
-        (notes if is_more else remarks).append(f"The sheet {sheet!r} was not used.{more * is_more}")
-    keys, spellings, lines = columns["key"], columns["outcome"], columns["line"]
-    # With its symbol below it, a key needs only sorting, which is far quicker than finding an order.
-    ordered = keys << _SYMBOL_BITS
-    ordered |= (spellings == _spelling_of_minus(spellings, lines)) + 2 * columns["lazy"]
-    if (ordered[1:] < ordered[:-1]).any():
-        ordered.sort()
-    symbols = ordered.astype(np.uint8) % SYMBOLS
-    ordered >>= _SYMBOL_BITS
-    shots = shot_numbers(ordered, lambda key: lines[keys == key])
-    del ordered
-    table = symbols.reshape(len(shots), -1)
-    extras = {
-        name: (in_order(columns[name], keys, shots), vocabulary)
-        for name, vocabulary in vocabularies.items()
-        if name in columns
-    }
-    notes += absent_shots(shots)
-    if "work" in extras:
-        notes += check_work(*extras.pop("work"), table, engine, lambda: in_order(lines, keys, shots))
-    packed, cycles = pack(table), table.shape[1]
-    lanes, jobs = (
-        _numbers(name, *extras[name], notes) if name in extras else np.zeros(len(shots), np.int8)
-        for name in MAX_LABEL
-    )
-    counts = None
-    if spare.readers:
-        codes = {key: in_order(columns[key], keys, shots) for key in spare.readers}
-        counts = spare.counts(codes, packed, cycles, _places(lanes, jobs), in_order(lines, keys, shots)[:, 0])
-    if counts is not None:
-        if not 0 < counts.sum() * cycles <= MAX_ROWS:
-            raise InputError(
-                f"the counts must come to at least one shot, and at most {MAX_ROWS:,} cycles in all"
+def _read(path: Path, reading: Reading) -> _Table:
+    other_sheets: dict[str, bool] = {}
+    with opened_text(path, other_sheets) as text:
+        columns = _whole_columns(_blocks_of_rows(text, reading), reading.engine)
+    for sheet, seems_to_hold_records in other_sheets.items():
+        note = f"The sheet {sheet!r} was not used."
+        if seems_to_hold_records:
+            reading.warnings.append(
+                f"{note} It has no header, but seems to hold more records; give them all in one CSV file."
             )
-        rows = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-        independence.shuffler(packed, counts).shuffle(rows)
-        packed, lanes, jobs = packed[rows], lanes[rows], jobs[rows]
-        remarks.append(f"The table's {len(counts):,} rows were read as counts of {len(rows):,} shots.")
-    return labelled(packed, lanes, jobs), cycles, notes, [*remarks, *spare.unused()], counts is None
+        else:
+            reading.remarks.append(note)
+
+    shots, symbols = _sorted_records(columns)
+    cycles = symbols.shape[1]
+
+    def column(name: str) -> NDArray[np.uint32]:
+        return by_shot_and_cycle(columns[name], columns["key"], shots)
+
+    def labels(name: str) -> NDArray:
+        if name not in columns:
+            return np.zeros(len(shots), np.int8)
+        return label_numbers(name, column(name), reading.vocabularies[name], reading.warnings)
+
+    reading.warnings += absent_shots(shots)
+    if "work" in columns:
+        vocabulary = reading.vocabularies["work"]
+        lines = partial(column, "line")
+        reading.warnings += check_work(column("work"), vocabulary, symbols, reading.engine, lines)
+    packed = pack(symbols)
+    lanes = labels("lane")
+    jobs = labels("job")
+
+    counts = None
+    if reading.extra.readers:
+        codes = {key: column(key) for key in reading.extra.readers}
+        sources = source_numbers(lanes, jobs)
+        counts = reading.extra.counts(codes, packed, cycles, sources, column("line")[:, 0])
+    if counts is not None:
+        rows = _shuffled_rows(packed, counts, cycles)
+        packed = packed[rows]
+        lanes = lanes[rows]
+        jobs = jobs[rows]
+        reading.remarks.append(
+            f"The table's {len(counts):,} rows were read as counts of {len(rows):,} shots."
+        )
+    reading.remarks += reading.extra.unused()
+    return _Table(labelled_batch(packed, lanes, jobs), cycles, ordered=counts is None)
 
 
-def _some_rows(
-    text: TextIO,
-    engine: BaseEngine,
-    vocabularies: Mapping[str, Vocabulary],
-    notes: list[str],
-    spare: Spare,
-    allowance: Allowance,
-) -> Iterator[Columns]:
-    lines, opening, size = _limited(iter(partial(text.readline, _LONGEST_LINE), ""), allowance), [], 0
+def _sorted_records(columns: dict[str, NDArray]) -> tuple[Numbers, Symbols]:
+    """Return the numbers of the shots, and their records of shape (shots, cycles)."""
+    keys = columns["key"]
+    lines = columns["line"]
+    minus = _spelling_of_minus(columns["outcome"], lines)
+    # With its record in the lowest bits, a key needs only sorting, which is far quicker than an argsort.
+    sorted_keys = keys << _SYMBOL_BITS
+    sorted_keys |= (columns["outcome"] == minus) + 2 * columns["lazy"]
+    if (sorted_keys[1:] < sorted_keys[:-1]).any():
+        sorted_keys.sort()
+    symbols = sorted_keys.astype(np.uint8) % SYMBOLS
+    sorted_keys >>= _SYMBOL_BITS
+    shots = shot_numbers(sorted_keys, lambda key: lines[keys == key])
+    return shots, symbols.reshape(len(shots), -1)
+
+
+def _shuffled_rows(packed: Packed, counts: Integers, cycles: int) -> NDArray[np.int32]:
+    """Return the index of each row of a histogram as often as its count says, in a random order."""
+    if not 0 < counts.sum() * cycles <= MAX_ROWS:
+        raise InputError(f"the counts must come to at least one shot, and at most {MAX_ROWS:,} cycles in all")
+    rows = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    independence.shuffler(packed, counts).shuffle(rows)
+    return rows
+
+
+def _blocks_of_rows(text: TextIO, reading: Reading) -> Iterator[Columns]:
+    """Find the header, and return an iterator over the rows under it."""
+    lines = _limited(iter(partial(text.readline, _LONGEST_LINE), ""), reading.allowance)
+    first_lines = []
+    characters = 0
     for line in islice(lines, MAX_LINES_ABOVE_HEADER + 1):
-        opening.append(line)
-        if (size := size + len(line)) > 2 * _LONGEST_LINE:
+        first_lines.append(line)
+        characters += len(line)
+        if characters > 2 * _LONGEST_LINE:
             break
-    readers: dict[str, Reader] = {**COLUMNS, **vocabularies}
-    header = find_header(opening)
-    notes += _above(header, opening)
-    body = opening[header.lines :]
+    header = find_header(first_lines)
+    reading.warnings += _records_above(header, first_lines)
+    under_header = first_lines[header.lines :]
     if header.row_per_shot:
-        return read_shots(header, readers, chain(body, lines), engine, notes, spare, allowance)
-    blocks = _limited(iter(partial(text.read, _BLOCK), ""), allowance)
-    return read_rows(header, {name: readers[name] for name in header.places}, body, blocks, spare, allowance)
+        return read_shot_rows(header, chain(under_header, lines), reading)
+    blocks = _limited(iter(partial(text.read, _BLOCK_CHARACTERS), ""), reading.allowance)
+    return read_cycle_rows(header, under_header, blocks, reading)
 
 
-def _above(header: Header, opening: list[str]) -> list[str]:
-    """A title is skipped in silence, but not rows like those of the table."""
-    for number, line in enumerate(opening[: header.lines - 1], 1):
-        cells = line.split(header.separator.strip(" ") or None)
-        titled = is_comment(line) or (header.per_cycle and number >= header.lines - 2)  # as a pivot table is
-        if len(cells) == len(header.names) and is_data(cells) and not titled:
+def _records_above(header: Header, first_lines: list[str]) -> list[str]:
+    """Return a note if a line above the header looks like a row of the table. A title gets none."""
+    for number, line in enumerate(first_lines[: header.lines - 1], 1):
+        heads_pivot_table = header.per_cycle and number >= header.lines - 2
+        if is_comment(line) or heads_pivot_table:
+            continue
+        cells = header.rough_cells(line)
+        if len(cells) == len(header.names) and is_data(cells):
             return [f"Line {number} looks like a row of records, but all above the header was not used."]
     return []
 
 
 def _limited(texts: Iterator[str], allowance: Allowance) -> Iterator[str]:
-    """The size of a compressed file does not tell that of its text."""
+    """Yield the texts until they are too long. The size of a compressed file does not show that."""
     for text in texts:
-        if allowance.read(len(text)) >= MAX_BYTES:
+        if allowance.spend_text(len(text)) >= MAX_BYTES:
             raise _too_large()
         yield text
 
@@ -214,12 +249,11 @@ def _too_large() -> InputError:
     return InputError(f"a file must be smaller than {MAX_BYTES:,} bytes, also unpacked; split it by shots")
 
 
-def _gathered(blocks: Iterator[Columns], engine: BaseEngine) -> dict[str, NDArray]:
-    """Whole columns, each in the smallest type that holds it."""
-    types = {"key": "q", "outcome": "B", "lazy": "B"}
-    whole: dict[str, array[int]] = {}
+def _whole_columns(blocks: Iterator[Columns], engine: BaseEngine) -> dict[str, NDArray]:
+    """Return the whole columns, each in the smallest type that holds it. "key" replaces shot and cycle."""
+    columns: dict[str, array[int]] = {}
     for block in blocks:
-        block["key"] = block.pop("shot") << CYCLE_BITS | block.pop("cycle")
+        block["key"] = keys_of(block.pop("shot"), block.pop("cycle"))
         if "lazy" not in block:
             if engine.p_lazy not in (0, 1):
                 raise InputError(
@@ -227,214 +261,30 @@ def _gathered(blocks: Iterator[Columns], engine: BaseEngine) -> dict[str, NDArra
                 )
             block["lazy"] = np.full(len(block["key"]), int(engine.p_lazy))
         for name, numbers in block.items():
-            column = whole.setdefault(name, array(types.get(name, "I")))
+            column = columns.setdefault(name, array(_TYPE_CODES.get(name, "I")))
             column.frombytes(numbers.astype(column.typecode).tobytes())
-        if len(whole["key"]) > MAX_ROWS:
+        if len(columns["key"]) > MAX_ROWS:
             raise InputError(f"a file has at most {MAX_ROWS:,} rows, or cycles in all; split it by shots")
-    if not whole.get("key"):
+    if not columns.get("key"):
         raise InputError("there are no rows under the header")
-    return {name: np.asarray(column) for name, column in whole.items()}
+    return {name: np.asarray(column) for name, column in columns.items()}
 
 
 def _spelling_of_minus(spellings: NDArray[np.uint8], lines: NDArray[np.uint32]) -> int:
-    line_of = {code: lines[found.argmax()] for code in _SPELLED if (found := spellings == code).any()}
-    for allowed, minus in _NOTATIONS:
-        if line_of.keys() <= allowed:
-            return minus
-    seen = sorted(line_of, key=line_of.__getitem__)
-    later, earlier = next(
-        (later, earlier)
-        for place, later in enumerate(seen)
-        for earlier in seen[:place]
-        if not any({earlier, later} <= allowed for allowed, _ in _NOTATIONS)
-    )
-    raise InputError(
-        f"line {line_of[later]}: the outcome is {_SPELLED[later]} here and {_SPELLED[earlier]} on line "
-        f"{line_of[earlier]}, which mixes notations; write all as 0/1, as +/− or as +1/−1"
-    )
+    """Return which spelling means "−" in this table, or raise if the table mixes notations."""
+    first_line = {}
+    for spelling in _SPELLED:
+        has_spelling = spellings == spelling
+        if has_spelling.any():
+            first_line[spelling] = lines[has_spelling.argmax()]
 
-
-# The shots and cycles that the rows of a table name, and what is missing from them or repeated.
-
-
-# A row's key is its shot above its cycle, so the keys sort into the order of the records.
-CYCLE_BITS = checks.MAX_CYCLES.bit_length()
-CYCLE_MASK = 2**CYCLE_BITS - 1
-
-
-def shot_numbers(keys: Numbers, lines_with: Callable[[int], NDArray[np.uint32]]) -> Numbers:
-    """From sorted keys, in which every shot must have each of the same cycles once."""
-    cycles = keys.astype(np.int32) & CYCLE_MASK
-    shots = np.right_shift(keys, CYCLE_BITS, out=keys)
-    same_shot, steps = shots[1:] == shots[:-1], np.diff(cycles)
-
-    def lines(row: int) -> NDArray[np.uint32]:
-        return lines_with(int(shots[row]) << CYCLE_BITS | int(cycles[row]))
-
-    def fault(row: int, problem: str) -> InputError:
-        return InputError(f"line {lines(row)[0]}: shot {shots[row]} {problem}")
-
-    if (repeated := same_shot & (steps == 0)).any():
-        row = int(repeated.argmax())
-        first, second = lines(row)[:2]
-        raise InputError(
-            f"line {second}: cycle {cycles[row]} of shot {shots[row]} is repeated from line {first}; "
-            "every shot needs a number of its own, also across lanes and jobs"
-        )
-    if (skipped := same_shot & (steps > 1)).any():
-        row = int(skipped.argmax()) + 1
-        raise fault(row, f"is missing cycle {cycles[row - 1] + 1}, before this line's cycle {cycles[row]}")
-
-    opens, closes = np.r_[True, ~same_shot], np.r_[~same_shot, True]
-    start, end = min(int(cycles.min()), 1), int(cycles.max())
-    if (late := opens & (cycles > start)).any():
-        row = int(late.argmax())
-        problem = f"is missing cycle {start}, before this line's cycle {cycles[row]}"
-        if cycles[row] == 1:
-            other = int(cycles.argmin())
-            problem += f", or counts from 1 while shot {shots[other]} counts from 0 (line {lines(other)[0]})"
-        raise fault(row, problem)
-    if (early := closes & (cycles < end)).any():
-        row, other = int(early.argmax()), int(cycles.argmax())
-        raise fault(
-            row,
-            f"is missing cycle {cycles[row] + 1}: it ends here, and shot {shots[other]} goes on to "
-            f"cycle {end} (line {lines(other)[0]})",
-        )
-    if end - start >= checks.MAX_CYCLES:
-        raise fault(int(cycles.argmax()), f"has more than {checks.MAX_CYCLES:,} cycles, which is the limit")
-    return shots[opens]
-
-
-def in_order(column: NDArray[np.uint32], keys: Numbers, shots: Numbers) -> NDArray[np.uint32]:
-    """A column of a sound table, in the shape (shots, cycles)."""
-    table = column.reshape(len(shots), -1)
-    if (keys[1:] > keys[:-1]).all():
-        return table
-    table, first_cycle = np.empty_like(table), keys.min() & CYCLE_MASK
-    for start in range(0, len(keys), 2**20):
-        some = slice(start, start + 2**20)
-        rows = np.searchsorted(shots, keys[some] >> CYCLE_BITS)
-        table[rows, (keys[some] & CYCLE_MASK) - first_cycle] = column[some]
-    return table
-
-
-def absent_shots(shots: Numbers) -> list[str]:
-    """Shot numbers are only labels, but a gap in them may be shots that were lost or selected away."""
-    gaps = np.diff(shots) > 1
-    if not gaps.any():
-        return []
-    return [
-        f"The file numbers its shots from {shots[0]} to {shots[-1]} but holds only {len(shots):,}; "
-        f"the first that is absent is {shots[gaps.argmax()] + 1}."
-    ]
-
-
-# The columns that a table may have beside its records: the work, the lane and the job.
-
-
-#: For each shot and cycle, the code of its cell in a `Vocabulary`.
-Codes = NDArray[np.uint32]
-Floats = NDArray[np.float64]
-
-#: The most lanes and jobs that a table may have, and the highest numbers that they keep.
-MAX_LABEL = {"lane": 1000, "job": 10_000}
-
-
-def check_work(
-    codes: Codes, vocabulary: Vocabulary, symbols: Symbols, engine: BaseEngine, lines: Callable[[], Codes]
-) -> list[str]:
-    """Refuse a table whose own work is that of another engine, and note one whose work is that of none."""
-    values = vocabulary.numbers()
-    if np.count_nonzero(~np.isnan(values)) < 2:
-        return []  # a filler, or words
-    step = max(1, 2**18 // symbols.shape[1])
-    for start in range(0, len(symbols), step):
-        stated, own = values[codes[start : start + step]], symbols[start : start + step]
-        # An exact match is the stronger sign, since few rows may fit any engine in some unit.
-        for any_unit in (False, True):
-            if not _misfits(stated, own, engine, any_unit).any():
-                break
-            _refuse_other_readings(stated, own, engine, any_unit)
-        else:
-            wrong = _misfits(stated, own, engine, any_unit=True)
-            return [
-                f"The file's column 'work' is not the work that {engine!r} gives these records, first on "
-                f"line {lines()[start : start + step][wrong].min()}. The engine's work is used."
-            ]
-    return []
-
-
-def _misfits(stated: Floats, symbols: Symbols, engine: BaseEngine, any_unit: bool) -> NDArray[np.bool_]:
-    """The cells that differ, under the best way to read the column."""
-    found = []
-    for work in _ways_to_count(work_of(symbols, engine)):
-        unit = 1.0
-        if any_unit and (telling := (work != 0) & ~np.isnan(stated)).any():
-            unit = float(np.median(stated[telling] / work[telling]))
-        found.append(np.abs(stated - unit * work) > abs(unit) * (0.25 + 0.005 * any_unit * np.abs(work)))
-        if not found[-1].any():
-            break
-    return min(found, key=np.count_nonzero)
-
-
-def _ways_to_count(work: NDArray[np.int32]) -> Iterator[NDArray[np.int32]]:
-    """The work up to the end of each cycle, in it alone, up to its start, or in the whole shot."""
-    yield work[:, 1:]
-    yield np.diff(work)
-    yield work[:, :-1]
-    yield np.broadcast_to(work[:, -1:], work[:, 1:].shape)
-
-
-def _refuse_other_readings(stated: Floats, symbols: Symbols, engine: BaseEngine, any_unit: bool) -> None:
-    mismatch = f"the column 'work' is not that of {type(engine).__name__}"
-    for kind, cls in KINDS.items():
-        try:
-            wrong = _misfits(stated, symbols, cls(theta=engine.theta, p_lazy=engine.p_lazy), any_unit)
-        except (InputError, TypeError):  # a user's class may need more arguments, or lack a method
-            continue
-        if not wrong.any():
-            raise InputError(
-                f"{mismatch}, but it is that of {cls.__name__}; import with that engine (--engine {kind}), "
-                "or remove the column"
-            )
-    if not _misfits(stated, symbols ^ np.uint8(1), engine, any_unit).any():
-        raise InputError(
-            f"{mismatch}, but it would be with the outcomes the other way round; "
-            "write 0 or + for the lucky outcome, and 1 or − for the unlucky one"
-        )
-
-
-def labelled(packed: Packed, lanes: NDArray, jobs: NDArray) -> Batch:
-    """The k-th shots of the lanes of a job are taken to share an execution."""
-    if not (lanes.any() or jobs.any()):
-        return Batch.of(packed)
-    lanes, jobs, numbers = lanes.astype(np.int64), jobs.astype(np.int64), np.arange(len(packed))
-    places = _places(lanes, jobs)
-    order, turns = np.argsort(places, kind="stable"), np.empty_like(numbers)
-    turns[order] = numbers - np.searchsorted(places[order], places[order])
-    executions = np.unique(jobs * len(numbers) + turns, return_inverse=True)[1]
-    return Batch.labelled(packed, Labels(numbers, lanes, jobs, executions))
-
-
-def _places(lanes: NDArray, jobs: NDArray) -> Integers:
-    return jobs.astype(np.int64) * (MAX_LABEL["lane"] + 1) + lanes
-
-
-def _numbers(name: str, codes: Codes, vocabulary: Vocabulary, notes: list[str]) -> Integers:
-    """One for each shot. Names, such as IBM's for its jobs, are numbered in order of appearance."""
-    of_shots, most = codes.max(axis=1), MAX_LABEL[name]
-    used, firsts, places = np.unique(of_shots, return_index=True, return_inverse=True)
-    if not used.any():
-        return np.zeros(len(codes), np.int64)
-    if not used.all() or ((codes > 0) & (codes != of_shots[:, None])).any() or len(used) > most:
-        notes.append(f"The column {name!r} was ignored: each shot needs one of up to {most:,} {name}s.")
-        return np.zeros(len(codes), np.int64)
-    everything = list(vocabulary.codes)
-    values = [everything[code] for code in used]
-    if all(isinstance(value, float) and value.is_integer() and 0 <= value <= most for value in values):
-        return np.array(values, np.int64)[places]
-    first = int(name == "job")
-    notes.append(f"The file's {name}s were numbered from {first}, in the order of their first shots.")
-    numbers: Integers = np.argsort(np.argsort(firsts))[places] + first
-    return numbers
+    in_order = sorted(first_line, key=lambda spelling: first_line[spelling])
+    for position, later in enumerate(in_order):
+        for earlier in in_order[:position]:
+            if not any({earlier, later} <= notation for notation, _ in _NOTATIONS):
+                raise InputError(
+                    f"line {first_line[later]}: the outcome is {_SPELLED[later]} here and "
+                    f"{_SPELLED[earlier]} on line {first_line[earlier]}, which mixes notations; "
+                    "write all as 0/1, as +/− or as +1/−1"
+                )
+    return next(minus for notation, minus in _NOTATIONS if first_line.keys() <= notation)

@@ -1,6 +1,7 @@
 """Compiled loops that cut CSV text into rows and cells, by the quoting rules of the `csv` module.
 
-That module alone is too slow for 10⁷ rows, and pandas does not tell the line of a row.
+That module alone is too slow for 10⁷ rows, and pandas does not report the line of a row. The tests compare
+`split_rows` with `csv.reader`.
 """
 
 import numpy as np
@@ -9,11 +10,23 @@ from numpy.typing import NDArray
 from qengine.kernels import kernel
 
 Numbers = NDArray[np.int64]
+#: The start and the end of each piece of text, as byte positions along the last axis.
 Spans = NDArray[np.int32]
 Text = NDArray[np.uint8]
 
-_LF, _CR, _SPACE, _QUOTE, _COMMA, _POINT, _ZERO, _NINE = b'\n\r ",.09'
-_OPENING, _UNQUOTED, _QUOTED, _CLOSED = range(4)
+_LINE_FEED = ord("\n")
+_CARRIAGE_RETURN = ord("\r")
+_SPACE = ord(" ")
+_QUOTE = ord('"')
+_COMMA = ord(",")
+_POINT = ord(".")
+_ZERO = ord("0")
+_NINE = ord("9")
+# The states of the scanner: before a cell's text, in plain text, between quotes, and just after a closing
+# quote.
+_BEFORE_CELL, _UNQUOTED, _QUOTED, _AFTER_QUOTE = range(4)
+# 2³² over the golden ratio, which spreads similar texts evenly over a hash table.
+_HASH_MULTIPLIER = 0x9E3779B1
 
 
 @kernel()
@@ -25,69 +38,106 @@ def split_rows(
     line: int,
     spans: Spans,
     lines: Numbers,
-    odd: Text,
+    is_irregular: Text,
 ) -> tuple[int, int, int]:
-    """Find the whole rows that are not blank. Returns their count, and the byte and line that follow.
+    """Find the complete rows that are not blank, and fill the last three arrays.
 
-    `spans[slots[column], row]` takes the start and end of a cell, unless its slot is −1, and
-    `spans[-1, row]` those of the row. A row is odd if it has a line break, text past the last column,
-    or less than the `fewest` cells.
+    Args:
+        text: The bytes, from the start of a row.
+        separator: The byte between cells. A space stands for any run of spaces.
+        slots: For each column, where in `spans` its cells go, or −1 if they are not needed.
+        fewest: The number of cells that a regular row has at least.
+        line: The number of the first line.
+        spans: Gets the span of each cell, of shape (slots + 1, rows, 2). The last slot gets the whole row.
+        lines: Gets the line on which each row starts.
+        is_irregular: Gets whether a row has a line break, text past the last column, or too few cells.
+
+    Returns:
+        The number of rows, and the byte and the line at which the next row starts.
     """
-    count = row_start = cell_start = column = breaks = position = 0
-    state, filled, spare = _OPENING, False, False
+    rows = 0
+    position = 0
+    row_start = 0
+    cell_start = 0
+    column = 0
+    line_breaks = 0
+    state = _BEFORE_CELL
+    has_text = False
+    has_surplus = False
     while position < len(text):
         byte = text[position]
-        after = position + 1
+        following = position + 1
         if byte > _QUOTE and byte != separator and state != _QUOTED:  # most bytes, so they come first
-            state, filled, spare, position = _UNQUOTED, True, spare | (column >= len(slots)), after
+            state = _UNQUOTED
+            has_text = True
+            has_surplus |= column >= len(slots)
+            position = following
             continue
-        ends_line = (byte == _LF) | (byte == _CR)
-        if byte == _CR:
-            if after == len(text):
-                break  # its LF may be the first byte of the next block
-            after += text[after] == _LF
+
+        ends_line = (byte == _LINE_FEED) | (byte == _CARRIAGE_RETURN)
+        if byte == _CARRIAGE_RETURN:
+            if following == len(text):
+                break  # its line feed may be the first byte of the next block
+            following += text[following] == _LINE_FEED
+
         if state == _QUOTED:
-            state = _CLOSED if byte == _QUOTE else _QUOTED
-            breaks += ends_line
-            filled |= byte != _QUOTE
-            spare |= byte != _QUOTE and column >= len(slots)
-        elif ends_line or (byte == separator and (byte != _SPACE or state != _OPENING)):
+            state = _AFTER_QUOTE if byte == _QUOTE else _QUOTED
+            line_breaks += ends_line
+            has_text |= byte != _QUOTE
+            has_surplus |= byte != _QUOTE and column >= len(slots)
+        elif ends_line or (byte == separator and (byte != _SPACE or state != _BEFORE_CELL)):
             if column < len(slots) and slots[column] >= 0:
-                spans[slots[column], count, 0], spans[slots[column], count, 1] = cell_start, position
-            short = column + (separator != _SPACE or state != _OPENING) < fewest
-            state, cell_start, column = _OPENING, after, column + 1
+                spans[slots[column], rows, 0] = cell_start
+                spans[slots[column], rows, 1] = position
+            # Spaces at the end of a line do not open another cell.
+            cells = column + (separator != _SPACE or state != _BEFORE_CELL)
+            state = _BEFORE_CELL
+            cell_start = following
+            column += 1
             if ends_line:
                 for absent in range(column, len(slots)):
                     if slots[absent] >= 0:
-                        spans[slots[absent], count, 0] = spans[slots[absent], count, 1] = position
-                spans[-1, count, 0], spans[-1, count, 1] = row_start, position
-                lines[count], odd[count] = line, spare or short or breaks > 0
-                count, line, row_start = count + filled, line + breaks + 1, after
-                column, breaks, filled, spare = 0, 0, False, False
+                        spans[slots[absent], rows, 0] = position
+                        spans[slots[absent], rows, 1] = position
+                spans[-1, rows, 0] = row_start
+                spans[-1, rows, 1] = position
+                lines[rows] = line
+                is_irregular[rows] = has_surplus or cells < fewest or line_breaks > 0
+                rows += has_text  # the next row overwrites a blank one
+                line += line_breaks + 1
+                row_start = following
+                column = 0
+                line_breaks = 0
+                has_text = False
+                has_surplus = False
         elif byte == _QUOTE and state != _UNQUOTED:
             state = _QUOTED
         elif byte != _SPACE:
-            state, filled = _UNQUOTED, True
-            spare |= column >= len(slots)
-        elif state == _CLOSED:
             state = _UNQUOTED
-        position = after
-    return count, row_start, line
+            has_text = True
+            has_surplus |= column >= len(slots)
+        elif state == _AFTER_QUOTE:
+            state = _UNQUOTED
+        position = following
+    return rows, row_start, line
 
 
 @kernel()
 def plain_numbers(text: Text, spans: Spans, highest: int) -> Numbers:
-    """The cells that are digits up to `highest`, such as 12, "12" or 12.0, and −1 for any other."""
+    """Return the value of each cell such as 12, "12" or 12.0 up to `highest`, and −1 for any other."""
     numbers = np.full(len(spans), -1)
     for row in range(len(spans)):
-        start, end = spans[row, 0], spans[row, 1]
+        start = spans[row, 0]
+        end = spans[row, 1]
         while start < end and (text[start] == _SPACE or text[start] == _QUOTE):
             start += 1
         while start < end and (text[end - 1] == _SPACE or text[end - 1] == _QUOTE):
             end -= 1
-        number, position = 0, start
+        number = 0
+        position = start
         while position < end and _ZERO <= text[position] <= _NINE and number <= highest:
-            number, position = 10 * number + text[position] - _ZERO, position + 1
+            number = 10 * number + text[position] - _ZERO
+            position += 1
         if start < position < end and (text[position] == _POINT or text[position] == _COMMA):
             position += 1
             while position < end and text[position] == _ZERO:
@@ -99,30 +149,43 @@ def plain_numbers(text: Text, spans: Spans, highest: int) -> Numbers:
 
 @kernel()
 def distinct_cells(text: Text, spans: Spans) -> tuple[Numbers, Numbers]:
-    """The first row that has each distinct cell, and for every row the number of its cell among those."""
-    table = np.full(2 * len(spans) + 1, -1, np.int32)
-    firsts, kinds = np.empty(len(spans), np.int64), np.empty(len(spans), np.int64)
-    count, of_one_byte = 0, np.full(256, -1)
+    """Number the distinct cells in the order in which they first appear, with a hash table.
+
+    Returns:
+        The first row that has each distinct cell, and for every row the number of its cell.
+    """
+    hash_table = np.full(2 * len(spans) + 1, -1, np.int32)
+    number_of_byte = np.full(256, -1)
+    first_rows = np.empty(len(spans), np.int64)
+    numbers = np.empty(len(spans), np.int64)
+    distinct = 0
     for row in range(len(spans)):
-        start, length = spans[row, 0], spans[row, 1] - spans[row, 0]
-        if length == 1:
-            if of_one_byte[text[start]] < 0:
-                of_one_byte[text[start]], firsts[count], count = count, row, count + 1
-            kinds[row] = of_one_byte[text[start]]
+        start = spans[row, 0]
+        length = spans[row, 1] - start
+        if length == 1:  # most cells, which need no hash
+            if number_of_byte[text[start]] < 0:
+                number_of_byte[text[start]] = distinct
+                first_rows[distinct] = row
+                distinct += 1
+            numbers[row] = number_of_byte[text[start]]
             continue
-        mixed = np.uint32(0)
+
+        hashed = np.uint32(0)
         for position in range(start, start + length):
-            mixed = np.uint32((mixed + text[position]) * 0x9E3779B1)
-        place = np.int64(mixed) * len(table) >> 32
-        while table[place] >= 0:
-            other, other_end = spans[firsts[table[place]], 0], spans[firsts[table[place]], 1]
-            same = other_end - other == length
-            for offset in range(length if same else 0):
-                same &= text[start + offset] == text[other + offset]
-            if same:
+            hashed = np.uint32((hashed + text[position]) * _HASH_MULTIPLIER)
+        bucket = (np.int64(hashed) * len(hash_table)) >> 32
+        while hash_table[bucket] >= 0:
+            other_row = first_rows[hash_table[bucket]]
+            other_start = spans[other_row, 0]
+            is_equal = spans[other_row, 1] - other_start == length
+            for offset in range(length if is_equal else 0):
+                is_equal &= text[start + offset] == text[other_start + offset]
+            if is_equal:
                 break
-            place = (place + 1) % len(table)
-        if table[place] < 0:
-            table[place], firsts[count], count = count, row, count + 1
-        kinds[row] = table[place]
-    return firsts[:count], kinds
+            bucket = (bucket + 1) % len(hash_table)
+        if hash_table[bucket] < 0:
+            hash_table[bucket] = distinct
+            first_rows[distinct] = row
+            distinct += 1
+        numbers[row] = hash_table[bucket]
+    return first_rows[:distinct], numbers

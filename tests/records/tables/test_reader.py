@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import qengine as qe
 from qengine.cli import main
 from qengine.records.tables import reader as csv_import
-from qengine.records.tables.scan import split_rows
+from qengine.records.tables.scan import distinct_cells, split_rows
 
 ENGINE = qe.Engine(p_jump=0.2, p_lazy=0.7)
 OUTCOMES, LAZY = [[0, 1, 1], [1, 0, 0]], [[1, 0, 1], [0, 0, 1]]
@@ -194,7 +194,7 @@ def test_a_fault_is_named_in_one_line(read, content, message):
 @pytest.mark.parametrize("block", [1, 7, 2**19])
 @pytest.mark.parametrize(("last", "message"), [("0,1,0,0", "repeated from line 6"), ("0,3,x,0", "got 'x'")])
 def test_line_numbers_count_every_line_of_the_file(read, monkeypatch, end, block, last, message):
-    monkeypatch.setattr(csv_import, "_BLOCK", block)
+    monkeypatch.setattr(csv_import, "_BLOCK_CHARACTERS", block)
     monkeypatch.setattr(csv_import, "MAX_LINES_ABOVE_HEADER", 3)
     lines = ["Title", "", HEADER + ",note", "", ",,,", '0,1,0,0,"two', 'lines"', "0,2,1,1", "", last]
     with pytest.raises(qe.InputError, match=f"line {len(lines)}: .*{message}"):
@@ -326,3 +326,14 @@ def test_a_refused_command_writes_nothing(tmp_path, capsys, content, options, me
     assert main(["import", str(tmp_path / "a.csv"), *options.split(), "--out", str(tmp_path / "run")]) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "run").exists()
+
+
+@settings(derandomize=True, deadline=None, max_examples=100, database=None)
+@given(st.lists(st.text("ab1", max_size=3), min_size=1, max_size=40))
+def test_distinct_cells_are_numbered_as_a_dictionary_numbers_them(cells):
+    ends = np.cumsum([len(cell) for cell in cells])
+    spans = np.column_stack([np.r_[0, ends[:-1]], ends]).astype(np.int32)
+    first_rows, numbers = distinct_cells(np.frombuffer("".join(cells).encode(), np.uint8), spans)
+    distinct = list(dict.fromkeys(cells))
+    assert first_rows.tolist() == [cells.index(cell) for cell in distinct]
+    assert numbers.tolist() == [distinct.index(cell) for cell in cells]
