@@ -13,6 +13,7 @@ from qengine.records.tables.cells import (
     ONE,
     ZERO,
     CellError,
+    Reader,
     Row,
     is_comment,
     is_number,
@@ -147,7 +148,7 @@ class _Layout:
         self._fewest_cells = 1 + max(used)
         self._shot_length = len(self._cycles)
         self._per_shot |= reading.extra.find(header, used, sample)
-        readers = {**reading.readers, "register": read_register, **reading.extra.readers}
+        readers: dict[str, Reader] = {**reading.readers, "register": read_register, **reading.extra.readers}
         self._readers = {name: lru_cache(_CELLS_REMEMBERED)(reader) for name, reader in readers.items()}
 
     def read(self, row: Row, shot_number: int) -> dict[str, list[int]]:
@@ -174,7 +175,9 @@ class _Layout:
 
     def _take_marks(self, per_shot: dict[str, str]) -> dict[str, Row]:
         """Remove outcome and lazy from `per_shot`, and return their characters, one for each cycle."""
-        marks = {name: list(plain(per_shot.pop(name))) for name in ("outcome", "lazy") if name in per_shot}
+        marks: dict[str, Row] = {
+            name: list(plain(per_shot.pop(name))) for name in ("outcome", "lazy") if name in per_shot
+        }
         self._shot_length = self._shot_length or len(marks["outcome"])
         if {len(characters) for characters in marks.values()} != {self._shot_length or 1}:
             raise CellError(

@@ -79,7 +79,7 @@ def test_an_earlier_export_is_replaced_only_by_a_whole_one(tmp_path, monkeypatch
     def full_disk(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(csv_export, "_rows", full_disk)
+    monkeypatch.setattr(csv_export, "_as_text", full_disk)
     with pytest.raises(qe.RunError, match="No space left"):
         qe.export_csv(random_records(), path)
     assert path.read_bytes() == before
