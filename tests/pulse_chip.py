@@ -35,6 +35,14 @@ class PulseChip:
     leakage: float = 0.0
     leaked_start: float = 0.0
     leaked_reads_0: float = 0.2
+    #: The chance that a measurement lifts 0 to 1 after it has projected it, and just before.
+    excitation: float = 0.0
+    early_excitation: float = 0.0
+    #: What is added to (p1_given_0, p0_given_1, early_decay) if the last measurement found the qubit in 1.
+    after_a_1: tuple = (0.0, 0.0, 0.0)
+    #: What is added to them in the course of 50 measurements, and the power of time by which it grows.
+    drift: tuple = (0.0, 0.0, 0.0)
+    drift_power: float = 1.0
 
     def play(self, circuit, working, shots, rng):
         """The bits [shot, classical bit], and the mean energy, in gaps, that the stages "extract" took."""
@@ -80,6 +88,7 @@ class _Qubit:
 
     def __init__(self, chip, shots):
         self.chip, self.clock, self.classes = chip, 0.0, np.zeros(shots, np.uint8)
+        self.measurements, self.was_1 = 0, np.zeros(1)
         excited, leaked = chip.excited_start, chip.leaked_start
         self.states = np.array([[1 - excited - leaked, excited, leaked]]) @ LEVELS
 
@@ -111,6 +120,7 @@ class _Qubit:
         if taken is not None:
             self.classes = self.classes + taken * np.uint8(len(untouched))
             self.states = np.vstack([untouched, self.states])
+            self.was_1 = np.tile(self.was_1, 2)
 
     def idle(self, nanoseconds):
         if nanoseconds:
@@ -121,15 +131,22 @@ class _Qubit:
 
     def measure(self, rng):
         chip = self.chip
-        levels = _decayed(self.states, chip.early_decay) @ POPULATIONS
-        ones = np.array([chip.p1_given_0, 1 - chip.p0_given_1, 1 - chip.leaked_reads_0])
+        errors = np.array([chip.p1_given_0, chip.p0_given_1, chip.early_decay])
+        errors = errors + np.multiply(chip.drift, (self.measurements / 50) ** chip.drift_power)
+        p1_given_0, p0_given_1, early_decay = (errors + np.outer(self.was_1, chip.after_a_1)).T
+        levels = self.states @ POPULATIONS
+        flipped = levels[:, 0] * chip.early_excitation - levels[:, 1] * early_decay
+        levels = levels + np.outer(flipped, [-1, 1, 0])
+        ones = np.column_stack([p1_given_0, 1 - p0_given_1, np.full(len(levels), 1 - chip.leaked_reads_0)])
         # One draw gives the level and the bit: first the three levels read as 0, then as 1.
         edges = np.hstack([levels * (1 - ones), levels * ones]).cumsum(axis=1).astype(np.float32)
         draws, classes = rng.random(len(self.classes), np.float32), self.classes.astype(np.intp)
         self.classes = np.zeros(len(draws), np.uint8)
         for edge in edges.T[:-1]:
             self.classes += draws >= edge.take(classes)
-        self.states = np.array([GROUND, EXCITED + chip.leakage * (LEAKED - EXCITED), LEAKED] * 2)
+        after_0 = GROUND + chip.excitation * (EXCITED - GROUND)
+        self.states = np.array([after_0, EXCITED + chip.leakage * (LEAKED - EXCITED), LEAKED] * 2)
+        self.measurements, self.was_1 = self.measurements + 1, np.array([0.0, 1, 1] * 2)
         self.idle(MEASURE_NS)
         return self.classes > 2
 

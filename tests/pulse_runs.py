@@ -20,6 +20,38 @@ FAULTS = {
     "excited start": PulseChip(excited_start=0.03),
     "leakage": PulseChip(leakage=0.004, leaked_start=0.016),
 }
+#: Faults that mislead a plain calibration of the readout.
+CALIBRATION_FAULTS = {
+    "1% warm, 0.25% excitation": PulseChip(excited_start=0.01, excitation=0.0025),
+    "1% warm, 1% excitation": PulseChip(excited_start=0.01, excitation=0.01),
+    "early excitation": PulseChip(early_excitation=0.01),
+    "errors after a 1": PulseChip(after_a_1=(0.02, 0.02, 0)),
+    "early decay after a 1": PulseChip(after_a_1=(0, 0, 0.02)),
+    "drifting readout": PulseChip(drift=(0.01, 0.01, 0)),
+    "readout that drifts early": PulseChip(drift=(0, 0.01, 0.01), drift_power=0.3),
+}
+#: Faults of ordinary size, each as the settings that it gives for a strength from 0 to 1.
+ORDINARY_FAULTS = [
+    lambda size: {"amplitude": 0.04 * size - 0.02},
+    lambda size: {"detuning_khz": 200 * size - 100},
+    lambda size: {"early_decay": 0.02 * size},
+    lambda size: {"early_excitation": 0.005 * size},
+    lambda size: {"failing_x": 0.01 * size},
+    lambda size: {"excited_start": 0.02 * size},
+    lambda size: {"excitation": 0.01 * size},
+    lambda size: {"leakage": 0.003 * size, "leaked_start": 0.01 * size},
+    lambda size: {"after_a_1": (0.01 * size, 0.02 * size, 0)},
+    lambda size: {"drift": (0.01 * size, 0.01 * size, 0)},
+    lambda size: {"p1_given_0": 0.03 * size, "p0_given_1": 0.05 * size},
+    lambda size: {"t1_us": 200 - 150 * size},
+]
+
+
+def chip_with_three_faults(rng):
+    settings = {}
+    for index in rng.choice(len(ORDINARY_FAULTS), 3, replace=False):
+        settings |= ORDINARY_FAULTS[index](rng.random())
+    return PulseChip(**settings)
 
 
 def pulse_runs(chip, engine, cycles, shots, *, trials=1, seed=1, device="ibm_kingston", **options):

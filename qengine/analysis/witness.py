@@ -1,109 +1,286 @@
-"""A witness of coherence: a measured step above the most that a mixture of energy levels could give."""
+"""Two tests of the measured work: for coherence, and for a negative work quasiprobability.
+
+Let W be the mean energy that one drive extracts, in units of ħω, and p the excited population before it.
+
+Coherence. A unital drive that does not depend on the record cannot make a state purer. So a state that is
+diagonal in energy gives at most W = max(0, 2p − 1), whatever the angle of the drive.
+
+Negativity. The Margenau–Hill quasiprobability that the qubit absorbs ħω during the drive is
+
+    q = (p_jump − W) / 2.
+
+q < 0 is a stronger statement than coherence, and it does depend on the angle.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from qengine import theory
-from qengine.analysis.estimate import Estimate, distance_text
-from qengine.analysis.statistics import rates
-from qengine.display import Block, Result, Text, attributes, figure
-from qengine.engines.base import BaseEngine
+from qengine.analysis.bounded import BoundedEstimate, SystematicError
+from qengine.analysis.estimate import Estimate
+from qengine.display import Block, Result, Text, figure
+from qengine.engines.base import BaseEngine, read_cycle
+from qengine.engines.cycle import DRIVE, qubit_numbers
 from qengine.errors import NotApplicableError
-from qengine.model.prediction import Prediction, models_of
 
-#: The standard errors by which a step must exceed the bound. One that lies on it does so in 0.13% of runs.
+#: The standard errors by which a test must pass. A state on the bound does so in 0.13% of runs.
 SIGMAS = 3.0
-# So much further, a run passes nine times in ten.
-_MARGIN = 1.2816
+
+# A run that is expected to pass by this many more standard errors does so nine times in ten.
+_NINE_IN_TEN = 1.2816
 # With fewer measuring shots, the readout may not be known well enough to give any work.
-_FEWEST_SHOTS = 60
+_FEWEST_MEASURING_SHOTS = 60
+# Decay during the drive is not unital, and looks like work. The drive takes less than a tenth of the time
+# of a reading, so at p = 1/2 it is at most this share of the contrast that a reading loses.
+_DECAY_IN_THE_DRIVE = 0.05
+
+
+class DriveReadings(NamedTuple):
+    """What the energy readings and the records show of an average drive. Populations are those of |1⟩."""
+
+    #: W = p_before − p_after.
+    work: BoundedEstimate
+    #: p_before.
+    population: BoundedEstimate
+    #: p_before + p_after.
+    population_sum: BoundedEstimate
+    #: The jump probability in the records.
+    recorded_jumps: BoundedEstimate
+    #: The mean contrast of the readout.
+    contrast: float
 
 
 @dataclass(frozen=True, repr=False)
 class Witness(Result):
-    """`statistics.witness`. It is true if the measured work shows coherence."""
+    """The tests of coherence and of negative quasiprobability. It is true if coherence is shown."""
 
     #: The measured work of a cycle, on average over a shot, in quanta.
-    step: Estimate[float]
-    #: `qe.theory.incoherent_step`, for the larger of the angle that was set and that which the records show.
+    step: BoundedEstimate
+    #: The most that a state without coherence could give, max(0, 2p − 1), in quanta.
     bound: Estimate[float]
-
-    @property
-    def sigmas(self) -> float:
-        """The step less the bound, in standard errors of both. It is NaN if those are unknown."""
-        return (self.step.value - self.bound.value) / (self._error or math.nan)
+    #: By how many standard errors the step exceeds the bound, after the systematic errors have been taken
+    #: from it. It is NaN if the test cannot be made.
+    sigmas: float
+    #: The quasiprobability q that the qubit absorbs ħω in the drive, with its `interval`. It takes the
+    #: larger of two jump probabilities, the one that was set and the one in the records.
+    quasiprobability: BoundedEstimate
+    #: By how many standard errors q lies below 0, after its systematic errors have been added.
+    negative_sigmas: float
+    _why_untested: str = ""
 
     @property
     def passed(self) -> bool:
+        """Whether coherence is shown, by more than 3 standard errors."""
         return self.sigmas > SIGMAS
+
+    @property
+    def negative(self) -> bool:
+        """Whether q < 0 is shown, by more than 3 standard errors. It counts only if coherence is shown."""
+        return self.passed and self.negative_sigmas > SIGMAS
 
     def __bool__(self) -> bool:
         return self.passed
 
     __repr__ = Result.__str__
 
-    @property
-    def _error(self) -> float:
-        return math.hypot(self.step.stderr, self.bound.stderr)
-
     def _describe(self) -> Iterator[Block]:
-        said = "shown" if self.passed else f"not shown, which takes +{SIGMAS:g}σ"
-        yield Text(
-            f"Coherence is {said}: the measured step, {self.step} quanta, lies {distance_text(self.sigmas)} "
-            f"from {self.bound}, the most that the drive takes without it, if it turns no further than was "
-            "set or the records show.",
-            data=attributes(self, "step bound sigmas passed"),
+        names = ("step", "bound", "sigmas", "passed", "quasiprobability", "negative_sigmas", "negative")
+        yield Block(data={name: getattr(self, name) for name in names})
+        if self._why_untested:
+            yield Text(f"Coherence is not tested, because {self._why_untested}.")
+            return
+        yield Text(self._coherence_sentence())
+        yield Text(self._negativity_sentence())
+
+    def _coherence_sentence(self) -> str:
+        return (
+            f"Coherence is {_test_result(self.passed, self.sigmas)}: the work per cycle is "
+            f"{self.step.summary('quanta')}, and an incoherent state could give at most {self.bound}."
         )
 
+    def _negativity_sentence(self) -> str:
+        result = _test_result(self.negative, self.negative_sigmas)
+        if self.negative_sigmas > SIGMAS and not self.passed:
+            result = "not shown, since coherence is not"
+        return f"A negative work quasiprobability is {result}: q = {self.quasiprobability.summary()}."
 
-def witness_of(engine: BaseEngine, cycles: int, work: Estimate | None, p_jump: Estimate) -> Witness | None:
-    """From the measured work of a shot and the recorded share of jumps. None without work or a bound."""
-    if work is None or not math.isfinite(work.value):
-        return None
+
+def _test_result(passed: bool, sigmas: float) -> str:
+    if passed:
+        return f"shown ({sigmas:,.{int(sigmas < 10)}f}σ)"
+    if sigmas > 0:
+        return f"not shown ({sigmas:.1f}σ, and {SIGMAS:g}σ are needed)"
+    return "not shown"
+
+
+def witness_of(engine: BaseEngine, readings: DriveReadings) -> Witness | None:
+    """Return both tests, or None for an engine without a Rabi drive.
+
+    W > max(0, 2p − 1) means that both W > 0 and p_before + p_after < 1. Each is tested at 3σ after its
+    systematic errors have been taken off, and the weaker result counts (an intersection–union test).
+    It assumes that a leaked qubit reads 1 more often than 0, which then raises the bound.
+
+    Args:
+        engine: The engine that ran.
+        readings: What its run showed.
+    """
     try:
-        least = theory.incoherent_step(engine)
+        set_jumps = theory.incoherent_step(engine) * engine.work_quantum
     except NotApplicableError:
         return None
-    # The records alone would not do: a qubit that is left in 1 reaches the bound, and may jump less often.
-    recorded = p_jump / engine.work_quantum
-    return Witness(work / cycles, Estimate(max(least, recorded.value), recorded.stderr))
+    (gap,) = engine.counted_energy.weights.values()
+    quanta_per_gap = gap / engine.work_quantum
+
+    decay = _DECAY_IN_THE_DRIVE * max(1 - readings.contrast, 0.0)
+    margins = [_scaled(readings.work, 1.0), _scaled(readings.population_sum, -1.0, offset=1.0)]
+    sigmas = min(_sigmas_above_zero(margin, decay) for margin in margins)
+    inversion = 2 * readings.population.value - 1
+    bound = Estimate(max(inversion, 0.0), 2 * readings.population.stderr) * quanta_per_gap
+    quasiprobability = _quasiprobability(readings, set_jumps / gap)
+
+    witness = Witness(
+        step=_scaled(readings.work, quanta_per_gap),
+        bound=bound,
+        sigmas=sigmas,
+        quasiprobability=quasiprobability,
+        negative_sigmas=_sigmas_above_zero(_scaled(quasiprobability, -1.0), decay / 2),
+    )
+    if math.isnan(readings.population.value):
+        return _untested(witness, "the folder keeps the work, but not the populations that it came from")
+    if not _drive_is_unital(engine):
+        return _untested(witness, "the drive depends on the record, or acts on more than one qubit")
+    return witness
+
+
+def _untested(witness: Witness, reason: str) -> Witness:
+    unknown = BoundedEstimate(math.nan, math.nan)
+    return replace(
+        witness,
+        bound=unknown,
+        sigmas=math.nan,
+        quasiprobability=unknown,
+        negative_sigmas=math.nan,
+        _why_untested=reason,
+    )
+
+
+def _scaled(estimate: BoundedEstimate, factor: float, offset: float = 0.0) -> BoundedEstimate:
+    scaled = estimate * factor + offset
+    assert isinstance(scaled, BoundedEstimate)
+    return scaled
+
+
+def _sigmas_above_zero(margin: BoundedEstimate, further_error: float) -> float:
+    least = margin.value - margin.systematic.below - further_error
+    return least / margin.stderr if margin.stderr > 0 else math.nan
+
+
+def _quasiprobability(readings: DriveReadings, set_jumps: float) -> BoundedEstimate:
+    """q = (p_jump − W)/2, with the larger of the set and the recorded p_jump.
+
+    The records alone would not do, since a faulty feedback can make the qubit jump less often. The true
+    p_jump may be lower than both: misreadings add up to the lost contrast to the recorded one.
+    """
+    recorded = readings.recorded_jumps
+    highest = max(set_jumps, recorded.value)
+    lowest = max(min(set_jumps, recorded.value - max(1 - readings.contrast, 0.0)), 0.0)
+    from_work = _scaled(readings.work, -0.5, offset=highest / 2)
+    stderr = math.hypot(from_work.stderr, recorded.stderr / 2)
+    angle_error = SystematicError(below=(highest - lowest) / 2, above=0.0)
+    return BoundedEstimate(from_work.value, stderr, {**from_work.budget, "angle": angle_error})
+
+
+def _drive_is_unital(engine: BaseEngine) -> bool:
+    """Whether all that the drive does to the energy qubit is unconditional gates on that qubit alone."""
+    from qiskit.circuit import Gate
+
+    (energy_qubit,) = engine.counted_energy.weights
+    drive = read_cycle(engine).stages[DRIVE]
+    for instruction in drive.data:
+        qubits = qubit_numbers(drive, instruction)
+        if energy_qubit not in qubits or instruction.name in ("barrier", "delay"):
+            continue
+        if len(qubits) > 1 or not isinstance(instruction.operation, Gate):
+            return False
+    return True
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """What a plan expects of the witness."""
+    """What a plan expects of the two tests."""
 
+    #: The expected work of a cycle, in quanta.
     step: float
+    #: The most that a state without coherence could give, in quanta.
     bound: float
+    #: The expected result of the test of coherence, in standard errors.
     sigmas: float
-    #: The shots of a run that passes nine times in ten. None if the step is not above the bound.
+    #: The shots with which a run shows coherence nine times in ten. None if no number would.
     shots: int | None
+    #: The expected quasiprobability q.
+    quasiprobability: float
+    #: The shots with which a run shows q < 0 nine times in ten. None if no number would.
+    negative_shots: int | None
 
     def words(self, planned: int) -> str:
-        numbers = f"a step of {figure(self.step, 3)} against a bound of {figure(self.bound, 3)}"
-        if self.shots is None:
-            return f"should not show: {numbers}"
-        if self.shots > planned:
-            return f"needs about {self.shots:,} shots, so these are too few: {numbers}"
-        return f"should show, by about {self.sigmas:.0f}σ, and {self.shots:,} shots would do: {numbers}"
+        """Return the outlook for the test of coherence, for a row of the plan.
 
-
-def outlook(exact: Prediction, shots: int, measuring_shots: int, stderr: float) -> Outlook | None:
-    """`stderr` is that of the measured work which so many shots should give."""
-    cycles = exact.cycles
-    counts = [share * model.instrument.contexts(cycles).sum(axis=0) for share, model in models_of(exact)[0]]
-    jumps = float(rates.mean(np.sum(counts, axis=0), rates.JUMPS))
-    work, spread = Estimate(float(exact.true_mean_work[-1]), stderr), math.sqrt(0.25 / shots / cycles)
-    if (expected := witness_of(exact.engine, cycles, work, Estimate(jumps, spread))) is None:
-        return None
-    needed = None
-    if expected.sigmas > 1e-6:
-        needed = math.ceil(
-            shots * max(((SIGMAS + _MARGIN) / expected.sigmas) ** 2, _FEWEST_SHOTS / measuring_shots)
+        Args:
+            planned: The shots of the planned run.
+        """
+        numbers = (
+            f"{figure(self.step, 3)} quanta a cycle against a bound of {figure(round(self.bound, 3), 3)}"
         )
-    return Outlook(expected.step.value, expected.bound.value, expected.sigmas, needed)
+        return f"{_prospect(self.shots, planned)}: {numbers}"
+
+    def negativity_words(self, planned: int) -> str:
+        """Return the outlook for the test of negative quasiprobability, for a row of the plan.
+
+        Args:
+            planned: The shots of the planned run.
+        """
+        return f"{_prospect(self.negative_shots, planned)}: q = {figure(self.quasiprobability, 2)}"
+
+
+def _prospect(needed: int | None, planned: int) -> str:
+    if needed is None:
+        return "should not show"
+    if needed > planned:
+        return f"needs about {needed:,} shots, so these are too few"
+    return f"should show, and about {needed:,} shots would be enough"
+
+
+def outlook(engine: BaseEngine, expected: DriveReadings, shots: int, measuring_shots: int) -> Outlook | None:
+    """Return what both tests should give, or None if they cannot be made.
+
+    Standard errors fall as 1/√shots, so a test that is expected at z standard errors passes nine times in
+    ten with shots × ((3 + 1.28)/z)².
+
+    Args:
+        engine: The engine of the planned run.
+        expected: The readings that it should give, with the standard errors of the planned shots.
+        shots: The planned shots of the main run.
+        measuring_shots: The planned shots that read the energy.
+    """
+    witness = witness_of(engine, expected)
+    if witness is None or math.isnan(witness.sigmas):
+        return None
+
+    def shots_needed(sigmas: float) -> int | None:
+        if sigmas < 1e-6:
+            return None
+        factor = ((SIGMAS + _NINE_IN_TEN) / sigmas) ** 2
+        return math.ceil(shots * max(factor, _FEWEST_MEASURING_SHOTS / measuring_shots))
+
+    return Outlook(
+        step=witness.step.value,
+        bound=witness.bound.value,
+        sigmas=witness.sigmas,
+        shots=shots_needed(witness.sigmas),
+        quasiprobability=witness.quasiprobability.value,
+        negative_shots=shots_needed(min(witness.sigmas, witness.negative_sigmas)),
+    )

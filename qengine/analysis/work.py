@@ -1,4 +1,4 @@
-"""The work of a shot in three words, of which the best at hand is the answer.
+"""The three kinds of work, of which a result leads with the best that it has.
 
 Recorded work is the controller's belief, modelled work follows from a fit, and measured work from the energy.
 """
@@ -10,15 +10,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
+from qengine.analysis.bounded import BoundedEstimate
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.witness import Witness
 from qengine.display import Answer, Block, Note, Text, figure, plural, under
 from qengine.engines.base import BaseEngine
 from qengine.records.origin import Origin
 
-# In σ. Two figures of the same work lie further apart in one run of a hundred.
-_APART = 2.576
-_OUTCOMES = {
+# In standard errors. Two estimates of the same work lie further apart in one run of a hundred.
+_SIGNIFICANT_DIFFERENCE = 2.576
+# What the modelled work rests on, by the result of the fit's goodness-of-fit test.
+_MODEL_DESCRIPTIONS = {
     True: "a noise model that fits the records",
     False: "a noise model that the records reject, so it may be off",
     None: "a noise model that these few records cannot test",
@@ -26,87 +28,121 @@ _OUTCOMES = {
 
 
 class Modelled(Protocol):
-    """The work of a `Fit`."""
+    """The work of a `Fit`, in quanta."""
 
     @property
-    def interval(self) -> tuple[float, float]: ...
+    def interval(self) -> tuple[float, float]:
+        """The 95% interval."""
+
     @property
-    def value(self) -> float: ...
+    def value(self) -> float:
+        """The best estimate."""
+
     @property
-    def stderr(self) -> float: ...
+    def stderr(self) -> float:
+        """The statistical error."""
 
 
 @dataclass(frozen=True)
 class Work:
-    """The mean of a whole shot, in quanta."""
+    """The mean work of a whole shot, in quanta, in each kind that a run has."""
 
+    #: The engine that ran.
     engine: BaseEngine
+    #: The cycles in a shot.
     cycles: int
+    #: Where the records came from.
     origin: Origin
+    #: The work that the records count.
     recorded: Estimate
-    measured: Estimate | None = None
+    #: The work from the energy readings, if there were any.
+    measured: BoundedEstimate | None = None
+    #: The work of a fitted noise model, if there is one.
     modelled: Modelled | None = None
-    #: Whether the model explains the records, or None if that was not tested.
+    #: Whether that model explains the records, or None if that was not tested.
     explained: bool | None = None
+    #: The tests of coherence and negativity, if the work was measured.
     witness: Witness | None = None
 
     @property
     def kinds(self) -> dict[str, str]:
-        """Those that have a value, the best first, each with what it rests on."""
-        kinds, recorded = {}, {"recorded": "which is what the controller believes"}
+        """The kinds that have a value, the best first, each with the words for what it rests on."""
+        kinds = {}
         if self.measured is not None and math.isfinite(self.measured.value):
             kinds["measured"] = "from the qubit's energy"
         if self.origin.work_label == "work":  # no model improves on the records of an ideal simulation
-            kinds |= (recorded := {"recorded": "which with no noise is the true work"})
+            kinds["recorded"] = "which with no noise is the true work"
         if self.modelled is not None and math.isfinite(self.modelled.value):
-            kinds["modelled"] = f"from {_OUTCOMES[self.explained]}"
-        return kinds | recorded
+            kinds["modelled"] = f"from {_MODEL_DESCRIPTIONS[self.explained]}"
+        kinds.setdefault("recorded", "which is what the controller believes")
+        return kinds
 
     def amount(self, kind: str) -> str:
-        """Such as "26.57 ± 0.11 quanta of recorded work"."""
+        """Return one kind of work in words, such as "26.57 ± 0.11 quanta of recorded work"."""
         name = "recorded work" if kind == "recorded" else self.engine.counted_energy.label(f"{kind} work")
-        return f"{getattr(self, kind)} quanta of {name}"
+        return self._with_unit(kind, f"quanta of {name}")
 
     def blocks(self) -> Iterator[Block]:
-        (best, basis), *others = self.kinds.items()
-        shot = f"A {'simulated ' * self.origin.simulated}shot of {plural(self.cycles, 'cycle')}"
-        numbers = {kind: getattr(self, kind) for kind in ("recorded", "modelled", "measured")}
-        answer = f"{shot} gives {self.amount(best)}, {basis}."
-        yield Answer(answer, data={"work": {"best": best, **numbers}})
-        yield from [Text(f"Its {self._interval}.")] if best == "modelled" else []
-        for kind, basis in others:
-            interval = f" Its {self._interval}." if kind == "modelled" else ""
-            yield Text(f"{kind.capitalize()} work: {getattr(self, kind)} quanta, {basis}.{interval}")
-        if self.measured is not None and self.modelled is not None and "modelled" in self.kinds:
+        """Yield the best kind of work as the answer, then the others, and the tests of coherence."""
+        kinds = self.kinds
+        best = next(iter(kinds))
+        shot = "A simulated shot" if self.origin.simulated else "A shot"
+        numbers = {"recorded": self.recorded, "modelled": self.modelled, "measured": self.measured}
+        yield Answer(
+            f"{shot} of {plural(self.cycles, 'cycle')} gives {self.amount(best)}, {kinds[best]}.",
+            data={"work": {"best": best, **numbers}},
+        )
+        if best == "modelled":
+            yield Text(self._modelled_interval())
+        for kind, basis in kinds.items():
+            if kind == best:
+                continue
+            sentence = f"{kind.capitalize()} work: {self._with_unit(kind, 'quanta')}, {basis}."
+            if kind == "modelled":
+                sentence += f" {self._modelled_interval()}"
+            yield Text(sentence)
+        if self.measured is not None and self.modelled is not None and "modelled" in kinds:
             yield from disagreement(self.measured, self.modelled)
         if self.witness is not None:
             yield from under("witness", self.witness._describe())
 
-    @property
-    def _interval(self) -> str:
+    def _with_unit(self, kind: str, unit: str) -> str:
+        if kind == "measured" and self.measured is not None:
+            return self.measured.summary(unit)
+        return f"{getattr(self, kind)} {unit}"
+
+    def _modelled_interval(self) -> str:
         assert self.modelled is not None
-        low, high = (f"{end:.2f}" for end in self.modelled.interval)
-        return f"95% interval, with what records cannot show, is {low} to {high}"
+        low, high = self.modelled.interval
+        return f"Its 95% interval, with what records cannot show, is {low:.2f} to {high:.2f}."
 
 
 def disagreement(measured: Estimate, modelled: Modelled) -> Iterator[Block]:
-    """Nothing if the two agree, or if one has no value."""
-    gap = Estimate(abs(measured.value - modelled.value), math.hypot(measured.stderr, modelled.stderr))
-    if gap.value > _APART * gap.stderr + 1e-9:
-        (low, high), reach = modelled.interval, _APART * measured.stderr
-        both = "The measured and the modelled work"
-        if low - reach <= measured.value <= high + reach:
-            yield Text(f"{both} differ by {gap} quanta, which an error in the pulses can account for.")
-        else:
-            yield Note(f"{both} disagree, by {gap} quanta. Trust the measured one, which needs no model.")
+    """Yield a remark if the two works differ by more than 2.6 standard errors, and else nothing.
+
+    They *disagree* only if the systematic errors of both cannot account for the difference.
+    """
+    difference = Estimate(abs(measured.value - modelled.value), math.hypot(measured.stderr, modelled.stderr))
+    if not difference.value > _SIGNIFICANT_DIFFERENCE * difference.stderr + 1e-9:
+        return
+    statistical = _SIGNIFICANT_DIFFERENCE * measured.stderr
+    below, above = measured.systematic if isinstance(measured, BoundedEstimate) else (0.0, 0.0)
+    measured_low = measured.value - below - statistical
+    measured_high = measured.value + above + statistical
+    modelled_low, modelled_high = modelled.interval
+    both = "The measured and the modelled work"
+    if measured_low <= modelled_high and modelled_low <= measured_high:
+        yield Text(f"{both} differ by {difference} quanta, which their systematic errors can account for.")
+    else:
+        yield Note(f"{both} disagree, by {difference} quanta. Trust the measured one, which needs no model.")
 
 
 def offset(work: Estimate, ideal: float, kind: str) -> str:
-    """From the ideal engine's work.
+    """Return the distance of a work from the ideal engine's, in words.
 
     >>> offset(Estimate(25.86, 0.11), 26.2117, "recorded")
     '0.35 ± 0.11 quanta of recorded work below its 26.212'
     """
-    gap = Estimate(round(abs(work.value - ideal), 12), work.stderr)
+    distance = Estimate(round(abs(work.value - ideal), 12), work.stderr)
     side = "below" if work.value < ideal else "above"
-    return f"{gap} quanta of {kind} work {side} its {figure(round(ideal, 10), 5)}"
+    return f"{distance} quanta of {kind} work {side} its {figure(round(ideal, 10), 5)}"

@@ -101,6 +101,8 @@ class Task:
     design: Json = field(default_factory=dict)
     #: Makes another cycle, which is repeated in its place, out of the engine's in the gates that are run.
     vary: Callable[[Cycle], Cycle] | None = None
+    #: Raises if its shots could give no result. It is called before any is spent, and not on loading.
+    check: Callable[[], None] | None = None
     #: What it is to its run.
     role: Role = Role.MAIN
     #: The tasks with which it shares its lanes.
@@ -135,6 +137,13 @@ class Task:
             return seed_of_path(seed, self.engine, self.name)
         folder_around = self.name.rpartition("/")[0]
         return scramble(seed_of_path(seed, self.engine, folder_around), *self.stream)
+
+
+def refuse_useless_tasks(tasks: Sequence[Task]) -> None:
+    """Refuse tasks whose shots could give no result."""
+    for task in tasks:
+        if task.check is not None:
+            task.check()
 
 
 def seed_of_path(seed: int, engine: BaseEngine, path: str) -> int:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import copy
 import itertools
 import math
 from collections.abc import Callable
@@ -16,7 +15,7 @@ from qengine import defaults
 from qengine.checks import Analysis
 from qengine.cli import options
 from qengine.cli.output import present, show, tell
-from qengine.engines.base import make_engine, step_table
+from qengine.engines.base import make_engine
 from qengine.errors import InputError
 from qengine.experiments.grid import MAX_POINTS, axes
 from qengine.files import as_path, make_folder, write_atomically
@@ -273,14 +272,8 @@ def _under_other_engine(
         own = make_engine(kind, p_jump=own.p_jump, p_lazy=own.p_lazy)
     if (engine := own.replace(**changes)) == found.engine:
         return found
-    if isinstance(found, qe.Records):
-        judged: qe.Records | qe.Statistics = found.with_engine(engine)
-    elif (step_table(engine) == step_table(found.engine)).all():
-        judged = copy.copy(found)
-        judged.engine = engine
-    else:
-        raise InputError(f"{engine!r} counts its work otherwise, and this run kept only its statistics")
-    judged.origin = found.origin.noting(f"The folder itself names the engine {found.engine!r}.")
+    judged = found.with_engine(engine)
+    judged.origin = judged.origin.noting(f"The folder itself names the engine {found.engine!r}.")
     return judged
 
 

@@ -113,6 +113,7 @@ def _run_blocks(
     if (relations := subject.relations[0]) is not None:
         energy.append(Details("Fluctuations", under("fluctuations", relations._describe(subject.references))))
     return [
+        Block(data={"measurement": None, "witness": None}),
         *subject.work.blocks(),
         *verdict_blocks(verdicts),
         *(

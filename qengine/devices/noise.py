@@ -308,7 +308,9 @@ class _NoiseWriter:
         sheet = _Sheet(noisy, dict(zip(qubits + flags, noisy.qubits, strict=True)))
         for step, own_flags in zip(block.data, self._flags_of_steps(block, qubits), strict=True):
             self._write_gate(sheet, step, [qubits[n] for n in qubit_numbers(block, step)], own_flags)
-        for number in (qubit for qubit in qubits if qubit < len(self.working) and block.data):
+        # A body that only keeps the timing has no flip that could fail.
+        acts = any(step.name != "rz" or step.params[0] != 0 for step in block.data)
+        for number in (qubit for qubit in qubits if qubit < len(self.working) and acts):
             for operators in channels("feedback", vars(self.working[number])):
                 sheet.add_channel(operators, [number], self._flags_of([number]))
         return noisy

@@ -9,7 +9,7 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Generic
 
-from qengine.backends.base import SIMULATORS, Backend, Role, Task, WorkerStep
+from qengine.backends.base import SIMULATORS, Backend, Role, Task, WorkerStep, refuse_useless_tasks
 from qengine.backends.ibm.hardware import Hardware
 from qengine.backends.ibm.ledger import Ledger
 from qengine.backends.request import Request
@@ -57,6 +57,8 @@ class Driver(Generic[Outcome]):
             begun = _settings_in(root)
             self._experiment = experiment.continuing(begun) if begun else experiment
             self._store = FolderStore(self._experiment, backend, request.seed, root, stored)
+        if stored is None:
+            refuse_useless_tasks(self._store.tasks)
 
     def run(self, analysis: Analysis | None = None) -> Outcome:
         """Start the experiment, wait for its shots, and return its result.

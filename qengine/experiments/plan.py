@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple, cast
 
 from qengine.backends.assignment import as_requested, executions
-from qengine.backends.base import Role, Task
+from qengine.backends.base import Role, Task, refuse_useless_tasks
 from qengine.backends.ibm import billing, rules
 from qengine.backends.ibm.circuits import Circuits, check_tasks, lanes_with_room
 from qengine.backends.ibm.cost_summary import pilot_blocks
@@ -60,6 +60,7 @@ def plan_of(experiment: Experiment[object], request: Request, analysis: Analysis
     tasks = experiment.tasks()
     parallel = tasks[0].group.parallel or request.parallel
     check_tasks(tasks, in_lanes=parallel is not None or device.lanes is not None)
+    refuse_useless_tasks(tasks)
     circuits = Circuits(tasks, device, request)
     jobs = _jobs(circuits, request.shots_per_job)
     placed = circuits.devices[0]

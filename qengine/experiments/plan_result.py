@@ -147,6 +147,7 @@ class Plan(Result):
             yield ["measured work", f"{self.measuring_shots:,} more shots{error}, counted below"]
         if self.witness:
             yield ["coherence", self.witness.words(self.shots)]
+            yield ["negative quasiprobability", self.witness.negativity_words(self.shots)]
 
     def _qubits_row(self) -> list[str]:
         if self.lanes == 1:

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 
 from qengine import checks, theory
 from qengine.analysis.estimate import Estimate
-from qengine.analysis.measured import MIN_CONTRAST, MIN_QUANTUM
+from qengine.analysis.measured.readout import MIN_CONTRAST_SIGMAS
+from qengine.analysis.measured.result import MIN_QUANTUM
 from qengine.backends.base import SIMULATORS, Ready, Task
 from qengine.backends.request import Request
 from qengine.checks import Analysis
@@ -32,7 +33,12 @@ from qengine.errors import InputError, NotApplicableError
 from qengine.experiments.base import Experiment, Findings, Forecast, TaskShots
 from qengine.experiments.driver import Driver
 from qengine.experiments.loading import read
-from qengine.experiments.readings import cycle_with_drive, energy_qubits, measured_bits, until_the_drive
+from qengine.experiments.measuring.drive import (
+    cycle_with_drive,
+    energy_qubits,
+    measured_bits,
+    until_the_drive,
+)
 from qengine.files import PathLike, as_path
 from qengine.model.instrument import Array
 from qengine.model.prediction import predict
@@ -189,7 +195,7 @@ class Counts:
 
 def readable(counts: dict[str, Counts]) -> bool:
     (ground, one), (excited, other) = (counts[name].of_each_qubit() for name in ("ground", "excited"))
-    return bool((abs(excited - ground) > MIN_CONTRAST * np.sqrt(np.diag(one + other))).all())
+    return bool((abs(excited - ground) > MIN_CONTRAST_SIGMAS * np.sqrt(np.diag(one + other))).all())
 
 
 def energy_difference(counts: dict[str, Counts], gaps: Array, first: str, second: str) -> Estimate:

@@ -12,7 +12,6 @@ from qengine import checks, defaults
 from qengine.analysis.statistics import estimates
 from qengine.analysis.statistics.estimates import Statistics
 from qengine.analysis.verdict.examination import shots_to_separate
-from qengine.analysis.witness import outlook
 from qengine.backends.base import LaneGroup, Role, Task
 from qengine.backends.request import Request
 from qengine.backends.rotation import SHOTS_PER_CONTROL_SHOT, assign_run
@@ -24,7 +23,13 @@ from qengine.engines.base import BaseEngine, check_engine, step_table
 from qengine.errors import InputError
 from qengine.experiments.base import Experiment, Findings, Forecast, TaskShots
 from qengine.experiments.driver import Driver
-from qengine.experiments.readings import checked_share, measurement_of, measuring_tasks, planned_stderr
+from qengine.experiments.readings import (
+    checked_share,
+    measurement_of,
+    measuring_tasks,
+    planned_witness,
+    version_of_new_readings,
+)
 from qengine.files import PathLike, optional_path
 from qengine.model.prediction import predict
 from qengine.records.records import Records, counted_in
@@ -48,8 +53,11 @@ class RunExperiment(Experiment[Records | Statistics]):
     control: bool = False
     #: The share of shots that is added to measure the work.
     measure_work: float = 0.0
+    #: The version of the shot that measures the work. Folders of format 3 have version 1.
+    readings_version: int = 1
 
     name = "run"
+    version_fields = ("readings_version",)
     analysis_options = ("threshold", "ratio", "device")
 
     @classmethod
@@ -68,13 +76,15 @@ class RunExperiment(Experiment[Records | Statistics]):
         statistics_threshold = None
         if not keep_records:
             statistics_threshold = checks.threshold(defaults.THRESHOLD if threshold is None else threshold)
+        share = checked_share(measure_work)
         return cls(
             check_engine(engine),
             checks.cycles(cycles),
             checks.shots(shots),
             statistics_threshold,
             checks.flag("control", control),
-            checked_share(measure_work),
+            share,
+            version_of_new_readings(share),
         )
 
     def tasks(self) -> list[Task]:
@@ -95,8 +105,7 @@ class RunExperiment(Experiment[Records | Statistics]):
 
     def readings_tasks(self, main_tasks: Sequence[Task]) -> list[Task]:
         """Return a task of energy readings for each of these main tasks, or none if no work is measured."""
-        tasks = measuring_tasks(main_tasks, self.measure_work)
-        return [replace(task, role=Role.READINGS) for task in tasks]
+        return measuring_tasks(main_tasks, self.measure_work, self.readings_version)
 
     @property
     def shots_per_reading(self) -> int:
@@ -136,11 +145,9 @@ class RunExperiment(Experiment[Records | Statistics]):
     def forecast(self, devices: Sequence[Device], analysis: Analysis) -> Forecast:
         """Return the predicted recorded work with its error, and the outlook for the test of coherence."""
         prediction = predict(self.engine, self.cycles, devices[0])
-        tasks = self.tasks()
-        measured_stderr = planned_stderr(tasks)
         witness = None
-        if measured_stderr:
-            witness = outlook(prediction, self.shots, tasks[-1].shots, measured_stderr)
+        if self.measure_work:
+            witness = planned_witness(prediction, self.shots, self.tasks()[-1])
         return Forecast(
             float(prediction.mean_work[-1]),
             math.sqrt(max(prediction.work_variance[-1], 0.0) / self.shots),

@@ -400,10 +400,12 @@ class SweepExperiment(Composite[Sweep]):
     #: 1 for a sweep that was begun in format 3 or earlier. Its energy readings lie beside the folders of
     #: its points, and its lanes are dealt out to points and not to curves.
     layout_version: int = 1
+    #: The version of the shot that measures the work, as for a run.
+    readings_version: int = 1
 
     name = "sweep"
     analysis_options = ("threshold", "ratio")
-    version_fields = ("layout_version",)
+    version_fields = ("layout_version", "readings_version")
 
     @classmethod
     def of(
@@ -431,6 +433,7 @@ class SweepExperiment(Composite[Sweep]):
             measure_work=run.measure_work,
             control=run.control,
             layout_version=_LAYOUT_VERSION,
+            readings_version=run.readings_version,
         )
         # A point that could be run but not compared with its theory is refused before it costs anything.
         for point in experiment.points.values():
@@ -451,6 +454,7 @@ class SweepExperiment(Composite[Sweep]):
                     self.statistics_threshold,
                     self.control,
                     self.measure_work,
+                    self.readings_version,
                 )
         return points
 

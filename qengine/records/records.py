@@ -39,8 +39,21 @@ class HasMeasurement:
 
     @property
     def measured_work(self) -> Any:
-        """The mean work of a whole shot, in quanta, as an `Estimate`. None if it was not measured."""
+        """The mean work of a whole shot, in quanta, or None if it was not measured.
+
+        It is an `Estimate`. Its `stderr` is the statistical error, and its `interval` is the 95% interval
+        with the systematic errors too. Publish that interval.
+        """
         return self.measurement and self.measurement.work
+
+    @property
+    def witness(self) -> Any:
+        """The tests of coherence and of negative quasiprobability, from the measured work.
+
+        `passed` says whether coherence is shown, and `negative` whether `quasiprobability` is below 0.
+        It is None without a measured work, and for an engine that has no Rabi drive.
+        """
+        return self.measurement and self.measurement.witness
 
     def _joining(self, one: HasMeasurement, other: HasMeasurement) -> Self:
         both = one.measurement and other.measurement and one.measurement.joined(other.measurement)

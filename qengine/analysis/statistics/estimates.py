@@ -19,11 +19,10 @@ from qengine.analysis.statistics.counting import count
 from qengine.analysis.statistics.design_effect import design_effect
 from qengine.analysis.statistics.passage_snr import PassageSNR, passage_snr
 from qengine.analysis.statistics.tally import Tally
-from qengine.analysis.witness import Witness, witness_of
 from qengine.analysis.work import Work
 from qengine.display import Block, Described, Table, Text, as_json, noted, printable, run_size
 from qengine.engines import energy
-from qengine.engines.base import BaseEngine, step_table
+from qengine.engines.base import BaseEngine, check_engine, step_table
 from qengine.errors import InputError
 from qengine.model.instrument import Array
 from qengine.records.identity import Renumbering, Run, ShotSet, check_same_engine, joined_origin
@@ -194,6 +193,26 @@ class Statistics(HasMeasurement, Described):
                     merged.origin = origin.noting(note)
         return merged._joining(self, other)
 
+    def with_engine(self, engine: BaseEngine) -> Statistics:
+        """Return the same counts as statistics of another engine, such as one with a fitted angle.
+
+        Args:
+            engine: An engine that turns records into work by the same rule.
+
+        Raises:
+            InputError: If its rule differs, since the work could then be counted only from the records.
+        """
+        if not np.array_equal(step_table(check_engine(engine)), step_table(self.engine)):
+            raise InputError(f"{engine!r} counts its work otherwise, and this run kept only its statistics")
+        changed = Statistics(engine, self.threshold, self._tally, self.origin, self._runs, self._held)
+        if self.control is not None:
+            changed.control = self.control.with_engine(engine.replace(theta=0))
+        return changed._measured(
+            self.measurement and self.measurement.with_engine(engine),
+            self.measurement,
+            "this engine counts another energy than the one that ran",
+        )
+
     def __radd__(self, zero: int) -> Statistics:
         """Let `sum`, which starts from 0, add statistics."""
         return self if isinstance(zero, int) and zero == 0 else NotImplemented
@@ -322,12 +341,6 @@ class Statistics(HasMeasurement, Described):
     def p_lazy(self) -> Estimate[float]:
         """The share of cycles that skipped the feedback."""
         return self._jackknife(partial(rates.mean, weights=rates.IS_LAZY))
-
-    @property
-    def witness(self) -> Witness | None:
-        """Whether the measured work shows coherence. None if there is none, or no Rabi drive."""
-        work = self.measured_work
-        return None if work is None else witness_of(self.engine, self.cycles, work, self.p_jump)
 
     @property
     def entropy_rate(self) -> Estimate[float]:
