@@ -40,6 +40,8 @@ CASES = {
     "the same, 100,000 shots": Case(ENGINE, 10, 20, 100_000, NOISY),
     "ten lanes of ibm_torino": Case(ENGINE, 10, 22, 10_000, "ibm_torino", 10),
     "leakage of 0.04%": Case(ENGINE, 10, 20, 10_000, LEAKY),
+    "the same, 100,000 leaky shots": Case(ENGINE, 10, 20, 100_000, LEAKY),
+    "leakage of 0.04%, default run": Case(ENGINE, 4, 50, 10_000, LEAKY),
     "leakage of 0.04%, 50 cycles": Case(ENGINE, 20, 50, 10_000, LEAKY),
 }
 
@@ -74,9 +76,13 @@ def naive(statistics: qe.Statistics) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=200)
-    count = parser.parse_args().trials
+    parser.add_argument("--only", default="", help="run only the cases whose name has this text")
+    args = parser.parse_args()
+    count = args.trials
     print(f"{'case':32}censored  exact  naive  given  estimate  stderr  scatter  within 1.96 stderr")
     for name, case in CASES.items():
+        if args.only not in name:
+            continue
         exact, runs = trials(case, count, zlib.crc32(name.encode()))
         censored = np.mean([run.censored / run.shots for run in runs])
         given = [run.first_passage_snr for run in runs if np.isfinite(run.first_passage_snr.value)]

@@ -14,7 +14,7 @@ from qengine.engines.base import BaseEngine, step_table
 from qengine.errors import InputError, NotApplicableError
 from qengine.model.instrument import Array, Instrument
 from qengine.model.passage_moments import passage_snr
-from qengine.model.prediction import Prediction, mixture_of, models_of, prediction_for
+from qengine.model.prediction import Prediction, mixture_of, prediction_for
 from qengine.model.walk import Walk
 from qengine.theory.claim import as_claimed, paper_process
 
@@ -179,11 +179,3 @@ def compiled(reference: Reference) -> Prediction:
     if isinstance(reference, Prediction):
         return reference
     return prediction_for(reference.engine, reference.cycles, None)
-
-
-def snr_of(reference: Reference, threshold: int) -> float:
-    """Return the reference's signal-to-noise ratio of first passage to `threshold`."""
-    if isinstance(reference, Theory):
-        return reference.first_passage_snr(threshold)
-    models, _ = models_of(reference)
-    return passage_snr([(share, model.positive_walk) for share, model in models], threshold)

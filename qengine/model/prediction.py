@@ -30,6 +30,7 @@ from qengine.model.compiled_engine import CompiledEngine, at_end
 from qengine.model.compiled_engine import END_ANGLE  # noqa: F401  # isort: skip  # MOVED
 from qengine.model.initial_state import warn_unless_prepared_in_plus
 from qengine.model.instrument import Array, Instrument
+from qengine.model.passage_moments import passage_snr
 from qengine.model.walk import Walk
 
 #: The number of a job, and that of a lane.
@@ -177,6 +178,20 @@ class Prediction(Result):
         """
         level = checks.threshold(threshold)
         return self._average_over_walks(lambda walk: walk.first_passage(level, self.cycles))
+
+    def first_passage_snr(self, threshold: int = defaults.THRESHOLD) -> float:
+        """Return the signal-to-noise ratio ⟨T⟩²/Var T of the first-passage time T.
+
+        It is exact, and is for shots that go on until they arrive, so it does not depend on `cycles`.
+
+        Args:
+            threshold: The recorded work to reach, in quanta. It may be negative.
+
+        Returns:
+            The ratio, over all lanes together. It is inf if T is certain, and 0 if ⟨T⟩ is infinite.
+        """
+        walks = [(share, model.positive_walk) for share, model in self._models]
+        return passage_snr(walks, checks.threshold(threshold))
 
     def waiting_time(self, state: str) -> Array:
         """Return the probability that a stay in one state lasts 0, 1, …, `cycles` cycles.

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qengine.analysis.statistics import rates
+from qengine.analysis.statistics.streaks import expected_streaks
 from qengine.analysis.statistics.tally import GROUPS_OF_A_LANE, Tally
 from qengine.engines.base import BaseEngine, step_table
 from qengine.engines.cycle import SYMBOLS
-from qengine.model.instrument import START, Array
+from qengine.model.instrument import START, Array, Instrument
 from qengine.model.passage_moments import one_level
 from qengine.storage.batch import Integers
 
@@ -85,8 +86,8 @@ class LaneChains:
             self.lanes.append(LaneIndex(number, share, first, without_group, group_shots[group_shots > 0]))
         self._wholes = [lane.whole for lane in self.lanes]
         self._shares = np.array([lane.share for lane in self.lanes])
-        # Of shape (chains, 3, states, states).
-        self._maps = _maps(_transitions(np.array(counts, float)), self._direction * step_table(engine))
+        self._transitions = _transitions(np.array(counts, float))
+        self._maps = _maps(self._transitions, _FLAT + self._direction * step_table(engine), 3)
 
     def __len__(self) -> int:
         return len(self._maps)
@@ -165,6 +166,13 @@ class LaneChains:
         # A step towards the threshold lowers the index.
         return (self._shares @ probabilities.sum(axis=-1))[:: -self._direction]
 
+    def streaks(self, outcome: int) -> Array:
+        """Return the expected number of runs of one outcome in a shot, for each length in `STREAKS`."""
+        by_record = _maps(self._transitions[self._wholes], np.tile(np.arange(SYMBOLS), (2, 1)), SYMBOLS)
+        start = np.eye(len(_STATES))[-1]
+        processes = [Instrument(start, maps, np.ones(len(_STATES))) for maps in by_record]
+        return self._shares @ np.array([expected_streaks(one, self.cycles, outcome) for one in processes])
+
 
 def _groups_of_lanes(tally: Tally) -> dict[int, Integers]:
     """Return the counts of contexts of each lane by its number, each of shape (groups, 5, 5, 4)."""
@@ -192,16 +200,20 @@ def _transitions(counts: Array) -> Array:
     return probabilities
 
 
-def _maps(transitions: Array, steps: np.ndarray) -> Array:
-    """Return the maps (chains, 3, states, states), from the step towards the threshold of each record."""
-    maps = np.zeros((len(transitions), 3, len(_STATES), len(_STATES)))
+def _maps(transitions: Array, classes: np.ndarray, class_count: int) -> Array:
+    """Return each chain's transfer matrix split into classes of cycles, as (chains, classes, states, states).
+
+    Args:
+        transitions: What `_transitions` returns.
+        classes: The class of a cycle, by (the engine was in "−", its record), of shape (2, 4).
+        class_count: The number of classes.
+    """
+    maps = np.zeros((len(transitions), class_count, len(_STATES), len(_STATES)))
     for state, (older, previous) in enumerate(_STATES):
         was_minus = int(rates.WAS_MINUS[older, previous, 0])
         for current in range(SYMBOLS):
             following = _STATES.index((previous, current))
-            maps[:, _FLAT + steps[was_minus, current], state, following] = transitions[
-                :, older, previous, current
-            ]
+            maps[:, classes[was_minus, current], state, following] = transitions[:, older, previous, current]
     return maps
 
 

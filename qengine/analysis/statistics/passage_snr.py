@@ -8,8 +8,8 @@ The share F_t of shots that arrive in cycle t and the censored share S are obser
 comes from a model: the Markov chain that `passage_chain.py` fits to the records of each lane.
 
 It assumes that a record depends only on the two records before it, by probabilities that stay the same after
-the end of a shot. The chain must reproduce the observed distributions of the first-passage time and of the
-final work. A slow process that is too rare to show in those, such as rare leakage, cannot be excluded.
+the end of a shot. The chain must reproduce the observed first-passage times, final work and long runs of "−".
+A slow process that is too rare to show in those, such as rare leakage, cannot be excluded.
 """
 
 import math
@@ -39,6 +39,10 @@ _DRIFT_SIGMAS = 5
 _LARGEST_RELATIVE_ERROR = 0.25
 # The same without a chain. The error then comes from the sample alone, which may lack the rare long times.
 _LARGEST_SAMPLE_ERROR = 0.1
+# Long runs are very sensitive to small errors of the chain, so this multiple of their prediction still
+# passes.
+_STREAK_MARGIN = 1.1
+_MINUS = 1
 # The completion takes a time proportional to chains × cycles². This limit keeps it near a second.
 _LARGEST_EFFORT = 10**7
 
@@ -88,7 +92,8 @@ def passage_snr(tally: Tally, engine: BaseEngine, threshold: int, design_effect:
         note = (
             f"The tail was completed for the {plural(censored, 'censored shot')} "
             f"({percent(censored / tally.shots)}), from the recorded transition probabilities. That assumes "
-            "that a record depends only on the two before it."
+            "that a record depends only on the two before it. Leakage that is too rare to show in these "
+            "shots would make the true ratio lower."
         )
     return PassageSNR(snr.value, snr.stderr, censored / tally.shots, note)
 
@@ -222,16 +227,25 @@ def _completed(
 def _check_fit(
     tally: Tally, chains: LaneChains, histogram: np.ndarray, fitted: Passage, design_effect: float
 ) -> None:
-    """Raise unless the chains reproduce the distributions of the first-passage time and the final work."""
+    """Raise unless the chains reproduce the first-passage times, the final work and the long runs."""
     p_passage = significance.histogram(histogram, fitted.histogram, design_effect)
     p_work = significance.histogram(tally.final, chains.work_distribution(), design_effect)
-    p_value = significance.combine([p_passage, p_work])
+    p_value = min(significance.combine([p_passage, p_work]), _p_long_runs(tally, chains, design_effect))
     if p_value < significance.LEVEL:
         raise _NoEstimateError(
             f"{percent(histogram[-1] / tally.shots)} of the shots are censored, and the recorded transition "
             f"probabilities cannot complete their tail, since they do not reproduce the observed shots "
             f"({p_text(p_value)}). The records have a longer memory, as leakage or a drifting chip gives"
         )
+
+
+def _p_long_runs(tally: Tally, chains: LaneChains, design_effect: float) -> float:
+    """Return the one-sided Poisson p-value of the long runs of "−", which a leaked qubit gives."""
+    if not tally.streaks:
+        return 1.0
+    observed = tally.streaks.values[:, _MINUS].sum(axis=0)
+    allowed = _STREAK_MARGIN * tally.shots * chains.streaks(_MINUS)
+    return significance.combine(significance.poisson_tails(observed, allowed, design_effect).tolist())
 
 
 def _powers_of_time(times: int, tail: Array) -> Array:

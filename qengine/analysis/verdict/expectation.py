@@ -13,9 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from qengine.analysis.reference import Reference, Theory
-from qengine.analysis.statistics.tally import STREAKS
+from qengine.analysis.statistics.streaks import expected_streaks
 from qengine.analysis.verdict.dispersion import covariance_of_contexts
-from qengine.engines.cycle import SYMBOLS
 from qengine.model.instrument import Array, Instrument
 from qengine.model.prediction import models_of
 
@@ -40,29 +39,8 @@ class Law:
         return covariance_of_contexts(self.process, self.cycles)
 
     def streaks(self, outcome: int) -> Array:
-        """Return the expected number of long runs of one outcome in a shot.
-
-            N_k = (start + Σ_{t < cycles − k} state_t · M_other) · M_same^k · trace
-
-        A run begins in the first cycle or after the other outcome, and then has k equal outcomes.
-
-        Args:
-            outcome: 0 for runs of "+", 1 for runs of "−".
-
-        Returns:
-            For each length k in `STREAKS`, the runs that last at least k cycles.
-        """
-        process = self.process
-        same_outcome = process.maps[outcome:SYMBOLS:2].sum(axis=0)
-        other_outcome = process.maps[1 - outcome : SYMBOLS : 2].sum(axis=0)
-        run_starts = np.vstack([process.start, process.states(self.cycles - 1) @ other_outcome])
-        starts_until = np.cumsum(run_starts, axis=0)
-        runs = np.zeros(len(STREAKS))
-        for index, length in enumerate(STREAKS):
-            if length <= self.cycles:
-                repeated = np.linalg.matrix_power(same_outcome, length)
-                runs[index] = starts_until[self.cycles - length] @ repeated @ process.trace
-        return np.maximum(runs, 0.0)
+        """Return the expected number of long runs of one outcome in a shot. See `expected_streaks`."""
+        return expected_streaks(self.process, self.cycles, outcome)
 
 
 class Expectation:

@@ -8,7 +8,6 @@ shows as far more long runs than either the prediction or the observed short run
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammainc
 
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.statistics import rates
@@ -61,7 +60,7 @@ def check_leakage(case: Case) -> Finding:
         allowed += np.maximum(_PREDICTION_MARGIN * lane_predicted, _extrapolated(contexts, outcome, cycles))
         shots += lane_shots
     observed = case.tally.streaks.values[:, outcome].sum(axis=0)
-    p_values = _poisson_tails(observed, allowed, case.crosstalk)
+    p_values = significance.poisson_tails(observed, allowed, case.crosstalk)
     worst = int(p_values.argmin())
     outcome_name = "minus" if outcome else "plus"
 
@@ -96,7 +95,7 @@ def long_runs(statistics: Statistics) -> float:
     for groups in tally.lane_contexts.values:
         allowed += _extrapolated(groups.sum(axis=0), outcome, tally.cycles)
     observed = tally.streaks.values[:, outcome].sum(axis=0)
-    return significance.combine(_poisson_tails(observed, allowed).tolist())
+    return significance.combine(significance.poisson_tails(observed, allowed).tolist())
 
 
 def contexts_with_leakage(case: Case) -> Array:
@@ -161,12 +160,6 @@ def _short_runs(contexts: Array, outcome: int) -> _ShortRuns:
         continues_after_one=float(continued_after_one / (after_one or 1)),
         continues_later=float(continued_later / (after_more or 1)),
     )
-
-
-def _poisson_tails(observed: Array, mean: Array, overdispersion: float = 1.0) -> Array:
-    """Return P(X ≥ observed) for Poisson variables X, after dividing both counts by the overdispersion."""
-    tails = gammainc(np.maximum(observed, 1) / overdispersion, mean / overdispersion)
-    return np.where(observed > 0, tails, 1.0)
 
 
 def _three_in_a_row(outcome: int) -> rates.Mask:

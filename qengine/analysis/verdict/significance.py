@@ -1,11 +1,11 @@
-"""Two-sided p-values for counts. They are exact, so they hold for few shots and for certain events."""
+"""P-values for counts. They are exact, so they hold for few shots and for certain events."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betainc, betaincc, ndtr
+from scipy.special import betainc, betaincc, gammainc, ndtr
 
 #: Records are consistent with a prediction when their p-value is at least this.
 LEVEL = 0.01
@@ -74,6 +74,18 @@ def binomial(hits: float, trials: float, chance: float) -> float:
     at_least = betainc(hits, trials - hits + 1, chance) if hits > 0 else 1.0
     at_most = betaincc(hits + 1, trials - hits, chance) if hits < trials else 1.0
     return min(1.0, 2 * float(min(at_least, at_most)))
+
+
+def poisson_tails(observed: np.ndarray, mean: np.ndarray, overdispersion: float = 1.0) -> NDArray[np.float64]:
+    """Return the one-sided p-values P(X ≥ observed) of Poisson variables X.
+
+    Args:
+        observed: The counts, of any shape.
+        mean: Their expected values, of the same shape.
+        overdispersion: The factor by which both are first divided.
+    """
+    tails = gammainc(np.maximum(observed, 1) / overdispersion, mean / overdispersion)
+    return np.where(observed > 0, tails, 1.0)
 
 
 def fisher(observed: NDArray[np.number], expected: NDArray[np.number]) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from qengine import checks
 from qengine.analysis.estimate import Estimate, distance_text
-from qengine.analysis.reference import Reference, Theory, name_of, reference_of, snr_of
+from qengine.analysis.reference import Reference, Theory, name_of, reference_of
 from qengine.analysis.statistics import timeline
 from qengine.analysis.statistics.estimates import Statistics, fingerprint, statistics, tally_of, work_of
 from qengine.analysis.verdict.case import Case
@@ -376,7 +376,7 @@ def _first_passage(verdicts: Sequence[Verdict]) -> Text:
         return Text(f"{subject}. {snr.note}", data={"first_passage_snr": snr})
     predictions = []
     for verdict in reversed(verdicts):
-        predicted = snr_of(verdict.expected.reference, observed.threshold)
+        predicted = verdict.expected.reference.first_passage_snr(observed.threshold)
         predictions.append(f"The {verdict.against} gives {figure(predicted, 4)}.")
     text = f"{subject}: {Estimate(snr.value, snr.stderr)}. {' '.join(predictions)} {snr.note}"
     return Text(text, data={"first_passage_snr": snr})

@@ -1,6 +1,7 @@
 """The streaming statistics, against plain NumPy on the unpacked records."""
 
 import itertools
+import json
 import math
 
 import numpy as np
@@ -136,3 +137,22 @@ def test_power_does_not_apply_to_two_qubits():
     found = qe.statistics(random_records(qe.TwoQubitEngine(p_jump=0.2), 10, 5))
     with pytest.raises(qe.NotApplicableError, match="net_work"):
         found.power(1)
+
+
+def test_statistics_come_as_a_dictionary_and_as_a_table():
+    records = qe.run(LAZY, 9, 2000, seed=1, backend="fast", control=True)
+    found, work = qe.statistics(records, threshold=3), records.work()
+    plain = json.loads(json.dumps(found.to_dict()))
+    assert plain["mean_work"]["value"] == pytest.approx(work.mean(axis=0))
+    assert plain["p_lazy"]["value"] == pytest.approx(records.lazy.mean())
+    assert plain["censored"] == np.count_nonzero(work.max(axis=1) < 3)
+    assert (plain["measured_work"], plain["witness"], plain["control"]["p_jump"]["value"]) == (None, None, 0)
+    assert "tail was completed" in plain["first_passage_snr"]["note"]
+    table = found.to_pandas().set_index("cycle")
+    assert table.work_variance.tolist() == pytest.approx(work.var(axis=0, ddof=1))
+    assert table.mean_work_stderr[9] == pytest.approx(work[:, 9].std(ddof=1) / math.sqrt(2000))
+
+    measured = qe.statistics(qe.run(LAZY, 4, 2000, seed=1, backend="fast", measure_work=True))
+    plain = json.loads(json.dumps(measured.to_dict()))
+    assert plain["measured_work"]["value"] == measured.measured_work.value
+    assert plain["witness"]["passed"] == measured.witness.passed
