@@ -1,42 +1,75 @@
-"""The choice of physical qubits. Left to itself, a transpiler may take one that misreads every sixth bit."""
+"""The choice of physical qubits for an engine. A transpiler might take one that misreads every sixth bit.
+
+Layouts are ranked by a rough probability that a cycle goes wrong:
+
+    error = Σ_qubits (readout + decay/2 + dephasing/2 + 4·gate error + faults) + Σ_couplings 2·gate error
+
+Decay is that during the measurements and the feed-forward, and it is halved because the qubit is in |1⟩
+about half of the time. The value serves only for ranking; predictions use the full noise model.
+
+A "role" is the index of a qubit in the engine's cycle. The ancilla has the last role.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from qengine.devices.calibration import QubitNoise, check_coherence
 from qengine.devices.device import Device
 from qengine.errors import InputError
 
+#: The pairs of roles on which a cycle has two-qubit gates.
 Edges = set[tuple[int, int]]
-#: A physical qubit for each qubit of a cycle, the ancilla last.
+#: The physical qubit of each role, the ancilla last.
 Layout = tuple[int, ...]
+# The physical qubits of some of the roles.
+_Assignment = dict[int, int]
+
+#: About how many gates a cycle has on one qubit, and on one pair.
+GATES_PER_QUBIT = 4
+GATES_PER_PAIR = 2
+
+
+class _Candidate(NamedTuple):
+    error: float
+    assignment: _Assignment
 
 
 @dataclass(frozen=True)
 class Placer:
-    """Places engines of `count` qubits on a device, such that those joined by `edges` are coupled."""
+    """Finds and checks the layouts of an engine on a device."""
 
+    #: The device.
     device: Device
+    #: The number of qubits of one engine, including the ancilla.
     count: int
+    #: The pairs of roles whose qubits must be coupled.
     edges: Edges
 
-    def one(self) -> Layout:
-        """The qubits that are pinned, or else the best."""
-        found = self.best(1) if self.device.qubits is None else [self.device.qubits]
-        if not found:
+    def single_layout(self) -> Layout:
+        """Return the layout of one engine, which is the pinned qubits or else the best.
+
+        Raises:
+            InputError: If the pinned qubits do not suit the engine, or no qubits do.
+        """
+        layouts = self.best(1) if self.device.qubits is None else [self.device.qubits]
+        if not layouts:
             raise InputError(
                 f"{self.device.name} has no {self.count} working qubits that are coupled as this engine needs"
             )
-        return self.checked(found[0])
+        return self.checked(layouts[0])
 
     def checked(self, layout: Layout) -> Layout:
+        """Return a layout, or raise an `InputError` if its size, its couplings or a T2 is wrong."""
         name = self.device.name
         if len(layout) != self.count:
             raise InputError(
                 f"this engine needs {self.count} qubits, the ancilla last, but {list(layout)} are pinned"
             )
-        for a, b in ((layout[a], layout[b]) for a, b in self.edges):
+        for first_role, second_role in self.edges:
+            a = layout[first_role]
+            b = layout[second_role]
             if b not in self._neighbours[a]:
                 raise InputError(
                     f"qubits {a} and {b} of {name} are not coupled; "
@@ -47,57 +80,83 @@ class Placer:
         return layout
 
     def best(self, lanes: int, crowding: float = 0.0) -> list[Layout]:
-        """So many layouts that share no qubit, the best first, or none if they do not fit.
+        """Return layouts that share no qubit, the best first, or an empty list if they do not fit.
 
-        A working qubit that is coupled to one of another lane counts as worse by `crowding`.
+        The search is greedy. It first assigns the roles that need couplings, lane by lane, and then the
+        others.
+
+        Args:
+            lanes: The number of layouts.
+            crowding: A penalty that is added to the error of qubits next to another lane's working qubit.
         """
-        chosen: list[dict[int, int]] = []
-        taken: set[int] = set()
-        crowded: set[int] = set()
-        cores = self._cores
-        for _ in range(lanes):
-            cores = [core for core in cores if taken.isdisjoint(core[1].values())]
-            if not cores:
-                return []
-            _, core = min(cores, key=lambda c: c[0] + crowding * any(n in crowded for n in c[1].values()))
-            chosen.append(dict(core))
-            taken.update(core.values())
-            crowded.update(*(self._neighbours[n] for role, n in core.items() if role < self.count - 1))
-        for role in sorted(set(range(self.count)) - set(chosen[0])):
-            free = sorted((error, n) for n, error in self._errors[role].items() if n not in taken)
+        assignments = self._assign_coupled_roles(lanes, crowding)
+        if not assignments:
+            return []
+        taken = {qubit for assignment in assignments for qubit in assignment.values()}
+        remaining_roles = sorted(set(range(self.count)) - set(assignments[0]))
+        for role in remaining_roles:
+            free = sorted((error, qubit) for qubit, error in self._errors[role].items() if qubit not in taken)
             if len(free) < lanes:
                 return []
             # The worst lane so far gets the best of what is left, so that no lane is bad twice over.
-            for placed, (_, n) in zip(sorted(chosen, key=self._error, reverse=True), free, strict=False):
-                placed[role] = n
-                taken.add(n)
-        return sorted(
-            (tuple(placed[role] for role in range(self.count)) for placed in chosen), key=self.error
-        )
+            worst_first = sorted(assignments, key=self._error, reverse=True)
+            for assignment, (_, qubit) in zip(worst_first, free, strict=False):
+                assignment[role] = qubit
+                taken.add(qubit)
+        layouts = [tuple(assignment[role] for role in range(self.count)) for assignment in assignments]
+        return sorted(layouts, key=self.error)
 
     def error(self, layout: Sequence[int]) -> float:
-        """A rough chance that a cycle goes wrong on these qubits."""
+        """Return the rough probability that a cycle goes wrong on these qubits, by the module's formula."""
         return self._error(dict(enumerate(layout)))
 
-    def _error(self, placed: dict[int, int]) -> float:
+    def _assign_coupled_roles(self, lanes: int, crowding: float) -> list[_Assignment]:
+        assignments: list[_Assignment] = []
+        taken: set[int] = set()
+        next_to_working: set[int] = set()
+
+        def penalised_error(candidate: _Candidate) -> float:
+            is_crowded = not next_to_working.isdisjoint(candidate.assignment.values())
+            return candidate.error + crowding if is_crowded else candidate.error
+
+        ancilla_role = self.count - 1
+        candidates = self._candidates
+        for _ in range(lanes):
+            candidates = [option for option in candidates if taken.isdisjoint(option.assignment.values())]
+            if not candidates:
+                return []
+            chosen = min(candidates, key=penalised_error).assignment
+            assignments.append(dict(chosen))
+            for role, qubit in chosen.items():
+                taken.add(qubit)
+                if role != ancilla_role:
+                    next_to_working.update(self._neighbours[qubit])
+        return assignments
+
+    def _error(self, assignment: _Assignment) -> float:
         pairs = self.device.calibration.pairs
-        links = [(placed[a], placed[b]) for a, b in self.edges]
-        gates = sum(2 * (pairs.get((a, b)) or pairs[b, a]).two_qubit_gate_error for a, b in links)
-        return gates + sum(self._errors[role][n] for role, n in placed.items())
+        couplings = [(assignment[first], assignment[second]) for first, second in self.edges]
+        pair_noise = [pairs.get((a, b)) or pairs[b, a] for a, b in couplings]
+        pair_error = sum(GATES_PER_PAIR * noise.two_qubit_gate_error for noise in pair_noise)
+        qubit_error = sum(self._errors[role][qubit] for role, qubit in assignment.items())
+        return pair_error + qubit_error
 
     @cached_property
     def _errors(self) -> list[dict[int, float]]:
-        """For each role, the error of each physical qubit in it."""
-        wait_ns, in_lane = self.device.feedforward_ns, bool(self.device.broadcast_bits)
-        working, ancilla = {}, {}
-        for n, qubit in self.device.calibration.qubits.items():
+        """For each role, the error that each physical qubit would have in it."""
+        wait_ns = self.device.feedforward_ns
+        in_lane = bool(self.device.broadcast_bits)
+        as_working = {}
+        as_ancilla = {}
+        for number, qubit in self.device.calibration.qubits.items():
             error = _error_in_any_role(qubit, wait_ns, in_lane=in_lane)
             flips = qubit.excitation + qubit.early_decay + qubit.early_excitation
-            working[n] = error + flips / 2 + qubit.leakage
-            misread = self.device.as_ancilla(qubit).misread
-            # An ancilla may also fail to start in 0. In a lane it does so after each misreading.
-            ancilla[n] = error + (misread - qubit.misread) + (misread if in_lane else qubit.reset_error)
-        return [working] * (self.count - 1) + [ancilla]
+            as_working[number] = error + flips / 2 + qubit.leakage
+            ancilla_misread = self.device.as_ancilla(qubit).misread
+            # An ancilla may also fail to start in 0. In a lane that happens after each readout error.
+            failed_reset = ancilla_misread if in_lane else qubit.reset_error
+            as_ancilla[number] = error + (ancilla_misread - qubit.misread) + failed_reset
+        return [as_working] * (self.count - 1) + [as_ancilla]
 
     @cached_property
     def _neighbours(self) -> dict[int, set[int]]:
@@ -108,29 +167,32 @@ class Placer:
         return neighbours
 
     @cached_property
-    def _cores(self) -> list[tuple[float, dict[int, int]]]:
-        """Every way to place the qubits that need couplings, or else the first qubit, with its error."""
-        if not self.edges:  # a sweep asks this for each point, and it needs no search
-            return [(error, {0: n}) for n, error in sorted(self._errors[0].items())]
+    def _candidates(self) -> list[_Candidate]:
+        """Every way to assign the roles that need couplings, or else the first role."""
+        if not self.edges:  # A sweep asks for this at each point, and it needs no search.
+            return [_Candidate(error, {0: qubit}) for qubit, error in sorted(self._errors[0].items())]
         roles = sorted({role for edge in self.edges for role in edge})
+        return [
+            _Candidate(self._error(assignment), assignment) for assignment in self._completions({}, roles)
+        ]
 
-        def placements(placed: dict[int, int]) -> Iterator[dict[int, int]]:
-            if len(placed) == len(roles):
-                yield placed
-                return
-            role = roles[len(placed)]
-            free = set(self._neighbours) - set(placed.values())
-            for other, physical in placed.items():
-                if (other, role) in self.edges or (role, other) in self.edges:
-                    free &= self._neighbours[physical]
-            for physical in sorted(free):
-                yield from placements(placed | {role: physical})
-
-        return [(self._error(placed), placed) for placed in placements({})]
+    def _completions(self, assigned: _Assignment, roles: list[int]) -> Iterator[_Assignment]:
+        """Yield every way to add these roles to an assignment, such that all their edges are coupled."""
+        if not roles:
+            yield assigned
+            return
+        role, *later_roles = roles
+        possible = set(self._neighbours) - set(assigned.values())
+        for other_role, other_qubit in assigned.items():
+            if (other_role, role) in self.edges or (role, other_role) in self.edges:
+                possible &= self._neighbours[other_qubit]
+        for qubit in sorted(possible):
+            yield from self._completions(assigned | {role: qubit}, later_roles)
 
 
 def _error_in_any_role(qubit: QubitNoise, wait_ns: float, *, in_lane: bool) -> float:
     # A lane is measured together with its ancilla. A single engine waits for the reset and then the toss.
-    before = 0.0 if in_lane else max(qubit.measure_ns, qubit.reset_ns)
-    decay = qubit.decay(before + qubit.measure_ns + wait_ns)
-    return qubit.misread + decay / 2 + qubit.dephasing(4 * qubit.gate_ns) / 2 + 4 * qubit.gate_error
+    extra_wait_ns = 0.0 if in_lane else max(qubit.measure_ns, qubit.reset_ns)
+    decay = qubit.decay(extra_wait_ns + qubit.measure_ns + wait_ns)
+    dephasing = qubit.dephasing(GATES_PER_QUBIT * qubit.gate_ns)
+    return qubit.misread + decay / 2 + dephasing / 2 + GATES_PER_QUBIT * qubit.gate_error

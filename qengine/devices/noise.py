@@ -1,348 +1,377 @@
 """A device's noise, written into the cycle as instructions that Aer and the compiler both read.
 
-Aer's own `NoiseModel.from_backend` would make readout symmetric, and leave out the decay during
+Aer's own `NoiseModel.from_backend` would make the readout symmetric. It would also leave out the decay during
 measurement, reset and feed-forward, which is the main error of this circuit.
 
-All that is random is an instruction named "kraus". Each working qubit that may leak has a flag, an
+Every random process becomes an instruction named "kraus". Each working qubit that may leak gets a flag, an
 extra qubit after the ancilla, and its gates and channels act only while that flag is 0.
 """
 
 from __future__ import annotations
 
-import itertools
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial, reduce
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qengine.devices import lowering
-from qengine.devices.calibration import QubitNoise
+from qengine.devices import kraus
 from qengine.devices.device import Device
+from qengine.devices.kraus import Kraus
 from qengine.devices.lowering import Lowered, lower
-from qengine.devices.native import excess_turn
-from qengine.devices.parameters import Kraus, bit_flip, channels, heating
+from qengine.devices.parameters import channels
+from qengine.devices.pulses import excess_rotation
+from qengine.devices.scheduling import merged_stages, resets_by_flip
 from qengine.devices.timing import delay_ns
 from qengine.engines.base import BaseEngine, read_cycle
-from qengine.engines.cycle import PREPARE, Cycle, blank_circuit, qubit_numbers
+from qengine.engines.circuits import qubit_numbers
+from qengine.engines.cycle import PREPARE, Cycle, blank_circuit
+
+# isort: split  # MOVED
+from qengine.devices.kraus import depolarizing  # noqa  # isort: skip  # MOVED
 
 if TYPE_CHECKING:
     from qiskit.circuit import CircuitInstruction, QuantumCircuit, Qubit
 
+_NO_READOUT_ERROR = (0.0, 0.0)
+# These have no gate error. An `rz` is done in software.
+_WITHOUT_GATE_ERROR = ("rz", "measure", "reset", "barrier", "delay")
 
-_PAULIS = [np.eye(2), np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])]
-RESET: Kraus = [np.array([[1.0, 0], [0, 0]]), np.array([[0, 1.0], [0, 0]])]
-
-
-def relaxation(qubit: QubitNoise, nanoseconds: float) -> Kraus:
-    """Decay towards |0⟩ at the rate 1/T1, with coherence lost at the rate 1/T2."""
-    decay, flip = qubit.decay(nanoseconds), qubit.dephasing(nanoseconds) / 2
-    stay = np.diag([1, math.sqrt(1 - decay)])
-    fall = np.array([[0, math.sqrt(decay)], [0, 0]])
-    return [math.sqrt(1 - flip) * stay, math.sqrt(flip) * _PAULIS[3] @ stay, fall]
-
-
-def depolarizing(error: float, qubits: int) -> Kraus:
-    """The depolarizing channel whose average gate infidelity is `error`."""
-    size = 2**qubits
-    each = error / (size * (size - 1))
-    weights = [1 - (size**2 - 1) * each] + [each] * (size**2 - 1)
-    paulis = (reduce(np.kron, factors) for factors in itertools.product(_PAULIS, repeat=qubits))
-    return [math.sqrt(weight) * pauli for weight, pauli in zip(weights, paulis, strict=True)]
-
-
-def leaking(leakage: float, leakage_return: float) -> Kraus:
-    """On a qubit and its flag: a leaked qubit may return to |1⟩, and then any qubit may leak.
-
-    A leaked qubit is held in |1⟩, with its flag at 1.
-    """
-    zero, one, unused, leaked = np.eye(4)
-    back = leakage_return * (1 - leakage)
-    moves = [(zero, leaked, leakage), (one, leaked, leakage), (leaked, one, back)]
-    moves += [(leaked, leaked, 1 - back), (unused, leaked, 1.0)]
-    sound = math.sqrt(1 - leakage) * np.diag(zero + one)
-    return [sound, *(math.sqrt(chance) * np.outer(after, before) for before, after, chance in moves)]
-
-
-def unless_flagged(operators: Kraus, flags: int) -> Kraus:
-    """On the same qubits and then some flags: the channel while all flags are 0, and otherwise nothing."""
-    size = len(operators[0])
-    whole = np.zeros((len(operators), size << flags, size << flags), np.result_type(*operators))
-    whole[0] = np.eye(size << flags)
-    whole[:, :size, :size] = operators
-    return list(whole)
-
-
-def if_flagged(operators: Kraus) -> Kraus:
-    """On a qubit and its flag: the channel while the flag is 1, and otherwise nothing."""
-    flip = np.kron(_PAULIS[1], np.eye(2))
-    return [flip @ operator @ flip for operator in unless_flagged(operators, 1)]
-
-
-_gate_noise = lru_cache(maxsize=1024)(depolarizing)
+_gate_noise = lru_cache(maxsize=1024)(kraus.depolarizing)
 
 
 @dataclass(frozen=True)
 class NoisyCycle:
-    """All that a simulator gets: gates and channels, and each qubit's (p1_given_0, p0_given_1)."""
+    """All that a simulator is given."""
 
+    #: The gates and the noise channels.
     cycle: Cycle
+    #: For each qubit, including the flags, the readout errors (p1_given_0, p0_given_1).
     readout: tuple[tuple[float, float], ...]
 
 
 def noisy_cycle(engine: BaseEngine, cycles: int, device: Device | None) -> NoisyCycle:
-    """The cycle of `engine.circuit(cycles)`: as written, or transpiled for a device and with its noise."""
+    """Return the cycle of `engine.circuit(cycles)`, in a device's gates and with its noise, or as written."""
     cycle = read_cycle(engine, cycles)
     return without_noise(cycle) if device is None else add_noise(lower(cycle, device))
 
 
 def without_noise(cycle: Cycle) -> NoisyCycle:
-    return NoisyCycle(cycle, ((0.0, 0.0),) * cycle.qubits)
+    """Return a cycle as it is, with a perfect readout."""
+    return NoisyCycle(cycle, (_NO_READOUT_ERROR,) * cycle.qubits)
 
 
 def add_noise(lowered: Lowered) -> NoisyCycle:
-    writer = _NoiseWriter(lowered)
-    readout = [(qubit.p1_given_0, qubit.p0_given_1) for qubit in writer.qubits]
+    """Return a cycle in native gates with the noise of its qubits."""
+    readout = [(qubit.p1_given_0, qubit.p0_given_1) for qubit in lowered.qubits]
+    readout += [_NO_READOUT_ERROR] * len(_leakage_flags(lowered))
     noisy = lowered.cycle.each(lambda place: _NoiseWriter(replace(lowered, cycle=place)).noisy_cycle())
-    return NoisyCycle(noisy, (*readout, *[(0.0, 0.0)] * len(writer.flags)))
+    return NoisyCycle(noisy, tuple(readout))
+
+
+def _leakage_flags(lowered: Lowered) -> dict[int, int]:
+    """Return the index of the flag of each working qubit that may leak."""
+    qubits = lowered.qubits
+    may_leak = [index for index, qubit in enumerate(qubits[:-1]) if qubit.may_leak]
+    return {index: flag for flag, index in enumerate(may_leak, start=len(qubits))}
 
 
 @dataclass(frozen=True)
-class _Sheet:
-    """A circuit that is being written: a stage, or the body of an `if`. Qubits go by their numbers."""
+class _Output:
+    """A circuit that is being written, which is a stage or the body of an `if`."""
 
     circuit: QuantumCircuit
+    #: The qubit of `circuit` for each index in the whole cycle.
     wires: Mapping[int, Qubit]
 
     def add(self, instruction: CircuitInstruction, qubits: Sequence[int]) -> None:
+        """Append an instruction on the qubits with these indices."""
         self.circuit._append(instruction.replace(qubits=[self.wires[qubit] for qubit in qubits]))
 
     def add_channel(self, operators: Kraus, qubits: Sequence[int], flags: Sequence[int] = ()) -> None:
+        """Append a channel that acts only while all `flags` are 0. The identity is left out."""
         from qiskit.circuit import CircuitInstruction, Instruction
 
-        acting: Kraus = [operator.astype(complex) for operator in operators if operator.any()]
-        if len(acting) == 1 and np.array_equal(acting[0], np.eye(len(acting[0]))):
+        nonzero: Kraus = [operator.astype(complex) for operator in operators if operator.any()]
+        if len(nonzero) == 1 and np.array_equal(nonzero[0], np.eye(len(nonzero[0]))):
             return
-        acting = unless_flagged(acting, len(flags)) if flags else acting
+        if flags:
+            nonzero = kraus.unless_flagged(nonzero, len(flags))
         # Aer runs a Kraus instruction four times as fast as the same channel as a QuantumError.
-        kraus = Instruction("kraus", len(qubits) + len(flags), 0, acting)
-        self.add(CircuitInstruction(kraus), [*qubits, *flags])
+        channel = Instruction("kraus", len(qubits) + len(flags), 0, nonzero)
+        self.add(CircuitInstruction(channel), [*qubits, *flags])
 
-    def add_gate(self, matrix: Kraus, qubits: Sequence[int], flags: Sequence[int]) -> None:
+    def add_gate(self, matrix: np.ndarray, qubits: Sequence[int], flags: Sequence[int]) -> None:
+        """Append a unitary that acts only while all `flags` are 0."""
         from qiskit.circuit import CircuitInstruction
         from qiskit.circuit.library import UnitaryGate
 
-        gate = UnitaryGate(unless_flagged(matrix, len(flags))[0], check_input=False)
-        self.add(CircuitInstruction(gate), [*qubits, *flags])
+        (controlled,) = kraus.unless_flagged([matrix], len(flags))
+        self.add(CircuitInstruction(UnitaryGate(controlled, check_input=False)), [*qubits, *flags])
 
 
 class _NoiseWriter:
-    """Schedules every instruction as early as it can start, and relaxes each qubit for its waits.
+    """Writes one place of a period with its noise.
 
-    Gates take no time here, since a calibrated gate error already holds the relaxation during it.
+    Every instruction is scheduled as early as it can start, and each qubit relaxes for the time that it
+    waits. Gates take no time here, since a calibrated gate error already includes the relaxation during the
+    gate.
     """
 
     def __init__(self, lowered: Lowered) -> None:
         self.lowered = lowered
         self.qubits = lowered.qubits
         self.working = self.qubits[:-1]
-        leaking = [number for number, qubit in enumerate(self.working) if qubit.may_leak]
-        self.flags = {number: len(self.qubits) + place for place, number in enumerate(leaking)}
+        self.flags = _leakage_flags(lowered)
+        # Two clocks for each qubit, in ns: when it is next free, and up to when its relaxation is written.
         self.busy_until = [0.0] * len(self.qubits)
         self.relaxed_until = [0.0] * len(self.qubits)
 
     def noisy_cycle(self) -> Cycle:
-        cycle, everyone = self.lowered.cycle, range(len(self.qubits))
-        names = [step.name for stage in cycle.stages.values() for step in stage.data]
-        opening = [step.name for step in cycle.preparation.data]
-        awaited = feeds_forward(opening) + feeds_forward(names)
-        measured = [len(opening) + place for place, name in enumerate(names) if name == "measure"]
-        main_wait = max(measured, key=lambda place: (awaited[place], place), default=None)
-        sheets, place = [self._sheet() for _ in cycle.parts], 0
-        self._start(sheets[0])
-        self._over_rotate(sheets)
-        for sheet, part in zip(sheets, cycle.parts, strict=True):
-            merged = (
-                dict(lowering.own_resets(part, part.qubits[-1:])) if self.lowered.device.measure_reset else {}
-            )
-            for n, (step, flags) in enumerate(
-                zip(part.data, self._flags_of_steps(part, everyone), strict=True)
-            ):
-                if n in merged.values():
-                    self._reset_as_read(sheet, step)
+        """Return the cycle with all its noise channels."""
+        cycle = self.lowered.cycle
+        all_qubits = range(len(self.qubits))
+        # Instructions are numbered through the preparation and all stages.
+        preparation_names = [step.name for step in cycle.preparation.data]
+        stage_names = [step.name for stage in cycle.stages.values() for step in stage.data]
+        starts_wait = _starts_feedforward(preparation_names) + _starts_feedforward(stage_names)
+        # The faults that act once per cycle follow the last measurement that the controller waits for, or
+        # else the last measurement.
+        numbered_names = enumerate(stage_names, start=len(preparation_names))
+        measurements = [number for number, name in numbered_names if name == "measure"]
+        faults_after = max(measurements, key=lambda number: (starts_wait[number], number), default=None)
+
+        outputs = [self._new_output() for _ in cycle.parts]
+        self._add_initial_faults(outputs[0])
+        self._add_over_rotation(outputs)
+        number = 0
+        for output, part in zip(outputs, cycle.parts, strict=True):
+            merged_flips = self._flips_merged_with_measurement(part)
+            flags_of_steps = self._flags_of_steps(part, all_qubits)
+            for index, step in enumerate(part.data):
+                if index in merged_flips:
+                    self._write_merged_flip(output, step)
                 else:
-                    self._write(sheet, step, qubit_numbers(part, step), flags)
-                if awaited[place]:
-                    self._occupy(everyone, self.lowered.device.feedforward_ns)
-                if place == main_wait:
-                    self._add_faults(sheet)
-                place += 1
-            self._occupy(everyone, 0.0)
-            self._relax(sheet, everyone)
-        return cycle.with_parts(sheet.circuit for sheet in sheets)
+                    self._write_timed(output, step, qubit_numbers(part, step), flags_of_steps[index])
+                if starts_wait[number]:
+                    self._occupy(all_qubits, self.lowered.device.feedforward_ns)
+                if number == faults_after:
+                    self._add_faults_of_wait(output)
+                number += 1
+            # Each stage ends with all qubits at the same time.
+            self._occupy(all_qubits, 0.0)
+            self._relax(output, all_qubits)
+        return cycle.with_parts(output.circuit for output in outputs)
 
-    def _sheet(self) -> _Sheet:
+    def _new_output(self) -> _Output:
         circuit = blank_circuit(len(self.qubits) + len(self.flags))
-        return _Sheet(circuit, dict(enumerate(circuit.qubits)))
+        return _Output(circuit, dict(enumerate(circuit.qubits)))
 
-    def _over_rotate(self, sheets: list[_Sheet]) -> None:
-        """Open each part with what a drive at the wrong angle adds to it. That takes no pulse."""
-        engine, excess = self.lowered.cycle.engine, self.working[0].over_rotation
-        if engine is None or not excess * engine.theta:
-            return
-        meant, real = (self.lowered.cycle.at_angle(engine.theta * k) for k in (1, 1 + excess))
-        meant, real = (one.derived("merged", partial(lowering.merged_stages, one)) for one in (meant, real))
-        turns = dict(zip([PREPARE, *meant.stages], map(excess_turn, meant.parts, real.parts), strict=True))
-        # A shot that measures the work prepares its qubits later, and leaves some drives out.
-        first = PREPARE if self.lowered.cycle.preparation.data else ""
-        for sheet, name in zip(sheets, [first, *self.lowered.cycle.stages], strict=True):
-            if (turn := turns.get(name)) is not None:
-                sheet.add_gate([turn[0]], turn[1], self._flags_of(turn[1]))
-
-    def _start(self, sheet: _Sheet) -> None:
-        for number, qubit in enumerate(self.qubits):
+    def _add_initial_faults(self, output: _Output) -> None:
+        for index, qubit in enumerate(self.qubits):
             for operators in channels("start", vars(qubit)):
-                sheet.add_channel(operators, [number])
-            if qubit.leaked_start and number in self.flags:
-                sheet.add_channel(leaking(qubit.leaked_start, 0.0), [number, self.flags[number]])
+                output.add_channel(operators, [index])
+            if qubit.leaked_start and index in self.flags:
+                output.add_channel(kraus.leaking(qubit.leaked_start, 0.0), [index, self.flags[index]])
 
-    def _reset_as_read(self, sheet: _Sheet, flip: CircuitInstruction) -> None:
-        """The ancilla's flip, if it is part of its measurement. It then does not wait for the controller."""
-        number, qubit = len(self.working), self.qubits[-1]
-        sheet.add_channel(relaxation(qubit, qubit.measure_ns), [number])
-        self.relaxed_until[number] += qubit.measure_ns
-        self._write_gate(sheet, flip, [number], [])
+    def _add_over_rotation(self, outputs: list[_Output]) -> None:
+        """Open each part with the extra rotation of a drive at the wrong angle. It takes no extra pulse."""
+        cycle = self.lowered.cycle
+        over_rotation = self.working[0].over_rotation
+        if cycle.engine is None or over_rotation * cycle.engine.theta == 0:
+            return
+        intended = _merged_at_angle(cycle, cycle.engine.theta)
+        actual = _merged_at_angle(cycle, cycle.engine.theta * (1 + over_rotation))
+        rotations = map(excess_rotation, intended.parts, actual.parts)
+        rotation_by_name = dict(zip([PREPARE, *intended.stages], rotations, strict=True))
+        # Parts are matched by name, since a shot that measures the work prepares its qubits in a later stage,
+        # and leaves some drives out.
+        preparation_name = PREPARE if cycle.preparation.data else ""
+        for output, name in zip(outputs, [preparation_name, *cycle.stages], strict=True):
+            rotation = rotation_by_name.get(name)
+            if rotation is not None:
+                output.add_gate(rotation.matrix, rotation.qubits, self._flags_of(rotation.qubits))
 
-    def _add_faults(self, sheet: _Sheet) -> None:
-        for number, qubit in enumerate(self.working):
+    def _add_faults_of_wait(self, output: _Output) -> None:
+        """Add the faults that act once per cycle, while the working qubits wait for the feedback."""
+        for index, qubit in enumerate(self.working):
             faults = channels("wait", vars(qubit))
             if faults or qubit.may_leak:
-                self._relax(sheet, [number])
+                self._relax(output, [index])
             for operators in faults:
-                sheet.add_channel(operators, [number], self._flags_of([number]))
+                output.add_channel(operators, [index], self._flags_of([index]))
             if qubit.may_leak:
-                sheet.add_channel(leaking(qubit.leakage, qubit.leakage_return), [number, self.flags[number]])
+                leaking = kraus.leaking(qubit.leakage, qubit.leakage_return)
+                output.add_channel(leaking, [index, self.flags[index]])
 
-    def _project(self, sheet: _Sheet, step: CircuitInstruction, number: int) -> None:
-        """A measurement of a working qubit. A leaked one that passed for 0 is held in 1 again after it."""
-        chances, flags = vars(self.working[number]), self._flags_of([number])
-        for operators in channels("projection", chances):
-            sheet.add_channel(operators, [number], flags)
-        disguises = channels("projection", chances, leaked=True) if flags else []
-        for operators in disguises:
-            sheet.add_channel(if_flagged(operators), [number, *flags])
-        sheet.add(step, [number])
-        if disguises:
-            sheet.add_channel(if_flagged(heating(1.0)), [number, *flags])
+    def _flips_merged_with_measurement(self, part: QuantumCircuit) -> set[int]:
+        """Return the indices of the ancilla's flips that `measure_reset_2` makes part of its measurement."""
+        if not self.lowered.device.measure_reset:
+            return set()
+        ancilla = part.qubits[-1]
+        return {flip_index for _, flip_index in resets_by_flip(part, [ancilla])}
 
-    def _flags_of(self, qubits: Sequence[int]) -> list[int]:
-        return [self.flags[qubit] for qubit in qubits if qubit in self.flags]
+    def _write_merged_flip(self, output: _Output, flip: CircuitInstruction) -> None:
+        """Write a flip of the ancilla that follows its measurement at once, without the controller's wait."""
+        index = len(self.working)
+        ancilla = self.qubits[index]
+        output.add_channel(kraus.relaxation(ancilla, ancilla.measure_ns), [index])
+        self.relaxed_until[index] += ancilla.measure_ns
+        self._write_instruction(output, flip, [index], [])
 
-    def _flags_of_steps(self, circuit: QuantumCircuit, numbers: Sequence[int]) -> list[list[int]]:
-        """For each instruction, the flags that stop it."""
-        if not self.flags:
-            return [[]] * len(circuit.data)
-        return [self._flags_of([numbers[n] for n in sorted(group)]) for group in _joint_gates(circuit)]
-
-    def _occupy(self, qubits: Sequence[int], nanoseconds: float) -> None:
-        end = max((self.busy_until[qubit] for qubit in qubits), default=0.0) + nanoseconds
-        for qubit in qubits:
-            self.busy_until[qubit] = end
-
-    def _relax(self, sheet: _Sheet, qubits: Sequence[int]) -> None:
-        for qubit in qubits:
-            if waited := self.busy_until[qubit] - self.relaxed_until[qubit]:
-                sheet.add_channel(relaxation(self.qubits[qubit], waited), [qubit], self._flags_of([qubit]))
-            self.relaxed_until[qubit] = self.busy_until[qubit]
-
-    def _write(self, sheet: _Sheet, step: CircuitInstruction, qubits: list[int], flags: list[int]) -> None:
+    def _write_timed(
+        self, output: _Output, step: CircuitInstruction, qubits: list[int], flags: list[int]
+    ) -> None:
+        """Write an instruction after the relaxation that precedes it, and advance its qubits' clocks."""
         self._occupy(qubits, 0.0)
         if step.name == "delay":
             self._occupy(qubits, delay_ns(step.operation))
         elif step.name == "reset":
-            qubit = self.qubits[qubits[0]]
-            self._occupy(qubits, qubit.reset_ns)
-            self.relaxed_until[qubits[0]] = self.busy_until[qubits[0]]
-            self._write_gate(sheet, step, qubits, flags)
-            sheet.add_channel(bit_flip(qubit.reset_error), qubits, flags)
+            (index,) = qubits
+            self._occupy(qubits, self.qubits[index].reset_ns)
+            # Relaxation before and during a reset changes nothing.
+            self.relaxed_until[index] = self.busy_until[index]
+            self._write_instruction(output, step, qubits, flags)
+            output.add_channel(kraus.bit_flip(self.qubits[index].reset_error), qubits, flags)
         elif step.name != "barrier":
-            self._relax(sheet, qubits)
-            self._write_gate(sheet, step, qubits, flags)
-            if step.name == "measure":  # the qubit is projected at once, and relaxes while it is read
+            self._relax(output, qubits)
+            self._write_instruction(output, step, qubits, flags)
+            if step.name == "measure":  # The qubit is projected at once, and relaxes while it is read.
                 self._occupy(qubits, self.qubits[qubits[0]].measure_ns)
 
-    def _write_gate(
-        self, sheet: _Sheet, step: CircuitInstruction, qubits: list[int], flags: list[int]
+    def _write_instruction(
+        self, output: _Output, step: CircuitInstruction, qubits: list[int], flags: list[int]
     ) -> None:
+        """Write an instruction that acts only while its `flags` are 0, and then its gate error."""
         from qiskit.circuit import Gate, IfElseOp
 
         if step.name == "if_else":
-            blocks = [self._noisy_block(block, qubits, flags) for block in step.operation.blocks]
-            sheet.add(step.replace(operation=IfElseOp(step.operation.condition, *blocks)), qubits + flags)
+            blocks = [self._noisy_body(block, qubits, flags) for block in step.operation.blocks]
+            output.add(step.replace(operation=IfElseOp(step.operation.condition, *blocks)), qubits + flags)
             return
         if flags and step.name == "reset":
-            sheet.add_channel(RESET, qubits, flags)
+            output.add_channel(kraus.RESET, qubits, flags)
         elif flags and isinstance(step.operation, Gate):
-            sheet.add_gate([step.matrix], qubits, flags)
+            output.add_gate(step.matrix, qubits, flags)
         elif step.name == "measure" and qubits[0] < len(self.working):
-            self._project(sheet, step, qubits[0])
+            self._write_working_measurement(output, step, qubits[0])
         else:
-            sheet.add(step, qubits)
-        if step.name in ("rz", "measure", "reset", "barrier", "delay"):  # rz is done in software
-            return
-        if len(qubits) == 1:
-            error = self.qubits[qubits[0]].gate_error
-        else:
-            a, b = (self.lowered.layout[qubit] for qubit in qubits)
-            error = self.lowered.device.calibration.pairs[a, b].two_qubit_gate_error
-        if error:
-            sheet.add_channel(_gate_noise(error, len(qubits)), qubits, flags)
+            output.add(step, qubits)
+        if step.name not in _WITHOUT_GATE_ERROR:
+            error = self._gate_error(qubits)
+            if error:
+                output.add_channel(_gate_noise(error, len(qubits)), qubits, flags)
 
-    def _noisy_block(self, block: QuantumCircuit, qubits: list[int], flags: list[int]) -> QuantumCircuit:
+    def _write_working_measurement(self, output: _Output, step: CircuitInstruction, index: int) -> None:
+        """Write the measurement of a working qubit, with the faults that act just before its projection."""
+        faults = vars(self.working[index])
+        flags = self._flags_of([index])
+        for operators in channels("projection", faults):
+            output.add_channel(operators, [index], flags)
+        # A leaked qubit is held in |1⟩. To be read as 0, it is lowered before and raised again afterwards.
+        faults_if_leaked = channels("projection", faults, leaked=True) if flags else []
+        for operators in faults_if_leaked:
+            output.add_channel(kraus.if_flagged(operators), [index, *flags])
+        output.add(step, [index])
+        if faults_if_leaked:
+            output.add_channel(kraus.if_flagged(kraus.heating(1.0)), [index, *flags])
+
+    def _noisy_body(self, block: QuantumCircuit, qubits: list[int], flags: list[int]) -> QuantumCircuit:
+        """Return the body of an `if` with its gate errors and the faults of the feedback."""
         from qiskit.circuit import Qubit
 
         noisy = block.copy_empty_like()
         noisy.add_bits([Qubit() for _ in flags])
-        sheet = _Sheet(noisy, dict(zip(qubits + flags, noisy.qubits, strict=True)))
-        for step, own_flags in zip(block.data, self._flags_of_steps(block, qubits), strict=True):
-            self._write_gate(sheet, step, [qubits[n] for n in qubit_numbers(block, step)], own_flags)
+        output = _Output(noisy, dict(zip(qubits + flags, noisy.qubits, strict=True)))
+        for step, step_flags in zip(block.data, self._flags_of_steps(block, qubits), strict=True):
+            step_qubits = [qubits[index] for index in qubit_numbers(block, step)]
+            self._write_instruction(output, step, step_qubits, step_flags)
         # A body that only keeps the timing has no flip that could fail.
-        acts = any(step.name != "rz" or step.params[0] != 0 for step in block.data)
-        for number in (qubit for qubit in qubits if qubit < len(self.working) and acts):
-            for operators in channels("feedback", vars(self.working[number])):
-                sheet.add_channel(operators, [number], self._flags_of([number]))
+        has_effect = any(step.name != "rz" or step.params[0] != 0 for step in block.data)
+        for index in qubits:
+            if has_effect and index < len(self.working):
+                for operators in channels("feedback", vars(self.working[index])):
+                    output.add_channel(operators, [index], self._flags_of([index]))
         return noisy
 
+    def _gate_error(self, qubits: list[int]) -> float:
+        if len(qubits) == 1:
+            return self.qubits[qubits[0]].gate_error
+        first, second = qubits
+        pair = (self.lowered.layout[first], self.lowered.layout[second])
+        return self.lowered.device.calibration.pairs[pair].two_qubit_gate_error
 
-def _joint_gates(circuit: QuantumCircuit) -> list[set[int]]:
-    """For each instruction, the qubits of the whole gate that it is a native part of.
+    def _flags_of(self, qubits: Sequence[int]) -> list[int]:
+        return [self.flags[qubit] for qubit in qubits if qubit in self.flags]
 
-    An exchange with a leaked qubit does not happen at all, however the transpiler has cut it up.
+    def _flags_of_steps(self, circuit: QuantumCircuit, indices: Sequence[int]) -> list[list[int]]:
+        """Return the flags that stop each instruction of a circuit whose qubits have these indices."""
+        if not self.flags:
+            return [[]] * len(circuit.data)
+        flags = []
+        for group in _qubits_of_whole_gates(circuit):
+            flags.append(self._flags_of([indices[qubit] for qubit in sorted(group)]))
+        return flags
+
+    def _occupy(self, qubits: Sequence[int], nanoseconds: float) -> None:
+        """Wait until all these qubits are free, and then keep them busy for this time."""
+        start = max((self.busy_until[qubit] for qubit in qubits), default=0.0)
+        for qubit in qubits:
+            self.busy_until[qubit] = start + nanoseconds
+
+    def _relax(self, output: _Output, qubits: Sequence[int]) -> None:
+        """Write the relaxation of these qubits for the time since it was last written."""
+        for qubit in qubits:
+            waited_ns = self.busy_until[qubit] - self.relaxed_until[qubit]
+            if waited_ns:
+                relaxation = kraus.relaxation(self.qubits[qubit], waited_ns)
+                output.add_channel(relaxation, [qubit], self._flags_of([qubit]))
+            self.relaxed_until[qubit] = self.busy_until[qubit]
+
+
+def _merged_at_angle(cycle: Cycle, theta: float) -> Cycle:
+    """Return the engine's own gates at an angle, in the stages that a scheduled cycle has."""
+    at_angle = cycle.at_angle(theta)
+    return at_angle.derived("merged", lambda: merged_stages(at_angle))
+
+
+def _qubits_of_whole_gates(circuit: QuantumCircuit) -> list[set[int]]:
+    """Return for each instruction the qubits of the block of connected gates that it is part of.
+
+    An exchange with a leaked qubit does not happen at all, however the transpiler has decomposed it.
     """
     from qiskit.circuit import Gate
 
-    groups = [set(qubit_numbers(circuit, step)) for step in circuit.data]
-    open_runs: dict[int, set[int]] = {}
-    for place, step in enumerate(circuit.data):
-        joined = {place}.union(*(open_runs.pop(qubit, ()) for qubit in groups[place]))
-        if isinstance(step.operation, Gate):
-            open_runs.update({qubit: joined for qubit, run in open_runs.items() if run & joined})
-            open_runs.update(dict.fromkeys(groups[place], joined))
-            together = set().union(*(groups[member] for member in joined))
-            for member in joined:
-                groups[member] = together
-    return groups
+    qubits_of = [set(qubit_numbers(circuit, step)) for step in circuit.data]
+    # For each qubit whose last instruction was a gate, the indices of the instructions in that gate's block.
+    open_blocks: dict[int, set[int]] = {}
+    for index, step in enumerate(circuit.data):
+        block = {index}
+        for qubit in qubits_of[index]:
+            block.update(open_blocks.pop(qubit, ()))
+        if not isinstance(step.operation, Gate):
+            continue
+        for qubit, other_block in open_blocks.items():
+            if other_block & block:
+                open_blocks[qubit] = block
+        open_blocks.update(dict.fromkeys(qubits_of[index], block))
+        block_qubits = set().union(*(qubits_of[member] for member in block))
+        for member in block:
+            qubits_of[member] = block_qubits
+    return qubits_of
 
 
-def feeds_forward(names: list[str]) -> list[bool]:
-    """Marks the last measurement before each `if`: the controller's wait follows it, taken or not."""
-    marks = [False] * len(names)
-    last_measure = None
-    for position, name in enumerate(names):
+def _starts_feedforward(names: list[str]) -> list[bool]:
+    """Return for each instruction whether it is the last measurement before an `if`.
+
+    The controller's wait follows such a measurement, whether or not the condition holds.
+    """
+    starts_wait = [False] * len(names)
+    last_measurement = None
+    for index, name in enumerate(names):
         if name == "measure":
-            last_measure = position
-        elif name == "if_else" and last_measure is not None:
-            marks[last_measure] = True
-    return marks
+            last_measurement = index
+        elif name == "if_else" and last_measurement is not None:
+            starts_wait[last_measurement] = True
+    return starts_wait

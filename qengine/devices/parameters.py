@@ -3,62 +3,54 @@
 Each parameter is a probability. A row whose name is also a field of `QubitNoise` is a key of device files.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-from numpy.typing import NDArray
+from qengine.devices.kraus import Kraus, bit_flip, damping, heating
 
-#: The operators of a channel. In a matrix on several qubits, the first is the lowest bit of an index.
-Kraus = list[NDArray[np.inexact]]
-#: At the start of a shot, just before each measurement, while the feedback is awaited, or when that acts.
+#: When a fault acts: at the start of a shot, just before each measurement projects the qubit, while the qubit
+#: waits for the feedback, or when the feedback acts.
 Moment = Literal["start", "projection", "wait", "feedback"]
-
-
-def damping(chance: float) -> Kraus:
-    return [np.diag([1, math.sqrt(1 - chance)]), np.array([[0, math.sqrt(chance)], [0, 0]])]
-
-
-def heating(chance: float) -> Kraus:
-    return [np.diag([math.sqrt(1 - chance), 1]), np.array([[0, 0], [math.sqrt(chance), 0]])]
-
-
-def bit_flip(chance: float) -> Kraus:
-    return [math.sqrt(1 - chance) * np.eye(2), math.sqrt(chance) * np.array([[0, 1], [1, 0]])]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Parameter:
+    """One row of the table, which is one probability of the noise model."""
+
+    #: Its key in results, and in device files if `QubitNoise` has a field of this name.
     name: str
+    #: A short description for tables.
     meaning: str
-    #: The way in which it makes a chip depart from the ideal engine. Parameters may share one.
+    #: The name of the fault that it belongs to, in the fit's `effects`. Several parameters may share one.
     effect: str = ""
-    #: A readout that errs more often than not is a sound one with its labels swapped, and a leak that ends
-    #: sooner than it lasts is an excitation by another name. So most stop at 1/2.
+    #: The upper bound in a fit. Most stop at 1/2, since a larger value looks like another fault: a readout
+    #: that errs more often than not has its labels swapped, and a very brief leak is an excitation.
     highest: float = 0.5
-    #: Its value on a good chip and on a poor one, from which the fit sets out.
+    #: Its value on a good chip, which is one starting point of the fit.
     good: float = 0.01
+    #: Its value on a poor chip, which is another starting point.
     poor: float = 0.05
-    #: Whether it acts through gates and measurements.
+    #: Whether it acts through the gates and measurements, and not through a channel of its own.
     in_gates: bool = False
-    #: What it does to each working qubit, and when. Those of one moment act in the order of the table.
+    #: Gives its channel on a working qubit. The channels of one moment act in the order of the table.
     channel: Callable[[float], Kraus] | None = None
+    #: When that channel acts.
     when: Moment = "wait"
-    #: Whether the channel acts on a qubit that has leaked, in place of one that has not.
+    #: Whether the channel acts on a qubit that has leaked, and not on one that has not.
     of_leaked: bool = False
-    #: If it is not for all working qubits: True for the one that holds the energy, False for the other.
+    #: True if it is only for the qubit that holds the energy, False if only for the other, and else None.
     of_energy_qubit: bool | None = None
-    #: Whether only the memory of the outcomes fixes it, which fair coins do not have.
+    #: Whether it is identifiable only from correlations between outcomes, which vanish at p_jump = 1/2.
     needs_memory: bool = False
-    #: Whether only a control run fixes it. Without one it is taken to be 0.
+    #: Whether it is identifiable only with a control run. Without one it is taken to be 0.
     needs_control: bool = False
-    #: Whether the fit leaves it out until the records call for it. Of two that would do, it takes the first.
+    #: Whether the fit includes it only if it is significant in a likelihood-ratio test. Of two that explain
+    #: the records equally well, the fit takes the first.
     optional: bool = False
-    #: Whether it is named when it changes in the course of a run.
+    #: Whether the fit reports it if it changes in the course of a run.
     may_drift: bool = True
-    #: What to say if the records drive it to `highest`.
+    #: The note to give if the fit reaches `highest`.
     at_limit: str = ""
 
 
@@ -75,7 +67,7 @@ _ROWS = (
         in_gates=True,
         needs_memory=True,
     ),
-    # The feedback acts on the recorded bit, so the ancilla's own errors cannot be told from its laziness.
+    # The feedback acts on the recorded bit, so the ancilla's own errors look like another laziness.
     Parameter(
         name="recorded_lazy",
         meaning="share of cycles recorded as lazy",
@@ -206,11 +198,22 @@ _ROWS = (
         optional=True,
     ),
 )
+#: All rows, by name.
 PARAMETERS = {row.name: row for row in _ROWS}
+#: The names of the optional parameters, in the order in which the fit prefers them.
 OPTIONAL = tuple(row.name for row in _ROWS if row.optional)
 
 
-def channels(when: Moment, chances: Mapping[str, float], *, leaked: bool = False) -> list[Kraus]:
-    """What happens to a working qubit at one moment. A chance that is not given is 0."""
-    rows = (row for row in PARAMETERS.values() if row.when == when and row.of_leaked == leaked)
-    return [row.channel(chances[row.name]) for row in rows if row.channel and chances.get(row.name)]
+def channels(when: Moment, probabilities: Mapping[str, float], *, leaked: bool = False) -> list[Kraus]:
+    """Return the channels that act on a working qubit at one moment, in order.
+
+    Args:
+        when: The moment.
+        probabilities: The values of parameters, by name. One that is not given is 0.
+        leaked: Whether to return the channels of a leaked qubit, and not those of a qubit in 0 or 1.
+    """
+    acting = []
+    for row in PARAMETERS.values():
+        if row.channel and row.when == when and row.of_leaked == leaked and probabilities.get(row.name):
+            acting.append(row.channel(probabilities[row.name]))
+    return acting

@@ -11,26 +11,36 @@ from qengine.devices.calibration import Calibration
 from qengine.errors import InputError
 
 _IN_WHEEL = Path(__file__).with_name("configs")
+#: The folder of the shipped device files, in an installed package or in a checkout.
 CONFIGS = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2] / "hardware_configs"
 #: IBM runs no more jobs on these. Their snapshots still serve the simulators.
 RETIRED = ("ibm_torino",)
 #: The longest delay between shots, in microseconds, that a plan allows. A submission asks the backend.
 MAX_REP_DELAY_US = 2000.0
+#: The backends whose longest delay is shorter than that.
 SHORTER_REP_DELAYS_US = dict.fromkeys(("ibm_fez", "ibm_marrakesh", "ibm_torino"), 500.0)
 
 
 def stored_snapshots() -> dict[str, Path]:
+    """Return the file of each stored snapshot, by the name of its backend."""
     return {path.stem: path for path in sorted((CONFIGS / "snapshots").glob("*.json"))}
 
 
 def load_snapshot(backend: str) -> Calibration:
-    if path := stored_snapshots().get(backend):
+    """Return the stored calibration of an IBM backend, or else the one that IBM's client ships."""
+    path = stored_snapshots().get(backend)
+    if path:
         return Calibration.from_dict(json.loads(path.read_text(encoding="utf-8")))
     return snapshot_of_client(backend)
 
 
 def snapshot_of_client(backend: str) -> Calibration:
-    """The calibration that IBM's client ships for its fake backend of this name."""
+    """Return the calibration of the fake backend of this name in IBM's client.
+
+    Raises:
+        InputError: If the client has no such backend.
+        RunError: If the client is not installed.
+    """
     fakes = checks.require(
         "qiskit_ibm_runtime.fake_provider", extra="ibm", purpose=f"the snapshot of {backend!r}"
     )
@@ -45,7 +55,12 @@ def snapshot_of_client(backend: str) -> Calibration:
     return Calibration.from_backend(fake())
 
 
+def _store_snapshots() -> None:
+    for backend, path in stored_snapshots().items():
+        text = json.dumps(snapshot_of_client(backend).to_dict(), separators=(",", ":"))
+        one_line_per_entry = text.replace("},", "},\n")
+        path.write_text(one_line_per_entry + "\n", encoding="utf-8")
+
+
 if __name__ == "__main__":
-    for _backend, _path in stored_snapshots().items():
-        _text = json.dumps(snapshot_of_client(_backend).to_dict(), separators=(",", ":"))
-        _path.write_text(_text.replace("},", "},\n") + "\n", encoding="utf-8")
+    _store_snapshots()

@@ -8,14 +8,8 @@ import pytest
 import qengine as qe
 from qengine.backends.aer import for_aer, run_shots
 from qengine.cli import main
-from qengine.devices.lanes import (
-    MAX_LANE_ERROR,
-    choose_lanes,
-    lane_errors,
-    side_by_side,
-    with_quickest_instructions,
-    with_shared_registers,
-)
+from qengine.devices.chip_circuit import side_by_side, with_quickest_instructions, with_shared_registers
+from qengine.devices.lanes import MAX_LANE_ERROR, choose_lanes, lane_errors
 from qengine.devices.loading import shipped_devices
 from qengine.devices.lowering import lower
 from qengine.devices.noise import noisy_cycle

@@ -6,7 +6,7 @@ import pytest
 
 import qengine as qe
 from qengine.devices import snapshots
-from qengine.devices.lanes import side_by_side
+from qengine.devices.chip_circuit import side_by_side
 from qengine.devices.loading import shipped_devices
 from qengine.devices.lowering import lower
 from qengine.engines.base import read_cycle

@@ -6,8 +6,8 @@ from qiskit.circuit.random import random_circuit
 from qiskit.transpiler import CouplingMap, PassManager, Target, generate_preset_pass_manager
 
 import qengine as qe
-from qengine.devices.lowering import merged_stages
 from qengine.devices.native import _passes, exact_gates
+from qengine.devices.scheduling import merged_stages
 from qengine.engines.base import read_cycle
 from qengine.engines.cycle import blank_circuit
 from qengine.report.writing import write_report

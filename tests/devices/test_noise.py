@@ -5,15 +5,15 @@ from qiskit.quantum_info import Kraus, SuperOp, average_gate_fidelity
 from qiskit_aer.noise import depolarizing_error, thermal_relaxation_error
 
 import qengine as qe
-from qengine.devices import noise
+from qengine.devices import kraus
 from qengine.devices.calibration import QubitNoise
 
 
 def test_the_channels_are_aers():
-    relaxing = SuperOp(Kraus(noise.relaxation(QubitNoise(t1_us=30, t2_us=45), 4000)))
+    relaxing = SuperOp(Kraus(kraus.relaxation(QubitNoise(t1_us=30, t2_us=45), 4000)))
     assert relaxing == thermal_relaxation_error(30, 45, 4).to_quantumchannel()
     for qubits in (1, 2):
-        channel = SuperOp(Kraus(noise.depolarizing(0.03, qubits)))
+        channel = SuperOp(Kraus(kraus.depolarizing(0.03, qubits)))
         assert average_gate_fidelity(channel) == pytest.approx(0.97)
         assert channel == depolarizing_error(0.03 / (1 - 0.5**qubits), qubits).to_quantumchannel()
 

@@ -1,0 +1,200 @@
+"""The circuit of a whole chip: the circuits of the lanes joined into one, in the form that is sent to IBM."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Sequence
+from functools import reduce
+from typing import TYPE_CHECKING, NamedTuple
+
+from qengine.devices.device import Device, layouts_of
+from qengine.devices.layout import Layout
+from qengine.devices.scheduling import Steps, resets_by_flip
+from qengine.devices.sources import MEASURE_RESET, MID_CIRCUIT_MEASURE
+from qengine.engines.circuits import copy_onto, with_steps
+from qengine.errors import InputError
+
+if TYPE_CHECKING:
+    from qiskit.circuit import ClassicalRegister, Clbit, QuantumCircuit, Qubit
+
+# IBM's quicker instructions for the middle of a circuit.
+_QUICKER = {"measure": MID_CIRCUIT_MEASURE, "reset": "reset_2"}
+_LANE_REGISTER = re.compile(r"lane(?P<lane>\d+)_(?P<name>.+)")
+
+
+class _LaneRegister(NamedTuple):
+    lane: int
+    #: The name without the prefix of the lane.
+    name: str
+    register: ClassicalRegister
+
+
+def lane_register(lane: int, name: str) -> str:
+    """Return the name that a lane's register has in the joined circuit, such as `lane3_c1`."""
+    return f"lane{lane}_{name}"
+
+
+def side_by_side(circuits: Sequence[QuantumCircuit], device: Device) -> QuantumCircuit:
+    """Return the circuits of the lanes joined on the chip, so that all lanes measure at the same moments.
+
+    The classical bits are those of lane 0, then those of lane 1, and so on. Qiskit can load this form from
+    OpenQASM. Hardware needs it passed through `with_shared_registers`.
+
+    Args:
+        circuits: One circuit in native gates for each lane.
+        device: The device with its qubits chosen. Without lanes, the one circuit is only moved to them.
+    """
+    from qiskit.circuit import Barrier, CircuitInstruction, QuantumCircuit, QuantumRegister
+
+    if not device.lanes:
+        (circuit,) = circuits
+        return _on_qubits(circuit, device.qubits or (), device.calibration.size)
+    chip = QuantumCircuit(QuantumRegister(device.calibration.size, "q"))
+    rounds_by_lane = []
+    for lane, (circuit, layout) in enumerate(zip(circuits, device.lanes, strict=True)):
+        rounds_by_lane.append(_rounds(_moved_to_lane(circuit, chip, lane, layout)))
+    used_qubits = [chip.qubits[qubit] for layout in device.lanes for qubit in layout]
+    barrier = CircuitInstruction(Barrier(len(used_qubits)), used_qubits)
+    for index, simultaneous in enumerate(itertools.zip_longest(*rounds_by_lane, fillvalue=[])):
+        if index > 0 and any(simultaneous):
+            chip._append(barrier)
+        for step in itertools.chain(*simultaneous):
+            chip._append(step)
+    return chip
+
+
+def with_shared_registers(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return the circuit with the lanes' registers of one name joined, since IBM broadcasts each register.
+
+    Lane k gets bits 2k and 2k + 1 of `c1`, and each `if` tests the bits of its own lane. A circuit without
+    lanes is returned as it is.
+    """
+    from qiskit.circuit import ClassicalRegister, IfElseOp, QuantumCircuit
+
+    separate = []
+    for register in circuit.cregs:
+        match = _LANE_REGISTER.fullmatch(register.name)
+        if match:
+            separate.append(_LaneRegister(int(match["lane"]), match["name"], register))
+    if not separate:
+        return circuit
+    lanes = 1 + max(entry.lane for entry in separate)
+    widths = {entry.name: len(entry.register) for entry in separate}
+    shared = {name: ClassicalRegister(lanes * width, name) for name, width in widths.items()}
+    new_bit = {}
+    for lane, name, register in separate:
+        for index, bit in enumerate(register):
+            new_bit[bit] = shared[name][lane * len(register) + index]
+
+    joined = QuantumCircuit(*circuit.qregs, *shared.values(), metadata=circuit.metadata)
+    for step in circuit.data:
+        if step.name == "if_else":
+            operation = step.operation
+            tested, value = operation.condition
+            condition = _condition_on_bits(tested, value, new_bit)
+            step = step.replace(operation=IfElseOp(condition, *operation.blocks))
+        if step.clbits:
+            step = step.replace(clbits=[new_bit[bit] for bit in step.clbits])
+        joined._append(step)
+    return joined
+
+
+def with_quickest_instructions(circuit: QuantumCircuit, device: Device) -> QuantumCircuit:
+    """Return a circuit on the chip with IBM's mid-circuit instructions, where the device has them."""
+    from qiskit.circuit import Instruction
+
+    replacements = {}
+    for name, quicker_name in _QUICKER.items():
+        if quicker_name in device.calibration.operations:
+            clbits = 1 if name == "measure" else 0
+            replacements[name] = Instruction(quicker_name, 1, clbits, [])
+    steps = {}
+    for index, step in enumerate(circuit.data):
+        steps[index] = step.replace(operation=replacements[step.name]) if step.name in replacements else step
+    if device.measure_reset:
+        measure_reset = Instruction(MEASURE_RESET, 1, 1, [])
+        ancillas = {circuit.qubits[layout[-1]] for layout in layouts_of(device)}
+        for measure_index, flip_index in resets_by_flip(circuit, ancillas):
+            steps[measure_index] = steps[measure_index].replace(operation=measure_reset)
+            del steps[flip_index]
+    return with_steps(circuit, steps.values())
+
+
+def _on_qubits(circuit: QuantumCircuit, layout: Layout, size: int) -> QuantumCircuit:
+    """Return the circuit of one engine on the physical qubits of a chip of `size` qubits."""
+    from qiskit import QuantumCircuit, QuantumRegister
+
+    chip = QuantumCircuit(QuantumRegister(size, "q"), *circuit.cregs)
+    physical = {qubit: chip.qubits[number] for qubit, number in zip(circuit.qubits, layout, strict=True)}
+    moved = (step.replace(qubits=[physical[qubit] for qubit in step.qubits]) for step in circuit.data)
+    copy_onto(chip, moved, {register: register for register in circuit.cregs})
+    return chip
+
+
+def _condition_on_bits(tested: ClassicalRegister | Clbit, value: int, new_bit: dict[Clbit, Clbit]) -> object:
+    """Return the condition `tested == value` on the new bits. For a register it is an AND over its bits."""
+    from qiskit.circuit import ClassicalRegister
+    from qiskit.circuit.classical import expr
+
+    if not isinstance(tested, ClassicalRegister):
+        return new_bit[tested], value
+    terms = []
+    for index, bit in enumerate(tested):
+        must_be_set = (value >> index) & 1
+        terms.append(expr.lift(new_bit[bit]) if must_be_set else expr.logic_not(new_bit[bit]))
+    return reduce(expr.logic_and, terms)
+
+
+def _moved_to_lane(circuit: QuantumCircuit, chip: QuantumCircuit, lane: int, layout: Layout) -> Steps:
+    """Return the instructions on the lane's qubits and on its own registers, which are added to the chip."""
+    from qiskit.circuit import CircuitInstruction, ClassicalRegister, IfElseOp
+
+    physical = {qubit: chip.qubits[number] for qubit, number in zip(circuit.qubits, layout, strict=True)}
+    classical = {}  # The new register or bit for each old one.
+    for register in circuit.cregs:
+        classical[register] = ClassicalRegister(len(register), lane_register(lane, register.name))
+        classical.update(zip(register, classical[register], strict=True))
+        chip.add_register(classical[register])
+    steps = []
+    for step in circuit.data:
+        if step.name == "barrier" and step.label:
+            continue  # The barrier that names a stage would make the qubit wait for its ancilla.
+        qubits = [physical[qubit] for qubit in step.qubits]
+        if step.name == "if_else":
+            operation = step.operation
+            tested, value = operation.condition
+            bodies = [_moved_body(block, qubits) for block in operation.blocks]
+            steps.append(CircuitInstruction(IfElseOp((classical[tested], value), *bodies), qubits))
+        else:
+            steps.append(step.replace(qubits=qubits, clbits=[classical[bit] for bit in step.clbits]))
+    return steps
+
+
+def _moved_body(block: QuantumCircuit, qubits: list[Qubit]) -> QuantumCircuit:
+    from qiskit.circuit import QuantumCircuit
+
+    body = QuantumCircuit(qubits, name="body")
+    physical = dict(zip(block.qubits, qubits, strict=True))
+    for step in block.data:
+        if step.clbits:
+            raise InputError(f"a lane cannot have '{step.name}' in the body of an 'if'; move it out")
+        body._append(step.replace(qubits=[physical[qubit] for qubit in step.qubits]))
+    return body
+
+
+def _rounds(steps: Steps) -> list[Steps]:
+    """Return the instructions in alternating rounds: gates, measurements, gates, and so on."""
+    rounds: list[Steps] = [[]]
+    for is_measurement, group in itertools.groupby(steps, key=lambda step: step.name == "measure"):
+        if is_measurement:
+            rounds += [list(group), []]
+        else:
+            rounds[-1] += group
+    # Between rounds, the barrier across all lanes takes the place of a lane's own barrier.
+    for gates in rounds[::2]:
+        while gates and gates[-1].name == "barrier":
+            del gates[-1]
+        while gates and gates[0].name == "barrier":
+            del gates[0]
+    return rounds
