@@ -4,6 +4,9 @@ Work and heat are in work quanta, costs in k_BT and power in Ω·k_BT. The engin
 Where `t` may be an array, a number gives a float and an array gives an array of the same shape. An
 infinite result is `inf`. A result that does not exist for an engine raises `NotApplicableError`.
 
+In the formulas, p_j is `p_jump`, p_l is `p_lazy`, r is ħω/k_BT, n_t is the work after t cycles, s_t is the
+state, and S(p) = −p·ln p − (1 − p)·ln(1 − p).
+
 These are the edge cases:
 
     some shots never arrive, or the work only diffuses   the moments of T are inf, and their SNR is 0

@@ -1,20 +1,18 @@
-"""Distributions: of the work after t cycles, and of the stays in each state."""
+"""The distribution of the work after t cycles, alone and together with the state.
+
+It is found by raising a 2 × 2 matrix of polynomials to the power t, by repeated squaring.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from qengine import checks
 from qengine.engines.base import BaseEngine
-from qengine.theory.arguments import Array, Values, result, state_index, whole
-from qengine.theory.chain import STATES, chain_of, quotient, ratio_power
-from qengine.theory.moments import check_start
+from qengine.theory.arguments import Array, check_start, state_index
+from qengine.theory.chain import STATES, chain_of
 
-# The distribution of the work after t cycles, alone and together with the state.
-
-
-#: Up to here every product is summed directly, so even the far tails keep their digits.
+#: Up to this many cycles every product is summed directly, so even the far tails keep their digits.
 DIRECT_CYCLES = 8192
 
 # Keeps products of two small probabilities clear of the subnormal numbers, which are slow.
@@ -22,41 +20,63 @@ _SCALE = 2.0**500
 
 
 class Propagator(NamedTuple):
-    """`plus[i]` and `minus[i]` are P_t(n, +) and P_t(n, −) at n = `work[i]`."""
+    """The joint distribution of the work and the state after t cycles. Each array has 2t + 1 entries."""
 
+    #: The values n of the work, in quanta.
     work: np.ndarray
+    #: The probability P_t(n, +) of each.
     plus: Array
+    #: The probability P_t(n, −) of each.
     minus: Array
 
 
 def propagator(engine: BaseEngine, t: int, *, start: int = 0, start_state: str = "+") -> Propagator:
-    """P_t(n, ± | n_0, s_0) for n from n_0 − t to n_0 + t, with n_0 = `start` and s_0 = `start_state`.
+    """Return the joint distribution P_t(n, ± | n_0, s_0) of the work and the state.
 
     It is the coefficient of z^(n − n_0) in M(z)^t, with M(z) = Σ z^δn·P(δn, state after | state before).
-    For `Engine` that solves
+    For `Engine`, with p_r = 1 − p_j, that solves
 
         P_{t+1}(n, +) = (1 − p_j·p_l)·P_t(n − 1, +) + (1 − p_r·p_l)·P_t(n − 1, −)
-        P_{t+1}(n, −) = p_j·p_l·P_t(n + 1, +) + p_r·p_l·P_t(n + 1, −),  with p_r = 1 − p_j.
+        P_{t+1}(n, −) = p_j·p_l·P_t(n + 1, +) + p_r·p_l·P_t(n + 1, −)
 
-    An impossible value has probability exactly 0. Past 8,192 cycles so has any below about 1e-15.
+    An impossible value has a probability of exactly 0. Past 8,192 cycles so has any below about 1e-15.
+
+    Args:
+        engine: The engine.
+        t: The number of cycles, from 0 to 10⁵.
+        start: The initial work n_0, in quanta.
+        start_state: The initial state s_0, "+" or "-".
+
+    Returns:
+        The values of n from n_0 − t to n_0 + t, and their probabilities with each state.
 
     >>> import qengine as qe
     >>> work, plus, minus = propagator(qe.Engine(p_jump=0.25, p_lazy=1), 1, start=5, start_state="-")
     >>> work.tolist(), plus.tolist(), minus.tolist()
     ([4, 5, 6], [0.0, 0.0, 0.25], [0.75, 0.0, 0.0])
     """
-    one = chain_of(engine).probabilities().transpose(1, 2, 0)
+    one_cycle = chain_of(engine).probabilities().transpose(1, 2, 0)  # (before, after, step + 1)
     t = checks.integer("t", t, 0, checks.MAX_CYCLES)
-    start, first = check_start(start), state_index("start_state", start_state)
-    # Without zero steps every second value of n is empty, and leaving those out quarters the cost.
-    stride = 1 if one[..., 1].any() else 2
+    start = check_start(start)
+    first_state = state_index("start_state", start_state)
+    # Without steps of 0, every second value of n is impossible. Leaving those out quarters the cost.
+    has_zero_steps = one_cycle[..., 1].any()
+    stride = 1 if has_zero_steps else 2
+    (from_first_state,) = _matrix_power(one_cycle[..., ::stride], t, slice(first_state, first_state + 1))
     joint = np.zeros((2, 2 * t + 1))
-    joint[:, ::stride] = _power(one[..., ::stride], t, slice(first, first + 1))[0]
+    joint[:, ::stride] = from_first_state
     return Propagator(start + np.arange(-t, t + 1), *joint)
 
 
 def work_distribution(engine: BaseEngine, t: int) -> Array:
-    """P(n_t = n) = P_t(n, +) + P_t(n, −), at index n + t of an array of 2t + 1 entries.
+    """Return the distribution of the work, P(n_t = n) = P_t(n, +) + P_t(n, −).
+
+    Args:
+        engine: The engine.
+        t: The number of cycles, from 0 to 10⁵.
+
+    Returns:
+        The probability of n quanta at the index n + t, of shape (2t + 1,).
 
     >>> import qengine as qe
     >>> work_distribution(qe.Engine(p_jump=0.25, p_lazy=1), 2).tolist()
@@ -66,77 +86,63 @@ def work_distribution(engine: BaseEngine, t: int) -> Array:
     return plus + minus
 
 
-def _power(one: Array, t: int, rows: slice = slice(None)) -> Array:
-    """Rows of the t-th power of a matrix of polynomials, indexed [before, after, coefficient]."""
+def _matrix_power(matrix: Array, t: int, rows: slice = slice(None)) -> Array:
+    """Return rows of the t-th power of a matrix of polynomials, with axes (before, after, coefficient)."""
     if t == 0:
         return np.eye(2)[rows, :, None]
-    half = _power(one, t // 2)
+    half = _matrix_power(matrix, t // 2)
     product = _multiply(half[rows], half, direct=t <= DIRECT_CYCLES)
     if t % 2:
-        product = _multiply(product, one, direct=True)
+        product = _multiply(product, matrix, direct=True)
     # Without this, the rounding error in the total probability would double at each squaring.
     return product / product.sum(axis=(1, 2), keepdims=True)
 
 
 def _multiply(left: Array, right: Array, *, direct: bool) -> Array:
+    """Return the product of two matrices of polynomials."""
     convolve = _convolve_directly if direct else _convolve_by_fft
-    return np.array(
-        [[sum(convolve(row[via], right[via, after]) for via in STATES) for after in STATES] for row in left]
-    )
+    product = np.zeros((len(left), len(STATES), left.shape[-1] + right.shape[-1] - 1))
+    for before, row in enumerate(left):
+        for after in STATES:
+            for between in STATES:
+                product[before, after] += convolve(row[between], right[between, after])
+    return product
 
 
 def _convolve_directly(x: Array, y: Array) -> Array:
+    """Return the convolution of two arrays, skipping the zeros at their ends."""
     product = np.zeros(x.size + y.size - 1)
-    i, j = np.flatnonzero(x), np.flatnonzero(y)
-    if i.size and j.size:
-        scaled = np.convolve(x[i[0] : i[-1] + 1] * _SCALE, y[j[0] : j[-1] + 1] * _SCALE)
-        product[i[0] + j[0] : i[-1] + j[-1] + 1] = scaled / _SCALE**2
+    nonzero_x = np.flatnonzero(x)
+    nonzero_y = np.flatnonzero(y)
+    if nonzero_x.size and nonzero_y.size:
+        trimmed_x = x[nonzero_x[0] : nonzero_x[-1] + 1]
+        trimmed_y = y[nonzero_y[0] : nonzero_y[-1] + 1]
+        scaled = np.convolve(trimmed_x * _SCALE, trimmed_y * _SCALE)
+        first = nonzero_x[0] + nonzero_y[0]
+        product[first : first + scaled.size] = scaled / _SCALE**2
     return product
 
 
 def _convolve_by_fft(x: Array, y: Array) -> Array:
+    """Return the convolution of two arrays of probabilities. What is below the round-off becomes 0."""
     # The largest entries are multiplied directly. One may hold nearly all the probability, as the run
     # with no tumble does, and its round-off in a transform would drown the rest.
-    i, j = x.argmax(), y.argmax()
-    rest_x, rest_y = x.copy(), y.copy()
-    rest_x[i] = rest_y[j] = 0
+    largest_x = x.argmax()
+    largest_y = y.argmax()
+    rest_x = x.copy()
+    rest_y = y.copy()
+    rest_x[largest_x] = 0
+    rest_y[largest_y] = 0
     size = x.size + y.size - 1
     product = np.zeros(size)
     if rest_x.any() and rest_y.any():
-        padded = 1 << size.bit_length()
-        unit_x, unit_y = rest_x / rest_x.max(), rest_y / rest_y.max()
-        product = np.fft.irfft(np.fft.rfft(unit_x, padded) * np.fft.rfft(unit_y, padded), padded)[:size]
-        round_off = 16 * np.finfo(float).eps * np.sqrt(np.sum(unit_x**2) * np.sum(unit_y**2))
+        fft_size = 1 << size.bit_length()
+        scaled_x = rest_x / rest_x.max()
+        scaled_y = rest_y / rest_y.max()
+        spectrum = np.fft.rfft(scaled_x, fft_size) * np.fft.rfft(scaled_y, fft_size)
+        product = np.fft.irfft(spectrum, fft_size)[:size]
+        round_off = 16 * np.finfo(float).eps * np.sqrt(np.sum(scaled_x**2) * np.sum(scaled_y**2))
         product = np.where(product > round_off, product, 0.0) * rest_x.max() * rest_y.max()
-    product[i : i + y.size] += x[i] * y
-    product[j : j + x.size] += y[j] * rest_x
+    product[largest_x : largest_x + y.size] += x[largest_x] * y
+    product[largest_y : largest_y + x.size] += y[largest_y] * rest_x
     return product
-
-
-# How long the engine stays in a state. A stay is a run of cycles that all end in that state.
-
-
-def waiting_time(engine: BaseEngine, state: str, length: ArrayLike) -> Values:
-    """P(a stay in `state` lasts `length` ≥ 1 cycles) = (1 − q)^(length − 1)·q.
-
-    The chance q of leaving is p_j·p_l in "+" and 1 − (1 − p_j)·p_l in "-".
-
-    >>> import qengine as qe
-    >>> waiting_time(qe.Engine(p_jump=0.5, p_lazy=0.5), "+", [1, 2]).round(12).tolist()
-    [0.25, 0.1875]
-    """
-    chain = chain_of(engine)
-    leave = chain.leave[state_index("state", state)]
-    staying = ratio_power(chain.total - leave, chain.total, whole("length", length, 1) - 1)
-    return result(staying * (leave / chain.total))
-
-
-def mean_waiting_time(engine: BaseEngine, state: str) -> float:
-    """The mean length 1/q of a stay, with q as in `waiting_time`. It is inf if the state is never left.
-
-    >>> import qengine as qe
-    >>> mean_waiting_time(qe.Engine(p_jump=0.5, p_lazy=0.5), "+")
-    4.0
-    """
-    chain = chain_of(engine)
-    return quotient(chain.total, chain.leave[state_index("state", state)])

@@ -96,7 +96,7 @@ def test_an_engine_that_makes_no_claim_gets_no_numbers():
         run_and_tumble = False
 
     for function in FUNCTIONS:
-        if function not in (theory.optimal_laziness, theory.incoherent_step):
+        if "engine" in inspect.signature(function).parameters and function is not theory.incoherent_step:
             with pytest.raises(qe.NotApplicableError, match="run_and_tumble"):
                 call(function, engine=Unclaimed(p_jump=0.2))
 
