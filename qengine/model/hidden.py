@@ -35,15 +35,20 @@ _SAME_PROBABILITY = 1e-14
 _CHAINS: WeakKeyDictionary[CompiledCycle, list[Instrument]] = WeakKeyDictionary()
 
 
-class _Transition(NamedTuple):
-    """One way through a cycle. A state is named by the kind of cycle that leaves it, and its index there."""
+class _Transitions(NamedTuple):
+    """Ways from one kind of cycle through the next. A state is named by the kind that leaves it.
 
-    symbol: int
+    The arrays have one entry for each transition.
+    """
+
     source_kind: int
-    source: int
     target_kind: int
-    target: int
-    probability: float
+    symbols: NDArray[np.intp]
+    #: The index of each source among the states of its kind.
+    sources: NDArray[np.intp]
+    #: The same for each target.
+    targets: NDArray[np.intp]
+    probabilities: Array
 
 
 class _Parts(NamedTuple):
@@ -90,35 +95,35 @@ def _build_chains(compiled: CompiledCycle) -> list[Instrument]:
     # Number all states consecutively, kind by kind.
     offsets = np.cumsum([0, *state_counts])
     maps = np.zeros((SYMBOLS, offsets[-1], offsets[-1]))
-    for transition in transitions:
-        source = offsets[transition.source_kind] + transition.source
-        target = offsets[transition.target_kind] + transition.target
-        maps[transition.symbol, source, target] += transition.probability
+    for block in transitions:
+        sources = offsets[block.source_kind] + block.sources
+        targets = offsets[block.target_kind] + block.targets
+        np.add.at(maps, (block.symbols, sources, targets), block.probabilities)
     kind_of_state = np.repeat(range(len(state_counts)), state_counts)
     maps, kind_of_state = _merge_equivalent_states(maps, kind_of_state)
 
     size = np.bincount(kind_of_state).max()
     chains = {}
     for previous_kind, kind in distinct_successions:
-        block = maps[:, kind_of_state == previous_kind][:, :, kind_of_state == kind]
+        steps = maps[:, kind_of_state == previous_kind][:, :, kind_of_state == kind]
         # Reversed and padded in front, so that the start, which was found first, is the last state.
-        block = block[:, ::-1, ::-1]
-        block = block / block.sum(axis=(0, 2))[:, None]
-        _, sources, targets = block.shape
-        block = np.pad(block, [(0, 0), (size - sources, 0), (size - targets, 0)])
-        chains[previous_kind, kind] = Instrument(np.eye(size)[-1], block, np.ones(size))
+        steps = steps[:, ::-1, ::-1]
+        _, source_count, target_count = steps.shape
+        padded = np.zeros((SYMBOLS, size, size))
+        padded[:, size - source_count :, size - target_count :] = steps / steps.sum(axis=(0, 2))[:, None]
+        chains[previous_kind, kind] = Instrument(np.eye(size)[-1], padded, np.ones(size))
     return [chains[succession] for succession in successions]
 
 
 def _explore(
     compiled: CompiledCycle, successions: list[tuple[int, int]]
-) -> tuple[list[int], list[_Transition]]:
+) -> tuple[list[int], list[_Transitions]]:
     """Return how many states each kind of cycle can leave, and all transitions. This is steps 1 to 3."""
     states: list[list[States]] = [[] for _ in compiled.kinds]
     # The first cycle follows the preparation as if that were the last cycle of a period.
     states[compiled.order[-1]].append(compiled.start)
     explored = dict.fromkeys(successions, 0)
-    transitions: list[_Transition] = []
+    transitions: list[_Transitions] = []
     while True:
         pending = [
             (previous_kind, kind)
@@ -131,11 +136,16 @@ def _explore(
             first_source = explored[previous_kind, kind]
             sources = np.array(states[previous_kind][first_source:])
             symbols, images = zip(*compiled.kinds[kind].run(sources, reveal=True), strict=True)
-            for source, branches in enumerate(np.stack(images, axis=1), start=first_source):
-                parts = _split_on_classical_qubits(branches)
-                targets = _find_or_add_states(parts, states[kind])
-                for branch, target, p in zip(parts.branches, targets, parts.probabilities, strict=True):
-                    transitions.append(_Transition(symbols[branch], previous_kind, source, kind, target, p))
+            branches = np.stack(images, axis=1)  # (source, branch, d, d)
+            parts = _split_on_classical_qubits(branches.reshape(-1, *branches.shape[2:]))
+            targets = _find_or_add_states(parts, states[kind])
+            source, branch = np.divmod(parts.branches, len(symbols))
+            emitted = np.array(symbols)[branch]
+            transitions.append(
+                _Transitions(
+                    previous_kind, kind, emitted, first_source + source, targets, parts.probabilities
+                )
+            )
             explored[previous_kind, kind] += len(sources)
 
 
@@ -207,9 +217,12 @@ def _merge_equivalent_states(
     membership = np.eye(kind_of_state.max() + 1)[kind_of_state]  # (state, class)
     while True:
         futures = (maps @ membership).swapaxes(0, 1)  # (state, symbol, class)
-        same_future = np.abs(futures[:, None] - futures).max(axis=(2, 3)) < _SAME_PROBABILITY
-        same_class = membership @ membership.T > 0
-        first_equivalent = (same_future & same_class).argmax(axis=1)
+        equivalent = membership @ membership.T > 0  # so far, the pairs of states in one class
+        first, second = np.nonzero(equivalent)
+        equivalent[first, second] = (
+            np.abs(futures[first] - futures[second]).max(axis=(1, 2)) < _SAME_PROBABILITY
+        )
+        first_equivalent = equivalent.argmax(axis=1)
         representatives, classes = np.unique(first_equivalent, return_inverse=True)
         refined = np.eye(len(representatives))[classes]
         if len(representatives) <= membership.shape[1]:

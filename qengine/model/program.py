@@ -35,6 +35,8 @@ ReadoutErrors = Sequence[tuple[float, float]]
 #: The branch in which a circuit starts: a register of zeros, and no measurement yet.
 INITIAL_BRANCH: BranchKey = (0, ())
 MAX_QUBITS = 5
+# With fewer entries in all branches, looking for those that are zero takes longer than it saves.
+_MIN_SIZE_TO_SKIP_ZEROS = 256
 
 # No register has this value.
 _NEVER_EQUAL = -1
@@ -234,10 +236,16 @@ def execute(program: Program, branches: Branches, *, reveal: bool = False) -> Br
 
 def _apply_channel(channel: Channel, branches: Branches) -> Branches:
     # For matrices this small the time goes into NumPy's calls, so all branches and operators share one.
-    states = np.array(list(branches.values()))[..., None, :, :]  # (branches, ..., 1, d, d)
+    states = np.array(list(branches.values()))  # (branches, ..., d, d)
     adjoints = channel.kraus.conj().swapaxes(1, 2)
-    terms = channel.kraus @ states @ adjoints  # (branches, ..., operators, d, d)
-    return dict(zip(branches, np.add.reduce(terms, axis=-3), strict=True))
+    if states.size < _MIN_SIZE_TO_SKIP_ZEROS:
+        terms = channel.kraus @ states[..., None, :, :] @ adjoints  # (branches, ..., operators, d, d)
+        return dict(zip(branches, np.add.reduce(terms, axis=-3), strict=True))
+    # A state with definite bits reaches only a few of its branches, and the rest stay zero.
+    occurs = states.any(axis=(-2, -1))
+    images = np.zeros(states.shape, complex)
+    images[occurs] = np.add.reduce(channel.kraus @ states[occurs][:, None] @ adjoints, axis=-3)
+    return dict(zip(branches, images, strict=True))
 
 
 def _measure(step: Measure, key: BranchKey, states: States, reveal: bool) -> Branches:
