@@ -1,4 +1,6 @@
 from . import theory as theory
+from .analysis.energetics import Energetics as Energetics
+from .analysis.energetics import energetics as energetics
 from .analysis.estimate import Estimate as Estimate
 from .analysis.fit.fitting import fit as fit
 from .analysis.fit.result import Fit as Fit
@@ -28,8 +30,8 @@ from .experiments.plan_result import Plan as Plan
 from .experiments.probe import Probe as Probe
 from .experiments.probe import probe_energy as probe_energy
 from .experiments.run import run as run
-from .experiments.sweep import Sweep as Sweep
 from .experiments.sweep import sweep as sweep
+from .experiments.sweep_result import Sweep as Sweep
 from .model.prediction import Prediction as Prediction
 from .model.prediction import predict as predict
 from .records.records import Records as Records

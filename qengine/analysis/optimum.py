@@ -66,15 +66,17 @@ class Curve:
     below: Array
     #: How far they may put the truth above it.
     above: Array
+    #: The part of both bounds that comes from sources which may err in either direction.
+    two_sided: Array | float = 0.0
 
     @property
     def independent_error(self) -> Array:
         """The error that is taken to be independent between points.
 
-        A one-sided systematic error is one of the readout's contrast, which points on the same lanes share.
+        One-sided systematic errors come from the readout's contrast and from leakage, which the points share.
         The two-sided part may differ from point to point, so it counts here as a 95% bound too.
         """
-        errors = np.hypot(self.stderr, np.minimum(self.below, self.above) / _Z_95)
+        errors = np.hypot(self.stderr, self.two_sided / _Z_95)
         floored: Array = np.maximum(errors, max(errors.max() / _MAX_PRECISION_RATIO, _ROUND_OFF))
         return floored
 

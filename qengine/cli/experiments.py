@@ -217,7 +217,7 @@ def configure_sweep(parser: argparse.ArgumentParser) -> None:
     options.add_analysis(parser)
     folder = "a folder for the runs, the table and the plots (default: a new one in runs/; ibm needs one)"
     options.add_running(parser, ("aer", "fast", "ibm"), folder)
-    parser.epilog = "The shots are those of each point. Without --ratio, the power is for a ratio of ln 4."
+    parser.epilog = "The shots are those of each point. With --ratio, the best laziness is estimated."
 
 
 def main_sweep(args: argparse.Namespace) -> None:
@@ -278,7 +278,7 @@ def _under_other_engine(
 
 
 def configure_fit(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="DIR", help="a run folder")
+    parser.add_argument("folder", metavar="DIR", help="the folder of a run, or of a sweep to fit every point")
     parser.add_argument(
         "--control",
         metavar="DIR",
@@ -299,7 +299,11 @@ def main_fit(args: argparse.Namespace) -> None:
                 f"--save-device writes a TOML file, so give a name that ends in .toml, got {target}"
             )
         check_not_stored(target)
-    records = options.without_lanes(qe.load(args.folder), args)
+    stored = qe.load(args.folder)
+    if not isinstance(stored, qe.Records | qe.Statistics) and (target or args.drop_lanes):
+        option = "--save-device" if target else "--drop-lanes"
+        raise InputError(f"{option} applies to one run; of a sweep, give the folder of one point")
+    records = options.without_lanes(stored, args)
     fitted = qe.fit(records, None if args.control is None else qe.load(args.control))
     show(fitted, args)
     if target:

@@ -8,6 +8,7 @@ import math
 import os
 import shlex
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
@@ -22,8 +23,10 @@ from qengine.files import write_atomically
 
 if TYPE_CHECKING:
     from qengine.analysis.verdict.verdict import Verdict
+    from qengine.checks import Analysis
     from qengine.devices.loading import DeviceLike
     from qengine.report.subject import Subject
+    from qengine.storage.folder import Folder
     from qengine.theory.units import Units
 
 
@@ -80,11 +83,29 @@ def present(
     from qengine.report.writing import render_result
     from qengine.storage.folder import Folder
 
+    if folder is not None and remember and hasattr(args, "threshold"):
+        result = _with_analysis(result, Folder.open(folder), options.analysis_from(args))
     show(result, args)
     if folder is not None:
         stored = Folder.open(folder)
         if _report(stored.path, partial(render_result, result, stored.settings.experiment), needed=remember):
             (tell if args.json else progress.say)(f"The results and report.html are in {folder}.")
+
+
+def _with_analysis(result: object, stored: Folder, given: Analysis) -> object:
+    """Return a folder's result for the threshold and ratio that were given, which the folder then keeps."""
+    from qengine.experiments.base import restored
+    from qengine.experiments.loading import read
+
+    experiment = restored(stored.settings, stored.shots)
+    analysis = stored.analysis | given
+    if analysis == stored.analysis or not set(given) <= set(experiment.analysis_options):
+        return result
+    with stored.claimed(), warnings.catch_warnings(action="ignore"):  # the first result has given them
+        stored.update(analysis=analysis)
+        result = read(stored)
+        experiment.save(result, stored)
+    return result
 
 
 def _report(folder: Path, draw: Callable[[], str], *, needed: bool) -> Path | None:
@@ -102,14 +123,14 @@ def _report(folder: Path, draw: Callable[[], str], *, needed: bool) -> Path | No
 def _run_blocks(
     subject: Subject, verdicts: list[Verdict], folder: str | Path, units: Units | None
 ) -> list[Block]:
-    from qengine.analysis.thermodynamics import energetics
+    from qengine.analysis.thermodynamics import run_energy_blocks
     from qengine.analysis.verdict.verdict import verdict_blocks
     from qengine.report.run import next_step
 
     measurement = subject.found.measurement
-    energy = [Block(data={"fluctuations": None, "predicted": None})]
+    energy = [Block(data={"fluctuations": None, "predicted": None, "best": None, "best_stored": None})]
     if ratio := verdicts[0].ratio:
-        energy += energetics(subject.found, subject.exact, ratio, units)
+        energy += run_energy_blocks(subject.steady_work, subject.exact, ratio, units)
     if (relations := subject.relations[0]) is not None:
         energy.append(Details("Fluctuations", under("fluctuations", relations._describe(subject.references))))
     return [

@@ -5,13 +5,13 @@ import argparse
 import qengine as qe
 from qengine.cli import options
 from qengine.cli.output import print_blocks
-from qengine.display import Text, run_size
+from qengine.display import Text, plural, run_size
 from qengine.errors import InputError
 from qengine.files import as_path
 
 
 def configure_export(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="DIR", help="a run folder")
+    parser.add_argument("folder", metavar="DIR", help="the folder of a run or a sweep")
     parser.add_argument(
         "--out",
         required=True,
@@ -24,8 +24,18 @@ def configure_export(parser: argparse.ArgumentParser) -> None:
 def main_export(args: argparse.Namespace) -> None:
     from qengine.records.records import check_records
     from qengine.records.tables.notes import has_notes, notes_file
+    from qengine.records.tables.writer import HasRuns
 
-    records = check_records(qe.load(args.folder))
+    stored = qe.load(args.folder)
+    if isinstance(stored, HasRuns):
+        qe.export_csv(stored, args.out)
+        runs = [check_records(run) for run in stored.runs]
+        shots = sum(run.shots for run in runs)
+        size = {"file": args.out, "shots": shots, "cycles": runs[0].cycles, "points": len(runs)}
+        text = f"Wrote {run_size(shots, runs[0].cycles)} of {plural(len(runs), 'point')} to {args.out}"
+        print_blocks([Text(text, data=size)], args)
+        return
+    records = check_records(stored)
     qe.export_csv(records, args.out)
     written = {"file": args.out, "shots": records.shots, "cycles": records.cycles}
     text = f"Wrote {run_size(records.shots, records.cycles)} to {args.out}"

@@ -32,9 +32,9 @@ from qengine.experiments.readings import (
 )
 from qengine.files import PathLike, optional_path
 from qengine.model.prediction import predict
-from qengine.records.records import Records, counted_in
+from qengine.records.records import Records, batches_of, counted_in
 from qengine.records.saving import CONTROL
-from qengine.storage.batch import Batch, Summary
+from qengine.storage.batch import Batch, Counted, Summary
 
 if TYPE_CHECKING:
     from qiskit_ibm_runtime import QiskitRuntimeService
@@ -136,6 +136,7 @@ class RunExperiment(Experiment[Records | Statistics]):
             statistics = estimates.statistics(run, threshold=threshold)
             run.measurement = measurement_of(statistics, shots[Role.READINGS])
             notes += run.measurement.notes
+            _remember_counts(run, statistics)
         elif self.measure_work:
             notes.append(NO_SHOTS_YET)
         if notes:
@@ -169,6 +170,14 @@ class RunExperiment(Experiment[Records | Statistics]):
 def _statistics_counter(task: Task, threshold: int) -> Callable[[Batch], Summary]:
     steps = step_table(task.engine)
     return partial(estimates.summarised, cycles=task.cycles, steps=steps, threshold=threshold)
+
+
+def _remember_counts(run: Records | Statistics, statistics: Statistics) -> None:
+    """Keep the counts of records with them, so that their analysis need not read them again."""
+    if isinstance(run, Records):
+        first_shots = [batch.first_shot for batch in batches_of(run)]
+        counted = Counted(first_shots, estimates.tally_of(statistics).to_arrays())
+        counted_in(run)[run.engine, statistics.threshold] = counted
 
 
 def _records_or_statistics(shots: TaskShots, analysis: Analysis) -> Records | Statistics:

@@ -69,6 +69,7 @@ def run_page(subject: Subject, verdicts: list[Verdict]) -> Page:
         source=heading(subject.found),
         answer=[
             *subject.work.blocks(),
+            *(thermodynamics.net_work_blocks(subject.steady_work, ideal.ratio) if ideal.ratio else []),
             replace(ruling_of(own), reasons=failed),
             *([] if own is ideal else [distance_from_ideal(ideal, own)]),
             *noted([*subject.found.origin.notes, *(note for one in verdicts for note in one.notes)]),

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qengine import checks, defaults
+from qengine.analysis.energetics import SteadyWork
 from qengine.analysis.estimate import Estimate, distance
 from qengine.analysis.fluctuations import Fluctuations, tested
 from qengine.analysis.reference import Reference, compiled, name_of, reference_for, reference_of
@@ -133,6 +134,11 @@ class Subject(Plotted):
             return fit_counted(self.records, None, self.found)
         except InputError as reason:
             return reason
+
+    @cached_property
+    def steady_work(self) -> SteadyWork:
+        """The steady work of a cycle, from which net work, power and efficiency follow."""
+        return SteadyWork(self.found, None if isinstance(self.fitted, InputError) else self.fitted)
 
     @cached_property
     def work(self) -> Work:

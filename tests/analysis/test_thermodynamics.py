@@ -9,7 +9,7 @@ from pytest import approx
 
 import qengine as qe
 from qengine import theory
-from qengine.analysis.thermodynamics import energetics
+from qengine.analysis.thermodynamics import run_energy_blocks
 from qengine.display import Table, Text, as_json, as_text
 from qengine.report import run
 from qengine.report.blocks import Plot
@@ -51,7 +51,7 @@ def test_one_loss_over_another_is_no_efficiency():
 def test_a_run_on_a_device_gets_watts_for_its_real_cycle():
     units = theory.Units(qubit_frequency=5e9, temperature=0.05)
     subject = Subject.of(qe.run(LAZY, 20, 20_000, seed=1, backend="fast", device="ibm_kingston"), None)
-    found = list(energetics(subject.found, subject.exact, units.ratio, units))
+    found = list(run_energy_blocks(subject.steady_work, subject.exact, units.ratio, units))
     said = as_json(found)
     assert said["predicted"]["device_watts"] == approx(1.2e-19, rel=0.01, abs=0)
     assert said["inferred_watts"]["value"] == approx(1.2e-19, rel=0.03, abs=0)

@@ -109,8 +109,8 @@ def test_run_and_analyze_agree_and_remember_their_options(qengine, no_plots):
         ("run --backend fast --shots 500 --seed 1", r"± \S+ quanta of recorded work"),
         ("run --backend fast --shots 900 --seed 1 --device ibm_fez --parallel 3 --ratio 2", "recorded work"),
         (
-            "sweep --backend fast --p-jump 0.2 --p-lazy 0,0.5,1 --cycles 20 --seed 1",
-            "best laziness .* is 0.5,",
+            "sweep --backend fast --p-jump 0.2 --p-lazy 0,0.5,1 --cycles 20 --seed 1 --ratio 2",
+            r"best laziness is 0.3\d+ \(95% interval",
         ),
         ("probe --cycles 1:2 --shots 300 --seed 1", r"cycle 2 gives \S+ ± \S+ quanta of measured work"),
         ("theory --cycles 10 --ratio 2", "5.5219 quanta"),

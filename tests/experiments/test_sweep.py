@@ -89,7 +89,8 @@ def test_the_plots_show_the_table_against_the_theory(grid):
         assert drawn.tolist() == grid.table[column].tolist() and ax.containers[0].has_yerr
         curve = next(line for line in ax.lines if len(line.get_xdata()) > 50)
         assert curve.get_ydata()[::15] == pytest.approx(grid.table[f"{column}_theory"][:5].tolist())
-    assert grid.plot_best_laziness(best).containers[0].lines[0].get_ydata().tolist() == [0.75, 1.0]
+    drawn = grid.plot_best_laziness(best).containers[0].lines[0].get_ydata()
+    assert drawn.tolist() == grid.optimum(1.2).p_lazy.tolist()
 
 
 @pytest.mark.parametrize(
@@ -102,7 +103,7 @@ def test_the_plots_show_the_table_against_the_theory(grid):
     ],
 )
 def test_edge_grids_are_judged_and_drawn(kind, changes, label):
-    found, axes = sweep(kind, **changes), offscreen_figure().subplots(3)
+    found, axes = sweep(kind, **changes, ratio=2), offscreen_figure().subplots(3)
     for name, ax in zip(PLOTS, axes, strict=True):
         assert getattr(found, f"plot_{name}")(ax).lines
     assert found.consistent and label in axes[0].get_ylabel() and label in str(found)

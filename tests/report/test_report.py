@@ -147,7 +147,7 @@ def test_a_sweep_gets_the_same_page(tmp_path):
     page = qe.write_report(sweep, tmp_path / "sweep.html").read_text("utf-8")
     check_whole(page)
     assert "Not consistent" not in page and "Consistent with the prediction" in page
-    assert "tell the two apart at 2 of 2 points" in page
+    assert "from the ideal engine at 2 of 2 points" in page
     row = sweep.table.iloc[1]
     sigmas = (row.mean_work - row.mean_work_device) / row.mean_work_stderr
     assert f"{row.mean_work_device:.4g} {sigmas:+.1f}σ".replace("-", "−") in words(page)

@@ -5,18 +5,19 @@ import gzip
 import lzma
 import mimetypes
 import os
+import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, BinaryIO, NamedTuple, cast
+from typing import IO, BinaryIO, NamedTuple, Protocol, cast, runtime_checkable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qengine.errors import InputError
 from qengine.files import PathLike, as_path, atomic_writer, make_folder
 from qengine.records.arrays import column_names, columns_in_pieces
+from qengine.records.origin import Origin
 from qengine.records.records import Records, batches_of, check_records
 from qengine.records.tables.notes import write_notes
 from qengine.records.tables.sources import opened_text
@@ -37,6 +38,13 @@ _DATA_FORMATS = (
 _OTHER_FORMATS = f"{_DATA_FORMATS} .jsonl .yaml .yml .toml .qasm .qpy .ipynb .zst .7z .rar .tgz .lz4".split()
 
 
+#: The columns that tell the points of a sweep apart.
+_POINT_COLUMNS = ("theta", "p_jump", "p_lazy")
+
+#: Columns that broadcast to the shape (shots, cycles). Each holds integers, or else a single number.
+_Columns = Sequence[np.ndarray]
+
+
 class _Format(NamedTuple):
     """The endings of a file's name, in lower case. Each may be ""."""
 
@@ -44,7 +52,16 @@ class _Format(NamedTuple):
     compression: str
 
 
-def export_csv(records: Records, path: PathLike) -> None:
+@runtime_checkable
+class HasRuns(Protocol):
+    """A result that consists of runs, as a sweep does."""
+
+    @property
+    def runs(self) -> Sequence[object]:
+        """The records or the statistics of each run."""
+
+
+def export_csv(records: Records | HasRuns, path: PathLike) -> None:
     """Write the table of `records.to_pandas()` as CSV, a piece at a time.
 
     An earlier export at `path` is replaced, once the new one is whole. An earlier export is text that starts
@@ -52,20 +69,23 @@ def export_csv(records: Records, path: PathLike) -> None:
     an unknown order, get a second file, `path` + ".notes.json", which `import_csv` reads too.
 
     Args:
-        records: The records to write.
+        records: The records to write, or a sweep. A sweep's table has the records of one point after the
+            other, and starts with the columns `theta`, `p_jump` and `p_lazy`. It gets no file of notes.
         path: The file. A name that ends in .tsv, .xlsx, .gz, .bz2, .xz or .zip gives that format.
 
     Raises:
         InputError: If `path` is any other existing file, lies among a run's own files, or has the ending of
             another format, such as .npz or .json; or if a workbook would need more than 1,048,575 rows.
     """
-    check_records(records)
+    is_sweep = isinstance(records, HasRuns)
+    runs = [check_records(run) for run in (records.runs if isinstance(records, HasRuns) else [records])]
     target = as_path("path", path)
     file_format = _format_of(target)
-    if file_format.table == ".xlsx" and records.shots * records.cycles > MAX_SHEET_ROWS:
+    shots = sum(run.shots for run in runs)
+    if file_format.table == ".xlsx" and shots * runs[0].cycles > MAX_SHEET_ROWS:
         raise InputError(
-            f"a sheet holds {MAX_SHEET_ROWS:,} rows, which is {MAX_SHEET_ROWS // records.cycles:,} of these "
-            f"{records.shots:,} shots; export to .csv or .csv.gz"
+            f"a sheet holds {MAX_SHEET_ROWS:,} rows, which is {MAX_SHEET_ROWS // runs[0].cycles:,} of these "
+            f"{shots:,} shots; export to .csv or .csv.gz"
         )
     name_in_archive = os.fsencode(target.stem).decode(errors="replace")
     if not file_format.table:
@@ -77,9 +97,9 @@ def export_csv(records: Records, path: PathLike) -> None:
         raise InputError(f"cannot write to {target}: {getattr(error, 'strerror', error)}") from None
     make_folder(target.parent)
 
-    batches = batches_of(records)
-    names = column_names(batches)
-    pieces = (columns for _, columns in columns_in_pieces(batches, records.engine, records.cycles))
+    parameters = _POINT_COLUMNS if is_sweep else ()
+    names = [*parameters, *column_names([batch for run in runs for batch in batches_of(run)])]
+    pieces = _pieces(runs, parameters, len(names))
     with atomic_writer(target) as file, ExitStack() as stack:
         if file_format.table == ".xlsx":
             _write_workbook(file, names, pieces)
@@ -89,7 +109,17 @@ def export_csv(records: Records, path: PathLike) -> None:
             stream.write(f"{separator.join(names)}\n".encode())
             for columns in pieces:
                 stream.write(_as_text(columns, separator.encode()))
-        write_notes(target, records.origin, batches)
+        write_notes(target, Origin() if is_sweep else runs[0].origin, batches_of(runs[0]))
+
+
+def _pieces(runs: Sequence[Records], parameters: Sequence[str], column_count: int) -> Iterator[_Columns]:
+    """Yield the columns of some shots at a time, after those that hold the named parameters of the engine."""
+    for run in runs:
+        constants = [np.array(getattr(run.engine, name), float) for name in parameters]
+        for _, columns in columns_in_pieces(batches_of(run), run.engine, run.cycles):
+            # One point may have no lanes to name, although others have.
+            no_lane_or_job = [np.array(0)] * (column_count - len(constants) - len(columns))
+            yield [*constants, *columns, *no_lane_or_job]
 
 
 def _format_of(path: Path) -> _Format:
@@ -127,10 +157,12 @@ def _is_export(path: Path) -> bool:
                 if is_workbook(archive):
                     return archive.comment == _EXPORT_COMMENT
         with opened_text(path) as text:
-            start = text.read(50).replace("\t", ",").replace(",lane,job", "")
+            start = text.read(200).replace("\t", ",").replace(",lane,job", "")
     except (InputError, zipfile.BadZipFile):
         return False
-    return start.startswith("shot,cycle,outcome,lazy,work\n0,1,")
+    header = "shot,cycle,outcome,lazy,work\n"
+    of_a_sweep = ",".join([*_POINT_COLUMNS, header]) + r"[^,\n]+," * len(_POINT_COLUMNS) + "0,1,"
+    return start.startswith(f"{header}0,1,") or re.match(of_a_sweep, start) is not None
 
 
 def _compressing(file: BinaryIO, compression: str, name_in_archive: str, stack: ExitStack) -> IO[bytes]:
@@ -147,7 +179,7 @@ def _compressing(file: BinaryIO, compression: str, name_in_archive: str, stack: 
     return file
 
 
-def _write_workbook(file: BinaryIO, names: list[str], pieces: Iterator[list[NDArray[np.integer]]]) -> None:
+def _write_workbook(file: BinaryIO, names: list[str], pieces: Iterator[_Columns]) -> None:
     from openpyxl import Workbook
     from openpyxl.writer.excel import ExcelWriter
 
@@ -163,7 +195,7 @@ def _write_workbook(file: BinaryIO, names: list[str], pieces: Iterator[list[NDAr
         ExcelWriter(book, archive).save()
 
 
-def _as_text(columns: Sequence[NDArray[np.integer]], separator: bytes) -> bytes:
+def _as_text(columns: _Columns, separator: bytes) -> bytes:
     """Return the lines of some rows, from columns that broadcast to the shape (shots, cycles).
 
     Each distinct number is formatted only once. NumPy pads the texts with zero bytes, which are then dropped.
@@ -171,6 +203,9 @@ def _as_text(columns: Sequence[NDArray[np.integer]], separator: bytes) -> bytes:
     endings = [separator] * (len(columns) - 1) + [b"\n"]
     cells = []
     for column, ending in zip(columns, endings, strict=True):
+        if column.ndim == 0:
+            cells.append(np.array(b"%r%b" % (column.item(), ending)))
+            continue
         lowest = int(column.min())
         texts = np.array([b"%d%b" % (number, ending) for number in range(lowest, int(column.max()) + 1)])
         cells.append(texts[column - lowest])

@@ -1,0 +1,230 @@
+"""The result of a sweep: its runs, their table, and what follows from them together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+import pandas as pd
+
+from qengine import checks
+from qengine.analysis.statistics.estimates import Statistics
+from qengine.analysis.sweep_optimum import best_of_the_grid, optimum_table
+from qengine.analysis.sweep_table import Point
+from qengine.analysis.verdict import significance
+from qengine.analysis.verdict.significance import LEVEL
+from qengine.display import Block, Result, plural, printable
+from qengine.engines.base import BaseEngine
+from qengine.errors import InputError
+from qengine.experiments.loading import read
+from qengine.files import PathLike, as_path
+from qengine.records.origin import Origin
+from qengine.records.records import Records
+from qengine.report.blocks import Page
+from qengine.report.charts.axes import draw
+from qengine.report.sweep import charts, summary
+from qengine.report.sweep.page import sweep_page
+from qengine.storage.folder import Folder
+from qengine.storage.manifest import Json
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Sweep(Result):
+    """What `qe.sweep` returns: a run for each point in `runs`, and a row for each in `table`.
+
+    `p_value` and `consistent` test all points together against the ideal theory. With p the least p-value of
+    n points, `p_value` is 1 − (1 − p)ⁿ. So a sound sweep of any size raises a false alarm at most once in a
+    hundred. `device_p_value` and `device_consistent` do the same for the device's prediction.
+
+    A row of the table, and of the folder's sweep.csv, starts with `theta`, `p_jump` and `p_lazy`. The figures
+    to quote rest on the best kind of work that the point has, which `work_kind` names: "measured",
+    "modelled" or "recorded". Each has NAME_stderr, and its 95% interval in NAME_low and NAME_high:
+
+        best_step         steady work of a cycle, in quanta
+        best_net_work     that work less the paper's cost of erasure, in k_BT
+        best_power        the same in Ω·k_BT; empty at θ = 0 and for two qubits
+        best_efficiency   net work over work; empty unless the work is clearly positive
+
+    The last three also exist with `_stored` after their name, for the cost of erasing what was stored. Net
+    work and power have NAME_device, the device's prediction for that kind of work.
+
+    These always rest on the recorded work, and have NAME_stderr, NAME_theory and NAME_device:
+
+        power, net_work, power_stored, net_work_stored   as above
+        mean_work           the work after the last cycle, in quanta
+        first_passage       mean cycles to reach the threshold; a shot that never does counts in full
+        censored            the share of shots that never did
+        first_passage_snr   as `Statistics.first_passage_snr`; NAME_note says how, or why there is none
+
+    With `measure_work` there are `measured_work` and `quasiprobability`, each with its error and interval.
+    `witness_sigmas`, `witness_bound`, `coherent` and `negative` are the `sigmas`, `bound`, `passed` and
+    `negative` of the point's witness.
+
+    `p_value` and `device_p_value` are the point's own verdicts. `failed` and `device_failed` name the checks
+    of a point that fails the sweep's verdict. The other columns describe the point's run. In the CSV, a name
+    that a spreadsheet would take for a formula starts with an apostrophe.
+
+    In the plots, lines are the ideal theory and diamonds the device's prediction. Bars are one standard
+    error, unless the plot says that they are 95% intervals.
+    """
+
+    def __init__(
+        self,
+        engine: BaseEngine,
+        axis: str,
+        rows: Sequence[Json],
+        origin: Origin,
+        folder: Path | None,
+        points: Sequence[Point] = (),
+        ratio: float | None = None,
+    ) -> None:
+        #: The engine of the first point.
+        self.engine = engine
+        #: The seed and the notes of the whole sweep, and the device of its first point.
+        self.origin = origin
+        #: The sweep's folder, if it has one.
+        self.folder = folder
+        #: "theta" or "p_jump", whichever was swept.
+        self.axis = axis
+        #: The ratio ħω/k_BT that the user chose. If it is None, the table's figures are those at ln 4.
+        self.ratio = ratio
+        #: A row for each point that has shots, in rising order of the angle and then of the laziness.
+        self.table = pd.DataFrame(rows)
+        #: The run of each row of `table`, with its control and its measured work.
+        self.runs: list[Records | Statistics] = [point.run for point in points]
+        #: The p-value of all points together, against the ideal theory.
+        self.p_value = self._combined_p_value("")
+        #: Whether that is at least 0.01.
+        self.consistent = self.p_value >= LEVEL
+        #: The p-value of all points together against the device's prediction, or None without a device.
+        self.device_p_value = self._combined_p_value("device_") if origin.device else None
+        #: Whether that is at least 0.01, or None without a device.
+        self.device_consistent = None if self.device_p_value is None else self.device_p_value >= LEVEL
+        self._points = points
+        self._optima: dict[tuple[float, bool], pd.DataFrame] = {}
+
+    @classmethod
+    def load(cls, folder: PathLike, *, threshold: int | None = None, ratio: float | None = None) -> Sweep:
+        """Return a stored sweep, analysed again. It needs no account. What is missing is named in `notes`.
+
+        Args:
+            folder: The sweep's `out` folder.
+            threshold: That of first passage, in quanta, if it is not to be the folder's.
+            ratio: ħω/k_BT, if it is not to be the folder's.
+        """
+        stored = Folder(as_path("folder", folder), "sweep")
+        if not stored.started:
+            reason = "it has no sweep.json" if stored.path.is_dir() else "there is no such folder"
+            raise InputError(f"{stored.path} is not the folder of a sweep: {reason}")
+        return cast(Sweep, read(stored, checks.analysis(threshold, ratio)))
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that repeats the sweep, or None on hardware."""
+        return self.origin.seed
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the shots come from a simulator."""
+        return self.origin.simulated
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the results must know, such as that points are missing."""
+        return list(self.origin.notes)
+
+    def optimum(self, ratio: float, stored_only: bool = False) -> pd.DataFrame:
+        """Return the laziness with the most steady net work, and so the most power, at each angle.
+
+        It is estimated between the points of the grid, by a fit to at least three of them, and may be 0 or
+        1. An engine on a schedule gets the best of its points instead. Any ratio needs no new shots.
+
+        Args:
+            ratio: The qubit's gap over the temperature of the bath that erases the memory, ħω/k_BT.
+            stored_only: Pay for erasing what was stored, in place of the paper's lower bound.
+
+        Returns:
+            A row for each `theta` and `p_jump`. `p_lazy` is the optimum, and `low` and `high` its 95%
+            interval, with the systematic errors of the work. `power` (in Ω·k_BT) and `net_work` (in k_BT per
+            cycle) are those at the optimum, each with `_stderr`, `_low` and `_high`. `work_kind` names the
+            work that was used, and `theory` is the ideal engine's optimum. `note` has any caveat, or the
+            reason why there is no estimate. An engine on a schedule also has the best `gap` between its
+            attentive cycles, and the `gaps` that cannot be excluded.
+
+        >>> import qengine as qe
+        >>> sweep = qe.sweep(theta=1, p_lazy=[0, 0.25, 0.5, 0.75, 1], shots=20_000, seed=1, backend="fast")
+        >>> sweep.optimum(ratio=2)[["p_lazy", "theory"]].round(1).values.tolist()
+        [[0.3, 0.3]]
+        """
+        options = (checks.positive("ratio", ratio), checks.flag("stored_only", stored_only))
+        if options not in self._optima:
+            self._optima[options] = optimum_table(self._points, *options)
+        return self._optima[options].copy()
+
+    @property
+    def best_laziness(self) -> pd.DataFrame:
+        """For each angle, the p_lazy of the grid with the most recorded net work. Prefer `optimum`.
+
+        `low` and `high` span the points that the records cannot distinguish from it. `theory` and `device`
+        are the best of the same grid by each prediction.
+        """
+        return best_of_the_grid(self.table, self.axis)
+
+    @property
+    def summary(self) -> str:
+        """The verdict in words."""
+        sentences = []
+        for ruling in summary.rulings(self):
+            sentences += [ruling.headline, *ruling.reasons]
+        return " ".join(sentences)
+
+    def plot_power(self, ax: Axes | None = None, *, stored_only: bool = False, **options: object) -> Axes:
+        """Plot the steady power from the best kind of work, or the net work if no Rabi drive sets a time.
+
+        Args:
+            ax: The axes to draw on, by default those of a new figure. They are returned.
+            stored_only: Pay for erasing what was stored, in place of the paper's lower bound.
+            options: Matplotlib's options for the points, such as `color`.
+        """
+        return draw(charts.power_chart(self, stored_only=stored_only), ax, options)
+
+    def plot_best_laziness(self, ax: Axes | None = None, **options: object) -> Axes:
+        """Plot the `optimum` against the angle, with its 95% interval. Arguments are as for `plot_power`."""
+        return draw(charts.optimum_chart(self), ax, options)
+
+    def plot_coherence(self, ax: Axes | None = None, **options: object) -> Axes:
+        """Plot the measured step over the bounds of its tests. Arguments are as for `plot_power`."""
+        return draw(charts.coherence_chart(self), ax, options)
+
+    def plot_first_passage(self, ax: Axes | None = None, **options: object) -> Axes:
+        """Plot the table's `first_passage`. Arguments are as for `plot_power`."""
+        return draw(charts.passage_chart(self), ax, options)
+
+    def __repr__(self) -> str:
+        points = plural(len(self.table), "point")
+        return printable(f"<Sweep of {type(self.engine).__name__}, {points}, {self.origin}: {self.summary}>")
+
+    def _describe(self) -> Iterator[Block]:
+        return summary.sweep_blocks(self)
+
+    def _fit(self) -> Result:
+        """`qe.fit` calls this."""
+        from qengine.analysis.sweep_fit import SweepFit  # other uses of a sweep need not wait for it to load
+
+        return SweepFit(self.runs)
+
+    def _page(self) -> Page:
+        return sweep_page(self)
+
+    def _combined_p_value(self, prefix: str) -> float:
+        """Return the p-value of all points, and leave only those marked as failed that fail it.
+
+        One point in a hundred fails its own verdict by chance.
+        """
+        p_values = self.table[f"{prefix}p_value"].tolist()
+        fails = [significance.combine([p_value], len(p_values)) < LEVEL for p_value in p_values]
+        self.table[f"{prefix}failed"] = self.table[f"{prefix}failed"].where(fails, "")
+        return significance.combine(p_values)
