@@ -32,6 +32,10 @@ _BOOLEANS = {
     **dict.fromkeys(["true", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"], 1),
     **dict.fromkeys(["false", "no", "falsch", "faux", "falso", "onwaar"], 0),
 }
+_TOTAL_LABEL = re.compile(
+    r"(grand |sub-?)?(totals?|sum|all|summe|gesamt|totale|totaal|somme|σ)( of)?( shots| counts?)?:?"
+)
+_MISSING_VALUES = {"na", "nan", "n/a", "#n/a", "<na>", "null", "none"}
 _CELLS_INSPECTED = 50
 _LONGEST_VALUE = 200
 
@@ -78,6 +82,18 @@ def is_data(row: Row) -> bool:
     marks = sum(map(is_mark, texts))
     numbers = sum(map(is_number, texts))  # 0 and 1 count as both
     return len("".join(texts)) > 1 and marks > 0 and marks + numbers > len(texts)
+
+
+def is_total(row: Row) -> bool:
+    """Return whether the first filled cell of a row labels it as a sum of other rows, such as "Total"."""
+    first_text = next(filter(None, map(plain, row)), "")
+    return bool(_TOTAL_LABEL.fullmatch(first_text))
+
+
+def may_be_unit(text: str) -> bool:
+    """Return whether a `plain` text could be the unit of a column. Of all values, only "-" could."""
+    is_value = is_mark(text) or as_number(text) is not None or text in _MISSING_VALUES
+    return text == "-" or not is_value
 
 
 def _as_bit(text: str) -> int | None:

@@ -49,6 +49,10 @@ class ExtraColumns:
         self.names: dict[int, str] = {}
         #: The readers of those that may hold counts, by their index as a text.
         self.readers: dict[str, Amounts] = {}
+        #: The index of the column that gave the counts or shares, once it is known.
+        self.counted_in: int | None = None
+        #: Whether that column held shares.
+        self.had_shares = False
         self._has_shot_column = False
 
     def find(self, header: Header, used: Collection[int], sample: list[Row]) -> dict[str, int]:
@@ -160,6 +164,7 @@ class ExtraColumns:
             )
         if _are_shares(values) or not count_columns:
             values = self._counts_from_shares(chosen, columns)
+            self.had_shares = True
         is_invalid = ~(values >= 0) | (values % 1 != 0)
         if is_invalid.any():
             raise InputError(
@@ -167,6 +172,7 @@ class ExtraColumns:
                 "number of shots, written without thousands separators"
             )
         del self.names[chosen]
+        self.counted_in = chosen
         return np.minimum(values, 2**32).astype(np.int64)  # still too many, but their sum cannot overflow
 
     def _counts_from_shares(self, chosen: int, columns: Mapping[int, Floats]) -> Floats:

@@ -47,10 +47,11 @@ def read_cycle_rows(
     for line in first_lines:
         with suppress(csv.Error):
             sample.append([] if is_comment(line) else header.cells(line)[: len(header.names)])
+    units_line = _units_line(header, sample)
     readers = {name: reading.readers[name] for name in header.indices}
     extra_indices = reading.extra.find(header, header.indices.values(), sample)
     header = replace(header, indices=header.indices | extra_indices)
-    body = _Body(header, {**readers, **reading.extra.readers}, _fewest_cells(sample), reading)
+    body = _Body(header, {**readers, **reading.extra.readers}, _fewest_cells(sample), units_line, reading)
 
     yield body.read("".join(first_lines))
     for block in blocks:
@@ -60,6 +61,14 @@ def read_cycle_rows(
     yield body.read("\n")
     if body.unfinished:
         raise InputError(f"line {body.line}: {_OPEN_QUOTE}")
+
+
+def _units_line(header: Header, sample: list[Row]) -> int | None:
+    """Return the line of the first row if that gives the units of the columns, and otherwise None."""
+    for line, row in enumerate(sample, header.lines + 1):
+        if any(map(plain, row)):
+            return line if header.is_units(row) else None
+    return None
 
 
 def _fewest_cells(sample: list[Row]) -> int:
@@ -79,7 +88,14 @@ def _fewest_cells(sample: list[Row]) -> int:
 class _Body:
     """Reads the rows under a header: regular rows in bulk by compiled code, and the others one by one."""
 
-    def __init__(self, header: Header, readers: Mapping[str, Reader], fewest: int, reading: Reading) -> None:
+    def __init__(
+        self,
+        header: Header,
+        readers: Mapping[str, Reader],
+        fewest: int,
+        units_line: int | None,
+        reading: Reading,
+    ) -> None:
         self._header = header
         self._readers = readers
         self._fewest_cells = fewest
@@ -91,6 +107,7 @@ class _Body:
         self.unfinished = b""
         #: The line on which that row starts.
         self.line = header.lines + 1
+        self._units_line = units_line
 
     def read(self, block: str) -> Columns:
         """Return the rows that end in this block of text."""
@@ -139,6 +156,9 @@ class _Body:
             return self._read_row(text)
         except CellError as problem:
             if is_comment(text) and not _LINE_END.search(text):
+                return None
+            if line == self._units_line and not _LINE_END.search(text):
+                self._reading.skip_units(line)
                 return None
             raise InputError(f"line {line}: {problem}") from None
 

@@ -9,7 +9,17 @@ from itertools import accumulate, zip_longest
 from typing import TYPE_CHECKING, NamedTuple
 
 from qengine.errors import InputError
-from qengine.records.tables.cells import COLUMNS, CellError, Row, as_number, is_comment, is_number, plain
+from qengine.records.tables.cells import (
+    COLUMNS,
+    CellError,
+    Row,
+    as_number,
+    is_comment,
+    is_number,
+    is_total,
+    may_be_unit,
+    plain,
+)
 
 if TYPE_CHECKING:
     from _csv import Reader as CsvReader
@@ -86,6 +96,22 @@ class Header:
         """Return whether a row is this header again, as in files that were joined."""
         return [name for name in _names(row) if name] == [name for name in self.names if name]
 
+    def is_units(self, row: Row) -> bool:
+        """Return whether a row could give the units of the columns, such as "(bits)", "-" and "shots"."""
+        texts = [plain(cell) for cell in row]
+        if not all(map(may_be_unit, texts)):
+            return False
+        # "-" is also an outcome, and other columns may hold any words, so neither shows that this is no
+        # record.
+        for name, text in zip(self.names, texts, strict=False):
+            numbered = _numbered(name)
+            quantity = numbered.quantity if numbered and name not in COUNTS else name
+            if quantity in ("outcome", "register", "unnamed") and text not in ("", "-"):
+                return True
+            if quantity in {"shot", "cycle", "lazy"} | COUNTS | SHARES and text:
+                return True
+        return False
+
     def check_length(self, row: Row, fewest: int) -> None:
         """Raise `CellError` if a row has text beyond the last column, or less than the `fewest` cells."""
         surplus = [cell for cell in row[len(self.names) :] if plain(cell)]
@@ -114,6 +140,7 @@ def find_header(lines: list[str]) -> Header:
     try:
         candidates = list(_candidates(lines))
         usable = [header for header in candidates if _is_usable(header, lines)]
+        usable = usable or [header for header in candidates if _only_its_rows_are_wrong(header, lines)]
         if not usable:
             raise _why_no_header(candidates, lines)
         best = _likeliest(usable, lines)
@@ -254,6 +281,14 @@ def _is_usable(header: Header, lines: list[str]) -> bool:
     return has_outcomes and (header.has_counts or has_shot or all_numbered or "lazy" in header.per_cycle)
 
 
+def _only_its_rows_are_wrong(header: Header, lines: list[str]) -> bool:
+    """Return whether a header is complete, and was not usable only because its first row is absent or bad."""
+    if not header.row_per_shot or "outcome" not in header.indices:
+        return False
+    is_histogram = header.has_counts and "shot" not in header.indices
+    return is_histogram or ("lazy" in header.indices and not _first_row(header, lines))
+
+
 def _likeliest(headers: list[Header], lines: list[str]) -> Header:
     """Return the best header. A title can pass for one, and one below the first rows is only a repeat."""
     headers = [header for header in headers if not header.row_per_shot] or headers
@@ -289,8 +324,15 @@ def _check_names_differ(header: Header) -> None:
 
 
 def _first_row(header: Header, lines: list[str]) -> str:
-    """Return the first line under the header that is neither blank nor a comment, or ""."""
-    return next((line for line in lines[header.lines :] if plain(line) and not is_comment(line)), "")
+    """Return the first line under the header that may hold records, or ""."""
+    for line in lines[header.lines :]:
+        if not plain(line) or is_comment(line):
+            continue
+        row = header.cells(line)
+        is_one_of_ours = len(row) > 1  # and not one with another separator than the header's
+        if any(map(plain, row)) and not (is_one_of_ours and (is_total(row) or header.is_units(row))):
+            return line
+    return ""
 
 
 def _fitted_to_row(header: Header, line: str) -> Header:

@@ -30,6 +30,7 @@ from qengine.records.tables.reading import Columns, Reading
 from qengine.records.tables.scan import Numbers
 from qengine.records.tables.shot_rows import read_shot_rows
 from qengine.records.tables.sources import opened_text
+from qengine.records.tables.totals import check_totals
 from qengine.records.tables.work_column import check_work
 from qengine.storage.batch import Batch, Integers, Packed
 
@@ -92,8 +93,9 @@ def import_csv(path: PathLike, engine: BaseEngine) -> Records:
     its sheets. The content decides, not the name. Text may be in UTF-8, UTF-16, UTF-32 with a byte-order
     mark, or a legacy code page. It may be separated by commas, semicolons, tabs, spaces, or as a first line
     `sep=;` says. The header may be in any letter case, start with `#`, and stand under a title of up to
-    1,000 lines. Blank rows, comments and repeated headers are skipped. Cells may be quoted, and written as
-    `1.0`, `1,0`, `1e0` or `TRUE`.
+    1,000 lines. Blank rows, comments and repeated headers are skipped. So are, with a note, a row of units
+    under the header and, in a table of shots or counts, rows labelled "Total". A total that is not the sum
+    of the counts gives a warning. Cells may be quoted, and written as `1.0`, `1,0`, `1e0` or `TRUE`.
 
     These are errors that name their line: a missing or repeated cycle, shots of unequal length, an empty or
     unreadable cell, thousands separators, mixed notations of the outcome, a column that is named twice, an
@@ -169,6 +171,7 @@ def _read(path: Path, reading: Reading) -> _Table:
         codes = {key: column(key) for key in reading.extra.readers}
         sources = source_numbers(lanes, jobs)
         counts = reading.extra.counts(codes, packed, cycles, sources, column("line")[:, 0])
+    check_totals(reading, counts)
     if counts is not None:
         rows = _shuffled_rows(packed, counts, cycles)
         packed = packed[rows]

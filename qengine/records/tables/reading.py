@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from qengine.engines.base import BaseEngine
 from qengine.records.tables.allowance import Allowance
-from qengine.records.tables.cells import COLUMNS, Reader, Vocabulary
+from qengine.records.tables.cells import COLUMNS, Reader, Row, Vocabulary
 from qengine.records.tables.counts import ExtraColumns
 from qengine.records.tables.header import OPTIONAL
 from qengine.records.tables.scan import Numbers
@@ -30,6 +30,12 @@ class Reading:
     warnings: list[str] = field(default_factory=list)
     #: Notes that need no warning.
     remarks: list[str] = field(default_factory=list)
+    #: The number of the line and the cells of each row of totals.
+    totals: list[tuple[int, Row]] = field(default_factory=list)
+
+    def skip_units(self, line: int) -> None:
+        """Note that a row of units was not used."""
+        self.remarks.append(f"Line {line} was taken for the units of the columns, and was not used.")
 
     @property
     def readers(self) -> dict[str, Reader]:

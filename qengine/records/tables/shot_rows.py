@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import chain, islice
+from itertools import chain, count, islice
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from qengine.records.tables.cells import (
     Row,
     is_comment,
     is_number,
+    is_total,
     plain,
     read_register,
     shown,
@@ -49,9 +50,13 @@ def read_shot_rows(header: Header, lines: Iterable[str], reading: Reading) -> It
         reading.warnings.append(_LEFT_TO_RIGHT)
 
     block: dict[str, list[int]] = {}
-    for shot_number, (line, row) in enumerate(chain(sample, rows)):
+    shot_numbers = count()
+    for line, row in chain(sample, rows):
+        if header.has_counts and layout.has_no_records(row):
+            reading.totals.append((line, row))  # a total without a label, which the reader checks
+            continue
         try:
-            shot = layout.read(row, shot_number)
+            shot = layout.read(row, next(shot_numbers))
         except CellError as problem:
             raise InputError(f"line {line}: {problem}") from None
         cycles = len(shot["cycle"])
@@ -67,8 +72,9 @@ def read_shot_rows(header: Header, lines: Iterable[str], reading: Reading) -> It
 
 
 def _numbered_rows(header: Header, lines: Iterable[str], reading: Reading) -> Iterator[tuple[int, Row]]:
-    """Yield the number of the line and the cells of each row, without blank rows, comments and headers."""
+    """Yield the number of the line and the cells of each row that may hold a shot."""
     blank_characters = f'{header.separator}" \t\r\n'
+    is_first_row = True
     for number, line in enumerate(lines, header.lines + 1):
         if not line.strip(blank_characters):
             reading.allowance.spend_lines(number, blank=1)
@@ -81,8 +87,15 @@ def _numbered_rows(header: Header, lines: Iterable[str], reading: Reading) -> It
         if not any(map(plain, row)) or (row[-1][:1].isalpha() and header.is_repeated_in(row)):
             reading.allowance.spend_lines(number, skipped=1)
             continue
-        reading.allowance.add_records(1, 0)
-        yield number, row
+        if is_total(row):
+            reading.allowance.spend_lines(number, skipped=1)
+            reading.totals.append((number, row))
+        elif is_first_row and header.is_units(row):
+            reading.skip_units(number)
+        else:
+            reading.allowance.add_records(1, 0)
+            yield number, row
+        is_first_row = False
 
 
 def _numbered_columns(header: Header, sample: list[Row], reading: Reading) -> dict[str, dict[int, int]]:
@@ -145,11 +158,16 @@ class _Layout:
                 self._per_shot[name] = index
 
         used = set(chain(self._per_shot.values(), *self._per_cycle.values()))
+        self._record_indices = sorted(used)
         self._fewest_cells = 1 + max(used)
         self._shot_length = len(self._cycles)
         self._per_shot |= reading.extra.find(header, used, sample)
         readers: dict[str, Reader] = {**reading.readers, "register": read_register, **reading.extra.readers}
         self._readers = {name: lru_cache(_CELLS_REMEMBERED)(reader) for name, reader in readers.items()}
+
+    def has_no_records(self, row: Row) -> bool:
+        """Return whether all the cells of a row that describe a shot are empty."""
+        return not any(plain(row[index]) for index in self._record_indices if index < len(row))
 
     def read(self, row: Row, shot_number: int) -> dict[str, list[int]]:
         """Return the columns of one shot's cycles. `shot_number` stands in for a missing column "shot"."""

@@ -117,3 +117,66 @@ def test_checks_that_need_an_order_are_skipped_and_say_so(read, tmp_path):
         verdict = qe.compare(records)
         assert verdict and "stability" not in verdict.checks and "stability was not checked" in str(verdict)
     assert "stability" in qe.compare(run).checks
+
+
+TABLE = "outcomes,lazy,count\n{above}000,111,640\n001,101,1360\n{below}"
+SHOTS = {(b"\2\2\2", 0): 640, (b"\2\0\3", 0): 1360}
+
+
+@pytest.mark.parametrize(
+    "total", ["Total,,2000", ",TOTAL:,2000", 'Grand Total,,"2,000"', "Sum,,", "All,,2000.0", ",,2000"]
+)
+@pytest.mark.parametrize("where", ["above", "below"])
+def test_a_row_of_totals_is_not_read_as_shots(read, total, where):
+    records = read(TABLE.format(**{"above": "", "below": "", where: f"{total}\n"}))
+    assert tallied(records) == SHOTS
+    assert any(f"totals on line {2 if where == 'above' else 4}" in note for note in records.origin.notes)
+
+
+def test_the_sums_of_pandas_are_not_read_even_where_they_look_like_a_shot(read):
+    table = pd.DataFrame({"outcome_1": [0, 1], "lazy_1": [1, 0], "count": [30, 10]})
+    table.loc["Total"] = table.sum()
+    assert tallied(read(table.to_csv())) == {(b"\2", 0): 30, (b"\1", 0): 10}
+
+
+def test_subtotals_are_skipped_and_a_wrong_total_is_noticed(read):
+    by_lane = "lane,outcomes,count\n0,00,5\n0,01,2\nTotal,,7\n1,00,4\nTotal,,4\n"
+    assert read(by_lane, BLIND).lanes.tolist().count(1) == 4
+    with pytest.raises(
+        UserWarning, match="Line 4 gives a total of 2,100 shots, but the counts add up to 2,000"
+    ):
+        read(TABLE.format(above="", below="Total,,2100\n"))
+    with pytest.raises(qe.InputError, match="line 4: the row has no outcomes"):
+        read(TABLE.format(above="", below=",,35\n"))
+
+
+@pytest.mark.parametrize("units", ["(bits),(bits),(shots)", "-,-,-", "[-],[-],[1]", ",,shots", "0/1,0/1,"])
+def test_a_row_of_units_is_skipped_with_a_note(read, units):
+    records = read(TABLE.format(above=f"{units}\n", below=""))
+    assert tallied(records) == SHOTS
+    assert any("Line 2 was taken for the units" in note for note in records.origin.notes)
+    with pytest.raises(qe.InputError, match="line 4"):
+        read(TABLE.format(above="", below=f"{units}\n"))
+
+
+def test_a_shot_of_minus_signs_is_no_row_of_units(read):
+    assert read("note,outcome_1,outcome_2\nfirst,-,-\n,+,-\n", BLIND).outcomes.tolist() == [[1, 1], [0, 1]]
+    assert read("outcomes,count\n-,3\n+,1\n", BLIND).outcomes.sum() == 3
+
+
+def test_a_table_with_a_row_for_each_cycle_may_have_units_too(read):
+    records = read("shot,cycle,outcome,lazy,work\n-,-,bit,bit,quanta\n0,1,0,1,1\n0,2,1,0,2\n")
+    assert symbols(records).tolist() == [[2, 1]] and "taken for the units" in records.origin.notes[0]
+
+
+@pytest.mark.parametrize("header", ["outcomes,lazy,count", "outcome;count", "outcome,lazy", "c1,c2,count"])
+@pytest.mark.parametrize("rest", ["", "\n", "\n,,\n# nothing yet\n"])
+def test_a_table_without_rows_is_refused_for_that(read, header, rest):
+    with pytest.raises(qe.InputError, match="there are no rows under the header"):
+        read(header + (rest.replace(",", ";") if ";" in header else rest), BLIND)
+
+
+@pytest.mark.parametrize("first", ["0x1,111,5", "NA,NA,NA"])
+def test_a_bad_first_row_of_counts_is_blamed_and_not_the_header(read, first):
+    with pytest.raises(qe.InputError, match="line 2: outcome must be"):
+        read(TABLE.format(above=f"{first}\n", below=""))
