@@ -46,6 +46,8 @@ class Chip:
     leaked_start: float = 0.0
     early_decay: float = 0.0
     early_excitation: float = 0.0
+    #: For one qubit: the chance that the feedback's flip does not happen.
+    failed_feedback: float = 0.0
     #: The drive turns by θ·(1 + this).
     over_rotation: float = 0.0
     #: Two qubits: the chance that the exchange leaves them in a random state.
@@ -104,12 +106,14 @@ class Chip:
             outcomes[:, t] = rng.random(shots) < minus[setting, state]
             state = (rng.random((shots, 1)) >= wait_below[setting, state]).sum(axis=1)
             corrected = (outcomes[:, t] & ~lazy[:, t]).astype(int)
+            if self.failed_feedback:
+                corrected *= rng.random(shots) >= self.failed_feedback
             delivered += gains[setting, corrected, state]
             state = engine.feedback[corrected, state]
 
         # The same walk for the probabilities, which gives the work with no sampling error.
         odds, work = np.tile(first, (len(settings), 1)), np.zeros(len(settings))
-        acts = minus * (1 - lazy_chance)
+        acts = minus * (1 - lazy_chance) * (1 - self.failed_feedback)
         for _ in range(cycles):
             measured = np.einsum("si,sij->sj", odds, turn)
             waited = np.einsum("si,csi,sij->scj", measured, np.array([1 - acts, acts]), wait)

@@ -1,8 +1,8 @@
 """The fitted model as a device, on which the engine of the records behaves as the model does.
 
-The records fix chances per cycle, and not the times behind them. So this device has a single wait, as long
-as the real cycle, and a T1 that gives the fitted decay in it. Errors of one-qubit gates and resets
-have become part of the other figures.
+The records determine probabilities per cycle, and not the times behind them. So this device has a single
+wait, as long as the real cycle, and a T1 that gives the fitted decay in that wait. The errors of one-qubit
+gates and of resets have become part of the other figures.
 """
 
 import itertools
@@ -12,9 +12,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.optimize import least_squares
 
+from qengine.analysis.fit.ancilla import LazinessCounts
 from qengine.analysis.fit.chip import ChipFit
-from qengine.analysis.fit.goodness import Memory
-from qengine.analysis.fit.model import schedule_of
+from qengine.analysis.fit.model.fit_model import schedule_of
 from qengine.devices.calibration import QUBIT_KEYS, Calibration, PairNoise, QubitNoise
 from qengine.devices.device import Device
 from qengine.devices.lowering import lower
@@ -23,86 +23,126 @@ from qengine.model.instrument import Array
 from qengine.records.records import Records
 
 # The wait of records that do not say what theirs was.
-_WAIT_NS = 1000.0
+_DEFAULT_WAIT_NS = 1000.0
+# After this many periods the ancilla is in its steady state.
+_SETTLING_PERIODS = 9
 
 
-def fitted_device(records: Records, findings: Mapping[int, ChipFit], whole: ChipFit) -> Device:
-    """With the parameters of each lane. A lane of the chip that is not among them gets those of the whole."""
-    engine, real, size = records.engine, records.origin.device, records.engine.qubits + 1
-    lanes = tuple(tuple(range(n * size, (n + 1) * size)) for n in range(max(findings) + 1))
-    wait_ns, schedule = _WAIT_NS, schedule_of(engine)
-    if real and real.qubits and real.lane_count >= len(lanes):
-        lanes = real.lanes or (real.qubits,)
-        wait_ns = lower(read_cycle(engine), real.lane(0)).cycle_ns or _WAIT_NS
+def fitted_device(records: Records, lane_fits: Mapping[int, ChipFit], overall: ChipFit) -> Device:
+    """Return the device that has the fitted parameters of each lane.
+
+    Args:
+        records: The run, whose device gives the qubits and the length of a cycle.
+        lane_fits: The fit of each lane.
+        overall: The fit of all lanes together, which serves any lane of the chip that was not fitted.
+    """
+    engine = records.engine
+    original = records.origin.device
+    lane_size = engine.qubits + 1
+    lanes = tuple(tuple(range(n * lane_size, (n + 1) * lane_size)) for n in range(max(lane_fits) + 1))
+    wait_ns = _DEFAULT_WAIT_NS
+    if original and original.qubits and original.lane_count >= len(lanes):
+        lanes = original.lanes or (original.qubits,)
+        wait_ns = lower(read_cycle(engine), original.lane(0)).cycle_ns or _DEFAULT_WAIT_NS
+
     qubits: dict[int, QubitNoise] = {}
     pairs: dict[tuple[int, int], PairNoise] = {}
     for number, lane in enumerate(lanes):
-        found = findings.get(number, whole)
-        ancilla = _ancilla(engine.p_lazy, found.values["recorded_lazy"])
-        if found.memory and schedule is not None:
-            up, down = found.memory.misread(schedule).tolist()
-            ancilla = QubitNoise(p1_given_0=up, p0_given_1=down)
-        if found.memory and found.memory.remembers:
-            lazies = [engine.p_lazy] if schedule is None else schedule.tolist()
-            ancilla = _remembering(ancilla, lazies, found.memory, wait_ns)
-        qubits |= dict(zip(lane, [*_working(engine, found.values, wait_ns), ancilla], strict=True))
-        pairs |= {
-            (a, b): PairNoise(found.values["two_qubit_gate_error"])
-            for a, b in itertools.permutations(lane, 2)
-        }
+        fit = lane_fits.get(number, overall)
+        noises = [*_working_qubits(engine, fit.values, wait_ns), _ancilla(engine, fit, wait_ns)]
+        qubits.update(zip(lane, noises, strict=True))
+        for first, second in itertools.permutations(lane, 2):
+            pairs[first, second] = PairNoise(fit.values["two_qubit_gate_error"])
+
+    has_lanes = len(lanes) > 1 or (original and original.lanes)
+    # Broadcast bits give the ancilla the reset of a lane, which is what causes its memory.
+    resets_like_a_lane = len(lanes) > 1 or (overall.laziness and overall.laziness.has_memory)
     return Device(
-        f"{real.name}, fitted" if real else "the fitted chip",
+        f"{original.name}, fitted" if original else "the fitted chip",
         Calibration(qubits, pairs, size=max(qubits) + 1),
         noise={"feedforward_ns": wait_ns},
         qubits=tuple(qubits),
         description=f"Fitted for {engine!r}",
-        lanes=lanes if len(lanes) > 1 or (real and real.lanes) else None,
-        # This gives the ancilla the reset of a lane, which is what remembers.
-        broadcast_bits=2 * len(lanes)
-        if (whole.memory and whole.memory.remembers) or len(lanes) > 1
-        else None,
+        lanes=lanes if has_lanes else None,
+        broadcast_bits=2 * len(lanes) if resets_like_a_lane else None,
     )
 
 
 def _t1_us(decay: float, wait_ns: float) -> float | None:
-    return wait_ns / 1000 / -math.log1p(-min(decay, 1 - 1e-9)) if decay > 1e-12 else None
+    """Return the T1 for which decay = 1 − exp(−wait / T1), or None if there is no decay."""
+    if decay <= 1e-12:
+        return None
+    return wait_ns / 1000 / -math.log1p(-min(decay, 1 - 1e-9))
 
 
-def _working(engine: BaseEngine, values: Mapping[str, float], wait_ns: float) -> list[QubitNoise]:
+def _working_qubits(engine: BaseEngine, values: Mapping[str, float], wait_ns: float) -> list[QubitNoise]:
     figures = {name: value for name, value in values.items() if name in QUBIT_KEYS}
-    figures["leakage_return"] *= bool(figures["leakage"] or figures["leaked_start"])
-    figures["leaked_reads_0"] *= bool(figures["leakage"] or figures["leaked_start"])
+    if not figures["leakage"] and not figures["leaked_start"]:
+        figures["leakage_return"] = 0.0
+        figures["leaked_reads_0"] = 0.0
     figures["over_rotation"] = rotation_angle(values["p_jump"]) / engine.theta - 1 if engine.theta else 0.0
-    decays = [values["decay" if n == engine.energy_qubit else "partner_decay"] for n in range(engine.qubits)]
-    return [QubitNoise(t1_us=_t1_us(decay, wait_ns), **figures) for decay in decays]
+    noises = []
+    for qubit in range(engine.qubits):
+        decay = values["decay" if qubit == engine.energy_qubit else "partner_decay"]
+        noises.append(QubitNoise(t1_us=_t1_us(decay, wait_ns), **figures))
+    return noises
 
 
-def _ancilla(p_lazy: float, recorded: float) -> QubitNoise:
-    """One whose readout turns the engine's laziness into the recorded one."""
-    if recorded < p_lazy:
-        return QubitNoise(p0_given_1=1 - recorded / p_lazy)
-    return QubitNoise(p1_given_0=(recorded - p_lazy) / (1 - p_lazy) if recorded > p_lazy else 0.0)
+def _ancilla(engine: BaseEngine, fit: ChipFit, wait_ns: float) -> QubitNoise:
+    """Return an ancilla whose errors turn the engine's laziness into the recorded one."""
+    schedule = schedule_of(engine)
+    recorded = fit.values["recorded_lazy"]
+    if fit.laziness and schedule is not None:
+        errors = fit.laziness.schedule_errors(schedule)
+        ancilla = QubitNoise(p1_given_0=errors.p1_given_0, p0_given_1=errors.p0_given_1)
+    elif recorded < engine.p_lazy:
+        ancilla = QubitNoise(p0_given_1=1 - recorded / engine.p_lazy)
+    elif recorded > engine.p_lazy:
+        ancilla = QubitNoise(p1_given_0=(recorded - engine.p_lazy) / (1 - engine.p_lazy))
+    else:
+        ancilla = QubitNoise(p1_given_0=0.0)
+
+    if fit.laziness and fit.laziness.has_memory:
+        p_lazy_by_position = [engine.p_lazy] if schedule is None else schedule.tolist()
+        return _ancilla_with_memory(ancilla, p_lazy_by_position, fit.laziness, wait_ns)
+    return ancilla
 
 
-def _remembering(guess: QubitNoise, lazies: list[float], memory: Memory, wait_ns: float) -> QubitNoise:
-    """An ancilla that is reset by what was read, with the readout and the decay that give this memory."""
-    wanted, weights = memory.chances, np.sqrt(memory.counts.sum(axis=1))
-    tosses = [np.array([[1 - p_lazy, p_lazy], [p_lazy, 1 - p_lazy]]) for p_lazy in lazies]
+def _ancilla_with_memory(
+    guess: QubitNoise, p_lazy_by_position: list[float], laziness: LazinessCounts, wait_ns: float
+) -> QubitNoise:
+    """Return the readout errors and the T1 that best reproduce the counts of lazy cycles."""
+    observed = laziness.probabilities
+    weights = np.sqrt(laziness.counts.sum(axis=1))
 
-    def misfit(figures: Array) -> Array:
-        p0_given_1, p1_given_0, decay = figures
-        read = np.array([[1 - p1_given_0, p0_given_1], [p1_given_0, 1 - p0_given_1]])
-        waited = np.array([[1, 0], [decay, 1 - decay]])
-        # [read, from, to]: a 1 is answered with a flip.
-        places = [np.array([one * read[0] @ waited, (one * read[1] @ waited)[:, ::-1]]) for one in tosses]
-        left, chances = np.array([[1.0, 0], [0, 0]]), []
-        for maps in places * 9:  # the tenth period is the steady one
-            left = (left[0] + left[1]) @ maps
-        for maps in places:
-            cases, left = np.vstack([left, [1, 0]]), left.sum(axis=0) @ maps
-            chances.append(cases @ maps[1].sum(axis=1) / np.maximum(cases.sum(axis=1), 1e-12))
-        return (np.ravel(chances) - wanted) * weights
+    def residuals(errors: Array) -> Array:
+        return (_lazy_probabilities(p_lazy_by_position, *errors) - observed) * weights
 
     start = np.clip([guess.p0_given_1, guess.p1_given_0, 0.0], 1e-3, 1 - 1e-3)
-    p0_given_1, p1_given_0, decay = least_squares(misfit, start, bounds=(0, 1)).x.tolist()
+    p0_given_1, p1_given_0, decay = least_squares(residuals, start, bounds=(0, 1)).x.tolist()
     return QubitNoise(p0_given_1=p0_given_1, p1_given_0=p1_given_0, t1_us=_t1_us(decay, wait_ns))
+
+
+def _lazy_probabilities(
+    p_lazy_by_position: list[float], p0_given_1: float, p1_given_0: float, decay: float
+) -> Array:
+    """Return `LazinessCounts.probabilities` for an ancilla that is tossed, read, and flipped if it read 1."""
+    readout = np.array([[1 - p1_given_0, p0_given_1], [p1_given_0, 1 - p0_given_1]])  # (reading, state)
+    wait = np.array([[1, 0], [decay, 1 - decay]])  # (state before, state after)
+    cycles = []  # each (reading, state before, state after)
+    for p_lazy in p_lazy_by_position:
+        toss = np.array([[1 - p_lazy, p_lazy], [p_lazy, 1 - p_lazy]])
+        reads_0 = toss * readout[0] @ wait
+        reads_1 = toss * readout[1] @ wait
+        cycles.append(np.array([reads_0, reads_1[:, ::-1]]))
+
+    joint = np.array([[1.0, 0], [0, 0]])  # (previous reading, state)
+    for cycle in cycles * _SETTLING_PERIODS:
+        joint = (joint[0] + joint[1]) @ cycle
+    probabilities = []
+    for cycle in cycles:
+        by_history = np.vstack([joint, [1, 0]])  # the first cycle of a shot starts in 0
+        reads_1_from_state = cycle[1].sum(axis=1)
+        probabilities.append(by_history @ reads_1_from_state / np.maximum(by_history.sum(axis=1), 1e-12))
+        joint = joint.sum(axis=0) @ cycle
+    return np.ravel(probabilities)

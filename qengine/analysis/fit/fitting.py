@@ -1,103 +1,64 @@
-"""Maximum-likelihood parameters of the engine and the chip, from records and their control."""
+"""The entry point of the fit, which runs its steps for each lane and for all lanes together."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from qengine.analysis.fit.chip import ChipFit, differ, examine, pooled, shows
+from qengine.analysis.fit.ancilla import LazinessCounts
+from qengine.analysis.fit.assembly import ShotCounts, assemble_fit
+from qengine.analysis.fit.cache import cached_fit
+from qengine.analysis.fit.chip import ChipFit, fit_chip
+from qengine.analysis.fit.control import check_control
 from qengine.analysis.fit.device import fitted_device
-from qengine.analysis.fit.goodness import Memory
-from qengine.analysis.fit.keeping import kept
-from qengine.analysis.fit.likelihood import Likelihood
-from qengine.analysis.fit.model import FitModel, ideal_values, schedule_of, tilt_factor
-from qengine.analysis.fit.result import NEED_CONTROL, Effect, Fit, Span
-from qengine.analysis.fit.search import Profiles, enriched, find_maximum
-from qengine.analysis.fit.shots import Labelled, check_control, in_periods
-from qengine.analysis.reference import reference_of
-from qengine.analysis.statistics.estimates import Statistics, statistics, tally_of
-from qengine.analysis.verdict.case import Case, Expectation
-from qengine.analysis.verdict.examination import LEVEL, check_count
-from qengine.analysis.verdict.leakage import check_leakage, long_runs
-from qengine.devices.device import Device
-from qengine.devices.parameters import PARAMETERS
-from qengine.engines.base import BaseEngine, read_cycle, rotation_angle
+from qengine.analysis.fit.lanes import lanes_differ, pool_lanes
+from qengine.analysis.fit.likelihood.likelihood import Likelihood
+from qengine.analysis.fit.long_runs import reconcile_with_verdict
+from qengine.analysis.fit.model.fit_model import FitModel
+from qengine.analysis.fit.notes import note_on_lanes
+from qengine.analysis.fit.result import Fit
+from qengine.analysis.fit.search.multistart import find_maximum
+from qengine.analysis.fit.search.profile import ConfidenceRegion
+from qengine.analysis.fit.search.selection import select_faults
+from qengine.analysis.fit.shots import LabelledShots, in_periods
+from qengine.analysis.statistics.estimates import Statistics, statistics
+from qengine.engines.base import read_cycle
 from qengine.kernels import in_threads
 from qengine.progress import stage
 from qengine.records.records import Records, check_records, runs_of
 
-# What no records can tell, and an interval has to allow for.
-
-
-#: The least chance of a wrong readout or reset that an ancilla is allowed.
-ANCILLA_ERROR = 0.05
-# The model puts every flip before the drive. Those of later pulses cost less, by up to so many gate errors.
-_QUANTA_PER_GATE_ERROR = 6
-# The tilt of a quarter turn whose amplitude is off by 1%, in radians.
-_ONE_PERCENT = math.pi / 200
-
-
-@dataclass(frozen=True)
-class Allowances:
-    #: Of the working qubit: p0_given_1 and p1_given_0.
-    misread: Sequence[float]
-    ancilla_error: float
-    #: By how many quanta the true work of a shot may be higher than the model says.
-    work: float
-    #: By how many radians a pulse may turn too far or too little. One that is off by ε has the error ε²/6.
-    tilt: float
-
-    @classmethod
-    def of(
-        cls, misread: Sequence[float], device: Device | None, lanes: Iterable[int], cycles: int
-    ) -> Allowances:
-        """From the calibration of these lanes, if the records have one."""
-        ancillas, gates = [], []
-        for lane in lanes:
-            if device and lane < device.lane_count and (numbers := device.lane(lane).qubits):
-                *working, last = (device.calibration.qubits[number] for number in numbers)
-                ancilla = device.as_ancilla(last)
-                misread_one = max(ancilla.p0_given_1, ancilla.p1_given_0)
-                # A lane has no reset. Its ancilla fails to start in 0 after each misreading.
-                ancillas.append(misread_one + (misread_one if device.broadcast_bits else ancilla.reset_error))
-                gates += [qubit.gate_error for qubit in working]
-        ancilla_error = min(max(ANCILLA_ERROR, 2 * max(_mean(ancillas), *misread)), 0.5)
-        tilt = _mean([math.sqrt(6 * error) for error in gates])
-        return cls(misread, ancilla_error, _QUANTA_PER_GATE_ERROR * cycles * _mean(gates), tilt)
-
-    def own_laziness(self, recorded: Span) -> Span:
-        """The recorded share is p_lazy·(1 − a) + (1 − p_lazy)·b, for unknown errors a and b."""
-        value = (recorded.value - self.misread[1]) / max(1 - sum(self.misread), 1e-9)
-        ends = (recorded.low - self.ancilla_error, recorded.high)
-        span = Span(value, ends[0] / (1 - self.ancilla_error), ends[1] / (1 - self.ancilla_error)).within(
-            0, 1
-        )
-        return replace(span, fixed=recorded.fixed and span.high - span.low <= 0.5)
-
-
-def _mean(values: list[float]) -> float:
-    return sum(values) / max(len(values), 1)
-
-
-#: Of a larger run, the first shots up to this many cycles are fitted.
+#: Of a larger run, only the first shots up to this many cycles are fitted.
 MAX_FITTED_CYCLES = 10**8
-# Below this the engine's own work quantum is no unit to count in.
+# In units of ħω. Below this, the engine's own work quantum is too small to count in.
 _SMALLEST_QUANTUM = 1e-3
 
 
 def fit(records: Records | Statistics, control: Records | Statistics | None = None) -> Fit:
-    """Fit the angle, the readout errors, the decay, the leakage and, with a control, the excitation.
+    """Return the noise model that best explains the records, and the work that follows from it.
 
-    A faulty start, a flip before the projection and a leak that reads 0 come in if the records call for them.
-    `control` is a run of `engine.replace(theta=0)` on the same qubits, by default `records.control`. The
-    fit uses the gates of `records.engine`, but not its `p_jump` and `p_lazy`. Records from a folder leave
-    their fit there, and find it again. The fit follows a schedule.
+    It fits the angle, the readout errors, the decay, the leakage and, with a control, the excitation, by
+    maximum likelihood. Six optional faults are added if they are significant, and the intervals allow for
+    them even if they are not. The fit uses the gates and any schedule of `records.engine`, but not its
+    `p_jump` and `p_lazy`. Records from a folder store their fit there, so a second call is quick.
+
+    Args:
+        records: A run whose records were kept.
+        control: A run of `engine.replace(theta=0)` on the same qubits. The default is `records.control`.
+
+    Returns:
+        The fitted parameters and the modelled work with their 95% intervals, the cost of each fault, the
+        pairs of faults that the records cannot distinguish, and the goodness of fit.
+
+    Raises:
+        InputError: If the records were dropped, or the control does not belong to the run.
+        NotApplicableError: If the engine has more than two working qubits, or cycles that differ.
 
     >>> import qengine as qe
-    >>> engine, chip = qe.Engine(p_jump=0.2, p_lazy=0.7), qe.Device.from_noise(excitation=0.01)
+    >>> engine = qe.Engine(p_jump=0.2, p_lazy=0.7)
+    >>> chip = qe.Device.from_noise(excitation=0.01)
     >>> fitted = qe.fit(qe.run(engine, shots=8000, seed=1, backend="fast", device=chip, control=True))
     >>> round(fitted.p_jump.value, 2), round(fitted.excitation.value, 2), fitted.consistent
     (0.2, 0.01, True)
@@ -106,319 +67,168 @@ def fit(records: Records | Statistics, control: Records | Statistics | None = No
 
 
 def fit_counted(records: Records, control: object, counted: Statistics | None) -> Fit:
-    """`counted` are the statistics of the records, if somebody has them already."""
+    """Return `fit(records, control)`, reusing the statistics of the records if the caller has them.
+
+    Args:
+        records: The run.
+        control: Its control, or None for `records.control`.
+        counted: The statistics of the run, or None.
+    """
     read_cycle(records.engine, records.cycles)  # refuses a circuit whose cycles differ
-    control = records.control if control is None else control
+    if control is None:
+        control = records.control
     given = [records] if control is None else [records, check_control(records, control)]
     with stage("Fitting the chip"):
-        found = kept(given, lambda: _fit(given, counted))
-    return found if (measured := records.measured_work) is None else replace(found, _measured=measured)
+        result = cached_fit(given, lambda: _fit(given, counted))
+    measured_work = records.measured_work
+    return result if measured_work is None else replace(result, _measured=measured_work)
 
 
-def _fit(given: list[Records], known: Statistics | None) -> Fit:
-    records, (runs, remarks) = given[0], _runs(given)
-    engine, origin = records.engine, records.origin
-    model = FitModel(engine, records.cycles, controlled=len(runs) > 1)
-    # Without a control the angle is not known apart from the flips, so the work is counted in steps.
-    quantum = engine.work_quantum if model.controlled and engine.work_quantum > _SMALLEST_QUANTUM else None
-    counted = [known if known and known.shots == len(runs[0].rows) else _counted(records, runs[0])]
-    if model.controlled:
-        idle = counted[0].control if given[1] is records.control else None
-        counted.append(idle if idle and idle.shots == len(runs[1].rows) else _counted(given[1], runs[1]))
-    memories = Memory.by_lane(counted)
-    if model.schedule is not None:
-        rows = {n: [(run.lane(n).rows, run.cycles) for run in runs] for n in memories}
-        memories = {n: Memory.by_place(own, len(model.schedule)) for n, own in rows.items()}
-    in_lanes = len(memories) > 1 or bool(origin.device and origin.device.broadcast_bits)
+def _fit(given: list[Records], counted: Statistics | None) -> Fit:
+    """Fit the run, which is the first of `given`, together with any control."""
+    records = given[0]
+    runs = _shots_to_fit(given)
+    recorded = [_statistics_of(records, runs[0], counted)]
+    if len(given) > 1:
+        counted_control = recorded[0].control if given[1] is records.control else None
+        recorded.append(_statistics_of(given[1], runs[1], counted_control))
+    fitter = _Fitter(records, runs, recorded)
+    remarks = _remarks_on_shots(records, runs)
 
-    def peak(runs: list[Labelled], taken: Iterable[str]) -> Profiles:
-        return find_maximum(Likelihood(model.taking(taken), in_periods(runs)))
-
-    def examined(profiles: Profiles, lanes: Collection[int]) -> ChipFit:
-        memory = Memory(np.sum([memories[n].counts for n in lanes], axis=0))
-        memory = replace(memory, remembers=in_lanes or memory.shows)
-        needed = memory.remembers or model.schedule is not None
-        return examine(profiles, quantum, memory if needed else None, shared=len(lanes) > 1)
-
-    def each_lane(taken: Iterable[str]) -> dict[int, ChipFit]:
-        def alone(n: int) -> ChipFit:
-            found = examined(enriched(peak([run.lane(n) for run in runs], taken), len(memories)), [n])
-            advance()
-            return found
-
-        with stage("Fitting each lane", len(memories), "lanes") as advance:
-            return dict(zip(memories, in_threads(alone, memories), strict=True))
-
-    counts = [np.bincount(run.lanes) for run in runs]
-    shots = {n: [int(of_run[n]) for of_run in counts] for n in memories}
-    lanes: dict[int, Fit] = {}
-    if len(memories) == 1:
-        whole = examined(enriched(peak(runs, ())), memories)
-        device = fitted_device(records, dict.fromkeys(memories, whole), whole)
+    lane_results = {}
+    if len(fitter.shots) == 1:
+        overall = fitter.fit_single_lane()
+        device = fitted_device(records, dict.fromkeys(fitter.shots, overall), overall)
     else:
-        findings = each_lane(())
-        profiles = peak(runs, {name for lane in findings.values() for name in lane.taken})
-        whole = examined(profiles, memories)
-        # Lanes that differ would mimic the optional faults. Those that are alike show more of them together.
-        if not differ(whole, findings.values()) and (richer := enriched(profiles)) is not profiles:
-            whole = examined(richer, memories)
-            findings = each_lane(whole.taken)
-        if unlike := differ(whole, findings.values()):
-            whole = pooled(whole, list(findings.values()), [shots[n][0] for n in findings])
-        remarks.insert(0, _on_lanes(findings, differ=unlike))
-        device = fitted_device(records, findings, whole)
-        for n, finding in findings.items():
-            # The run's counts are not kept apart for each lane in all that a lane's result shows.
-            own = _counted(records, runs[0].lane(n))
-            lanes[n] = _result(records, {n: shots[n]}, finding, quantum, device.lane(n), own)
-
-    found = _with_long_runs(_result(records, shots, whole, quantum, device, counted[0]), counted[0])
-    warnings = (*found._warnings, *remarks, *origin.notes)
-    return replace(found, lanes=lanes, notes=(*found.notes, *remarks, *origin.notes), _warnings=warnings)
-
-
-def _counted(records: Records, part: Labelled) -> Statistics:
-    if len(part.rows) < records.shots:
-        records = Records(
-            records.engine, records.cycles, [part.batch()], records.origin, runs=runs_of(records)
-        )
-    return statistics(records)
-
-
-def _with_long_runs(found: Fit, counted: Statistics) -> Fit:
-    """The verdict looks for leakage in long runs of one outcome. The fit says how the two findings agree."""
-    if (leakage := found.effects["leakage"]).called_for:
-        note = "A verdict looks for leakage only in long runs of one outcome, so it may miss what is here."
-        return replace(found, notes=(*found.notes, note))
-    if long_runs(counted) >= LEVEL:
-        return found
-
-    def checked(device: Device | None) -> float:
-        finding = check_leakage(Case(counted, Expectation(reference_of(counted, device))))
-        return finding.p_value * check_count(tally_of(counted).lane_count)
-
-    if (p_value := checked(found.device)) >= LEVEL:
-        if checked(counted.origin.device) >= LEVEL:
-            return found
-        note = "The long runs for which the verdict suspects leakage are explained: this model needs none."
-        return replace(found, notes=(note, *found.notes), _warnings=(note, *found._warnings))
-    note = (
-        "Long runs of one outcome call for leakage, but of a kind that the model lacks, so its estimates of "
-        "leakage and of the work may not hold."
-    )
-    return replace(
-        found,
-        effects=found.effects | {"leakage": replace(leakage, called_for=True)},
-        p_value=float(np.fmin(found.p_value, p_value)),
-        notes=(note, *found.notes),
-        _warnings=(note, *found._warnings),
-    )
-
-
-def _runs(given: list[Records]) -> tuple[list[Labelled], list[str]]:
-    """The shots of the run and of its control that are fitted, and what there is to say about them."""
-
-    def first_shots(whole: Records) -> Labelled:
-        most = max(MAX_FITTED_CYCLES // whole.cycles, 1)
-        return Labelled.of(whole[:most] if whole.shots > most else whole)
-
-    records, remarks = given[0], []
-    runs = [first_shots(records)]
-    for control in given[1:]:
-        runs.append(first_shots(control).beside(runs[0]))
-        if not np.isin(runs[1].jobs, runs[0].jobs).all():
-            remarks.append(
-                "The control ran in other jobs than the records. If the chip changed, it misleads."
+        overall, lane_fits, differ = fitter.fit_several_lanes()
+        remarks.insert(0, note_on_lanes(lane_fits, differ=differ))
+        device = fitted_device(records, lane_fits, overall)
+        for lane, lane_fit in lane_fits.items():
+            # The run's statistics do not hold everything that a lane's result shows.
+            lane_recorded = _statistics_of(records, runs[0].lane(lane), None)
+            shots = {lane: fitter.shots[lane]}
+            lane_results[lane] = assemble_fit(
+                records, shots, lane_fit, fitter.quantum, device.lane(lane), lane_recorded
             )
-    if not runs[0].ordered:
+
+    result = assemble_fit(records, fitter.shots, overall, fitter.quantum, device, recorded[0])
+    result = reconcile_with_verdict(result, recorded[0])
+    remarks += records.origin.notes
+    return replace(
+        result, lanes=lane_results, notes=(*result.notes, *remarks), _warnings=(*result._warnings, *remarks)
+    )
+
+
+class _LaneFits(NamedTuple):
+    overall: ChipFit
+    by_lane: dict[int, ChipFit]
+    differ: bool
+
+
+class _Fitter:
+    """What the fits of single lanes and of all lanes share. Lists hold the run, and then any control."""
+
+    def __init__(self, records: Records, runs: list[LabelledShots], recorded: list[Statistics]) -> None:
+        engine = records.engine
+        self._runs = runs
+        self._model = FitModel(engine, records.cycles, controlled=len(runs) > 1)
+        # Without a control the angle cannot be separated from flips, so the fitted angle gives the unit of
+        # work.
+        has_own_quantum = self._model.controlled and engine.work_quantum > _SMALLEST_QUANTUM
+        self.quantum = engine.work_quantum if has_own_quantum else None
+
+        self._laziness = LazinessCounts.by_lane(recorded)
+        if self._model.schedule is not None:
+            period = len(self._model.schedule)
+            self._laziness = {
+                lane: LazinessCounts.by_position(self._shots_of(lane), period) for lane in self._laziness
+            }
+        shots_by_lane = [np.bincount(run.lanes).tolist() for run in runs]
+        self.shots = {
+            lane: ShotCounts(*[counts[lane] for counts in shots_by_lane]) for lane in self._laziness
+        }
+        device = records.origin.device
+        self._ancilla_resets_by_reading = len(self.shots) > 1 or bool(device and device.broadcast_bits)
+
+    def fit_single_lane(self) -> ChipFit:
+        """Return the fit of a run that has one lane."""
+        return self._finish(select_faults(self._maximum(self._runs, ())), self.shots)
+
+    def fit_several_lanes(self) -> _LaneFits:
+        """Return the fit of each lane, and their joint fit if they are alike or else their mean."""
+        by_lane = self._fit_each_lane(())
+        faults_of_any_lane = {name for lane_fit in by_lane.values() for name in lane_fit.optional}
+        region = self._maximum(self._runs, faults_of_any_lane)
+        joint = self._finish(region, self.shots)
+        # Lanes that differ would mimic optional faults. Lanes that are alike can show more of them together.
+        if not lanes_differ(joint, by_lane.values()):
+            richer = select_faults(region)
+            if richer is not region:
+                joint = self._finish(richer, self.shots)
+                by_lane = self._fit_each_lane(joint.optional)
+        if not lanes_differ(joint, by_lane.values()):
+            return _LaneFits(joint, by_lane, differ=False)
+        weights = [self.shots[lane].run for lane in by_lane]
+        return _LaneFits(
+            pool_lanes(joint, list(by_lane.values()), weights, self._model.ideal), by_lane, differ=True
+        )
+
+    def _fit_each_lane(self, optional: Collection[str]) -> dict[int, ChipFit]:
+        lanes = list(self.shots)
+        with stage("Fitting each lane", len(lanes), "lanes") as advance:
+
+            def fit_lane(lane: int) -> ChipFit:
+                region = select_faults(self._maximum(self._shots_of(lane), optional), len(lanes))
+                lane_fit = self._finish(region, [lane])
+                advance()
+                return lane_fit
+
+            return dict(zip(lanes, in_threads(fit_lane, lanes), strict=True))
+
+    def _shots_of(self, lane: int) -> list[LabelledShots]:
+        return [run.lane(lane) for run in self._runs]
+
+    def _maximum(self, runs: list[LabelledShots], optional: Iterable[str]) -> ConfidenceRegion:
+        return find_maximum(Likelihood(self._model.with_optional(optional), in_periods(runs)))
+
+    def _finish(self, region: ConfidenceRegion, lanes: Collection[int]) -> ChipFit:
+        laziness = LazinessCounts(np.sum([self._laziness[lane].counts for lane in lanes], axis=0))
+        has_memory = self._ancilla_resets_by_reading or laziness.memory_is_significant
+        laziness = replace(laziness, has_memory=has_memory)
+        is_needed = has_memory or self._model.schedule is not None
+        return fit_chip(region, self.quantum, laziness if is_needed else None, several_lanes=len(lanes) > 1)
+
+
+def _shots_to_fit(given: list[Records]) -> list[LabelledShots]:
+    def first_shots(records: Records) -> LabelledShots:
+        most_shots = max(MAX_FITTED_CYCLES // records.cycles, 1)
+        return LabelledShots.of(records[:most_shots] if records.shots > most_shots else records)
+
+    run = first_shots(given[0])
+    controls = [first_shots(control).matching(run) for control in given[1:]]
+    return [run, *controls]
+
+
+def _remarks_on_shots(records: Records, runs: list[LabelledShots]) -> list[str]:
+    run, *controls = runs
+    remarks = []
+    if controls and not np.isin(controls[0].jobs, run.jobs).all():
+        remarks.append("The control ran in other jobs than the records. If the chip changed, it misleads.")
+    if not run.ordered:
         remarks.append(
             "The order of the shots is not known, so the fit could not look for drift between them."
         )
-    if len(runs[0].rows) < records.shots:
-        remarks.append(f"Only the first {len(runs[0].rows):,} of the {records.shots:,} shots were fitted.")
-    return runs, remarks
+    if len(run.rows) < records.shots:
+        remarks.append(f"Only the first {len(run.rows):,} of the {records.shots:,} shots were fitted.")
+    return remarks
 
 
-def _result(
-    records: Records,
-    shots: Mapping[int, Sequence[int]],
-    finding: ChipFit,
-    quantum: float | None,
-    device: Device,
-    recorded: Statistics,
-) -> Fit:
-    """`shots` has, for each lane, those of the run and of any control."""
-    fitted, *idle = map(sum, zip(*shots.values(), strict=True))
-    engine, controlled = records.engine, bool(idle)
-    spans = {name: span for name, span in finding.spans.items() if not name.startswith("cost of")}
-    for name, row in PARAMETERS.items():  # if they were not free, and any engine has them
-        if row.of_energy_qubit is not False and row.effect != "two_qubit_gate_error" and not row.optional:
-            spans.setdefault(name, Span(0.0, 0.0, row.highest, fixed=False))
-    misread = [spans[name].value if spans[name].fixed else 0.0 for name in ("p0_given_1", "p1_given_0")]
-    allowed = Allowances.of(misread, records.origin.device, shots, records.cycles)
-    lazy, effects = spans.pop("recorded_lazy"), _effects(finding.spans, engine)
-    if (schedule := schedule_of(engine)) is not None and finding.memory:
-        # A shot that ends within a period has another share of lazy cycles than the schedule.
-        up, down = finding.memory.misread(schedule)
-        shift = float(engine.p_lazy * (1 - down) + (1 - engine.p_lazy) * up) - lazy.value
-        lazy = lazy.mapped(lambda share: share + shift)
-        effects["ancilla"] = replace(effects["ancilla"], called_for=bool(up or down))
-    spans["p_lazy"] = allowed.own_laziness(lazy)
-    if controlled:
-        spans["true_work"] = replace(spans["true_work"], high=spans["true_work"].high + allowed.work)
-    p_jump = spans["p_jump"]
-    unit = quantum or (engine.replace(p_jump=p_jump.value).work_quantum if p_jump.fixed else math.nan)
-    warnings = tuple(
-        _warnings(finding, {n: span for n, span in spans.items() if controlled or n not in NEED_CONTROL})
-    )
-    work = spans["true_work"]
-    per_radian = tilt_factor(engine.replace(p_jump=p_jump.value)) * abs(work.value)
-    amplitude, late = allowed.tilt * per_radian, _late_flips(spans) * work.value if controlled else 0.0
-    ends = (float(work.low - amplitude + min(late, 0.0)), float(work.high + amplitude + max(late, 0.0)))
-    assumptions = _assumptions(engine, unit, allowed, late, controlled=controlled)
-    spans |= {"over_rotation": _over_rotation(p_jump, engine), "unexplained": finding.goodness.unexplained}
-    values = {name: span.published() for name, span in spans.items()}
-    return Fit(
-        _parameters={name: values.get(name) for name in PARAMETERS if name != "recorded_lazy"},
-        over_rotation=values["over_rotation"],
-        p_lazy=values["p_lazy"],
-        true_work=replace(values["true_work"], interval=ends),
-        amplitude_allowance=float(amplitude) if allowed.tilt else None,
-        work_per_percent=float(_ONE_PERCENT * per_radian),
-        missing_work=values.get("missing_work"),
-        unexplained=values["unexplained"],
-        work_quantum=unit,
-        inferred_work=recorded.mean_work[-1],
-        recorded_lazy=recorded.p_lazy,
-        effects=effects,
-        p_value=finding.goodness.p_value,
-        log_likelihood=finding.log_likelihood,
-        shots=fitted,
-        cycles=records.cycles,
-        control_shots=sum(idle),
-        source=str(records.origin),
-        notes=(*warnings, *assumptions),
-        _warnings=warnings,
-        _virtual_angle=bool(records.origin.device and not records.origin.device.fractional),
-        engine=engine,
-        device=device,
-    )
-
-
-def _late_flips(spans: Mapping[str, Span]) -> float:
-    """The share by which the work is larger if what looks like an excited start is a flip after every drive.
-
-    Flips both ways before the projection leave the records of such a start together with flips in the wait.
-    """
-    if "excited_start" not in spans:
-        return 0.0
-    flip = min(0.25, *(spans[name].high for name in ("excited_start", "excitation", "decay")))
-    return 2 * flip / (1 - 2 * flip)
-
-
-def _effects(spans: Mapping[str, Span], engine: BaseEngine) -> dict[str, Effect]:
-    ideal = ideal_values(engine)
-    costs = {
-        name.removeprefix("cost of "): span for name, span in spans.items() if name.startswith("cost of")
-    }
-    return {effect: Effect(shows(effect, spans, ideal), cost.published()) for effect, cost in costs.items()}
-
-
-def _over_rotation(p_jump: Span, engine: BaseEngine) -> Span:
-    if not engine.theta:
-        return Span(0.0, -1.0, math.inf, fixed=False)
-    return p_jump.mapped(lambda chance: rotation_angle(chance) / engine.theta - 1)
-
-
-# What a reader must know beside the numbers of a fit: its warnings first, and then its assumptions.
-
-
-def _warnings(finding: ChipFit, spans: Mapping[str, Span]) -> Iterator[str]:
-    if finding.goodness.p_value < LEVEL:
-        yield (
-            f"The test of {finding.goodness.clearest} fails most clearly{finding.goodness.misfit}. "
-            "The estimates and the work rest on the model, so their intervals may not hold."
+def _statistics_of(records: Records, shots: LabelledShots, known: Statistics | None) -> Statistics:
+    """Return the statistics of some shots of the records, or `known` if it is of just those shots."""
+    if known and known.shots == len(shots.rows):
+        return known
+    if len(shots.rows) < records.shots:
+        records = Records(
+            records.engine, records.cycles, [shots.batch()], records.origin, runs=runs_of(records)
         )
-    if finding.drifting:
-        yield (
-            f"The chip drifts: {', '.join(finding.drifting)} changed in the course of the run. The estimates "
-            "are means over the run, and the intervals are widened by the scatter between its parts. They "
-            "may still not hold, since the model is steady. Fit single jobs or ranges of shots to see more."
-        )
-    if finding.fair_coins:
-        yield (
-            "The outcomes may be fair coins, as at p_jump = 1/2 or with a readout that tells nothing. Very "
-            "different chips then fit alike, so the intervals are wider than usual and take in all of them."
-        )
-    # A leak that the records do not show has no time of return.
-    unfixed = [name for name, span in spans.items() if not span.fixed and not name.startswith("cost")]
-    if loose := [name for name in unfixed if name != "leakage_return" or shows("leakage", spans)]:
-        yield (
-            f"These records do not fix {', '.join(loose)}: only the intervals hold, and the fitted device "
-            "is one of many that fit."
-        )
-    reached = (
-        row
-        for name, row in PARAMETERS.items()
-        if row.at_limit and np.isclose(finding.values[name], row.highest)
-    )
-    real = (row for row in reached if row.name != "leakage_return" or shows("leakage", spans))
-    yield from dict.fromkeys(row.at_limit for row in real if spans[row.name].low > 0)
-
-
-def _on_lanes(findings: Mapping[int, ChipFit], *, differ: bool) -> str:
-    note = (
-        f"The {len(findings)} lanes are alike as far as the records show, so the estimates take them as one."
-    )
-    if differ:
-        note = (
-            f"The {len(findings)} lanes differ. The estimates are means over them, weighted by their shots."
-        )
-    odd = [
-        str(lane)
-        for lane, finding in findings.items()
-        if finding.goodness.p_value < LEVEL / len(findings) or not finding.spans["true_work"].fixed
-    ]
-    return note + (f" The model fails, or leaves the work open, on lane {', '.join(odd)}." if odd else "")
-
-
-def _assumptions(
-    engine: BaseEngine, quantum: float, allowed: Allowances, late: float, *, controlled: bool
-) -> Iterator[str]:
-    if controlled:
-        yield (
-            "The control is taken to have had the noise of the run, and every flip of a qubit to come before "
-            "the drive. The records cannot show the direction of the drive; the probe measures it."
-        )
-        if allowed.work:
-            yield (
-                "Some gate errors come after the drive and cost less, so the interval of the work "
-                f"reaches {allowed.work:.2g} quanta higher, by the calibration. Its error bar includes that."
-            )
-        if late:
-            yield (
-                "What looks like a start in 1 may be a flip after every drive, which costs less, so the "
-                f"interval of the work reaches {abs(late):.2g} quanta further from 0."
-            )
-    else:
-        yield (
-            "There is no control, so p_jump and the work rest on no excitation. A qubit that flips "
-            "between measurement and drive, by heat, readout or gate errors, looks exactly like a wider "
-            "angle, yet it costs work. A run with control=True (--control) tells them apart."
-        )
-    if (
-        math.isfinite(quantum)
-        and engine.replace(theta=1).work_quantum != engine.replace(theta=0).work_quantum
-    ):
-        angle = "the engine's angle" if quantum == engine.work_quantum else "the fitted angle"
-        yield f"The work is in quanta of {angle}, each {quantum:.4g} of the gap."
-    if allowed.tilt and tilt_factor(engine):
-        yield (
-            "Pulses of the wrong amplitude change the work and leave the records as they are. The calibrated "
-            f"gate error permits {allowed.tilt / _ONE_PERCENT:.2g}% either way, which the interval includes."
-        )
-    yield (
-        "The records show only the recorded laziness. The value of p_lazy gives the ancilla the same readout "
-        f"errors as the working qubit, and its interval allows it any readout and reset error up to "
-        f"{allowed.ancilla_error:.1%}."
-    )
+    return statistics(records)

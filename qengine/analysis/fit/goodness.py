@@ -1,327 +1,187 @@
-"""What the likelihood assumes away: misfit, drift between periods, and an ancilla with a memory."""
+"""Tests of whether the fitted model explains the records.
+
+In each cycle the model forecasts the probability f_a of each symbol a, given the shot so far. Let n_a be 1
+for the symbol that occurred, and 0 for the others. If the model holds, the residuals n − f are martingale
+differences, so they are uncorrelated although successive cycles are far from independent. For each context,
+
+    r = Σ (n − f),    V = Σ (diag(f) − f fᵀ),    χ² = rᵀ V⁻¹ r
+
+and the χ² of different contexts add up. Three tests choose the context differently: the two previous symbols
+("memory"), the segment of the shot with the previous symbol, and the segment of the run with the previous
+symbol.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import chdtrc, chndtrinc, ndtri, xlogy
 
-from qengine.analysis.fit.likelihood import Likelihood, Shots, through
-from qengine.analysis.fit.result import Span
-from qengine.analysis.statistics.estimates import Statistics, tally_of
+from qengine.analysis.fit.likelihood.forecasts import forecast_sums
+from qengine.analysis.fit.likelihood.likelihood import Likelihood
+from qengine.analysis.fit.span import Interval, Span
 from qengine.engines.cycle import SYMBOLS
-from qengine.kernels import Length, in_threads, kernel, load, padded, plus, shares, store, times
 from qengine.model.instrument import START, Array
-from qengine.records.packing import Packed, unpack
 
-# Whether the fitted model explains the records.
-#
-# In each cycle the model gives the chances of the next symbol, given the shot so far. The symbols seen, less
-# those chances, add up to a martingale, whose sums over different contexts are uncorrelated. So they make a
-# χ² statistic, though successive cycles are far from independent.
+# A symbol is tested in a context if it is expected often enough for χ², or occurs too often to be chance.
+_FEWEST_EXPECTED = 10
+_FEWEST_UNEXPECTED = 40
+# Above this χ², the noncentral distribution is replaced by a normal one.
+_LARGE_STATISTIC = 1e4
 
-
-_SEGMENTS = 8
-# A symbol is tested in a context if χ² suits its count, or if it came far too often to be chance.
-_FEWEST_EXPECTED, _FAR_TOO_OFTEN = 10, 40
-#: Each test, and the axes of [shots, cycles, older symbol, previous symbol] that it adds up.
-_TESTS = {"memory": (0, 1), "drift within shots": (0, 2), "drift across shots": (1, 2)}
+# The axes of the forecast sums, and those that each test sums over.
+_RUN_SEGMENT, _SHOT_SEGMENT, _OLDER_SYMBOL = range(3)
+_SUMMED_AXES = {
+    "memory": (_RUN_SEGMENT, _SHOT_SEGMENT),
+    "drift within shots": (_RUN_SEGMENT, _OLDER_SYMBOL),
+    "drift across shots": (_SHOT_SEGMENT, _OLDER_SYMBOL),
+}
+_TESTS = list(_SUMMED_AXES)
+_SYMBOL_MARKS = ("+", "−", "(+)", "(−)")
 
 
 @dataclass(frozen=True)
 class Goodness:
-    """The tests of some cycles. Those of independent shots add up."""
+    """The three tests of goodness of fit. Those of independent shots can be added with `+`."""
 
-    #: [test]: χ² and its degrees of freedom.
-    sums: Array
+    #: The χ² of each test.
+    statistics: Array
+    #: The degrees of freedom of each test. They are 0 if the records are too few for it.
+    freedoms: Array
+    #: The number of cycles that were tested.
     cycles: int
-    #: [older symbol, previous symbol, symbol]: how often it came, and how often it was forecast.
-    counts: Array
+    #: How often each pattern occurred, of shape (older symbol, previous symbol, symbol).
+    observed: Array
+    #: How often the model expects each pattern, of the same shape.
+    expected: Array
 
     @classmethod
-    def of(cls, likelihood: Likelihood, cases: Array, *, fitted: int) -> Goodness:
-        """Of the run and its control together. `fitted` counts the parameters that they fixed.
+    def of(cls, likelihood: Likelihood, cases: Array, *, fitted_parameters: int) -> Goodness:
+        """Return the tests of a run and its control together.
 
-        `cases` are the parameters after an attentive cycle, after a lazy one, and in the first. Two cases
-        are those of an attentive and of a lazy cycle itself, and test the outcomes given the laziness.
+        Args:
+            likelihood: The shots and their model.
+            cases: The fitted point for each case, of shape (cases, parameters). Three cases apply after an
+                attentive cycle, after a lazy one, and in the first. Two apply in an attentive and in a lazy
+                cycle, and test the outcomes given the laziness.
+            fitted_parameters: How many degrees of freedom the fit has used.
         """
-        sums, counts = np.zeros((len(_TESTS), 2)), np.zeros((START + 1, START + 1, SYMBOLS, 2))
-        for shots, *instruments in zip(
-            likelihood.runs, *map(likelihood.model.instruments, cases), strict=True
-        ):
-            start, maps = np.array(instruments[-1][0][0]), np.array([maps[0] for _, maps in instruments])
-            seen, products = _tallied(shots, start, maps)
-            counts += np.stack([seen.sum(axis=(0, 1)), products.sum(axis=(0, 1, -1))], axis=-1)
-            for test, axes in enumerate(_TESTS.values()):
-                if shots.ordered or 0 in axes:
-                    sums[test] += _chi_squared(
-                        seen.sum(axis=axes), products.sum(axis=axes), 1 + (len(cases) == 2)
-                    )
-        # Only the contexts of the first test hold nearly all that the fit has used.
-        sums[0, 1] -= fitted
-        return cls(sums * (sums[:, 1:] > 0), likelihood.cycles, counts)
+        models_by_case = [likelihood.model.transfer_matrices(case) for case in cases]
+        symbol_groups = 2 if len(cases) == 2 else 1
+        statistics = np.zeros(len(_TESTS))
+        freedoms = np.zeros(len(_TESTS))
+        observed = np.zeros((START + 1, START + 1, SYMBOLS))
+        expected = np.zeros((START + 1, START + 1, SYMBOLS))
+        for run, shots in enumerate(likelihood.runs):
+            start = np.array(models_by_case[-1][run].start[0])
+            matrices = np.array([models[run].matrices[0] for models in models_by_case])
+            counts, products = forecast_sums(shots, start, matrices)
+            observed += counts.sum(axis=(_RUN_SEGMENT, _SHOT_SEGMENT))
+            expected += products.sum(axis=(_RUN_SEGMENT, _SHOT_SEGMENT, -1))
+            for test, axes in enumerate(_SUMMED_AXES.values()):
+                if shots.ordered or _RUN_SEGMENT in axes:
+                    statistic, freedom = _chi_squared(counts.sum(axes), products.sum(axes), symbol_groups)
+                    statistics[test] += statistic
+                    freedoms[test] += freedom
+
+        # The contexts of the memory test hold nearly all the information that the fit has used.
+        freedoms[_TESTS.index("memory")] -= fitted_parameters
+        testable = freedoms > 0
+        return cls(statistics * testable, freedoms * testable, likelihood.cycles, observed, expected)
 
     def __add__(self, other: Goodness) -> Goodness:
-        return Goodness(self.sums + other.sums, self.cycles + other.cycles, self.counts + other.counts)
-
-    @property
-    def p_values(self) -> dict[str, float]:
-        """Of each test that there are records enough for."""
-        tests = zip(_TESTS, self.sums, strict=True)
-        return {name: float(chdtrc(freedom, statistic)) for name, (statistic, freedom) in tests if freedom}
+        return Goodness(
+            self.statistics + other.statistics,
+            self.freedoms + other.freedoms,
+            self.cycles + other.cycles,
+            self.observed + other.observed,
+            self.expected + other.expected,
+        )
 
     @property
     def p_value(self) -> float:
-        """One for all the tests, by Bonferroni's bound."""
-        return min(1.0, len(found) * min(found.values())) if (found := self.p_values) else math.nan
+        """The smallest p-value times the number of tests (Bonferroni), or NaN if no test is possible."""
+        testable = self.freedoms > 0
+        if not testable.any():
+            return math.nan
+        p_values = chdtrc(self.freedoms[testable], self.statistics[testable])
+        return min(1.0, len(p_values) * float(p_values.min()))
 
     @property
-    def clearest(self) -> str:
-        """The test with the most χ² beyond chance, in its own standard deviations."""
-        statistic, freedom = self.sums.T
-        excess = np.where(freedom > 0, (statistic - freedom) / np.sqrt(np.maximum(freedom, 1)), -np.inf)
-        return list(_TESTS)[excess.argmax()]
+    def worst_test(self) -> str:
+        """The name of the test whose χ² exceeds its mean by the most standard deviations."""
+        excess = (self.statistics - self.freedoms) / np.sqrt(np.maximum(self.freedoms, 1))
+        return _TESTS[np.where(self.freedoms > 0, excess, -np.inf).argmax()]
 
-    @property
-    def misfit(self) -> str:
-        """If the memory is at fault, the pattern of three cycles that is furthest off, as a clause."""
-        seen, due = np.moveaxis(self.counts, -1, 0)
-        deviance = xlogy(seen, seen / np.maximum(due, 1e-9)) - seen + due
-        worst = np.unravel_index(deviance.argmax(), deviance.shape)
-        marks = " ".join(("+", "−", "(+)", "(−)")[symbol] for symbol in worst if symbol != START)
-        where = " at the start of a shot" * (START in worst) + ", lazy cycles in brackets," * ("(" in marks)
-        words = f": {marks}{where} occurs {seen[worst]:,.0f} times, where {due[worst]:,.0f} are forecast"
-        return words if self.clearest == "memory" else ""
+    def describe_worst_pattern(self) -> str:
+        """Return a clause about the pattern of three cycles whose count has the largest Poisson deviance."""
+        ratio = self.observed / np.maximum(self.expected, 1e-9)
+        deviance = xlogy(self.observed, ratio) - self.observed + self.expected
+        pattern = np.unravel_index(deviance.argmax(), deviance.shape)
+        subject = " ".join(_SYMBOL_MARKS[symbol] for symbol in pattern if symbol != START)
+        if START in pattern:
+            subject += " at the start of a shot"
+        if "(" in subject:
+            subject += ", lazy cycles in brackets,"
+        observed = self.observed[pattern]
+        expected = self.expected[pattern]
+        return f"{subject} occurs {observed:,.0f} times, where {expected:,.0f} are expected"
 
     @property
     def unexplained(self) -> Span:
-        """How far off the chances are that the model gives for a cycle, by the clearest test.
+        """How far the model's probabilities for a cycle are from the truth, by the worst test.
 
-        The excess of χ² per cycle does not grow with the run. Half its root is the most that the total
-        variation distance between the forecast and the truth can be, on average over the contexts.
+            unexplained = ½ √((χ² − degrees of freedom) / cycles)
+
+        This bounds the mean total variation distance between forecast and truth, and does not grow with the
+        run.
         """
-        statistic, freedom = self.sums[list(_TESTS).index(self.clearest)]
+        test = _TESTS.index(self.worst_test)
+        statistic = self.statistics[test]
+        freedom = self.freedoms[test]
         if not freedom:
-            return Span(math.nan, 0.0, 1.0, fixed=False)
+            return Span.of(math.nan, Interval(0.0, 1.0), fixed=False)
         excess = max(statistic - freedom, 0.0)
-        # Its upper end is never below what chance alone would hide.
-        low, high = _excess(statistic, freedom, 0.975), _excess(excess + freedom, freedom, 0.025)
-        return Span(excess, low, high).mapped(lambda each: min(math.sqrt(each / self.cycles) / 2, 1.0))
+        low = _noncentrality(statistic, freedom, 0.975)
+        # A χ² below its mean is raised to it, so that the upper limit is never below what chance would hide.
+        high = _noncentrality(excess + freedom, freedom, 0.025)
+        noncentrality = Span.of(excess, Interval(low, high))
+        return noncentrality.mapped(lambda value: min(math.sqrt(value / self.cycles) / 2, 1.0))
 
 
-def _excess(statistic: float, freedom: float, below: float) -> float:
-    """The noncentrality at which χ² stays below the statistic with this chance."""
-    if statistic > 1e4:
+def _noncentrality(statistic: float, freedom: float, probability: float) -> float:
+    """Return the noncentrality at which χ² stays below the statistic with this probability."""
+    if statistic > _LARGE_STATISTIC:
         excess = max(statistic - freedom, 0.0)
-        return max(excess - float(ndtri(below)) * math.sqrt(2 * freedom + 4 * excess), 0.0)
-    return float(chndtrinc(statistic, freedom, below)) if chdtrc(freedom, statistic) < 1 - below else 0.0
+        standard_deviation = math.sqrt(2 * freedom + 4 * excess)
+        return max(excess - float(ndtri(probability)) * standard_deviation, 0.0)
+    if chdtrc(freedom, statistic) < 1 - probability:
+        return float(chndtrinc(statistic, freedom, probability))
+    return 0.0
 
 
-def _chi_squared(seen: Array, products: Array, groups: int = 1) -> tuple[float, int]:
-    """The symbols fall into so many groups, whose totals were given."""
-    counts, pairs = seen.reshape(-1, SYMBOLS), products.reshape(-1, SYMBOLS, SYMBOLS)
-    expected, identity = pairs.sum(axis=2), np.eye(SYMBOLS)
-    tested = (expected >= _FEWEST_EXPECTED) | (counts >= _FAR_TOO_OFTEN)
-    # The likeliest symbol of a context, pooled with the rare ones, is whatever the others leave.
-    likeliest = expected.reshape(-1, SYMBOLS // groups).argmax(axis=1)
-    tested.reshape(len(likeliest), -1)[np.arange(len(likeliest)), likeliest] = False
-    covariance = (expected[:, None] + 1e-9) * identity - pairs
-    covariance = np.where(tested[:, None] & tested[:, :, None], covariance, identity)
-    excess = ((counts - expected) * tested)[..., None]
-    return float((excess * np.linalg.solve(covariance, excess)).sum()), int(tested.sum())
+def _chi_squared(counts: Array, products: Array, symbol_groups: int) -> tuple[float, int]:
+    """Return Σ rᵀ V⁻¹ r over the contexts, and its degrees of freedom.
 
-
-def _tallied(shots: Shots, start: Array, maps: Array) -> tuple[Array, Array]:
-    """By context: the count of each symbol, and the sum of the products of the chances of any two.
-
-    `maps` are those of the `cases` of `Goodness.of`.
+    Args:
+        counts: Σ n, of shape (..., symbols).
+        products: Σ f fᵀ, of shape (..., symbols, symbols).
+        symbol_groups: The number of groups of symbols whose totals are given, and so not tested.
     """
-    size, width, contexts = len(start), padded(len(start)), (_SEGMENTS, _SEGMENTS, START + 1, START + 1)
-    seen, products = np.zeros((*contexts, SYMBOLS)), np.zeros((*contexts, SYMBOLS, SYMBOLS))
-    table = np.zeros((*maps.shape[:-1], len(width)))
-    table[..., :size] = maps
-    model = start, table.ravel(), maps[..., 0].swapaxes(1, 2).flatten(), (0,) * size, width
-    segments = np.arange(shots.cycles) * _SEGMENTS // shots.cycles
-    edges = -(-np.arange(_SEGMENTS + 1) * len(shots.rows) // _SEGMENTS)
+    counts = counts.reshape(-1, SYMBOLS)
+    products = products.reshape(-1, SYMBOLS, SYMBOLS)
+    expected = products.sum(axis=2)
+    tested = (expected >= _FEWEST_EXPECTED) | (counts >= _FEWEST_UNEXPECTED)
+    # The likeliest symbol of each group is pooled with the rare ones. Their count follows from the others.
+    likeliest = expected.reshape(-1, SYMBOLS // symbol_groups).argmax(axis=1)
+    tested_by_group = tested.reshape(len(likeliest), -1)
+    tested_by_group[np.arange(len(likeliest)), likeliest] = False
 
-    def add_up(parts: range) -> None:
-        for n in parts:
-            _tally(
-                segments,
-                len(maps) == 2,
-                shots.rows[edges[n] : edges[n + 1]],
-                *model,
-                seen[n].ravel(),
-                products[n].ravel(),
-            )
-
-    threads = len(shares(*shots.rows.shape))
-    in_threads(add_up, [range(first, _SEGMENTS, threads) for first in range(threads)])
-    return seen, products
-
-
-_FOUR = padded(SYMBOLS)
-
-
-@kernel()
-def _tally(
-    segments: NDArray[np.int64],
-    given_laziness: bool,
-    packed: Packed,
-    start: Array,
-    table: Array,
-    traces: Array,
-    dimension: Length,
-    width: Length,
-    seen: Array,
-    products: Array,
-) -> None:
-    """The state is not normalised in each cycle, since the next would have to wait for that."""
-    size, wide = len(dimension), len(width)
-    state, chances = np.zeros(wide), np.empty(SYMBOLS)
-    for shot in range(len(packed)):
-        older, previous = START, START
-        for t in range(len(segments)):
-            if t == 0 or not state[0] > 0:
-                for i in range(size):
-                    state[i] = start[i]
-            symbol = (packed[shot, t >> 2] >> 2 * (t & 3)) & 3
-            context, case, inverse = (
-                (segments[t] * (START + 1) + older) * (START + 1) + previous,
-                (symbol if given_laziness else previous) >> 1,
-                1 / state[0],
-            )
-            forecast = times(through(state, 0, traces, case * size * SYMBOLS, dimension, _FOUR), inverse)
-            store(chances, 0, forecast)
-            seen[np.uint64(context * SYMBOLS + symbol)] += 1
-            for a in range(SYMBOLS):
-                at = (context * SYMBOLS + a) * SYMBOLS
-                store(products, at, plus(load(products, at, _FOUR), times(forecast, chances[a])))
-            after = through(state, 0, table, (case * SYMBOLS + symbol) * size * wide, dimension, width)
-            store(state, 0, after)
-            if inverse > 1e100:
-                store(state, 0, times(after, inverse))
-            older, previous = previous, symbol
-
-
-# How much the periods of a run disagree.
-#
-# The likelihood takes all shots for independent draws from one chip. If the chip drifts, or lanes that run
-# side by side share their bad moments, some periods pull an estimate further than that allows.
-
-
-class Scatter:
-    def __init__(self, likelihood: Likelihood, point: Array) -> None:
-        sums = likelihood.by_period(point)
-        cycles = sum(np.bincount(run.periods, minlength=len(sums)) * run.cycles for run in likelihood.runs)
-        used = np.flatnonzero(cycles)
-        self._shares = np.asarray(cycles)[used] / likelihood.cycles
-        self._scores, self._informations = sums[used, 0], sums[used, 1:]
-        #: That of the whole run.
-        self.information: Array = self._informations.sum(axis=0)
-
-    def of(self, gradient: Array, inner: NDArray[np.bool_]) -> tuple[float, float]:
-        """The variance of a quantity between periods over that which chance would give, and its p-value.
-
-        Only the `inner` parameters move: those that the data fix, inside their range.
-        """
-        lever = np.zeros(len(gradient))
-        information = self.information[np.ix_(inner, inner)]
-        lever[inner] = np.linalg.solve(
-            information + np.diag(1 + 1e-13 * information.diagonal()), gradient[inner]
-        )
-        pulls, variances = self._scores @ lever, self._informations @ lever @ lever
-        if (freedom := len(pulls) - 1) < 1 or not variances.sum() > 0:
-            return 1.0, 1.0
-        # A period that happens to lack a rare event seems more certain than it is.
-        variances = np.maximum(variances, self._shares * variances.sum())
-        statistic = float(((pulls - self._shares * pulls.sum()) ** 2 / variances).sum())
-        return statistic / freedom, float(chdtrc(freedom, statistic))
-
-
-# How the chance of a lazy cycle depends on the cycle before it.
-#
-# An ancilla that is reset by what was read starts in 1 after a wrong reading, as in every lane. The feedback
-# sees only the recorded bits, so this changes nothing about what they say of the working qubits. But it
-# changes how long a lazy spell lasts, and so the work.
-
-
-# Where nothing else suggests a memory, the records have to show it with this p-value.
-_PLAIN = 1e-3
-
-
-@dataclass(frozen=True)
-class Memory:
-    #: [after an attentive cycle, after a lazy one, in the first; attentive or lazy]. On a schedule,
-    #: each place of the period has these three rows.
-    counts: Array
-    #: If false, only the place counts.
-    remembers: bool = True
-
-    @classmethod
-    def by_place(cls, runs: Sequence[tuple[Packed, int]], period: int) -> Memory:
-        """From the packed shots and the cycles of a run and its control."""
-        counts = np.zeros(6 * period)
-        for rows, cycles in runs:
-            for part in np.array_split(rows, 1 + len(rows) * cycles // 2**22):
-                lazy = unpack(part, cycles) >> 1
-                before = np.column_stack([np.full(len(part), 2, np.uint8), lazy[:, :-1]])
-                cells = (6 * (np.arange(cycles) % period)).astype(np.uint8) + 2 * before + lazy
-                counts += np.bincount(cells.ravel(), minlength=len(counts))
-        return cls(counts.reshape(-1, 2))
-
-    @classmethod
-    def by_lane(cls, runs: Sequence[Statistics]) -> dict[int, Memory]:
-        """Of a run and its control together."""
-        found: dict[int, Array] = {}
-        for run in runs:
-            counted = tally_of(run).lane_contexts
-            for lane, groups in zip(counted.keys[:, 0].tolist(), counted.values, strict=True):
-                lazy = groups.sum(axis=(0, 1)).reshape(START + 1, 2, 2).sum(axis=2)
-                found[lane] = found.get(lane, 0.0) + np.add.reduceat(lazy, [0, 2, START])
-        return {lane: cls(counts) for lane, counts in found.items()}
-
-    @property
-    def freedom(self) -> int:
-        """The chances that it has beyond one for each place."""
-        return (len(self.counts) // 3 + 1) * self.remembers
-
-    @property
-    def shows(self) -> bool:
-        return bool(chdtrc(self.freedom, max(2 * self.gain, 0.0)) < _PLAIN)
-
-    @property
-    def chances(self) -> Array:
-        """Of a lazy cycle, in each case."""
-        cases = self.counts.sum(axis=1)
-        return np.where((cases > 0) & self.remembers, self.counts[:, 1] / np.maximum(cases, 1), self._means)
-
-    @property
-    def offsets(self) -> Array:
-        """The same, less their mean if there is no schedule. Their errors add little to that of the work."""
-        return self.chances - self._means * (len(self.counts) == 3)
-
-    @property
-    def gain(self) -> float:
-        """In log-likelihood, over a laziness without memory."""
-        own, plain = (
-            xlogy(self.counts, np.column_stack([1 - p, p])).sum() for p in (self.chances, self._means)
-        )
-        return float(own - plain)
-
-    @property
-    def _means(self) -> Array:
-        """For each case, that of its place."""
-        places = self.counts.reshape(-1, 3, 2).sum(axis=1)
-        return np.repeat(places[:, 1] / np.maximum(places.sum(axis=1), 1), 3)
-
-    def misread(self, schedule: Array) -> Array:
-        """The shares of the attentive and of the lazy places that were recorded as the other."""
-        places = self.counts.reshape(-1, 3, 2).sum(axis=1)
-        counts = np.array([places[schedule == bit].sum(axis=0) for bit in (0, 1)])
-        shares: Array = counts[[0, 1], [1, 0]] / np.maximum(counts.sum(axis=1), 1)
-        return shares
+    identity = np.eye(SYMBOLS)
+    covariance = (expected[:, None] + 1e-9) * identity - products
+    covariance = np.where(tested[:, None] & tested[:, :, None], covariance, identity)
+    residuals = ((counts - expected) * tested)[..., None]
+    statistic = (residuals * np.linalg.solve(covariance, residuals)).sum()
+    return float(statistic), int(tested.sum())

@@ -1,157 +1,164 @@
-"""The shots that a fit rests on: a run and its control, checked against each other, and sorted by lane."""
+"""The shots that a fit uses: in the order of time, by lane, and cut into periods that can show drift."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qengine.analysis.fit.likelihood import Shots
 from qengine.errors import InputError
-from qengine.records.independence import SORTED, copies_among
-from qengine.records.origin import Origin
+from qengine.model.instrument import Array
+from qengine.records.independence import SORTED
 from qengine.records.packing import Packed
-from qengine.records.records import Records, batches_of, check_records
-from qengine.records.selection import lanes_in
+from qengine.records.records import Records, batches_of
 from qengine.storage.batch import Batch, Integers, Labels
 
-# A run is cut into about so many periods, whose scatter shows drift. Each has at least so many executions.
-_PERIODS, _SHORTEST_PERIOD = 32, 20
+# A run is cut into about this many periods.
+_PERIODS = 32
+_FEWEST_EXECUTIONS_PER_PERIOD = 20
+# Shots of up to this many bytes fit in one integer, and repeat often.
+_SHORT_SHOT_BYTES = 4
 
 
 @dataclass(frozen=True)
-class Labelled:
+class Shots:
+    """Packed shots in the order of time, as the likelihood reads them."""
+
+    #: The packed records, of shape (shots, bytes).
+    rows: Packed
+    #: The number of cycles in a shot.
+    cycles: int
+    #: The period of the run in which each shot was taken. It never falls from one shot to the next.
+    periods: NDArray[np.int64]
+    #: False if the order of the shots is unknown, so that drift cannot be tested.
+    ordered: bool = True
+
+    def every(self, stride: int) -> Shots:
+        """Return one shot in every `stride`."""
+        return replace(self, rows=np.ascontiguousarray(self.rows[::stride]), periods=self.periods[::stride])
+
+    @cached_property
+    def distinct(self) -> tuple[Packed, Array]:
+        """The rows and how often each occurred. Only short shots are searched for repeats."""
+        if self.rows.shape[1] > _SHORT_SHOT_BYTES:
+            return self.rows, np.ones(len(self.rows))
+        padded_rows = np.zeros((len(self.rows), _SHORT_SHOT_BYTES), np.uint8)
+        padded_rows[:, : self.rows.shape[1]] = self.rows
+        distinct, counts = np.unique(padded_rows.view(np.uint32), return_counts=True)
+        return distinct.view(np.uint8).reshape(-1, _SHORT_SHOT_BYTES), counts.astype(np.float64)
+
+
+@dataclass(frozen=True)
+class LabelledShots:
     """Shots in the order of time, each with its lane and its job."""
 
+    #: The packed records, of shape (shots, bytes).
     rows: Packed
+    #: The number of cycles in a shot.
     cycles: int
+    #: The number of each shot in its run.
     numbers: Integers
+    #: The lane of each shot.
     lanes: Integers
+    #: The job of each shot.
     jobs: Integers
+    #: The execution of each shot.
     executions: Integers
-    #: False if that order is lost. The shots are then shuffled.
+    #: False if the order of the shots is unknown.
     ordered: bool
 
     @classmethod
-    def of(cls, records: Records) -> Labelled:
+    def of(cls, records: Records) -> LabelledShots:
+        """Return the shots of these records. If they came sorted by their content, they are shuffled."""
         batches = batches_of(records)
-        numbers, lanes, jobs, executions = map(
-            np.concatenate, zip(*(b.labels() for b in batches), strict=True)
-        )
-        rows, ordered = np.concatenate([b.read() for b in batches]), records.origin.ordered
+        columns = zip(*(batch.labels() for batch in batches), strict=True)
+        numbers, lanes, jobs, executions = [np.concatenate(column) for column in columns]
+        rows = np.concatenate([batch.read() for batch in batches])
+        ordered = records.origin.ordered
         if SORTED in records.origin.notes:
             ordered = False
             for lane in np.unique(lanes):
                 rows[lanes == lane] = np.random.default_rng(0).permutation(rows[lanes == lane])
-        whole = cls(rows, records.cycles, numbers, lanes, jobs, executions, ordered)
-        order = np.lexsort((executions, jobs))
-        return whole.only(order) if (order[1:] < order[:-1]).any() else whole
+        shots = cls(rows, records.cycles, numbers, lanes, jobs, executions, ordered)
+        time_order = np.lexsort((executions, jobs))
+        if (time_order[1:] < time_order[:-1]).any():
+            return shots.select(time_order)
+        return shots
 
-    def only(self, chosen: Integers | NDArray[np.bool_]) -> Labelled:
-        return Labelled(
-            self.rows[chosen],
+    def select(self, selection: Integers | NDArray[np.bool_]) -> LabelledShots:
+        """Return the shots that these indices, or this mask, select."""
+        return LabelledShots(
+            self.rows[selection],
             self.cycles,
-            self.numbers[chosen],
-            self.lanes[chosen],
-            self.jobs[chosen],
-            self.executions[chosen],
+            self.numbers[selection],
+            self.lanes[selection],
+            self.jobs[selection],
+            self.executions[selection],
             self.ordered,
         )
 
-    def lane(self, number: int) -> Labelled:
-        return self.only(self._rows_by_lane[number])
+    def lane(self, number: int) -> LabelledShots:
+        """Return the shots of one lane."""
+        return self.select(self._indices_by_lane[number])
 
     @cached_property
-    def _rows_by_lane(self) -> list[Integers]:
+    def _indices_by_lane(self) -> list[Integers]:
         return np.split(np.argsort(self.lanes, kind="stable"), np.cumsum(np.bincount(self.lanes)))
 
     def batch(self) -> Batch:
-        """With the executions, by which error bars allow for lanes that disturb each other."""
+        """Return the shots as a batch, with the executions by which error bars allow for crosstalk."""
         return Batch.labelled(self.rows, Labels(self.numbers, self.lanes, self.jobs, self.executions))
 
-    def beside(self, run: Labelled) -> Labelled:
-        """The shots of a control that ran on the lanes of a run, and in its jobs if they shared jobs."""
-        if absent := np.setdiff1d(run.lanes, self.lanes).tolist():
+    def matching(self, run: LabelledShots) -> LabelledShots:
+        """Return this control's shots on the lanes of a run, and in its jobs if they shared jobs.
+
+        Raises:
+            InputError: If the control lacks a lane of the run.
+        """
+        missing_lanes = np.setdiff1d(run.lanes, self.lanes).tolist()
+        if missing_lanes:
             raise InputError(
-                f"the control has no shots on lane {', '.join(map(str, absent))} of the records; "
+                f"the control has no shots on lane {', '.join(map(str, missing_lanes))} of the records; "
                 "it has to run on the same qubits"
             )
-        chosen = np.isin(self.lanes, run.lanes)
-        together = chosen & np.isin(self.jobs, run.jobs)
-        return self.only(together if np.isin(run.lanes, self.lanes[together]).all() else chosen)
+        same_lanes = np.isin(self.lanes, run.lanes)
+        same_lanes_and_jobs = same_lanes & np.isin(self.jobs, run.jobs)
+        if np.isin(run.lanes, self.lanes[same_lanes_and_jobs]).all():
+            return self.select(same_lanes_and_jobs)
+        return self.select(same_lanes)
 
 
-def in_periods(runs: list[Labelled]) -> list[Shots]:
-    """Each job is cut into equal parts. An execution is never cut, since its lanes may share their faults."""
-    changes = [np.r_[True, (np.diff(run.executions) != 0) | (np.diff(run.jobs) != 0)] for run in runs]
-    jobs = np.unique(runs[0].jobs[changes[0]])
-    periods = min(_PERIODS, len(np.unique(runs[0].executions[changes[0]])) // _SHORTEST_PERIOD)
-    parts = max(periods // len(jobs), 1) if runs[0].ordered else 1
-    found = []
-    for run, fresh in zip(runs, changes, strict=True):
-        of_turn = run.jobs[fresh]
-        first, end = np.searchsorted(of_turn, of_turn), np.searchsorted(of_turn, of_turn, "right")
-        job = np.minimum(np.searchsorted(jobs, of_turn), len(jobs) - 1)
-        period = np.maximum.accumulate(job * parts + (np.arange(len(job)) - first) * parts // (end - first))
-        found.append(Shots(run.rows, run.cycles, period[np.cumsum(fresh) - 1], run.ordered))
-    return found
+def in_periods(runs: list[LabelledShots]) -> list[Shots]:
+    """Return the shots of a run and of its control, with each job cut into periods of equal length.
+
+    An execution is never cut, since its lanes may share their faults.
+    """
+    main = runs[0]
+    first_of_execution = _starts_execution(main)
+    jobs = np.unique(main.jobs[first_of_execution])
+    execution_count = len(np.unique(main.executions[first_of_execution]))
+    period_count = min(_PERIODS, execution_count // _FEWEST_EXECUTIONS_PER_PERIOD)
+    periods_per_job = max(period_count // len(jobs), 1) if main.ordered else 1
+    return [Shots(run.rows, run.cycles, _periods(run, jobs, periods_per_job), run.ordered) for run in runs]
 
 
-def check_control(records: Records, given: object) -> Records:
-    """A control differs from its run in nothing but θ = 0."""
-    try:
-        control = check_records(given)
-    except InputError as error:
-        raise InputError(f"the control cannot be used: {error}") from None
-    engine, idle = records.engine, control.engine
-    advice = "a control is a run of engine.replace(theta=0) on the same device and qubits"
-    if type(idle) is not type(engine) or idle.parameters != engine.parameters:
-        cause = f"is of another engine, {idle!r}, than the records, {engine!r}"
-    elif idle.theta != 0:
-        cause = f"ran at theta = {idle.theta:.6g}, not 0"
-    elif not math.isclose(idle.p_lazy, engine.p_lazy, abs_tol=1e-9):
-        cause = f"has p_lazy = {idle.p_lazy:.6g}, and the records have {engine.p_lazy:.6g}"
-    elif control is records:
-        cause = "is the run itself"
-    elif copies := _copies(records, control):
-        cause = f"shares shots with the run ({copies})"
-    else:
-        cause = _other_chip(records, control)
-    if cause:
-        raise InputError(f"the control {cause}; {advice}")
-    return control
+def _starts_execution(run: LabelledShots) -> NDArray[np.bool_]:
+    """Return whether each shot is the first of its execution."""
+    changes = (np.diff(run.executions) != 0) | (np.diff(run.jobs) != 0)
+    return np.concatenate([[True], changes])
 
 
-def _copies(records: Records, control: Records) -> str:
-    """A control that ran as one has shots of its own. Any other may be the run under another name."""
-    if control is records.control or control.seed is not None:
-        return ""
-    cycles = min(records.cycles, control.cycles)
-    return copies_among(batches_of(records[:, :cycles]), batches_of(control[:, :cycles]), cycles)
-
-
-def _other_chip(records: Records, control: Records) -> str:
-    """Imported records may be of any chip."""
-    mine, theirs = records.origin, control.origin
-    if "imported" in (mine.backend, theirs.backend):
-        return ""
-    if _chip(mine) != _chip(theirs):
-        alike = " (with other noise)" if str(mine) == str(theirs) else ""
-        return f"was {theirs}{alike}, and the records were {mine}"
-    if mine.device and theirs.device and not mine.device.by_hand:
-        for lane in sorted({*lanes_in(batches_of(records))} & {*lanes_in(batches_of(control))}):
-            here, there = (list(device.lane(lane).qubits or ()) for device in (mine.device, theirs.device))
-            if here != there:
-                return f"ran on the qubits {there}, and the records on {here}"
-    return ""
-
-
-def _chip(origin: Origin) -> object:
-    """What has to agree. The calibration of a real chip does not, since it changes from day to day."""
-    device = origin.device
-    if device is None or not origin.simulated:
-        return origin.simulated, device and device.backend
-    return device.noise, device.backend or device.source or set(device.calibration.qubits.values())
+def _periods(run: LabelledShots, jobs: Integers, periods_per_job: int) -> NDArray[np.int64]:
+    """Return the period of each shot. `jobs` are the sorted jobs of the main run."""
+    starts_execution = _starts_execution(run)
+    # These arrays have one entry for each execution.
+    job = run.jobs[starts_execution]
+    job_start = np.searchsorted(job, job)
+    job_end = np.searchsorted(job, job, "right")
+    job_index = np.minimum(np.searchsorted(jobs, job), len(jobs) - 1)
+    period_in_job = (np.arange(len(job)) - job_start) * periods_per_job // (job_end - job_start)
+    period = np.maximum.accumulate(job_index * periods_per_job + period_in_job)
+    execution_of_shot = np.cumsum(starts_execution) - 1
+    return np.asarray(period[execution_of_shot])

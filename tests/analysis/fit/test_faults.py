@@ -20,9 +20,8 @@ def called_for(found):
 
 
 def pull(estimate, truth):
-    """The miss, in the σ of that side of the interval on which the truth lies."""
-    end = estimate.interval[int(truth > estimate.value)]
-    return 1.96 * (estimate.value - truth) / abs(end - estimate.value)
+    """The miss, in standard errors."""
+    return (estimate.value - truth) / estimate.stderr
 
 
 def fit_95_percent(pulls):
@@ -43,6 +42,7 @@ def test_intervals_cover_the_truth_and_a_steady_chip_is_not_doubted():
         assert fit_95_percent(pulls), name
         assert not fit_95_percent(pulls * 1.96 / norm.ppf(0.9)), "intervals of 80% would pass"
     shares = fit_coverage.shares(trials)
+    assert min(shares["true_work"], shares["p_jump"]) >= 90
     assert shares["p_lazy"] == 100
     assert shares["warned"] <= 7
 
@@ -127,7 +127,7 @@ def test_fair_coins_fix_nothing_but_the_laziness():
     for found, truth in fit_coverage.on_chip(Chip(), fit_coverage.COINS, 8, seed=1, shots=200, control=0):
         assert all(covers(getattr(found, name), value) for name, value in truth.items())
         assert (found.p_jump.fixed, found.true_work.fixed, found.p_lazy.fixed) == (False, False, True)
-        assert "fair coins" in str(found)
+        assert "purely random" in str(found)
 
 
 def test_a_control_fixes_the_work_of_fair_coins():

@@ -17,6 +17,12 @@ def test_two_qubits_that_decay_have_the_known_steady_step(gap_ratio, step):
     assert long.true_work - short.true_work == pytest.approx(step, abs=1e-6)
 
 
+def test_a_feedback_that_fails_acts_like_more_laziness():
+    failing = Chip(failed_feedback=0.4).run(0.2, 0.5, 20_000, 10, seed=1)
+    assert failing.true_work == pytest.approx(Chip().run(0.2, 0.7, 4, 10, seed=1).true_work)
+    assert abs(failing.delivered.mean() - failing.true_work) < 4 * failing.delivered.std() / np.sqrt(20_000)
+
+
 @pytest.mark.parametrize("qubits", [1, 2])
 def test_the_shots_deliver_the_expected_work(qubits):
     run = chip_with(*STEADY_FAULTS, *DRIFTS).run(0.2, 0.7, 20_000, 20, seed=1, qubits=qubits)

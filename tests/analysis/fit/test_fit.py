@@ -85,7 +85,7 @@ def test_an_event_that_never_happens_gets_the_binomial_bound():
         (0.5, 0.7, None, 500, 20, set(PARAMETERS) - {"p_lazy"}),
         (0.5, 0.5, None, 500, 20, set(PARAMETERS) - {"p_lazy"}),
         (0.2, 0, (0.03, 0.01, 0.02), 2000, 50, set()),
-        (0.2, 1, None, 500, 20, set()),
+        (0.2, 1, None, 500, 20, {"decay"}),
         (1, 1, None, 500, 20, set()),
         (0.02, 0.7, None, 100_000, 1, set(PARAMETERS) - {"p_lazy"}),
         (0.2, 0.7, NOISE, 2, 3, set(PARAMETERS)),
@@ -98,7 +98,9 @@ def test_what_the_data_cannot_fix_is_said_so(p_jump, p_lazy, noise, shots, cycle
         estimate = getattr(found, name)
         assert math.isnan(estimate.value)
         assert estimate.stderr == math.inf
-        assert any(line.startswith(name) and "not fixed" in line for line in found.details().splitlines())
+        assert any(
+            line.startswith(name) and "not identifiable" in line for line in found.details().splitlines()
+        )
     assert found.consistent is (None if math.isnan(found.p_value) else True)
     assert ("not tested" in str(found)) == (found.consistent is None)
 

@@ -1,20 +1,21 @@
-"""The model of the fit against the compiled circuit, and its intervals against another optimiser."""
+"""The model of the fit against the compiled circuit, and its kernels against their NumPy equivalents."""
 
 import math
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
 
 import qengine as qe
-from qengine.analysis.fit.likelihood import Likelihood, Shots
-from qengine.analysis.fit.model import FitModel
-from qengine.analysis.fit.search import _peaks_from
+from qengine.analysis.fit.likelihood import reference
+from qengine.analysis.fit.likelihood.encoding import decode_entry
+from qengine.analysis.fit.likelihood.forecasts import forecast_sums
+from qengine.analysis.fit.likelihood.likelihood import Likelihood
+from qengine.analysis.fit.model.fit_model import FitModel, WorkDefinition
+from qengine.analysis.fit.shots import Shots
 from qengine.devices.parameters import OPTIONAL
 from qengine.model.prediction import instrument_of
 from qengine.records.packing import pack
-from tests.analysis.simulated import ENGINE, KINDS, device_with, on_chip
-from tests.faulty_chip import STEADY_FAULTS, Chip, chip_with
+from tests.analysis.simulated import ENGINE, KINDS, device_with
 
 FAULTS = {"excitation": 0.05, "leakage": 0.04, "leakage_return": 0.3}
 FAULTS |= dict(zip(OPTIONAL, (0.2, 0.07, 0.06, 0.09, 0.08, 0.03), strict=True))
@@ -39,7 +40,7 @@ def likelihood_of(model, *runs):
     "engine", [*(kind(p_jump=0.31, p_lazy=0.66) for kind in KINDS), Clumsy(p_jump=0.31, p_lazy=0.66, angle=2)]
 )
 def test_the_likelihood_and_the_work_are_those_of_the_compiled_device(engine):
-    model, cycles = FitModel(engine, 6, controlled=True).taking(OPTIONAL), 6
+    model, cycles = FitModel(engine, 6, controlled=True).with_optional(OPTIONAL), 6
     point = model.point(
         model.ideal
         | FAULTS
@@ -64,8 +65,10 @@ def test_the_likelihood_and_the_work_are_those_of_the_compiled_device(engine):
     height, slope = likelihood(point)
     assert height == pytest.approx(np.log(chances).sum(), rel=1e-7)
 
+    definition = WorkDefinition(np.eye(engine.qubits)[engine.energy_qubit], None, np.zeros(3))
+
     def work(point):
-        return model.work(point, np.eye(engine.qubits)[engine.energy_qubit], None, np.zeros(3))
+        return model.work(point, definition)
 
     def slope_of(function):
         return [
@@ -73,10 +76,11 @@ def test_the_likelihood_and_the_work_are_those_of_the_compiled_device(engine):
             for step in 1e-6 * np.eye(len(point))
         ]
 
-    assert work(point)[0] == pytest.approx(exact.true_mean_work[-1], rel=1e-7)
-    assert work(point)[1:] == pytest.approx(slope_of(work), rel=1e-4, abs=1e-7)
+    assert work(point).value == pytest.approx(exact.true_mean_work[-1], rel=1e-7)
+    assert model.work_values(point[None], definition) == pytest.approx([work(point).value], rel=1e-12)
+    assert work(point).gradient == pytest.approx(slope_of(work), rel=1e-4, abs=1e-7)
     assert slope == pytest.approx(slope_of(likelihood), rel=1e-5)
-    assert likelihood.by_period(point)[0, 0] == pytest.approx(slope)
+    assert likelihood.by_period(point).score[0] == pytest.approx(slope)
 
 
 def test_a_long_shot_does_not_underflow():
@@ -85,44 +89,6 @@ def test_a_long_shot_does_not_underflow():
     height, slope = likelihood(np.array([0.5, 0.5, 0, 0, 0, 0, 0]))
     assert height == pytest.approx(10_001 * math.log(1 / 4))
     assert slope[1] == pytest.approx(4 * np.sum(symbols > 1) - 2 * 10_001)
-
-
-@pytest.mark.parametrize("chip", [Chip(), chip_with(*STEADY_FAULTS)])
-def test_an_interval_ends_where_an_independent_optimiser_finds_the_profile_down_by_1_92(chip):
-    _, records, control = on_chip(chip, shots=600)
-    found = qe.fit(records, control)
-    runs = (r.outcomes + 2 * r.lazy for r in (records, control))
-    likelihood = likelihood_of(FitModel(ENGINE, 30, controlled=True), *runs)
-    ranges = dict.fromkeys(likelihood.model.free, (1e-9, 0.1)) | {
-        "p_jump": (0.1, 0.3),
-        "recorded_lazy": (0.6, 0.8),
-    }
-    ranges |= {"leakage": (1e-9, 0.01), "leakage_return": (0, 0.5)}
-    scales = np.array([1, 1, 1, 0.3, 2, 0.3, 0.1, 10]) / 200
-
-    def loss(scaled):
-        height, slope = likelihood(scaled * scales)
-        return found.log_likelihood - height, -slope * scales
-
-    def least_loss(**held):
-        bounds = (
-            np.array(list((ranges | {name: (v, v) for name, v in held.items()}).values())) / scales[:, None]
-        )
-        return minimize(loss, bounds @ [0.8, 0.2], jac=True, bounds=bounds, tol=1e-7).fun
-
-    assert least_loss() == pytest.approx(0, abs=0.02)
-    for name in ("p_jump", "p0_given_1", "decay", "excitation"):
-        for end in filter(None, getattr(found, name).interval):
-            assert least_loss(**{name: end}) == pytest.approx(1.92, abs=0.15), name
-
-
-def test_a_start_at_which_a_record_is_impossible_still_leads_to_a_peak():
-    model, symbols = FitModel(ENGINE, 10, controlled=False), np.zeros((100, 10), np.uint8)
-    symbols[:, 4] = 2  # one cycle in ten is lazy
-    likelihood, never_lazy = likelihood_of(model, symbols), model.ideal | {"recorded_lazy": 0.0}
-    assert likelihood(model.point(never_lazy))[0] == -math.inf
-    peak = _peaks_from(likelihood, [never_lazy])[0]
-    assert model.values(peak.parameters)["recorded_lazy"] == pytest.approx(0.1, abs=0.005)
 
 
 class Restless(qe.Engine):
@@ -141,7 +107,7 @@ def test_many_shots_have_the_likelihood_of_their_cycles_one_by_one(kind, paired,
     records = qe.run(engine, cycles, 30_000, seed=1, backend="fast", device=device_with(0.02, 0.01, 0.03))
     model, symbols = FitModel(engine, cycles, controlled=False), records.outcomes + 2 * records.lazy
     point = model.point(dict.fromkeys(model.free, 0.02) | {"p_jump": 0.12, "recorded_lazy": 0.6})
-    ((start, maps),) = model.instruments(point)
+    ((start, maps),) = model.transfer_matrices(point)
     states = np.tile(start[0], (len(symbols), 1))
     for column in symbols.T:
         states = np.einsum("si,sij->sj", states, maps[0, column])
@@ -149,5 +115,47 @@ def test_many_shots_have_the_likelihood_of_their_cycles_one_by_one(kind, paired,
     likelihood = likelihood_of(model, symbols)
     height, slope = likelihood(point)
     assert height == pytest.approx(np.log(states[:, 0]).sum(), rel=1e-12)
-    assert slope == pytest.approx(likelihood.by_period(point)[0, 0], rel=1e-8)
-    assert (likelihood._words[0].rows.shape[1] < cycles / 4) == paired
+    assert slope == pytest.approx(likelihood.by_period(point).score[0], rel=1e-8)
+    assert (likelihood.encoded_runs()[0].entries.shape[1] < cycles / 4) == paired
+
+
+@pytest.mark.parametrize("cycles", [1, 7, 18])
+@pytest.mark.parametrize("kind", [qe.Engine, Restless, qe.TwoQubitEngine])
+def test_the_kernels_agree_with_their_numpy_equivalents(kind, cycles):
+    model = FitModel(kind(p_jump=0.3, p_lazy=0.6), cycles, controlled=False)
+    generator = np.random.default_rng(1)
+    symbols = generator.integers(0, 4, (203, cycles))
+    point = generator.uniform(0.05, 0.3, len(model.free))
+    likelihood = likelihood_of(model, symbols)
+    (matrices,) = model.transfer_matrices(point)
+
+    expected, expected_score = reference.log_likelihood_and_score(symbols, matrices)
+    assert likelihood(point).value == pytest.approx(expected, rel=1e-12)
+    assert likelihood(point).gradient == pytest.approx(expected_score, rel=1e-8, abs=1e-8)
+    assert likelihood.by_period(point).score[0] == pytest.approx(expected_score, rel=1e-8, abs=1e-8)
+    information = reference.information(symbols, matrices)
+    assert likelihood.information(point) == pytest.approx(information, rel=1e-8, abs=1e-8)
+
+    for offsets in ([0.0, 0.2, 0.4], [0.0, 0.5]):
+        cases = model.with_offsets(point, np.array(offsets))
+        by_case = np.array([model.transfer_matrices(case)[0].matrices[0] for case in cases])
+        sums = forecast_sums(likelihood.runs[0], matrices.start[0], by_case)
+        counts, products = reference.forecast_sums(symbols, matrices.start[0], by_case)
+        assert np.array_equal(sums.counts.sum(axis=(0, 1)), counts)
+        assert sums.products.sum(axis=(0, 1)) == pytest.approx(products, rel=1e-9)
+
+
+@pytest.mark.parametrize(("kind", "shots"), [(qe.Engine, 20), (qe.Engine, 3000), (Restless, 20)])
+def test_encoded_shots_decode_to_their_symbols(kind, shots):
+    symbols = np.random.default_rng(1).choice(4, (shots, 19), p=[0.45, 0.03, 0.45, 0.07])
+    (encoded,) = likelihood_of(
+        FitModel(kind(p_jump=0.3, p_lazy=0.6), 19, controlled=False), symbols
+    ).encoded_runs()
+    decoded = [[s for entry in row for s in decode_entry(entry, encoded.factors)] for row in encoded.entries]
+    assert encoded.entries.shape[1] == (3 if shots == 3000 else 5)
+    if kind is Restless:
+        assert encoded.lucky is None
+        assert np.array_equal(decoded, symbols)
+    else:
+        assert encoded.lucky == (np.sum(symbols == 0), np.sum(symbols == 2))
+        assert np.array_equal(decoded, np.where(symbols == 2, 0, symbols))

@@ -1,4 +1,4 @@
-"""Faults that real qubits have shown, which the fit takes in only when the records call for them."""
+"""Faults that real qubits have shown, which the fit selects only when they are significant."""
 
 import math
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import qengine as qe
-from qengine.analysis.fit.fitting import _with_long_runs
+from qengine.analysis.fit.long_runs import reconcile_with_verdict
 from qengine.devices.parameters import OPTIONAL
 from tests.analysis.simulated import ENGINE, covers, in_lanes, is_near, on_chip
 from tests.faulty_chip import SOUND, Chip
@@ -94,10 +94,10 @@ def test_a_fit_does_not_deny_the_leakage_that_a_verdict_finds():
     assert "leakage" in qe.compare(records, device=wrong.device).failed
     assert right.effects["leakage"].called_for
     # As if the search had missed the leak, and as if its model had made the runs in another way.
-    missed = _with_long_runs(wrong, counted)
+    missed = reconcile_with_verdict(wrong, counted)
     assert (wrong.effects["leakage"].called_for, wrong.consistent) == (False, True)
     assert (missed.effects["leakage"].called_for, missed.consistent) == (True, False)
-    assert "needs none" in str(_with_long_runs(replace(wrong, device=right.device), counted))
+    assert "needs none" in str(reconcile_with_verdict(replace(wrong, device=right.device), counted))
 
 
 def test_the_interval_allows_for_the_amplitude_that_the_gate_error_permits():

@@ -28,7 +28,8 @@ def test_a_run_with_a_control_shows_data_calibration_and_fitted_model_together()
     assert fitted < calibrated
     rows = {row[0]: row[1:3] for row in next(block.rows for block in shown if isinstance(block, Table))}
     assert float(rows["decay"][0]) == pytest.approx(0.02)
-    assert rows["excitation"] == ["0", str(qe.fit(records).excitation)]
+    excitation = qe.fit(records).excitation
+    assert rows["excitation"] == ["0", str(qe.Estimate(excitation.value, excitation.stderr))]
 
 
 def test_a_run_without_a_control_is_not_fitted_and_a_wrong_control_is_named():

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import qengine as qe
-from qengine.analysis.fit import fitting, keeping
+from qengine.analysis.fit import cache, fitting
 from qengine.analysis.statistics import estimates
 from tests.analysis.simulated import ENGINE
 
@@ -59,7 +59,7 @@ def test_other_shots_options_or_code_are_fitted_anew_and_kept_too(folder, comput
     for other in others * 2:
         qe.fit(*other)
     assert len(computed) == len(others)
-    monkeypatch.setattr(keeping, "_code", lambda: b"a later version")
+    monkeypatch.setattr(cache, "_source_digest", lambda: b"a later version")
     for other in others:
         qe.fit(*other)
     assert len(computed) == 2 * len(others)

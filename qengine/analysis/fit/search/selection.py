@@ -1,0 +1,136 @@
+"""The choice of the optional faults that are significant, by likelihood-ratio tests.
+
+With ℓ(S) the maximum of the log-likelihood when the optional faults in the set S are free, a fault f is
+significant if
+
+    2 (ℓ(S) − ℓ(S without f)) > c
+
+Here c is the value that χ² with one degree of freedom exceeds with the probability 0.0027 (3σ), divided by
+the number of lanes that are tested. S starts with all the optional faults. Each is then dropped in turn
+unless it is significant, from the last of the parameter table to the first (backward elimination). A score
+test comes first, and usually shows at little cost that no fault will be significant.
+
+The selected model gives the estimates and their standard errors. `alternatives.py` gives the intervals.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+from scipy.special import chdtri
+
+from qengine.analysis.fit.likelihood.likelihood import Likelihood
+from qengine.analysis.fit.search.multistart import (
+    GAIN_FROM_NOISE,
+    find_maximum,
+    maxima_from_values,
+    starting_point,
+    with_other_leak_duration,
+)
+from qengine.analysis.fit.search.optimiser import Evaluation, bounded_step
+from qengine.analysis.fit.search.profile import ConfidenceRegion
+from qengine.devices.parameters import OPTIONAL
+
+#: If the outcomes may be purely random, more cycles than this take long and determine nothing more.
+RANDOM_OUTCOMES_SAMPLE = 200_000
+
+_FALSE_ALARM_RATE = 0.0027
+# A leak that reads 0, or that is there from the start, can hide completely from a model without either.
+_HIDDEN_LEAKS = (
+    {"leakage_return": 0.05, "leaked_reads_0": 0.15},
+    {"leakage_return": 0.3, "leaked_reads_0": 0.3},
+)
+_SOME_LEAKAGE = {"leakage": 2e-3, "leaked_start": 0.01}
+# Ordinary gates flip up to this share of qubits in a cycle. The model puts those flips in the wait, so in a
+# control the ones before the first measurement look like an excited start. That much is not counted as a
+# fault.
+_EXPLAINED_BY_GATES = {"excited_start": 0.002}
+
+_Values = dict[str, float]
+
+
+def select_faults(region: ConfidenceRegion, lanes: int = 1) -> ConfidenceRegion:
+    """Return the region of the model with the significant faults, or the same object if there is none.
+
+    Args:
+        region: The fit so far. Its optional faults are kept without a test.
+        lanes: The number of lanes that are tested in all.
+    """
+    likelihood = region.likelihood
+    values = likelihood.model.values(region.best.parameters)
+    least_gain = chdtri(1, _FALSE_ALARM_RATE / lanes) / 2
+    tested = likelihood
+    if region.random_outcomes:
+        tested = likelihood.subsample(RANDOM_OUTCOMES_SAMPLE)
+        if not likelihood.model.controlled:
+            least_gain = max(least_gain, GAIN_FROM_NOISE)
+    if likelihood.model.controlled:
+        values |= {name: values[name] or limit for name, limit in _EXPLAINED_BY_GATES.items()}
+
+    if not _may_gain(tested, values, least_gain / 2):
+        return region
+    selected, maxima = _eliminate(tested, values, least_gain)
+    if selected == likelihood.model.optional:
+        return region
+    chosen = likelihood.with_optional(selected)
+    if region.random_outcomes:
+        return find_maximum(chosen)
+    return ConfidenceRegion(
+        chosen, with_other_leak_duration(chosen, maxima_from_values(chosen, [values, *maxima]))
+    )
+
+
+def starts_with_hidden_leaks(values: _Values) -> list[_Values]:
+    """Return starting points like these values, with leaks that only the optional faults can describe."""
+    return [values | leak | _SOME_LEAKAGE for leak in _HIDDEN_LEAKS]
+
+
+def _with_faults(likelihood: Likelihood, names: Collection[str]) -> Likelihood:
+    """Return the likelihood with these optional faults free, and others as far as gates explain them."""
+    limits = {}
+    if likelihood.model.controlled:
+        limits = {name: limit for name, limit in _EXPLAINED_BY_GATES.items() if name not in names}
+    return likelihood.with_optional({*names, *limits}, limits)
+
+
+def _may_gain(likelihood: Likelihood, values: _Values, least_gain: float) -> bool:
+    """Return whether the quadratic approximation predicts this gain from all optional faults."""
+    full = _with_faults(likelihood, OPTIONAL)
+    current = _with_faults(likelihood, likelihood.model.optional)
+    in_current = np.isin(full.model.free, current.model.free)
+    points = [full.model.point(values), full.model.point(values | _HIDDEN_LEAKS[0])]
+
+    def predicted_maximum(evaluation: Evaluation, of: Likelihood) -> float:
+        return evaluation.log_likelihood + bounded_step(evaluation, of.model.upper_bounds).gain
+
+    def passes(evaluations: list[Evaluation]) -> bool:
+        with_all = max(predicted_maximum(evaluation, full) for evaluation in evaluations)
+        without = predicted_maximum(evaluations[0].restricted(in_current), current)
+        return not with_all < without + least_gain
+
+    # The information of a sample is quick to compute, but may lack the rare events behind a large score.
+    evaluations = [starting_point(full, point) for point in points]
+    return passes(evaluations) and passes([evaluation.refreshed(full) for evaluation in evaluations])
+
+
+def _eliminate(likelihood: Likelihood, values: _Values, least_gain: float) -> tuple[list[str], list[_Values]]:
+    """Return the optional faults that survive backward elimination, and the maxima of their model."""
+    already_selected = likelihood.model.optional
+    baseline = maxima_from_values(_with_faults(likelihood, already_selected), [values])[0].log_likelihood
+
+    current = _with_faults(likelihood, OPTIONAL)
+    selected = current.model.optional
+    maxima = maxima_from_values(current, [values, *starts_with_hidden_leaks(values)])
+    for name in reversed(current.model.optional):
+        if maxima[0].log_likelihood < baseline + least_gain:
+            return already_selected, []
+        if name in already_selected:
+            continue
+        remaining = [other for other in selected if other != name]
+        reduced = _with_faults(likelihood, remaining)
+        starts = [values, *(current.model.values(point.parameters) for point in maxima[:2])]
+        reduced_maxima = maxima_from_values(reduced, starts)
+        if reduced_maxima[0].log_likelihood > maxima[0].log_likelihood - least_gain:
+            current = reduced
+            selected = remaining
+            maxima = reduced_maxima
+    return selected, [current.model.values(point.parameters) for point in maxima]
