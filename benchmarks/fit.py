@@ -13,11 +13,11 @@ CASES = {
     "all faults": (ENGINE, FAULTY),
     "no leak to find": (ENGINE, SOUND),
     "never lazy": (ENGINE.replace(p_lazy=0), SOUND),
-    "no jumps, ideal, not fixed": (ENGINE.replace(p_jump=0), Chip()),
-    "fair coins, ideal, not fixed": (ENGINE.replace(p_jump=0.5, p_lazy=0.5), Chip()),
+    "no jumps, ideal, not identifiable": (ENGINE.replace(p_jump=0), Chip()),
+    "random outcomes, ideal, not identifiable": (ENGINE.replace(p_jump=0.5, p_lazy=0.5), Chip()),
     "two qubits, all faults": (PAIR, FAULTY),
     "two qubits, no leak to find": (PAIR, SOUND),
-    "two qubits, fair coins, not fixed": (PAIR.replace(p_jump=0.5, p_lazy=0.5), Chip()),
+    "two qubits, random outcomes, not identifiable": (PAIR.replace(p_jump=0.5, p_lazy=0.5), Chip()),
 }
 
 

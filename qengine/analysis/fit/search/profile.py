@@ -55,7 +55,7 @@ class PredictedEnd(NamedTuple):
 
     #: Its distance |δ| from the value at the maximum.
     offset: float
-    #: The parameters at which it is reached.
+    #: The parameters at which it is reached. They may lie slightly outside their bounds.
     parameters: Array
 
 
@@ -232,8 +232,12 @@ class ConfidenceRegion:
             linear_term = float(best.score @ change)
             quadratic_term = float(change @ best.information @ change)
             distance = math.sqrt(max(quadratic_term - 2 * linear_term, 0.0)) / self._z
-            offset = min(offset * self._scale_to_end(distance, linear_term - quadratic_term), largest_offset)
-            if abs(distance - 1) < _EXTRAPOLATION_RANGE or offset == largest_offset:
+            scale = self._scale_to_end(distance, linear_term - quadratic_term)
+            offset = min(offset * scale, largest_offset)
+            if abs(distance - 1) < _EXTRAPOLATION_RANGE:
+                parameters = best.parameters + scale * change
+                break
+            if offset == largest_offset:
                 break
         return PredictedEnd(max(offset, _SMALLEST_OFFSET), parameters)
 

@@ -115,22 +115,31 @@ def _may_gain(likelihood: Likelihood, values: _Values, least_gain: float) -> boo
 def _eliminate(likelihood: Likelihood, values: _Values, least_gain: float) -> tuple[list[str], list[_Values]]:
     """Return the optional faults that survive backward elimination, and the maxima of their model."""
     already_selected = likelihood.model.optional
-    baseline = maxima_from_values(_with_faults(likelihood, already_selected), [values])[0].log_likelihood
+    baseline, _ = _maximise(_with_faults(likelihood, already_selected), [values])
 
-    current = _with_faults(likelihood, OPTIONAL)
-    selected = current.model.optional
-    maxima = maxima_from_values(current, [values, *starts_with_hidden_leaks(values)])
-    for name in reversed(current.model.optional):
-        if maxima[0].log_likelihood < baseline + least_gain:
+    full = _with_faults(likelihood, OPTIONAL)
+    selected = full.model.optional
+    highest, maxima = _maximise(full, [values, *starts_with_hidden_leaks(values)])
+    for name in reversed(full.model.optional):
+        if highest < baseline + least_gain:
             return already_selected, []
         if name in already_selected:
             continue
         remaining = [other for other in selected if other != name]
-        reduced = _with_faults(likelihood, remaining)
-        starts = [values, *(current.model.values(point.parameters) for point in maxima[:2])]
-        reduced_maxima = maxima_from_values(reduced, starts)
-        if reduced_maxima[0].log_likelihood > maxima[0].log_likelihood - least_gain:
-            current = reduced
+        if maxima[0][name] == 0:  # the maximum does without it already
             selected = remaining
+            continue
+        reduced_highest, reduced_maxima = _maximise(
+            _with_faults(likelihood, remaining), [values, *maxima[:2]]
+        )
+        if reduced_highest > highest - least_gain:
+            selected = remaining
+            highest = reduced_highest
             maxima = reduced_maxima
-    return selected, [current.model.values(point.parameters) for point in maxima]
+    return selected, maxima
+
+
+def _maximise(likelihood: Likelihood, starts: list[_Values]) -> tuple[float, list[_Values]]:
+    """Return the highest log-likelihood, and the parameters of each local maximum, the highest first."""
+    maxima = maxima_from_values(likelihood, starts)
+    return maxima[0].log_likelihood, [likelihood.model.values(point.parameters) for point in maxima]
