@@ -1,8 +1,9 @@
 """How often the fit's 95% interval of the work covers the truth, for each optional fault at the edges.
 
-Each fault is tried at three values of the laziness, in shots of 2 and of 50 cycles, with a control. All records
-come from the simulator of tests/faulty_chip.py, which shares no code with the package. The default number of trials
-takes about eight minutes. Words on the command line choose the faults whose names contain one of them.
+Each fault is tried at three values of the laziness, in shots of 2 and of 50 cycles, with a control. All
+records come from the simulator of tests/faulty_chip.py, which shares no code with the package. The default
+number of trials takes about eight minutes. Words on the command line choose the faults whose names contain
+one of them.
 """
 
 import argparse
