@@ -1,4 +1,8 @@
-"""Argument checks. Each returns the clean value, or names the argument, the rule and the value."""
+"""Checks of arguments.
+
+Each returns the value as a plain Python type. Otherwise it raises an `InputError` that names the argument,
+the rule and the value. The parameter `name` is the name of the argument in that message.
+"""
 
 import importlib
 import math
@@ -15,15 +19,21 @@ MAX_CYCLES = 100_000
 MAX_SHOTS = 10**10
 MAX_SEED = 2**64 - 1
 
+# An integer of more bits has more than 30 digits, and is not written out in a message.
+_MAX_BITS_SHOWN = 100
 
-def _shown(value: object) -> str:
-    if isinstance(value, int) and value.bit_length() > 100:
-        return "a number of more than 30 digits"
-    return str(value) if isinstance(value, numbers.Real) else reprlib.repr(value)
+
+class Analysis(TypedDict, total=False):
+    """The options of an analysis. They do not change the records."""
+
+    #: The work whose first passage is analysed, in quanta.
+    threshold: int
+    #: The energy gap over the thermal energy, ħω/k_BT.
+    ratio: float
 
 
 def real(name: str, value: object, low: float, high: float, *, rule: str | None = None) -> float:
-    """A finite number in [low, high]."""
+    """Return a finite number from `low` to `high`. `rule` follows "must be" in the message."""
     rule = rule or f"a number from {low:g} to {high:g}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be {rule}, got {reprlib.repr(value)}")
@@ -32,80 +42,106 @@ def real(name: str, value: object, low: float, high: float, *, rule: str | None 
     except OverflowError:
         number = math.inf
     if not (low <= number <= high and math.isfinite(number)):
-        raise InputError(f"{name} must be {rule}, got {_shown(value)}")
-    return number + 0.0  # adding 0.0 turns -0.0 into 0.0
+        raise InputError(f"{name} must be {rule}, got {_format_value(value)}")
+    return number + 0.0  # Adding 0.0 turns −0.0 into 0.0.
 
 
 def probability(name: str, value: object) -> float:
+    """Return a number from 0 to 1."""
     return real(name, value, 0.0, 1.0, rule="a probability from 0 to 1")
 
 
 def positive(name: str, value: object) -> float:
+    """Return a finite number above 0."""
     return real(name, value, math.ulp(0.0), math.inf, rule="a finite number above 0")
 
 
 def integer(name: str, value: object, low: int, high: int) -> int:
-    """A whole number in [low, high]. Floats such as 1e6 pass, since people write sizes that way."""
-    if isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer()):  # noqa: SIM102
-        if not isinstance(value, bool) and low <= int(value) <= high:
-            return int(value)
-    raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, got {_shown(value)}")
+    """Return a whole number from `low` to `high`. A float such as 1e6 passes, since people write sizes so."""
+    number = _as_integer(value)
+    if number is None or not low <= number <= high:
+        raise InputError(
+            f"{name} must be a whole number from {low:,} to {high:,}, got {_format_value(value)}"
+        )
+    return number
 
 
 def cycles(value: object, limit: int = MAX_CYCLES) -> int:
+    """Return a number of cycles, from 1 to `limit`."""
     return integer("cycles", value, 1, limit)
 
 
 def shots(value: object) -> int:
+    """Return a number of shots, from 1 to `MAX_SHOTS`."""
     return integer("shots", value, 1, MAX_SHOTS)
 
 
 def seed(value: object) -> int:
+    """Return a seed, which is an unsigned 64-bit integer."""
     return integer("seed", value, 0, MAX_SEED)
 
 
 def threshold(value: object) -> int:
-    """A work threshold for records, which start at 0 and so can only pass another value."""
+    """Return a threshold for first passage, in quanta. It may be negative, but not 0."""
     level = integer("threshold", value, -MAX_CYCLES, MAX_CYCLES)
     if level == 0:
         raise InputError("threshold must not be 0, which is where every trajectory starts")
     return level
 
 
-class Analysis(TypedDict, total=False):
-    """How records are to be judged. It does not touch them."""
-
-    threshold: int
-    ratio: float
-
-
 def analysis(level: object, ratio: object) -> Analysis:
-    """Without the one that is None."""
-    given: Analysis = {} if level is None else {"threshold": threshold(level)}
-    return given if ratio is None else given | {"ratio": positive("ratio", ratio)}
+    """Return the options for a threshold `level` and a `ratio`. One that is None is left out."""
+    options: Analysis = {}
+    if level is not None:
+        options["threshold"] = threshold(level)
+    if ratio is not None:
+        options["ratio"] = positive("ratio", ratio)
+    return options
 
 
 def flag(name: str, value: object) -> bool:
+    """Return True or False. Numbers and texts are refused, since the text "no" would count as true."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, got {reprlib.repr(value)}")
     return bool(value)
 
 
 def is_minus(state: object, name: str = "state") -> bool:
-    """Whether the name of a state is "-" (in either spelling of the sign) and not "+"."""
+    """Return True for the state "-", with a hyphen or a minus sign, and False for "+"."""
     if not isinstance(state, str) or state not in ("+", "-", "−"):
         raise InputError(f'{name} must be "+" or "-", got {reprlib.repr(state)}')
     return state != "+"
 
 
 def require(module: str, *, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
+    """Return an optional dependency, or raise a `RunError` that says how to install it.
+
+    Args:
+        module: The name of the module to import.
+        extra: The extra of this package that installs it.
+        purpose: What needs it, as the subject of a sentence.
+    """
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
-        if error.name != module.partition(".")[0]:
+        package = module.partition(".")[0]
+        if error.name != package:  # The package is installed, but something that it imports is not.
             raise
         raise RunError(
             f"{purpose} needs the '{extra}' extra. In the qengine checkout, run: "
             f'python -m pip install ".[{extra}]"'
         ) from None
+
+
+def _as_integer(value: object) -> int | None:
+    if isinstance(value, bool):
+        return None
+    if isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer()):
+        return int(value)
+    return None
+
+
+def _format_value(value: object) -> str:
+    if isinstance(value, int) and value.bit_length() > _MAX_BITS_SHOWN:
+        return "a number of more than 30 digits"
+    return str(value) if isinstance(value, numbers.Real) else reprlib.repr(value)

@@ -5,6 +5,8 @@ from qengine.display import readable
 
 @readable
 class _ReadableError(Exception):
+    """An error that any console can print. `readable` wraps only the methods that a class defines itself."""
+
     def __str__(self) -> str:
         return super().__str__()
 
@@ -21,4 +23,4 @@ class NotApplicableError(InputError):
 
 
 class RunError(_ReadableError, RuntimeError):
-    """The input was sound but the job could not be done. The command line exits with status 1."""
+    """The input was valid, but the job could not be done. The command line exits with status 1."""

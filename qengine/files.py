@@ -1,4 +1,4 @@
-"""Files: writing that a crash cannot leave half done, and text as people save it."""
+"""Safe access to files: checked paths, writing that a crash cannot leave half done, and text encodings."""
 
 import codecs
 import os
@@ -19,7 +19,12 @@ PathLike = str | os.PathLike[str]
 #: The ending of a file that is still being written.
 PARTIAL = ".partial"
 
-_MARKS = (
+# A partial file is hidden, and has a name of so many random bytes, in hexadecimal.
+_RANDOM_NAME_BYTES = 4
+_PARTIAL_PATTERN = "." + "[0-9a-f]" * (2 * _RANDOM_NAME_BYTES) + PARTIAL
+
+# The mark of UTF-32 begins with that of UTF-16, so it is tried first.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -29,22 +34,28 @@ _MARKS = (
 
 
 def as_path(name: str, value: object) -> Path:
+    """Return the argument `name` as a path with ~ expanded, or raise an `InputError` if it is not a path."""
     if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in str(value):
         raise InputError(f"{name} must be a path, got {value!r}")
     return Path(os.path.expanduser(value))  # noqa: PTH111 - Path.expanduser raises on an unknown user
 
 
 def optional_path(name: str, value: object) -> Path | None:
+    """Return `as_path(name, value)`, or None for None."""
     return None if value is None else as_path(name, value)
 
 
 def make_folder(path: Path) -> None:
-    """Create a folder if need be, make sure that it takes files, and clear what a kill left in it."""
-    probe = path / f".{secrets.token_hex(4)}{PARTIAL}"
+    """Create a folder if need be, check that it takes files, and delete what a killed process left in it.
+
+    Raises:
+        InputError: If the folder cannot be created or written to.
+    """
+    test_file = path / _partial_name()
     try:
         path.mkdir(parents=True, exist_ok=True)
-        probe.touch()
-        probe.unlink(missing_ok=True)
+        test_file.touch()
+        test_file.unlink(missing_ok=True)
         clear_partial_files(path)
     except FileExistsError:
         raise InputError(f"cannot use {path} as a folder: a file has that name") from None
@@ -53,21 +64,22 @@ def make_folder(path: Path) -> None:
 
 
 def clear_partial_files(folder: Path) -> None:
-    for path in folder.glob(f".{'[0-9a-f]' * 8}{PARTIAL}"):
+    """Delete the partial files in a folder that no process is still writing."""
+    for path in folder.glob(_PARTIAL_PATTERN):
         if is_abandoned(path):
             with suppress(OSError):
                 path.unlink()
 
 
 def mark_in_use(file: BinaryIO) -> None:
-    """Until it is closed, or its process dies. Windows itself refuses to delete an open file."""
+    """Lock a file until it is closed or its process dies. Windows itself refuses to delete an open file."""
     if sys.platform != "win32":
         with suppress(OSError):
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def is_abandoned(path: Path) -> bool:
-    """Whether no process has the file marked as in use. On a disk with no locks that is never known."""
+    """Return whether no process has a file marked as in use. On a disk without locks it returns False."""
     if sys.platform == "win32":
         return True
     try:
@@ -79,6 +91,7 @@ def is_abandoned(path: Path) -> bool:
 
 
 def holds_any(folder: Path, *names: str) -> bool:
+    """Return whether a folder has an entry with any of these names."""
     try:
         return any((folder / name).exists() for name in names)
     except OSError as error:
@@ -86,7 +99,7 @@ def holds_any(folder: Path, *names: str) -> bool:
 
 
 def holds_files(folder: Path, but: str = "") -> bool:
-    """Whether there is anything in a folder but hidden files, empty folders and the entry `but`."""
+    """Return whether a folder holds anything other than hidden files, empty folders and the entry `but`."""
     try:
         entries = folder.iterdir() if folder.is_dir() else ()
         visible = (entry for entry in entries if not entry.name.startswith(".") and entry.name != but)
@@ -97,8 +110,12 @@ def holds_files(folder: Path, but: str = "") -> bool:
 
 @contextmanager
 def atomic_writer(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes its name only once it is whole and on the disk."""
-    partial = path.with_name(f".{secrets.token_hex(4)}{PARTIAL}")
+    """Return a context with a file to write, which takes the name `path` only once it is complete.
+
+    Raises:
+        RunError: If the file cannot be written. An older file of that name is then unchanged.
+    """
+    partial = path.with_name(_partial_name())
     try:
         with partial.open("wb") as file:
             mark_in_use(file)
@@ -106,7 +123,7 @@ def atomic_writer(path: Path) -> Iterator[BinaryIO]:
             file.flush()
             os.fsync(file.fileno())
             if sys.platform == "win32":
-                file.close()
+                file.close()  # Windows cannot rename an open file.
             partial.replace(path)
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror or error}") from None
@@ -116,20 +133,28 @@ def atomic_writer(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_atomically(path: Path, *content: str | bytes | memoryview) -> None:
+    """Write the pieces of `content` one after another through `atomic_writer`, with text as UTF-8."""
     with atomic_writer(path) as file:
         for piece in content:
             file.write(piece.encode() if isinstance(piece, str) else piece)
 
 
 def detect_encoding(head: bytes) -> str:
-    """The encoding of a text file, from its first bytes. What is not Unicode is read as Windows-1252."""
-    for mark, encoding in _MARKS:
+    """Return the encoding of a text file from its first bytes. What is not Unicode is taken as Windows-1252."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
+    # In UTF-16 without a mark, the high byte of every ASCII character is 0.
     if head.count(0) > len(head) // 4:
-        return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+        high_byte_first = head[::2].count(0) > head[1::2].count(0)
+        return "utf-16-be" if high_byte_first else "utf-16-le"
     try:
+        # This decoder allows the last character to be cut off.
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8"
+
+
+def _partial_name() -> str:
+    return f".{secrets.token_hex(_RANDOM_NAME_BYTES)}{PARTIAL}"
