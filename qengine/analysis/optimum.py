@@ -29,7 +29,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from qengine.model.instrument import Array
-from qengine.theory.energetics import entropy_after_gaps, stored_cost
+from qengine.theory.erasure import entropy_after_gaps, stored_cost
 
 #: The fewest values of the laziness that fix a curve.
 MIN_POINTS = 3

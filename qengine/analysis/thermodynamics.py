@@ -10,7 +10,8 @@ from qengine.devices.device import Device
 from qengine.display import Block, Details, Note, Row, Rows, Table, Text, figure, side_by_side, under
 from qengine.engines.base import BaseEngine
 from qengine.engines.energy import COSTS
-from qengine.model.prediction import END_ANGLE, Prediction, Scales, at_end, column_name
+from qengine.model.compiled_engine import END_ANGLE, at_end
+from qengine.model.prediction import Prediction, Scales, column_name
 from qengine.theory.units import Units
 
 if TYPE_CHECKING:  # a prediction does not wait for the compiled loops that count records

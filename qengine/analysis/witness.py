@@ -24,7 +24,8 @@ from qengine.analysis.bounded import BoundedEstimate, SystematicError
 from qengine.analysis.estimate import Estimate
 from qengine.display import Block, Result, Text, figure
 from qengine.engines.base import BaseEngine, read_cycle
-from qengine.engines.cycle import DRIVE, qubit_numbers
+from qengine.engines.circuits import qubit_numbers
+from qengine.engines.cycle import DRIVE
 from qengine.errors import NotApplicableError
 
 #: The standard errors by which a test must pass. A state on the bound does so in 0.13% of runs.

@@ -10,7 +10,7 @@ import numpy as np
 
 from qengine.backends.simulator import scramble
 from qengine.engines.base import BaseEngine
-from qengine.engines.cycle import with_steps
+from qengine.engines.circuits import with_steps
 from qengine.errors import RunError
 from qengine.records.packing import from_measured, hex_rows
 from qengine.storage.batch import Packed

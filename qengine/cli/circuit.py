@@ -100,7 +100,8 @@ def _format(given: str | None, out: Path | None) -> str:
 
 def _circuit(engine: BaseEngine, cycles: int, args: argparse.Namespace, kind: str) -> QuantumCircuit:
     """A program has the idle qubits and the other lanes too, for which a drawing has no room."""
-    from qengine.devices.lanes import choose_lanes, side_by_side, with_shared_registers
+    from qengine.devices.chip_circuit import side_by_side, with_shared_registers
+    from qengine.devices.lanes import choose_lanes
     from qengine.devices.loading import optional_device
     from qengine.devices.lowering import lower
 

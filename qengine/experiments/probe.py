@@ -28,7 +28,8 @@ from qengine.devices.lanes import Parallel
 from qengine.devices.loading import DeviceLike
 from qengine.display import Block, Details, Result, Table, Text, attributes, figure, printable, without_data
 from qengine.engines.base import BaseEngine, check_engine, engine_to_dict, state_after, step_table
-from qengine.engines.cycle import DRIVE, SYMBOLS, Cycle, blank_circuit, copy_onto, register_name
+from qengine.engines.circuits import copy_onto
+from qengine.engines.cycle import DRIVE, SYMBOLS, Cycle, blank_circuit, register_name
 from qengine.errors import InputError, NotApplicableError
 from qengine.experiments.base import Experiment, Findings, Forecast, TaskShots
 from qengine.experiments.driver import Driver

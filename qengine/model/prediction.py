@@ -35,7 +35,6 @@ from qengine.model.walk import Walk
 
 #: The number of a job, and that of a lane.
 JobAndLane = tuple[int, int]
-Place = JobAndLane  # MOVED
 
 # A smaller supply of energy, in quanta, is round-off.
 _NO_SUPPLY = 1e-10

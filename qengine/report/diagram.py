@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
-from qengine.engines.cycle import qubit_numbers
+from qengine.engines.circuits import qubit_numbers
 from qengine.report.style import Look, legible
 
 if TYPE_CHECKING:

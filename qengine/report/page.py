@@ -15,7 +15,7 @@ from qengine.devices.device import Device, layouts_of
 from qengine.devices.lowering import lower
 from qengine.display import Block, Ruling, Table, Text, as_html
 from qengine.engines.base import BaseEngine, read_cycle
-from qengine.engines.cycle import walk
+from qengine.engines.circuits import walk
 from qengine.errors import NotApplicableError
 from qengine.records.origin import Origin
 from qengine.report.blocks import Diagram, Page

@@ -8,7 +8,7 @@ import pytest
 import qengine as qe
 from qengine.devices.lanes import choose_lanes
 from qengine.devices.lowering import lower
-from qengine.devices.native import pulses_of
+from qengine.devices.pulses import pulses_of
 from qengine.engines.base import read_cycle
 from qengine.model.prediction import instrument_of
 from tests.support import EXAGGERATED, UNLIKELY, whole_record_p_value

@@ -13,7 +13,7 @@ from qengine.backends import aer, simulation
 from qengine.backends.request import Request
 from qengine.experiments.driver import Driver
 from qengine.experiments.probe import MAX_TOTAL, Counts, Probe, ProbeExperiment, energy_difference
-from qengine.model.compiler import execute, translate
+from qengine.model.program import execute, translate
 from qengine.records.origin import Origin
 from qengine.report.plots.probe import probed_work
 from qengine.report.style import offscreen_figure

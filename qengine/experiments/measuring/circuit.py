@@ -13,16 +13,8 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from qengine.analysis.measured.readout import BLOCK_PULSES
-from qengine.engines.cycle import (
-    DRIVE,
-    LAZY_LUCKY,
-    PREPARE,
-    SYMBOLS,
-    UNCORRECTED,
-    Cycle,
-    blank_circuit,
-    with_steps,
-)
+from qengine.engines.circuits import with_steps
+from qengine.engines.cycle import DRIVE, LAZY_LUCKY, PREPARE, SYMBOLS, UNCORRECTED, Cycle, blank_circuit
 from qengine.experiments.measuring.drive import measured_bits, until_the_drive
 from qengine.experiments.measuring.schedule import Round, Schedule
 

@@ -29,9 +29,10 @@ from qengine.engines.cycle import SYMBOLS
 from qengine.errors import NotApplicableError
 from qengine.experiments.measuring.circuit import MeasuringShot
 from qengine.experiments.measuring.schedule import Schedule
+from qengine.model.compiled_engine import at_end
 from qengine.model.compiler import CompiledCycle
 from qengine.model.instrument import Array, Instrument
-from qengine.model.prediction import Prediction, at_end, models_of, predict
+from qengine.model.prediction import Prediction, models_of, predict
 
 # The expected counts are those of so many shots, which leaves no statistical error.
 _MANY_SHOTS = 1e12

@@ -14,7 +14,7 @@ import numpy as np
 from qengine.engines.base import BaseEngine, read_cycle, state_after, step_table
 from qengine.engines.cycle import SYMBOLS
 from qengine.errors import NotApplicableError
-from qengine.model.compiler import Channel, Conditional, Program, States, translate
+from qengine.model.program import Channel, Conditional, Program, States, translate
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

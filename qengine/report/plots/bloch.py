@@ -12,8 +12,9 @@ from qengine.devices.noise import noisy_cycle
 from qengine.engines.base import BaseEngine, check_engine
 from qengine.engines.cycle import DRIVE
 from qengine.errors import NotApplicableError
-from qengine.model.compiler import Branches, Channel, CompiledCycle, Measure, Program, States, execute
+from qengine.model.compiler import CompiledCycle
 from qengine.model.instrument import Array
+from qengine.model.program import Branches, Channel, Measure, Program, States, execute
 from qengine.report.style import BLACK, BLUE, GREY, PURPLE, VERMILION, Look, axes_or_new, finish
 
 if TYPE_CHECKING:
