@@ -140,7 +140,7 @@ def write_atomically(path: Path, *content: str | bytes | memoryview) -> None:
 
 
 def detect_encoding(head: bytes) -> str:
-    """Return the encoding of a text file from its first bytes. What is not Unicode is taken as Windows-1252."""
+    """Return the encoding of a text file from its first bytes. If not Unicode, it is Windows-1252."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
