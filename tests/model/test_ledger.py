@@ -1,4 +1,4 @@
-"""The ledgers, the costs of erasure and the fluctuations of the compiled cycle."""
+"""The ledgers of energy and entropy, and the efficiency and power that follow from them."""
 
 import math
 
@@ -11,7 +11,6 @@ from scipy import constants, stats
 import qengine as qe
 from qengine import theory
 from qengine.devices.noise import noisy_cycle
-from qengine.model import walk
 from tests import support
 from tests.support import ENGINES, EXAGGERATED, LAZY
 
@@ -128,81 +127,3 @@ def test_watts_use_the_real_cycle():
     assert exact.watts(units) == approx(joules / (exact.cycle_ns * 1e-9), rel=1e-9, abs=0)
     with pytest.raises(qe.NotApplicableError, match="durations"):
         qe.predict(LAZY, 1).watts(units)
-
-
-@pytest.mark.parametrize("kind", ENGINES)
-@pytest.mark.parametrize(
-    ("p_jump", "p_lazy"), [(0.2, 0.7), (0.02, 0.99), (0.2, 0), (0, 0.5), (1, 1), (0.3, 1)]
-)
-def test_the_ideal_circuit_has_the_theorys_cost_and_fluctuations(kind, p_jump, p_lazy):
-    engine = kind(p_jump=p_jump, p_lazy=p_lazy)
-    exact, tilts, steps = qe.predict(engine, 1), [-100, -0.5, 0, 2], [-1, 0, 0.25, 1, 1.1]
-    assert exact.stored_landauer_cost == approx(theory.landauer_cost(engine, stored_only=True), abs=1e-9)
-    assert exact.cumulant_function(tilts) == approx(theory.cumulant_function(engine, tilts), abs=1e-10)
-    if kind is qe.Engine:
-        assert exact.rate_function(steps) == approx(theory.rate_function(engine, steps), abs=1e-8)
-
-
-def test_the_best_laziness_for_what_is_stored():
-    assert qe.predict(qe.Engine(theta=1), 1).best_laziness(2, stored_only=True) == approx(0.138, abs=6e-4)
-
-
-def test_the_stored_cost_under_noise_is_that_of_sampled_tapes():
-    records = qe.run(LAZY, 2000, 1000, seed=1, backend="fast", device=EXAGGERATED)
-    cells = np.zeros((40, 2, 2))
-    for outcomes, lazy in zip(records.outcomes, records.lazy, strict=True):
-        times = np.flatnonzero(~lazy)
-        tape = outcomes[times].astype(int)
-        np.add.at(cells, (np.minimum(np.diff(times), 39), tape[:-1], tape[1:]), 1)
-    counted = (stats.entropy(cells.ravel()) - stats.entropy(cells.sum(axis=2).ravel())) * np.mean(
-        ~records.lazy
-    )
-    exact, measured = qe.predict(LAZY, 1, EXAGGERATED), qe.statistics(records).landauer_cost(stored_only=True)
-    assert [exact.stored_landauer_cost, measured.value] == approx([counted] * 2, abs=4 * measured.stderr)
-    assert counted - exact.landauer_cost > 20 * measured.stderr
-
-
-@pytest.mark.parametrize("engine", [PAIR, support.WeakMeasurement(p_jump=0.3, p_lazy=0.6)])
-def test_the_cumulant_function_under_noise_is_the_growth_of_the_distribution(engine):
-    exact = qe.predict(engine, 202, EXAGGERATED)
-    early, late = (exact.work_distribution(t) @ np.exp(-0.2 * np.arange(-t, t + 1)) for t in (200, 202))
-    assert exact.cumulant_function(-0.2) == approx(math.log(late / early) / 2, abs=1e-8)
-    assert exact.rate_function(exact.steady_step) == approx(0, abs=1e-10)
-
-
-@pytest.mark.parametrize("bad", [math.nan, "1", [0, None], 101, 1j])
-def test_a_bad_tilt_is_named(bad):
-    with pytest.raises(qe.InputError, match="s must be"):
-        qe.predict(LAZY, 1).cumulant_function(bad)
-
-
-@pytest.mark.parametrize(("kind", "threshold"), [(qe.Engine, -4), (qe.TwoQubitEngine, 30)])
-def test_late_passage_under_noise_is_that_of_the_master_equation(kind, threshold, monkeypatch):
-    exact = qe.predict(kind(p_jump=0.2, p_lazy=1), 2500, "ibm_kingston")
-    inverted = exact.first_passage(threshold)
-    monkeypatch.setattr(walk, "descent_by_inversion", lambda *_: None)
-    stepped = exact.first_passage(threshold)
-    assert inverted == approx(stepped, abs=1e-13) and stepped[-1] > 1e-7
-    assert ((inverted == 0) == (stepped == 0)).all() and (inverted != stepped).any()
-
-
-@pytest.mark.parametrize(("p_lazy", "threshold"), [(1, 4), (1, -1000), (0.7, 40_000)])
-def test_passage_over_the_longest_run_is_the_theorys(p_lazy, threshold):
-    engine = LAZY.replace(p_lazy=p_lazy)
-    found = qe.predict(engine, 100_000).first_passage(threshold)
-    assert np.abs(found - theory.first_passage(engine, threshold, 100_000)).max() < 1e-11
-
-
-@pytest.mark.parametrize("device", [None, EXAGGERATED])
-def test_the_cumulant_function_of_a_period_is_the_growth_of_the_distribution(device):
-    exact = qe.predict(qe.PeriodicEngine(p_jump=0.2, p_lazy=0.7), 110, device)
-    early, late = (exact.work_distribution(t) @ np.exp(-0.2 * np.arange(-t, t + 1)) for t in (100, 110))
-    assert exact.cumulant_function(-0.2) == approx(math.log(late / early) / 10, abs=1e-8)
-
-
-def test_the_largest_tilts_do_not_overflow_in_the_longest_period():
-    """By hand: one record dominates. It has no jump, or only one, in the first lazy cycle."""
-    exact = qe.predict(qe.PeriodicEngine(p_jump=0.2, p_lazy=0.95), 1)
-    most_work = 100 + 19 * math.log(0.8) / 20
-    least_work = (100 * 18 + math.log(0.2) + 18 * math.log(0.8)) / 20
-    assert exact.cumulant_function([100, -100]) == approx([most_work, least_work], abs=1e-10)
