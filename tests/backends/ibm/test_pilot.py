@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 pytest.importorskip("qiskit_ibm_runtime")
 
@@ -170,3 +171,32 @@ def test_usual_departures_and_lasting_leaks_drop_no_qubit_but_a_bad_one_is_found
     assert not any(dropped(leaky, 30, 20) + dropped(leaky, 5, 20) + dropped(leaky, 2000, 1))
     assert dropped(leaky.overridden({"p1_given_0": 0.4, "ancilla_p1_given_0": 0.01}), 30, 5) == [[0]] * 5
     assert dropped(leaky.overridden({"ancilla_p1_given_0": 0.6}), 30, 5) == [[1]] * 5
+
+
+@pytest.mark.parametrize(("misreads", "left_out"), [({}, []), ({0: (0.5, 0.5), 1: (0.5, 0.5)}, [0, 1])])
+def test_an_engine_whose_lucky_bit_is_1_loses_only_a_bad_pair(server, pilot, misreads, left_out):
+    server.chips["ibm_wide"].misreads = misreads
+    engine = qe.TwoQubitEngine(p_jump=0.1, p_lazy=0.5)
+    decided = pilots.read_pilot(pilot(engine=engine, shots=200, parallel=2, qubits=range(6)))
+    assert list(dict(decided.left_out)) == left_out and decided.judged == tuple(range(6))
+
+
+def test_a_chance_excess_that_would_drop_a_lone_lane_is_allowed_for_among_many():
+    """Each of 40 lanes has its own chance of it. In one cycle, the laziness is exactly binomial."""
+    engine, shots, lanes = qe.Engine(p_jump=0, p_lazy=0.5), 2000, 40
+    chip = qe.Device.from_noise().with_lanes([[2 * lane, 2 * lane + 1] for lane in range(lanes)])
+
+    def sample(lane, lazy_shots):
+        lazy = np.arange(shots) < lazy_shots
+        return LaneShots(engine, chip.lane(lane), 2 * lazy[:, None].astype(np.uint8))
+
+    def with_tail(probability):
+        """A lane that is as lazy as an ancilla at the limit of good is with this probability."""
+        return sample(0, binom.isf(probability, shots, 0.5 + 0.015) + 1)
+
+    others = [sample(lane, shots // 2) for lane in range(1, lanes)]
+    # The threshold is 0.02 / 12 = 1.7e-3 for one lane, and 4.2e-5 for forty.
+    assert not screen_qubits([with_tail(3e-3)]).left_out
+    assert list(screen_qubits([with_tail(1e-3)]).left_out) == [1]
+    assert not screen_qubits([with_tail(1e-4), *others]).left_out
+    assert list(screen_qubits([with_tail(2e-5), *others]).left_out) == [1]
