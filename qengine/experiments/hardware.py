@@ -61,8 +61,8 @@ def plan(
 
     >>> import qengine as qe
     >>> planned = qe.plan(qe.Engine(p_jump=0.2, p_lazy=0.7), cycles=20, shots=10_000, device="ibm_fez")
-    >>> len(planned.jobs), round(planned.qpu_seconds)
-    (1, 5)
+    >>> len(planned.jobs), planned.qpu_seconds
+    (1, 6.0)
 
     Args:
         engine: The engine to run.

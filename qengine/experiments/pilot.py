@@ -43,6 +43,8 @@ MAX_AGE_DAYS = 7
 _MAX_SHOTS = 2000
 #: Time is billed in whole seconds, so only executions that take this long in one job show their rate.
 _SECONDS_TO_MEASURE_RATE = 5.0
+#: What the rounding up adds to a job, on average.
+_MEAN_ROUNDING_SECONDS = 0.5
 _ISO_DATE_LENGTH = len("2026-01-31")
 
 
@@ -195,28 +197,36 @@ def _earliest_possible_date(ledger: Ledger) -> str | None:
 def _billing_correction(ledgers: Sequence[Ledger]) -> _BillingCorrection:
     """Return the correction that makes our estimate of QPU time agree with a pilot's bill.
 
-    Let B be the mean billed time of its complete jobs, and T our estimate of the mean time of their
-    executions. One bill fixes one figure. With short jobs, it is the time to load a job, and with long jobs,
-    the rate of the executions:
+    Let T be our estimate for the executions of a job, and b its billed time, which IBM has rounded up. The
+    time B that the job really took is then taken to be
+
+        B = LOADING_SECONDS + T, if that rounds up to b, since the bill then confirms our estimate
+        B = b − 1/2, otherwise
+
+    B and T are averaged over the complete jobs. One bill fixes one figure. With short jobs, it is the time to
+    load a job, and with long jobs, the rate of the executions:
 
         T < 5 s:    loading_seconds = max(B − T, 0)
         otherwise:  time_factor = (B − LOADING_SECONDS) / T
     """
-    billed_times = []
+    job_times = []
     execution_times = []
     for ledger in ledgers:
         for _, job in ledger.numbered(State.FETCHED):
             if job.used_seconds and not job.arrived:
-                billed_times.append(job.used_seconds)
-                execution_times.append(_time_of_executions(ledger, job))
-    if not billed_times:
+                executing = _time_of_executions(ledger, job)
+                estimate = billing.LOADING_SECONDS + executing
+                confirmed = billing.billed(estimate) == job.used_seconds
+                job_times.append(estimate if confirmed else job.used_seconds - _MEAN_ROUNDING_SECONDS)
+                execution_times.append(executing)
+    if not job_times:
         return _BillingCorrection()
 
-    billed = statistics.mean(billed_times)
+    job_time = statistics.mean(job_times)
     executing = statistics.mean(execution_times)
-    if executing < _SECONDS_TO_MEASURE_RATE or billed <= billing.LOADING_SECONDS:
-        return _BillingCorrection(loading_seconds=round(max(billed - executing, 0.0), 2))
-    return _BillingCorrection(time_factor=round((billed - billing.LOADING_SECONDS) / executing, 3))
+    if executing < _SECONDS_TO_MEASURE_RATE or job_time <= billing.LOADING_SECONDS:
+        return _BillingCorrection(loading_seconds=round(max(job_time - executing, 0.0), 2))
+    return _BillingCorrection(time_factor=round((job_time - billing.LOADING_SECONDS) / executing, 3))
 
 
 def _time_of_executions(ledger: Ledger, job: Job) -> float:

@@ -22,7 +22,7 @@ from qengine.storage.manifest import Json
 if TYPE_CHECKING:
     from qiskit.primitives import BitArray, PrimitiveResult, SamplerPubResult
 
-#: The limit on the size of a file, and of all the arrays in it. It is twenty times our largest job.
+#: The limit on the size of a file, and of all the arrays in it. It is ten times our largest job.
 MAX_BYTES = 2**28
 #: The key in a circuit's metadata under which a job of qengine carries a copy of its folder's ledger.
 LEDGER_KEY = "qengine"

@@ -1,31 +1,48 @@
 """The estimate of the QPU time that IBM bills, and the assumptions behind it.
 
-    job time = loading time + executions · (circuit + reset + delay between shots)
+    job time = loading time + executions · (4 resets + circuit + delay between shots)
+    billed time = job time, rounded up to whole seconds
 
-This is the baseline formula of IBM's guide "Workload usage". A pilot's bill can correct either term.
+The form is that of IBM's guide "Workload usage". The rounding, the loading time and the four resets are from
+published bills and schedules of real jobs. A pilot's bill can correct either term.
 """
+
+import math
 
 from qiskit import QuantumCircuit
 
 from qengine.devices.device import Device
 from qengine.devices.timing import duration_ns
 
-#: The QPU time that it takes to load a job, if no pilot has measured it.
-LOADING_SECONDS = 2.0
+#: The QPU time that it takes to load a job, if no pilot has measured it. IBM's guide says about 2 s,
+#: and 23 published bills put it between 1.672 and 1.725 s.
+LOADING_SECONDS = 1.7
+#: The resets with which IBM begins each execution.
+INITIAL_RESETS = 4
 #: The bits of a broadcast on a device without lanes.
 _BITS_OF_ONE_ENGINE = 2
 
 
+def billed(job_seconds: float) -> int:
+    """Return the time that IBM bills for a job that takes so long."""
+    return math.ceil(round(job_seconds, 9))  # round-off must not cost a second
+
+
 def execution_seconds(circuit: QuantumCircuit, device: Device) -> float:
-    """Return the QPU time of one execution: the reset before the circuit, the circuit, and the delay after.
+    """Return the QPU time of one execution: the initial resets, the circuit, and the delay after it.
 
     Args:
         circuit: A circuit on physical qubits. Every conditional gate is counted as if it ran.
         device: The device, with its calibrated durations and its delay between shots.
     """
+    return with_resets_and_delay(duration_ns(circuit, device), device)
+
+
+def with_resets_and_delay(circuit_ns: float, device: Device) -> float:
+    """Return the QPU time, in seconds, of one execution of a circuit that lasts `circuit_ns` nanoseconds."""
     reset_ns = max(qubit.reset_ns for qubit in device.calibration.qubits.values())
-    seconds = 1e-9 * (duration_ns(circuit, device) + reset_ns) + 1e-6 * device.calibration.rep_delay_us
-    return time_factor(device) * seconds
+    busy_ns = INITIAL_RESETS * reset_ns + circuit_ns
+    return time_factor(device) * (1e-9 * busy_ns + 1e-6 * device.calibration.rep_delay_us)
 
 
 def time_factor(device: Device) -> float:
@@ -50,7 +67,8 @@ def assumptions(device: Device) -> list[str]:
         loading += ", as the pilot was billed"
     phrases = [
         loading,
-        f"{device.calibration.rep_delay_us:g} µs and one reset between shots",
+        "each job is billed in whole seconds, rounded up",
+        f"{device.calibration.rep_delay_us:g} µs and {INITIAL_RESETS} resets between shots",
         f"{device.feedforward_ns:g} ns of feed-forward in each cycle ({_source_of_wait(device)})",
     ]
     if pilot and pilot.time_factor:

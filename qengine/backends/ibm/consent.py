@@ -10,6 +10,7 @@ from qengine.backends.ibm.cost_summary import SHORT_DELAY_RISK, assumptions_bloc
 from qengine.backends.ibm.destination import Destination
 from qengine.backends.ibm.job import TO_SEND, Job
 from qengine.backends.ibm.ledger import Ledger
+from qengine.backends.ibm.packing import billed_seconds
 from qengine.devices.drift import drift
 from qengine.display import Block, Note, Table, as_text
 from qengine.errors import InputError, RunError
@@ -78,7 +79,7 @@ def _describe_allowance(allowance: Allowance, jobs: Sequence[Job]) -> str | None
     if allowance.seconds is None:
         return None
     remaining = f"{allowance.seconds:,.0f} s"
-    if allowance.seconds < sum(job.estimated_seconds for job in jobs):
+    if allowance.seconds < billed_seconds(jobs):
         return f"{remaining}: NOT ENOUGH, so jobs may be stopped, or wait for a new allowance"
     return remaining
 

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from qengine.backends.base import Task
 from qengine.backends.ibm import billing, limits
-from qengine.backends.ibm.packing import JobSize, batch_sizes
+from qengine.backends.ibm.packing import JobSize, batch_sizes, billed_seconds
 from qengine.backends.request import Request
 from qengine.devices.device import Device, Pilot
 from qengine.devices.lowering import lower
@@ -23,13 +23,13 @@ _SHOTS_WORTH_A_PILOT = 25 * _PILOT_SHOTS
 
 
 def cost_rows(jobs: Sequence[JobSize], lanes: int) -> list[list[str]]:
-    """Return two rows of a table, with the sizes and the QPU time of some jobs on so many lanes."""
-    estimate = sum(job.estimated_seconds for job in jobs)
+    """Return two rows of a table, with the sizes and the billed time of some jobs on so many lanes."""
+    estimate = billed_seconds(jobs)
     cap = sum(job.max_seconds for job in jobs)
     minutes = f" ({estimate / 60:,.1f} min)" if estimate >= 60 else ""
     return [
         ["jobs", _describe_sizes(jobs, lanes) + _describe_batches(jobs)],
-        ["QPU time", f"about {estimate:,.1f} s{minutes}, capped at {cap:,} s"],
+        ["QPU time", f"about {estimate:,} s{minutes}, capped at {cap:,} s"],
     ]
 
 
@@ -83,9 +83,7 @@ def pilot_blocks(device: Device, tasks: Sequence[Task], request: Request) -> lis
     engine = tasks[0].engine
     command = _pilot_command(engine, device, request)
     seconds = _pilot_seconds(engine, device)
-    advice = (
-        f"A calibration can miss a bad qubit. First run a pilot ({seconds:.1f} s), then add --pilot pilot:"
-    )
+    advice = f"A calibration can miss a bad qubit. First run a pilot ({seconds:g} s), then add --pilot pilot:"
     return [Text(advice), Code(f"  {command}", data={"pilot_command": command, "pilot_seconds": seconds})]
 
 
@@ -126,7 +124,8 @@ def _pilot_command(engine: BaseEngine, device: Device, request: Request) -> str:
 
 
 def _pilot_seconds(engine: BaseEngine, device: Device) -> float:
-    """Return the QPU time of the suggested pilot, from the length of one cycle on the first lane."""
+    """Return the billed time of the suggested pilot, from the length of one cycle on the first lane."""
     cycle_ns = lower(read_cycle(engine), device.lane(0)).cycle_ns
-    execution_seconds = 1e-9 * _PILOT_CYCLES * cycle_ns + 1e-6 * device.calibration.rep_delay_us
-    return billing.LOADING_SECONDS + _PILOT_SHOTS / device.lane_count * execution_seconds
+    execution_seconds = billing.with_resets_and_delay(_PILOT_CYCLES * cycle_ns, device)
+    executions = _PILOT_SHOTS / device.lane_count
+    return float(billing.billed(billing.LOADING_SECONDS + executions * execution_seconds))

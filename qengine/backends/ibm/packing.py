@@ -1,19 +1,21 @@
 """The division of an experiment's circuits and executions into jobs, and of the jobs into Batches."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
 from qengine.backends.assignment import Assignment, circuits_by_executions, lanes_of_task
 from qengine.backends.ibm import limits
-from qengine.backends.ibm.billing import LOADING_SECONDS
+from qengine.backends.ibm.billing import LOADING_SECONDS, billed
 from qengine.backends.ibm.limits import Load
 from qengine.errors import InputError
 
-#: Our limit on the recorded bits of a job. IBM refuses a result that is too large, and names no size.
-MAX_RESULT_BITS = 10**8
+#: IBM refuses a result that is too large, and names no size, so we make a job for every so many recorded
+#: bits. A remainder is not worth the loading time of another job. It is shared out, so a job may have up to
+#: twice this size.
+RESULT_BITS_PER_JOB = 10**8
 #: Our limit on the jobs of one submission.
 MAX_JOBS = 200
 #: By default, IBM stops a job at CAP_FACTOR times its estimated time plus CAP_MARGIN_SECONDS.
@@ -31,10 +33,20 @@ class JobSize:
     circuits: list[int]
     #: The number of executions of each circuit. An execution gives one shot on each lane.
     shots: int
-    #: The estimate of its QPU time, in seconds.
+    #: The estimate of its QPU time, in seconds, before IBM rounds it up.
     estimated_seconds: float
     #: The QPU time at which IBM stops it, in seconds.
     max_seconds: int
+
+    @property
+    def billed_seconds(self) -> int:
+        """The estimate of its QPU time as IBM will bill it, rounded up to whole seconds."""
+        return billed(self.estimated_seconds)
+
+
+def billed_seconds(jobs: Iterable[JobSize]) -> int:
+    """Return the QPU time that IBM will bill for some jobs, each of which is rounded up."""
+    return sum(job.billed_seconds for job in jobs)
 
 
 class _Group(NamedTuple):
@@ -43,12 +55,15 @@ class _Group(NamedTuple):
     circuits: list[int]
     #: The QPU time of one execution of all of them.
     seconds: float
-    #: The most executions that one job may have.
+    #: The most executions that IBM and the user allow in one job.
     max_executions: int
+    #: The executions that record `RESULT_BITS_PER_JOB` bits.
+    preferred_executions: int
 
     def job_count(self, executions: int) -> int:
         """Return the number of jobs that so many executions need."""
-        return math.ceil(Fraction(executions, self.max_executions))
+        required = math.ceil(Fraction(executions, self.max_executions))
+        return max(required, executions // self.preferred_executions)
 
 
 def jobs_for(
@@ -118,7 +133,8 @@ def split_into_jobs(
     _check_job_count(len(groups))
     if sum(group.job_count(executions) for group in groups) > MAX_JOBS:
         jobs_per_group = MAX_JOBS // len(groups)
-        fitting = jobs_per_group * min(group.max_executions for group in groups) * shots_per_execution
+        executions_per_job = min(min(group.max_executions, group.preferred_executions) for group in groups)
+        fitting = jobs_per_group * executions_per_job * shots_per_execution
         raise InputError(f"shots must be at most {fitting:,} more at a time, which make {MAX_JOBS} jobs")
 
     jobs_by_progress = []
@@ -213,10 +229,10 @@ def _sized_group(circuits: list[int], loads: Sequence[Load], user_limit: int, lo
     longest_seconds = (limits.MAX_JOB_SECONDS - CAP_MARGIN_SECONDS) / CAP_FACTOR - loading
     max_executions = min(
         limits.MAX_EXECUTIONS // len(circuits),
-        MAX_RESULT_BITS // max(1, clbits),
         int(longest_seconds / seconds),
         user_limit,
     )
     if max_executions < 1:
         raise InputError(f"one shot must take at most {longest_seconds:,.0f} s, got {seconds:,.0f} s")
-    return _Group(circuits, seconds, max_executions)
+    preferred_executions = max(1, RESULT_BITS_PER_JOB // max(1, clbits))
+    return _Group(circuits, seconds, max_executions, preferred_executions)

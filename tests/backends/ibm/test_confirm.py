@@ -33,7 +33,7 @@ def test_the_estimate_is_shown_before_the_question(server, submit, typed, capsys
     estimate, _, _ = printed.err.partition("Submit? [y/N]")
     for words in (
         "ibm_small, qubits [3, 4]",
-        "about 7.3 s, capped at 32 s",
+        "about 8 s, capped at 32 s",
         "600 s",
         "600 ns of feed-forward",
     ):

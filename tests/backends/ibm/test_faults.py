@@ -100,7 +100,7 @@ def test_a_job_that_ibm_refuses_is_reported_in_its_words(server, submit):
             CANCELLED | {"reason": "Instance time limit exceeded"},
             "was cancelled (Instance time limit exceeded)",
         ),
-        (TIMED_OUT, "timed out at its cap of 17 s. To run it with twice the cap"),
+        (TIMED_OUT, "timed out at its cap of 16 s. To run it with twice the cap"),
         (TOO_LARGE, "Submit to a new folder with --shots-per-job 7"),
         (RUNNING, "Fetch again later"),
     ],
@@ -131,7 +131,7 @@ def test_failed_jobs_leave_the_others_shots_and_are_sent_again_only_on_request(s
     assert len(server.jobs) == 3
     submit(retry=True)
     submit(retry=True)
-    assert [job.payload["cost"] for job in server.jobs] == [17, 17, 17, 17, 34]
+    assert [job.payload["cost"] for job in server.jobs] == [16, 16, 16, 16, 32]
     server.work()
     whole = qe.fetch(out)
     assert whole.shots == 30 and not whole.origin.notes

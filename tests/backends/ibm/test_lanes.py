@@ -103,7 +103,7 @@ def test_a_probe_runs_on_all_lanes(server, out):
 def test_the_whole_chip_needs_a_fortieth_of_the_time_and_a_plain_plan_says_so():
     size = {"cycles": 50, "shots": 10**6, "device": "ibm_kingston"}
     plain, wide = qe.plan(LAZY, **size), qe.plan(LAZY, **size, parallel="max")
-    assert wide.qpu_seconds <= 12.5 < plain.qpu_seconds / 39
+    assert wide.qpu_seconds <= 9 < plain.qpu_seconds / 40
     assert (plain.parallel_lanes, plain.parallel_seconds) == (wide.lanes, wide.qpu_seconds)
     assert f"with --parallel {wide.lanes}" in str(plain) and "an estimate for" in str(wide.details())
 
@@ -114,12 +114,11 @@ def test_the_plan_counts_the_control_and_its_estimate_is_that_of_the_whole_circu
     server.chips["ibm_fez"] = chips.snapshot("fez")
     size = {"cycles": 7, "shots": 8000, "device": "ibm_fez", "parallel": 2}
     alone, both = qe.plan(LAZY, **size), qe.plan(LAZY, **size, control=True)
-    assert both.control_shots == 2000 and both.qpu_seconds - 2 == pytest.approx(
-        1.25 * (alone.qpu_seconds - 2)
-    )
+    executing = [sum(job.estimated_seconds - 1.7 for job in plan.jobs) for plan in (alone, both)]
+    assert both.control_shots == 2000 and executing[1] == pytest.approx(1.25 * executing[0])
     submit(**size)
     whole = execution_seconds(server.jobs[0].circuits[0], alone.device)
-    assert alone.qpu_seconds == pytest.approx(2 + 4000 * whole, rel=1e-4)
+    assert executing[0] == pytest.approx(4000 * whole, rel=1e-4)
 
 
 def test_too_many_lanes_or_cycles_are_refused_with_the_size_that_fits():

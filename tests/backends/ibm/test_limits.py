@@ -125,8 +125,8 @@ def test_every_split_keeps_every_limit(shots, clbits, seconds, copies):
     sizes = [job.shots for job in jobs]
     assert sum(sizes) == shots and max(sizes) - min(sizes) <= 1
     for job in jobs:
-        assert job.shots * copies <= 10**7 and job.shots * copies * clbits <= 10**8
-        assert job.estimated_seconds == pytest.approx(2 + job.shots * copies * seconds)
+        assert job.shots * copies <= 10**7 and job.shots * copies * clbits < 2 * 10**8
+        assert job.estimated_seconds == pytest.approx(1.7 + job.shots * copies * seconds)
         assert 3 * job.estimated_seconds < job.max_seconds <= 3 * 3600
 
 
@@ -144,7 +144,9 @@ def test_the_duration_is_the_longest_path():
     circuit.delay(1, 0, unit="us")
     nanoseconds = 30 + 70 + 2000 + 500 + 30 + 1000
     assert duration_ns(circuit, device) == nanoseconds
-    assert billing.execution_seconds(circuit, device) == pytest.approx(250e-6 + (nanoseconds + 2000) * 1e-9)
+    assert billing.execution_seconds(circuit, device) == pytest.approx(
+        250e-6 + (nanoseconds + 4 * 2000) * 1e-9
+    )
     assert rules.gate_counts(circuit) == dict.fromkeys(circuit.count_ops(), 1) | {"x": 1}
 
 
@@ -159,3 +161,21 @@ def test_broadcasts_are_counted_as_in_the_example_of_ibms_guide():
             circuit.x(0)
     assert chips.broadcasts(circuit) == [3, 1]
     assert limits.Load.of(circuit, 0).broadcasts == limits.broadcast_share(3) + limits.broadcast_share(1)
+
+
+@pytest.mark.parametrize(("millions", "count"), [(0.5, 1), (1.00003, 1), (1.99, 1), (2.00005, 2), (3.5, 3)])
+def test_our_own_limit_on_the_size_of_a_result_adds_no_job_for_a_remainder(millions, count):
+    assert len(split([QuantumCircuit(1, 100)], [1e-4], round(1e6 * millions))) == count
+
+
+def test_ibms_limit_on_executions_and_the_users_limit_do_add_a_job_for_a_remainder():
+    load = limits.Load.of(QuantumCircuit(1, 2), 1e-4)
+    assert len(packing.split_into_jobs([load], 10**7 + 1)) == 2
+    assert len(packing.split_into_jobs([load], 101, shots_per_job=100)) == 2
+
+
+@pytest.mark.parametrize(("execution", "bill"), [(0.01, 2), (0.27, 2), (0.33, 3), (77.92, 80)])
+def test_a_job_is_billed_by_the_rule_that_real_bills_follow(execution, bill):
+    """The published bills of 23 jobs equal ceil(execution + c), for any c from 1.672 to 1.725 s."""
+    (job,) = split([QuantumCircuit(1, 2)], [execution / 1000], 1000)
+    assert job.billed_seconds == bill

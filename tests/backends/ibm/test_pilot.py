@@ -85,7 +85,9 @@ def test_the_plan_takes_the_wait_and_the_bill_of_the_pilot(server, pilot, tmp_pa
     assert same.device.feedforward_ns == 2000 and "as in the pilot's schedule" in same.details()
     assert wider.device.feedforward_ns == 2000 + estimated_wait_ns(16) - estimated_wait_ns(8)
     longer = 25_000 * 3 * 1e-9 * (2000 - alone.device.feedforward_ns)
-    assert same.qpu_seconds == pytest.approx(alone.qpu_seconds + longer + 5 - 2, abs=0.02)
+    # A bill of 5 s means between 4 and 5 s.
+    expected = alone.jobs[0].estimated_seconds + longer + 4.5 - 1.7
+    assert same.jobs[0].estimated_seconds == pytest.approx(expected, abs=0.02)
     assert "pilot_command" in alone.to_dict() and "pilot_command" not in same.to_dict()
 
     rehearse = {
@@ -110,7 +112,14 @@ def test_a_pilot_that_is_long_enough_tells_the_rate_at_which_shots_are_billed(se
     run = {"engine": qe.Engine(p_jump=0, p_lazy=0), "cycles": 1}
     folder = pilot(finish, **run, shots=160_000)
     (job,) = submit(**run, shots=320_000, device="ibm_wide", parallel=4, pilot=folder).jobs
-    assert job.estimated_seconds == pytest.approx(2 + 2 * 20, abs=0.05)
+    assert job.estimated_seconds == pytest.approx(1.7 + 2 * (21.5 - 1.7), abs=0.05)
+
+
+def test_a_bill_that_is_our_estimate_rounded_up_does_not_raise_the_estimate(pilot):
+    def finish(job):
+        job.usage["qpu_charge_time_seconds"] = 2
+
+    assert pilots.read_pilot(pilot(finish, shots=40)).job_seconds == 1.7
 
 
 def test_a_pilot_that_is_old_tiny_or_not_fetched_says_so(server, pilot, submit, tmp_path, monkeypatch):

@@ -33,7 +33,9 @@ def test_the_figures_of_a_device_with_round_times():
     planned = qe.plan(ENGINE, cycles=10, shots=10_000, device=device, shots_per_job=5000)
     # The ancilla is reset, both qubits are read at once, and the controller decides.
     assert planned.cycle_ns == 2000 + 1000 + 500
-    assert planned.qpu_seconds == pytest.approx(2 * 2 + 10_000 * (250e-6 + 2e-6 + 10 * 3.5e-6))
+    each_job = 1.7 + 5000 * (250e-6 + 4 * 2e-6 + 10 * 3.5e-6)
+    assert [job.estimated_seconds for job in planned.jobs] == pytest.approx([each_job] * 2)
+    assert planned.qpu_seconds == 2 * math.ceil(each_job) > math.ceil(2 * each_job)
     assert planned.stderr == pytest.approx(math.sqrt(qe.theory.work_variance(ENGINE, 10) / 10_000))
     assert planned.shots_to_separate is None
     assert "&lt;round&gt;" in planned._repr_html_() and "no number of shots" in str(planned)
@@ -84,7 +86,9 @@ def test_a_probe_and_a_sweep_are_planned_as_they_are_submitted(server, command, 
         planned = json.loads(command("plan", *options).out)
         sent = json.loads(command("submit", *options, "--yes", "--out", tmp_path / str(circuits)).out)
         assert (planned["experiment"], planned["circuits"]) == (words.split()[0], circuits)
-        assert [job["estimated_seconds"] for job in sent["jobs"]] == [pytest.approx(planned["qpu_seconds"])]
+        assert [job["estimated_seconds"] for job in sent["jobs"]] == [
+            pytest.approx(planned["jobs"][0]["estimated_seconds"])
+        ]
         assert len(server.jobs[-1].circuits) == circuits and "error bar" in command("plan", *options[:-1]).out
 
 
@@ -101,19 +105,19 @@ def test_arguments_of_two_experiments_are_refused(what):
         qe.plan(ENGINE, shots=1, device="ibm_fez", **what)
 
 
-def test_a_million_trajectories_cost_11_s_and_8_s_with_a_short_delay_and_the_plan_opens_with_that(command):
+def test_a_million_trajectories_cost_9_s_and_6_s_with_a_short_delay_and_the_plan_opens_with_that(command):
     million = ["plan", "--device", "ibm_kingston", "--cycles", 50, "--shots", "1e6", "--parallel", "max"]
     usual = command(*million).out.splitlines()
     quick = qe.plan(ENGINE, cycles=50, shots=10**6, device="ibm_kingston", parallel="max", rep_delay=20e-6)
-    assert usual[0] == "This run will cost about 11.0 s of QPU time on ibm_kingston, in 2 jobs."
-    assert len(usual) <= 25 and quick.qpu_seconds <= 8
+    assert usual[0] == "This run will cost about 9 s of QPU time on ibm_kingston, in 1 job."
+    assert len(usual) <= 25 and quick.qpu_seconds == 6
     for words in (
-        f"about {quick.qpu_seconds:.1f} s, which saves 3.5 s",
+        f"about {quick.qpu_seconds:.0f} s, which saves 3 s",
         "start excited or leaked",
         "First run a pilot",
     ):
         assert words in "".join(usual)
-    assert "saves 3.5 s over IBM's 250 µs" in str(quick) and "start excited or leaked" in str(quick)
+    assert "saves 3 s over IBM's 250 µs" in str(quick) and "start excited or leaked" in str(quick)
 
 
 def test_the_plan_of_a_sweep_has_its_points_and_the_error_of_its_optimum():
@@ -126,3 +130,10 @@ def test_the_plan_of_a_sweep_has_its_points_and_the_error_of_its_optimum():
     assert "a sweep of 5 points" in str(few) and f"± {error.half_width:.2g} at θ" in str(few)
     assert planned(400, grid).optimum_errors[0].half_width == pytest.approx(error.half_width / 2, rel=0.2)
     assert "cannot be estimated" in str(planned(100, [0, 1]))
+
+
+def test_the_three_short_jobs_of_the_guide_are_each_rounded_up():
+    whole_chip = {"cycles": 50, "shots": 10**5, "device": "ibm_kingston", "parallel": "max"}
+    planned = qe.plan(ENGINE, **whole_chip, control=True, measure_work=True)
+    assert planned.qpu_seconds == 9 and sum(job.estimated_seconds for job in planned.jobs) < 7
+    assert [job["billed_seconds"] for job in planned.to_dict()["jobs"]] == [3, 3, 3]

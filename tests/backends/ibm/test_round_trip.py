@@ -103,7 +103,7 @@ def test_two_qubit_engine_on_a_snapshot_of_156_qubits(server, submit, out):
     assert np.array_equal(records.outcomes, ~measured(server.jobs, 0, 3))
     planned = qe.plan(engine, cycles=3, shots=200, device="ibm_kingston")
     assert records.origin.device.qubits == planned.qubits and set(planned.qubits) == used_qubits(circuit)
-    assert job.estimated_seconds == pytest.approx(planned.qpu_seconds)
+    assert job.estimated_seconds == pytest.approx(planned.jobs[0].estimated_seconds)
 
 
 def test_the_folder_keeps_everything_and_needs_no_account(server, submit, out, monkeypatch):
