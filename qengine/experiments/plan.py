@@ -13,7 +13,7 @@ from qengine.backends.base import Role, Task, refuse_useless_tasks
 from qengine.backends.ibm import billing, rules
 from qengine.backends.ibm.circuits import Circuits, check_tasks, lanes_with_room
 from qengine.backends.ibm.cost_summary import pilot_blocks
-from qengine.backends.ibm.packing import JobSize, jobs_for
+from qengine.backends.ibm.packing import JobSize, billed_seconds, jobs_for
 from qengine.backends.request import Request
 from qengine.checks import Analysis
 from qengine.devices.calibration import MID_CIRCUIT_MEASURE
@@ -127,7 +127,7 @@ def _with_delay(jobs: Sequence[JobSize], device: Device, delay_us: float) -> Oth
     """Return the QPU time of the same jobs with another delay between shots."""
     added_per_execution = 1e-6 * (delay_us - device.calibration.rep_delay_us) * billing.time_factor(device)
     seconds = [job.estimated_seconds + added_per_execution * job.shots * len(job.circuits) for job in jobs]
-    return OtherDelay(delay_us, sum(seconds))
+    return OtherDelay(delay_us, sum(billing.billed(job_seconds) for job_seconds in seconds))
 
 
 def _on_most_lanes(tasks: Sequence[Task], device: Device, request: Request) -> _WithLanes:
@@ -142,7 +142,7 @@ def _on_most_lanes(tasks: Sequence[Task], device: Device, request: Request) -> _
         jobs = _jobs(circuits, None)
     except InputError:  # an engine or a device that has no lanes
         return _WithLanes()
-    return _WithLanes(circuits.lanes, sum(job.estimated_seconds for job in jobs))
+    return _WithLanes(circuits.lanes, float(billed_seconds(jobs)))
 
 
 def _warn_of_retirement(device: Device) -> list[str]:

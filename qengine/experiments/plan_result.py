@@ -11,7 +11,7 @@ from qengine.analysis.planned_optimum import OptimumError
 from qengine.analysis.witness import Outlook
 from qengine.backends.ibm import billing
 from qengine.backends.ibm.cost_summary import SHORT_DELAY_RISK, assumptions_block, cost_rows
-from qengine.backends.ibm.packing import JobSize
+from qengine.backends.ibm.packing import SAFE_BROADCAST_SHARE, JobSize, billed_seconds
 from qengine.devices.device import Device
 from qengine.devices.lanes import lane_errors
 from qengine.display import Answer, Block, Details, Note, Result, Table, Text, plural, run_size
@@ -19,8 +19,6 @@ from qengine.engines.base import BaseEngine, engine_to_dict, read_cycle
 
 #: A longer time is given in minutes.
 _MAX_SECONDS_SHOWN = 120
-#: A smaller saving rounds to 0.0 s.
-_MIN_SAVING_SECONDS = 0.05
 #: A shorter delay between shots is offered openly if it saves this much, and else among the details.
 _NOTABLE_SAVING_SECONDS = 1.0
 
@@ -52,7 +50,7 @@ class Plan(Result):
     gates_per_cycle: dict[str, int]
     #: The length of a cycle, in nanoseconds.
     cycle_ns: float
-    #: The jobs. Each has `shots`, `estimated_seconds` and `max_seconds`.
+    #: The jobs. Each has `shots`, `estimated_seconds`, `billed_seconds` and `max_seconds`.
     jobs: tuple[JobSize, ...]
     #: The mean that the experiment is predicted to show, in quanta. For a run, that of the final work.
     mean_work: float
@@ -95,8 +93,8 @@ class Plan(Result):
 
     @property
     def qpu_seconds(self) -> float:
-        """The estimate of QPU time, under `assumptions`."""
-        return sum(job.estimated_seconds for job in self.jobs)
+        """The estimate of QPU time under `assumptions`, as it is billed, with each job rounded up."""
+        return float(billed_seconds(self.jobs))
 
     @property
     def assumptions(self) -> list[str]:
@@ -107,7 +105,7 @@ class Plan(Result):
 
     def _describe(self) -> Iterator[Block]:
         seconds = self.qpu_seconds
-        cost = f"{seconds:,.1f} s" if seconds < _MAX_SECONDS_SHOWN else f"{seconds / 60:,.1f} min"
+        cost = f"{seconds:,.0f} s" if seconds < _MAX_SECONDS_SHOWN else f"{seconds / 60:,.1f} min"
         yield Answer(
             f"This {self.experiment} will cost about {cost} of QPU time on {self.device.name}, "
             f"in {plural(len(self.jobs), 'job')}."
@@ -130,7 +128,7 @@ class Plan(Result):
             "device": self.device.name,
             "calibrated": self.device.calibration.date,
             "qubits": list(self.qubits),
-            "jobs": [asdict(job) for job in self.jobs],
+            "jobs": [asdict(job) | {"billed_seconds": job.billed_seconds} for job in self.jobs],
             "qpu_seconds": self.qpu_seconds,
             "witness": self.witness and asdict(self.witness),
             "optimum_errors": [error._asdict() for error in self.optimum_errors],
@@ -161,7 +159,8 @@ class Plan(Result):
         yield from cost_rows(self.jobs, self.lanes)
         if self.max_cycles:
             share = f"{self.cycles / self.max_cycles:.0%} of the {self.max_cycles:,} cycles"
-            yield ["room in a job", f"a circuit takes {share} that fit, by IBM's count of broadcasts"]
+            margin = f"circuits share a job up to {float(SAFE_BROADCAST_SHARE):.0%}"
+            yield ["room in a job", f"a circuit takes {share} that should fit; {margin}"]
 
     def _result_rows(self) -> Iterator[list[str]]:
         if self.points:
@@ -195,8 +194,8 @@ class Plan(Result):
 
     def _saving_words(self, seconds: float) -> str:
         saved = self.qpu_seconds - seconds
-        saving = f"{saved:,.1f} s" if saved >= _MIN_SAVING_SECONDS else "nothing"
-        return f"about {seconds:,.1f} s, which saves {saving}"
+        saving = f"{saved:,.0f} s" if saved > 0 else "nothing"
+        return f"about {seconds:,.0f} s, which saves {saving}"
 
     def _delay_blocks(self) -> list[Block]:
         delay = self.device.calibration.rep_delay_us
@@ -205,7 +204,7 @@ class Plan(Result):
             return []
         if delay < other.microseconds:
             saved = other.qpu_seconds - self.qpu_seconds
-            saving = f"saves {saved:,.1f} s over IBM's {other.microseconds:g} µs"
+            saving = f"saves {saved:,.0f} s over IBM's {other.microseconds:g} µs"
             return [Text(f"The delay of {delay:g} µs between shots {saving}."), Note(SHORT_DELAY_RISK)]
         option = f"--rep-delay {other.microseconds:g}us in place of {delay:g} µs"
         offer: list[Block] = [

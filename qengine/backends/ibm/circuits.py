@@ -13,7 +13,7 @@ from qengine.backends.assignment import assign_lanes, devices_for, lane_groups
 from qengine.backends.base import Task
 from qengine.backends.ibm import billing, rules
 from qengine.backends.ibm.limits import Load, broadcast_share
-from qengine.backends.ibm.packing import MAX_JOBS
+from qengine.backends.ibm.packing import MAX_JOBS, SAFE_BROADCAST_SHARE
 from qengine.backends.request import Request
 from qengine.devices.calibration import MID_CIRCUIT_MEASURE
 from qengine.devices.device import Device
@@ -39,7 +39,7 @@ def check_tasks(tasks: Sequence[Task], *, in_lanes: bool) -> None:
         step_table(task.engine)  # raises if the engine's rule for the work is not valid
         one_cycle = Load.of(read_cycle(task.engine, task.cycles).repeat(1), seconds=0.0)
         _check_length(task.cycles, one_cycle.broadcasts, lanes=1)
-        jobs += min(task.cycles * one_cycle.broadcasts_at_worst, Fraction(1))
+        jobs += min(task.cycles * one_cycle.broadcasts_at_worst / SAFE_BROADCAST_SHARE, Fraction(1))
     if jobs > MAX_JOBS and not in_lanes:
         fitting = math.floor(len(tasks) * MAX_JOBS / jobs)
         raise InputError(
@@ -76,11 +76,13 @@ class Circuits:
         #: The load of the first cycle of circuit 0, without its time.
         self.cycle = self._load_of_first_cycle(0)
 
+        self._largest_share = Fraction(0)  # of a job's broadcasts, over all circuits
         for group in lane_groups(tasks):
             circuit = next(index for index, lanes in enumerate(self.seats) if lanes[0] in group)
             first_cycle = self._load_of_first_cycle(circuit) if circuit else self.cycle
             cycles = max(tasks[task].cycles for task in group)
             _check_length(cycles, first_cycle.broadcasts, lanes=len(self.seats[circuit]))
+            self._largest_share = max(self._largest_share, cycles * first_cycle.broadcasts)
 
     def device_of(self, circuit: int) -> Device:
         """Return the qubits that a circuit runs on. The tasks on its lanes share one device."""
@@ -146,13 +148,20 @@ class Circuits:
     def warn_of_length(self) -> list[str]:
         """Warn if the circuits may not fit in a job by IBM's unclear rules, and return the warnings."""
         cycles = max(self.tasks[task].cycles for task in lane_groups(self.tasks)[0])
-        if cycles * self.cycle.broadcasts_at_worst <= 1:
+        if self._largest_share > SAFE_BROADCAST_SHARE:
+            note = (
+                f"One circuit takes {float(self._largest_share):.0%} of a job's capacity for broadcasts. "
+                "That capacity is our estimate, and IBM charges for a job that proves too large. Fewer "
+                f"cycles or lanes, up to {float(SAFE_BROADCAST_SHARE):.0%}, would leave a margin."
+            )
+        elif cycles * self.cycle.broadcasts_at_worst > 1:
+            note = (
+                "This circuit measures twice in a row. If IBM makes two broadcasts of that, a job holds only "
+                f"about {math.floor(1 / self.cycle.broadcasts_at_worst):,} cycles, not {cycles:,}. "
+                "With --parallel 1 or more, each cycle has one broadcast."
+            )
+        else:
             return []
-        note = (
-            "This circuit measures twice in a row. If IBM makes two broadcasts of that, a job holds only "
-            f"about {math.floor(1 / self.cycle.broadcasts_at_worst):,} cycles, not {cycles:,}. "
-            "With --parallel 1 or more, each cycle has one broadcast."
-        )
         warnings.warn(note, stacklevel=4)
         return [note]
 
@@ -178,8 +187,9 @@ class Circuits:
 
 
 def lanes_with_room(cycles: int, most: int) -> int:
-    """Return the largest number of lanes, up to `most`, on which so many cycles fit in a job."""
-    return sum(cycles * broadcast_share(_BITS_PER_LANE * lanes) <= 1 for lanes in range(1, most + 1))
+    """Return the largest number of lanes, up to `most`, on which so many cycles fit in a job with a margin."""
+    shares = [cycles * broadcast_share(_BITS_PER_LANE * lanes) for lanes in range(1, most + 1)]
+    return sum(share <= SAFE_BROADCAST_SHARE for share in shares)
 
 
 def _without_added_noise(gates: QuantumCircuit) -> QuantumCircuit:

@@ -16,6 +16,9 @@ from qengine.errors import InputError
 #: bits. A remainder is not worth the loading time of another job. It is shared out, so a job may have up to
 #: twice this size.
 RESULT_BITS_PER_JOB = 10**8
+#: Circuits share a job up to this share of its capacity for broadcasts. The capacity is our extrapolation,
+#: another reading of IBM's figures gives a tenth less, and a job that is too large is charged.
+SAFE_BROADCAST_SHARE = Fraction(4, 5)
 #: Our limit on the jobs of one submission.
 MAX_JOBS = 200
 #: By default, IBM stops a job at CAP_FACTOR times its estimated time plus CAP_MARGIN_SECONDS.
@@ -196,7 +199,7 @@ def _check_job_count(jobs: int) -> None:
 
 
 def _group_circuits(loads: Sequence[Load]) -> list[list[int]]:
-    """Return groups of consecutive circuits that fit in the controller's memory together."""
+    """Return groups of consecutive circuits that fit in the controller's memory together, with a margin."""
     groups: list[list[int]] = []
     broadcasts = Fraction(0)
     instructions = 0
@@ -204,7 +207,7 @@ def _group_circuits(loads: Sequence[Load]) -> list[list[int]]:
         _check_fits_alone(load)
         broadcasts += load.broadcasts_at_worst
         instructions += load.instructions
-        if not groups or broadcasts > 1 or instructions > limits.MAX_INSTRUCTIONS:
+        if not groups or broadcasts > SAFE_BROADCAST_SHARE or instructions > limits.MAX_INSTRUCTIONS:
             groups.append([])
             broadcasts = load.broadcasts_at_worst
             instructions = load.instructions

@@ -127,16 +127,18 @@ def test_too_many_lanes_or_cycles_are_refused_with_the_size_that_fits():
 
     with pytest.raises(qe.InputError, match=r"parallel must be at most 7\d"):
         plan(5, 100)
-    with pytest.raises(qe.InputError, match=r"at most 231 .* 40 lanes.*300 cycles with --parallel 30"):
+    with pytest.raises(qe.InputError, match=r"at most 231 .* 40 lanes.*300 cycles with --parallel 23"):
         plan(300, 40)
-    assert plan(231, 40).max_cycles == 231 and plan(300, 30).max_cycles == 300
+    assert not plan(300, 23).notes
+    with pytest.warns(UserWarning, match="100% of a job's capacity.*up to 80%, would leave a margin"):
+        assert plan(231, 40).max_cycles == 231 and plan(300, 30).max_cycles == 300
 
 
 def test_a_plain_run_is_warned_where_two_broadcasts_a_cycle_would_not_fit(recwarn):
     size = {"shots": 1, "device": "ibm_fez", "qubits": [0, 1]}
     assert (
         not qe.plan(LAZY, cycles=1072, **size).notes
-        and not qe.plan(LAZY, cycles=2000, parallel=1, **size).notes
+        and not qe.plan(LAZY, cycles=1700, parallel=1, **size).notes
     )
     assert not recwarn
     with pytest.warns(UserWarning, match="only about 1,072 cycles"):
@@ -189,3 +191,10 @@ def test_we_and_the_server_count_the_same_broadcasts(server, submit, what, paral
     circuits = server.jobs[0].circuits
     ours = sum(Load.of(circuit, 0).broadcasts for circuit in circuits)
     assert 0 < float(ours) == pytest.approx(chips.memory_used(circuits), abs=1e-8)
+
+
+def test_circuits_share_a_job_only_up_to_a_stated_margin():
+    size = {"shots": 65, "device": "ibm_kingston", "parallel": "max", "control": True}
+    tight, roomy = (qe.plan(LAZY, cycles=cycles, **size) for cycles in (29, 23))
+    assert 0.9 < 5 * 29 / tight.max_cycles < 1 and "share a job up to 80%" in str(tight)
+    assert [len(job.circuits) for job in tight.jobs] == [4, 1] and len(roomy.jobs) == 1

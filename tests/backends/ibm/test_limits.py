@@ -84,11 +84,12 @@ def test_a_condition_of_32_bits_passes():
 
 
 def test_ibms_figure_for_broadcasts_of_one_bit_holds_for_a_job_and_not_a_circuit():
-    half, more = conditions(1200, 1), conditions(1, 1)
+    half, more = conditions(960, 1), conditions(1, 1)  # two fill the 80% of 2,400 that circuits share
     assert [job.circuits for job in split([half, half, more], [1e-3] * 3, 1)] == [
         [0, 1],
         [2],
     ]
+    assert len(split([conditions(2400, 1)], [1e-3], 1)) == 1
     with pytest.raises(qe.InputError, match=r"more conditions.*80% of its length would fit"):
         split([conditions(3000, 1)], [1e-3], 1)
 
