@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
-from qengine import checks
+from qengine import checks, defaults
 from qengine.backends.ibm.client import Account
 from qengine.backends.ibm.hardware import Hardware
 from qengine.backends.ibm.ledger import SUBFOLDER, Ledger
@@ -66,7 +66,7 @@ def plan(
 
     Args:
         engine: The engine to run.
-        cycles: The cycles in a shot. A probe takes none.
+        cycles: The cycles in a shot, by default 50. A probe takes none.
         shots: The shots over all lanes. In a sweep or a probe, those of each point or circuit.
         device: The name of a shipped device, a device file, a Qiskit backend or a `Device`.
         probe: A cycle, or several, counted from 1. It plans a probe of their work in place of a run.
@@ -136,7 +136,7 @@ def submit(
 
     Args:
         engine: The engine to run.
-        cycles: The cycles in a shot. A probe takes none.
+        cycles: The cycles in a shot, by default 50. A probe takes none.
         shots: The shots over all lanes. In a sweep or a probe, those of each point or circuit.
         device: The name of any backend of the account, or a device file that names a `backend`.
         probe: A cycle, or several, counted from 1. It submits a probe of their work in place of a run.
@@ -321,6 +321,8 @@ def _experiment(
 
     if reverse_drive:
         raise InputError("reverse_drive is for a probe, so give probe with it")
+    if cycles is None:
+        cycles = defaults.CYCLES
     if sweep is None:
         return RunExperiment.of(engine, cycles, shots, control=control, measure_work=measure_work)
     if not isinstance(sweep, Mapping) or not set(sweep) <= {"theta", "p_jump", "p_lazy"}:

@@ -137,3 +137,10 @@ def test_the_three_short_jobs_of_the_guide_are_each_rounded_up():
     planned = qe.plan(ENGINE, **whole_chip, control=True, measure_work=True)
     assert planned.qpu_seconds == 9 and sum(job.estimated_seconds for job in planned.jobs) < 7
     assert [job["billed_seconds"] for job in planned.to_dict()["jobs"]] == [3, 3, 3]
+
+
+@pytest.mark.parametrize("what", [{}, {"sweep": {"p_lazy": [0, 1]}}])
+def test_cycles_are_50_by_default(server, out, what):
+    assert qe.plan(ENGINE, shots=1, device="ibm_fez", **what).cycles == 50
+    qe.submit(ENGINE, shots=1, device="ibm_small", out=out, yes=True, **what)
+    assert len(server.jobs[0].circuits[0].cregs) == 50
