@@ -139,14 +139,29 @@ def memory_used(circuits):
     return round(sum(each + per_bit * bits for circuit in circuits for bits in broadcasts(circuit)), 9)
 
 
+def validate(circuit, chip):
+    """Raise ValueError for what the chip could not run, by rules written apart from the package's own."""
+    if circuit.num_qubits > chip.configuration["n_qubits"]:
+        raise ValueError("too many qubits")
+
+    def check(source, physical, in_body):
+        for step in source.data:
+            qubits = [physical[source.find_bit(q).index] for q in step.qubits]
+            measures = step.name.startswith(("measure", "reset"))
+            if not chip.supports(step.name, qubits) or (in_body and (measures or step.is_control_flow())):
+                raise ValueError(f"{step.name} on {qubits} is not supported")
+            if step.name == "if_else":
+                tested_bits(step)
+                check(step.operation.blocks[0], qubits, True)
+
+    check(circuit, range(circuit.num_qubits), False)
+
+
 def execute(circuit, chip, shots, seed):
     """Run on Aer with no noise but the chip's `misreads`. Gives {register: bool (shots, bits)}.
 
     Qubits that no gate or bit joins are run apart, so a whole chip of lanes costs little.
-    Raises ValueError for what the chip could not run, by rules written apart from the package's own.
     """
-    if circuit.num_qubits > chip.configuration["n_qubits"]:
-        raise ValueError("too many qubits")
     steps, joined = [step for step in circuit.data if step.name != "barrier"], DisjointSet(circuit.qubits)
     for step in steps:
         for wire in (*step.qubits, *step.clbits, *tested_bits(step)):
@@ -170,16 +185,13 @@ def _execute_part(circuit, steps, clbits, chip, shots, seed):
     small = QuantumCircuit(QuantumRegister(len(used)), clbits)
     small.add_register(*(register for register in circuit.cregs if own.issuperset(register)))
 
-    def copy(source, own, physical, in_body):
+    def copy(source, own, physical):
         for step in own:
             qubits = [physical[source.find_bit(q).index] for q in step.qubits]
-            measures = step.name.startswith(("measure", "reset"))
-            if not chip.supports(step.name, qubits) or (in_body and (measures or step.is_control_flow())):
-                raise ValueError(f"{step.name} on {qubits} is not supported")
             places = [used.index(q) for q in qubits]
             if step.name == "if_else":
                 with small.if_test(step.operation.condition):
-                    copy(step.operation.blocks[0], step.operation.blocks[0].data, qubits, True)
+                    copy(step.operation.blocks[0], step.operation.blocks[0].data, qubits)
             elif step.name.startswith("measure"):
                 small.measure(places, step.clbits)
                 if step.name == "measure_reset_2":  # it trusts its own reading
@@ -188,7 +200,7 @@ def _execute_part(circuit, steps, clbits, chip, shots, seed):
             else:
                 small.append(Reset() if step.name == "reset_2" else step.operation, places, step.clbits)
 
-    copy(circuit, steps, range(circuit.num_qubits), False)
+    copy(circuit, steps, range(circuit.num_qubits))
     if not clbits:
         return {}
     noise = NoiseModel()

@@ -1,27 +1,52 @@
-"""A stand-in for IBM's services on loopback, which the real client talks to."""
+"""A stand-in for IBM's services on loopback, which the real client talks to.
+
+Its forms and rules are from IBM's guides, the client's source and published records of real jobs.
+"""
 
 import base64
 import json
+import math
 import re
 import socketserver
 import threading
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler
 from urllib.parse import parse_qs, urlsplit
 
+import numpy as np
 from ibm_quantum_schemas.executor import version_2_0 as schema
 from qiskit_ibm_runtime.quantum_program.converters.converters_2_0 import CompressedTensorModel
 
 from tests.backends.ibm import chips
 from tests.backends.ibm.guard import HOST, INSTANCE, TOKEN
+from tests.backends.ibm.timing import Schedule
 
 FAILED = {"status": "Failed", "reason": "Internal error in the control system", "reason_code": 9999}
 TIMED_OUT = {"status": "Cancelled", "reason": "Ran too long", "reason_code": 1305}
+RAN_TOO_LONG = {"status": "Cancelled - Ran too long"}
 TOO_LARGE = {"status": "Failed", "reason": "The result is too large", "reason_code": 5302}
 NO_MEMORY = {"status": "Failed", "reason": "The job exceeds the memory limits", "reason_code": 6073}
 CANCELLED = {"status": "Cancelled"}
 RUNNING = {"status": "Running"}
+
+MAX_EXECUTIONS = 10_000_000
+#: The versions of QPY that the server reads. The newest is that of the Qiskit that the `ibm` extra allows.
+QPY_VERSIONS = range(13, 19)
+LOADING_SECONDS = 1.7
+UNITS_PER_SECOND = 0.016667
+PLANS_WITH_MOCK_DEVICES = ("Flex", "Premium", "On-Prem")
+
+
+def failure(code, reason):
+    return {"status": "Failed", "reason": reason, "reason_code": code}
+
+
+def usage(seconds):
+    """That of a job, with the old field and the new ones of IBM's guide "Migrate to resource units"."""
+    units = {"value": round(UNITS_PER_SECOND * seconds, 6), "unit": "resource_units"}
+    details = [units | {"metric": {"id": "qpu", "value": seconds}}]
+    return units | {"qpu_charge_time_seconds": seconds, "status": "complete", "details": details}
 
 
 @dataclass
@@ -34,13 +59,20 @@ class Job:
     bits: list | None = None
     #: How many more listings leave the job out, as an index that lags would.
     unlisted: int = 0
-    usage: dict = field(default_factory=lambda: {"status": "complete", "qpu_charge_time_seconds": 3})
+    #: What is reported in place of its true usage.
+    usage: dict | None = None
     #: When it ran, by which its calibration is asked for.
     date: str = chips.DATE
+    #: The QPU time that it took.
+    seconds: float = 0.0
 
     @property
     def status(self):
         return self.state["status"]
+
+    @property
+    def is_dry_run(self):
+        return self.payload["backend"].startswith("mock_")
 
     @property
     def program(self):
@@ -56,6 +88,7 @@ class Job:
             "program": {"id": self.payload["program_id"]},
             "created": chips.DATE,
             "state": self.state,
+            "status": self.status,
             **{key: self.payload.get(key) for key in ("backend", "tags", "session_id", *["params"] * params)},
         }
 
@@ -93,7 +126,11 @@ class Server:
             "ibm_asleep": chips.line("ibm_asleep", status="offline"),
         }
         self.instances = [INSTANCE]
+        self.plan = "Open"
         self.usage = {"usage_limit_seconds": 600, "usage_consumed_seconds": 0}
+        self.usage |= {"usage_limit_ru": 10, "usage_consumed_ru": 0}
+        #: Whether usage is also given in seconds, which IBM has announced that it will stop.
+        self.time_fields = True
         self.jobs = []
         self.batches = {}
         self.requests = []
@@ -116,39 +153,68 @@ class Server:
     @property
     def live_jobs(self):
         """The jobs that have been paid for, or will be."""
-        return [job for job in self.jobs if job.state != CANCELLED]
+        return [job for job in self.jobs if job.state != CANCELLED and not job.is_dry_run]
 
     def work(self):
         for job in self.jobs:
             if job.status in ("Queued", "Running"):
                 self.run(job)
 
+    def chip(self, name):
+        """A mock device is calibrated like the real one."""
+        return self.chips[name.replace("mock_", "ibm_")]
+
     def run(self, job):
-        program, chip = job.program, self.chips[job.payload["backend"]]
-        seed = 10**9 * self.jobs.index(job)
+        """Validate a job, and run it or fail it as IBM would. A dry run gives random bits."""
+        program, chip = job.program, self.chip(job.payload["backend"])
         circuits = program.circuits.to_python()
-        try:
-            if chips.memory_used(circuits) > self.memory:
-                job.state = NO_MEMORY
-                return
-            job.bits = [
-                chips.execute(circuit, chip, program.shots, seed + 10**7 * n)
-                for n, circuit in enumerate(circuits)
-            ]
-        except ValueError as error:
-            job.state = {"status": "Failed", "reason": str(error), "reason_code": 1517}
+        refusal = self._refusal(program, circuits, chip)
+        if refusal:
+            job.state = refusal
             return
-        self.deliver(job, job.bits)
+        options = job.payload["params"]["options"]
+        delay = options.get("rep_delay")
+        delay = 1e-6 * chip.configuration["default_rep_delay"] if delay is None else delay
+        schedules = [Schedule(circuit, chip) for circuit in circuits]
+        job.seconds = LOADING_SECONDS + program.shots * sum(
+            delay + schedule.seconds for schedule in schedules
+        )
+        if job.seconds > job.payload["cost"]:
+            job.seconds, job.state = job.payload["cost"], RAN_TOO_LONG
+            return
+        seed = 10**9 * self.jobs.index(job)
+        if job.is_dry_run:
+            random = np.random.default_rng(seed)
+            job.bits = [
+                {r.name: random.random((program.shots, len(r))) < 0.5 for r in c.cregs} for c in circuits
+            ]
+        else:
+            job.bits = [
+                chips.execute(c, chip, program.shots, seed + 10**7 * n) for n, c in enumerate(circuits)
+            ]
+        self.deliver(job, job.bits, schedules if options.get("scheduler_timing") else None)
+
+    def _refusal(self, program, circuits, chip):
+        if program.circuits.qpy_version not in QPY_VERSIONS:
+            return failure(3211, "Job not valid. Circuit deserialization error.")
+        if program.shots * len(circuits) > MAX_EXECUTIONS:
+            return failure(1520, "The number of executions exceeds the system limit")
+        try:
+            for circuit in circuits:
+                chips.validate(circuit, chip)
+        except ValueError as error:
+            return failure(1517, str(error))
+        return NO_MEMORY if chips.memory_used(circuits) > self.memory else None
 
     def deliver(self, job, bits, schedule=None):
         """Complete a job with these bits: for each circuit, {register: bool (shots, bits)}.
 
-        `schedule` is one for all circuits, or a list.
+        `schedule` is a text or a `Schedule` for all circuits, or a list of them.
         """
         items = [
             {
                 "results": {k: CompressedTensorModel.from_numpy(v) for k, v in item.items()},
-                "metadata": {"scheduler_timing": {"timing": own, "circuit_duration": 0}} if own else {},
+                "metadata": {"scheduler_timing": _timing(own)} if own else {},
             }
             for item, own in zip(
                 bits, schedule if isinstance(schedule, list) else [schedule] * len(bits), strict=True
@@ -187,21 +253,30 @@ class Server:
                 plan = {"service_plan_unique_id": "open", "doc": {"extensions": {"qpu": 1}}, "tags": []}
                 return 200, {"items": [plan | {"crn": c, "name": c.split(":")[-3]} for c in self.instances]}
             case "GET", "catalog", _:
-                names = {"overview_ui": {"en": {"display_name": "Open"}}}
+                names = {"overview_ui": {"en": {"display_name": self.plan}}}
                 return 200, names | {"metadata": {"pricing": {"type": "free"}}}
             case "GET", "instances", "usage":
-                return 200, self.usage
+                return 200, self._as_sent(self.usage)
             case "GET", "backends":
-                return 200, {"devices": [{"name": name} for name in self.chips]}
+                devices = [{"name": name} for name in self.chips]
+                if self.plan in PLANS_WITH_MOCK_DEVICES and "include_mocks" in query:
+                    devices += [
+                        {"name": name.replace("ibm_", "mock_"), "class": "mock"} for name in self.chips
+                    ]
+                return 200, {"devices": devices}
             case "GET", "backends", name, "status":
-                status = self.chips[name].status
+                status = self.chip(name).status
                 return 200, {"state": status != "offline", "status": status, "length_queue": 7}
             case "GET", "backends", name, "properties" if (
                 query.get("updated_before", [""])[0][:10] in self.days
             ):
                 return 200, self.days[query["updated_before"][0][:10]]
-            case "GET", "backends", name, "configuration" | "properties" as part if name in self.chips:
-                return 200, getattr(self.chips[name], part)
+            case "GET", "backends", name, "configuration" | "properties" as part if (
+                name.replace("mock_", "ibm_") in self.chips
+            ):
+                return 200, getattr(self.chip(name), part) | {"backend_name": name}
+            case "POST", "sessions" if self.plan == "Open" and json.loads(body)["mode"] != "batch":
+                return 400, {"errors": [{"message": "the Open plan has no sessions"}]}
             case "POST", "sessions":
                 name = f"batch{len(self.batches)}"
                 self.batches[name] = json.loads(body) | {"accepting_jobs": True}
@@ -218,20 +293,22 @@ class Server:
             case _, "jobs", name, *rest:
                 for job in self.jobs:
                     if (job.id, job.instance) == (name, instance):
-                        return _about(job, rest, query)
+                        return self._about(job, rest, query)
         return 404, {"errors": [{"message": f"no such thing: {request}"}]}
 
     def _create(self, payload, instance):
         batch = payload.get("session_id")
         if batch and not self.batches[batch]["accepting_jobs"]:
             return 400, {"errors": [{"message": "the batch is closed"}]}
-        shortest, longest = self.chips[payload["backend"]].configuration["rep_delay_range"]
+        shortest, longest = self.chip(payload["backend"]).configuration["rep_delay_range"]
         if (
             not shortest
             <= 1e6 * (payload["params"]["options"].get("rep_delay") or 1e-6 * shortest)
             <= longest
         ):
             return 400, {"errors": [{"message": "rep_delay is out of range"}]}
+        if not 0 < payload["cost"] <= 3 * 3600:
+            return 400, {"errors": [{"message": "the maximum execution time is out of range"}]}
         job = Job(f"job{len(self.requests):04}", payload, instance, {"status": "Queued"})
         self.jobs.append(job)
         self.on_job(job)
@@ -242,24 +319,35 @@ class Server:
         for job in reversed(self.jobs):
             if job.unlisted:
                 job.unlisted -= 1
+            elif job.is_dry_run and "include_mocks" not in query:
+                continue
             elif job.instance == instance and set(query.get("tags", [])) <= set(job.payload.get("tags", [])):
                 found.append(job.describe())
         start, limit = int(query.get("offset", [0])[0]), int(query["limit"][0])
         return 200, {"jobs": found[start : start + limit], "count": len(found) + self.miscount}
 
+    def _about(self, job, rest, query):
+        match rest:
+            case ["results"]:
+                return 200 if job.result else 204, job.result
+            case ["metrics"]:
+                used = job.usage or usage(math.ceil(job.seconds))
+                return 200, {"usage": self._as_sent(used), "timestamps": {"running": job.date}}
+            case ["cancel"] if job.status in ("Queued", "Running"):
+                job.state = CANCELLED
+                return 204, ""
+            case ["cancel"]:
+                return 409, {"errors": [{"message": "the job has ended"}]}
+        return 200, job.describe(params="exclude_params" not in query)
 
-def _about(job, rest, query):
-    match rest:
-        case ["results"]:
-            return 200 if job.result else 204, job.result
-        case ["metrics"]:
-            return 200, {"usage": job.usage, "timestamps": {"running": job.date}}
-        case ["cancel"] if job.status in ("Queued", "Running"):
-            job.state = CANCELLED
-            return 204, ""
-        case ["cancel"]:
-            return 409, {"errors": [{"message": "the job has ended"}]}
-    return 200, job.describe(params="exclude_params" not in query)
+    def _as_sent(self, fields):
+        return {key: value for key, value in fields.items() if self.time_fields or "_seconds" not in key}
+
+
+def _timing(schedule):
+    if isinstance(schedule, str):
+        return {"timing": schedule, "circuit_duration": 0}
+    return {"timing": schedule.text, "circuit_duration": schedule.duration}
 
 
 def _log_in(key):

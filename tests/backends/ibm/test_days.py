@@ -40,6 +40,7 @@ def test_the_schedule_is_asked_for_and_kept_and_its_wait_is_predicted_with(serve
     submit(shots_per_job=15)
     assert server.jobs[0].payload["params"]["options"]["scheduler_timing"] is True
     server.work()
+    server.deliver(server.jobs[0], server.jobs[0].bits)
     server.deliver(server.jobs[1], server.jobs[1].bits, schedule(3, wait=250))
     for records in (qe.fetch(out), qe.load(out)):
         assert [records.origin.device_of(job, 0).feedforward_ns for job in (1, 2)] == [600, 1000]

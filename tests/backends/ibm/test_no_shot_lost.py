@@ -9,7 +9,7 @@ import pytest
 pytest.importorskip("qiskit_ibm_runtime")
 
 import qengine as qe
-from tests.backends.ibm.server import FAILED, TIMED_OUT
+from tests.backends.ibm.server import FAILED, TIMED_OUT, usage
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -166,7 +166,8 @@ def test_the_plan_and_the_submission_allow_for_the_life_of_a_batch(server, submi
 
 def test_usage_is_asked_for_until_it_is_known_also_of_lost_jobs(server, submit, out):
     submit(shots_per_job=15)
-    server.jobs[0].usage, server.jobs[1].state = {"status": "pending"}, TIMED_OUT
+    server.jobs[0].usage, server.jobs[1].state = usage(1) | {"status": "pending"}, TIMED_OUT
+    server.jobs[1].usage = usage(3)
     server.work()
     qe.fetch(out)
     assert [job.used_seconds for job in qe.status(out).jobs] == [None, 3]
@@ -174,7 +175,7 @@ def test_usage_is_asked_for_until_it_is_known_also_of_lost_jobs(server, submit, 
     server.work()
     qe.fetch(out)
     server.jobs[0].usage = {"status": "complete", "qpu_charge_time_seconds": 7}
-    assert qe.status(out).jobs[0].used_seconds == 7 and "3, and 3 before" in str(qe.status(out))
+    assert qe.status(out).jobs[0].used_seconds == 7 and "2, and 3 before" in str(qe.status(out))
 
 
 def test_a_limit_that_is_reached_is_said_before_consent(server, submit, capsys):

@@ -15,6 +15,7 @@ from qengine.devices.device import estimated_wait_ns
 from qengine.experiments import pilot as pilots
 from qengine.experiments.screening import LaneShots, screen_qubits
 from tests.backends.ibm import chips
+from tests.backends.ibm.server import usage
 from tests.backends.ibm.test_days import schedule
 from tests.support import LAZY
 
@@ -74,7 +75,7 @@ def test_the_plan_takes_the_wait_and_the_bill_of_the_pilot(server, pilot, tmp_pa
     def finish(job):
         server.run(job)
         server.deliver(job, job.bits, schedule(3, wait=500))
-        job.usage["qpu_charge_time_seconds"] = 5
+        job.usage = usage(5)
 
     folder = pilot(finish, shots=40)
     chip = replace(qe.load_device("ibm_kingston"), name="ibm_wide", backend="ibm_wide")
@@ -107,7 +108,7 @@ def test_the_plan_takes_the_wait_and_the_bill_of_the_pilot(server, pilot, tmp_pa
 def test_a_pilot_that_is_long_enough_tells_the_rate_at_which_shots_are_billed(server, pilot, submit, out):
     def finish(job):
         server.deliver(job, [{"c1": np.zeros((40_000, 8), bool)}])
-        job.usage["qpu_charge_time_seconds"] = 22
+        job.usage = usage(22)
 
     run = {"engine": qe.Engine(p_jump=0, p_lazy=0), "cycles": 1}
     folder = pilot(finish, **run, shots=160_000)
@@ -117,7 +118,7 @@ def test_a_pilot_that_is_long_enough_tells_the_rate_at_which_shots_are_billed(se
 
 def test_a_bill_that_is_our_estimate_rounded_up_does_not_raise_the_estimate(pilot):
     def finish(job):
-        job.usage["qpu_charge_time_seconds"] = 2
+        job.usage = usage(2)
 
     assert pilots.read_pilot(pilot(finish, shots=40)).job_seconds == 1.7
 

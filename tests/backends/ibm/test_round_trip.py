@@ -112,7 +112,7 @@ def test_the_folder_keeps_everything_and_needs_no_account(server, submit, out, m
     records = qe.fetch(out)
     (posted,) = server.jobs
     ledger = json.loads((out / "ibm/jobs.json").read_text())
-    assert (ledger["jobs"][0]["id"], ledger["jobs"][0]["used_seconds"]) == (posted.id, 3)
+    assert (ledger["jobs"][0]["id"], ledger["jobs"][0]["used_seconds"]) == (posted.id, 2)
     assert ledger["about"]["device"]["qubits"] == [3, 4]
     assert ledger["about"]["device"]["calibration"]["qubits"]["3"]["p0_given_1"] == 0.003
     assert set(json.loads((out / "ibm/job1.calibration.json").read_text())["qubits"]) == {"3", "4"}
