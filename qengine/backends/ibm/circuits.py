@@ -187,7 +187,7 @@ class Circuits:
 
 
 def lanes_with_room(cycles: int, most: int) -> int:
-    """Return the largest number of lanes, up to `most`, on which so many cycles fit in a job with a margin."""
+    """Return the most lanes, up to `most`, on which so many cycles fit in a job with a margin."""
     shares = [cycles * broadcast_share(_BITS_PER_LANE * lanes) for lanes in range(1, most + 1)]
     return sum(share <= SAFE_BROADCAST_SHARE for share in shares)
 

@@ -59,7 +59,7 @@ def remedy(job: Job, ledger: Ledger) -> str:
 
 
 def job_notes(ledger: Ledger, circuits: set[int] | None = None) -> list[str]:
-    """Return a note for each job that was lost, lacks its calibration, or was paid for twice.
+    """Return a note for each job that is lost, in an unknown state, uncalibrated or paid for twice.
 
     Args:
         ledger: The jobs.
@@ -75,6 +75,12 @@ def job_notes(ledger: Ledger, circuits: set[int] | None = None) -> list[str]:
         name = f"Job {number} ({job.id})" if job.id else f"Job {number}"
         if job.state in LOST:
             notes.append(f"{name} {_describe_loss(job, ledger)}.")
+        if job.state == State.UNKNOWN:
+            notes.append(
+                f"{name} is in the state {job.reason}, which this release of qengine does not know. Look at "
+                "it in IBM's dashboard. If it will not finish, run 'qengine cancel' on its folder, and then "
+                f"repeat 'qengine {ledger.command}' with --retry."
+            )
         if job.state == State.FETCHED and job.uncalibrated:
             notes.append(
                 f"{name} is compared with the calibration of the first submission, since that of its own "

@@ -22,7 +22,7 @@ from qengine.backends.ibm.client import Account
 from qengine.backends.ibm.decoding import Decoder
 from qengine.backends.ibm.destination import NEEDS_DEVICE_AND_FOLDER, Destination
 from qengine.backends.ibm.errors import TransientError
-from qengine.backends.ibm.job import UNDER_WAY
+from qengine.backends.ibm.job import UNDER_WAY, State
 from qengine.backends.ibm.ledger import HOW_TO_REBUILD, SUBFOLDER, Ledger, state_summary
 from qengine.backends.ibm.status import update_without_lock
 from qengine.backends.request import Request, for_simulators
@@ -42,6 +42,8 @@ LONGEST_POLL_SECONDS = 60.0
 _POLL_GROWTH = 1.5
 #: Waiting survives so many failed polls in a row.
 MAX_FAILED_POLLS = 20
+#: Waiting ends after so long if only jobs in an unknown state are left. That state may be a final one.
+UNKNOWN_STATE_SECONDS = 600.0
 
 
 class _TaskAddress(NamedTuple):
@@ -135,6 +137,7 @@ class Hardware(Backend):
             return
         pause = FIRST_POLL_SECONDS
         failed_polls = 0
+        seconds_in_unknown_state = 0.0
         reported = ""
         while True:
             try:
@@ -145,7 +148,12 @@ class Hardware(Backend):
                     raise
             else:
                 failed_polls = 0
-                if not any(ledger.numbered(*UNDER_WAY) for ledger in self.ledgers):
+                states = {job.state for ledger in self.ledgers for _, job in ledger.numbered(*UNDER_WAY)}
+                if states == {State.UNKNOWN}:
+                    seconds_in_unknown_state += pause
+                else:
+                    seconds_in_unknown_state = 0.0
+                if not states or seconds_in_unknown_state > UNKNOWN_STATE_SECONDS:
                     return
                 reported = self._report_progress(reported)
             time.sleep(pause)
@@ -196,10 +204,13 @@ class Hardware(Backend):
         """Print the states of the jobs if they have changed, and return them."""
         summary = state_summary(self.ledgers)
         if summary != last_summary:
-            ledger = self.ledgers[0]
-            message = f"Waiting for {ledger.backend}: {summary}."
+            first = self.ledgers[0]
+            message = f"Waiting for {first.backend}: {summary}."
+            if any(ledger.numbered(State.UNKNOWN) for ledger in self.ledgers):
+                minutes = UNKNOWN_STATE_SECONDS / 60
+                message += f" qengine does not know that state, and waits at most {minutes:g} minutes for it."
             if not last_summary:
-                message += f" Ctrl-C stops only the waiting. To continue later: {ledger.fetch_command}"
+                message += f" Ctrl-C stops only the waiting. To continue later: {first.fetch_command}"
             print(message, file=sys.stderr)
         return summary
 

@@ -115,7 +115,8 @@ def _download_job(ledger: Ledger, number: int, account: Account) -> None:
     try:
         with translated_errors("read the result"):
             remote = look_up(account, str(job.id))
-            result = remote.result() if remote else None
+            # Without a time-out, the client would wait for ever if IBM now reported an unknown state.
+            result = remote.result(timeout=0) if remote else None
             if not result:
                 raise RunError("IBM's answer was empty")
             bits = bits_of(ledger, job, result)

@@ -27,8 +27,10 @@ _STATES = {
     "RUNNING": State.RUNNING,
     "DONE": State.DONE,
     "ERROR": State.FAILED,
+    "FAILED": State.FAILED,
     "CANCELLED": State.CANCELLED,
 }
+_TIME_OUT_WORDS = "ran too long"
 #: Of several copies of a job, we keep the copy whose state comes first here.
 _PREFERRED_STATES = (
     State.DONE,
@@ -86,6 +88,12 @@ def cancel(ledger: Ledger, account: Account) -> None:
     for _, job in ledger.numbered(State.UNSENT, *UNDER_WAY):
         remote = look_up(account, job.id) if job.id else None
         job.state = _cancel_remote(remote) if remote else State.CANCELLED
+        if job.state == State.UNKNOWN:
+            # IBM refuses to cancel a job only if it has ended. Otherwise `retry` could never replace it.
+            job.state = State.CANCELLED
+            job.reason = f"IBM had ended it, in the state {job.reason}"
+        elif job.state == State.CANCELLED:
+            job.reason = None
         ledger.save()
 
 
@@ -164,19 +172,22 @@ def remote_state(remote: RuntimeJobV2) -> RemoteState:
 
 
 def _read_state(remote: RuntimeJobV2) -> RemoteState:
+    # The client passes on a status that it does not know, such as "CANCELLED - RAN TOO LONG".
     status = remote.status()
-    state = _STATES.get(status, State.UNKNOWN)
+    main_status, _, detail = status.partition(" - ")
+    state = _STATES.get(main_status, State.UNKNOWN)
     if state == State.UNKNOWN:
         return RemoteState(state, one_line(status, width=40))
-    # The client has no public access to the reason of a cancellation, or to an error code.
-    if state == State.CANCELLED and remote._reason:
-        return RemoteState(state, one_line(remote._reason))
-    if state != State.FAILED:
+    if state not in (State.FAILED, State.CANCELLED):
         return RemoteState(state)
-    if remote._reason_code == TIME_OUT_CODE:
-        return RemoteState(State.TIMED_OUT, f"error code {TIME_OUT_CODE}")
-    _, _, reason = remote.error_message().partition("\n")  # the first line only names the job
-    return RemoteState(state, one_line(reason))
+
+    # The client has no public access to the reason of a cancellation, or to an error code.
+    reason = remote._reason or detail.capitalize()
+    if remote._reason_code == TIME_OUT_CODE or _TIME_OUT_WORDS in f"{detail} {reason}".lower():
+        return RemoteState(State.TIMED_OUT, one_line(reason))
+    if status == "ERROR" and not reason:
+        _, _, reason = remote.error_message().partition("\n")  # the first line only names the job
+    return RemoteState(state, one_line(reason) or None)
 
 
 def _update_jobs(ledger: Ledger, account: Account) -> None:
@@ -205,6 +216,8 @@ def _keep_best_copy(job: Job, reports: dict[str, RemoteState]) -> None:
     report = reports[best_id]
     if job.state == State.NO_RESULT and report.state == State.DONE:
         return  # only a successful download changes that
+    if job.state == State.CANCELLED and report.state == State.UNKNOWN:
+        return  # see `cancel`
     job.state = report.state
     job.reason = report.reason
 

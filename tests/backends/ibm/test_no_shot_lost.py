@@ -9,7 +9,7 @@ import pytest
 pytest.importorskip("qiskit_ibm_runtime")
 
 import qengine as qe
-from tests.backends.ibm.server import FAILED, TIMED_OUT, usage
+from tests.backends.ibm.server import FAILED, RAN_TOO_LONG, TIMED_OUT, usage
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -201,3 +201,63 @@ def test_an_unknown_state_is_shown_as_it_is_and_waited_for(server, submit, out, 
     assert "HIBERNATING" in str(status) and "queued" not in str(status) and not status.finished
     pauses.meanwhile = lambda: server.run(server.jobs[0])
     assert qe.fetch(out, wait=True).shots == 30
+
+
+def test_waiting_for_an_unknown_state_says_so_and_ends_and_the_job_can_be_replaced(
+    server, submit, out, pauses, capsys
+):
+    submit(shots_per_job=15)
+    server.jobs[0].state = {"status": "Expired"}
+    pauses.meanwhile = lambda: sum(pauses.lengths) > 1000 and server.work()  # the other job queues for long
+    kept = qe.fetch(out, wait=True)
+    assert "in the state EXPIRED, 1 job queued. qengine does not know that state" in capsys.readouterr().err
+    assert kept.shots == 15 and "EXPIRED, which this release" in kept.origin.notes[1]
+    assert 1500 < sum(pauses.lengths) < 1700
+
+    submit(retry=True)
+    assert len(server.jobs) == 2  # it might still run
+    assert "IBM had ended it, in the state EXPIRED" in str(qe.cancel(out))
+    submit(retry=True)
+    server.work()
+    assert qe.fetch(out, wait=True).shots == 30 and len(server.jobs) == 3
+
+
+def test_a_job_whose_state_turns_unknown_before_its_download_does_not_hang(server, submit, out):
+    submit()
+    server.work()
+
+    def archive_once_it_is_seen_done(request):
+        if request.endswith("/metrics"):
+            server.jobs[0].state = {"status": "Archived"}
+
+    server.on_request = archive_once_it_is_seen_done
+    with pytest.raises(qe.RunError, match="has no result"):
+        qe.fetch(out)
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        RAN_TOO_LONG,
+        RAN_TOO_LONG | {"reason": "The job exceeded its time", "reason_code": 1305},
+        {"status": "Cancelled", "reason": "RAN TOO LONG"},
+        {"status": "Failed", "reason": "The job exceeded its time", "reasonCode": 1305},
+    ],
+)
+def test_each_form_of_a_time_out_ends_the_waiting_and_is_sent_again(server, submit, out, pauses, state):
+    submit()
+    server.jobs[0].state = state
+    with pytest.raises(qe.RunError, match="timed out at its cap of 16 s"):
+        qe.fetch(out, wait=True)
+    submit(retry=True)
+    assert [job.payload["cost"] for job in server.jobs] == [16, 32] and not pauses.lengths
+
+
+@pytest.mark.parametrize(
+    ("status", "state"), [("Cancelled - By admin", "cancelled"), ("Failed - By admin", "failed")]
+)
+def test_a_known_state_with_a_new_detail_has_ended(server, submit, out, status, state):
+    submit()
+    server.jobs[0].state = {"status": status}
+    (job,) = qe.status(out).jobs
+    assert (job.state, job.reason) == (state, "By admin")
