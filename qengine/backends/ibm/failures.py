@@ -18,11 +18,11 @@ class PermanentFailure(Enum):
     """
 
     #: The job has too many executions, or its result is too large.
-    TOO_MANY_SHOTS = (1103, 5302, 6000)
+    TOO_MANY_SHOTS = (1103, 1520, 5302, 6000)
     #: The job's circuits are too long or too many.
     CIRCUITS_TOO_LARGE = (1001, 1102, 6002, 6073)
     #: The backend cannot run the job at any size.
-    INVALID = (1002, 1003, 1005, 1517, 7000, 7001)
+    INVALID = (1002, 1003, 1005, 1517, 1519, 3211, 7000, 7001)
 
 
 def permanent_failure(job: Job) -> PermanentFailure | None:
@@ -33,6 +33,9 @@ def permanent_failure(job: Job) -> PermanentFailure | None:
     for failure in PermanentFailure:
         if code and int(code[1]) in failure.value:
             return failure
+    # IBM's validation has more codes than we know, and they share these words.
+    if "job not valid" in (job.reason or "").lower():
+        return PermanentFailure.INVALID
     return None
 
 

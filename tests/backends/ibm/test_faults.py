@@ -13,7 +13,7 @@ from tests.backends.ibm.guard import HOST, environment
 
 pytest.importorskip("qiskit_ibm_runtime")
 
-from tests.backends.ibm.server import CANCELLED, FAILED, NO_MEMORY, RUNNING, TIMED_OUT, TOO_LARGE
+from tests.backends.ibm.server import CANCELLED, FAILED, NO_MEMORY, RUNNING, TIMED_OUT, TOO_LARGE, failure
 
 
 @pytest.fixture
@@ -250,11 +250,16 @@ def test_an_old_client_is_named_before_any_login(refusal, monkeypatch, server):
         (NO_MEMORY, "6073.*--cycles 3 or --parallel 1, which may fit"),
         (TOO_LARGE, "5302.*--shots-per-job 7"),
         ({"status": "Failed", "reason": "Not on the target", "reason_code": 1517}, "1517.*built afresh"),
+        (failure(1519, "An option does not apply"), "1519.*built afresh"),
+        (failure(3211, "Circuit deserialization error."), "3211.*built afresh"),
+        (failure(4321, "Job not valid. A new rule."), "4321.*built afresh"),
+        (failure(1520, "Job not valid. Too many executions."), "1520.*--shots-per-job 7"),
     ],
 )
-def test_a_job_that_would_fail_again_is_not_paid_for_again(server, submit, state, words):
+def test_a_job_that_would_fail_again_is_not_paid_for_again(server, submit, out, state, words):
     submit(cycles=6, parallel=2)
     server.jobs[0].state = state
+    assert "--retry" not in str(qe.status(out))
     for more in ({"retry": True}, {"shots": 60}):
         with pytest.raises(qe.InputError, match=words):
             submit(cycles=6, parallel=2, **more)
