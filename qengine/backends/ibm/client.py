@@ -58,6 +58,8 @@ class Allowance(NamedTuple):
 
     #: The remaining QPU time, or None if IBM gives no such figure.
     seconds: float | None = None
+    #: The remaining resource units, or None if IBM gives no such figure.
+    units: float | None = None
     #: Whether IBM says that the usage limit is reached.
     limit_reached: bool = False
 
@@ -139,6 +141,7 @@ class Account:
             usage = self.service.usage()
             return Allowance(
                 seconds=usage.get("usage_remaining_seconds"),
+                units=usage.get("usage_remaining_ru"),
                 limit_reached=bool(usage.get("usage_limit_reached")),
             )
         return Allowance()

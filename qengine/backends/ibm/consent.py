@@ -15,6 +15,9 @@ from qengine.devices.drift import drift
 from qengine.display import Block, Note, Table, as_text
 from qengine.errors import InputError, RunError
 
+#: IBM has no fixed rate. This one, of the Open plan and of published bills, only decides a warning.
+_USUAL_SECONDS_PER_UNIT = 60
+
 
 def confirm(ledgers: Sequence[Ledger], destination: Destination, tasks: Sequence[Task]) -> None:
     """Print the cost of the jobs that are to be sent, and return only if the user agrees.
@@ -49,9 +52,7 @@ def _estimate_blocks(
     device = ledgers[0].device(0)
     qubits = f"{device.lane_count} lanes" if device.lanes else f"qubits {list(device.qubits or ())}"
     rows = [["device", f"{device.name}, {qubits}"], *cost_rows(jobs, device.lane_count)]
-    allowance = _describe_allowance(destination.account.allowance(), jobs)
-    if allowance:
-        rows.append(["left in the account", allowance])
+    rows.append(["left in the account", _describe_allowance(destination.account.allowance(), jobs)])
 
     changes = drift(device, destination.device)
     if changes:
@@ -73,14 +74,26 @@ def _estimate_blocks(
     return blocks
 
 
-def _describe_allowance(allowance: Allowance, jobs: Sequence[Job]) -> str | None:
+def _describe_allowance(allowance: Allowance, jobs: Sequence[Job]) -> str:
+    """Return what is left in the account, in IBM's units, with a warning if it does not cover some jobs."""
     if allowance.limit_reached:
         return "NOTHING: IBM says that the usage limit is reached, so jobs will wait for a new allowance"
-    if allowance.seconds is None:
-        return None
-    remaining = f"{allowance.seconds:,.0f} s"
-    if allowance.seconds < billed_seconds(jobs):
-        return f"{remaining}: NOT ENOUGH, so jobs may be stopped, or wait for a new allowance"
+    figures = []
+    if allowance.seconds is not None:
+        figures.append(f"{allowance.seconds:,.0f} s")
+    if allowance.units is not None:
+        figures.append(f"{allowance.units:,.6g} resource units")
+    if not figures:
+        return "unknown: IBM gave no figure"
+    remaining = " or ".join(figures)
+
+    cost = billed_seconds(jobs)
+    consequence = "so jobs may be stopped, or wait for a new allowance"
+    if allowance.seconds is not None:
+        if allowance.seconds < cost:
+            return f"{remaining}: NOT ENOUGH, {consequence}"
+    elif allowance.units is not None and allowance.units * _USUAL_SECONDS_PER_UNIT < cost:
+        return f"{remaining}: PROBABLY NOT ENOUGH, if a unit buys about a minute as usual, {consequence}"
     return remaining
 
 

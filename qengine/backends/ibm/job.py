@@ -80,6 +80,10 @@ class Job(JobSize):
     wait_ns: float | None = None
     #: Why the folder lacks the calibration of the time when the job ran. None if it has it.
     uncalibrated: str | None = None
+    #: The resource units that IBM billed, or None while that is unknown.
+    used_units: float | None = None
+    #: The resource units that the earlier attempts were billed.
+    earlier_units: float = 0.0
 
     @property
     def shown_state(self) -> str:
@@ -94,6 +98,7 @@ class Job(JobSize):
             self.earlier.append(self.id)
         self.earlier.extend(self.duplicates)
         self.earlier_seconds += self.used_seconds or 0.0
+        self.earlier_units += self.used_units or 0.0
         self.requests.append(REQUEST_TAG_PREFIX + secrets.token_hex(8))
         self.state = State.UNSENT
         self.duplicates = {}
@@ -101,3 +106,4 @@ class Job(JobSize):
         self.batch = None
         self.reason = None
         self.used_seconds = None
+        self.used_units = None

@@ -15,7 +15,7 @@ from qengine.backends.ibm.job import TO_SEND, UNDER_WAY, Job, State
 from qengine.backends.ibm.ledger import ChangedError, Ledger
 from qengine.display import Answer, Block, Details, Result, Table, Text, figure, plural
 
-_HEADER = ("job", "id", "shots", "state", "QPU seconds used", "duplicates")
+_HEADER = ("job", "id", "shots", "state", "QPU seconds used", "resource units", "duplicates")
 #: A longer table of jobs is shown only with the details.
 _MOST_JOBS_SHOWN = 10
 #: How often an update starts again because another command wrote to the ledger.
@@ -30,7 +30,8 @@ class Status(Result):
     folder: Path
     #: The name of the IBM backend.
     backend: str
-    #: The jobs. Each has an `id`, a `state`, its `shots` (executions) and its billed `used_seconds`.
+    #: The jobs. Each has an `id`, a `state`, its `shots` (executions) and what was billed for it,
+    #: as `used_seconds` and `used_units`.
     jobs: tuple[Job, ...]
     #: What went wrong, and what to do next.
     notes: tuple[str, ...]
@@ -91,11 +92,20 @@ class Status(Result):
 
 
 def _job_row(number: int, job: Job) -> list[str]:
-    used = figure(job.used_seconds)
-    if job.earlier_seconds:
-        used += f", and {job.earlier_seconds:g} before"
     duplicates = ", ".join(f"{job_id} ({state})" for job_id, state in job.duplicates.items())
-    return [str(number), job.id or "–", f"{job.shots:,}", job.shown_state, used, duplicates or "–"]
+    return [
+        str(number),
+        job.id or "–",
+        f"{job.shots:,}",
+        job.shown_state,
+        _usage_cell(job.used_seconds, job.earlier_seconds),
+        _usage_cell(job.used_units, job.earlier_units),
+        duplicates or "–",
+    ]
+
+
+def _usage_cell(used: float | None, earlier: float) -> str:
+    return f"{figure(used)}, and {earlier:g} before" if earlier else figure(used)
 
 
 def update_without_lock(update: Callable[[Ledger, Account], None], folder: Path, account: Account) -> Ledger:

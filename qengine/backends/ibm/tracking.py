@@ -53,6 +53,15 @@ class RemoteState(NamedTuple):
     reason: str | None = None
 
 
+class Usage(NamedTuple):
+    """What IBM billed for a job. A figure that IBM does not give is None."""
+
+    #: The QPU time.
+    seconds: float | None = None
+    #: The resource units. IBM has no fixed rate between them and seconds.
+    units: float | None = None
+
+
 def refresh(ledger: Ledger, account: Account) -> None:
     """Find the ledger's jobs by their tag, store their states and usage, and cancel duplicates."""
     if not ledger.all_fetched:
@@ -222,17 +231,40 @@ def _keep_best_copy(job: Job, reports: dict[str, RemoteState]) -> None:
     job.reason = report.reason
 
 
+def final_usage(remote: RuntimeJobV2) -> Usage:
+    """Return what IBM billed for a job. Both figures are unknown while IBM is still working them out."""
+    with translated_errors("read the usage"):
+        usage = remote.metrics().get("usage") or {}
+        if usage.get("status", "pending") == "pending":
+            return Usage()
+        # IBM has announced the end of this field. The time remains as the quantity of the job's one metric.
+        seconds = usage.get("qpu_charge_time_seconds")
+        details = usage.get("details") or []
+        if seconds is None and len(details) == 1:
+            seconds = (details[0].get("metric") or {}).get("value")
+        return Usage(seconds, units=usage.get("value"))
+
+
 def _update_usage(ledger: Ledger, account: Account) -> None:
-    """Store the billed time of the jobs that have ended. IBM may need a while to work it out."""
-    with suppress(RunError), translated_errors("read the usage"):
+    """Store the billed usage of the jobs that have ended, as far as IBM can be asked."""
+    with suppress(RunError):
         for _, job in ledger.numbered(State.DONE, State.FETCHED, State.SPLIT, *LOST):
-            if not job.id or job.used_seconds is not None or job.state == State.MISSING:
+            if not job.id or job.state == State.MISSING or _usage_is_known(job):
                 continue
             remote = look_up(account, job.id)
-            usage = remote.metrics().get("usage", {}) if remote else {}
-            if usage.get("status", "pending") != "pending":
-                job.used_seconds = usage.get("qpu_charge_time_seconds") or 0.0
+            if remote:
+                usage = final_usage(remote)
+                job.used_seconds = usage.seconds
+                job.used_units = usage.units
     ledger.save()
+
+
+def _usage_is_known(job: Job) -> bool:
+    if job.used_units is not None:
+        return True
+    # Format 3 stored a missing figure as 0 s, which a job that has run cannot have taken.
+    has_run = job.state in (State.DONE, State.FETCHED)
+    return bool(job.used_seconds) if has_run else job.used_seconds is not None
 
 
 def _cancel_remote(remote: RuntimeJobV2) -> State:

@@ -73,4 +73,4 @@ def test_a_notebook_that_runs_unattended_is_refused(server, submit, notebook, mo
 def test_an_allowance_that_is_too_small_is_pointed_out(server, submit, capsys):
     server.usage["usage_consumed_seconds"] = 599
     submit()
-    assert "1 s: NOT ENOUGH" in capsys.readouterr().err
+    assert "1 s or 10 resource units: NOT ENOUGH" in capsys.readouterr().err
