@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _Counts = Counter[tuple[str, int]]
 
 _COLUMNS = 6
-_CAPTURE_ROW = re.compile(r"^\w+,measure(?:_2)?_(\d+),.*,capture\s*$", re.MULTILINE)
+_CAPTURE_ROW = re.compile(r"^\w+,measure(?:_reset)?(?:_2)?_(\d+),.*,capture\s*$", re.MULTILINE)
 _SX_ROW = re.compile(r"^\w+,sx_(\d+),.*,play\s*$", re.MULTILINE)
 
 
@@ -43,6 +43,13 @@ class _Row(NamedTuple):
     def end(self) -> int:
         """The time at which it ends."""
         return self.start + self.duration
+
+
+class _Measurement(NamedTuple):
+    #: The time from which its bit can be broadcast.
+    capture_end: int
+    #: The start of its first pulse.
+    start: int
 
 
 class _Match(NamedTuple):
@@ -100,8 +107,8 @@ def steps_to_feedback(schedule: str) -> float | None:
     """Return the median time from the start of a measurement to the first gate that depends on it.
 
     The controller broadcasts measured bits, and the conditional gates follow once the broadcast is received.
-    Each broadcast is timed from the last measurement before it. If the schedule has no conditional gate,
-    the time ends when the broadcast is received.
+    Each broadcast is timed from the measurement with the last capture before it. If the schedule has no
+    conditional gate, the time ends when the broadcast is received.
 
     Args:
         schedule: The schedule of one circuit.
@@ -110,7 +117,8 @@ def steps_to_feedback(schedule: str) -> float | None:
         The time in units of dt, or None if the schedule has no broadcast or an unknown form.
     """
     rows = _parse(schedule)
-    measurement_starts = _measurement_starts(rows)
+    measurements = _measurements(rows)
+    capture_ends = [measurement.capture_end for measurement in measurements]
     receive_times = [row.end for row in rows if row.instruction == "receive"]
     gate_times = [row.start for row in rows if _is_conditional_gate(row)]
 
@@ -119,9 +127,9 @@ def steps_to_feedback(schedule: str) -> float | None:
         broadcast = bisect.bisect_right(receive_times, gate_time) - 1
         if broadcast < 0 or broadcast in steps_by_broadcast:
             continue
-        measurement = bisect.bisect_left(measurement_starts, receive_times[broadcast]) - 1
-        if measurement >= 0:
-            steps_by_broadcast[broadcast] = gate_time - measurement_starts[measurement]
+        last = bisect.bisect_left(capture_ends, receive_times[broadcast]) - 1
+        if last >= 0:
+            steps_by_broadcast[broadcast] = gate_time - measurements[last].start
     return statistics.median(steps_by_broadcast.values()) if steps_by_broadcast else None
 
 
@@ -142,17 +150,30 @@ def _is_conditional_gate(row: _Row) -> bool:
     return row.branch != "main" and not row.instruction.startswith(("measure", "receive"))
 
 
-def _measurement_starts(rows: list[_Row]) -> list[int]:
-    """Return the start of each measurement. One measurement is several rows with no gap between them."""
-    starts = []
+def _measurements(rows: list[_Row]) -> list[_Measurement]:
+    """Return the measurements of a schedule, in the order in which their captures end.
+
+    A measurement is a capture, and the pulses of the same name that lead up to it without a gap. A pulse with
+    no capture, such as the X that ends a `measure_reset_2`, is no measurement.
+    """
+    measurements = []
+    first_pulse: dict[str, int] = {}  # the start of the present group of rows, for each instruction
     busy_until: dict[str, int] = {}
+    capture_end: dict[str, int] = {}
     for row in rows:
-        if row.instruction.startswith("measure"):
-            previous_end = busy_until.get(row.instruction, -1)
-            if row.start > previous_end:
-                starts.append(row.start)
-            busy_until[row.instruction] = max(previous_end, row.end)
-    return starts
+        name = row.instruction
+        if not name.startswith("measure"):
+            continue
+        after_gap = row.start > busy_until.get(name, -1)
+        after_capture = name in capture_end and row.start >= capture_end[name]
+        if after_gap or after_capture:
+            first_pulse[name] = row.start
+            capture_end.pop(name, None)
+        busy_until[name] = max(busy_until.get(name, -1), row.end)
+        if row.kind == "capture":
+            capture_end[name] = row.end
+            measurements.append(_Measurement(row.end, first_pulse[name]))
+    return sorted(measurements)
 
 
 def _match_to_circuits(circuits: list[QuantumCircuit], schedules: list[str | None]) -> list[str | None]:
@@ -183,7 +204,11 @@ def _match_to_circuits(circuits: list[QuantumCircuit], schedules: list[str | Non
 
 
 def _count_in_circuit(circuit: QuantumCircuit) -> _Counts:
-    return Counter((name.removesuffix("_2"), qubits[0]) for name, qubits in operations(circuit))
+    counts: _Counts = Counter()
+    for name, qubits in operations(circuit):
+        kind = "measure" if name.startswith("measure") else name
+        counts[kind, qubits[0]] += 1
+    return counts
 
 
 def _count_in_schedule(schedule: str) -> _Counts:

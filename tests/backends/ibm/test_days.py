@@ -9,7 +9,7 @@ pytest.importorskip("qiskit_ibm_runtime")
 
 import qengine as qe
 from qengine.backends.ibm.schedule import steps_to_feedback
-from tests.backends.ibm import chips
+from tests.backends.ibm import chips, timing
 from tests.support import LAZY
 
 WORSE = (0.2, 0.05, 0.04, 0.06, 0.003)
@@ -93,3 +93,38 @@ def test_each_schedule_goes_with_the_circuit_whose_measurements_it_has(server, s
     paths = [out / f"ibm/job1.schedule{n}.csv.gz" for n in range(6)]
     kept = [gzip.decompress(path.read_bytes()).decode() if path.exists() else None for path in paths]
     assert kept == [given[1], given[1], given[0], given[0], given[4], None]
+
+
+MEASURE_AND_RESET = [
+    "main,measure_2_3,Qubit 3,0,260,play",
+    "main,measure_2_3,AWGR0_3,100,210,capture",
+    "main,measure_reset_2_4,Qubit 4,0,260,play",
+    "main,measure_reset_2_4,AWGR0_4,100,210,capture",
+    "main,broadcast,Hub,100,424,broadcast",
+    "main,receive,Receive,524,7,receive",
+    "then,x_3,Qubit 3,531,8,play",
+]
+
+
+@pytest.mark.parametrize(
+    "distraction",
+    [
+        ["main,measure_reset_2_4,Qubit 4,345,8,play"],  # the closing X, after a gap
+        ["main,measure_reset_2_4,Qubit 4,310,8,play"],  # and with no gap
+        ["main,measure_5,Qubit 5,400,260,play", "main,measure_5,AWGR0_5,500,210,capture"],  # not read in time
+    ],
+)
+def test_the_wait_is_timed_from_the_last_capture_before_the_broadcast(distraction):
+    assert 4 * steps_to_feedback("\n".join(MEASURE_AND_RESET + distraction)) == 2124
+
+
+@pytest.mark.parametrize("extras", [(), ("measure_2",), ("measure_2", "measure_reset_2")])
+def test_the_wait_in_the_servers_schedules_is_found_with_each_kind_of_measurement(
+    server, submit, out, extras
+):
+    server.chips["ibm_small"] = chips.line("ibm_small", extras=("if_else", *extras))
+    submit(parallel=1, control=True)
+    server.work()
+    qe.fetch(out)
+    received_ns = timing.LATENCY_NS[2] + 4 * timing.RECEIVE_STEPS - timing.CAPTURE_LEAD_NS
+    assert qe.status(out).jobs[0].wait_ns == received_ns and len(list(out.glob("ibm/*.csv.gz"))) == 5
