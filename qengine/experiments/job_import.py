@@ -9,7 +9,7 @@ from qengine.backends.ibm.circuits import Circuits
 from qengine.backends.ibm.job import State
 from qengine.backends.ibm.job_files import read_bits
 from qengine.backends.ibm.ledger import Ledger
-from qengine.backends.ibm.rebuilding import read_ledger_copy
+from qengine.backends.ibm.rebuilding import merge_later_jobs, read_ledger_copy, same_history
 from qengine.backends.request import Request
 from qengine.errors import InputError, RunError
 from qengine.experiments.base import restored
@@ -73,9 +73,14 @@ def _import_job(downloaded: _DownloadedJob, path: Path) -> None:
     number = downloaded.number
     if _holds_jobs(path):
         ledger = next(ledger for ledger in Ledger.all_for(path) if ledger.tag == downloaded.ledger.tag)
+        # The folder may have been made from an older job, which knew nothing of this one.
+        if same_history(ledger, downloaded.ledger):
+            merge_later_jobs(ledger, downloaded.ledger)
     else:
         check_new_folder(path, file.name)
         ledger = _ledger_for_new_folder(downloaded.ledger)
+    for _, unsent in ledger.numbered(State.UNSENT):
+        unsent.state = State.UNCONFIRMED  # only IBM can tell whether it has the other jobs
 
     if number > len(ledger.jobs) or ledger.job(number).requests != downloaded.ledger.job(number).requests:
         raise InputError(
@@ -99,6 +104,4 @@ def _ledger_for_new_folder(ledger: Ledger) -> Ledger:
     device = ledger.device(0)
     circuits = Circuits(tasks, device, Request("ibm", parallel=device.lane_count if device.lanes else None))
     ledger.circuits = [circuits.submitted(index) for index in range(len(circuits.seats))]
-    for _, job in ledger.numbered(State.UNSENT):
-        job.state = State.UNCONFIRMED  # only IBM can tell whether it has the other jobs
     return ledger

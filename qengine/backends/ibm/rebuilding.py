@@ -119,15 +119,19 @@ def same_history(ledger: Ledger, other: Ledger) -> bool:
         common = min(len(job.requests), len(other_job.requests))
         if job.requests[:common] != other_job.requests[:common]:
             return False
+        if (job.circuits, job.shots) != (other_job.circuits, other_job.shots):
+            return False
     return True
 
 
 def merge_later_jobs(ledger: Ledger, later: Ledger) -> None:
     """Add to a ledger the jobs, attempts and shots that only another with the `same_history` has."""
     for job, later_job in zip(ledger.jobs, later.jobs, strict=False):
+        if job.state == State.FETCHED:
+            continue
         if len(later_job.requests) > len(job.requests):  # the job was sent again
+            job.reopen()
             job.requests = later_job.requests
-            job.id = None
         if later_job.state == State.SPLIT:
             job.state = State.SPLIT
     ledger.jobs += later.jobs[len(ledger.jobs) :]

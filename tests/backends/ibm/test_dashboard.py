@@ -17,6 +17,7 @@ from qiskit_ibm_runtime import RuntimeEncoder
 
 import qengine as qe
 from qengine.records import dashboard
+from tests.backends.ibm.server import FAILED
 from tests.release import cases
 from tests.release.frozen import HERE, folders, frozen
 from tests.support import LAZY
@@ -67,6 +68,50 @@ def test_lanes_and_control_come_into_the_folder_that_sent_them_and_into_a_new_on
     pooled = qe.Records.from_result(LAZY, archive)
     assert sorted(pooled.work().tolist()) == sorted(qe.load(out)[24:].work().tolist())
     assert "lanes are pooled" in pooled.origin.notes[0]
+
+
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)])
+def test_the_files_of_an_extended_run_are_imported_in_either_order(
+    server, submit, command, out, tmp_path, order
+):
+    for shots in (100, 200):
+        submit(shots=shots)
+    server.work()
+    new = tmp_path / "new"
+    for number in order:
+        assert command("import", zipped(tmp_path / "job.zip", [server.jobs[number]]), "--out", new).code == 0
+    for records in (qe.load(new), qe.fetch(new)):
+        assert records.shots == 200 and cases.content(records) == cases.content(qe.fetch(out))
+    submit(shots=200, out=new)
+    assert len(server.jobs) == 2
+
+
+def test_a_later_attempt_is_imported_and_the_jobs_that_it_names_are_not_paid_again(
+    server, submit, command, out, tmp_path
+):
+    submit(shots_per_job=15)
+    server.jobs[1].state = FAILED
+    submit(retry=True, shots=40)
+    server.work()
+    first, _, retried, _ = server.jobs
+    new = tmp_path / "new"
+    for job in (first, retried):
+        assert command("import", zipped(tmp_path / "job.zip", [job]), "--out", new).code == 0
+    assert "only 30 of the 40 shots" in qe.load(new).origin.notes[0]
+    submit(shots=40, out=new)
+    assert len(server.jobs) == 4 and cases.content(qe.fetch(new)) == cases.content(qe.fetch(out))
+
+
+def test_the_job_of_a_copy_that_went_its_own_way_is_refused(server, submit, command, out, tmp_path):
+    submit()
+    copy = shutil.copytree(out, tmp_path / "copy")
+    submit(shots=60)
+    submit(shots=90, out=copy)
+    server.work()
+    assert (
+        "did not send" in command("import", zipped(tmp_path / "job.zip", server.jobs[2:]), "--out", out).err
+    )
+    assert qe.fetch(out).shots == 60
 
 
 @pytest.mark.parametrize(("release", "name"), folders(["ibm-run", "ibm-lanes-control"]))
