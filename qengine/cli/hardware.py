@@ -8,6 +8,7 @@ import argparse
 import qengine as qe
 from qengine.cli import experiments, options
 from qengine.cli.output import present, show
+from qengine.errors import RunError
 
 
 def configure_plan(parser: argparse.ArgumentParser, experiment: str = "run") -> None:
@@ -52,16 +53,28 @@ def configure_submit(parser: argparse.ArgumentParser, experiment: str = "run") -
         metavar="S",
         help="cap on the QPU time of each job (default: three times its estimate, plus 10)",
     )
+    parser.add_argument(
+        "--dry-run",
+        action="store_true",
+        help="only have IBM check the jobs and report their usage, for free (Flex, Premium, On-Prem plans)",
+    )
     parser.epilog = f"{parser.epilog} --device also takes the name of any backend of your account."
 
 
 def main_submit(args: argparse.Namespace) -> None:
-    """Send an experiment, and print the state of its jobs."""
+    """Send an experiment, and print the state of its jobs. A dry run fails if IBM rejects a job."""
     experiment = args.described(args)
     from qengine.backends.request import Request
-    from qengine.experiments.hardware import submit_experiment
+    from qengine.experiments.hardware import dry_run_experiment, submit_experiment
 
-    show(submit_experiment(experiment, Request.of(vars(args), backend="ibm")), args)
+    request = Request.of(vars(args), backend="ibm")
+    if not args.dry_run:
+        show(submit_experiment(experiment, request), args)
+        return
+    checked = dry_run_experiment(experiment, request)
+    show(checked, args)
+    if checked.rejected:
+        raise RunError("IBM rejected the dry run, so the real jobs would fail too")
 
 
 def configure_status(parser: argparse.ArgumentParser) -> None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, cast
 
 from qengine import checks, defaults
 from qengine.backends.ibm.client import Account
+from qengine.backends.ibm.dry_run import DryRun, check_jobs
 from qengine.backends.ibm.hardware import Hardware
 from qengine.backends.ibm.ledger import SUBFOLDER, Ledger
 from qengine.backends.ibm.rebuilding import rebuild
@@ -128,7 +129,8 @@ def submit(
     pilot: PathLike | None = None,
     rep_delay: float | None = None,
     fractional: bool = False,
-) -> Status:
+    dry_run: bool = False,
+) -> Status | DryRun:
     """Send an experiment to IBM hardware, and return the status of its jobs without waiting for them.
 
     It shows the cost, and asks before it spends anything. The same call on the same `out` finds its jobs
@@ -161,9 +163,12 @@ def submit(
             its feed-forward wait and its bill correct the estimates.
         rep_delay: The delay between shots, in seconds. By default it is IBM's, usually 250e-6.
         fractional: Whether the drive is one `rx` pulse, in place of two √X pulses and a phase.
+        dry_run: Whether only to have IBM check the jobs, free of charge, and to wait for its answer. Nothing
+            is asked, and `out` is not created. Only the Flex, Premium and On-Prem plans have this check.
 
     Returns:
-        The ids and states of the folder's jobs. `qe.fetch` gets their results.
+        The ids and states of the folder's jobs. `qe.fetch` gets their results. A dry run returns IBM's
+        usage and schedule of each job beside our estimates, and is true if IBM found all jobs valid.
 
     Raises:
         InputError: The experiment breaks one of IBM's rules, or `out` holds another experiment.
@@ -185,6 +190,8 @@ def submit(
         fractional=fractional,
     )
     experiment = _experiment(engine, cycles, shots, probe, reverse_drive, sweep, control, measure_work)
+    if checks.flag("dry_run", dry_run):
+        return dry_run_experiment(experiment, request)
     return submit_experiment(experiment, request)
 
 
@@ -194,6 +201,15 @@ def submit_experiment(experiment: Experiment[object], request: Request) -> Statu
     hardware = Hardware(request)
     Driver(experiment, request, hardware).start()
     return Status.of(*hardware.ledgers)
+
+
+def dry_run_experiment(experiment: Experiment[object], request: Request) -> DryRun:
+    """Return IBM's free check of the jobs that `submit_experiment` would send."""
+    request = with_pilot(request)
+    hardware = Hardware(request)
+    Driver(experiment, request, hardware)  # plans the jobs, but writes and sends nothing until it is started
+    assert hardware.destination is not None
+    return check_jobs(hardware.ledgers, hardware.destination)
 
 
 def status(folder: PathLike, *, service: QiskitRuntimeService | None = None) -> Status:

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 MAX_BYTES = 2**28
 #: The key in a circuit's metadata under which a job of qengine carries a copy of its folder's ledger.
 LEDGER_KEY = "qengine"
+#: The key in a circuit's metadata that marks a dry run, whose bits are random.
+DRY_RUN_KEY = "qengine_dry_run"
 
 _FILE_NAME = re.compile(r"job-(?P<job_id>[\w-]+?)-(?:result|info)\b.*", re.IGNORECASE)
 _ZIP_SIGNATURE = b"PK"
@@ -89,6 +91,8 @@ def job_files(source: str | PathLike[str] | Mapping[str, object]) -> list[JobFil
     for name, content in contents:
         result = _decode(name, content)
         if result is not None:
+            for item in result:
+                refuse_dry_run(item.metadata["circuit_metadata"], name)
             match = _FILE_NAME.fullmatch(name)
             files.append(JobFile(name, result, match["job_id"] if match else None))
     if not files:
@@ -97,6 +101,12 @@ def job_files(source: str | PathLike[str] | Mapping[str, object]) -> list[JobFil
             "give the zip, or job-ID-result.json"
         )
     return files
+
+
+def refuse_dry_run(circuit_metadata: object, source: str) -> None:
+    """Raise an `InputError` if a circuit's metadata mark a dry run. `source` names the job or its file."""
+    if isinstance(circuit_metadata, Mapping) and DRY_RUN_KEY in circuit_metadata:
+        raise InputError(f"{source} is from a dry run, whose bits are random, so it gives no records")
 
 
 def circuit_results(

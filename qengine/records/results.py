@@ -13,7 +13,7 @@ from qengine import checks
 from qengine.engines.base import BaseEngine, StoredEngine, engine_from_dict, engine_to_dict, step_table
 from qengine.engines.cycle import register_name
 from qengine.errors import InputError
-from qengine.records.dashboard import circuit_results
+from qengine.records.dashboard import circuit_results, refuse_dry_run
 from qengine.records.independence import CircuitShots, Mended, mended, stand_together
 from qengine.records.packing import from_measured, pack, row_bytes
 from qengine.storage.batch import Packed
@@ -71,6 +71,7 @@ def _parts(engine: BaseEngine, result: object) -> Iterator[CircuitShots]:
             raise InputError(f"the result holds no records, since its job failed: {result.status}")
         yield from (_from_experiment(engine, experiment) for experiment in result.results)
     elif isinstance(result, PubResult):
+        refuse_dry_run(result.metadata.get("circuit_metadata"), "the result")
         cycles, packed = _from_bit_arrays(engine, dict(result.data.items()))
         made_by = _engine_in(result.metadata.get("circuit_metadata"))
         settings = result.data[register_name(1)].size

@@ -135,6 +135,13 @@ class Account:
             raise TransientError("IBM listed no backend for this account. Check its instance, or try later")
         raise InputError(f"device must be a backend of this account (online now: {online}), got {name!r}")
 
+    def mock_device(self, name: str) -> IBMBackend | None:
+        """Return the mock device that takes the dry runs of a backend, or None if the account has none."""
+        _, _, city = name.partition("_")
+        with translated_errors(f"look for the mock device of {name}"):
+            matches = self.service.backends(f"mock_{city}", use_fractional_gates=True, include_mocks=True)
+        return next((backend for backend in matches if backend.is_mock), None)
+
     def allowance(self) -> Allowance:
         """Return what the active instance may still use. If the request fails, the figures are unknown."""
         with suppress(RunError), translated_errors("read the usage"):

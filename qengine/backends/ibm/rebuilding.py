@@ -13,7 +13,7 @@ from qengine.backends.ibm.job import Job, State
 from qengine.backends.ibm.ledger import Ledger
 from qengine.backends.ibm.tracking import job_number, look_up, request_tag, search
 from qengine.errors import InputError, RunError
-from qengine.records.dashboard import LEDGER_KEY
+from qengine.records.dashboard import LEDGER_KEY, refuse_dry_run
 from qengine.storage.manifest import FORMAT, Json
 
 if TYPE_CHECKING:
@@ -160,6 +160,7 @@ def _read_input(folder: Path, remote: RuntimeJobV2) -> tuple[LedgerCopy, dict[in
     try:
         program = inputs["quantum_program"]
         first_metadata = program.passthrough_data["post_processor"]["circuits_metadata"][0]
+        refuse_dry_run(first_metadata, f"job {remote.job_id()}")
         metadata = json.loads(first_metadata[LEDGER_KEY])
     except (KeyError, TypeError, AttributeError):
         raise InputError(f"job must be one that qengine submitted, got {remote.job_id()!r}") from None

@@ -54,7 +54,7 @@ def pauses(monkeypatch):
         assert len(pauses.lengths) < 200, "waiting for ever"
         pauses.meanwhile()
 
-    for module in ("tracking", "hardware", "results", "spending"):
+    for module in ("tracking", "hardware", "results", "spending", "dry_run"):
         monkeypatch.setattr(f"qengine.backends.ibm.{module}.time", SimpleNamespace(sleep=sleep))
     return pauses
 
