@@ -313,6 +313,7 @@ def test_a_request_that_stalls_is_given_up_once_and_not_repeated_behind_our_back
 def test_shots_open_without_their_calibration_which_is_asked_for_again(server, submit, out, status, times):
     submit()
     server.work()
+    server.deliver(server.jobs[0], server.jobs[0].bits)  # with no schedule either
 
     def fail_once_the_result_is_in(request):
         if request.endswith("/results") and not server.faults:
