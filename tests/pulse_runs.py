@@ -64,7 +64,7 @@ def pulse_runs(chip, engine, cycles, shots, *, trials=1, seed=1, device="ibm_kin
     circuits = Circuits(experiment.tasks(), qe.load_device(device), Request("ibm"))
     parts, works = [], []
     for place, task in enumerate(circuits.tasks):
-        circuit, placed = circuits.built(circuits.seats.index([place])), circuits.devices[place]
+        circuit, placed = circuits.built(circuits.layout.index([place])), circuits.devices[place]
         bits, work = chip.play(circuit, placed.qubits[0], trials * task.shots, rng)
         rows = np.split(np.packbits(bits, axis=1, bitorder="little"), trials)
         parts.append(

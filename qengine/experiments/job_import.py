@@ -103,5 +103,5 @@ def _ledger_for_new_folder(ledger: Ledger) -> Ledger:
     tasks = restored(ledger.settings, ledger.shots).tasks()
     device = ledger.device(0)
     circuits = Circuits(tasks, device, Request("ibm", parallel=device.lane_count if device.lanes else None))
-    ledger.circuits = [circuits.submitted(index) for index in range(len(circuits.seats))]
+    ledger.circuits = [circuits.submitted(index) for index in range(len(circuits.layout))]
     return ledger

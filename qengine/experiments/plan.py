@@ -82,7 +82,7 @@ def plan_of(experiment: Experiment[object], request: Request, analysis: Analysis
         stderr=forecast.stderr,
         shots_to_separate=forecast.shots_to_separate,
         experiment=experiment.name,
-        circuits=len(circuits.seats),
+        circuits=len(circuits.layout),
         about=forecast.about,
         lanes=placed.lane_count,
         control_shots=sum(task.shots for task in tasks if task.role is Role.CONTROL),
@@ -103,10 +103,10 @@ def plan_of(experiment: Experiment[object], request: Request, analysis: Analysis
 
 def _jobs(circuits: Circuits, shots_per_job: int | None) -> list[JobSize]:
     """Return the jobs that give every task its shots."""
-    loads = [circuits.load(circuit) for circuit in range(len(circuits.seats))]
-    counts = executions(circuits.seats, [task.shots for task in circuits.tasks])
+    loads = [circuits.load(circuit) for circuit in range(len(circuits.layout))]
+    counts = executions(circuits.layout, [task.shots for task in circuits.tasks])
     return jobs_for(
-        loads, circuits.seats, counts, shots_per_job, billing.loading_seconds(circuits.devices[0])
+        loads, circuits.layout, counts, shots_per_job, billing.loading_seconds(circuits.devices[0])
     )
 
 

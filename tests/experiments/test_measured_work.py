@@ -390,7 +390,7 @@ def test_what_cannot_be_measured_is_none_with_the_reason():
 def test_each_lane_has_its_own_readout_and_a_blind_one_is_named():
     experiment = RunExperiment.of(LAZY, 20, 2 * 40_000, measure_work=1)
     circuits = Circuits(experiment.tasks(), qe.load_device("ibm_kingston"), Request("ibm"))
-    circuit_of = [circuits.built(circuits.seats.index([place])) for place in range(2)]
+    circuit_of = [circuits.built(circuits.layout.index([place])) for place in range(2)]
 
     def beside_a_sound_lane(chip):
         rng, parts, works = np.random.default_rng(1), [], []

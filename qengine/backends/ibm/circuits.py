@@ -68,8 +68,8 @@ class Circuits:
         self.devices = devices_for(tasks, device, request)
         #: The number of lanes of task 0.
         self.lanes = self.devices[0].lane_count
-        #: The index of the task on each lane of each circuit, as `seats[circuit][lane]`.
-        self.seats = assign_lanes(tasks, [task_device.lane_count for task_device in self.devices])
+        #: The index of the task on each lane of each circuit, as `layout[circuit][lane]`.
+        self.layout = assign_lanes(tasks, [task_device.lane_count for task_device in self.devices])
         self._lowered: dict[tuple[int, int], Lowered] = {}
         self._loads: dict[frozenset[int], Load] = {}
         self._read_cycle = cache(read_cycle)
@@ -78,15 +78,15 @@ class Circuits:
 
         self._largest_share = Fraction(0)  # of a job's broadcasts, over all circuits
         for group in lane_groups(tasks):
-            circuit = next(index for index, lanes in enumerate(self.seats) if lanes[0] in group)
+            circuit = next(index for index, lanes in enumerate(self.layout) if lanes[0] in group)
             first_cycle = self._load_of_first_cycle(circuit) if circuit else self.cycle
             cycles = max(tasks[task].cycles for task in group)
-            _check_length(cycles, first_cycle.broadcasts, lanes=len(self.seats[circuit]))
+            _check_length(cycles, first_cycle.broadcasts, lanes=len(self.layout[circuit]))
             self._largest_share = max(self._largest_share, cycles * first_cycle.broadcasts)
 
     def device_of(self, circuit: int) -> Device:
         """Return the qubits that a circuit runs on. The tasks on its lanes share one device."""
-        return self.devices[self.seats[circuit][0]]
+        return self.devices[self.layout[circuit][0]]
 
     def lowered(self, task: int, lane: int) -> Lowered:
         """Return the cycle of the task with this index, in the native gates of one lane."""
@@ -105,7 +105,7 @@ class Circuits:
         lane_circuits = []
         # Most lanes have the very same gates, so their circuit is built once.
         circuit_by_gates: dict[tuple[int, ...], QuantumCircuit] = {}
-        for lane, task_index in enumerate(self.seats[circuit]):
+        for lane, task_index in enumerate(self.layout[circuit]):
             task = self.tasks[task_index]
             cycle = self.lowered(task_index, lane).cycle
             gates = (task_index, *(id(part) for part in cycle.parts))
@@ -140,7 +140,7 @@ class Circuits:
         Circuits that hold the same tasks on other lanes count as equal. Their lengths differ only as the
         pulses of two qubits do, and a submission checks the limits on the circuits that it sends.
         """
-        tasks = frozenset(self.seats[circuit])
+        tasks = frozenset(self.layout[circuit])
         if tasks not in self._loads:
             self._loads[tasks] = self._count_load(circuit)
         return self._loads[tasks]
@@ -167,7 +167,7 @@ class Circuits:
 
     def _count_load(self, circuit: int) -> Load:
         """Each period of a repeated cycle adds the same load, so a long circuit need not be built."""
-        tasks = [self.tasks[index] for index in self.seats[circuit]]
+        tasks = [self.tasks[index] for index in self.layout[circuit]]
         first = tasks[0]
         period = math.lcm(*(task.engine.cycle_period for task in tasks))
         if first.build or first.vary or first.cycles < _PERIODS_WORTH_EXTRAPOLATING * period:

@@ -71,12 +71,12 @@ def _new_ledger(folder: Path, settings: Settings, tasks: Sequence[Task], destina
     other_devices = {
         str(task): device.to_dict() for task, device in enumerate(circuits.devices) if device != first_device
     }
-    indices = range(len(circuits.seats))
+    indices = range(len(circuits.layout))
     about = {
         "settings": settings.to_dict(),
         "device": first_device.to_dict(),
         "other_devices": other_devices,
-        "seats": circuits.seats,
+        "seats": circuits.layout,
         "shot_seconds": [circuits.load(index).seconds for index in indices],
         "dt_ns": 1e9 * backend.target.dt if backend.target.dt else None,
         "rep_delay": request.rep_delay,
