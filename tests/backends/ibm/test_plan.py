@@ -144,3 +144,8 @@ def test_cycles_are_50_by_default(server, out, what):
     assert qe.plan(ENGINE, shots=1, device="ibm_fez", **what).cycles == 50
     qe.submit(ENGINE, shots=1, device="ibm_small", out=out, yes=True, **what)
     assert len(server.jobs[0].circuits[0].cregs) == 50
+
+
+def test_a_plan_for_a_retired_chip_says_so():
+    with pytest.warns(UserWarning, match="ibm_torino is retired"):
+        assert qe.plan(ENGINE, cycles=1, shots=1, device="ibm_torino").notes
