@@ -16,7 +16,8 @@ from qengine.devices.device import Device
 from qengine.devices.noise import noisy_cycle
 from qengine.engines.base import BaseEngine
 from qengine.engines.cycle import DRIVE
-from qengine.model.compiler import Branches, CompiledCycle, embedded, execute
+from qengine.model.compiler import CompiledCycle
+from qengine.model.program import Branches, embedded, execute
 
 #: The tilt of a quarter rotation whose amplitude is off by 1%, in radians.
 TILT_PER_PERCENT = math.pi / 200

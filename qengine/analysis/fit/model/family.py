@@ -37,8 +37,8 @@ from qengine.analysis.fit.model.interpolation import (
 from qengine.devices.parameters import PARAMETERS
 from qengine.engines.base import BaseEngine
 from qengine.engines.cycle import LAZY_LUCKY, SYMBOLS
-from qengine.model.compiler import States
 from qengine.model.instrument import Array
+from qengine.model.program import States
 
 #: The step h of the complex-step derivative.
 COMPLEX_STEP = 1e-30

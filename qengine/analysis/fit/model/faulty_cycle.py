@@ -18,12 +18,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from qengine.devices.noise import depolarizing
-from qengine.devices.parameters import PARAMETERS, Kraus, channels, heating
+from qengine.devices.kraus import Kraus, depolarizing, heating
+from qengine.devices.parameters import PARAMETERS, channels
 from qengine.engines.base import BaseEngine, read_cycle
-from qengine.engines.cycle import DRIVE, SYMBOLS, Cycle, rewritten, with_steps
+from qengine.engines.circuits import rewritten, with_steps
+from qengine.engines.cycle import DRIVE, SYMBOLS, Cycle
 from qengine.errors import NotApplicableError
-from qengine.model.compiler import (
+from qengine.model.instrument import Array
+from qengine.model.program import (
     Branches,
     Channel,
     Conditional,
@@ -35,7 +37,6 @@ from qengine.model.compiler import (
     execute,
     translate,
 )
-from qengine.model.instrument import Array
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
