@@ -146,3 +146,20 @@ def test_a_whole_sweep_is_exported_as_one_table(qengine, tmp_path, name):
     for (_, rows), run in zip(table.groupby("p_lazy"), sweep.runs, strict=True):
         assert rows.theta.tolist() == pytest.approx([run.engine.theta] * 60)
         assert np.array_equal(rows.drop(columns=["theta", "p_jump", "p_lazy"]), run.to_pandas())
+
+
+def test_every_point_of_a_sweep_is_fitted_with_its_own_control(qengine):
+    noisy = qe.Device.from_noise(excitation=0.02)
+    sweep = qe.sweep(
+        p_lazy=[0.3, 0.7], cycles=20, shots=8000, device=noisy, control=True, out="s", **SIMULATED
+    )
+    assert sweep.table.work_kind.tolist() == ["modelled"] * 2
+    fitted = qengine("fit s --json").json
+    for point, run in zip(fitted["points"], sweep.runs, strict=True):
+        true = qe.predict(run.engine, 20, noisy).true_mean_work[-1]
+        assert point["true_work_low"] < true < point["true_work_high"]
+    assert fitted["consistent"] and "modelled work (quanta)" in str(qe.fit(sweep))
+    alone = qengine(f"fit s/{sweep.table.folder[1]} --json").json
+    assert alone["true_work"]["value"] == fitted["points"][1]["true_work"]
+    for option in ("--save-device d.toml", f"--control s/{sweep.table.folder[1]}/control"):
+        assert "one run" in qengine(f"fit s {option}").err

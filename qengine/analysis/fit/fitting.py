@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from qengine.analysis.fit.search.selection import select_faults
 from qengine.analysis.fit.shots import LabelledShots, in_periods
 from qengine.analysis.statistics.estimates import Statistics, statistics
 from qengine.engines.base import read_cycle
+from qengine.errors import InputError
 from qengine.kernels import in_threads
 from qengine.progress import stage
 from qengine.records.records import Records, check_records, runs_of
@@ -45,7 +46,8 @@ def fit(records: Records | Statistics, control: Records | Statistics | None = No
     `p_jump` and `p_lazy`. Records from a folder store their fit there, so a second call is quick.
 
     Args:
-        records: A run whose records were kept.
+        records: A run whose records were kept. For a sweep every point is fitted, and the result has their
+            `fits` and a `table`.
         control: A run of `engine.replace(theta=0)` on the same qubits. The default is `records.control`.
 
     Returns:
@@ -63,7 +65,12 @@ def fit(records: Records | Statistics, control: Records | Statistics | None = No
     >>> round(fitted.p_jump.value, 2), round(fitted.excitation.value, 2), fitted.consistent
     (0.2, 0.01, True)
     """
-    return fit_counted(check_records(records), control, None)
+    fit_every_point = getattr(records, "_fit", None)  # a sweep, whose class cannot be named in this layer
+    if fit_every_point is None:
+        return fit_counted(check_records(records), control, None)
+    if control is not None:
+        raise InputError("each point of a sweep has its own control; give control only with one run")
+    return cast(Fit, fit_every_point())
 
 
 def fit_counted(records: Records, control: object, counted: Statistics | None) -> Fit:
