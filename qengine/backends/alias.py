@@ -66,11 +66,12 @@ def _integer_weights(probabilities: Array) -> Integers:
     """
     tables, slots = probabilities.shape
     total = slots * _FULL_SLOT
-    fractions, exponents = np.frexp(probabilities)
+    possible = probabilities != 0  # most results are not, and rounding them would take most of the time
+    fractions, exponents = np.frexp(probabilities[possible])
     rounded = np.ldexp(np.rint(np.ldexp(fractions, _KEPT_BITS)), exponents - _KEPT_BITS)
-    scaled = rounded * total
-    weights: Integers = np.rint(scaled).astype(np.int64)
-    weights[range(tables), scaled.argmax(axis=1)] += total - weights.sum(axis=1)
+    weights = np.zeros(probabilities.shape, np.int64)
+    weights[possible] = np.rint(rounded * total)
+    weights[range(tables), weights.argmax(axis=1)] += total - weights.sum(axis=1)
     return weights
 
 

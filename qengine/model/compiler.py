@@ -18,7 +18,7 @@ from functools import cache, cached_property, lru_cache
 import numpy as np
 
 from qengine.devices.noise import NoisyCycle
-from qengine.engines.cycle import DRIVE, SYMBOLS
+from qengine.engines.cycle import DRIVE, MAX_PERIOD, SYMBOLS
 from qengine.errors import NotApplicableError
 from qengine.model.instrument import Array, Instrument
 from qengine.model.program import (
@@ -39,6 +39,8 @@ from qengine.model.program import Channel, Conditional, Measure, embedded  # noq
 _ROUND_OFF = 1e-13
 # Recent cycles are kept until their density matrices have this many entries in all.
 _CACHED_ENTRIES = 2**14
+# The shots that measure the work are far larger. They are kept apart, so as not to displace the others.
+_CACHED_ENTRIES_OF_LONG_PERIODS = 2**11
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +82,7 @@ class CompiledCycle:
 
         gates = tuple((*stages, *map(fingerprint, stages.values())) for stages in programs.values())
         content = (start.tobytes(), gates, compiled.order, lucky_bit)
-        cache_entry = _recent_cycles(noisy.cycle.qubits)(content)
+        cache_entry = _recent_cycles(noisy.cycle.qubits, noisy.cycle.period > MAX_PERIOD)(content)
         return cache_entry.setdefault("compiled", compiled)
 
     @cached_property
@@ -175,9 +177,10 @@ class CompiledCycle:
 
 
 @cache
-def _recent_cycles(qubits: int) -> Callable[[Hashable], dict[str, CompiledCycle]]:
+def _recent_cycles(qubits: int, is_long: bool) -> Callable[[Hashable], dict[str, CompiledCycle]]:
     """Return a thread-safe cache that gives the same dictionary, at first empty, for the same content."""
-    return lru_cache(maxsize=_CACHED_ENTRIES // 4**qubits)(lambda content: {})
+    entries = _CACHED_ENTRIES_OF_LONG_PERIODS if is_long else _CACHED_ENTRIES
+    return lru_cache(maxsize=entries // 4**qubits)(lambda content: {})
 
 
 def _coordinates(basis: States, states: States) -> Array:

@@ -220,6 +220,11 @@ def execute(program: Program, branches: Branches, *, reveal: bool = False) -> Br
         if isinstance(step, Channel):
             branches = _apply_channel(step, branches)
             continue
+        if isinstance(step, Conditional) and all(
+            isinstance(inner, Channel) for inner in step.then + step.otherwise
+        ):
+            branches = _apply_conditional_channels(step, branches)
+            continue
         merged: Branches = {}
         for key, states in branches.items():
             if isinstance(step, Measure):
@@ -232,6 +237,17 @@ def execute(program: Program, branches: Branches, *, reveal: bool = False) -> Br
                 merged[new_key] = merged[new_key] + new_states if new_key in merged else new_states
         branches = merged
     return branches
+
+
+def _apply_conditional_channels(step: Conditional, branches: Branches) -> Branches:
+    """Bodies that measure nothing keep every branch apart, so all that take one body run it together."""
+    taken = {key: states for key, states in branches.items() if key[0] & step.mask == step.value}
+    not_taken = {key: states for key, states in branches.items() if key not in taken}
+    images = dict(branches)
+    for body, selected in ((step.then, taken), (step.otherwise, not_taken)):
+        if selected:
+            images.update(execute(body, selected))
+    return images
 
 
 def _apply_channel(channel: Channel, branches: Branches) -> Branches:

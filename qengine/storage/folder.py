@@ -202,8 +202,7 @@ class Folder:
         if self._faults or self.stored | entries != self.stored or self._copy_fault():
             self.stored, self._faults = self.stored | entries, []
             (self.path / self._names[1]).parent.mkdir(parents=True, exist_ok=True)
-            for name in reversed(self._names):
-                manifest.write_manifest(self.path / name, self.stored)
+            manifest.write_manifest(self.path / self._names[0], self.stored, self.path / self._names[1])
 
     def note_versions(self) -> None:
         """Before shots are added: keep the versions of the libraries, if they are not those last used."""

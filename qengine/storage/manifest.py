@@ -45,9 +45,12 @@ def versions() -> dict[str, str]:
     return found
 
 
-def write_manifest(path: Path, content: Json) -> None:
+def write_manifest(path: Path, content: Json, copy: Path | None = None) -> None:
+    """Write the content with its format and checksum, and first the same to `copy`, if that is given."""
     body = {"format": FORMAT, **content}
     text = json.dumps(body | {"checksum": digest(body)}, indent=2, allow_nan=False)
+    if copy:
+        write_atomically(copy, text + "\n")
     write_atomically(path, text + "\n")
 
 
