@@ -1,0 +1,55 @@
+"""How often the interval of `sweep.optimum` covers the true best laziness, on a simulated faulty chip.
+
+Each trial is a whole sweep with measured work. The truth is the optimum of the chip's exact steady net work,
+which the estimator knows nothing of. An argument sets the number of trials.
+"""
+
+import math
+import sys
+import warnings
+from collections import defaultdict
+
+import numpy as np
+
+import qengine as qe
+from benchmarks.measure import describe_machine, report
+
+FAULTS = {"excitation": 0.008, "leakage": 0.0004, "leakage_return": 0.02, "over_rotation": 0.02}
+ANGLES = (0.3, 0.9, 1.5)
+RATIOS = (0.5, math.log(4), 3.0)
+CYCLES = 50
+SHOTS = 50_000
+TRIALS = 40
+
+
+def main(trials: int = TRIALS) -> None:
+    describe_machine()
+    warnings.filterwarnings("ignore", "The engine has not settled")
+    chip = qe.load_device("ibm_kingston").overridden(FAULTS)
+    truths = {}
+    for theta in ANGLES:
+        prediction = qe.predict(qe.Engine(theta=theta, p_lazy=0.5), CYCLES, chip)
+        for ratio in RATIOS:
+            for stored_only in (False, True):
+                truths[theta, ratio, stored_only] = prediction.best_laziness(ratio, stored_only=stored_only)
+
+    intervals = defaultdict(list)
+    grid = {"theta": ANGLES, "p_lazy": np.linspace(0, 1, 9), "cycles": CYCLES, "shots": SHOTS}
+    for seed in range(trials):
+        sweep = qe.sweep(**grid, seed=seed, backend="fast", device=chip, measure_work=1, progress=False)
+        for ratio in RATIOS:
+            for stored_only in (False, True):
+                for row in sweep.optimum(ratio, stored_only).itertuples():
+                    assert row.work_kind == "measured"
+                    intervals[row.theta, ratio, stored_only].append((row.low, row.high))
+
+    print(f"{trials} trials of 9 points × {SHOTS:,} shots at each angle, simulated")
+    for (theta, ratio, stored_only), truth in truths.items():
+        low, high = np.transpose(intervals[theta, ratio, stored_only])
+        cost = "stored" if stored_only else "bound"
+        case = f"θ {theta}, r {ratio:.3g}, {cost}: {truth:.3f}, median width {np.median(high - low):.3f}"
+        report(case, 100 * np.mean((low <= truth) & (truth <= high)), "% cover", at_least=90)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
