@@ -1,1 +1,1 @@
-"""Bit-packed records, run folders, import and export."""
+"""Records in memory, and their readers and writers."""

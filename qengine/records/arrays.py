@@ -16,7 +16,7 @@ from qengine.engines import energy
 from qengine.engines.base import BaseEngine, state_after, step_table
 from qengine.errors import InputError
 from qengine.records.packing import unpack
-from qengine.records.selection import has_places
+from qengine.records.selection import has_lanes_or_jobs
 from qengine.storage.batch import Batch
 
 if TYPE_CHECKING:
@@ -25,11 +25,13 @@ if TYPE_CHECKING:
 #: The most cycles (shots × cycles) that are unpacked into one array.
 MAX_UNPACKED = 10**9
 
+#: Unpacked records, outcome + 2·lazy, of shape (shots, cycles).
 Symbols = NDArray[np.uint8]
 Scalar = TypeVar("Scalar", bound=np.generic)
 
 
 def as_bits(name: str, values: ArrayLike) -> NDArray[np.uint8]:
+    """Return a user's array of shape (shots, cycles) as 0 and 1. An error calls it by its `name`."""
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries, but every cycle needs a value; leave those shots out")
     try:
@@ -39,22 +41,26 @@ def as_bits(name: str, values: ArrayLike) -> NDArray[np.uint8]:
     if array.ndim != 2 or array.size == 0:
         raise InputError(f"{name} must have the shape (shots, cycles), neither 0, got {array.shape}")
     if array.dtype != np.bool_:
-        wrong = ~np.isin(array, (0, 1)) if array.dtype.kind in "iufO" else np.ones(array.shape, bool)
-        if wrong.any():
-            raise InputError(f"{name} must hold only 0 and 1, or booleans, got {array[wrong].tolist()[0]!r}")
+        may_hold_numbers = array.dtype.kind in "iufO"
+        invalid = array[~np.isin(array, (0, 1))] if may_hold_numbers else array.ravel()
+        if invalid.size:
+            raise InputError(f"{name} must hold only 0 and 1, or booleans, got {invalid[:1].tolist()[0]!r}")
     return array.astype(np.uint8)
 
 
 def check_aligned(outcomes: object, lazy: object) -> None:
-    """Two tables of pandas are read by position, which their labels must not contradict."""
-    for axis in ("index", "columns") if hasattr(outcomes, "columns") and hasattr(lazy, "columns") else ():
-        mine, theirs = getattr(outcomes, axis), getattr(lazy, axis)
-        if not mine.equals(theirs) and set(mine) == set(theirs):
+    """Raise if two tables of pandas, which are read by position, have their labels in different orders."""
+    if not (hasattr(outcomes, "columns") and hasattr(lazy, "columns")):
+        return
+    for axis in ("index", "columns"):
+        outcome_labels = getattr(outcomes, axis)
+        lazy_labels = getattr(lazy, axis)
+        if not outcome_labels.equals(lazy_labels) and set(outcome_labels) == set(lazy_labels):
             raise InputError(f"outcomes and lazy have their {axis} in different orders; sort both alike")
 
 
 def pieces(batches: Iterable[Batch], cycles: int, size: int = 2**18) -> Iterator[Batch]:
-    """In order, in memory, and with about `size` cycles each, or else one shot."""
+    """Yield the shots in order, in memory, in pieces of about `size` cycles in all, and at least one shot."""
     shots = max(1, size // cycles)
     for batch in map(Batch.in_memory, batches):
         for start in range(0, batch.shots, shots):
@@ -62,7 +68,12 @@ def pieces(batches: Iterable[Batch], cycles: int, size: int = 2**18) -> Iterator
 
 
 def allocate(shape: tuple[int, ...], dtype: type[Scalar], shots: int, cycles: int) -> NDArray[Scalar]:
-    """An empty array for so many shots and cycles. The system may promise memory that it does not have."""
+    """Return an empty array for the unpacked records of so many shots and cycles.
+
+    Raises:
+        InputError: If it is larger than the limit or than the installed memory. The system might grant it,
+            and then kill the process.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
     installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if os.name == "posix" else math.inf
     reason = f"they need {size / 1e9:.1f} GB of memory"
@@ -78,30 +89,39 @@ def allocate(shape: tuple[int, ...], dtype: type[Scalar], shots: int, cycles: in
 
 
 def work_of(symbols: Symbols, engine: BaseEngine) -> NDArray[np.int32]:
-    steps = step_table(engine)[_states(symbols)[:, :-1], symbols]
+    """Return the work in quanta after 0, 1, …, cycles cycles, of shape (shots, cycles + 1)."""
+    states_before = _states(symbols)[:, :-1]
+    steps = step_table(engine)[states_before, symbols]
     work = np.zeros((len(symbols), symbols.shape[1] + 1), np.int32)
     np.cumsum(steps, axis=1, out=work[:, 1:])
     return work
 
 
 def heat_of(symbols: Symbols, engine: BaseEngine) -> NDArray[np.int64]:
+    """Return the energy that the measurements have brought in, in quanta, of shape (shots, cycles + 1)."""
     return energy.heat(engine, work_of(symbols, engine), _states(symbols))
 
 
 def column_names(batches: Sequence[Batch]) -> list[str]:
-    """Those of the records as a table."""
-    return ["shot", "cycle", "outcome", "lazy", "work", *(["lane", "job"] if has_places(batches) else [])]
+    """Return the names of the columns of the records as a table."""
+    names = ["shot", "cycle", "outcome", "lazy", "work"]
+    if has_lanes_or_jobs(batches):
+        names += ["lane", "job"]
+    return names
 
 
 def columns_in_pieces(
     batches: Sequence[Batch], engine: BaseEngine, cycles: int
 ) -> Iterator[tuple[slice, list[NDArray[np.integer]]]]:
-    """Some shots at a time, and their columns, each of which broadcasts to the shape (shots, cycles)."""
-    count, done = len(column_names(batches)), 0
+    """Yield a range of shots at a time, with their columns. Each broadcasts to the shape (shots, cycles)."""
+    column_count = len(column_names(batches))
+    start = 0
     for piece in pieces(batches, cycles):
-        symbols, labels = unpack(piece.read(), cycles), piece.labels()
+        stop = start + piece.shots
+        symbols = unpack(piece.read(), cycles)
+        labels = piece.labels()
         columns: list[NDArray[np.integer]] = [
-            np.arange(done, done + piece.shots)[:, None],
+            np.arange(start, stop)[:, None],
             np.arange(1, cycles + 1),
             symbols & 1,
             symbols >> 1,
@@ -109,21 +129,23 @@ def columns_in_pieces(
             labels.lanes[:, None],
             labels.jobs[:, None],
         ]
-        yield slice(done, done + piece.shots), columns[:count]
-        done += piece.shots
+        yield slice(start, stop), columns[:column_count]
+        start = stop
 
 
 def data_frame(batches: Sequence[Batch], engine: BaseEngine, cycles: int) -> pd.DataFrame:
+    """Return the records as a table with a row for each shot and cycle."""
     import pandas as pd
 
-    names, shots = column_names(batches), sum(batch.shots for batch in batches)
+    names = column_names(batches)
+    shots = sum(batch.shots for batch in batches)
     table = allocate((len(names), shots, cycles), np.int64, shots, cycles)
     for rows, columns in columns_in_pieces(batches, engine, cycles):
-        for whole, piece in zip(table, columns, strict=True):
-            whole[rows] = piece
+        for whole_column, piece in zip(table, columns, strict=True):
+            whole_column[rows] = piece
     return pd.DataFrame(table.reshape(len(names), -1).T, columns=names, copy=False)
 
 
 def _states(symbols: Symbols) -> NDArray[np.uint8]:
-    """1 where the engine is in "−" after t cycles, of shape (shots, cycles + 1)."""
+    """Return 1 where the engine is in "−" after t cycles, of shape (shots, cycles + 1)."""
     return np.pad(state_after(symbols), ((0, 0), (1, 0))).view(np.uint8)

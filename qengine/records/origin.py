@@ -5,21 +5,24 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from qengine.devices.device import Device
-from qengine.display import readable
+from qengine.display import plural, readable
 from qengine.storage.manifest import Json
 
 _SIMULATORS = {"aer": "Aer", "fast": "the fast sampler"}
+# The fields that a folder stores beside its settings and notes.
 _MARKS = ("ordered", "all_simulated", "stages")
 
 
 @readable
 @dataclass(frozen=True)
 class Origin:
-    """`backend` is "aer", "fast", "ibm", or "imported" for records that a user brought."""
+    """Where records came from, and what a reader of their results must know."""
 
+    #: "aer", "fast", "ibm", or "imported" for records that a user brought.
     backend: str = "imported"
+    #: The seed that repeats the shots, or None if there is none.
     seed: int | None = None
-    #: Restricted to the qubits that were used.
+    #: The device, restricted to the qubits that were used, or None for an ideal or unknown one.
     device: Device | None = None
     #: What a reader of the results must know, such as that shots are missing.
     notes: tuple[str, ...] = ()
@@ -27,45 +30,57 @@ class Origin:
     calibrations: Mapping[int, Device] = field(default_factory=dict, hash=False, repr=False)
     #: False if the order in which the shots ran is unknown, as from counts. They are then held shuffled.
     ordered: bool = field(default=True, repr=False)
-    #: True if shots with no one backend to name, such as those of both simulators, are all simulated.
+    #: True if the shots are all simulated although `backend` names no simulator, as after joining two
+    #: backends.
     all_simulated: bool = field(default=False, repr=False)
     #: A digest of each stage of the engine as it ran, as far as that is known.
     stages: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
-    #: The folder from which they were read, which keeps what is costly to find in them.
+    #: The folder from which the records were read. It also keeps results that are costly to compute.
     folder: Path | None = field(default=None, compare=False, repr=False)
 
     def device_of(self, job: int, lane: int) -> Device | None:
-        """The qubits of one lane, with their calibration at the time of one job."""
+        """Return the qubits of one lane, with their calibration at the time of one job.
+
+        Args:
+            job: The number of the job, from 1, or 0 for a simulation.
+            lane: The number of the lane, from 0.
+        """
         device = self.calibrations.get(job, self.device)
         return device.lane(lane) if device and device.lanes else device
 
     def noting(self, *notes: str) -> "Origin":
-        """With these notes too."""
+        """Return this origin with more notes. A note that it has already is not repeated."""
         return replace(self, notes=tuple(dict.fromkeys([*self.notes, *notes])))
 
     @property
     def simulated(self) -> bool:
+        """Whether all the shots are known to come from a simulator."""
         return self.backend in _SIMULATORS or self.all_simulated
 
     def marks(self) -> Json:
-        """What a folder stores of it beside its settings and notes."""
-        return {
-            name: getattr(self, name) for name in _MARKS if getattr(self, name) != getattr(Origin(), name)
-        }
+        """Return those of `ordered`, `all_simulated` and `stages` that a folder must store."""
+        default = Origin()
+        return {name: getattr(self, name) for name in _MARKS if getattr(self, name) != getattr(default, name)}
 
     def marked(self, stored: Json) -> "Origin":
-        kinds = {name: type(getattr(Origin(), name)) for name in _MARKS}
-        return replace(self, **{k: stored[k] for k, kind in kinds.items() if isinstance(stored.get(k), kind)})
+        """Return this origin with the `marks` that were stored. An entry of the wrong type is ignored."""
+        default = Origin()
+        changes = {}
+        for name in _MARKS:
+            if isinstance(stored.get(name), type(getattr(default, name))):
+                changes[name] = stored[name]
+        return replace(self, **changes)
 
     @property
     def work_label(self) -> str:
-        """Only in an ideal simulation is the work that the records show known to be the true work."""
-        ideal = self.backend in _SIMULATORS and self.device is None
-        return "work" if ideal else "recorded work"
+        """The name of the work that the records show. Only in an ideal simulation is it the true work."""
+        is_ideal = self.backend in _SIMULATORS and self.device is None
+        return "work" if is_ideal else "recorded work"
 
     def __str__(self) -> str:
-        lanes = len(self.device.lanes or ()) if self.device else 0
-        return self._source() + (f", on {lanes} lane{'s' * (lanes != 1)}" if lanes else "")
+        if self.device and self.device.lanes:
+            return f"{self._source()}, on {plural(len(self.device.lanes), 'lane')}"
+        return self._source()
 
     def _source(self) -> str:
         if self.backend in _SIMULATORS:
@@ -77,5 +92,5 @@ class Origin:
 
 
 def source(origin: Origin) -> str:
-    """The end of a sentence on where shots came from, with the seed that repeats them."""
+    """Return the end of a sentence on where shots came from, with the seed that repeats them."""
     return f"{origin}." if origin.seed is None else f"{origin}, seed {origin.seed}."

@@ -1,7 +1,7 @@
 """The packed form of records: a row of bytes for each shot, four cycles to a byte.
 
-Cycle t (from 0) has bits 2t (the outcome, 1 for "−") and 2t + 1 (lazy), counted from the lowest bit
-of the first byte. Bits past the last cycle are 0.
+Cycle t (from 0) has bits 2t (the outcome, 1 for "−") and 2t + 1 (lazy), counted from the lowest bit of the
+first byte. Bits past the last cycle are 0. Unpacked, a cycle is one *symbol*, outcome + 2·lazy.
 """
 
 import numpy as np
@@ -10,49 +10,59 @@ from numpy.typing import NDArray
 from qengine.engines.base import BaseEngine
 from qengine.storage.batch import Packed
 
+#: The number of cycles in one byte.
 CYCLES_PER_BYTE = 4
+#: The bits of a byte that hold outcomes.
 OUTCOME_BITS = 0b01010101
 
 
 def row_bytes(cycles: int) -> int:
-    return -(-cycles // CYCLES_PER_BYTE)
+    """Return the number of bytes of a shot with so many cycles."""
+    return (cycles + CYCLES_PER_BYTE - 1) // CYCLES_PER_BYTE
 
 
 def last_byte_mask(cycles: int) -> int:
-    """The bits of a row's last byte that belong to a cycle."""
-    return 0xFF >> 2 * (-cycles % CYCLES_PER_BYTE)
+    """Return the bits of a row's last byte that belong to a cycle."""
+    unused_cycles = -cycles % CYCLES_PER_BYTE
+    return 0xFF >> (2 * unused_cycles)
 
 
 def pack(symbols: NDArray[np.integer]) -> Packed:
-    """From symbols of shape (shots, cycles).
+    """Return the packed rows of symbols of shape (shots, cycles).
 
     >>> pack(np.array([[1, 0, 2, 3, 1]])).tolist()
     [[225, 1]]
     """
     shots, cycles = symbols.shape
     packed = np.zeros((shots, row_bytes(cycles)), np.uint8)
-    for place in range(CYCLES_PER_BYTE):
-        column = symbols[:, place::CYCLES_PER_BYTE].astype(np.uint8)
-        packed[:, : column.shape[1]] |= column << 2 * place
+    for position in range(CYCLES_PER_BYTE):
+        column = symbols[:, position::CYCLES_PER_BYTE].astype(np.uint8)
+        packed[:, : column.shape[1]] |= column << (2 * position)
     return packed
 
 
 def unpack(packed: Packed, cycles: int) -> NDArray[np.uint8]:
-    """To symbols of shape (shots, cycles)."""
+    """Return the symbols of packed rows, of shape (shots, cycles)."""
     symbols = np.empty((len(packed), CYCLES_PER_BYTE * packed.shape[1]), np.uint8)
-    for place in range(CYCLES_PER_BYTE):
-        symbols[:, place::CYCLES_PER_BYTE] = (packed >> 2 * place) & 3
+    for position in range(CYCLES_PER_BYTE):
+        symbols[:, position::CYCLES_PER_BYTE] = (packed >> (2 * position)) & 3
     return symbols[:, :cycles]
 
 
 def from_measured(measured: Packed, engine: BaseEngine, cycles: int) -> Packed:
-    """From the bits as the circuit measured them, in which an engine may have 1 stand for "+"."""
+    """Return the packed records of bits as the circuit measured them.
+
+    Args:
+        measured: The bits, in the packed layout, of shape (shots, bytes).
+        engine: The engine. If a measured 1 is its lucky outcome, the outcome bits are inverted.
+        cycles: The length of a shot.
+    """
     packed = measured ^ np.uint8(OUTCOME_BITS * engine.lucky_bit)
     packed[:, -1] &= last_byte_mask(cycles)
     return packed
 
 
 def hex_rows(memory: list[str], width: int) -> NDArray[np.uint8]:
-    """Aer's memory as `width` bytes a shot. It has a hexadecimal number for each, with bit i worth 2**i."""
+    """Return Aer's memory as `width` bytes a shot. It has hexadecimal numbers, with bit i worth 2**i."""
     joined = b"".join([int(shot, 16).to_bytes(width, "little") for shot in memory])
     return np.frombuffer(joined, np.uint8).reshape(-1, width)

@@ -17,7 +17,8 @@ from qengine.errors import InputError
 from qengine.files import PathLike, as_path
 from qengine.records import arrays, independence, selection
 from qengine.records.arrays import Scalar
-from qengine.records.identity import Renumbering, Run, ShotSet, check_same_engine, joined_origin
+from qengine.records.identity import Run, ShotSet
+from qengine.records.joining import Renumbering, check_same_engine, joined_origin
 from qengine.records.origin import Origin
 from qengine.records.packing import pack, unpack
 from qengine.records.results import read_result
@@ -29,12 +30,16 @@ if TYPE_CHECKING:
 
     from qengine.records.results import JobResult
 
+_SHOTS_SHOWN = 5
+_CYCLES_SHOWN = 30
+
 
 class HasMeasurement:
     """Records, or their statistics. The analysis makes a `Measurement`, so its type cannot be named here."""
 
+    #: Where the shots came from, and the notes on them.
     origin: Origin
-    #: After a run with `measure_work`: the measured work with its lanes and assumptions. Print it.
+    #: After a run with `measure_work`, the measured work with its lanes and assumptions. Print it.
     measurement: Any = None
 
     @property
@@ -55,12 +60,17 @@ class HasMeasurement:
         """
         return self.measurement and self.measurement.witness
 
-    def _joining(self, one: HasMeasurement, other: HasMeasurement) -> Self:
-        both = one.measurement and other.measurement and one.measurement.joined(other.measurement)
-        return self._measured(both, one.measurement or other.measurement, "only some of these shots had one")
+    def _joining(self, first: HasMeasurement, second: HasMeasurement) -> Self:
+        """Take the joint measurement of the two parts that this was joined from, and return self."""
+        joint = None
+        if first.measurement and second.measurement:
+            joint = first.measurement.joined(second.measurement)
+        return self._measured(
+            joint, first.measurement or second.measurement, "only some of these shots had one"
+        )
 
     def _measured(self, now: Any, before: Any, why_not: str) -> Self:
-        """With the measurement that holds `now`, and a note if the one from `before` is lost."""
+        """Take the measurement that holds `now`, note if the one from `before` is lost, and return self."""
         self.measurement = now
         if before and not now:
             self.origin = self.origin.noting(f"There is no measured work, since {why_not}.")
@@ -82,7 +92,7 @@ class Records(HasMeasurement, Described):
     control run that lies on its lanes. One by a mask or by numbers, or one that loses a lane, gets a note.
 
     `a + b` and `sum(parts)` need one engine and one length. If its class was edited between the runs, the
-    error names the stage. Jobs with the same numbers are numbered on, and each keeps its calibration.
+    error names the stage. Jobs with the same numbers are renumbered, and each keeps its calibration.
     Records from different backends or qubits are joined too, but then have no device.
     """
 
@@ -95,13 +105,17 @@ class Records(HasMeasurement, Described):
         control: Records | None = None,
         runs: Sequence[Run] = (),
     ) -> None:
-        """The batches are those of one run, in any order, or else shots of `runs`, in their order."""
+        # Without `runs`, the batches are those of one run, in any order. With them, their order is kept.
+        #: The engine that made the records.
         self.engine = engine
+        #: The length of a shot.
         self.cycles = cycles
+        #: Where the shots came from, and the notes on them.
         self.origin = origin
-        #: The records of the idle engine that ran beside this one, if one did.
+        #: The records of the control run, at θ = 0, if there is one.
         self.control = control
         self._batches = tuple(batches if runs else sorted(batches, key=lambda batch: batch.first_shot))
+        #: The number of shots.
         self.shots = sum(batch.shots for batch in self._batches)
         self._counted: dict[tuple[BaseEngine, int], Counted] = {}
         if runs:
@@ -109,7 +123,15 @@ class Records(HasMeasurement, Described):
 
     @classmethod
     def from_arrays(cls, engine: BaseEngine, outcomes: ArrayLike, lazy: ArrayLike) -> Records:
-        """From two arrays of shape (shots, cycles), in which True or 1 means "−", and lazy.
+        """Return the records in two arrays. Shots that look sorted or repeated give a warning and a note.
+
+        Args:
+            engine: The engine that made the records.
+            outcomes: True or 1 where the outcome was "−", of shape (shots, cycles).
+            lazy: True or 1 where the feedback was skipped, of the same shape.
+
+        Raises:
+            InputError: If the arrays differ in shape, or hold anything but 0 and 1.
 
         >>> import qengine as qe
         >>> engine = qe.Engine(p_jump=0.2, p_lazy=0.7)
@@ -118,32 +140,42 @@ class Records(HasMeasurement, Described):
         """
         check_engine(engine)
         arrays.check_aligned(outcomes, lazy)
-        minus, skipped = arrays.as_bits("outcomes", outcomes), arrays.as_bits("lazy", lazy)
-        if minus.shape != skipped.shape:
-            raise InputError(f"outcomes and lazy differ in shape: {minus.shape} and {skipped.shape}")
-        cycles = checks.cycles(minus.shape[1])
-        batch = Batch.of(pack(minus + 2 * skipped))
-        return cls(engine, cycles, [batch], independence.imported(independence.doubts(batch, engine, cycles)))
+        outcome_bits = arrays.as_bits("outcomes", outcomes)
+        lazy_bits = arrays.as_bits("lazy", lazy)
+        if outcome_bits.shape != lazy_bits.shape:
+            raise InputError(f"outcomes and lazy differ in shape: {outcome_bits.shape} and {lazy_bits.shape}")
+        cycles = checks.cycles(outcome_bits.shape[1])
+        batch = Batch.of(pack(outcome_bits + 2 * lazy_bits))
+        origin = independence.imported(independence.notes_on(batch, engine, cycles))
+        return cls(engine, cycles, [batch], origin)
 
     @classmethod
     def from_result(cls, engine: BaseEngine, result: JobResult) -> Records:
-        """From `job.result()` of Aer or of a Sampler that ran `engine.circuit(cycles)`.
+        """Return the records in the result of a job that ran `engine.circuit(cycles)`.
 
         The shots of several circuits, or of a list of results, are joined. Repeated shots are dropped and
-        sorted ones shuffled, with a warning and a note in `origin.notes`.
+        sorted ones shuffled, with a warning and a note in `origin.notes`. Of counts whose seeds overlap, only
+        circuits that share nothing are kept. Circuits that differ by far more than chance get a note.
 
-        It takes a backend's `Result`, with memory or only counts; a Sampler's result, or one PUB of it; a
-        `BitArray` of all the registers; or a job's file from IBM's dashboard. `StatevectorSampler` cannot
-        run the circuit's `if`, so use Aer's `SamplerV2`.
+        The circuit's metadata name its engine, unless OpenQASM has lost them. An engine with other parameters
+        gets a note.
 
-        Of counts whose seeds overlap, only circuits that share nothing are kept. Circuits that differ by far
-        more than chance get a note, and so does one of other parameters. One of an engine with other rules
-        for the work is refused. The engine is known from the circuit's metadata, which OpenQASM loses.
+        Args:
+            engine: The engine that made the circuit.
+            result: A backend's `Result`, with memory or only counts; a Sampler's result, or one PUB of it; a
+                `BitArray` of all the registers; a job's file from IBM's dashboard; or a list of results.
+                `StatevectorSampler` cannot run the circuit's `if`, so use Aer's `SamplerV2`.
+
+        Raises:
+            InputError: If the result is that of another circuit, or of an engine with another rule for the
+                work.
         """
-        cycles, found, simulated = read_result(check_engine(engine), result)
-        batch = Batch.of(found.packed)
-        origin = replace(independence.imported(found.notes), ordered=found.ordered, all_simulated=simulated)
-        return cls(engine, cycles, [batch], origin, runs=[replace(Run.of(origin, batch), seeds=found.seeds)])
+        shots = read_result(check_engine(engine), result)
+        origin = replace(
+            independence.imported(shots.notes), ordered=shots.ordered, all_simulated=shots.simulated
+        )
+        run = replace(Run.of(origin, shots.batch), seeds=shots.seeds)
+        return cls(engine, shots.cycles, [shots.batch], origin, runs=[run])
 
     @property
     def seed(self) -> int | None:
@@ -152,86 +184,100 @@ class Records(HasMeasurement, Described):
 
     @cached_property
     def outcomes(self) -> NDArray[np.bool_]:
-        """Shape (shots, cycles). True is "−", the unlucky outcome."""
+        """True where the outcome was "−", the unlucky one, of shape (shots, cycles)."""
         return _read_only(self._unpacked(lambda symbols: symbols & 1, self.cycles, np.bool_))
 
     @cached_property
     def lazy(self) -> NDArray[np.bool_]:
-        """Shape (shots, cycles). True where the feedback was skipped."""
+        """True where the feedback was skipped, of shape (shots, cycles)."""
         return _read_only(self._unpacked(lambda symbols: symbols > 1, self.cycles, np.bool_))
 
     @cached_property
     def lanes(self) -> Integers:
-        """Shape (shots,). The lane that each shot ran on, from 0."""
+        """The lane that each shot ran on, from 0, of shape (shots,)."""
         lanes = arrays.allocate((self.shots,), np.int64, self.shots, 1)
         return _read_only(np.concatenate([batch.labels().lanes for batch in self._batches], out=lanes))
 
     @cached_property
     def jobs(self) -> Integers:
-        """Shape (shots,). The job that each shot ran in, from 1, or 0 for shots from no known job."""
+        """The job that each shot ran in, of shape (shots,). Jobs count from 1, and 0 means no known job."""
         jobs = arrays.allocate((self.shots,), np.int64, self.shots, 1)
         return _read_only(np.concatenate([batch.labels().jobs for batch in self._batches], out=jobs))
 
     def work(self) -> Integers:
-        """The work n_t in quanta, of shape (shots, cycles + 1). Column 0 is 0."""
+        """Return the recorded work in quanta after 0, 1, …, `cycles` cycles, of shape (shots, cycles + 1)."""
         return self._unpacked(lambda symbols: arrays.work_of(symbols, self.engine), self.cycles + 1, np.int64)
 
     def heat(self) -> Integers:
-        """The energy that the measurements have brought in, in work quanta, shaped like `work()`."""
+        """Return the energy that the measurements have brought in, in work quanta, shaped like `work()`."""
         return self._unpacked(lambda symbols: arrays.heat_of(symbols, self.engine), self.cycles + 1, np.int64)
 
     def to_pandas(self) -> pd.DataFrame:
-        """A row for each shot (from 0) and cycle (from 1), with the work after that cycle.
+        """Return a table with a row for each shot (from 0) and cycle (from 1).
 
-        Records with lanes or jobs have those columns too.
+        Its columns are `shot`, `cycle`, `outcome`, `lazy` and `work`, which is the work after that cycle.
+        Records with lanes or jobs also have `lane` and `job`.
         """
         return arrays.data_frame(self._batches, self.engine, self.cycles)
 
     def with_engine(self, engine: BaseEngine) -> Records:
-        """The same shots as records of another engine, such as the one with the fitted parameters."""
+        """Return the same shots as records of another engine.
+
+        Args:
+            engine: The other engine, such as the one with the fitted parameters.
+        """
         check_engine(engine)
         control = self.control and self.control.with_engine(engine.replace(theta=0))
         origin = replace(self.origin, seed=self.seed if engine == self.engine else None, stages={})
-        return Records(engine, self.cycles, self._batches, origin, control, self._runs)._measured(
-            self.measurement and self.measurement.with_engine(engine),
-            self.measurement,
-            "this engine counts another energy than the one that ran",
-        )
+        records = Records(engine, self.cycles, self._batches, origin, control, self._runs)
+        measurement = self.measurement and self.measurement.with_engine(engine)
+        why_not = "this engine counts another energy than the one that ran"
+        return records._measured(measurement, self.measurement, why_not)
 
     def save(self, folder: PathLike) -> None:
-        """Write a run folder, which `qe.load` reads. A folder that holds anything else is refused."""
-        path, control = as_path("folder", folder), self.control
-        measured = self.measurement and self.measurement.stored()
+        """Write a run folder, which `qe.load` and the commands read.
+
+        Args:
+            folder: Where to write. It must be new or empty, or hold these same records.
+
+        Raises:
+            InputError: If the folder holds anything else.
+        """
+        path = as_path("folder", folder)
+        has_control = bool(self.control)
+        measurement = self.measurement and self.measurement.stored()
         save_records(
-            self.engine, self.cycles, self._batches, self.origin, path, self._runs, bool(control), measured
+            self.engine, self.cycles, self._batches, self.origin, path, self._runs, has_control, measurement
         )
-        if control:
-            control.save(path / CONTROL)
+        if self.control:
+            self.control.save(path / CONTROL)
 
     def __len__(self) -> int:
         return self.shots
 
     def __getitem__(self, index: selection.Index | tuple[selection.Index, selection.Index]) -> Records:
-        """The records of some shots and, after a comma, of their first cycles."""
-        parts = index if isinstance(index, tuple) else (index,)
-        if not 1 <= len(parts) <= 2:
+        """Return the records of some shots and, after a comma, of their first cycles."""
+        axes = index if isinstance(index, tuple) else (index,)
+        if not 1 <= len(axes) <= 2:
             raise InputError("records have two axes, shots and cycles, as in records[:100, :10]")
-        rows = selection.chosen_rows(parts[0], self.shots)
-        cycles = selection.chosen_cycles(parts[1], self.cycles) if len(parts) == 2 else self.cycles
+        rows = selection.chosen_rows(axes[0], self.shots)
+        cycles = selection.chosen_cycles(axes[1], self.cycles) if len(axes) == 2 else self.cycles
         batches = selection.picked(self._batches, rows)
-        by_hand = not isinstance(parts[0], slice) and not isinstance(rows, range)
-        by_hand = by_hand or selection.is_rearranged(self._batches)
+
+        is_range = isinstance(axes[0], slice) or isinstance(rows, range)
+        by_hand = not is_range or selection.is_rearranged(self._batches)
         origin = self.origin.noting(*selection.left_out(self._batches, batches, by_hand=by_hand))
         if cycles < self.cycles:
             batches = [selection.shortened(batch, cycles) for batch in batches]
             origin = replace(origin, seed=None)  # for fewer cycles, the seed may give other records
-        control = self.control and self.control._beside(selection.lanes_in(batches), cycles)
+
+        control = self.control and self.control._on_lanes(selection.lanes_in(batches), cycles)
         part = Records(self.engine, cycles, batches, origin, control, self._runs)
-        return part._measured(
-            self.measurement and self.measurement.selected(selection.lanes_in(batches), part.shots, cycles),
-            self.measurement,
-            "it holds only for all the cycles and shots of a run, or of lanes that have enough shots",
-        )
+        measurement = None
+        if self.measurement:
+            measurement = self.measurement.selected(selection.lanes_in(batches), part.shots, cycles)
+        why_not = "it holds only for all the cycles and shots of a run, or of lanes that have enough shots"
+        return part._measured(measurement, self.measurement, why_not)
 
     def __iter__(self) -> Iterator[Records]:
         return in_pieces(self, cycles=1)
@@ -240,7 +286,7 @@ class Records(HasMeasurement, Described):
         raise InputError("records are not one array; use records.outcomes, records.lazy or records.work()")
 
     def __add__(self, other: Records) -> Records:
-        """The shots of both, which must be independent runs of one engine, or separate parts of a run."""
+        """Return the shots of both, which are independent runs of one engine or separate parts of a run."""
         if not isinstance(other, Records):
             return NotImplemented
         check_same_engine(self, other)
@@ -249,42 +295,53 @@ class Records(HasMeasurement, Described):
                 f"cannot join records that differ in cycles: {self.cycles} and {other.cycles}; "
                 "records[:, :cycles] makes them agree"
             )
-        held, added = shots_of(self), shots_of(other)
-        held | added
-        mine, theirs = ({*selection.jobs_in(one._batches), *one.origin.calibrations} for one in (self, other))
-        renumbered = Renumbering(self._runs, max(mine) if mine & theirs else 0, other._runs)
-        batches = [*self._batches, *map(renumbered, other._batches)]
-        origin = joined_origin(self.origin, other.origin, renumbered.jobs)
-        origin = origin.noting(*held.doubts(added, ordered=origin.ordered))
-        control = _union(self.control, other.control)
-        return Records(self.engine, self.cycles, batches, origin, control, renumbered.runs)._joining(
-            self, other
-        )
+        held = shots_of(self)
+        added = shots_of(other)
+        held.check_disjoint(added)
 
-    def __radd__(self, nothing: int) -> Records:
-        """`sum` starts from 0."""
-        return self if isinstance(nothing, int) and nothing == 0 else NotImplemented
+        jobs = self._job_numbers()
+        last_job = max(jobs) if jobs & other._job_numbers() else 0
+        renumbering = Renumbering(self._runs, last_job, other._runs)
+        batches = [*self._batches, *map(renumbering, other._batches)]
+        origin = joined_origin(self.origin, other.origin, renumbering.jobs)
+        origin = origin.noting(*held.notes_on_union(added, ordered=origin.ordered))
+        control = _joined_controls(self.control, other.control)
+        joined = Records(self.engine, self.cycles, batches, origin, control, renumbering.runs)
+        return joined._joining(self, other)
+
+    def __radd__(self, zero: int) -> Records:
+        """Let `sum`, which starts from 0, add records."""
+        return self if isinstance(zero, int) and zero == 0 else NotImplemented
 
     def __repr__(self) -> str:
-        return f"<Records of {self.engine!r}: {run_size(self.shots, self.cycles)}, {self.origin}>"
+        return f"<{self._title()}>"
+
+    def _title(self) -> str:
+        return f"Records of {self.engine!r}: {run_size(self.shots, self.cycles)}, {self.origin}"
 
     def _describe(self) -> Iterator[Block]:
-        first = self[:5]
-        shown = min(self.cycles, 30)
-        marks = np.array(["+", "−", "(+)", "(−)"])[(first.outcomes + 2 * first.lazy)[:, :shown]]
-        rows = [
-            [str(shot), " ".join(line) + (" …" if shown < self.cycles else ""), str(work)]
-            for shot, (line, work) in enumerate(zip(marks, first.work()[:, -1], strict=True))
-        ]
+        first = self[:_SHOTS_SHOWN]
+        symbols = first.outcomes + 2 * first.lazy
+        marks = np.array(["+", "−", "(+)", "(−)"])[symbols[:, :_CYCLES_SHOWN]]
+        ellipsis = " …" if self.cycles > _CYCLES_SHOWN else ""
+        rows = []
+        for shot, work in enumerate(first.work()[:, -1]):
+            rows.append([str(shot), " ".join(marks[shot]) + ellipsis, str(work)])
         header = ["shot", "outcomes, lazy cycles in brackets", f"final {self.origin.work_label} (quanta)"]
-        yield from (Text(f"{repr(self)[1:-1]}."), Table(rows, header), *map(Note, self.origin.notes))
+        yield Text(f"{self._title()}.")
+        yield Table(rows, header)
+        yield from map(Note, self.origin.notes)
 
     @cached_property
     def _runs(self) -> tuple[Run, ...]:
         return (Run.of(self.origin, *self._batches),)
 
-    def _beside(self, lanes: set[int], cycles: int) -> Records | None:
-        """The part of a control run that bears on a selection of these lanes and cycles."""
+    def _job_numbers(self) -> set[int]:
+        """Return the numbers of the jobs that have shots or a calibration."""
+        return selection.jobs_in(self._batches) | set(self.origin.calibrations)
+
+    def _on_lanes(self, lanes: set[int], cycles: int) -> Records | None:
+        """Return the part of a control run that belongs to a selection of these lanes and cycles."""
         if selection.lanes_in(self._batches) <= lanes:
             return self if cycles >= self.cycles else self[:, :cycles]
         kept = np.isin(self.lanes, list(lanes))
@@ -293,38 +350,43 @@ class Records(HasMeasurement, Described):
     def _unpacked(
         self, derive: Callable[[arrays.Symbols], ArrayLike], width: int, dtype: type[Scalar]
     ) -> NDArray[Scalar]:
-        result, done = arrays.allocate((self.shots, width), dtype, self.shots, self.cycles), 0
+        """Return `derive` of the symbols of all shots, of shape (shots, width), made a piece at a time."""
+        result = arrays.allocate((self.shots, width), dtype, self.shots, self.cycles)
+        start = 0
         for piece in arrays.pieces(self._batches, self.cycles):
-            result[done : done + piece.shots] = derive(unpack(piece.read(), self.cycles))
-            done += piece.shots
+            result[start : start + piece.shots] = derive(unpack(piece.read(), self.cycles))
+            start += piece.shots
         return result
 
 
 def batches_of(records: Records) -> tuple[Batch, ...]:
-    """The packed batches, for code that streams over them."""
+    """Return the packed batches, for code that streams over them."""
     return records._batches
 
 
 def counted_in(records: Records) -> dict[tuple[BaseEngine, int], Counted]:
-    """What has been counted in their batches already, for an engine and a threshold of first passage."""
+    """Return the tallies that were made with the batches, by engine and threshold of first passage."""
     return records._counted
 
 
 def runs_of(records: Records) -> tuple[Run, ...]:
+    """Return the runs that the shots belong to."""
     return records._runs
 
 
 def shots_of(records: Records) -> ShotSet:
+    """Return the identity of the shots, by which copies are recognised."""
     return ShotSet.of(records._batches, records._runs, records.cycles)
 
 
 def in_pieces(records: Records, cycles: int = 2**20) -> Iterator[Records]:
-    """The records in order, in pieces of about this many cycles, each small enough to unpack."""
+    """Yield the records in order, in pieces of about so many cycles in all, each small enough to unpack."""
     for piece in arrays.pieces(records._batches, records.cycles, cycles):
         yield Records(records.engine, records.cycles, [piece], records.origin, runs=records._runs)
 
 
 def check_records(records: object) -> Records:
+    """Return the argument if it is `Records`, and otherwise raise `InputError`."""
     if not isinstance(records, Records):
         raise InputError(
             f"this needs the records of a run, got {type(records).__name__}; records must come from "
@@ -333,17 +395,18 @@ def check_records(records: object) -> Records:
     return records
 
 
-def _union(one: Records | None, other: Records | None) -> Records | None:
-    """Two parts of a run have the same control run, whose shots must count once."""
-    if one is None or other is None:
-        return one or other
-    renumbered = Renumbering(one._runs, 0, other._runs)
-    held = np.concatenate([batch.labels().numbers for batch in one._batches])
-    new = ~np.isin(np.concatenate([renumbered(batch).labels().numbers for batch in other._batches]), held)
-    if not new.any():
-        return one
-    batches = selection.picked(other._batches, np.flatnonzero(new))
-    return one + Records(other.engine, other.cycles, batches, other.origin, runs=other._runs)
+def _joined_controls(first: Records | None, second: Records | None) -> Records | None:
+    """Return the shots of both control runs. Two parts of a run have the same one, whose shots count once."""
+    if first is None or second is None:
+        return first or second
+    renumbering = Renumbering(first._runs, 0, second._runs)
+    first_numbers = np.concatenate([batch.labels().numbers for batch in first._batches])
+    second_numbers = np.concatenate([renumbering(batch).labels().numbers for batch in second._batches])
+    is_new = ~np.isin(second_numbers, first_numbers)
+    if not is_new.any():
+        return first
+    batches = selection.picked(second._batches, np.flatnonzero(is_new))
+    return first + Records(second.engine, second.cycles, batches, second.origin, runs=second._runs)
 
 
 def _read_only(array: NDArray[Scalar]) -> NDArray[Scalar]:

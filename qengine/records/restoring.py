@@ -1,4 +1,4 @@
-"""Gives the shots of a folder what `Records.save` stored beside them."""
+"""Gives the shots of a folder the labels that `Records.save` stored beside them."""
 
 import hashlib
 import io
@@ -12,7 +12,7 @@ import numpy as np
 from qengine.devices.device import Device
 from qengine.errors import InputError
 from qengine.records.identity import Run
-from qengine.records.independence import Seeds
+from qengine.records.mending import Seeds
 from qengine.records.origin import Origin
 from qengine.records.records import Records, batches_of
 from qengine.records.saving import CONTROL, LABELS
@@ -22,51 +22,71 @@ from qengine.storage.manifest import Json
 
 
 def as_saved(records: Records, folder: Folder) -> Records:
-    """`records` are the folder's, numbered as its files are. Most folders hold no more."""
+    """Return a folder's records with their saved numbers, lanes, jobs, calibrations and control run.
+
+    Args:
+        records: The shots of the folder, numbered as its files are.
+        folder: The folder. Most have no file of labels, and their records are returned as they are.
+    """
     records.origin = records.origin.marked(folder.stored)
     if "labels" not in folder.stored:
         return records
-    path, origin = folder.path / LABELS, records.origin
+    path = folder.path / LABELS
     content = path.read_bytes() if path.is_file() else b""
     if hashlib.sha256(content).hexdigest() != folder.stored["labels"]:
         fault = f"{path} is missing or altered, so the shots have lost their lanes, jobs and device."
-        unplaced = [replace(batch, stretch=Stretch()) for batch in batches_of(records)]
-        return Records(records.engine, records.cycles, unplaced, _warned(replace(origin, device=None), fault))
+        origin = _warned(replace(records.origin, device=None), fault)
+        unlabelled = [replace(batch, stretch=Stretch()) for batch in batches_of(records)]
+        return Records(records.engine, records.cycles, unlabelled, origin)
+
     arrays = dict(np.load(io.BytesIO(content), allow_pickle=False))
     about = json.loads(arrays["about"].item())
     calibrations = {int(job): Device.from_dict(device) for job, device in about["calibrations"].items()}
-    origin, control = replace(origin, seed=about["seed"], calibrations=calibrations), None
+    origin = replace(records.origin, seed=about["seed"], calibrations=calibrations)
+    control = None
     if about["control"]:
         try:
             control = _control(Folder.open(folder.path / CONTROL))
         except InputError as error:
             origin = _warned(origin, f"The control run was left out: {error}.")
     batches = list(_relabelled(batches_of(records), about, arrays))
-    runs = [
-        Run(**run | {"seeds": tuple(Seeds(*row) for row in run.get("seeds", ()))}) for run in about["runs"]
-    ]
+    runs = [_run(entry) for entry in about["runs"]]
     return Records(records.engine, records.cycles, batches, origin, control, runs)
 
 
-def _relabelled(stored: Sequence[Batch], about: Json, arrays: Mapping[str, Integers]) -> Iterator[Batch]:
-    """The files may be cut otherwise than the batches that were saved, and some may be lost."""
-    starts = np.cumsum([0, *(shots for _, shots, _ in about["batches"])]).tolist()
-    for batch in stored:
-        first, last = np.searchsorted(starts, [batch.first_shot, batch.span.stop - 1], "right") - 1
-        for place in range(first, last + 1):
-            number, _, stretch = about["batches"][place]
-            low, high = max(batch.first_shot, starts[place]), min(batch.span.stop, starts[place + 1])
-            part = batch if first == last else batch.part(low - batch.first_shot, high - batch.first_shot)
-            rows = slice(low - starts[place], high - starts[place])
-            if str(place) in arrays:
-                yield Batch.labelled(part.read(), Labels(*arrays[str(place)][:, rows]))
+def _run(entry: Json) -> Run:
+    seeds = tuple(Seeds(*row) for row in entry.get("seeds", ()))
+    return Run(**{**entry, "seeds": seeds})
+
+
+def _relabelled(files: Sequence[Batch], about: Json, arrays: Mapping[str, Integers]) -> Iterator[Batch]:
+    """Yield the shots of the files with their labels.
+
+    The files may be cut otherwise than the batches that were saved, and some may be lost. So each file is
+    split where it overlaps several saved batches.
+    """
+    saved = about["batches"]
+    starts = np.cumsum([0] + [shots for _, shots, _ in saved]).tolist()
+    for file in files:
+        first_index, last_index = np.searchsorted(starts, [file.first_shot, file.span.stop - 1], "right") - 1
+        for index in range(first_index, last_index + 1):
+            first_shot, _, stretch = saved[index]
+            start = max(file.first_shot, starts[index])
+            stop = min(file.span.stop, starts[index + 1])
+            part = file
+            if first_index != last_index:
+                part = file.part(start - file.first_shot, stop - file.first_shot)
+            rows = slice(start - starts[index], stop - starts[index])
+            if str(index) in arrays:
+                yield Batch.labelled(part.read(), Labels(*arrays[str(index)][:, rows]))
             else:
-                own = Stretch(**stretch | {"lanes": tuple(stretch["lanes"])})
-                yield replace(part, first_shot=number + rows.start, stretch=own)
+                saved_stretch = Stretch(**{**stretch, "lanes": tuple(stretch["lanes"])})
+                yield replace(part, first_shot=first_shot + rows.start, stretch=saved_stretch)
 
 
 def _control(folder: Folder) -> Records:
-    contents, settings = folder.scan(), folder.settings
+    contents = folder.scan()
+    settings = folder.settings
     if not contents.sound:
         raise InputError(f"{folder.path} holds no usable records")
     origin = Origin(settings.backend, settings.seed, settings.device, folder.notes)
@@ -75,6 +95,7 @@ def _control(folder: Folder) -> Records:
 
 
 def _warned(origin: Origin, *faults: str) -> Origin:
+    """Give each fault as a warning, and return the origin with it as a note."""
     for fault in faults:
         warnings.warn(fault, stacklevel=4)
     return origin.noting(*faults)

@@ -19,7 +19,14 @@ class OutOfRangeError(InputError, IndexError):
 
 
 def chosen_rows(index: Index, shots: int) -> range | Integers:
-    """The places of the shots. Consecutive ones that a slice or a number gave are a range."""
+    """Return the rows that an index selects among so many shots.
+
+    Returns:
+        A range if a slice or a single number gave consecutive rows, and otherwise an array.
+
+    Raises:
+        InputError: If the index selects no shot, or one shot twice.
+    """
     rows = _sliced(index, shots) if isinstance(index, slice | EllipsisType) else _listed(index, shots)
     if not len(rows):
         raise InputError(
@@ -32,7 +39,7 @@ def chosen_rows(index: Index, shots: int) -> range | Integers:
 
 
 def chosen_cycles(index: Index, cycles: int) -> int:
-    """How many cycles are kept."""
+    """Return how many of the first cycles an index keeps, or raise if it selects any others."""
     kept = _sliced(index, cycles) if isinstance(index, slice | EllipsisType) else None
     if not kept or kept != range(len(kept)):
         raise InputError(
@@ -51,37 +58,40 @@ def _sliced(index: slice | EllipsisType, size: int) -> range:
 
 
 def _listed(index: ArrayLike, shots: int) -> range | Integers:
+    """Return the rows of a mask, a list of numbers or one number."""
     try:
         array = np.asarray(index)
-    except ValueError:
+    except ValueError:  # a ragged list, which is refused below
         array = np.asarray(None)
     if array.dtype == np.bool_:
         if array.shape != (shots,):
             raise InputError(
                 f"a mask needs one entry for each of the {shots:,} shots, got the shape {array.shape}"
             )
-        return np.flatnonzero(_by_labels(array, index))
+        return np.flatnonzero(_in_order_of_shots(array, index))
     if array.ndim > 1 or (array.size and array.dtype.kind not in "iu"):
         raise InputError(
             "select shots with a range, a mask of booleans or whole numbers, as in records[:100] or "
             f"records[records.lanes == 3], got {reprlib.repr(index)}"
         )
-    if (outside := (array < -shots) | (array >= shots)).any():
-        raise OutOfRangeError(f"there is no shot {array[outside].flat[0]} among these {shots:,}")
+    is_outside = (array < -shots) | (array >= shots)
+    if is_outside.any():
+        raise OutOfRangeError(f"there is no shot {array[is_outside].flat[0]} among these {shots:,}")
     rows = array.astype(np.int64) % shots
     if rows.ndim == 0:
         return range(int(rows), int(rows) + 1)
-    ordered = np.sort(rows)
-    if (again := ordered[1:] == ordered[:-1]).any():
+    sorted_rows = np.sort(rows)
+    is_repeated = sorted_rows[1:] == sorted_rows[:-1]
+    if is_repeated.any():
         raise InputError(
-            f"shot {ordered[again.argmax()]} is selected more than once, and error bars would count its "
-            "copies as independent; to resample, index records.work(), and for a mask, use booleans"
+            f"shot {sorted_rows[is_repeated.argmax()]} is selected more than once, and error bars would "
+            "count its copies as independent; to resample, index records.work(), and for a mask, use booleans"
         )
     return rows
 
 
-def _by_labels(mask: NDArray[np.bool_], given: object) -> NDArray[np.bool_]:
-    """A Series of pandas that was sorted still names each shot in its index."""
+def _in_order_of_shots(mask: NDArray[np.bool_], given: object) -> NDArray[np.bool_]:
+    """Return the mask by shot. A Series of pandas that was sorted still names each shot in its index."""
     labels = getattr(given, "index", None)
     if labels is None or getattr(labels, "is_monotonic_increasing", True):
         return mask
@@ -95,87 +105,121 @@ def _by_labels(mask: NDArray[np.bool_], given: object) -> NDArray[np.bool_]:
 
 
 def is_rearranged(batches: Sequence[Batch]) -> bool:
-    """Whether shots were put in another order by hand, so that even a range of them may go by outcome."""
-    steps = (np.diff(batch.listed.numbers) for batch in batches if batch.listed)
-    return any((step > 0).any() and (step < 0).any() for step in steps)
+    """Return whether a user has reordered the shots, so that even a range may depend on the outcomes."""
+    for batch in batches:
+        if batch.listed:
+            steps = np.diff(batch.listed.numbers)
+            if (steps > 0).any() and (steps < 0).any():
+                return True
+    return False
 
 
 def picked(batches: Sequence[Batch], rows: range | Integers) -> list[Batch]:
-    """The shots in these places, in this order."""
-    starts = np.cumsum([0, *(batch.shots for batch in batches)]).tolist()
+    """Return the shots in these rows, in this order. Rows are counted through all the batches."""
+    starts = first_rows(batches)
     if isinstance(rows, range):
         parts = []
-        for batch, start in zip(batches, starts, strict=False):
-            low, high = max(rows.start - start, 0), min(rows.stop - start, batch.shots)
-            if low < high:
-                parts.append(batch if high - low == batch.shots else batch.part(low, high))
+        for batch, start in zip(batches, starts, strict=True):
+            first = max(rows.start - start, 0)
+            stop = min(rows.stop - start, batch.shots)
+            if first < stop:
+                parts.append(batch if stop - first == batch.shots else batch.part(first, stop))
         return parts
+
     order = np.argsort(rows, kind="stable")
-    shares = np.split(order, np.searchsorted(rows[order], starts[1:-1]))
+    targets_by_batch = np.split(order, np.searchsorted(rows[order], starts[1:]))
     packed = np.empty((len(rows), batches[0].read().shape[1]), np.uint8)
     labels = Labels(*np.empty((len(Labels._fields), len(rows)), np.int64))
-    for batch, start, places in zip(batches, starts, shares, strict=False):
-        if len(places):
-            own = rows[places] - start
-            packed[places] = batch.read()[own]
+    for batch, start, targets in zip(batches, starts, targets_by_batch, strict=True):
+        if len(targets):
+            rows_in_batch = rows[targets] - start
+            packed[targets] = batch.read()[rows_in_batch]
             for column, source in zip(labels, batch.labels(), strict=True):
-                column[places] = source[own]
+                column[targets] = source[rows_in_batch]
     return [Batch.labelled(packed, labels)]
 
 
+def first_rows(batches: Sequence[Batch]) -> list[int]:
+    """Return the row at which each batch starts, if they follow each other."""
+    starts: list[int] = np.cumsum([0] + [batch.shots for batch in batches])[:-1].tolist()
+    return starts
+
+
 def shortened(batch: Batch, cycles: int) -> Batch:
+    """Return the batch with only the first cycles of each shot."""
     packed = batch.read()[:, : row_bytes(cycles)].copy()
     packed[:, -1] &= last_byte_mask(cycles)
     return batch.holding(packed)
 
 
 def lanes_in(batches: Iterable[Batch]) -> set[int]:
-    found: set[int] = set()
+    """Return the numbers of the lanes that have shots."""
+    lanes: set[int] = set()
     for batch in batches:
-        first_round = batch.first_shot + np.arange(min(batch.shots, len(batch.stretch.lanes)))
-        found.update(np.unique((batch.listed or batch.stretch.labels(first_round)).lanes).tolist())
-    return found
+        # The lanes of a stretch take turns, so its first few shots show them all.
+        first_shots = batch.first_shot + np.arange(min(batch.shots, len(batch.stretch.lanes)))
+        labels = batch.listed or batch.stretch.labels(first_shots)
+        lanes.update(np.unique(labels.lanes).tolist())
+    return lanes
 
 
 def jobs_in(batches: Iterable[Batch]) -> set[int]:
-    found: set[int] = set()
+    """Return the numbers of the jobs that have shots."""
+    jobs: set[int] = set()
     for batch in batches:
-        found.update(np.unique(batch.listed.jobs).tolist() if batch.listed else [batch.stretch.job])
-    return found
+        jobs.update(np.unique(batch.listed.jobs).tolist() if batch.listed else [batch.stretch.job])
+    return jobs
 
 
-def has_places(batches: Sequence[Batch]) -> bool:
-    """Whether any shot has a lane or a job other than 0."""
+def has_lanes_or_jobs(batches: Sequence[Batch]) -> bool:
+    """Return whether any shot has a lane or a job other than 0."""
     return lanes_in(batches) | jobs_in(batches) != {0}
 
 
 def left_out(whole: Sequence[Batch], part: Sequence[Batch], *, by_hand: bool) -> list[str]:
-    """A note on a selection that could tilt a result: one that loses a lane, or picks its shots `by_hand`."""
-    shots, kept = (sum(batch.shots for batch in batches) for batches in (whole, part))
-    lost = {"lane": lanes_in(whole) - lanes_in(part), "job": jobs_in(whole) - jobs_in(part)}
-    if kept == shots or not (by_hand or lost["lane"]):
+    """Return a note on a selection that could bias a result, as it loses a lane or is made by hand.
+
+    Args:
+        whole: The shots before the selection.
+        part: The shots that it keeps.
+        by_hand: Whether the shots were picked by a mask or by their numbers.
+    """
+    shots = sum(batch.shots for batch in whole)
+    kept = sum(batch.shots for batch in part)
+    lost_lanes = sorted(lanes_in(whole) - lanes_in(part))
+    lost_jobs = sorted(jobs_in(whole) - jobs_in(part))
+    if kept == shots or not (by_hand or lost_lanes):
         return []
-    whose = " and ".join(named(noun, sorted(numbers)) for noun, numbers in lost.items() if numbers)
+
+    lost = [named(noun, numbers) for noun, numbers in (("lane", lost_lanes), ("job", lost_jobs)) if numbers]
     note = f"A selection left out {shots - kept:,} of {shots:,} shots"
-    note += f", with all those of {whose}." if whose else "."
-    if by_hand and not (whose and kept == _shots_beside(whole, lost)):
+    note += f", with all those of {' and '.join(lost)}." if lost else "."
+    if by_hand and not (lost and kept == _shots_outside(whole, lost_lanes, lost_jobs)):
         note += " If it went by their outcomes, the rest are no fair sample."
     return [note]
 
 
-def _shots_beside(batches: Sequence[Batch], lost: dict[str, set[int]]) -> int:
-    """How many shots the other lanes and jobs have."""
-    return sum(
-        int(np.count_nonzero(~np.isin(one.lanes, [*lost["lane"]]) & ~np.isin(one.jobs, [*lost["job"]])))
-        for one in map(Batch.labels, batches)
-    )
+def _shots_outside(batches: Sequence[Batch], lanes: list[int], jobs: list[int]) -> int:
+    """Return the number of shots that belong to none of these lanes and jobs."""
+    shots = 0
+    for batch in batches:
+        labels = batch.labels()
+        shots += int(np.count_nonzero(~np.isin(labels.lanes, lanes) & ~np.isin(labels.jobs, jobs)))
+    return shots
 
 
 def named(noun: str, numbers: list[int]) -> str:
-    """
+    """Return a noun with a list of rising numbers, in which consecutive ones are given as a range.
+
     >>> named("lane", [0, 1, 2, 5, 7, 8])
     'lanes 0 to 2, 5, 7, 8'
     """
-    ranges = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
-    parts = [f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in ranges]
-    return f"{noun}{'s' * (len(numbers) > 1)} {', '.join(parts)}"
+    parts = []
+    for consecutive in np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1):
+        if len(consecutive) > 2:
+            parts.append(f"{consecutive[0]} to {consecutive[-1]}")
+        else:
+            parts += map(str, consecutive)
+    if len(numbers) > 1:
+        noun += "s"
+    return f"{noun} {', '.join(parts)}"

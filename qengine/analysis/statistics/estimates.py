@@ -25,7 +25,8 @@ from qengine.engines import energy
 from qengine.engines.base import BaseEngine, check_engine, step_table
 from qengine.errors import InputError
 from qengine.model.instrument import Array
-from qengine.records.identity import Renumbering, Run, ShotSet, check_same_engine, joined_origin
+from qengine.records.identity import Run, ShotSet
+from qengine.records.joining import Renumbering, check_same_engine, joined_origin
 from qengine.records.origin import Origin
 from qengine.records.records import (
     HasMeasurement,
@@ -179,7 +180,7 @@ class Statistics(HasMeasurement, Described):
         renumbering = Renumbering(self._runs, last_job, other._runs)
         tally = self._tally + other._tally.relabelled(renumbering.moved)
         origin = joined_origin(self.origin, other.origin, renumbering.jobs or {0: 0})
-        origin = origin.noting(*self._held.doubts(other._held, ordered=origin.ordered))
+        origin = origin.noting(*self._held.notes_on_union(other._held, ordered=origin.ordered))
 
         merged = Statistics(self.engine, self.threshold, tally, origin, renumbering.runs, shot_set)
         merged.control = self.control or other.control

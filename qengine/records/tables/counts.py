@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qengine.errors import InputError
-from qengine.records.independence import equal_pairs_due, kinds_of
+from qengine.records.repeats import expected_equal_pairs, kinds_of
 from qengine.records.tables.cells import Row, Vocabulary, is_number, plain
 from qengine.records.tables.header import COUNTS, SHARES, Header
 from qengine.storage.batch import Integers, Packed
@@ -113,7 +113,7 @@ class ExtraColumns:
 
         row_classes = kinds_of(packed) * (sources.max() + 1) + sources
         all_rows_differ = len(np.unique(row_classes)) == len(packed)
-        equal_pairs = equal_pairs_due(packed, cycles) / len(np.unique(sources))
+        equal_pairs = expected_equal_pairs(packed, cycles) / len(np.unique(sources))
         by_values = []
         if all_rows_differ:
             by_values = [

@@ -128,7 +128,7 @@ def import_csv(path: PathLike, engine: BaseEngine) -> Records:
         raise InputError(f"cannot read {source}: {error.strerror}") from None
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    warnings = [*reading.warnings, *independence.doubts(table.batch, engine, table.cycles)]
+    warnings = [*reading.warnings, *independence.notes_on(table.batch, engine, table.cycles)]
     origin = replace(independence.imported(warnings), ordered=table.ordered).noting(*reading.remarks)
     return Records(engine, table.cycles, [table.batch], with_notes(origin, source, table.batch))
 
