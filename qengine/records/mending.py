@@ -22,7 +22,7 @@ class CircuitShots:
 
     #: The length of a shot.
     cycles: int
-    #: The packed records, of shape (shots, bytes).
+    #: The packed records, with a row for each execution. A row has all the cycles of one lane after another.
     packed: Packed
     #: The engine that the circuit names, as `engine_to_dict` gave it.
     engine: dict[str, object] | None = None
@@ -34,6 +34,8 @@ class CircuitShots:
     drawn: int = 0
     #: Whether the result says that a simulator drew the shots.
     simulated: bool = False
+    #: The number of lanes.
+    lanes: int = 1
 
 
 class Seeds(NamedTuple):
@@ -68,7 +70,7 @@ def mended(circuits: Sequence[CircuitShots], engine: BaseEngine, cycles: int) ->
     Args:
         circuits: The shots of each circuit. None may be empty.
         engine: The engine, whose work the shots could be sorted by.
-        cycles: The length of a shot.
+        cycles: The length of a row. With lanes, a row is a whole execution, and counts as one shot here.
     """
     shots = sum(len(circuit.packed) for circuit in circuits)
     notes = []

@@ -157,6 +157,9 @@ class Records(HasMeasurement, Described):
         sorted ones shuffled, with a warning and a note in `origin.notes`. Of counts whose seeds overlap, only
         circuits that share nothing are kept. Circuits that differ by far more than chance get a note.
 
+        The registers may be in any order but the reverse one. The circuits that `qengine circuit --parallel`
+        writes are read with their lanes.
+
         The circuit's metadata name its engine, unless OpenQASM has lost them. An engine with other parameters
         gets a note.
 

@@ -11,13 +11,14 @@ import numpy as np
 from qengine import checks
 from qengine.engines.base import BaseEngine
 from qengine.errors import InputError
+from qengine.records.arrays import Symbols
 from qengine.records.circuit_engine import check_circuit_engines, engine_in
 from qengine.records.dashboard import circuit_results, refuse_dry_run
 from qengine.records.mending import CircuitShots, Seeds, mended
-from qengine.records.packing import from_measured, pack, row_bytes
-from qengine.records.registers import names_by_cycle
-from qengine.records.repeats import stand_together
-from qengine.storage.batch import Batch, Packed
+from qengine.records.packing import from_measured, pack, row_bytes, unpack
+from qengine.records.registers import record_positions
+from qengine.records.repeats import kinds_of, stand_together
+from qengine.storage.batch import Batch, Packed, Stretch
 
 if TYPE_CHECKING:
     from qiskit.primitives import BitArray, PrimitiveResult, PubResult
@@ -58,12 +59,38 @@ def read_result(engine: BaseEngine, result: JobResult) -> ResultShots:
     if len(lengths) != 1:
         raise InputError(f"the result must hold circuits of one length, but they have {lengths} cycles")
     cycles = checks.cycles(lengths[0])
+    lane_counts = sorted({circuit.lanes for circuit in circuits})
+    if len(lane_counts) != 1:
+        raise InputError(
+            f"the circuits of the result have {lane_counts} lanes; read each on its own, and add the records"
+        )
+    lanes = lane_counts[0]
+    if lanes > 1 and cycles == 1:  # Qiskit also gives the name c1 to a register that a user left unnamed
+        notes.append(
+            f"The register c1 was read as one cycle on {lanes} lanes, not as {lanes} cycles of one shot."
+        )
     notes += check_circuit_engines(engine, [circuit.engine for circuit in circuits if circuit.engine])
-    shots = mended(circuits, engine, cycles)
-    simulated = all(circuit.simulated for circuit in circuits)
+
+    # Whatever is repeated or sorted, it is whole executions.
+    executions = mended(circuits, engine, lanes * cycles)
+    packed = executions.packed
+    seeds = executions.seeds
+    if lanes > 1:
+        packed = pack(unpack(packed, lanes * cycles).reshape(-1, cycles))
+        seeds = tuple(_for_lanes(of_circuit, lanes) for of_circuit in seeds)
     return ResultShots(
-        Batch.of(shots.packed), cycles, notes + shots.notes, shots.ordered, simulated, shots.seeds
+        batch=Batch.of(packed, stretch=Stretch(lanes=tuple(range(lanes)))),
+        cycles=cycles,
+        notes=notes + executions.notes,
+        ordered=executions.ordered,
+        simulated=all(circuit.simulated for circuit in circuits),
+        seeds=seeds,
     )
+
+
+def _for_lanes(seeds: Seeds, lanes: int) -> Seeds:
+    """Return the seeds of some executions as those of their shots. The lanes of an execution share its seed."""
+    return Seeds(seeds.first_shot * lanes, seeds.shots * lanes, seeds.first_seed, seeds.among or seeds.shots)
 
 
 def _circuits(engine: BaseEngine, result: object) -> Iterator[CircuitShots]:
@@ -94,22 +121,34 @@ def _from_pub(engine: BaseEngine, pub: PubResult) -> Iterator[CircuitShots]:
     metadata = pub.metadata.get("circuit_metadata")
     refuse_dry_run(metadata, "the result")
     registers = dict(pub.data.items())
-    names = names_by_cycle((name, getattr(bits, "num_bits", 0)) for name, bits in registers.items())
-    if len({registers[name].array.shape for name in names}) > 1:
+    positions = record_positions((name, getattr(bits, "num_bits", 0)) for name, bits in registers.items())
+    if len({bits.array.shape for bits in registers.values()}) > 1:
         raise InputError("the registers of the result differ in their number of shots")
-    # A two-bit BitArray has one byte for each shot, whose value is that of the register.
-    symbols = np.stack([registers[name].array.reshape(-1) for name in names], axis=1) & 3
-    if len(names) > 1 and all(stand_together(column) and len(set(column)) > 2 for column in symbols.T):
+    by_register = [_symbols_in(bits) for bits in registers.values()]
+    if len(by_register) > 1 and all(map(_is_sorted_alone, by_register)):
         raise InputError(
             "each register is sorted on its own, as from counts of single registers, so the cycles of a "
             "shot no longer belong together; use the counts of all registers at once"
         )
-    cycles = len(names)
-    packed = from_measured(pack(symbols), engine, cycles)
-    parameter_sets = max(registers[names[0]].size, 1)
+    symbols = np.concatenate(by_register, axis=1)[:, positions.ravel()]
+    packed = from_measured(pack(symbols), engine, positions.size)
+    lanes, cycles = positions.shape
+    parameter_sets = max(pub.data[next(iter(registers))].size, 1)
     simulated = "simulator_metadata" in pub.metadata
     for rows in np.split(packed, parameter_sets):
-        yield CircuitShots(cycles, rows, engine_in(metadata), simulated=simulated)
+        yield CircuitShots(cycles, rows, engine_in(metadata), simulated=simulated, lanes=lanes)
+
+
+def _symbols_in(register: BitArray) -> Symbols:
+    """Return the pairs of bits in a register, of shape (executions, pairs). Its bytes are big-endian."""
+    rows = register.array.reshape(-1, register.array.shape[-1])
+    return unpack(rows[:, ::-1], register.num_bits // 2)
+
+
+def _is_sorted_alone(symbols: Symbols) -> bool:
+    """Return whether the equal values of one register are all adjacent, and it has more than two values."""
+    values = symbols[:, 0] if symbols.shape[1] == 1 else kinds_of(symbols)
+    return stand_together(values) and len(np.unique(values)) > 2
 
 
 def _from_joined_bits(engine: BaseEngine, bits: BitArray) -> Iterator[CircuitShots]:
@@ -129,10 +168,13 @@ def _from_experiment(engine: BaseEngine, experiment: ExperimentResult) -> Circui
     header = experiment.header or {}
     data = experiment.data.to_dict()
     registers = header.get("creg_sizes", [])
-    names = names_by_cycle(registers)
-    if names != [name for name, _ in registers]:
-        raise InputError("the registers of the circuit are out of order; run engine.circuit(cycles) as it is")
-    cycles = len(names)
+    positions = record_positions(registers)
+    lanes, cycles = positions.shape
+    if cycles > 1 and (np.diff(positions) < 0).all():
+        raise InputError(
+            "the registers of the circuit are in reverse order, as after reverse_bits(), which also exchanges "
+            "the two bits of each; run engine.circuit(cycles) as it is"
+        )
     qubits = dict(header.get("qreg_sizes", []))
     if qubits.keys() == {"q", "ancilla"} and qubits["q"] != engine.qubits:
         raise InputError(
@@ -140,21 +182,24 @@ def _from_experiment(engine: BaseEngine, experiment: ExperimentResult) -> Circui
             f"{engine.qubits}; pass the engine that made the circuit"
         )
     if "memory" in data:
-        measured = _measured(data["memory"], cycles)
+        measured = _measured(data["memory"], positions.size)
     elif "counts" in data:
         counts = [checks.integer("a count", count, 0, checks.MAX_SHOTS) for count in data["counts"].values()]
-        measured = np.repeat(_measured(data["counts"], cycles), counts, axis=0)
+        measured = np.repeat(_measured(data["counts"], positions.size), counts, axis=0)
     else:
         raise InputError("the result holds neither memory nor counts")
+    if (np.diff(positions.ravel()) != 1).any():
+        measured = pack(unpack(measured, positions.size)[:, positions.ravel()])
     # With shot branching, Aer returns its memory grouped by branch.
     is_branched = getattr(experiment, "metadata", {}).get("shot_branching_enabled", False)
     return CircuitShots(
         cycles,
-        from_measured(measured, engine, cycles),
+        from_measured(measured, engine, positions.size),
         engine_in(header.get("metadata")),
         seed=getattr(experiment, "seed_simulator", None),
         in_order="memory" in data and not is_branched,
         simulated=hasattr(experiment, "seed_simulator"),
+        lanes=lanes,
     )
 
 

@@ -1,7 +1,9 @@
+import io
 import warnings
 
 import numpy as np
 import pytest
+from qiskit import qasm3, qpy
 from qiskit.circuit import Parameter
 from qiskit.primitives import BackendSamplerV2, BitArray, DataBin, PrimitiveResult, SamplerPubResult
 from qiskit.result import Result
@@ -188,3 +190,63 @@ def test_a_circuit_without_metadata_still_shows_its_qubits():
     circuit.metadata = {}
     with pytest.raises(qe.InputError, match="2 working qubit"):
         qe.Records.from_result(LAZY, aer(circuit, 1))
+
+
+def test_registers_in_alphabetical_order_are_ordered_by_their_numbers():
+    values = drawn(50, 12)
+    alphabetical = sorted(range(12), key=lambda t: f"c{t + 1}")
+    memory = [" ".join(f"{row[t]:02b}" for t in reversed(alphabetical)) for row in values]
+    result = typed(12, memory=memory)
+    result.results[0].header["creg_sizes"] = [[f"c{t + 1}", 2] for t in alphabetical]
+    sampled = SamplerPubResult(DataBin(**dict(sorted(pub(values).data.items()))))
+    for form in (result, sampled):
+        assert (symbols(qe.Records.from_result(LAZY, form)) == values).all()
+
+
+def test_a_circuit_with_reversed_bits_is_refused():
+    reversed_circuit = typed(3, memory=["0x1"])
+    reversed_circuit.results[0].header["creg_sizes"].reverse()
+    with pytest.raises(qe.InputError, match="reverse_bits"):
+        qe.Records.from_result(LAZY, reversed_circuit)
+
+
+@pytest.mark.parametrize("form", ["qpy", "qasm"])
+def test_the_circuit_of_a_chip_is_read_with_its_lanes(qengine, tmp_path, form):
+    path = tmp_path / f"chip.{form}"
+    qengine(f"circuit --device ibm_fez --parallel 2 --cycles 3 --out {path}")
+    circuit = qpy.load(io.BytesIO(path.read_bytes()))[0] if form == "qpy" else qasm3.load(path)
+    result = aer(circuit, 200)
+    records = qe.Records.from_result(LAZY, result)
+    assert (records.shots, records.cycles, records.origin.notes) == (400, 3, ())
+
+    names = [register.name for register in circuit.cregs]
+    executions = [dict(zip(names, shot.split()[::-1], strict=True)) for shot in result.get_memory()]
+    for lane in (0, 1):
+        if form == "qpy":
+            expected = [[int(bits[f"c{t}"], 2) >> 2 * lane & 3 for t in (1, 2, 3)] for bits in executions]
+        else:
+            expected = [[int(bits[f"lane{lane}_c{t}"], 2) for t in (1, 2, 3)] for bits in executions]
+        assert symbols(records[records.lanes == lane]).tolist() == expected
+    verdict = qe.compare(records)
+    assert verdict and len(verdict.lanes) == 2
+
+    sampled = qe.Records.from_result(LAZY, SamplerV2(seed=1).run([circuit], shots=200).result())
+    assert (symbols(sampled) == symbols(records)).all() and (sampled.lanes == records.lanes).all()
+    records.save(tmp_path / "run")
+    assert (qe.load(tmp_path / "run").lanes == records.lanes).all()
+    assert noted([result, result], "Only 200 of the 400").shots == 400
+    with pytest.raises(qe.InputError, match="share shots"):
+        records + qe.Records.from_result(LAZY, aer(circuit, 50, seed=190))
+
+
+def test_wide_registers_are_split_into_lanes():
+    values = drawn(300, 20).reshape(300, 5, 4)
+    numbers = (values.astype(int) << 2 * np.arange(5)[:, None]).sum(axis=1)
+    wide = {f"c{t + 1}": BitArray.from_samples(numbers[:, t].tolist(), 10) for t in range(4)}
+    two_qubits = qe.TwoQubitEngine(p_jump=0.2, p_lazy=0.7)
+    records = qe.Records.from_result(two_qubits, SamplerPubResult(DataBin(**wide)))
+    assert (symbols(records) == values.reshape(1500, 4) ^ 1).all()
+    assert records.lanes[:7].tolist() == [0, 1, 2, 3, 4, 0, 1]
+    noted(SamplerPubResult(DataBin(c1=wide["c1"])), "one cycle on 5 lanes")
+    with pytest.raises(qe.InputError, match=r"\[1, 5\] lanes"):
+        qe.Records.from_result(LAZY, [SamplerPubResult(DataBin(**wide)), pub(values[:, 0])])
