@@ -36,6 +36,8 @@ class CircuitShots:
     simulated: bool = False
     #: The number of lanes.
     lanes: int = 1
+    #: What the user must know about how the shots were read, or "".
+    note: str = ""
 
 
 class Seeds(NamedTuple):

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from qengine.records.dashboard import circuit_results, refuse_dry_run
 from qengine.records.mending import CircuitShots, Seeds, mended
 from qengine.records.packing import from_measured, pack, row_bytes, unpack
 from qengine.records.registers import record_positions
-from qengine.records.repeats import kinds_of, stand_together
+from qengine.records.repeats import kinds_in, kinds_of, stand_together
 from qengine.storage.batch import Batch, Packed, Stretch
 
 if TYPE_CHECKING:
@@ -46,6 +46,12 @@ class ResultShots(NamedTuple):
     seeds: tuple[Seeds, ...]
 
 
+class _MeasuredShots(NamedTuple):
+    bits: Packed
+    in_order: bool
+    note: str = ""
+
+
 def read_result(engine: BaseEngine, result: JobResult) -> ResultShots:
     """Return the independent shots of a result. `Records.from_result` lists the forms that it may have."""
     notes: list[str] = []
@@ -69,6 +75,7 @@ def read_result(engine: BaseEngine, result: JobResult) -> ResultShots:
         notes.append(
             f"The register c1 was read as one cycle on {lanes} lanes, not as {lanes} cycles of one shot."
         )
+    notes += dict.fromkeys(circuit.note for circuit in circuits if circuit.note)
     notes += check_circuit_engines(engine, [circuit.engine for circuit in circuits if circuit.engine])
 
     # Whatever is repeated or sorted, it is whole executions.
@@ -89,7 +96,7 @@ def read_result(engine: BaseEngine, result: JobResult) -> ResultShots:
 
 
 def _for_lanes(seeds: Seeds, lanes: int) -> Seeds:
-    """Return the seeds of some executions as those of their shots. The lanes of an execution share its seed."""
+    """Return the seeds of some executions as those of their shots, which share them."""
     return Seeds(seeds.first_shot * lanes, seeds.shots * lanes, seeds.first_seed, seeds.among or seeds.shots)
 
 
@@ -166,14 +173,13 @@ def _from_joined_bits(engine: BaseEngine, bits: BitArray) -> Iterator[CircuitSho
 def _from_experiment(engine: BaseEngine, experiment: ExperimentResult) -> CircuitShots:
     """Return the shots of one circuit in a backend's `Result`."""
     header = experiment.header or {}
-    data = experiment.data.to_dict()
     registers = header.get("creg_sizes", [])
     positions = record_positions(registers)
     lanes, cycles = positions.shape
     if cycles > 1 and (np.diff(positions) < 0).all():
         raise InputError(
-            "the registers of the circuit are in reverse order, as after reverse_bits(), which also exchanges "
-            "the two bits of each; run engine.circuit(cycles) as it is"
+            "the registers of the circuit are in reverse order, as after reverse_bits(), which also "
+            "exchanges the two bits of each; run engine.circuit(cycles) as it is"
         )
     qubits = dict(header.get("qreg_sizes", []))
     if qubits.keys() == {"q", "ancilla"} and qubits["q"] != engine.qubits:
@@ -181,13 +187,8 @@ def _from_experiment(engine: BaseEngine, experiment: ExperimentResult) -> Circui
             f"the circuit had {qubits['q']} working qubit(s) and {type(engine).__name__} has "
             f"{engine.qubits}; pass the engine that made the circuit"
         )
-    if "memory" in data:
-        measured = _measured(data["memory"], positions.size)
-    elif "counts" in data:
-        counts = [checks.integer("a count", count, 0, checks.MAX_SHOTS) for count in data["counts"].values()]
-        measured = np.repeat(_measured(data["counts"], positions.size), counts, axis=0)
-    else:
-        raise InputError("the result holds neither memory nor counts")
+    shots = _shots_in(experiment.data.to_dict(), positions.size)
+    measured = shots.bits
     if (np.diff(positions.ravel()) != 1).any():
         measured = pack(unpack(measured, positions.size)[:, positions.ravel()])
     # With shot branching, Aer returns its memory grouped by branch.
@@ -197,10 +198,42 @@ def _from_experiment(engine: BaseEngine, experiment: ExperimentResult) -> Circui
         from_measured(measured, engine, positions.size),
         engine_in(header.get("metadata")),
         seed=getattr(experiment, "seed_simulator", None),
-        in_order="memory" in data and not is_branched,
+        in_order=shots.in_order and not is_branched,
         simulated=hasattr(experiment, "seed_simulator"),
         lanes=lanes,
+        note=shots.note,
     )
+
+
+def _shots_in(data: Mapping[str, Any], cycles: int) -> _MeasuredShots:
+    """Return the shots of a result's memory, or of its counts if it has no memory or they contradict it."""
+    if "memory" not in data:
+        if "counts" not in data:
+            raise InputError("the result holds neither memory nor counts")
+        return _MeasuredShots(_from_counts(data["counts"], cycles), in_order=False)
+    memory = _measured(data["memory"], cycles)
+    if not data.get("counts"):
+        return _MeasuredShots(memory, in_order=True)
+    if sum(data["counts"].values()) != len(memory):
+        note = "The result's memory and its counts differ in their number of shots. The memory was used."
+        return _MeasuredShots(memory, in_order=True, note=note)
+
+    counted = _from_counts(data["counts"], cycles)
+    memory_kinds, counted_kinds = kinds_in([memory, counted])
+    if np.array_equal(np.sort(memory_kinds), np.sort(counted_kinds)):
+        return _MeasuredShots(memory, in_order=True)
+    # Qiskit's marginal_counts gets the counts right, but reverses the bits of the memory and shifts some of
+    # them.
+    note = (
+        "The result's memory contradicts its counts, as after marginal_counts. The counts were used, so the "
+        "order of the shots is lost. To keep it, read the whole result, and select records[:, :cycles]."
+    )
+    return _MeasuredShots(counted, in_order=False, note=note)
+
+
+def _from_counts(counts: Mapping[object, object], cycles: int) -> Packed:
+    repeats = [checks.integer("a count", count, 0, checks.MAX_SHOTS) for count in counts.values()]
+    return np.repeat(_measured(counts, cycles), repeats, axis=0)
 
 
 def _measured(shots: Iterable[object], cycles: int) -> Packed:

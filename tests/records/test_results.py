@@ -6,7 +6,7 @@ import pytest
 from qiskit import qasm3, qpy
 from qiskit.circuit import Parameter
 from qiskit.primitives import BackendSamplerV2, BitArray, DataBin, PrimitiveResult, SamplerPubResult
-from qiskit.result import Result
+from qiskit.result import Result, marginal_counts
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2
 
@@ -250,3 +250,17 @@ def test_wide_registers_are_split_into_lanes():
     noted(SamplerPubResult(DataBin(c1=wide["c1"])), "one cycle on 5 lanes")
     with pytest.raises(qe.InputError, match=r"\[1, 5\] lanes"):
         qe.Records.from_result(LAZY, [SamplerPubResult(DataBin(**wide)), pub(values[:, 0])])
+
+
+def test_after_marginal_counts_the_counts_are_used_and_not_the_garbled_memory():
+    result = aer(LAZY.circuit(6), 300)
+    first_cycles = qe.Records.from_result(LAZY, result)[:, :3]
+    marginal = noted(marginal_counts(result, list(range(6))), "memory contradicts its counts")
+    assert sorted(symbols(marginal).tolist()) == sorted(symbols(first_cycles).tolist())
+    assert not marginal.origin.ordered
+
+
+def test_a_memory_that_was_filtered_is_used_with_a_note():
+    assert noted(typed(2, memory=["0x1", "0x2"], counts={"0x1": 2, "0x2": 1}), "number of shots").shots == 2
+    agreeing = typed(2, memory=["0x1", "0x2"], counts={"00 01": 1, "0x2": 1, "0x3": 0})
+    assert not qe.Records.from_result(LAZY, agreeing).origin.notes
