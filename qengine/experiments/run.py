@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
 from qengine import checks, defaults
 from qengine.analysis.statistics import estimates
 from qengine.analysis.statistics.estimates import Statistics
-from qengine.analysis.verdict.examination import shots_to_separate
+from qengine.analysis.verdict.sample_size import shots_to_separate
 from qengine.backends.base import LaneGroup, Role, Task
 from qengine.backends.request import Request
 from qengine.backends.rotation import SHOTS_PER_CONTROL_SHOT, assign_run

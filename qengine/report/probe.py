@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 
 from qengine.analysis.estimate import Estimate, distance, distance_text
 from qengine.analysis.verdict import significance
-from qengine.analysis.verdict.verdict import LEVEL, p_text
+from qengine.analysis.verdict.significance import LEVEL
+from qengine.analysis.verdict.wording import p_text
 from qengine.analysis.work import offset
 from qengine.display import Answer, Block, Details, Ruling, Table, Text, figure, noted
 from qengine.records.origin import source

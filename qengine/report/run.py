@@ -15,9 +15,9 @@ import numpy as np
 from qengine import theory
 from qengine.analysis import thermodynamics
 from qengine.analysis.reference import Reference, reference_of
-from qengine.analysis.verdict.case import RATES
+from qengine.analysis.verdict.shares import RATES
+from qengine.analysis.verdict.significance import LEVEL
 from qengine.analysis.verdict.verdict import (
-    LEVEL,
     Verdict,
     checks_result,
     comparison,
@@ -25,9 +25,9 @@ from qengine.analysis.verdict.verdict import (
     from_ideal,
     heading,
     lone_lanes,
-    p_text,
     ruling_of,
 )
+from qengine.analysis.verdict.wording import p_text
 from qengine.devices.device import Device
 from qengine.devices.lowering import lower
 from qengine.devices.parameters import PARAMETERS

@@ -22,7 +22,7 @@ from qengine.analysis.fit.search.optimiser import Evaluation, Quantity
 from qengine.analysis.fit.search.profile import ConfidenceRegion
 from qengine.analysis.fit.search.selection import RANDOM_OUTCOMES_SAMPLE
 from qengine.analysis.fit.span import Interval, Span
-from qengine.analysis.verdict.verdict import LEVEL
+from qengine.analysis.verdict.significance import LEVEL
 from qengine.devices.parameters import OPTIONAL, PARAMETERS
 from qengine.model.instrument import Array
 

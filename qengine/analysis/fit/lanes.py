@@ -12,7 +12,7 @@ from qengine.analysis.fit.chip import ChipFit
 from qengine.analysis.fit.costs import parameters_of
 from qengine.analysis.fit.search.optimiser import WIDEST_IDENTIFIABLE
 from qengine.analysis.fit.span import Interval, Span
-from qengine.analysis.verdict.verdict import LEVEL
+from qengine.analysis.verdict.significance import LEVEL
 from qengine.devices.parameters import PARAMETERS
 
 # In quanta: the most that lanes on which a cost is not identifiable may add to the width of its mean.

@@ -7,9 +7,10 @@ import numpy as np
 from qengine.analysis.fit.result import Fit
 from qengine.analysis.reference import reference_of
 from qengine.analysis.statistics.estimates import Statistics, tally_of
-from qengine.analysis.verdict.case import Case, Expectation
-from qengine.analysis.verdict.examination import LEVEL, check_count
+from qengine.analysis.verdict.case import Case
+from qengine.analysis.verdict.expectation import Expectation
 from qengine.analysis.verdict.leakage import check_leakage, long_runs
+from qengine.analysis.verdict.significance import LEVEL, check_count
 from qengine.devices.device import Device
 
 

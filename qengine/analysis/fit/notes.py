@@ -9,7 +9,7 @@ from qengine.analysis.fit.allowances import TILT_PER_PERCENT, Allowances, tilt_f
 from qengine.analysis.fit.ambiguity import Ambiguity
 from qengine.analysis.fit.chip import ChipFit, is_significant
 from qengine.analysis.fit.span import Span
-from qengine.analysis.verdict.verdict import LEVEL
+from qengine.analysis.verdict.significance import LEVEL
 from qengine.devices.parameters import PARAMETERS
 from qengine.engines.base import BaseEngine
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.fit.ambiguity import Ambiguity
 from qengine.analysis.fit.values import Effect, FittedValue, estimate_text, interval_text
-from qengine.analysis.verdict.verdict import LEVEL, p_text
+from qengine.analysis.verdict.significance import LEVEL
+from qengine.analysis.verdict.wording import p_text
 from qengine.analysis.work import disagreement
 from qengine.devices.device import Device
 from qengine.devices.parameters import PARAMETERS

@@ -11,7 +11,6 @@ from qengine.analysis.verdict.findings import Finding, most_significant
 from qengine.analysis.verdict.lanes import Lane, check_lanes, compare_lanes
 from qengine.analysis.verdict.leakage import check_leakage, contexts_with_leakage
 from qengine.analysis.verdict.rate_checks import check_drift, check_rate
-from qengine.analysis.verdict.sample_size import shots_to_separate as shots_to_separate
 from qengine.analysis.verdict.shares import RATES
 from qengine.analysis.verdict.significance import LEVEL, check_count
 from qengine.analysis.verdict.stability import check_stability

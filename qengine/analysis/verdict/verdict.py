@@ -18,8 +18,6 @@ from qengine.analysis.verdict.examination import examine
 from qengine.analysis.verdict.expectation import Expectation
 from qengine.analysis.verdict.findings import Evidence, Finding, Quantity
 from qengine.analysis.verdict.significance import LEVEL
-from qengine.analysis.verdict.table import clock_of as clock_of
-from qengine.analysis.verdict.table import main_quantities as main_quantities
 from qengine.analysis.verdict.table import quantities
 from qengine.analysis.verdict.wording import p_text, ruling
 from qengine.analysis.work import offset

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 from qengine import checks as argument_checks
 from qengine.analysis.fluctuations import fluctuations
 from qengine.analysis.statistics.estimates import Statistics
-from qengine.analysis.verdict.case import RATES, Expectation
+from qengine.analysis.verdict.expectation import Expectation
+from qengine.analysis.verdict.shares import RATES
 from qengine.analysis.verdict.verdict import Verdict
 from qengine.devices.loading import DeviceLike
 from qengine.errors import InputError

@@ -12,7 +12,9 @@ import numpy as np
 
 from qengine.analysis.estimate import Estimate, distance
 from qengine.analysis.statistics.estimates import tally_of
-from qengine.analysis.verdict.case import RATES, Case, Expectation
+from qengine.analysis.verdict.case import Case
+from qengine.analysis.verdict.expectation import Expectation
+from qengine.analysis.verdict.shares import RATES
 from qengine.analysis.verdict.stability import Timeline
 from qengine.analysis.verdict.verdict import Verdict
 from qengine.devices.calibration import Calibration
