@@ -15,6 +15,7 @@ from qengine.display import Block, Described, Note, Table, Text, run_size
 from qengine.engines.base import BaseEngine, check_engine
 from qengine.errors import InputError
 from qengine.files import PathLike, as_path
+from qengine.model.initial_state import warn_unless_prepared_in_plus
 from qengine.records import arrays, independence, selection
 from qengine.records.arrays import Scalar
 from qengine.records.identity import Run, ShotSet
@@ -105,6 +106,7 @@ class Records(HasMeasurement, Described):
         control: Records | None = None,
         runs: Sequence[Run] = (),
     ) -> None:
+        warn_unless_prepared_in_plus(engine)
         # Without `runs`, the batches are those of one run, in any order. With them, their order is kept.
         #: The engine that made the records.
         self.engine = engine

@@ -29,3 +29,17 @@ def test_only_another_start_gets_a_warning(kind, p_jump, p_lazy):
         assert qe.predict(rotated_start(kind, 0)(p_jump=p_jump, p_lazy=p_lazy), 2).mean_heat[0] == 0
     with pytest.warns(UserWarning, match=NOT_PLUS):
         qe.predict(rotated_start(kind, math.pi)(p_jump=p_jump, p_lazy=p_lazy), 2)
+
+
+@pytest.mark.parametrize("angle", [math.pi, 0.3])
+@pytest.mark.parametrize("keep_records", [True, False])
+def test_a_run_from_another_start_warns(angle, keep_records):
+    engine = rotated_start(qe.Engine, angle)(p_jump=0.2, p_lazy=0.7)
+    with pytest.warns(UserWarning, match=NOT_PLUS):
+        qe.run(engine, 5, 10, seed=1, backend="fast", keep_records=keep_records)
+
+
+def test_imported_records_warn():
+    engine = rotated_start(qe.Engine, math.pi)(p_jump=0.2, p_lazy=0.7)
+    with pytest.warns(UserWarning, match=NOT_PLUS):
+        qe.Records.from_arrays(engine, [[1, 0]], [[0, 0]])

@@ -24,6 +24,7 @@ from qengine.display import Block, Described, Table, Text, as_json, noted, print
 from qengine.engines import energy
 from qengine.engines.base import BaseEngine, check_engine, step_table
 from qengine.errors import InputError
+from qengine.model.initial_state import warn_unless_prepared_in_plus
 from qengine.model.instrument import Array
 from qengine.records.identity import Run, ShotSet
 from qengine.records.joining import Renumbering, check_same_engine, joined_origin
@@ -148,6 +149,7 @@ class Statistics(HasMeasurement, Described):
         runs: Sequence[Run],
         shot_set: ShotSet,
     ) -> None:
+        warn_unless_prepared_in_plus(engine)
         #: The engine that made the records.
         self.engine = engine
         #: The work, in quanta, whose first passage was counted.

@@ -11,7 +11,7 @@ from scipy.stats import binom
 pytest.importorskip("qiskit_ibm_runtime")
 
 import qengine as qe
-from qengine.devices.device import estimated_wait_ns
+from qengine.devices.feedforward import estimated_wait_ns
 from qengine.experiments import pilot as pilots
 from qengine.experiments.screening import LaneShots, screen_qubits
 from tests.backends.ibm import chips
