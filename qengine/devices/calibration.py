@@ -9,13 +9,7 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING
 
 from qengine.devices.qiskit_properties import read_backend
-
-# isort: split  # MOVED
-from qengine.devices.sources import (
-    DEFAULT_REP_DELAY_US,
-    MID_CIRCUIT_MEASURE,  # noqa  # MOVED
-    Json,
-)
+from qengine.devices.sources import DEFAULT_REP_DELAY_US, Json
 from qengine.errors import InputError
 
 if TYPE_CHECKING:

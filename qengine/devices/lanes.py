@@ -17,11 +17,6 @@ from qengine.devices.lowering import placer_for
 from qengine.engines.cycle import Cycle
 from qengine.errors import InputError
 
-# isort: split  # MOVED
-from qengine.devices.chip_circuit import lane_register, side_by_side  # noqa  # isort: skip  # MOVED
-from qengine.devices.chip_circuit import with_quickest_instructions  # noqa  # isort: skip  # MOVED
-from qengine.devices.chip_circuit import with_shared_registers  # noqa  # isort: skip  # MOVED
-
 #: A number of lanes, or "max" for as many good ones as fit.
 Parallel = int | Literal["max"]
 

@@ -28,9 +28,6 @@ from qengine.engines.base import BaseEngine, read_cycle
 from qengine.engines.circuits import qubit_numbers
 from qengine.engines.cycle import PREPARE, Cycle, blank_circuit
 
-# isort: split  # MOVED
-from qengine.devices.kraus import depolarizing  # noqa  # isort: skip  # MOVED
-
 if TYPE_CHECKING:
     from qiskit.circuit import CircuitInstruction, QuantumCircuit, Qubit
 

@@ -15,8 +15,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 
-# isort: split  # MOVED
-from qengine.engines.circuits import Qubits, copy_onto, qubit_numbers, rewritten, walk, with_steps  # noqa  # MOVED
+from qengine.engines.circuits import copy_onto
 from qengine.engines.parameters import set_attributes
 from qengine.errors import NotApplicableError
 

@@ -16,11 +16,12 @@ from qengine.backends.ibm.cost_summary import pilot_blocks
 from qengine.backends.ibm.packing import JobSize, billed_seconds, jobs_for
 from qengine.backends.request import Request
 from qengine.checks import Analysis
-from qengine.devices.calibration import MID_CIRCUIT_MEASURE
+from qengine.devices.chip_circuit import side_by_side, with_quickest_instructions
 from qengine.devices.device import Device
-from qengine.devices.lanes import choose_lanes, side_by_side, with_quickest_instructions
+from qengine.devices.lanes import choose_lanes
 from qengine.devices.loading import DeviceLike, load_device
 from qengine.devices.snapshots import RETIRED
+from qengine.devices.sources import MID_CIRCUIT_MEASURE
 from qengine.engines.base import read_cycle
 from qengine.errors import InputError
 from qengine.experiments.base import Experiment, Forecast

@@ -33,8 +33,6 @@ from qengine.model.program import (
     translate,
 )
 
-from qengine.model.program import Channel, Conditional, Measure, embedded  # noqa: F401  # isort: skip  # MOVED
-
 # A direction with a smaller norm is round-off, and not a state that the cycle can reach.
 _ROUND_OFF = 1e-13
 # Recent cycles are kept until their density matrices have this many entries in all.

@@ -26,8 +26,6 @@ from qengine.errors import NotApplicableError
 from qengine.maximise import legendre
 from qengine.model import erasure
 from qengine.model.compiled_engine import CompiledEngine, at_end
-
-from qengine.model.compiled_engine import END_ANGLE  # noqa: F401  # isort: skip  # MOVED
 from qengine.model.initial_state import warn_unless_prepared_in_plus
 from qengine.model.instrument import Array, Instrument
 from qengine.model.passage_moments import passage_snr

@@ -13,7 +13,7 @@ from os import PathLike
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
-from qengine.devices.lanes import lane_register
+from qengine.devices.chip_circuit import lane_register
 from qengine.errors import InputError
 from qengine.files import as_path, detect_encoding
 from qengine.records.sampler_json import DAMAGE_ERRORS, SamplerDecoder

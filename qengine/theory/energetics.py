@@ -15,9 +15,6 @@ from qengine.theory.chain import check_theory
 from qengine.theory.erasure import landauer_cost
 from qengine.theory.moments import mean_at, mean_step, mean_work, steady_step
 
-# isort: split  # MOVED
-from qengine.theory.erasure import entropy_after_gaps, stored_cost  # noqa  # isort: skip  # MOVED
-
 #: At θ = 0 a cycle takes no time and does no work. This angle gives the limit θ → 0 to every digit.
 ZENO_ANGLE = 1e-100
 

@@ -15,10 +15,10 @@ from qengine.backends.ibm import billing, rules
 from qengine.backends.ibm.limits import Load, broadcast_share
 from qengine.backends.ibm.packing import MAX_JOBS, SAFE_BROADCAST_SHARE
 from qengine.backends.request import Request
-from qengine.devices.calibration import MID_CIRCUIT_MEASURE
+from qengine.devices.chip_circuit import side_by_side, with_quickest_instructions, with_shared_registers
 from qengine.devices.device import Device
-from qengine.devices.lanes import side_by_side, with_quickest_instructions, with_shared_registers
 from qengine.devices.lowering import Lowered
+from qengine.devices.sources import MID_CIRCUIT_MEASURE
 from qengine.engines.base import read_cycle, step_table
 from qengine.errors import InputError
 

@@ -17,8 +17,8 @@ from qengine.backends.assignment import Assignment
 from qengine.backends.ibm.billing import loading_seconds
 from qengine.backends.ibm.job import Job, State
 from qengine.backends.ibm.packing import job_size
+from qengine.devices.chip_circuit import with_shared_registers
 from qengine.devices.device import Device
-from qengine.devices.lanes import with_shared_registers
 from qengine.display import plural
 from qengine.errors import InputError, RunError
 from qengine.files import write_atomically

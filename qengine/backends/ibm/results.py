@@ -17,7 +17,7 @@ from qengine.backends.ibm.job_files import Bits
 from qengine.backends.ibm.ledger import Ledger
 from qengine.backends.ibm.schedule import feedforward_wait_ns, schedules_of
 from qengine.backends.ibm.tracking import SEARCH_PAUSES, look_up
-from qengine.devices.lanes import lane_register
+from qengine.devices.chip_circuit import lane_register
 from qengine.errors import RunError
 
 if TYPE_CHECKING:

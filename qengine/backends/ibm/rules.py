@@ -13,7 +13,7 @@ from qiskit.circuit.controlflow import condition_resources
 
 from qengine.devices.device import Device
 from qengine.devices.snapshots import MAX_REP_DELAY_US, SHORTER_REP_DELAYS_US
-from qengine.engines.cycle import walk
+from qengine.engines.circuits import walk
 from qengine.errors import InputError
 
 #: The most bits that one condition may read.
