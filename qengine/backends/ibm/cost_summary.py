@@ -37,8 +37,9 @@ def _describe_sizes(jobs: Sequence[JobSize], lanes: int) -> str:
     """Return a phrase such as "3 jobs, each with up to 2 circuits × 385 executions, on 65 lanes"."""
     fewest = min(job.shots for job in jobs)
     most = max(job.shots for job in jobs)
-    size = f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"
-    size += " shots" if lanes == 1 else " executions"
+    size = plural(most, "shot" if lanes == 1 else "execution")
+    if fewest < most:
+        size = f"{fewest:,} to {size}"
 
     circuit_counts = {len(job.circuits) for job in jobs}
     if circuit_counts == {1}:
