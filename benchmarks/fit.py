@@ -8,7 +8,8 @@ from benchmarks.measure import describe_machine, report, seconds
 from tests.faulty_chip import SOUND, STEADY_FAULTS, Chip, chip_with
 
 FAULTY = chip_with(*STEADY_FAULTS)
-ENGINE, PAIR = qe.Engine(p_jump=0.2, p_lazy=0.7), qe.TwoQubitEngine(p_jump=0.2, p_lazy=0.7)
+ENGINE = qe.Engine(p_jump=0.2, p_lazy=0.7)
+PAIR = qe.TwoQubitEngine(p_jump=0.2, p_lazy=0.7)
 CASES = {
     "all faults": (ENGINE, FAULTY),
     "no leak to find": (ENGINE, SOUND),

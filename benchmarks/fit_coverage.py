@@ -1,6 +1,6 @@
 """How often the 95% intervals of the fit cover the truth. All records are simulated.
 
-All the cases take about 20 minutes. Words on the command line choose those whose names hold one of them.
+All the cases take about half an hour. Words on the command line choose those whose names hold one of them.
 """
 
 import argparse
@@ -17,8 +17,10 @@ from qengine.devices.loading import shipped_devices
 from qengine.engines.base import BaseEngine
 from tests.faulty_chip import DRIFTS, SOUND, STEADY_FAULTS, Chip, Run, chip_with
 
-SHOTS, CYCLES = 2000, 50
-ENGINE, PAIR = qe.Engine(p_jump=0.2, p_lazy=0.7), qe.TwoQubitEngine(p_jump=0.2, p_lazy=0.7)
+SHOTS = 2000
+CYCLES = 50
+ENGINE = qe.Engine(p_jump=0.2, p_lazy=0.7)
+PAIR = qe.TwoQubitEngine(p_jump=0.2, p_lazy=0.7)
 
 #: Fits, each with the true values, from a number of trials and a seed.
 Trials = Iterator[tuple[qe.Fit, dict[str, float]]]
@@ -26,8 +28,10 @@ Trials = Iterator[tuple[qe.Fit, dict[str, float]]]
 
 def records_of(run: Run, engine: BaseEngine) -> tuple[qe.Records, qe.Records | None]:
     """The shots of the faulty chip, and its control, as a user would bring them."""
-    idle = run.control and records_of(run.control, engine.replace(theta=0))[0]
-    return qe.Records.from_arrays(engine, run.outcomes, run.lazy), idle
+    records = qe.Records.from_arrays(engine, run.outcomes, run.lazy)
+    if run.control is None:
+        return records, None
+    return records, qe.Records.from_arrays(engine.replace(theta=0), run.control.outcomes, run.control.lazy)
 
 
 def on_chip(
@@ -54,15 +58,17 @@ def on_device(
     )
     truth = {"true_work": work, "p_jump": engine.p_jump, "p_lazy": engine.p_lazy}
     for trial in range(trials):
-        part, idle = (
-            r[trial * len(r) // trials : (trial + 1) * len(r) // trials] for r in (run, run.control)
-        )
-        yield qe.fit(part, idle), truth
+        yield qe.fit(_part(run, trial, trials), _part(run.control, trial, trials)), truth
+
+
+def _part(records: qe.Records, index: int, parts: int) -> qe.Records:
+    return records[index * len(records) // parts : (index + 1) * len(records) // parts]
 
 
 FAULTY = chip_with(*STEADY_FAULTS)
 COINS = ENGINE.replace(p_jump=0.5, p_lazy=0.5)
-#: Their intervals should cover in 90 to 99% of trials.
+#: Their intervals should cover in at least 90% of trials. They allow for faults that these chips lack, so
+#: they may cover more often than 95%.
 STEADY: dict[str, Callable[[int, int], Trials]] = {
     "no fault": partial(on_chip, SOUND, ENGINE),
     **{fault: partial(on_chip, chip_with(fault), ENGINE) for fault in STEADY_FAULTS},
@@ -82,17 +88,17 @@ OTHERS: dict[str, Callable[[int, int], Trials]] = {
 
 
 def shares(trials: Trials) -> dict[str, float]:
-    """The percentage of trials in which each interval covered, and in which the fit had objections."""
+    """The percentage of trials in which each interval covered, and in which the fit warned."""
     rows = []
-    for found, truth in trials:
-        row = {name: getattr(found, name).interval for name in truth}
-        low, high = row["true_work"]
-        spare = found.amplitude_allowance or 0.0  # for a fault that these chips lack
-        row["true_work"] = low + spare, high - spare
-        row = {name: low <= truth[name] <= high for name, (low, high) in row.items()}
-        warned = any("may not hold" in note or "may still not hold" in note for note in found.notes)
-        honest = warned or (row["true_work"] and row["p_jump"])
-        rows.append(row | {"warned": warned, "both covered, or warned": honest})
+    for fitted, truth in trials:
+        intervals = {name: getattr(fitted, name).interval for name in truth}
+        low, high = intervals["true_work"]
+        allowance = fitted.amplitude_allowance or 0.0  # for a fault that these chips lack
+        intervals["true_work"] = (low + allowance, high - allowance)
+        covered = {name: low <= truth[name] <= high for name, (low, high) in intervals.items()}
+        warned = any("may not hold" in note or "may still not hold" in note for note in fitted.notes)
+        covered_or_warned = warned or (covered["true_work"] and covered["p_jump"])
+        rows.append(covered | {"warned": warned, "both covered, or warned": covered_or_warned})
     return {name: 100 * np.mean([row[name] for row in rows]) for name in rows[0]}
 
 
@@ -107,8 +113,7 @@ def main() -> None:
             print(f"{case}: {args.trials} trials")
             for name, share in shares(trials(args.trials, zlib.crc32(case.encode()))).items():
                 if name in ("true_work", "p_jump") and case in STEADY:
-                    limit = {"at_most": 99} if share > 99 else {"at_least": 90}
-                    report(f"  {name} covered", share, "%", **limit)
+                    report(f"  {name} covered", share, "%", at_least=90)
                 else:
                     report(f"  {name} covered" if "_" in name else f"  {name}", share, "%")
 

@@ -48,6 +48,11 @@ class Likelihood:
         likelihood._encodings = self._encodings
         return likelihood
 
+    @property
+    def bytes_per_pass(self) -> int:
+        """How many bytes of shots one evaluation reads, which measures its cost."""
+        return sum(shots.distinct[0].size for shots in self.runs)
+
     def subsample(self, cycles: int) -> Likelihood:
         """Return the likelihood of evenly spread shots with about so many cycles. A small one is itself."""
         stride = min(self.cycles // cycles, len(self.runs[0].rows))

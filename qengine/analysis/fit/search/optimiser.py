@@ -47,6 +47,8 @@ _LONG_STEP_GAIN = 10
 _LONG_STEP = 0.01
 _MOST_CORRECTIONS = 3
 _CORRECTION_TOLERANCE = 0.05
+# A correction computes the information afresh, which on more data than this costs more than it saves.
+_MOST_BYTES_TO_CORRECT = 60_000
 # Powell's damping keeps at least this share of the curvature along a step.
 _LEAST_CURVATURE = 0.2
 
@@ -175,6 +177,7 @@ def maximise(
         return penalty.apply(evaluation) if penalty else evaluation
 
     upper_bounds = likelihood.model.upper_bounds
+    corrects_steps = likelihood.bytes_per_pass <= _MOST_BYTES_TO_CORRECT
     current = start
     damping = 0.0
     for _ in range(_MOST_STEPS):
@@ -191,7 +194,7 @@ def maximise(
 
         trial = current.moved_to(likelihood, np.clip(current.parameters + step.change, 0.0, upper_bounds))
         fell_short = objective(trial).log_likelihood - here.log_likelihood < _POOR_STEP * step.gain
-        if penalty and fell_short and np.abs(step.change).max() > _LONG_STEP:
+        if penalty and corrects_steps and fell_short and np.abs(step.change).max() > _LONG_STEP:
             trial = _return_to_ridge(likelihood, trial, penalty)
         actual_gain = objective(trial).log_likelihood - here.log_likelihood
         gain_ratio = actual_gain / step.gain
