@@ -55,6 +55,7 @@ def plan(
     pilot: PathLike | None = None,
     rep_delay: float | None = None,
     fractional: bool = False,
+    ratio: float | None = None,
 ) -> Plan:
     """Return the cost of an experiment on IBM hardware, and the precision that it would give.
 
@@ -86,6 +87,7 @@ def plan(
             its feed-forward wait and its bill correct the estimates.
         rep_delay: The delay between shots, in seconds. By default it is IBM's, usually 250e-6.
         fractional: Whether the drive is one `rx` pulse, in place of two √X pulses and a phase.
+        ratio: For a sweep, the ħω/k_BT at which the error of the best laziness is given. By default ln 4.
 
     Returns:
         The jobs, their QPU time, the qubits and the expected error bar.
@@ -104,7 +106,9 @@ def plan(
         fractional=fractional,
     )
     experiment = _experiment(engine, cycles, shots, probe, reverse_drive, sweep, control, measure_work)
-    return plan_of(experiment, request)
+    if ratio is not None and sweep is None:
+        raise InputError("ratio goes with sweep, whose best laziness depends on it")
+    return plan_of(experiment, request, checks.analysis(None, ratio))
 
 
 def submit(

@@ -23,7 +23,7 @@ from qengine.records.joining import Renumbering, check_same_engine, joined_origi
 from qengine.records.origin import Origin
 from qengine.records.packing import pack, unpack
 from qengine.records.results import read_result
-from qengine.records.saving import CONTROL, save_records
+from qengine.records.saving import CONTROL, note_control, save_records
 from qengine.storage.batch import Batch, Counted, Integers
 
 if TYPE_CHECKING:
@@ -256,6 +256,7 @@ class Records(HasMeasurement, Described):
         )
         if self.control:
             self.control.save(path / CONTROL)
+            note_control(path)
 
     def __len__(self) -> int:
         return self.shots

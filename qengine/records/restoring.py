@@ -15,7 +15,7 @@ from qengine.records.identity import Run
 from qengine.records.mending import Seeds
 from qengine.records.origin import Origin
 from qengine.records.records import Records, batches_of
-from qengine.records.saving import CONTROL, LABELS
+from qengine.records.saving import CONTROL, CONTROL_DIGEST, LABELS
 from qengine.storage.batch import Batch, Integers, Labels, Stretch
 from qengine.storage.folder import Folder
 from qengine.storage.manifest import Json
@@ -46,7 +46,9 @@ def as_saved(records: Records, folder: Folder) -> Records:
     control = None
     if about["control"]:
         try:
-            control = _control(Folder.open(folder.path / CONTROL))
+            control_folder = Folder.open(folder.path / CONTROL)
+            _check_belongs(control_folder, folder)
+            control = _control(control_folder)
         except InputError as error:
             origin = _warned(origin, f"The control run was left out: {error}.")
     batches = list(_relabelled(batches_of(records), about, arrays))
@@ -82,6 +84,16 @@ def _relabelled(files: Sequence[Batch], about: Json, arrays: Mapping[str, Intege
             else:
                 saved_stretch = Stretch(**{**stretch, "lanes": tuple(stretch["lanes"])})
                 yield replace(part, first_shot=first_shot + rows.start, stretch=saved_stretch)
+
+
+def _check_belongs(control: Folder, run: Folder) -> None:
+    """Refuse a control run that was not saved with this run. Format 3 kept no digest of it."""
+    if CONTROL_DIGEST in run.stored:
+        belongs = control.digest == run.stored[CONTROL_DIGEST]
+    else:
+        belongs = control.settings.built_engine() == run.settings.built_engine().replace(theta=0)
+    if not belongs:
+        raise InputError(f"{control.path} does not belong to this run")
 
 
 def _control(folder: Folder) -> Records:

@@ -29,6 +29,8 @@ LABELS = "labels.npz"
 CONTROL = "control"
 #: The key of the manifest under which the measured work of each lane is saved, without its shots.
 MEASUREMENT = "measurement"
+#: The key of the manifest under which the digest of the control run's settings is saved.
+CONTROL_DIGEST = "control_digest"
 
 
 def save_records(
@@ -87,6 +89,13 @@ def save_records(
                 stop = min(gap.stop, start + batch.shots)
                 if first < stop:
                     folder.add(Batch.of(batch.read()[first - start : stop - start], first))
+
+
+def note_control(path: Path) -> None:
+    """Write into a saved folder's manifest which control run was saved with it."""
+    folder = Folder(path)
+    with folder.claimed():
+        folder.update(**{CONTROL_DIGEST: Folder(path / CONTROL).digest})
 
 
 def _is_numbered_from(batch: Batch, start: int) -> bool:

@@ -101,6 +101,15 @@ def test_a_part_of_another_run_is_left_out_and_stops_an_extension(tmp_path, part
     assert files(tmp_path) == before
 
 
+def test_the_control_of_other_saved_records_is_left_out(tmp_path):
+    for seed in (1, 2):
+        qe.run(LAZY, 5, 40, seed, "fast", control=True).save(tmp_path / str(seed))
+    assert qe.load(tmp_path / "1").control.shots == 10
+    replace_folder(tmp_path / "1" / "control", tmp_path / "2" / "control")
+    with pytest.warns(UserWarning, match="does not belong to this run"):
+        assert qe.load(tmp_path / "1").control is None
+
+
 @pytest.mark.parametrize("change", [{"seed": 2}, {"device": "ibm_kingston"}, {"qubits": [3, 4]}, None])
 def test_a_point_of_another_sweep_is_left_out_and_stops_an_extension(tmp_path, change):
     options = GRID | {"device": "ibm_fez", "shots": 50}

@@ -129,6 +129,8 @@ def test_the_plan_of_a_sweep_has_its_points_and_the_error_of_its_optimum():
     (error,) = few.optimum_errors
     assert "a sweep of 5 points" in str(few) and f"± {error.half_width:.2g} at θ" in str(few)
     assert planned(400, grid).optimum_errors[0].half_width == pytest.approx(error.half_width / 2, rel=0.2)
+    (colder,) = qe.plan(ENGINE, shots=100, device="ibm_fez", sweep={"p_lazy": grid}, ratio=2).optimum_errors
+    assert colder.ratio == 2 and colder.half_width != error.half_width
     assert "cannot be estimated" in str(planned(100, [0, 1]))
 
 
