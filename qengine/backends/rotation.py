@@ -10,6 +10,7 @@ from fractions import Fraction
 
 from qengine.backends.assignment import indices_by_role
 from qengine.backends.base import Assignment, Role, Task
+from qengine.backends.ibm.circuits import lanes_with_room
 
 #: A run has so many main shots for each shot of its control.
 SHOTS_PER_CONTROL_SHOT = 4
@@ -24,7 +25,8 @@ def assign_run(tasks: Sequence[Task], lanes: int, *, shots_per_reading: int) -> 
     """Return the assignment of a run, in which every lane gives each task its share of the shots.
 
     All circuits run equally often, so they can share a job. The control lies among the main shots in time,
-    and the readings in the middle.
+    and the readings in the middle. If a run without a control is too wide for that, repeating its main
+    circuit would only add jobs. Its main shots and its readings then have one circuit each.
 
     Args:
         tasks: The main task, then the control and the readings if there are any.
@@ -42,7 +44,11 @@ def assign_run(tasks: Sequence[Task], lanes: int, *, shots_per_reading: int) -> 
         return circuits
     readings_per_round = Fraction(queue.count(main), shots_per_reading)
     readings = [by_role[Role.READINGS] * lanes] * readings_per_round.numerator
-    return _in_the_middle(readings, circuits * readings_per_round.denominator)
+    assignment = _in_the_middle(readings, circuits * readings_per_round.denominator)
+    all_cycles = sum(tasks[circuit[0]].cycles for circuit in assignment)
+    if Role.CONTROL not in by_role and lanes_with_room(all_cycles, lanes) < lanes:
+        return [circuits[0], readings[0]]
+    return assignment
 
 
 def assign_curves(tasks: Sequence[Task], lanes: int, *, curve_length: int) -> Assignment:

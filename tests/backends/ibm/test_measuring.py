@@ -34,3 +34,11 @@ def test_points_of_different_periods_are_measured_side_by_side(out):
     ).table
     assert (abs(table.measured_work - table.mean_work) < 3.5 * table.measured_work_stderr).all()
     assert (table.measured_work_stderr < 0.3).all()
+
+
+def test_on_a_whole_chip_the_readings_cost_one_job_and_at_most_five_seconds():
+    size = {"cycles": 50, "shots": 10**6, "device": "ibm_kingston", "parallel": "max"}
+    engine = qe.Engine(p_jump=0.2, p_lazy=0.7)
+    plain, measuring = qe.plan(engine, **size), qe.plan(engine, **size, measure_work=True)
+    assert len(measuring.jobs) == len(plain.jobs) + 1
+    assert measuring.qpu_seconds <= plain.qpu_seconds + 5
