@@ -84,6 +84,8 @@ class Job(JobSize):
     used_units: float | None = None
     #: The resource units that the earlier attempts were billed.
     earlier_units: float = 0.0
+    #: When it began to run, as an ISO date and time, or None while that is unknown.
+    ran_at: str | None = None
 
     @property
     def shown_state(self) -> str:
@@ -106,4 +108,5 @@ class Job(JobSize):
         self.batch = None
         self.reason = None
         self.used_seconds = None
+        self.ran_at = None
         self.used_units = None

@@ -60,6 +60,8 @@ class Usage(NamedTuple):
     seconds: float | None = None
     #: The resource units. IBM has no fixed rate between them and seconds.
     units: float | None = None
+    #: When the job began to run, as an ISO date and time.
+    ran_at: str | None = None
 
 
 def refresh(ledger: Ledger, account: Account) -> None:
@@ -234,7 +236,8 @@ def _keep_best_copy(job: Job, reports: dict[str, RemoteState]) -> None:
 def final_usage(remote: RuntimeJobV2) -> Usage:
     """Return what IBM billed for a job. Both figures are unknown while IBM is still working them out."""
     with translated_errors("read the usage"):
-        usage = remote.metrics().get("usage") or {}
+        metrics = remote.metrics()
+        usage = metrics.get("usage") or {}
         if usage.get("status", "pending") == "pending":
             return Usage()
         # IBM has announced the end of this field. The time remains as the quantity of the job's one metric.
@@ -242,7 +245,7 @@ def final_usage(remote: RuntimeJobV2) -> Usage:
         details = usage.get("details") or []
         if seconds is None and len(details) == 1:
             seconds = (details[0].get("metric") or {}).get("value")
-        return Usage(seconds, units=usage.get("value"))
+        return Usage(seconds, usage.get("value"), (metrics.get("timestamps") or {}).get("running"))
 
 
 def _update_usage(ledger: Ledger, account: Account) -> None:
@@ -256,6 +259,7 @@ def _update_usage(ledger: Ledger, account: Account) -> None:
                 usage = final_usage(remote)
                 job.used_seconds = usage.seconds
                 job.used_units = usage.units
+                job.ran_at = usage.ran_at
     ledger.save()
 
 
