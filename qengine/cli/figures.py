@@ -1,17 +1,25 @@
-"""`qengine figures`."""
+"""The command `qengine figures`."""
+
+from __future__ import annotations
 
 import argparse
 import textwrap
-from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import qengine as qe
+from qengine import checks
+from qengine.checks import Analysis
 from qengine.cli import options
 from qengine.cli.output import print_blocks, tell
 from qengine.display import Answer, Table, Text, as_text, plural
-from qengine.errors import InputError
+from qengine.errors import InputError, NotApplicableError
 from qengine.files import as_path
 from qengine.progress import stage
-from qengine.report.figures.catalogue import FIGURES
+from qengine.report.figures.catalogue import DATA_FIGURES, FIGURES, select
+
+if TYPE_CHECKING:
+    from qengine.report.figures.draw import Written
+    from qengine.report.figures.sources import HasFigures, Source
 
 _MORE_HELP = """
 The first nine are the paper's figures 1, 3, 4, 5, S1, S3, S4, S5 and S8.
@@ -25,7 +33,11 @@ Each curve has a random stream of its own, whichever other figures are drawn.
 Two qubits have no bloch-cycle and no power-maps, and their optimal-laziness
 is that of the net work in a cycle.
 
-With --device, the points are simulated with its noise and show the recorded
+With --from and a sweep, each figure shows the runs that come nearest to the
+paper's parameters, as points over the theory for the runs' own parameters.
+The power and the optimum use the measured work, if the sweep has it.
+
+With --device, new points are simulated with its noise and show the recorded
 work, and its prediction is added. The two optima add the best of 25 values of
 the laziness at seven angles, by the true work. The maps, bloch-cycle and
 clock stay ideal.
@@ -36,8 +48,11 @@ A row of NAME.csv is one point, and a cell that does not apply is empty:
                       where the point lies
   exact, predicted    the theory, and the prediction for the device; those
                       that end in _stored pay for erasing what was stored
-  simulated, stderr, backend, shots, seed
-                      the estimate, and its run
+  observed, stderr, low, high, work_kind
+                      a data point, its standard error, its 95% interval, and
+                      whether it rests on recorded or measured work
+  simulated, backend, shots, seed
+                      for a new simulation: the point again, and its run
   bin_first, bin_last, bin_cycles, count
                       first passage: a bin, its cycles in which an arrival is
                       possible, and its arrivals; values are means over those
@@ -50,20 +65,19 @@ file in its way is not on that list, or was edited, it stops before any work.
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the options of the command."""
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     listed = as_text([Table([[f"  {entry.name}", entry.summary] for entry in FIGURES])])
     parser.epilog = f"figures:\n{listed}\n{_MORE_HELP}"
     parser.add_argument(
         "--out", default="figures", metavar="DIR", help="the folder for the files (default: %(default)s)"
     )
-    parser.add_argument(
-        "--only", type=_names, nargs="+", action="extend", metavar="NAME", help="draw only these figures"
-    )
+    options.add_figure_names(parser, "draw only these figures")
     parser.add_argument(
         "--from",
         dest="run",
-        metavar="RUN",
-        help="draw the plots of the report of this run folder, and not the paper's figures",
+        metavar="DIR",
+        help="take the points from this sweep or study; for the folder of one run, draw its report's plots",
     )
     options.add_kind(parser)
     options.add_parameters(parser)
@@ -79,70 +93,112 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
-def _names(text: str) -> list[str]:
-    return text.lower().replace("_", "-").replace(",", " ").split()
-
-
 def main(args: argparse.Namespace) -> None:
-    only = args.only and [name for names in args.only for name in names]
-    (_of_paper if args.run is None else _of_run)(args, only)
-
-
-def _of_run(args: argparse.Namespace, only: list[str] | None) -> None:
-    from qengine.devices.loading import optional_device
-    from qengine.report.figures.draw import write_run_plots
-    from qengine.report.subject import Subject
-    from qengine.report.writing import verdicts_on
+    """Draw the figures that the options ask for, and print what was drawn."""
     from qengine.storage.folder import Folder
 
+    only = options.figure_names(args)
+    if args.run is None:
+        _from_simulations(args, only)
+        return
     for name in ("shots", "seed", "gap_ratio", "parameter"):
         if getattr(args, name) not in (None, []):
-            raise InputError(
-                f"--{name.replace('_', '-')} does not apply with --from, which simulates nothing"
-            )
-    stored, out = Folder.open(args.run), as_path("out", args.out)
-    if (kind := stored.settings.experiment) != "run":
+            flag = f"--{name.replace('_', '-')}"
+            raise InputError(f"{flag} does not apply with --from, which simulates nothing")
+    folder = Folder.open(args.run)
+    with stage("Analysing the records"):
+        result = qe.load(args.run)
+    if isinstance(result, qe.Records | qe.Statistics):
+        _from_a_run(args, only, result, folder.analysis)
+    elif hasattr(result, "_figure_sources"):
+        _from_sweeps(args, only, result)
+    else:
         raise InputError(
-            f"--from takes a run, and {args.run} is a {kind}, whose plots are in its folder already"
+            f"--from takes a run, a sweep or a study. {args.run} is a {folder.settings.experiment}, whose "
+            "plots are in its folder already"
         )
+
+
+def _from_a_run(
+    args: argparse.Namespace, only: list[str] | None, run: qe.Records | qe.Statistics, analysis: Analysis
+) -> None:
+    from qengine.devices.loading import optional_device
+    from qengine.report.figures.run_plots import write_run_plots
+    from qengine.report.subject import Subject
+    from qengine.report.writing import verdicts_on
+
+    out = as_path("out", args.out)
     device = args.device if args.qubits is None else optional_device(args.device, args.qubits)
-    with stage("Judging the records"):
-        subject = Subject.of(qe.load(args.run), device, stored.analysis.get("threshold"))
-        written = write_run_plots(subject, verdicts_on(subject, stored.analysis.get("ratio")), out, only)
+    with stage("Analysing the records"):
+        subject = Subject.of(run, device, analysis.get("threshold"))
+        written = write_run_plots(subject, verdicts_on(subject, analysis.get("ratio")), out, only)
     answer = Answer(
         f"Drew {plural(len(written), 'figure')} into {out}, as PDF and PNG with captions.",
         data={"out": out, "figures": written},
     )
-    print_blocks([answer, *map(Text, textwrap.wrap(", ".join(written), 110, break_on_hyphens=False))], args)
+    names = textwrap.wrap(", ".join(written), 110, break_on_hyphens=False)
+    print_blocks([answer, *map(Text, names)], args)
 
 
-def _of_paper(args: argparse.Namespace, only: list[str] | None) -> None:
+def _from_sweeps(args: argparse.Namespace, only: list[str] | None, result: HasFigures) -> None:
     from qengine.devices.loading import optional_device
-    from qengine.report.figures.draw import draw_figures
 
-    drawn = draw_figures(
-        args.out,
+    entries = select(only, DATA_FIGURES)
+    sources = result._figure_sources(entries, optional_device(args.device, args.qubits))
+    with_data = {source.entry.name for source in sources}
+    without_data = {entry.name: "no run for it has shots" for entry in entries if entry.name not in with_data}
+    written = _written(args, sources, f"from {args.run}", without_data)
+    rows = [[name, str(about["source"])] for name, about in written.figures.items()]
+    _print_result(args, written, f"from {args.run}", Table(rows, ["figure", "points"]))
+
+
+def _from_simulations(args: argparse.Namespace, only: list[str] | None) -> None:
+    from qengine.backends.simulator import draw_seed
+    from qengine.devices.loading import optional_device
+    from qengine.report.figures.draw import simulations
+
+    seed = draw_seed() if args.seed is None else checks.seed(args.seed)
+    sources = simulations(
         qe.run,
         kind=args.engine,
+        seed=seed,
         backend=args.backend,
         shots=args.shots,
-        seed=args.seed,
         only=only,
         device=optional_device(args.device, args.qubits),
         parameters=options.parameters_from(args),
-        tell=tell,
     )
-    simulated = "simulated on {backend}, {shots:,} shots per curve, seed {seed}"
-    rows = [
-        [name, simulated.format(**about) if about["shots"] else "exact", str(about["device"] or "none")]
-        for name, about in drawn.figures.items()
-    ]
-    blocks = [
-        Answer(
-            f"Drew {plural(len(rows), 'figure')} of the {drawn.engine} engine into {drawn.out}, "
-            "as PDF, PNG and CSV with captions."
-        ),
-        Table(rows, ["figure", "numbers", "noise"], data=asdict(drawn)),
-        *(Text(f"Skipped {name}: {reason}.") for name, reason in drawn.skipped.items()),
-    ]
-    print_blocks(blocks, args)
+    written = _written(args, sources, f"for the engine {args.engine!r}", {})
+    rows = []
+    for name, about in written.figures.items():
+        numbers = "exact"
+        if about["shots"]:
+            numbers = f"simulated on {about['backend']}, {about['shots']:,} shots per curve, seed {seed}"
+        rows.append([name, numbers, str(about["device"] or "none")])
+    table = Table(rows, ["figure", "numbers", "noise"], data={"engine": args.engine, "seed": seed})
+    _print_result(args, written, f"of the {args.engine} engine", table)
+
+
+def _written(
+    args: argparse.Namespace, sources: list[Source], subject: str, skipped: dict[str, str]
+) -> Written:
+    """Write the figures, and raise an error if there is none."""
+    from qengine.report.figures.draw import write_figures
+
+    written = write_figures(as_path("out", args.out), sources, tell=tell)
+    written.skipped.update(skipped)
+    if not written.figures:
+        reasons = "; ".join(f"{name}: {reason}" for name, reason in written.skipped.items())
+        raise NotApplicableError(f"nothing to draw {subject} ({reasons})")
+    return written
+
+
+def _print_result(args: argparse.Namespace, written: Written, subject: str, table: Table) -> None:
+    out = as_path("out", args.out)
+    answer = Answer(
+        f"Drew {plural(len(written.figures), 'figure')} {subject} into {out}, "
+        "as PDF, PNG and CSV with captions.",
+        data={"out": out, "figures": written.figures, "skipped": written.skipped},
+    )
+    skipped = [Text(f"Skipped {name}: {reason}.") for name, reason in written.skipped.items()]
+    print_blocks([answer, table, *skipped], args)

@@ -37,6 +37,12 @@ _ANGLE = re.compile(
     rf"(?: ?/ ?(?P<divisor>{_NUMBER}))? ?(?:(?P<degrees>deg|degrees?|°)|rad|radians?)?"
 )
 
+_SECONDS_OF_UNITS = {
+    **dict.fromkeys(("", "s", "sec", "second", "seconds"), 1),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
+    **dict.fromkeys(("h", "hour", "hours"), 3600),
+}
+
 
 def angle(text: str) -> float:
     """Radians from what people type.
@@ -103,6 +109,18 @@ def delay(text: str) -> float:
     (2e-05, 2e-05, 2e-05)
     """
     return _with_unit(re.sub("[µμ]", "u", text), {"us": -6, "ms": -3, "s": 0}, "20us")
+
+
+def duration(text: str) -> float:
+    """Return a time in seconds, from a number with the unit s, min or h. A bare number is in seconds.
+
+    >>> duration("5min"), duration("90 s"), duration("1.5 Minutes"), duration("300")
+    (300.0, 90.0, 90.0, 300.0)
+    """
+    match = re.fullmatch(rf"({_NUMBER})\s*([a-z]*)", text.strip().lower())
+    if not match or match[2] not in _SECONDS_OF_UNITS:
+        raise argparse.ArgumentTypeError(f"cannot read {text!r} as a time; write it like 90s, 5min or 1h")
+    return float(match[1]) * _SECONDS_OF_UNITS[match[2]]
 
 
 def named_value(text: str) -> tuple[str, object]:
@@ -207,6 +225,18 @@ def add_shots(parser: argparse.ArgumentParser, default: int = defaults.SHOTS) ->
     parser.add_argument(
         "--shots", type=whole, default=default, metavar="N", help="number of shots (default: %(default)s)"
     )
+
+
+def add_figure_names(parser: argparse.ArgumentParser, meaning: str) -> None:
+    """Add `--only`, with this help. Read it with `figure_names`."""
+    parser.add_argument("--only", nargs="+", action="extend", metavar="NAME", help=meaning)
+
+
+def figure_names(args: argparse.Namespace) -> list[str] | None:
+    """Return the names that `--only` lists, with spaces or commas between them, or None without it."""
+    if args.only is None:
+        return None
+    return " ".join(args.only).lower().replace("_", "-").replace(",", " ").split()
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:

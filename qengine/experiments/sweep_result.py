@@ -14,6 +14,7 @@ from qengine.analysis.sweep_optimum import best_of_the_grid, optimum_table
 from qengine.analysis.sweep_table import Point
 from qengine.analysis.verdict import significance
 from qengine.analysis.verdict.significance import LEVEL
+from qengine.devices.device import Device
 from qengine.display import Block, Result, plural, printable
 from qengine.engines.base import BaseEngine
 from qengine.errors import InputError
@@ -23,6 +24,8 @@ from qengine.records.origin import Origin
 from qengine.records.records import Records
 from qengine.report.blocks import Page
 from qengine.report.charts.axes import draw
+from qengine.report.figures.catalogue import Entry
+from qengine.report.figures.sources import Source, StoredPoints
 from qengine.report.sweep import charts, summary
 from qengine.report.sweep.page import sweep_page
 from qengine.storage.folder import Folder
@@ -216,6 +219,10 @@ class Sweep(Result):
 
         return SweepFit(self.runs)
 
+    def _figure_sources(self, entries: Sequence[Entry], device: Device | None) -> list[Source]:
+        """`qengine figures --from` calls this."""
+        return [StoredPoints.of(entry, self._points, device) for entry in entries]
+
     def _page(self) -> Page:
         return sweep_page(self)
 
@@ -228,3 +235,8 @@ class Sweep(Result):
         fails = [significance.combine([p_value], len(p_values)) < LEVEL for p_value in p_values]
         self.table[f"{prefix}failed"] = self.table[f"{prefix}failed"].where(fails, "")
         return significance.combine(p_values)
+
+
+def points_of(sweep: Sweep) -> Sequence[Point]:
+    """Return the analysis of each run of a sweep."""
+    return sweep._points

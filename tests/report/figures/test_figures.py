@@ -16,10 +16,11 @@ from scipy import special, stats
 
 import qengine as qe
 from qengine.cli import main
-from qengine.report.figures import draw as folder_module
+from qengine.report.figures import folder as folder_module
 from qengine.report.figures.catalogue import FIGURES, select
-from qengine.report.figures.draw import FigureFolder, draw_sheet
-from qengine.report.figures.sheet import FigureRequest
+from qengine.report.figures.draw import draw_sheet
+from qengine.report.figures.folder import FigureFolder
+from qengine.report.figures.sources import Simulations
 from qengine.report.plots.bloch import bloch_cycle, cycle_moves
 
 SHOTS = 20_000
@@ -28,7 +29,9 @@ ALPHA = 1e-3
 
 def request_for(name, kind="measure-first", seed=1):
     (entry,) = select([name])
-    return FigureRequest(entry, kind, "fast", SHOTS if entry.cycles else 0, seed, qe.run)
+    return Simulations(
+        entry=entry, kind=kind, backend="fast", shots=SHOTS if entry.cycles else 0, seed=seed, run=qe.run
+    )
 
 
 @functools.cache
@@ -182,7 +185,8 @@ def test_each_curve_has_its_own_stream():
     """With a shared stream, two nearly equal engines would give the same shots."""
 
     def work(name, p_lazy, seed=1):
-        return request_for(name, seed=seed).first_shots(qe.Engine(p_jump=0.2, p_lazy=p_lazy), 50, 100).work()
+        (curve,) = request_for(name, seed=seed).curves(0.2, [p_lazy])
+        return curve.trajectories(100)
 
     first = work("trajectories", 0.7)
     assert (first == work("trajectories", 0.7)).all()
