@@ -30,6 +30,8 @@ from .experiments.plan_result import Plan as Plan
 from .experiments.probe import Probe as Probe
 from .experiments.probe import probe_energy as probe_energy
 from .experiments.run import run as run
+from .experiments.study.result import Study as Study
+from .experiments.study.running import study as study
 from .experiments.sweep import sweep as sweep
 from .experiments.sweep_result import Sweep as Sweep
 from .model.prediction import Prediction as Prediction

@@ -10,3 +10,7 @@ CYCLES = 50
 SHOTS = 10_000
 #: The work whose first passage is analysed, in quanta.
 THRESHOLD = 4
+#: The device of a study.
+STUDY_DEVICE = "ibm_kingston"
+#: The QPU time of a study, in seconds.
+STUDY_BUDGET = 300

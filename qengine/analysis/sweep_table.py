@@ -211,8 +211,7 @@ def as_csv(table: pd.DataFrame) -> bytes:
     A spreadsheet would run text that looks like a formula, and misread UTF-8 that has no byte order mark.
     """
     looks_like_a_formula = r"^(?=[\s=+\-@])"
-    names = {
-        name: table[name].str.replace(looks_like_a_formula, "'", regex=True) for name in ("engine", "device")
-    }
+    free_text = [name for name in ("engine", "device", "notes") if name in table]
+    names = {name: table[name].str.replace(looks_like_a_formula, "'", regex=True) for name in free_text}
     text: str = table.assign(**names).to_csv(index=False, lineterminator="\r\n")
     return text.encode("ascii" if text.isascii() else "utf-8-sig")

@@ -33,18 +33,19 @@ COMMANDS = {
     "explore": "write an animated engine to play with, as one HTML page",
     "notebooks": "copy the course of notebooks into a folder",
     "devices": "list the devices that ship with qengine, or show one and its best qubits",
-    "plan": "show what a run, probe or sweep on IBM hardware would cost, offline",
-    "submit": "send a run, probe or sweep to IBM hardware",
+    "plan": "show what a run, probe, sweep or study on IBM hardware would cost, offline",
+    "submit": "send a run, probe, sweep or study to IBM hardware",
     "status": "show the state of submitted jobs",
     "fetch": "download the results of submitted jobs",
     "cancel": "cancel submitted jobs",
     "fit": "estimate the engine's and the device's parameters from records",
     "probe": "measure the work of one cycle from the qubit's energy",
     "sweep": "run a grid of engines",
-    "export": "write the records of a run as a table",
+    "study": "run all the experiments of the paper within a budget of QPU time, and test its claims",
+    "export": "write the records as a table, or a data package for an archive",
     "import": "read records from a table into a run folder, and judge them",
 }
-EXPERIMENTS = ("run", "probe", "sweep")
+EXPERIMENTS = ("run", "probe", "sweep", "study")
 #: What a command is doing between the stages that have names of their own.
 _DOING = {
     **dict.fromkeys(EXPERIMENTS, "Preparing"),

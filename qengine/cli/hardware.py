@@ -6,17 +6,22 @@ The library is imported inside the commands, so that --help stays quick.
 import argparse
 
 import qengine as qe
-from qengine.cli import experiments, options
+from qengine.cli import experiments, options, study
 from qengine.cli.output import present, show
+from qengine.display import Result
 from qengine.errors import RunError
 
 
 def configure_plan(parser: argparse.ArgumentParser, experiment: str = "run") -> None:
     """Add the options of `qengine plan` for one kind of experiment, such as "run" or "sweep"."""
-    add_experiment_options, build_experiment = experiments.DESCRIPTIONS[experiment]
-    add_experiment_options(parser)
-    parser.set_defaults(described=build_experiment)
-    parser.usage = "%(prog)s [run | probe | sweep] --device D [options]"
+    if experiment == "study":  # it is sized to its device, and has a plan of its own
+        study.describe_study(parser)
+        parser.set_defaults(described=study.described_study, planned=study.planned_study)
+    else:
+        add_experiment_options, build_experiment = experiments.DESCRIPTIONS[experiment]
+        add_experiment_options(parser)
+        parser.set_defaults(described=build_experiment, planned=_planned)
+    parser.usage = "%(prog)s [run | probe | sweep | study] --device D [options]"
     parser.epilog = f"These are the options for a {experiment}. For the others, put their name before --help."
     options.add_device(parser, required=True)
     options.add_parallel(parser)
@@ -32,11 +37,15 @@ def configure_plan(parser: argparse.ArgumentParser, experiment: str = "run") -> 
 
 def main_plan(args: argparse.Namespace) -> None:
     """Print the cost of an experiment."""
+    show(args.planned(args), args)
+
+
+def _planned(args: argparse.Namespace) -> Result:
     experiment = args.described(args)
     from qengine.backends.request import Request
     from qengine.experiments.plan import plan_of
 
-    show(plan_of(experiment, Request.of(vars(args), backend="ibm")), args)
+    return plan_of(experiment, Request.of(vars(args), backend="ibm"))
 
 
 def configure_submit(parser: argparse.ArgumentParser, experiment: str = "run") -> None:

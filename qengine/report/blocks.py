@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -33,6 +34,28 @@ class Diagram(Block):
     circuit: QuantumCircuit
 
 
+@dataclass(frozen=True)
+class Picture:
+    """A finished figure, which the page holds as an image."""
+
+    #: Its heading.
+    title: str
+    #: Its caption.
+    caption: str
+    #: The contents of its PNG file.
+    png: bytes
+
+    @property
+    def address(self) -> str:
+        """The image as a data URL, so that the page needs no other file."""
+        return f"data:image/png;base64,{base64.b64encode(self.png).decode()}"
+
+    @property
+    def width(self) -> int:
+        """The width at which it is shown, in pixels of the page. The PNG header has its own."""
+        return int.from_bytes(self.png[16:20]) * 4 // 9
+
+
 #: A page opens on no more figures than this.
 MOST_OPEN = 6
 
@@ -53,6 +76,8 @@ class Page:
     failures: Sequence[Plot] = ()
     #: All the rest, folded.
     sections: Sequence[Details] = ()
+    #: Figures that follow the answer, and are not folded.
+    pictures: Sequence[Picture] = ()
 
     @property
     def plots(self) -> list[Plot]:

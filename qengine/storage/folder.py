@@ -86,6 +86,7 @@ _NAMES = {
     "run": ("run.json", "records/run.backup"),
     "sweep": ("sweep.json", "sweep.backup"),
     "probe": ("probe.json", "probe.backup"),
+    "study": ("study.json", "study.backup"),
 }
 _CIRCUIT = "circuit.qasm"
 _BATCH_NAME = re.compile(r"(\d{12})-(\d{12})\.([0-9a-f]{16})\.np[yz]")

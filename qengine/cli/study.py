@@ -1,0 +1,72 @@
+"""The command `qengine study`, and the options of a study for `plan` and `submit`."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+from qengine import defaults
+from qengine.cli import options
+from qengine.cli.output import present
+from qengine.report.figures.catalogue import DATA_FIGURES
+
+if TYPE_CHECKING:
+    from qengine.display import Result
+    from qengine.experiments.base import Experiment
+    from qengine.experiments.study.budget import Sized
+
+
+def describe_study(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say what is run, which `plan` and `submit` take too."""
+    parser.add_argument(
+        "--budget",
+        type=options.duration,
+        default=defaults.STUDY_BUDGET,
+        metavar="T",
+        help="the QPU time of the whole folder as IBM bills it, such as 90s or 5min (default: 5min)",
+    )
+    names = ", ".join(entry.name for entry in DATA_FIGURES)
+    options.add_figure_names(parser, f"run only what these figures need: {names}")
+
+
+def described_study(args: argparse.Namespace) -> Experiment:
+    """Return the study that `qengine submit study` sends."""
+    return _sized(args, "ibm", live=True).experiment
+
+
+def planned_study(args: argparse.Namespace) -> Result:
+    """Return what `qengine plan study` prints."""
+    from qengine.experiments.study.plan import StudyPlan
+
+    return StudyPlan(_sized(args, "ibm", live=False))
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `qengine study`."""
+    describe_study(parser)
+    folder = "the folder for the shots, the report and the figures (default: a new one in runs/)"
+    options.add_running(parser, ("fast", "aer", "ibm"), folder)
+    parser.set_defaults(device=defaults.STUDY_DEVICE)
+    parser.epilog = (
+        f"The device is {defaults.STUDY_DEVICE} by default. A simulator runs the shots that the budget would "
+        "pay for there. A larger budget on the same --out adds shots. --parallel gives the most lanes."
+    )
+
+
+def main(args: argparse.Namespace) -> None:
+    """Run a study, and print its table of claims."""
+    from qengine.backends.request import Request
+    from qengine.experiments.driver import Driver
+
+    experiment = _sized(args, args.backend, live=args.backend == "ibm").experiment
+    with options.folder_for(args, "study") as out:
+        result = Driver(experiment, Request.of(vars(args), out=out)).run()
+    present(result, out, args)
+
+
+def _sized(args: argparse.Namespace, backend: str, *, live: bool) -> Sized:
+    from qengine.backends.request import Request
+    from qengine.experiments.study.budget import sized_study
+
+    request = Request.of(vars(args), backend=backend)
+    return sized_study(args.budget, options.figure_names(args), request, live=live)

@@ -1,0 +1,65 @@
+"""A study stays within its budget, as IBM bills it."""
+
+import math
+import re
+
+import pytest
+
+import qengine as qe
+from qengine.backends.request import Request
+from qengine.experiments.study.budget import sized_study
+from qengine.experiments.study.parts import PARTS_OF_FIGURES
+from qengine.report.figures.catalogue import DATA_FIGURES
+
+SMALL = "--device ibm_kingston --parallel 2 --only trajectories"
+
+
+def test_five_minutes_are_used_and_every_figure_has_a_cost_and_an_error(qengine):
+    plan = qengine("plan study --device ibm_kingston --budget 5min --json").json
+    assert (
+        240 <= plan["qpu_seconds"] == sum(math.ceil(job["estimated_seconds"]) for job in plan["jobs"]) <= 300
+    )
+    assert list(plan["figures"]) == [entry.name for entry in DATA_FIGURES] == list(PARTS_OF_FIGURES)
+    assert all(figure["qpu_seconds"] > 0 < figure["stderr"] < 0.1 for figure in plan["figures"].values())
+    assert sum(part["qpu_seconds"] for part in plan["parts"].values()) == pytest.approx(plan["qpu_seconds"])
+    lanes = {name: part["lanes"] for name, part in plan["parts"].items()}
+    assert lanes["diffusion"] < lanes["passage"] <= lanes["power"]
+
+
+def test_the_bill_is_that_of_the_plan_of_the_same_sweep(qengine):
+    study = qengine(f"plan study {SMALL} --budget 20s --json").json
+    grid = {"p_jump": [0.2], "p_lazy": [0.7, 0.9, 1]}
+    options = {"cycles": 100, "device": "ibm_kingston", "parallel": 2, "sweep": grid}
+    shots = study["parts"]["work"]["shots"]
+    engine = qe.Engine(p_jump=0.2)
+    assert qe.plan(engine, shots=shots, **options).qpu_seconds == study["qpu_seconds"] <= 20
+    assert qe.plan(engine, shots=shots + 20, **options).qpu_seconds > 20
+
+
+def test_a_budget_that_is_too_small_is_refused_with_the_smallest_that_would_do(qengine, tmp_path):
+    refused = qengine(f"study {SMALL} --budget 1 --out paper")
+    smallest = int(re.search(r"smallest that would do on ibm_kingston is (\d+) s", refused.err)[1])
+    assert refused.status == 2 and not (tmp_path / "paper").exists()
+    assert qengine(f"plan study {SMALL} --budget {smallest}").status == 0
+    assert qengine(f"plan study {SMALL} --budget {smallest - 0.1}").status == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        ("--budget 5parsecs", "write it like 90s"),
+        ("--budget 0", "budget must be"),
+        ("--budget 100h", "at most 7200"),
+        ("--only bloch-cycle", "must be one of"),
+        ("--qubits 1,2", "chooses the qubits"),
+    ],
+)
+def test_bad_options_are_refused(qengine, options, complaint):
+    assert complaint in qengine(f"plan study --device ibm_kingston {options}").err
+
+
+def test_figures_share_their_sweeps():
+    request = Request("fast", device="ibm_kingston", parallel=1)
+    shared = sized_study(30, ["work-snapshots", "trajectories"], request).experiment
+    assert list(shared.parts) == ["work"]
+    assert shared.shots == sized_study(30, ["trajectories"], request).experiment.shots
