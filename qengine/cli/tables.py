@@ -11,12 +11,13 @@ from qengine.files import as_path
 
 
 def configure_export(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="DIR", help="the folder of a run or a sweep")
+    parser.add_argument("folder", metavar="DIR", help="the folder of a run, a sweep or a study")
     parser.add_argument(
         "--out",
         required=True,
         metavar="FILE",
-        help="a .csv, .tsv, .xlsx or compressed (.csv.gz) file to write; only an earlier export is replaced",
+        help="a table of the records (.csv, .tsv, .xlsx, .csv.gz or .csv.zip), or with .zip alone a data "
+        "package for an archive; only an earlier export is replaced",
     )
     options.add_json(parser)
 
@@ -26,7 +27,13 @@ def main_export(args: argparse.Namespace) -> None:
     from qengine.records.tables.notes import has_notes, notes_file
     from qengine.records.tables.writer import HasRuns
 
+    suffixes = [suffix.lower() for suffix in as_path("out", args.out).suffixes]
+    if suffixes[-1:] == [".zip"] and not {".csv", ".tsv", ".tab", ".txt"} & set(suffixes[-2:]):
+        _export_package(args)
+        return
     stored = qe.load(args.folder)
+    if isinstance(stored, qe.Study):
+        raise InputError("a study is exported as a data package, so give a name such as data.zip")
     if isinstance(stored, HasRuns):
         qe.export_csv(stored, args.out)
         runs = [check_records(run) for run in stored.runs]
@@ -42,6 +49,15 @@ def main_export(args: argparse.Namespace) -> None:
     if has_notes(records.origin):
         text += f", and their notes to {notes_file(as_path('out', args.out).resolve()).name} beside it"
     print_blocks([Text(text, data=written)], args)
+
+
+def _export_package(args: argparse.Namespace) -> None:
+    from qengine.experiments.package.writing import write_package
+
+    package = write_package(args.folder, args.out)
+    size = f"{plural(package.runs, 'run')} with {plural(package.shots, 'shot')}"
+    text = f"Wrote a data package of {size} to {args.out}"
+    print_blocks([Text(text, data={"file": args.out, **package._asdict()})], args)
 
 
 def configure_import(parser: argparse.ArgumentParser) -> None:

@@ -50,10 +50,17 @@ def read(root: Folder, analysis: Analysis | None = None) -> object:
         root: The experiment's folder.
         analysis: The threshold and the ratio, where they are not to be those of the folder.
     """
-    experiment = restored(root.settings, root.shots)
-    finished = experiment.finished(root)
+    finished = restored(root.settings, root.shots).finished(root)
     if finished is not None:
         return finished
+    experiment, findings = findings_in(root, analysis)
+    result = experiment.result(findings)
+    return _with_what_was_saved(result, root) if isinstance(result, Records) else result
+
+
+def findings_in(root: Folder, analysis: Analysis | None = None) -> tuple[Experiment[object], Findings]:
+    """Return the experiment in a started folder, and the sound shots of its tasks. See `read`."""
+    experiment = restored(root.settings, root.shots)
     experiment, nodes, foreign = _point_of_format_3(root) or _own_folders(experiment, root)
 
     faults = root.faults()
@@ -74,10 +81,8 @@ def read(root: Folder, analysis: Analysis | None = None) -> object:
         advice = " Fetch its jobs with 'qengine fetch'." if root.settings.backend == "ibm" else ""
         raise InputError(f"{root.path} holds no usable records. {' '.join(faults)}{advice}")
     for fault in faults:
-        warnings.warn(fault, stacklevel=3)
-    found = Findings(shots, _origin(root, faults), root.analysis | (analysis or {}), root.path)
-    result = experiment.result(found)
-    return _with_what_was_saved(result, root) if isinstance(result, Records) else result
+        warnings.warn(fault, stacklevel=4)
+    return experiment, Findings(shots, _origin(root, faults), root.analysis | (analysis or {}), root.path)
 
 
 class _Source(NamedTuple):

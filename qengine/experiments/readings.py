@@ -96,7 +96,7 @@ def measurement_of(run: Statistics, part: TaskShots) -> Measurement:
         run: The statistics of the main run.
         part: Its energy readings, of which there must be some.
     """
-    schedule = _schedule_of(part.task)
+    schedule = schedule_of(part.task)
     if part.task.summarise:
         summaries = [batch.summary() for batch in part.batches]
     else:
@@ -115,7 +115,7 @@ def planned_stderr(tasks: Sequence[Task]) -> float | None:
     errors = []
     for task in tasks:
         if task.role is Role.READINGS and task.engine.work_quantum >= MIN_QUANTUM:
-            schedule = _schedule_of(task)
+            schedule = schedule_of(task)
             gap = task.engine.counted_energy.weights[schedule.energy_qubit]
             errors.append(gap * schedule.cycles * _stderr_of_a_drive(task) / task.engine.work_quantum)
     return max(errors, default=None)
@@ -134,7 +134,7 @@ def planned_witness(prediction: Prediction, shots: int, readings: Task) -> Outlo
     """
     engine = prediction.engine
     try:
-        expected = expected_measurement(prediction, _schedule_of(readings))
+        expected = expected_measurement(prediction, schedule_of(readings))
     except NotApplicableError:
         return None
     if expected.work is None:
@@ -157,10 +157,11 @@ def planned_witness(prediction: Prediction, shots: int, readings: Task) -> Outlo
 
 def _stderr_of_a_drive(readings: Task) -> float:
     """The standard error of p_before ± p_after, if every reading has the variance 1/4."""
-    schedule = _schedule_of(readings)
+    schedule = schedule_of(readings)
     return math.sqrt((schedule.weights**2).sum() / 4 / readings.shots) / schedule.cycles
 
 
-def _schedule_of(readings: Task) -> Schedule:
+def schedule_of(readings: Task) -> Schedule:
+    """Return which register of a task of energy readings holds which reading."""
     assert isinstance(readings.vary, MeasuringShot)
     return readings.vary.schedule

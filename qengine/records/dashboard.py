@@ -17,6 +17,7 @@ from qengine.devices.chip_circuit import lane_register
 from qengine.errors import InputError
 from qengine.files import as_path, detect_encoding
 from qengine.records.sampler_json import DAMAGE_ERRORS, SamplerDecoder
+from qengine.records.tables.sources import PACKAGE_COMMENT
 from qengine.storage.manifest import Json
 
 if TYPE_CHECKING:
@@ -63,7 +64,8 @@ def is_job_file(path: Path) -> bool:
             start = file.read(_BYTES_TO_RECOGNISE)
         if start.startswith(_ZIP_SIGNATURE):
             with zipfile.ZipFile(path) as archive:
-                return any(name.lower().endswith(".json") for name in archive.namelist())
+                has_json = any(name.lower().endswith(".json") for name in archive.namelist())
+                return has_json and archive.comment != PACKAGE_COMMENT
         text = start.decode(detect_encoding(start), "ignore")
         return text.lstrip("\ufeff \t\r\n").startswith("{")
     return False

@@ -21,6 +21,11 @@ _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], object]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+#: The comment that marks a zip file as one of our data packages.
+PACKAGE_COMMENT = b"qengine data package 1"
+#: The table of records in the package of a single run.
+PACKAGE_TABLE = "records.csv"
+
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _TAR_SIGNATURE = slice(257, 263)
 _HEAD_BYTES = 4096
@@ -112,6 +117,10 @@ def _decoded(file: io.BufferedReader, head: bytes) -> TextIO:
 
 
 def _only_member(archive: zipfile.ZipFile) -> IO[bytes]:
+    if archive.comment == PACKAGE_COMMENT:
+        if PACKAGE_TABLE not in archive.namelist():
+            raise InputError("this is the data package of several runs, which has no one table of records")
+        return archive.open(PACKAGE_TABLE)
     files = [name for name in archive.namelist() if not name.endswith("/")]
     names = [name for name in files if not Path(name).name.startswith(".")]  # macOS adds hidden files
     for ending, description in _OTHER_ARCHIVES.items():

@@ -20,7 +20,7 @@ from qengine.records.arrays import column_names, columns_in_pieces
 from qengine.records.origin import Origin
 from qengine.records.records import Records, batches_of, check_records
 from qengine.records.tables.notes import write_notes
-from qengine.records.tables.sources import opened_text
+from qengine.records.tables.sources import PACKAGE_COMMENT, opened_text
 from qengine.records.tables.workbook import is_workbook
 from qengine.storage.folder import check_not_stored
 
@@ -92,7 +92,7 @@ def export_csv(records: Records | HasRuns, path: PathLike) -> None:
         name_in_archive += ".csv"
     try:
         target = target.resolve()  # write through a link, and check the file that it leads to
-        _check_replaceable(target)
+        check_replaceable(target)
     except (OSError, RuntimeError) as error:
         raise InputError(f"cannot write to {target}: {getattr(error, 'strerror', error)}") from None
     make_folder(target.parent)
@@ -105,11 +105,22 @@ def export_csv(records: Records | HasRuns, path: PathLike) -> None:
             _write_workbook(file, names, pieces)
         else:
             separator = "\t" if file_format.table in (".tsv", ".tab") else ","
-            stream = _compressing(file, file_format.compression, name_in_archive, stack)
-            stream.write(f"{separator.join(names)}\n".encode())
-            for columns in pieces:
-                stream.write(_as_text(columns, separator.encode()))
+            _write_text(
+                _compressing(file, file_format.compression, name_in_archive, stack), names, pieces, separator
+            )
         write_notes(target, Origin() if is_sweep else runs[0].origin, batches_of(runs[0]))
+
+
+def write_text_table(stream: IO[bytes], records: Records) -> None:
+    """Write the CSV table of some records, as `export_csv` does, into an open file."""
+    names = column_names(batches_of(records))
+    _write_text(stream, names, _pieces([records], (), len(names)), ",")
+
+
+def _write_text(stream: IO[bytes], names: Sequence[str], pieces: Iterator[_Columns], separator: str) -> None:
+    stream.write(f"{separator.join(names)}\n".encode())
+    for columns in pieces:
+        stream.write(_as_text(columns, separator.encode()))
 
 
 def _pieces(runs: Sequence[Records], parameters: Sequence[str], column_count: int) -> Iterator[_Columns]:
@@ -140,7 +151,8 @@ def _format_of(path: Path) -> _Format:
     return _Format(table, compression)
 
 
-def _check_replaceable(path: Path) -> None:
+def check_replaceable(path: Path) -> None:
+    """Raise an `InputError` unless a path is free, or holds an earlier export."""
     check_not_stored(path)
     if not path.exists():
         return
@@ -154,6 +166,8 @@ def _is_export(path: Path) -> bool:
     try:
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
+                if archive.comment == PACKAGE_COMMENT:
+                    return True
                 if is_workbook(archive):
                     return archive.comment == _EXPORT_COMMENT
         with opened_text(path) as text:
