@@ -92,7 +92,7 @@ def test_no_files_import_each_other_even_by_way_of_others():
 
 def test_no_experiment_names_ibm_dask_or_a_lock():
     home = ROOT / "qengine" / "experiments"
-    for name in ("base", "run", "probe", "sweep"):
+    for name in ("base", "run", "probe/experiment", "sweep"):
         for node in ast.parse((home / f"{name}.py").read_text("utf-8")).body:
             if isinstance(node, ast.ClassDef) and node.name.endswith("Experiment"):
                 assert not re.findall(r"(?i)\b(?:ibm|dask|scheduler|lock|claimed)\b", ast.unparse(node)), name

@@ -12,7 +12,10 @@ import qengine as qe
 from qengine.backends import aer, simulation
 from qengine.backends.request import Request
 from qengine.experiments.driver import Driver
-from qengine.experiments.probe import MAX_TOTAL, Counts, Probe, ProbeExperiment, energy_difference
+from qengine.experiments.probe import Probe, ProbeExperiment
+from qengine.experiments.probe.counts import Counts
+from qengine.experiments.probe.estimator import energy_difference
+from qengine.experiments.probe.experiment import MAX_TOTAL
 from qengine.model.program import execute, translate
 from qengine.records.origin import Origin
 from qengine.report.plots.probe import probed_work

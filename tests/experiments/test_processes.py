@@ -34,7 +34,7 @@ def test_commands_that_start_together_get_a_folder_each(tmp_path, monkeypatch):
 
 
 def test_a_probe_builds_one_circuit_at_a_time(monkeypatch):
-    from qengine.experiments import probe
+    from qengine.experiments.probe import experiment as probe
 
     events, build = [], probe.probe_circuit
     monkeypatch.setattr(probe, "probe_circuit", lambda *a, **k: events.append("built") or build(*a, **k))
