@@ -70,7 +70,7 @@ def exact_counts(monkeypatch):
         return SimpleNamespace(circuit=circuit, readout=readout, batch_shots=MAX_TOTAL)
 
     monkeypatch.setattr(simulation, "AerBackend", unconverted)
-    monkeypatch.setattr(simulation._Work, "__call__", exactly)
+    monkeypatch.setattr(simulation._BatchOrder, "__call__", exactly)
 
 
 @pytest.mark.parametrize("kind", ENGINES)
