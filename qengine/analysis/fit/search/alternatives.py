@@ -35,7 +35,7 @@ _NEGLIGIBLE_SHIFT = 0.05
 # A ridge is long if a probability changes along it by more than this.
 _LONG_RIDGE = 0.1
 # The size of the sample on which a long ridge is followed, in cycles.
-_RIDGE_SAMPLE = 100_000
+_RIDGE_SAMPLE = 75_000
 # Along a flat ridge, points that fit the noise a little better keep turning up. Only one that gains this much
 # log-likelihood restarts the search.
 _RESTART_GAIN = 5.0

@@ -48,7 +48,7 @@ _LONG_STEP = 0.01
 _MOST_CORRECTIONS = 3
 _CORRECTION_TOLERANCE = 0.05
 # A correction computes the information afresh, which on more data than this costs more than it saves.
-_MOST_BYTES_TO_CORRECT = 60_000
+_MOST_BYTES_TO_CORRECT = 40_000
 # Powell's damping keeps at least this share of the curvature along a step.
 _LEAST_CURVATURE = 0.2
 
