@@ -38,7 +38,7 @@ def typeset(translator, node):
     """As MathML, which browsers draw with no script and no font of ours."""
     block = isinstance(node, nodes.math_block)
     try:
-        formula = tex2mathml(node.astext(), as_block=block)
+        formula = tex2mathml(re.sub(r"\\dots\b", r"\\ldots", node.astext()), as_block=block)
     except MathError as error:
         logging.getLogger(__name__).warning("cannot typeset %r: %s", node.astext(), error, location=node)
         raise nodes.SkipNode from None
