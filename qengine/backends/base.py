@@ -23,7 +23,7 @@ from qengine.devices.lowering import Lowered, lower
 from qengine.engines.base import BaseEngine, read_cycle
 from qengine.engines.cycle import Cycle
 from qengine.storage.batch import Batch, Summary
-from qengine.storage.folder import History
+from qengine.storage.history import History
 from qengine.storage.manifest import Json
 from qengine.storage.settings import Settings
 

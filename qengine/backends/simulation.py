@@ -26,7 +26,7 @@ from qengine.engines.cycle import Cycle
 from qengine.errors import InputError, NotApplicableError
 from qengine.records.packing import row_bytes
 from qengine.storage.batch import Batch, Stretch, Summary
-from qengine.storage.folder import History
+from qengine.storage.history import History
 from qengine.storage.scratch import MAX_BYTES_IN_MEMORY
 
 if TYPE_CHECKING:

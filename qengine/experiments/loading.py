@@ -19,7 +19,8 @@ from qengine.records.origin import Origin
 from qengine.records.records import Records
 from qengine.records.restoring import as_saved
 from qengine.records.saving import MEASUREMENT
-from qengine.storage.folder import Folder, History
+from qengine.storage.folder import Folder
+from qengine.storage.history import History
 
 _ALL_LANES = range(2**31)
 

@@ -17,9 +17,10 @@ from qengine.experiments.tree import Node, Tree, stored_lanes
 from qengine.records.packing import row_bytes
 from qengine.storage import manifest
 from qengine.storage.batch import Batch
+from qengine.storage.digests import digests_of
 from qengine.storage.folder import Contents, Folder
 from qengine.storage.scratch import Scratch, check_room
-from qengine.storage.settings import Settings, digests_of
+from qengine.storage.settings import Settings
 
 #: Batches, each with the index of its task.
 Arriving = Iterable[tuple[int, Batch]]

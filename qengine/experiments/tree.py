@@ -12,7 +12,8 @@ from qengine.devices.lowering import placer_for
 from qengine.engines.base import BaseEngine, engine_from_dict, engine_to_dict, read_cycle
 from qengine.errors import InputError
 from qengine.experiments.base import Experiment
-from qengine.storage.folder import Folder, History
+from qengine.storage.folder import Folder
+from qengine.storage.history import History
 from qengine.storage.manifest import Json
 from qengine.storage.settings import differences
 

@@ -12,7 +12,7 @@ from qengine.errors import InputError
 from qengine.records.identity import RUN_SPAN, Run
 from qengine.records.origin import Origin
 from qengine.storage.batch import Batch, Integers, Labels
-from qengine.storage.settings import WHOLE, digests_of
+from qengine.storage.digests import WHOLE, digests_of
 
 
 class Joinable(Protocol):

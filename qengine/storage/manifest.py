@@ -1,4 +1,4 @@
-"""JSON files that carry a format version and their own checksum."""
+"""Manifests: JSON files that carry a format version and their own checksum."""
 
 import hashlib
 import json
@@ -14,11 +14,13 @@ from qengine import __version__
 from qengine.errors import InputError
 from qengine.files import detect_encoding, write_atomically
 
+#: The version of the format that is written. All earlier versions are read.
 FORMAT = 4
 
 #: An object as the JSON library reads and writes it.
 Json = dict[str, Any]
 
+#: The libraries whose versions a manifest records.
 _LIBRARIES = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numpy", "scipy", "numba")
 
 
@@ -27,35 +29,48 @@ class DamagedError(InputError):
 
 
 def digest(content: object) -> str:
-    """The SHA-256 of a value's JSON, whatever the layout of the file that it was read from."""
-    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+    """Return the SHA-256 of a value's JSON. It does not depend on white space or on the order of keys."""
+    canonical_text = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(canonical_text.encode()).hexdigest()
 
 
 def provenance() -> Json:
-    """When, and with which versions of the libraries."""
+    """Return the entries of a manifest that give the present time and the versions of the libraries."""
     return {"created": datetime.now(UTC).isoformat(timespec="seconds"), "versions": dict(versions())}
 
 
 @cache
 def versions() -> dict[str, str]:
-    found = {"qengine": __version__, "python": platform.python_version()}
+    """Return the versions of qengine, Python and the main libraries that are installed, by name."""
+    installed = {"qengine": __version__, "python": platform.python_version()}
     for library in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
-            found[library] = metadata.version(library)
-    return found
+            installed[library] = metadata.version(library)
+    return installed
 
 
 def write_manifest(path: Path, content: Json, copy: Path | None = None) -> None:
-    """Write the content with its format and checksum, and first the same to `copy`, if that is given."""
+    """Write a manifest atomically, with the format version and the checksum added.
+
+    Args:
+        path: The file to write.
+        content: Its entries.
+        copy: A backup file, which is written first.
+    """
     body = {"format": FORMAT, **content}
-    text = json.dumps(body | {"checksum": digest(body)}, indent=2, allow_nan=False)
+    text = json.dumps(body | {"checksum": digest(body)}, indent=2, allow_nan=False) + "\n"
     if copy:
-        write_atomically(copy, text + "\n")
-    write_atomically(path, text + "\n")
+        write_atomically(copy, text)
+    write_atomically(path, text)
 
 
 def read_manifest(path: Path) -> Json:
-    """What `write_manifest` was given."""
+    """Return the entries that `write_manifest` was given.
+
+    Raises:
+        DamagedError: If the file is missing, is no manifest, or does not match its checksum.
+        InputError: If its format is newer than `FORMAT`.
+    """
     try:
         raw = path.read_bytes()
         content = json.loads(raw.decode(detect_encoding(raw)))
@@ -70,14 +85,22 @@ def read_manifest(path: Path) -> Json:
             f"{path} has format version {content['format']}, which is newer than version {FORMAT}, "
             f"the last that qengine {__version__} reads; upgrade qengine to open it"
         )
-    if content.pop("checksum", None) != digest(content):
+    stored_checksum = content.pop("checksum", None)
+    if stored_checksum != digest(content):
         raise DamagedError(f"{path} was altered: it does not match its checksum")
     del content["format"]
     return content
 
 
 def read_with_copy(path: Path, copy: Path) -> tuple[Json, list[str]]:
-    """A manifest, or if it is damaged, its copy and a line that says so."""
+    """Return the entries of a manifest, or those of its backup if it is damaged.
+
+    Returns:
+        The entries, and a list that holds a message if the backup was read.
+
+    Raises:
+        DamagedError: That of the manifest, if the backup is damaged too.
+    """
     try:
         return read_manifest(path), []
     except DamagedError as damage:

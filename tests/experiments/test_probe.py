@@ -22,7 +22,7 @@ from qengine.report.plots.probe import probed_work
 from qengine.report.style import offscreen_figure
 from qengine.storage import manifest
 from qengine.storage.batch import Batch
-from qengine.storage.folder import sole_writer
+from qengine.storage.lock import sole_writer
 from tests.support import ENGINES, EXAGGERATED, LAZY, ROOT, ReversedDrive
 
 FIXTURE = ROOT / "tests" / "fixtures" / "probe-format-1"

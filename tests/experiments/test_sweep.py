@@ -24,7 +24,7 @@ from qengine.experiments import sweep as sweep_result
 from qengine.experiments.sweep import Sweep, SweepExperiment
 from qengine.report.style import offscreen_figure
 from qengine.report.writing import write_plots
-from qengine.storage.folder import sole_writer
+from qengine.storage.lock import sole_writer
 from tests.support import LAZY, ROOT, NoFeedback
 
 FIXTURE = ROOT / "tests" / "fixtures" / "sweep-format-1"

@@ -16,7 +16,7 @@ from qengine.devices.calibration import Calibration
 from qengine.devices.device import Device
 from qengine.devices.drift import calibration_of, drift
 from qengine.storage.batch import Batch, Packed, Stretch
-from qengine.storage.folder import History
+from qengine.storage.history import History
 
 
 @dataclass(frozen=True)

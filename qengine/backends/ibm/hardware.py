@@ -30,7 +30,7 @@ from qengine.devices.device import Device
 from qengine.errors import InputError
 from qengine.records.packing import from_measured
 from qengine.storage.batch import Batch
-from qengine.storage.folder import History
+from qengine.storage.history import History
 from qengine.storage.settings import Settings
 
 if TYPE_CHECKING:

@@ -23,7 +23,8 @@ from qengine.display import plural
 from qengine.errors import InputError, RunError
 from qengine.files import write_atomically
 from qengine.storage import manifest
-from qengine.storage.folder import Folder, sole_writer
+from qengine.storage.folder import Folder
+from qengine.storage.lock import sole_writer
 from qengine.storage.manifest import Json
 from qengine.storage.settings import Settings
 

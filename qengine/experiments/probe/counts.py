@@ -167,7 +167,7 @@ class _Counter:
         steps = self.step_table[state_after(previous).astype(int), current]
         return np.bincount(steps + 1, minlength=_STEP_VALUES).tolist()
 
-    def _records_of(self, padded: NDArray[np.uint8], cycle: int) -> NDArray[np.uint8]:
+    def _records_of(self, padded: NDArray[np.uint8], cycle: int) -> NDArray[np.integer]:
         """Return each shot's record of one cycle, as a number from 0 to 3 whose low bit is 0 for "+"."""
         outcome = padded[:, _BITS_PER_CYCLE * cycle]
         lazy = padded[:, _BITS_PER_CYCLE * cycle + 1]

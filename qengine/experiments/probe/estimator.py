@@ -71,7 +71,7 @@ def energy_difference(counts: Mapping[str, Counts], gaps: Array, first: str, sec
     variance = 0.0
     for circuit, derivative in derivatives.items():
         gradient = derivative * gaps / contrast
-        variance += gradient @ readings[circuit].covariance @ gradient
+        variance += float(gradient @ readings[circuit].covariance @ gradient)
     return Estimate(float(gaps @ ratio), math.sqrt(variance))
 
 
