@@ -2,6 +2,8 @@
 
 from qengine.display import readable
 
+_QUOTED_CHARACTERS = 300
+
 
 @readable
 class _ReadableError(Exception):
@@ -24,3 +26,9 @@ class NotApplicableError(InputError):
 
 class RunError(_ReadableError, RuntimeError):
     """The input was valid, but the job could not be done. The command line exits with status 1."""
+
+
+def one_line(error: BaseException) -> str:
+    """Return the class and the start of the message of another library's error, on one line."""
+    message = " ".join(str(error).split())
+    return f"{type(error).__name__}: {message[:_QUOTED_CHARACTERS]}"

@@ -1,4 +1,4 @@
-"""Compute batches on a Dask cluster. Tasks and results travel over the network, so no disk is shared."""
+"""Computes batches on a Dask cluster. Tasks and results travel over the network, so no disk is shared."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from importlib import metadata
 from typing import TYPE_CHECKING, TypeVar
 
 from qengine import __version__, checks
-from qengine.errors import InputError, RunError
+from qengine.errors import InputError, RunError, one_line
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -22,10 +22,22 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
+#: Only so many computations are submitted for each thread, so that results do not pile up on the workers.
+_PENDING_PER_THREAD = 2
+_DASK_LOGGERS = ("distributed", "distributed.client", "tornado.application")
 
 
 @contextmanager
 def connect(address: str) -> Iterator[Client]:
+    """Return a context that holds a client of a Dask scheduler, and closes it at the end.
+
+    Args:
+        address: The scheduler's address, such as "tcp://127.0.0.1:8786".
+
+    Raises:
+        InputError: If the address cannot be read.
+        RunError: If no scheduler answers there.
+    """
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"scheduler must be an address such as tcp://127.0.0.1:8786, got {address!r}")
     distributed = checks.require("distributed", extra="cluster", purpose="a run on a Dask cluster")
@@ -35,60 +47,86 @@ def connect(address: str) -> Iterator[Client]:
         raise InputError(f"cannot read {address!r} as the address of a scheduler: {error}") from None
     except (OSError, RuntimeError):
         raise RunError(f"no Dask scheduler answers at {address}; start one with 'dask scheduler'") from None
-    # Dask logs a traceback for each failure, which `spread` then reports in one line.
-    logs = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado.application")]
-    levels = [log.level for log in logs]
-    try:
-        for log in logs:
-            log.setLevel(logging.CRITICAL)
-        yield client
-    finally:
-        with suppress(OSError, RuntimeError):
-            client.close(timeout=_CONNECT_SECONDS)
-        for log, level in zip(logs, levels, strict=True):
-            log.setLevel(level)
+    with _dask_logs_silenced():
+        try:
+            yield client
+        finally:
+            with suppress(OSError, RuntimeError):
+                client.close(timeout=_CONNECT_SECONDS)
 
 
-def spread(client: Client, work: Iterable[Callable[[], Result]]) -> Iterator[Result]:
-    """The result of each piece of work, as they finish. Dask repeats the work of a worker that dies."""
+def spread(client: Client, computations: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+    """Yield the result of each computation, in the order in which the workers finish them.
+
+    Dask repeats the computations of a worker that dies.
+
+    Args:
+        client: A client from `connect`.
+        computations: Functions without arguments. They are taken from the iterable only as they are needed.
+
+    Raises:
+        RunError: If the cluster fails, or a worker has other versions of qengine or Aer.
+    """
     from distributed import as_completed
 
-    waiting, finished, running = iter(work), as_completed(loop=client.loop), 0
+    unsubmitted = iter(computations)
+    completed = as_completed(loop=client.loop)
+    pending_count = 0
     versions = _versions()
     try:
         if not client.nthreads():
             print("qengine: the cluster has no workers yet; waiting for one", file=sys.stderr)
         while True:
-            # Only a few pieces are out at a time, so that results do not pile up on the workers.
-            room = 2 * max(sum(client.nthreads().values()), 1) - running
-            for piece in itertools.islice(waiting, max(room, 0)):
-                finished.add(client.submit(_on_worker, piece, versions, pure=False))
-                running += 1
-            if not running:
+            thread_count = max(sum(client.nthreads().values()), 1)
+            free_slots = max(_PENDING_PER_THREAD * thread_count - pending_count, 0)
+            for computation in itertools.islice(unsubmitted, free_slots):
+                completed.add(client.submit(_compute_on_worker, computation, versions, pure=False))
+                pending_count += 1
+            if not pending_count:
                 return
-            future, running = next(finished), running - 1
+            future = next(completed)
+            pending_count -= 1
             yield future.result()
             future.release()
     except (RunError, InputError):
         raise
-    except (Exception, CancelledError) as error:  # whatever a remote machine raised
-        raise RunError(f"{_cause(client, error)}. Then repeat the command to go on") from None
+    except (Exception, CancelledError) as error:  # a remote machine may raise anything
+        raise RunError(f"{_describe_failure(client, error)}. Then repeat the command to go on") from None
 
 
-def _cause(client: Client, error: BaseException) -> str:
-    told = "".join(traceback.format_exception(error))
-    if missing := re.search(r"No module named '([^']+)'", told):
-        return f"the cluster cannot import the module {missing[1]}, which the scheduler and workers need"
-    if client.status != "running" or isinstance(error, OSError) or "scheduler-connection-lost" in told:
+@contextmanager
+def _dask_logs_silenced() -> Iterator[None]:
+    """Dask logs a traceback for each failure, which `spread` reports in one line instead."""
+    loggers = [logging.getLogger(name) for name in _DASK_LOGGERS]
+    original_levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.CRITICAL)
+        yield
+    finally:
+        for logger, level in zip(loggers, original_levels, strict=True):
+            logger.setLevel(level)
+
+
+def _describe_failure(client: Client, error: BaseException) -> str:
+    """Return the cause of an error of the cluster, for the user."""
+    traceback_text = "".join(traceback.format_exception(error))
+    missing_module = re.search(r"No module named '([^']+)'", traceback_text)
+    if missing_module:
+        name = missing_module[1]
+        return f"the cluster cannot import the module {name}, which the scheduler and workers need"
+    connection_lost = isinstance(error, OSError) or "scheduler-connection-lost" in traceback_text
+    if connection_lost or client.status != "running":
         return "the Dask scheduler has gone; start it again"
-    return f"the cluster failed ({type(error).__name__}: {' '.join(str(error).split())[:300]})"
+    return f"the cluster failed ({one_line(error)})"
 
 
 def _versions() -> str:
+    """Return the versions that decide which records a seed gives."""
     return f"qengine {__version__} and qiskit-aer {metadata.version('qiskit-aer')}"
 
 
-def _on_worker(piece: Callable[[], Result], versions: str) -> Result:
-    if _versions() != versions:
-        raise RunError(f"a worker has {_versions()}, not {versions}, so its records might differ")
-    return piece()
+def _compute_on_worker(computation: Callable[[], Result], client_versions: str) -> Result:
+    if _versions() != client_versions:
+        raise RunError(f"a worker has {_versions()}, not {client_versions}, so its records might differ")
+    return computation()

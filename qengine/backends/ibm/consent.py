@@ -1,10 +1,10 @@
 """The second step of a submission: show what it will cost, and get the user's consent."""
 
-import sys
 import warnings
 from collections.abc import Sequence
 
 from qengine.backends.base import Task
+from qengine.backends.consent import ask_consent
 from qengine.backends.ibm.client import Allowance
 from qengine.backends.ibm.cost_summary import SHORT_DELAY_RISK, assumptions_block, cost_rows, pilot_blocks
 from qengine.backends.ibm.destination import Destination
@@ -13,7 +13,6 @@ from qengine.backends.ibm.ledger import Ledger
 from qengine.backends.ibm.packing import billed_seconds
 from qengine.devices.drift import drift
 from qengine.display import Block, Note, Table, as_text
-from qengine.errors import InputError, RunError
 
 #: IBM has no fixed rate. This one, of the Open plan and of published bills, only decides a warning.
 _USUAL_SECONDS_PER_UNIT = 60
@@ -36,14 +35,8 @@ def confirm(ledgers: Sequence[Ledger], destination: Destination, tasks: Sequence
     jobs = [job for ledger in ledgers for _, job in ledger.numbered(*TO_SEND)]
     if not jobs:
         return
-    in_notebook = _in_notebook()
     estimate = as_text(_estimate_blocks(ledgers, jobs, destination, tasks))
-    print(estimate + "\n", file=sys.stdout if in_notebook else sys.stderr, flush=True)
-    if destination.request.yes:
-        return
-    answer = _ask("Submit? [y/N] ", in_notebook)
-    if answer.strip().lower() not in ("y", "yes"):
-        raise RunError("nothing was submitted")
+    ask_consent(estimate, "this spends QPU time", yes=destination.request.yes)
 
 
 def _estimate_blocks(
@@ -95,27 +88,3 @@ def _describe_allowance(allowance: Allowance, jobs: Sequence[Job]) -> str:
     elif allowance.units is not None and allowance.units * _USUAL_SECONDS_PER_UNIT < cost:
         return f"{remaining}: PROBABLY NOT ENOUGH, if a unit buys about a minute as usual, {consequence}"
     return remaining
-
-
-def _in_notebook() -> bool:
-    ipython = sys.modules.get("IPython")
-    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
-
-
-def _ask(question: str, in_notebook: bool) -> str:
-    """Return the user's answer to a question, which is empty if the input has ended."""
-    try:
-        if in_notebook:
-            return input(question)
-        if sys.stdin is not None and sys.stdin.isatty():
-            # The prompt of `input` would go to standard output, and spoil the output of --json.
-            print(question, end="", file=sys.stderr, flush=True)
-            return input()
-    except EOFError:
-        return ""
-    except NotImplementedError:  # a notebook that runs unattended
-        pass
-    raise InputError(
-        "nothing was submitted: this spends QPU time, and there is no terminal to ask in. "
-        "Pass --yes (in Python, yes=True) to accept the estimate"
-    )
