@@ -6,6 +6,7 @@ from pathlib import Path
 
 from qengine.devices.device import Device
 from qengine.display import plural, readable
+from qengine.records.backend_label import BackendKind, BackendLabel
 from qengine.storage.manifest import Json
 
 _SIMULATORS = {"aer": "Aer", "fast": "the fast sampler"}
@@ -18,7 +19,9 @@ _MARKS = ("ordered", "all_simulated", "stages")
 class Origin:
     """Where records came from, and what a reader of their results must know."""
 
-    #: "aer", "fast", "ibm", or "imported" for records that a user brought.
+    #: "aer", "fast", "ibm", or "imported" for records that a user brought. For a user's own Qiskit backend
+    #: it is a label such as "qiskit/aer_simulator/noisy/5d41402abc4b": its name, what is known of it, and a
+    #: digest of its noise.
     backend: str = "imported"
     #: The seed that repeats the shots, or None if there is none.
     seed: int | None = None
@@ -55,7 +58,18 @@ class Origin:
     @property
     def simulated(self) -> bool:
         """Whether all the shots are known to come from a simulator."""
+        label = BackendLabel.parse(self.backend)
+        if label and label.simulated:
+            return True
         return self.backend in _SIMULATORS or self.all_simulated
+
+    @property
+    def ideal(self) -> bool:
+        """Whether the shots are known to come from a simulation without noise."""
+        label = BackendLabel.parse(self.backend)
+        if label:
+            return label.kind is BackendKind.IDEAL
+        return self.backend in _SIMULATORS and self.device is None
 
     def marks(self) -> Json:
         """Return those of `ordered`, `all_simulated` and `stages` that a folder must store."""
@@ -74,8 +88,7 @@ class Origin:
     @property
     def work_label(self) -> str:
         """The name of the work that the records show. Only in an ideal simulation is it the true work."""
-        is_ideal = self.backend in _SIMULATORS and self.device is None
-        return "work" if is_ideal else "recorded work"
+        return "work" if self.ideal else "recorded work"
 
     def __str__(self) -> str:
         if self.device and self.device.lanes:
@@ -83,6 +96,9 @@ class Origin:
         return self._source()
 
     def _source(self) -> str:
+        label = BackendLabel.parse(self.backend)
+        if label:
+            return label.description
         if self.backend in _SIMULATORS:
             noise = f"with the noise of {self.device.name}" if self.device else "ideal"
             return f"simulated on {_SIMULATORS[self.backend]}, {noise}"

@@ -3,6 +3,7 @@
 import math
 
 from qengine.errors import InputError
+from qengine.records.backend_label import BackendLabel
 from qengine.records.independence import copies_among
 from qengine.records.origin import Origin
 from qengine.records.records import Records, batches_of, check_records
@@ -78,6 +79,8 @@ def _other_chip(records: Records, control: Records) -> str | None:
 
 def _chip_identity(origin: Origin) -> object:
     """Return what has to agree. A real chip's calibration need not, since it changes from day to day."""
+    if BackendLabel.parse(origin.backend) and not origin.ideal:
+        return origin.backend
     device = origin.device
     if device is None or not origin.simulated:
         return origin.simulated, device and device.backend
