@@ -101,7 +101,7 @@ class Simulation(Backend):
             self._stretches = [Stretch(lanes=lanes[index]) for index in range(len(tasks))]
         # What a simulator refuses, it refuses on every lane. The other lanes wait for the task's turn, so
         # that a large sweep never holds the simulators of all its points.
-        self._first_builders = [next(self._builders(index)) for index in range(len(tasks))]
+        self._first_builders = {index: next(self._builders(index)) for index in range(len(tasks))}
         return self._devices
 
     def reserve(self) -> None:
@@ -173,7 +173,9 @@ class Simulation(Backend):
 
     def _simulator(self, index: int) -> Simulator:
         """Return the simulator of a task on all its lanes."""
-        builders = [self._first_builders[index], *self._builders(index, skip=1)]
+        # The first lane's builder may hold large tables, so it is let go once it has served.
+        builders = [self._first_builders.pop(index)] if index in self._first_builders else []
+        builders += self._builders(index, skip=len(builders))
         simulators = [build() for build in builders]
         device = self._devices[index]
         if device and device.lanes:
