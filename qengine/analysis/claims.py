@@ -18,7 +18,6 @@ from qengine.analysis.estimate import Estimate
 from qengine.analysis.statistics.estimates import statistics
 from qengine.analysis.sweep_optimum import optimum_table
 from qengine.analysis.sweep_table import Point
-from qengine.engines.base import BaseEngine
 
 #: The three results of a test.
 AGREE = "agree"
@@ -305,12 +304,12 @@ def _tail_exponent(blind: Point) -> Iterator[Claim]:
 
 
 def _signal_to_noise(runs: _Runs) -> Iterator[Claim]:
-    point = runs.one(0.5, theta=_MAIN_ANGLE)
+    point = runs.one(0.5, p_jump=0.1)  # these shots are long, so their tail needs no completion
     if point is not None:
-        engine: BaseEngine = point.run.engine
+        engine = point.run.engine
         yield _recorded(
             "The signal-to-noise ratio of first passage is the paper's",
-            f"⟨T⟩²/Var T to gain {_SNR_THRESHOLD} quanta, at θ = 1, p_l = 0.5",
+            f"⟨T⟩²/Var T to gain {_SNR_THRESHOLD} quanta, at p_j = 0.1, p_l = 0.5",
             theory.first_passage_snr(engine, _SNR_THRESHOLD),
             statistics(point.run, threshold=_SNR_THRESHOLD).first_passage_snr,
             rival=theory.first_passage_snr(engine.replace(p_lazy=0.6), _SNR_THRESHOLD),

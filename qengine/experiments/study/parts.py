@@ -97,7 +97,7 @@ PARTS_OF_FIGURES = {
     "trajectories": ("work",),
     "work-snapshots": ("work",),
     "alpha-supplement": ("diffusion-supplement",),
-    "snr-maps": ("power", "angles"),
+    "snr-maps": ("power", "angles", "passage"),
     "power-maps": ("power", "angles"),
     "clock": ("clock", "power"),
     "quasiprobability": ("power", "angles"),

@@ -216,7 +216,15 @@ def parameters(engine: BaseEngine) -> Look:
 def draw_intervals(ax: Axes, x: ArrayLike, observed: Observed, **look: object) -> None:
     """Draw points with bars over their 95% intervals."""
     bars = np.maximum([observed.value - observed.low, observed.high - observed.value], 0.0)
-    style: Look = {"marker": "o", "markersize": 3, "linestyle": "none", "elinewidth": 0.8, "zorder": 5}
+    style: Look = {
+        "marker": "o",
+        "markersize": 3,
+        "linestyle": "none",
+        "elinewidth": 0.8,
+        "capsize": 1.5,
+        "capthick": 0.6,
+        "zorder": 5,
+    }
     style.update(look)
     ax.errorbar(x, observed.value, yerr=bars, **style)
 

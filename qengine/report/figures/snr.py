@@ -51,7 +51,8 @@ def maps(source: Source) -> Sheet:
         _draw_cuts(sheet, axes["cuts"])
         text += (
             " (c) Cuts at the angles of the data. Where shots ended before the threshold, the tail was "
-            "completed from the recorded transition probabilities. Points with no estimate are left out."
+            "completed from the recorded transition probabilities. Where they do not describe the records, as "
+            "under leakage, there is no point."
         )
     sheet.caption(text)
     return sheet
@@ -91,7 +92,7 @@ def _draw_cuts(sheet: Sheet, ax: Axes) -> None:
     ax.set(yscale="log", xlim=(0, 1))
     ax.yaxis.set_major_formatter(power_of_ten)
     finish(ax, "laziness $p_l$", _SNR_LABEL)
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    ax.legend(loc="upper right", ncols=3)
     panel_title(ax, 2, "Observed")
 
 
