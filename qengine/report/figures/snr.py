@@ -51,8 +51,8 @@ def maps(source: Source) -> Sheet:
         _draw_cuts(sheet, axes["cuts"])
         text += (
             " (c) Cuts at the angles of the data. Where shots ended before the threshold, the tail was "
-            "completed from the recorded transition probabilities. Where they do not describe the records, as "
-            "under leakage, there is no point."
+            "completed from the recorded transition probabilities. Where they do not describe the records, "
+            "as under leakage, there is no point."
         )
     sheet.caption(text)
     return sheet
