@@ -1,7 +1,6 @@
 """A chart as SVG to stand in a page, whose style sheet gives it the font and the colours of its frame."""
 
 import math
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -10,120 +9,27 @@ from numpy.typing import ArrayLike
 
 from qengine.model.instrument import Array
 from qengine.report.charts.chart import BAND, Chart, Series
-from qengine.report.style import Look
+from qengine.report.charts.scales import Scale, category_scale, data_scale, residual_scale
+from qengine.report.charts.svg import WIDTH, add_bars, add_line, add_markers, add_path, add_text
 
-# From values to places in an inline chart, and the ticks of its axes.
-
-
-_MOST_TICKS = 6
-_MARGIN = 0.05
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-
-
-@dataclass(frozen=True)
-class Scale:
-    #: The ends of the axis, after `warp`.
-    low: float
-    high: float
-    ticks: dict[float, str]
-    warp: Callable[[Array], Array] = np.asarray
-
-    @np.errstate(all="ignore")
-    def __call__(self, values: ArrayLike) -> Array:
-        """0 at the low end and 1 at the high one. What has no place is NaN."""
-        places = (self.warp(np.asarray(values, float)) - self.low) / (self.high - self.low)
-        return np.clip(places, -1, 2)
-
-
-def fitted(
-    values: Iterable[Array],
-    limits: tuple[float | None, float | None] = (None, None),
-    *,
-    log: bool = False,
-    counted: bool = False,
-) -> Scale:
-    """An axis that holds these values.
-
-    >>> list(fitted([np.array([0.2, 0.93])]).ticks.values())
-    ['0.2', '0.4', '0.6', '0.8']
-    """
-    warp: Callable[[Array], Array] = np.log10 if log else np.asarray
-    with np.errstate(all="ignore"):
-        warped = warp(np.concatenate([[], *values]))
-    warped = warped[np.isfinite(warped)]
-    low, high = (warped.min(), warped.max()) if len(warped) else (0.0, 1.0)
-    flat = high - low <= 1e-9 * max(abs(low), abs(high), 1e-3)
-    margin = (0.1 * abs(high) or 1.0) if flat else _MARGIN * (high - low)
-    margin = max(margin, 0.6) if counted and not log else margin
-    low = low - margin if limits[0] is None else float(warp(np.array(limits[0])))
-    high = high + margin if limits[1] is None else float(warp(np.array(limits[1])))
-    high = high if high > low else low + 1
-    return Scale(low, high, _log_ticks(low, high) if log else _even_ticks(low, high, counted), warp)
-
-
-def of_kinds(names: tuple[str, ...]) -> Scale:
-    return Scale(-0.5, len(names) - 0.5, {float(place): name for place, name in enumerate(names)})
-
-
-def of_residuals(reach: float) -> Scale:
-    """Even near 0 and logarithmic far out, so that a near model and a far one can share it."""
-    end = 1.15 * math.asinh(reach / BAND)
-    ticks = [BAND] if reach < 10 else [10.0 ** math.floor(math.log10(reach))]
-    labels = {0.0: "0"} | {sign * tick: _number(sign * tick, 0) for tick in ticks for sign in (-1, 1)}
-    return Scale(-end, end, labels, lambda values: np.arcsinh(values / BAND))
-
-
-def power_of_ten(value: float, _position: float = 0) -> str:
-    """A tick label in plain text, which matplotlib too sets many times faster than mathematics.
-
-    >>> power_of_ten(1e-12)
-    '10⁻¹²'
-    """
-    return "10" + str(round(math.log10(value))).translate(_SUPERSCRIPTS)
-
-
-def _even_ticks(low: float, high: float, counted: bool = False) -> dict[float, str]:
-    least = max((high - low) / _MOST_TICKS, float(counted))
-    decade = 10.0 ** math.floor(math.log10(least))
-    step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= least)
-    ticks = [n * step for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
-    if not 1e-6 < max(abs(low), abs(high)) < 1e7:
-        return {tick: f"{tick:z.6g}".replace("-", "−") for tick in ticks}
-    return {tick: _number(tick, max(0, -math.floor(math.log10(step) + 1e-9))) for tick in ticks}
-
-
-def _log_ticks(low: float, high: float) -> dict[float, str]:
-    if high - low < 0.7:
-        return _even_ticks(10**low, 10**high)
-    powers = range(math.floor(low), math.floor(high) + 1)
-    if high - low < 2.2:
-        ticks = [factor * 10.0**power for power in powers for factor in (1, 2, 5)]
-    else:
-        every = math.ceil((high - low) / _MOST_TICKS)
-        ticks = [10.0**power for power in powers if power % every == 0]
-    plain = high - low < 2.2 or (low > -3 and high < 5)
-    return {t: f"{t:,g}" if plain else power_of_ten(t) for t in ticks if low <= math.log10(t) <= high}
-
-
-def _number(value: float, places: int) -> str:
-    return f"{value:z,.{places}f}".replace("-", "−")
-
-
-# In the units of the picture, which are about a pixel on a phone.
-_WIDTH, _HEIGHT, _RESIDUAL_HEIGHT, _GAP, _LINE, _DIGIT = 380, 170, 62, 22, 14, 7
-_PER_POINT, _MAP_UNIT = 1.25, 30
-_DASHES = {"--": "6 3", ":": "1.5 2.5", "-.": "6 2 1.5 2"}
-# Paths round a point, of radius r and diameter d.
-_MARKERS = {
-    "o": "m-{r} 0a{r} {r} 0 1 0 {d} 0a{r} {r} 0 1 0-{d} 0",
-    "s": "m-{r}-{r}h{d}v{d}h-{d}z",
-    "D": "m-{r} 0l{r}-{r}l{r} {r}l-{r} {r}z",
-    "_": "m-{r} 0h{d}",
-}
+# All lengths are in the units of the picture.
+_TOP_MARGIN = 6
+_RIGHT_MARGIN = 12
+_VALUES_HEIGHT = 170
+_RESIDUALS_HEIGHT = 96
+_PANEL_GAP = 22
+_LINE_HEIGHT = 14
+_DIGIT_WIDTH = 7
+_TICK_LENGTH = 3
+# The largest distance between neighbouring qubits on a map, and the map's margin in such distances.
+_LARGEST_MAP_UNIT = 30
+_MAP_MARGIN = 0.6
 
 
 @dataclass(frozen=True)
 class _Panel:
+    """A rectangle of the picture, with the scales of its two axes."""
+
     left: float
     top: float
     height: float
@@ -132,153 +38,179 @@ class _Panel:
 
     @property
     def width(self) -> float:
-        return _WIDTH - 12 - self.left
+        """The length of the horizontal axis."""
+        return WIDTH - _RIGHT_MARGIN - self.left
+
+    @property
+    def bottom(self) -> float:
+        """The position of the horizontal axis."""
+        return self.top + self.height
+
+    def from_left(self, values: ArrayLike) -> Array:
+        """Return how far these values of x stand from the panel's left edge."""
+        return self.width * self.x(values)
+
+    def from_top(self, values: ArrayLike) -> Array:
+        """Return how far these values of y stand below the panel's top edge."""
+        return self.height * (1 - self.y(values))
 
 
 def chart_svg(chart: Chart, title: str) -> str:
-    """The axes and the series. The page sets the label of y and the legend, as text that can wrap."""
+    """Return the axes and the series of a chart as SVG.
+
+    The page sets the label of the vertical axis and the legend, as text that can wrap.
+
+    Args:
+        chart: What to draw.
+        title: The picture's name for screen readers.
+    """
     svg = Element("svg", {"class": "chart", "role": "img", "aria-label": title})
-    if chart.is_map:
-        return _map_svg(svg, chart)
-    across = [series.x for series in chart.series]
-    x = (
-        of_kinds(chart.wrapped_names)
-        if chart.names
-        else fitted(across, log=chart.xlog, counted=chart.counted)
-    )
-    up = [np.array(chart.levels), *(series.y for series in chart.series)]
-    up += [end for series in chart.series if not chart.ylog for end in _bar_ends(series)]
-    y = fitted(up, chart.ylim, log=chart.ylog)
-    left = 8 + _DIGIT * max([5, *map(len, y.ticks.values())])
-
-    panel = _Panel(left, 6, _HEIGHT, x, y)
-    _paint(svg, panel, chart.series, chart.levels)
-    if chart.message:
-        _text(svg, chart.message, left + panel.width / 2, 0.7 * _HEIGHT)
-    if chart.residuals:
-        reach = chart.residual_reach
-        panel = _Panel(left, panel.top + _HEIGHT + _GAP, _RESIDUAL_HEIGHT, x, of_residuals(reach))
-        _text(svg, "observed − predicted, in σ", left, panel.top - 5, "start")
-        top, bottom = panel.top + panel.height * (1 - panel.y([BAND, -BAND]))
-        _path(svg, f"M{left} {top:.1f}h{panel.width}V{bottom:.1f}H{left}z", {"class": "band"})
-        _paint(svg, panel, [replace(one, y=one.y.clip(-reach, reach)) for one in chart.residuals], (0,))
-
-    bottom = panel.top + panel.height + 2
-    for tick, label in x.ticks.items():
-        for row, words in enumerate(label.split("\n"), 1):
-            _text(svg, words, left + panel.width * float(x(tick)), bottom + row * _LINE)
-    bottom += _LINE * (2.3 + max((label.count("\n") for label in x.ticks.values()), default=0))
-    _text(svg, chart.xlabel, (left + _WIDTH) / 2 - 10, bottom)
-    svg.set("viewBox", f"0 0 {_WIDTH} {bottom + 5:.0f}")
-    return tostring(svg, "unicode")
-
-
-def _map_svg(svg: Element, chart: Chart) -> str:
-    across, up = (np.concatenate([getattr(series, axis) for series in chart.series]) for axis in "xy")
-    left, top = np.nanmin(across) - 0.6, np.nanmax(up) + 0.6
-    unit = min(_WIDTH / (np.nanmax(across) + 0.6 - left), _MAP_UNIT)
-    for series in sorted(chart.series, key=lambda one: one.look.get("zorder", 2)):
-        x, y = unit * (series.x - left), unit * (top - series.y)
-        _line(svg, x, y, series.look)
-        _markers(svg, x, y, series.look)
-    names = SubElement(svg, "g", {"class": "names"})
-    for across_at, up_at, words in chart.texts:
-        _text(names, words, unit * (across_at - left), unit * (top - up_at) + 3.3)
-    svg.set("viewBox", f"0 0 {_WIDTH} {unit * (top + 0.6 - np.nanmin(up)):.0f}")
+    height = _paint_map(svg, chart) if chart.is_map else _paint_plot(svg, chart)
+    svg.set("viewBox", f"0 0 {WIDTH} {height:.0f}")
     return tostring(svg, "unicode")
 
 
 def legend(chart: Chart) -> list[tuple[str, str]]:
-    """The SVG of a sample, and the label, of each series that has one."""
-    entries = {}
+    """Return a sample as SVG, and the label, for each distinct label of the chart."""
+    samples = {}
     for series in chart.series:
-        if series.label and series.label not in entries:
-            svg = Element("svg", {"viewBox": "0 0 24 12", "aria-hidden": "true"})
-            _line(svg, np.array([0.0, 24.0]), np.array([6.0, 6.0]), series.look)
-            small = {"markersize": min(series.look.get("markersize", 6), 8)} if chart.is_map else {}
-            _markers(svg, np.array([12.0]), np.array([6.0]), series.look | small)
-            entries[series.label] = tostring(svg, "unicode")
-    return [(sample, label) for label, sample in entries.items()]
+        if not series.label or series.label in samples:
+            continue
+        look = series.look
+        if chart.is_map:
+            look = look | {"markersize": min(look.get("markersize", 6), 8)}
+        svg = Element("svg", {"viewBox": "0 0 24 12", "aria-hidden": "true"})
+        add_line(svg, np.array([0.0, 24.0]), np.array([6.0, 6.0]), look)
+        add_markers(svg, np.array([12.0]), np.array([6.0]), look)
+        samples[series.label] = tostring(svg, "unicode")
+    return [(sample, label) for label, sample in samples.items()]
 
 
-def _paint(svg: Element, panel: _Panel, all_series: list[Series], levels: tuple[float, ...]) -> None:
-    left, top, width, height = panel.left, panel.top, panel.width, panel.height
+def _paint_plot(svg: Element, chart: Chart) -> float:
+    """Paint the values, and under them any residuals. Return the height of the picture."""
+    x_scale = _x_scale(chart)
+    y_scale = _y_scale(chart)
+    residuals_scale = residual_scale(chart.residual_reach)
+    tick_labels = [*y_scale.ticks.values(), *residuals_scale.ticks.values()]
+    left = 8 + _DIGIT_WIDTH * max(5, *map(len, tick_labels))
 
-    def down(values: Array | float) -> Array:
-        return height * (1 - panel.y(values))
+    panel = _Panel(left, _TOP_MARGIN, _VALUES_HEIGHT, x_scale, y_scale)
+    _paint_panel(svg, panel, chart.series, chart.levels)
+    if chart.message:
+        add_text(svg, chart.message, left + panel.width / 2, 0.7 * _VALUES_HEIGHT)
+    if chart.residuals:
+        panel = _Panel(left, panel.bottom + _PANEL_GAP, _RESIDUALS_HEIGHT, x_scale, residuals_scale)
+        _paint_residuals(svg, panel, chart)
+    return _paint_x_labels(svg, panel, chart.x_title)
 
-    frame = f"M{left} {top}v{height}h{width}"
-    frame += "".join(f"M{left + width * panel.x(tick):.1f} {top + height}v3" for tick in panel.x.ticks)
-    for tick, label in panel.y.ticks.items():
-        frame += f"M{left} {top + down(tick):.1f}h-3"
-        _text(svg, label, left - 6, top + float(down(tick)) + 4, "end")
-    _path(svg, frame, {"class": "frame"})
 
+def _x_scale(chart: Chart) -> Scale:
+    if chart.names:
+        return category_scale(chart.wrapped_names)
+    return data_scale([series.x for series in chart.series], log=chart.xlog, counted=chart.counted)
+
+
+def _y_scale(chart: Chart) -> Scale:
+    heights = [np.array(chart.levels)]
+    for series in chart.series:
+        heights.append(series.y)
+        if not chart.ylog:
+            heights += _bar_ends(series)
+    return data_scale(heights, chart.ylim, log=chart.ylog)
+
+
+def _paint_residuals(svg: Element, panel: _Panel, chart: Chart) -> None:
+    largest = chart.largest_residual
+    if math.isinf(largest):
+        extreme = "∞ at the edge"
+    elif largest < 10:
+        extreme = f"largest {largest:.1f}"
+    else:
+        extreme = f"largest {largest:,.0f}"
+    add_text(svg, f"residual in σ, asinh scale ({extreme})", panel.left, panel.top - 5, "start")
+
+    band_top, band_bottom = panel.top + panel.from_top([BAND, -BAND])
+    band = f"M{panel.left} {band_top:.1f}h{panel.width}V{band_bottom:.1f}H{panel.left}z"
+    add_path(svg, band, {"class": "band"})
+
+    reach = chart.residual_reach
+    clipped = [replace(series, y=series.y.clip(-reach, reach)) for series in chart.residuals]
+    _paint_panel(svg, panel, clipped, levels=(0,))
+
+
+def _paint_x_labels(svg: Element, panel: _Panel, title: str) -> float:
+    """Paint the tick labels and the title under the lowest panel. Return the height of the picture."""
+    top = panel.bottom + 2
+    most_lines = 1
+    for tick, label in panel.x.ticks.items():
+        lines = label.split("\n")
+        most_lines = max(most_lines, len(lines))
+        for row, text in enumerate(lines, start=1):
+            add_text(svg, text, panel.left + float(panel.from_left(tick)), top + row * _LINE_HEIGHT)
+    baseline = top + _LINE_HEIGHT * (most_lines + 1.3)
+    add_text(svg, title, (panel.left + WIDTH) / 2 - 10, baseline)
+    return baseline + 5
+
+
+def _paint_panel(svg: Element, panel: _Panel, all_series: list[Series], levels: tuple[float, ...]) -> None:
+    _paint_frame(svg, panel)
     # A nested picture cuts off what leaves it.
-    inside = SubElement(svg, "svg", x=str(left), y=str(top), width=str(width), height=str(height))
+    inside = SubElement(
+        svg, "svg", x=str(panel.left), y=str(panel.top), width=str(panel.width), height=str(panel.height)
+    )
     for level in levels:
-        _path(inside, f"M0 {down(level):.1f}h{width}", {"class": "level"})
-    for series in sorted(all_series, key=lambda one: one.look.get("zorder", 2)):
-        x, y = width * panel.x(series.x), down(series.y)
-        if ends := _bar_ends(series):
-            # On a logarithmic axis a bar that reaches below 0 runs off the bottom.
-            low, high = np.where(np.isnan(down(ends[0])), height, down(ends[0])), down(ends[1])
-            bars = (f"M{a:.1f} {b:.1f}V{c:.1f}" for a, b, c in _finite(x, low, high))
-            _path(inside, "".join(bars), _stroke(series.look | {"linewidth": 0.9}))
-        _line(inside, x, y, series.look)
-        _markers(inside, x, y, series.look)
+        add_path(inside, f"M0 {panel.from_top(level):.1f}h{panel.width}", {"class": "level"})
+
+    for series in _back_to_front(all_series):
+        x = panel.from_left(series.x)
+        y = panel.from_top(series.y)
+        if series.errors is not None:
+            low_values, high_values = _bar_ends(series)
+            # On a logarithmic axis, a bar that reaches below 0 runs off the bottom.
+            low_ends = np.nan_to_num(panel.from_top(low_values), nan=panel.height)
+            add_bars(inside, x, low_ends, panel.from_top(high_values), series.look)
+        add_line(inside, x, y, series.look)
+        add_markers(inside, x, y, series.look)
+
+
+def _paint_frame(svg: Element, panel: _Panel) -> None:
+    """Paint both axes with their ticks, and the labels of the vertical one."""
+    commands = [f"M{panel.left} {panel.top}v{panel.height}h{panel.width}"]
+    for tick in panel.x.ticks:
+        commands.append(f"M{panel.left + panel.from_left(tick):.1f} {panel.bottom}v{_TICK_LENGTH}")
+    for tick, label in panel.y.ticks.items():
+        y = panel.top + float(panel.from_top(tick))
+        commands.append(f"M{panel.left} {y:.1f}h-{_TICK_LENGTH}")
+        add_text(svg, label, panel.left - 6, y + 4, "end")
+    add_path(svg, "".join(commands), {"class": "frame"})
+
+
+def _paint_map(svg: Element, chart: Chart) -> float:
+    """Paint a chart that has no axes. Return the height of the picture."""
+    all_x = np.concatenate([series.x for series in chart.series])
+    all_y = np.concatenate([series.y for series in chart.series])
+    left = np.nanmin(all_x) - _MAP_MARGIN
+    top = np.nanmax(all_y) + _MAP_MARGIN
+    unit = min(WIDTH / (np.nanmax(all_x) + _MAP_MARGIN - left), _LARGEST_MAP_UNIT)
+
+    for series in _back_to_front(chart.series):
+        x = unit * (series.x - left)
+        y = unit * (top - series.y)
+        add_line(svg, x, y, series.look)
+        add_markers(svg, x, y, series.look)
+    names = SubElement(svg, "g", {"class": "names"})
+    for text_x, text_y, text in chart.texts:
+        add_text(names, text, unit * (text_x - left), unit * (top - text_y) + 3.3)
+    return float(unit * (top + _MAP_MARGIN - np.nanmin(all_y)))
+
+
+def _back_to_front(all_series: list[Series]) -> list[Series]:
+    return sorted(all_series, key=lambda series: series.look.get("zorder", 2))
 
 
 def _bar_ends(series: Series) -> list[Array]:
+    """The lower and the upper ends of the error bars, or nothing if there are no bars."""
     if series.errors is None:
         return []
     below, above = np.broadcast_to(series.errors, (2, len(series.y)))
     return [series.y - below, series.y + above]
-
-
-def _line(svg: Element, x: Array, y: Array, look: Look) -> None:
-    if look.get("linestyle") == "none":
-        return
-    # Two points to a unit are all that can be seen of a long curve.
-    seen = (np.diff(np.floor(2 * x), prepend=np.nan) != 0) | (len(x) < 2 * _WIDTH)
-    seen[-1:] = True
-    steps, pen = [], "M"
-    for across, down in zip(x[seen].tolist(), y[seen].tolist(), strict=True):
-        gap = across != across or down != down  # NaN
-        steps.append("" if gap else f"{pen}{across:.1f} {down:.1f}")
-        pen = "M" if gap else "L"
-    dashes = _DASHES.get(look.get("linestyle", "-"))
-    _path(svg, "".join(steps), _stroke(look) | ({"stroke-dasharray": dashes} if dashes else {}))
-
-
-def _markers(svg: Element, x: Array, y: Array, look: Look) -> None:
-    if marker := look.get("marker"):
-        radius = round(look.get("markersize", 6) * _PER_POINT / 2, 1)
-        shape = _MARKERS.get(marker, _MARKERS["o"]).format(r=radius, d=2 * radius)
-        edge = _stroke(look if marker == "_" else look | {"linewidth": 0.8})
-        marks = "".join(f"M{across:.1f} {down:.1f}{shape}" for across, down in _finite(x, y))
-        _path(svg, marks, edge | {"fill": str(look.get("markerfacecolor", look["color"]))})
-
-
-def _finite(*columns: Array) -> list[list[float]]:
-    rows = np.stack(columns, axis=-1)
-    return list(rows[np.isfinite(rows).all(axis=1)].tolist())
-
-
-def _stroke(look: Look) -> dict[str, str]:
-    width = f"{look.get('linewidth', 1.2) * _PER_POINT:.1f}"
-    return {
-        "fill": "none",
-        "stroke": look["color"],
-        "stroke-width": width,
-        "opacity": str(look.get("alpha", 1)),
-    }
-
-
-def _path(svg: Element, steps: str, attributes: dict[str, str]) -> None:
-    if steps:
-        SubElement(svg, "path", attributes, d=steps)
-
-
-def _text(svg: Element, words: str, x: float, y: float, anchor: str = "middle") -> None:
-    SubElement(svg, "text", {"x": f"{x:.1f}", "y": f"{y:.1f}", "text-anchor": anchor}).text = words
