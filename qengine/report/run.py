@@ -38,8 +38,9 @@ from qengine.model.prediction import Prediction, models_of
 from qengine.report.blocks import MOST_OPEN, Page, Plot
 from qengine.report.page import calibrated, circuit_blocks, device_blocks, engine_rows, origin_rows
 from qengine.report.plots.catalogue import CATALOGUE, plot
-from qengine.report.plots.checks import evidence_chart, stability_charts
-from qengine.report.plots.work import distribution_chart, waiting_chart
+from qengine.report.plots.distributions import distribution_chart, waiting_chart
+from qengine.report.plots.evidence import evidence_chart
+from qengine.report.plots.rates import stability_charts
 from qengine.report.style import GREEN, Look
 from qengine.report.subject import Subject
 from qengine.theory.claim import as_claimed

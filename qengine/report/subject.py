@@ -24,7 +24,8 @@ from qengine.errors import InputError
 from qengine.model.prediction import Prediction
 from qengine.progress import stage
 from qengine.records.records import Records
-from qengine.report.charts.chart import Chart, share_distance
+from qengine.report.charts.chart import Chart
+from qengine.report.charts.residuals import share_distance
 from qengine.report.style import DEVICE_LINE, LEVELS, THEORY_LINE, Look
 
 if TYPE_CHECKING:

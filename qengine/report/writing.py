@@ -14,7 +14,7 @@ from qengine.files import PathLike, as_path, make_folder, write_atomically
 from qengine.progress import stage
 from qengine.records.records import Records
 from qengine.report.blocks import Page, Plot
-from qengine.report.charts.axes import chart_files
+from qengine.report.charts.files import chart_files
 from qengine.report.page import page_html
 from qengine.report.run import run_page
 from qengine.report.subject import Subject

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from qengine.analysis.estimate import Estimate, proportion
-from qengine.report.charts.chart import Chart, share_distance
+from qengine.report.charts.chart import Chart
 from qengine.report.charts.inline import chart_svg
+from qengine.report.charts.residuals import share_distance
 
 
 @pytest.mark.parametrize("chance", [1e-5, 1e-3, 0.3])
@@ -51,3 +52,14 @@ def test_any_numbers_give_a_valid_picture(rows, xlog, ylog, counted):
     svg = chart_svg(chart, "title")
     assert "nan" not in svg and "inf" not in svg
     assert 3 <= len(ElementTree.fromstring(svg).findall("text")) <= 25
+
+
+@pytest.mark.parametrize(("largest", "outer_tick"), [(46, "20"), (72, "50")])
+def test_the_axes_name_their_scales(largest, outer_tick):
+    chart = Chart("cycle", "probability", xlog=True, ylog=True)
+    chart.points([1, 3], Estimate(np.array([0.1, 0.2]), np.zeros(2)))
+    chart.residual([1, 3], [1, -largest])
+    texts = [text.text for text in ElementTree.fromstring(chart_svg(chart, "title")).findall("text")]
+    assert f"residual in σ, asinh scale (largest {largest})" in texts
+    assert {outer_tick, f"−{outer_tick}", "cycle, log scale"} <= set(texts)
+    assert chart.y_title == "probability, log scale"

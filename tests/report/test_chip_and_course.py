@@ -9,7 +9,7 @@ import pytest
 import qengine as qe
 from qengine.devices.snapshots import stored_snapshots
 from qengine.display import Code
-from qengine.report.plots.checks import positions
+from qengine.report.plots.geometry import positions
 from tests.analysis.simulated import in_lanes
 from tests.faulty_chip import Chip
 from tests.report.test_report import check_whole, contents

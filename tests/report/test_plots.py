@@ -1,8 +1,11 @@
 """`qe.plots`, as a user of matplotlib meets them."""
 
+import inspect
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
 
 import qengine as qe
 from qengine.report.style import offscreen_figure
@@ -130,3 +133,60 @@ def test_bad_input_is_named_and_leaves_no_figure(call, complaint):
     with pytest.raises((qe.InputError, qe.NotApplicableError), match=complaint):
         call()
     assert plt.get_fignums() == figures
+
+
+def test_every_late_arrival_counts_in_the_binned_tail(ax):
+    records = qe.run(qe.Engine(p_jump=0.1, p_lazy=1), 1000, 3000, seed=1, backend="fast")
+    qe.plots.first_passage(records, threshold=4, ax=ax)
+    has_arrived = records.work() >= 4
+    arrival_cycles = has_arrived.argmax(axis=1)[has_arrived.any(axis=1)]
+
+    # A bin of w even cycles that starts at s has its point at s + w − 1, so the points give the bins.
+    times, probabilities = ax.containers[0].lines[0].get_data()
+    start = 4
+    for time, probability in zip(times, probabilities, strict=True):
+        width = time - start + 1
+        in_bin = (start <= arrival_cycles) & (arrival_cycles < start + 2 * width)
+        assert probability * width * records.shots == pytest.approx(in_bin.sum())
+        start += 2 * width
+    assert start > arrival_cycles.max() and len(times) < 60
+
+    ax.clear()
+    qe.plots.first_passage(records, threshold=4, ax=ax, residuals=True)
+    assert np.abs(ax.lines[0].get_ydata()).max() < 4
+
+
+def test_five_runs_have_one_colour_and_one_legend_entry_each(ax):
+    lazinesses = (0.1, 0.3, 0.5, 0.7, 0.9)
+    for p_lazy in lazinesses:
+        qe.plots.work_variance(run(engine=LAZY.replace(p_lazy=p_lazy), device=NOISY), ax=ax)
+    colours = [bars.lines[0].get_color() for bars in ax.containers]
+    assert len(set(colours)) == 5
+    assert [line.get_color() for line in lines(ax, "ideal theory")] == colours
+    assert [line.get_color() for line in ax.lines if "prediction" in line.get_label()] == colours
+    assert legend(ax)[2:] == [f"p_lazy = {p_lazy}, simulated, 500 shots" for p_lazy in lazinesses]
+    assert [sample.get_color() for sample in ax.get_legend().legend_handles[:2]] == ["#000000"] * 2
+
+
+@pytest.mark.parametrize("name", ["mean_work", "power", "ledger", "bloch_cycle"])
+def test_lines_stand_out_on_a_dark_background(name):
+    arguments = {"power": (run(), 2.0), "bloch_cycle": (LAZY,)}.get(name, (run(),))
+    with plt.style.context("dark_background"):
+        ax = getattr(qe.plots, name)(*arguments, ax=offscreen_figure().add_subplot())
+    brightness = [max(to_rgb(line.get_color())) for line in ax.lines if line.get_zorder() > 1]
+    assert min(brightness) > 0.5 and max(brightness) == 1
+    assert "white" not in [line.get_markerfacecolor() for line in ax.lines if line.get_marker() == "s"]
+
+
+def test_runs_take_the_colour_cycle_of_the_user():
+    with plt.rc_context({"axes.prop_cycle": plt.cycler(color=["teal", "olive"])}):
+        ax = offscreen_figure().add_subplot()
+        for seed in (1, 2):
+            qe.plots.mean_work(run(seed), ax=ax)
+    assert [bars.lines[0].get_color() for bars in ax.containers] == ["teal", "olive"]
+
+
+@pytest.mark.parametrize("name", qe.plots.__all__)
+def test_a_plot_explains_each_argument(name):
+    function = getattr(qe.plots, name)
+    assert all(f"{argument}: " in function.__doc__ for argument in inspect.signature(function).parameters)

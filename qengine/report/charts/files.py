@@ -22,7 +22,7 @@ _MOST_ENTRIES_ABOVE = 4
 
 
 def file_style(settings: Look) -> AbstractContextManager[None]:
-    """Return a context with matplotlib's default style and `settings`, whatever the user's matplotlibrc says."""
+    """Return a context with matplotlib's default style and `settings`, whatever matplotlibrc says."""
     import matplotlib.style
 
     return matplotlib.style.context(["default", {"pdf.fonttype": _TRUETYPE}, settings])

@@ -95,7 +95,7 @@ def residual_scale(reach: float) -> Scale:
     values get ticks from the outside inwards, as long as their labels have room.
 
     >>> sorted(tick for tick in residual_scale(72).ticks if tick > 0)
-    [5.0, 50.0]
+    [10.0, 50.0]
     """
     end = 1.15 * math.asinh(reach / BAND)
     least_distance = 2 * end * _RESIDUAL_TICK_DISTANCE

@@ -49,7 +49,9 @@ class Theme:
             return self.foreground
         if colour == "white":
             return self.background
-        data_colours: dict[ColorType, ColorType] = dict(zip(style.DATA_COLOURS, self.run_colours, strict=False))
+        data_colours: dict[ColorType, ColorType] = dict(
+            zip(style.DATA_COLOURS, self.run_colours, strict=False)
+        )
         return data_colours.get(colour, colour) if isinstance(colour, str) else colour
 
     def look(self, look: Look) -> Look:

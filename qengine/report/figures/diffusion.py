@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from qengine import theory
 from qengine.analysis.statistics.estimates import exponent
 from qengine.engines.base import BaseEngine
-from qengine.report.charts.inline import power_of_ten
+from qengine.report.charts.scales import power_of_ten
 from qengine.report.figures.sheet import COLUMN, DASHES, MARKERS, Observed, Sheet, legend_above, parameters
 from qengine.report.figures.sources import Curve, Source
 from qengine.report.style import GREY, PALETTE, draw_estimate, finish

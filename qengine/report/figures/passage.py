@@ -2,16 +2,15 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from numpy.typing import NDArray
 
 from qengine import theory
 from qengine.analysis.estimate import Estimate, proportion
 from qengine.engines.base import BaseEngine
-from qengine.model.instrument import Array
-from qengine.report.charts.inline import power_of_ten
+from qengine.report.charts.scales import power_of_ten
 from qengine.report.figures.sheet import COLUMN, MARKERS, PREDICTED, Observed, Sheet, parameters
 from qengine.report.figures.snr import colour_bar, draw_log_map, snr_grid
 from qengine.report.figures.sources import Curve, Source
+from qengine.report.plots.bins import SINGLE_CYCLES, CycleBins
 from qengine.report.style import BLACK, BLUE, GREEN, ORANGE, PURPLE, VERMILION, draw_estimate, finish
 
 #: The work, in quanta, whose first passage the paper shows.
@@ -20,9 +19,6 @@ THRESHOLD = 4
 _P_JUMP = 0.1
 _LAZINESSES = (0.0, 0.2, 0.5, 0.9, 1.0)
 _COLOURS = (PURPLE, ORANGE, GREEN, VERMILION, BLUE)
-# Later cycles are pooled, or the logarithmic axis would show only the few that had an arrival.
-_LAST_SINGLE_CYCLE = 20
-_BIN_GROWTH = 1.2
 _TAIL_CYCLES = np.array([30, 100, 300, 1000, 3000])
 _LOWEST_PROBABILITY = 1e-7
 
@@ -48,46 +44,10 @@ def distribution(source: Source) -> Sheet:
     sheet.caption(
         f"When the work first reaches n_T = {THRESHOLD} from n_0 = 0, at p_j = {engine.p_jump:.3g}. In "
         f"brackets: the shots still short of it after {curves[0].cycles} cycles, which count in the total. "
-        f"Past T = {_LAST_SINGLE_CYCLE}, a point is the mean over a bin. "
+        f"Past T = {SINGLE_CYCLES}, a point is the mean over a bin. "
         "Inset: the ideal engine's exact ⟨T⟩²/Var T from n_0 = 1 to n_T = 10."
     )
     return sheet
-
-
-class _Bins:
-    """Bins of cycles. Parity rules out every second cycle for some engines, so only the others count."""
-
-    def __init__(self, possible: NDArray[np.bool_]) -> None:
-        """`possible` says for each of 0, 1, …, `cycles` whether an arrival can happen then."""
-        cycles = len(possible) - 1
-        self._starts = _bin_starts(cycles)
-        widths = np.add.reduceat(possible.astype(int), self._starts)
-        self._kept = widths > 0
-        #: The first and the last cycle of each bin.
-        self.first = self._starts[self._kept]
-        self.last = np.append(self._starts[1:] - 1, cycles)[self._kept]
-        #: The number of its cycles in which an arrival is possible, and their mean.
-        self.widths = widths[self._kept]
-        self.times = self.means(possible * np.arange(cycles + 1))
-
-    def sums(self, by_cycle: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(by_cycle, self._starts)[self._kept]
-
-    def means(self, by_cycle: np.ndarray) -> Array:
-        return self.sums(by_cycle) / self.widths
-
-
-def _bin_starts(cycles: int) -> NDArray[np.int64]:
-    """The first cycle of each bin. Wide bins hold as many odd cycles as even ones."""
-    starts = list(range(1, min(_LAST_SINGLE_CYCLE + 1, cycles) + 1))
-    while True:
-        width = 2 * round(starts[-1] * (_BIN_GROWTH - 1) / 2)
-        if starts[-1] <= _LAST_SINGLE_CYCLE or starts[-1] + width >= cycles:
-            break
-        starts.append(starts[-1] + width)
-    if starts[-1] > _LAST_SINGLE_CYCLE + 1:
-        starts.pop()  # the last bin would be a sliver
-    return np.array(starts)
 
 
 def _draw_curve(sheet: Sheet, ax: Axes, curve: Curve, color: str, marker: str) -> None:
@@ -97,7 +57,7 @@ def _draw_curve(sheet: Sheet, ax: Axes, curve: Curve, color: str, marker: str) -
     exact_by_cycle = theory.first_passage(engine, THRESHOLD, curve.cycles)
     arrivals_by_cycle = np.rint(counts.first_passage.value * counts.shots).astype(int)
 
-    bins = _Bins((exact_by_cycle > 0) | (arrivals_by_cycle > 0))
+    bins = CycleBins((exact_by_cycle > 0) | (arrivals_by_cycle > 0))
     arrivals = bins.sums(arrivals_by_cycle)
     exact = bins.means(exact_by_cycle)
     shares = proportion(arrivals, counts.shots)

@@ -6,7 +6,7 @@ from pathlib import Path
 from qengine.analysis.verdict.verdict import Verdict, heading
 from qengine.errors import InputError
 from qengine.progress import stage
-from qengine.report.charts.axes import chart_files
+from qengine.report.charts.files import chart_files
 from qengine.report.figures.folder import FigureFolder
 from qengine.report.run import run_plots
 from qengine.report.subject import Subject

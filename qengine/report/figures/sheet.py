@@ -18,7 +18,7 @@ from qengine.analysis.bounded import Z_95, BoundedEstimate
 from qengine.analysis.estimate import Estimate
 from qengine.engines.base import BaseEngine
 from qengine.model.instrument import Array
-from qengine.report.charts.axes import figure_files, file_style
+from qengine.report.charts.files import figure_files, file_style
 from qengine.report.figures.sources import Source
 from qengine.report.style import PALETTE, Look, offscreen_figure
 

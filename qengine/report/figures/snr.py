@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 from qengine import theory
 from qengine.analysis.estimate import Estimate
 from qengine.model.instrument import Array
-from qengine.report.charts.inline import power_of_ten
+from qengine.report.charts.scales import power_of_ten
 from qengine.report.figures.sheet import PAGE, Observed, Sheet, looks_of_angles, panel_title
 from qengine.report.figures.sources import Source, by_angle, statistics_of
 from qengine.report.style import Look, draw_estimate, finish

@@ -5,7 +5,8 @@ import numpy as np
 from qengine import defaults
 from qengine.report.figures.sheet import PAGE, Sheet, panel_title, parameters
 from qengine.report.figures.sources import Source
-from qengine.report.plots.bloch import bloch_cycle, cycle_moves
+from qengine.report.plots.bloch import bloch_cycle
+from qengine.report.plots.moves import cycle_moves
 
 _TITLES = {0.0: "Always attentive", defaults.P_LAZY: "Lazy"}
 

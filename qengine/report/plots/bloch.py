@@ -145,7 +145,12 @@ def _draw_states(ax: Axes, moves: list[Move], theme: Theme) -> None:
         angle = math.atan2(y, x)
         ket = rf"$|{{{_KETS[name]}}}\rangle$"
         ax.text(
-            1.22 * math.cos(angle), 1.17 * math.sin(angle), ket, ha="center", va="center", color=theme.foreground
+            1.22 * math.cos(angle),
+            1.17 * math.sin(angle),
+            ket,
+            ha="center",
+            va="center",
+            color=theme.foreground,
         )
 
 

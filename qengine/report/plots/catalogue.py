@@ -83,7 +83,9 @@ CATALOGUE = {
         "Predicted: a run of t cycles has this mean step with a chance of about exp(−t × rate).",
         relations.rate_chart,
     ),
-    "ledger": Entry("Energy ledger", "In the steady state the entries add up to 0.", ledger_stems.ledger_chart),
+    "ledger": Entry(
+        "Energy ledger", "In the steady state the entries add up to 0.", ledger_stems.ledger_chart
+    ),
     "mean_heat": Entry(
         "Measurement heat",
         "The energy that measuring brings in, as the records show it. It pays for the work.",

@@ -53,7 +53,9 @@ def passage_chart(subject: Plotted, threshold: int | None = None) -> Chart:
     else:
         threshold = checks.threshold(defaults.THRESHOLD if threshold is None else threshold)
     predicted = [reference.first_passage(threshold) for reference in subject.references]
-    chart = Chart(f"cycle in which the work first reaches {threshold}", "probability", xlog=True, counted=True)
+    chart = Chart(
+        f"cycle in which the work first reaches {threshold}", "probability", xlog=True, counted=True
+    )
     if statistics is None:
         return _add_tail(chart, subject, None, predicted)
 

@@ -25,7 +25,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def mean_work(data: Data, *, device: DeviceLike | None = None, cycles: int | None = None, ax: Axes | None = None, **options: object) -> Axes:
+def mean_work(
+    data: Data,
+    *,
+    device: DeviceLike | None = None,
+    cycles: int | None = None,
+    ax: Axes | None = None,
+    **options: object,
+) -> Axes:
     """Plot the mean work ⟨n_t⟩ against the cycle t. On a device, the predicted true work is drawn too.
 
     Args:
@@ -43,7 +50,14 @@ def mean_work(data: Data, *, device: DeviceLike | None = None, cycles: int | Non
     return _draw_run(growth.mean_work_chart(subject), subject, ax, options)
 
 
-def work_variance(data: Data, *, device: DeviceLike | None = None, cycles: int | None = None, ax: Axes | None = None, **options: object) -> Axes:
+def work_variance(
+    data: Data,
+    *,
+    device: DeviceLike | None = None,
+    cycles: int | None = None,
+    ax: Axes | None = None,
+    **options: object,
+) -> Axes:
     """Plot the variance of the work, ⟨n_t²⟩ − ⟨n_t⟩², against the cycle t.
 
     Args:
@@ -61,7 +75,14 @@ def work_variance(data: Data, *, device: DeviceLike | None = None, cycles: int |
     return _draw_run(growth.variance_chart(subject), subject, ax, options)
 
 
-def mean_squared_displacement(data: Data, *, device: DeviceLike | None = None, cycles: int | None = None, ax: Axes | None = None, **options: object) -> Axes:
+def mean_squared_displacement(
+    data: Data,
+    *,
+    device: DeviceLike | None = None,
+    cycles: int | None = None,
+    ax: Axes | None = None,
+    **options: object,
+) -> Axes:
     """Plot the mean squared work ⟨n_t²⟩ against the cycle t, on logarithmic axes.
 
     Args:
@@ -79,7 +100,14 @@ def mean_squared_displacement(data: Data, *, device: DeviceLike | None = None, c
     return _draw_run(growth.displacement_chart(subject), subject, ax, options)
 
 
-def diffusion_exponent(data: Data, *, device: DeviceLike | None = None, cycles: int | None = None, ax: Axes | None = None, **options: object) -> Axes:
+def diffusion_exponent(
+    data: Data,
+    *,
+    device: DeviceLike | None = None,
+    cycles: int | None = None,
+    ax: Axes | None = None,
+    **options: object,
+) -> Axes:
     """Plot α(t) = ln⟨n_t²⟩ / ln t, which is 1 for diffusion and 2 for ballistic motion.
 
     Args:
@@ -97,7 +125,14 @@ def diffusion_exponent(data: Data, *, device: DeviceLike | None = None, cycles: 
     return _draw_run(growth.exponent_chart(subject), subject, ax, options)
 
 
-def mean_heat(data: Data, *, device: DeviceLike | None = None, cycles: int | None = None, ax: Axes | None = None, **options: object) -> Axes:
+def mean_heat(
+    data: Data,
+    *,
+    device: DeviceLike | None = None,
+    cycles: int | None = None,
+    ax: Axes | None = None,
+    **options: object,
+) -> Axes:
     """Plot the mean energy that the measurements have brought in, against the cycle.
 
     Args:
@@ -115,7 +150,14 @@ def mean_heat(data: Data, *, device: DeviceLike | None = None, cycles: int | Non
     return _draw_run(growth.heat_chart(subject), subject, ax, options)
 
 
-def work_distribution(data: Data, *, device: DeviceLike | None = None, cycles: int | None = None, ax: Axes | None = None, **options: object) -> Axes:
+def work_distribution(
+    data: Data,
+    *,
+    device: DeviceLike | None = None,
+    cycles: int | None = None,
+    ax: Axes | None = None,
+    **options: object,
+) -> Axes:
     """Plot the distribution P(n) of the work after the last cycle, without the values that parity forbids.
 
     Args:
@@ -133,7 +175,14 @@ def work_distribution(data: Data, *, device: DeviceLike | None = None, cycles: i
     return _draw_run(distributions.distribution_chart(subject), subject, ax, options)
 
 
-def trajectories(data: Data, *, count: int = 20, device: DeviceLike | None = None, ax: Axes | None = None, **options: object) -> Axes:
+def trajectories(
+    data: Data,
+    *,
+    count: int = 20,
+    device: DeviceLike | None = None,
+    ax: Axes | None = None,
+    **options: object,
+) -> Axes:
     """Plot the work of single shots against the cycle, with the predicted mean.
 
     Args:
@@ -153,7 +202,15 @@ def trajectories(data: Data, *, count: int = 20, device: DeviceLike | None = Non
     return _draw_run(growth.trajectories_chart(subject, count), subject, ax, options)
 
 
-def first_passage(data: Data, *, threshold: int | None = None, device: DeviceLike | None = None, cycles: int | None = None, ax: Axes | None = None, **options: object) -> Axes:
+def first_passage(
+    data: Data,
+    *,
+    threshold: int | None = None,
+    device: DeviceLike | None = None,
+    cycles: int | None = None,
+    ax: Axes | None = None,
+    **options: object,
+) -> Axes:
     """Plot the distribution of the cycle in which the work first reaches a threshold.
 
     The legend counts the censored shots, which never reached it. A long tail is drawn in bins that widen,
@@ -175,7 +232,15 @@ def first_passage(data: Data, *, threshold: int | None = None, device: DeviceLik
     return _draw_run(distributions.passage_chart(subject, threshold), subject, ax, options)
 
 
-def waiting_time(data: Data, state: str = "+", *, device: DeviceLike | None = None, cycles: int | None = None, ax: Axes | None = None, **options: object) -> Axes:
+def waiting_time(
+    data: Data,
+    state: str = "+",
+    *,
+    device: DeviceLike | None = None,
+    cycles: int | None = None,
+    ax: Axes | None = None,
+    **options: object,
+) -> Axes:
     """Plot the distribution of how many cycles the engine stays in one state. A long tail is drawn in bins.
 
     Args:
@@ -194,7 +259,14 @@ def waiting_time(data: Data, state: str = "+", *, device: DeviceLike | None = No
     return _draw_run(distributions.waiting_chart(subject, state), subject, ax, options)
 
 
-def power(data: Data, ratio: float | Iterable[float], *, device: DeviceLike | None = None, ax: Axes | None = None, **options: object) -> Axes:
+def power(
+    data: Data,
+    ratio: float | Iterable[float],
+    *,
+    device: DeviceLike | None = None,
+    ax: Axes | None = None,
+    **options: object,
+) -> Axes:
     """Plot the steady net power against the laziness, for both costs of erasure.
 
     If no Rabi drive sets the length of a cycle, the net work per cycle is drawn instead.
@@ -213,7 +285,14 @@ def power(data: Data, ratio: float | Iterable[float], *, device: DeviceLike | No
     return _draw_run(net_power.power_chart(subject, ratio), subject, ax, options)
 
 
-def ledger(data: Data, *, entropy: bool = False, device: DeviceLike | None = None, ax: Axes | None = None, **options: object) -> Axes:
+def ledger(
+    data: Data,
+    *,
+    entropy: bool = False,
+    device: DeviceLike | None = None,
+    ax: Axes | None = None,
+    **options: object,
+) -> Axes:
     """Plot the steady energy that each part of the circuit puts into the engine, per cycle.
 
     It is always a prediction, since records cannot show it.
@@ -232,7 +311,9 @@ def ledger(data: Data, *, entropy: bool = False, device: DeviceLike | None = Non
     return _draw_run(ledger_stems.ledger_chart(subject, entropy=entropy), subject, ax, options)
 
 
-def detailed_relation(records: Records, *, device: DeviceLike | None = None, ax: Axes | None = None, **options: object) -> Axes:
+def detailed_relation(
+    records: Records, *, device: DeviceLike | None = None, ax: Axes | None = None, **options: object
+) -> Axes:
     """Plot the logarithm of how much likelier a gain is than the mirrored loss. Its slope is the affinity.
 
     Args:
@@ -250,7 +331,9 @@ def detailed_relation(records: Records, *, device: DeviceLike | None = None, ax:
     return _draw_run(relations.detailed_chart(subject, tested_relations), subject, ax, options)
 
 
-def integral_relation(records: Records, *, device: DeviceLike | None = None, ax: Axes | None = None, **options: object) -> Axes:
+def integral_relation(
+    records: Records, *, device: DeviceLike | None = None, ax: Axes | None = None, **options: object
+) -> Axes:
     """Plot ⟨e^(−A·n_t)·h(s_t)⟩, which is ideally 1, over the cycles in which the shots can estimate it.
 
     Args:
@@ -268,7 +351,9 @@ def integral_relation(records: Records, *, device: DeviceLike | None = None, ax:
     return _draw_run(relations.integral_chart(subject, tested_relations), subject, ax, options)
 
 
-def rate_function(data: Data, *, device: DeviceLike | None = None, ax: Axes | None = None, **options: object) -> Axes:
+def rate_function(
+    data: Data, *, device: DeviceLike | None = None, ax: Axes | None = None, **options: object
+) -> Axes:
     """Plot the rate function, which says how fast a mean step other than the steady one becomes rare.
 
     It is always a prediction.
@@ -286,7 +371,14 @@ def rate_function(data: Data, *, device: DeviceLike | None = None, ax: Axes | No
     return _draw_run(relations.rate_chart(subject), subject, ax, options)
 
 
-def stability(data: Records | Statistics, rate: Literal["p_jump", "p_lazy"] = "p_jump", *, device: DeviceLike | None = None, ax: Axes | None = None, **options: object) -> Axes:
+def stability(
+    data: Records | Statistics,
+    rate: Literal["p_jump", "p_lazy"] = "p_jump",
+    *,
+    device: DeviceLike | None = None,
+    ax: Axes | None = None,
+    **options: object,
+) -> Axes:
     """Plot the jump rate or the laziness in consecutive parts of the run. Thin lines separate IBM's jobs.
 
     Args:

@@ -32,7 +32,7 @@ class Move:
 
     #: "measurement", "feedback" or "drive".
     kind: str
-    #: The state before it. States are "+" and "-" after the measurement, "+theta" and "-theta" after the drive.
+    #: The state before it, which is "+" or "-" once measured, and "+theta" or "-theta" once driven.
     before: str
     #: The state after it.
     after: str
@@ -96,7 +96,7 @@ class _MoveSearch:
         return "+" if bit == self._engine.lucky_bit else "-"
 
     def _projected_vector(self, bit: int) -> Array:
-        """The circuit measures in a rotated basis. Undoing the rotation gives the state that it projects onto."""
+        """The circuit measures in a rotated basis. Undoing the rotation gives the projected state."""
         from_basis: Program = [
             Channel(step.kraus.conj().swapaxes(1, 2)) for step in reversed(self._parts.to_basis)
         ]

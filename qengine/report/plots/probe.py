@@ -142,7 +142,7 @@ def _traits(probe: Probed) -> tuple[str, ...]:
 
 
 def _panel(probes: list[Probed], ylabel: str, *, subtract_theory: bool) -> Chart:
-    """Each group has a slot beside each cycle, with measured work on its left and recorded work on its right."""
+    """Each group has a slot at each cycle, with measured work on the left and recorded work on the right."""
     chart = Chart("cycle", ylabel, counted=True, legend_beside=True)
     groups = groups_of(probes)
     slot_width = _CYCLE_WIDTH / len(groups)

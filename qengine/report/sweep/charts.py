@@ -16,7 +16,7 @@ from qengine.engines.base import BaseEngine
 from qengine.model.instrument import Array
 from qengine.report import style
 from qengine.report.charts.chart import Chart
-from qengine.report.plots.energy import COSTS, STORED_LINE
+from qengine.report.plots.net_power import COSTS, STORED_LINE
 from qengine.report.style import Look
 from qengine.report.sweep import view
 from qengine.report.sweep.view import AXIS_LABELS, SYMBOLS, Swept

@@ -21,7 +21,8 @@ from qengine.report.figures.catalogue import FIGURES, select
 from qengine.report.figures.draw import draw_sheet
 from qengine.report.figures.folder import FigureFolder
 from qengine.report.figures.sources import Simulations
-from qengine.report.plots.bloch import bloch_cycle, cycle_moves
+from qengine.report.plots.bloch import bloch_cycle
+from qengine.report.plots.moves import cycle_moves
 
 SHOTS = 20_000
 ALPHA = 1e-3
