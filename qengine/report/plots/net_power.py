@@ -105,12 +105,12 @@ def _checked_ratios(ratio: float | Iterable[float]) -> list[float]:
 
 def _net_work_curve(reference: Reference, name: str, look: Look) -> _NetWorkCurve:
     grid = _laziness_grid(reference)
-    net_work: list[Callable[..., float]]
+    net_work: list[Callable[..., float]] = []
     if isinstance(reference, Theory):
         engines = [as_claimed(reference.engine.replace(p_lazy=p_lazy)) for p_lazy in grid]
-        net_work = [partial(theory.net_work, engine) for engine in engines]
+        net_work += [partial(theory.net_work, engine) for engine in engines]
     else:
-        net_work = [at_laziness(reference, p_lazy).net_work for p_lazy in grid]
+        net_work += [at_laziness(reference, p_lazy).net_work for p_lazy in grid]
     if reference.device:
         name += f", {reference.engine.counted_energy.label('true work')}"
     return _NetWorkCurve(name, look, grid, net_work)

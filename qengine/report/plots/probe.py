@@ -130,14 +130,17 @@ def groups_of(probes: list[Probed]) -> dict[str, list[Probed]]:
 
 
 def _traits(probe: Probed) -> tuple[str, ...]:
+    origin = probe.origin
+    noise = "ideal" if origin.work_label == "work" else str(origin)
+    source = "hardware" if origin.backend == "ibm" else ""
     return (
         type(probe.engine).__name__,
         f"p_jump = {probe.engine.p_jump:.4g}",
         f"p_lazy = {probe.engine.p_lazy:.4g}",
         ", ".join(f"{name} = {value}" for name, value in probe.engine.parameters.items()),
         "drive reversed" if probe.reverse_drive else "drive forward",
-        probe.origin.device.name if probe.origin.device else "ideal",
-        "simulated" if probe.origin.simulated else "hardware",
+        origin.device.name if origin.device else noise,
+        "simulated" if origin.simulated else source,
     )
 
 

@@ -15,7 +15,7 @@ from qengine.analysis.verdict.significance import LEVEL
 from qengine.engines.base import BaseEngine
 from qengine.model.instrument import Array
 from qengine.report import style
-from qengine.report.charts.chart import Chart
+from qengine.report.charts.chart import Annotation, Chart
 from qengine.report.plots.net_power import COSTS, STORED_LINE
 from qengine.report.style import Look
 from qengine.report.sweep import view
@@ -226,7 +226,7 @@ def _mark_crossing(chart: Chart, p_lazy: Array, steps: Array, bound: Array, *, i
     crossing = p_lazy[before] + share * (p_lazy[before + 1] - p_lazy[before])
     height = float(np.interp(crossing, p_lazy, bound))
     chart.line([crossing], [height], "the points cross it, by interpolation", _RING)
-    chart.texts.append((crossing, height + _LABEL_OFFSET, f"{crossing:.2f}"))
+    chart.texts.append(Annotation(crossing, height + _LABEL_OFFSET, f"{crossing:.2f}"))
 
 
 def p_value_chart(sweep: Swept) -> Chart:
