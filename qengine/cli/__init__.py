@@ -1,8 +1,7 @@
-"""The `qengine` command. Each subcommand has a `configure(parser)` and a `main(args)`.
+"""The `qengine` command: it runs a subcommand, and converts its errors into a message and an exit status.
 
-Where several share a module, these end in the command's name, as in `main_run`.
-Only the module of the chosen subcommand is imported, and it imports the library inside `main`,
-so that help and bad arguments are answered at once.
+parser.py lists the subcommands, each of which has a module. options/ holds the options that they share,
+output.py prints results, and results.py writes the reports of experiments.
 """
 
 import argparse
@@ -10,95 +9,98 @@ import atexit
 import codecs
 import contextlib
 import gc
-import importlib
 import io
 import os
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
 
-from qengine import __version__, progress
+from qengine import progress
+from qengine.cli.parser import COMMANDS, parse
 from qengine.display import plain_spelling
 from qengine.errors import InputError, RunError
 
-COMMANDS = {
-    "run": "run an engine, judge it against the theory, and write a report",
-    "analyze": "judge a stored run, probe or sweep again, and rewrite its report",
-    "circuit": "print or save the circuit",
-    "theory": "exact results for the ideal engine",
-    "predict": "exact results on a noisy device, from the compiled circuit",
-    "figures": "draw the figures of the paper",
-    "explore": "write an animated engine to play with, as one HTML page",
-    "notebooks": "copy the course of notebooks into a folder",
-    "devices": "list the devices that ship with qengine, or show one and its best qubits",
-    "plan": "show what a run, probe, sweep or study on IBM hardware would cost, offline",
-    "submit": "send a run, probe, sweep or study to IBM hardware",
-    "status": "show the state of submitted jobs",
-    "fetch": "download the results of submitted jobs",
-    "cancel": "cancel submitted jobs",
-    "fit": "estimate the engine's and the device's parameters from records",
-    "probe": "measure the work of one cycle from the qubit's energy",
-    "sweep": "run a grid of engines",
-    "study": "run all the experiments of the paper within a budget of QPU time, and test its claims",
-    "export": "write the records as a table, or a data package for an archive",
-    "import": "read records from a table into a run folder, and judge them",
-}
-EXPERIMENTS = ("run", "probe", "sweep", "study")
-#: What a command is doing between the stages that have names of their own.
-_DOING = {
-    **dict.fromkeys(EXPERIMENTS, "Preparing"),
-    **dict.fromkeys(("analyze", "fit", "import", "figures"), "Loading"),
-    **dict.fromkeys(("theory", "predict", "devices", "plan"), "Computing"),
-    "export": "Writing",
-}
-_SHARED_MODULES = {
-    "experiments": ("run", "probe", "sweep", "analyze", "fit"),
-    "hardware": ("plan", "submit", "status", "fetch", "cancel"),
-    "exact": ("theory", "predict"),
-    "tables": ("export", "import"),
-}
+__all__ = ["COMMANDS", "main", "parse"]
+
+_SUCCESS = 0
+_FAILURE = 1
+_BAD_INPUT = 2
+#: As in a shell, a signal gives this exit status plus its number.
+_SIGNAL_OFFSET = 128
+_INTERRUPTED = _SIGNAL_OFFSET + int(signal.SIGINT)
+_TERMINATED = _SIGNAL_OFFSET + int(signal.SIGTERM)
+
+#: The allocations between two garbage collections. The libraries create a million long-lived objects, and
+#: at Python's default, scanning them takes a fifth of a command's time.
+_GC_THRESHOLD = 200_000
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see '{self.prog} --help')")
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status.
+
+    Args:
+        argv: The words after "qengine". With None they are those of the process, which the command then
+            controls: it handles SIGTERM, and exits at once after a signal.
+
+    Returns:
+        0 if the command finished, whatever its verdict, 2 for bad input, 1 for a failure, and 128 plus the
+        number of a signal that stopped it.
+    """
+    _allow_limited_encodings()
+    owns_process = argv is None
+    if owns_process:
+        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(_TERMINATED))
+        gc.set_threshold(_GC_THRESHOLD)
+        atexit.register(gc.freeze)  # skips the collection at exit
+    try:
+        status = _run_reporting_errors(sys.argv[1:] if argv is None else argv)
+    except SystemExit as system_exit:
+        if system_exit.code != _TERMINATED:
+            raise
+        status = _TERMINATED
+    if owns_process and status > _SIGNAL_OFFSET:
+        # A normal exit would wait for Aer's thread, which cannot be stopped and may run for minutes.
+        atexit._run_exitfuncs()
+        sys.stderr.flush()
+        os._exit(status)
+    return status
 
 
-def _parser(chosen: str | None, *experiment: str) -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="qengine",
-        description="The lazy quantum measurement engine: run it, and judge it against the exact theory.",
-        epilog="Start with 'qengine run'. 'qengine COMMAND --help' lists the options of a command.",
-        allow_abbrev=False,
-    )
-    parser.add_argument("--version", action="version", version=f"qengine {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for name, summary in COMMANDS.items():
-        command = commands.add_parser(
-            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
-        )
-        if name == chosen:
-            shared = next((module for module, names in _SHARED_MODULES.items() if name in names), None)
-            module, ending = (
-                importlib.import_module(f"{__name__}.{shared or name}"),
-                f"_{name}" if shared else "",
-            )
-            getattr(module, f"configure{ending}")(command, *experiment)
-            command.set_defaults(main=getattr(module, f"main{ending}"))
-    return parser
+def _run_reporting_errors(arguments: Sequence[str]) -> int:
+    """Run a command and return its exit status. An expected error becomes one line, without a traceback."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            args = parse(arguments)
+            with _progress_line(args):
+                args.main(args)
+            sys.stdout.flush()
+    except InputError as error:
+        return _fail(error, _BAD_INPUT)
+    except RunError as error:
+        return _fail(error, _FAILURE)
+    except KeyboardInterrupt:
+        print("qengine: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # The pipe's reader has ended, as after `| head`. Python would report it again while shutting down.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _FAILURE
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else error, _FAILURE)
+    except MemoryError:
+        return _fail("out of memory; ask for fewer shots or cycles", _FAILURE)
+    return _SUCCESS
 
 
-def parse(arguments: Sequence[str]) -> argparse.Namespace:
-    """`plan` and `submit` take the options of the experiment that is named after them."""
-    words = list(arguments)
-    named = (
-        [words.pop(1)] if words[:1] in (["plan"], ["submit"]) and set(words[1:2]) & set(EXPERIMENTS) else []
-    )
-    parser = _parser(words[0] if words else None, *named)
-    parser.set_defaults(main=lambda args: parser.print_help())
-    return parser.parse_args(words)
+def _progress_line(args: argparse.Namespace) -> contextlib.AbstractContextManager[object]:
+    """Return the context that shows what the command is doing."""
+    # On hardware a command may ask a question or report on its jobs, and the line would overwrite that.
+    on_hardware = getattr(args, "backend", None) == "ibm"
+    if args.activity is None or on_hardware:
+        return contextlib.nullcontext()
+    return progress.stage(args.activity)
 
 
 def _show_warning(message: object, *_: object, **__: object) -> None:
@@ -110,59 +112,15 @@ def _fail(message: object, status: int) -> int:
     return status
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 when the job was done, whatever the verdict, 2 for bad input, 1 for a failure."""
-    codecs.register_error("plain", _spelled_plainly)
+def _allow_limited_encodings() -> None:
+    """Make the output spell out characters such as θ, if the console cannot encode them."""
+    codecs.register_error("plain", _replace_unencodable)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="plain")  # a legacy console has no θ
-    if argv is None:  # the process is ours
-        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
-        # The libraries make a million objects that last, and looking them over took a fifth of a command.
-        gc.set_threshold(200_000)
-        atexit.register(gc.freeze)
-    try:
-        status = _status(sys.argv[1:] if argv is None else argv)
-    except SystemExit as ending:
-        if ending.code != 128 + signal.SIGTERM:
-            raise
-        status = 128 + signal.SIGTERM
-    if argv is None and status > 128:
-        # Python would wait for Aer's thread, which cannot be stopped and may have minutes to go.
-        atexit._run_exitfuncs()
-        sys.stderr.flush()
-        os._exit(status)
-    return status
+            stream.reconfigure(errors="plain")
 
 
-def _spelled_plainly(error: UnicodeError) -> tuple[str, int]:
+def _replace_unencodable(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
-    return "".join(map(plain_spelling, error.object[error.start : error.end])), error.end
-
-
-def _status(arguments: Sequence[str]) -> int:
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            args = parse(arguments)
-            # On hardware a command may ask a question, or report on its jobs, which the line would cover.
-            doing = _DOING.get(arguments[0]) if arguments and vars(args).get("backend") != "ibm" else None
-            with progress.stage(doing) if doing else contextlib.nullcontext():
-                args.main(args)
-            sys.stdout.flush()
-    except InputError as error:
-        return _fail(error, 2)
-    except RunError as error:
-        return _fail(error, 1)
-    except KeyboardInterrupt:
-        print("qengine: interrupted", file=sys.stderr)
-        return 130
-    except BrokenPipeError:
-        # The reader has gone, as after `| head`. Python would complain again while it shuts down.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
-    except OSError as error:
-        return _fail(f"{error.filename}: {error.strerror}" if error.filename else error, 1)
-    except MemoryError:
-        return _fail("out of memory; ask for fewer shots or cycles", 1)
-    return 0
+    characters = error.object[error.start : error.end]
+    return "".join(plain_spelling(character) for character in characters), error.end

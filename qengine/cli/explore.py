@@ -1,4 +1,4 @@
-"""`qengine explore`."""
+"""The command `qengine explore`, which writes the interactive page of an engine."""
 
 import argparse
 
@@ -9,24 +9,28 @@ from qengine.report.explore.page import CYCLES, RATIO, explore
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `qengine explore`."""
     options.add_engine(parser)
-    parser.add_argument("--out", default="engine.html", metavar="FILE", help="default: %(default)s")
+    parser.add_argument(
+        "--out", default="engine.html", metavar="FILE", help="the HTML file to write (default: %(default)s)"
+    )
     options.add_cycles(parser, default=CYCLES)
     parser.add_argument(
         "--ratio",
         type=options.number,
         default=RATIO,
         metavar="R",
-        help="energy gap over k_B·T, from 0.1 to 10 (default: %(default)s)",
+        help="the energy gap divided by k_B·T, from 0.1 to 10 (default: %(default)s)",
     )
     parser.add_argument(
         "--seed", type=options.whole, metavar="S", help="random seed (default: new at each visit)"
     )
     options.add_json(parser)
-    parser.epilog = "The engine's parameters and the ratio are where the sliders start."
+    parser.epilog = "The sliders start at the engine's parameters and at this ratio."
 
 
 def main(args: argparse.Namespace) -> None:
+    """Write the page, and print its path."""
     page = explore(options.engine_from(args), args.out, cycles=args.cycles, ratio=args.ratio, seed=args.seed)
     if args.json:
         print_json({"engine": engine_to_dict(page.engine), "file": page.path})

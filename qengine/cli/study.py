@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from qengine import defaults
 from qengine.cli import options
-from qengine.cli.output import present
+from qengine.cli.results import run_and_present
 from qengine.report.figures.catalogue import DATA_FIGURES
 
 if TYPE_CHECKING:
@@ -55,18 +55,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     """Run a study, and print its table of claims."""
-    from qengine.backends.request import Request
-    from qengine.experiments.driver import Driver
-
     experiment = _sized(args, args.backend, live=args.backend == "ibm").experiment
-    with options.folder_for(args, "study") as out:
-        result = Driver(experiment, Request.of(vars(args), out=out)).run()
-    present(result, out, args)
+    run_and_present(experiment, args, analysis={}, folder_prefix="study")
 
 
 def _sized(args: argparse.Namespace, backend: str, *, live: bool) -> Sized:
-    from qengine.backends.request import Request
     from qengine.experiments.study.budget import sized_study
 
-    request = Request.of(vars(args), backend=backend)
+    request = options.request_from(args, backend=backend)
     return sized_study(args.budget, options.figure_names(args), request, live=live)

@@ -1,11 +1,15 @@
 import argparse
+import dataclasses
+import json
 import math
 
 import pytest
 
 import qengine as qe
-from qengine.cli import options
+from qengine.backends.request import Request
+from qengine.cli import options, parse
 from qengine.cli.options import angle
+from tests.support import LAZY
 
 
 @pytest.mark.parametrize(
@@ -59,3 +63,24 @@ def test_temperature_and_frequency_give_the_ratio():
     assert options.analysis_from(args) == {"ratio": pytest.approx(4.799243073)}
     with pytest.warns(UserWarning, match="read in hertz"):
         parser.parse_args(["--qubit-frequency", "5"])
+
+
+def test_every_option_that_is_a_field_of_the_request_reaches_it():
+    names = {field.name for field in dataclasses.fields(Request)}
+    chip = "--device ibm_fez --qubits 3,4 --parallel 2 --fractional --pilot p --out o --yes --retry"
+    for line, backend in [
+        (f"run {chip} --backend fast --seed 5 --scheduler cluster --batch-shots 7", None),
+        (f"submit {chip} --rep-delay 20us --shots-per-job 9 --max-seconds 30", "ibm"),
+    ]:
+        args = parse(line.split())
+        given = {name: value for name, value in vars(args).items() if name in names}
+        assert options.request_from(args, backend=backend) == Request(**{"backend": backend} | given)
+
+
+def test_the_plan_of_a_sweep_takes_a_ratio(qengine):
+    line = "plan sweep --device ibm_fez --p-jump 0.2 --p-lazy 0:1:6 --cycles 10 --json"
+    grid = {"p_jump": [0.2], "p_lazy": [0, 0.2, 0.4, 0.6, 0.8, 1]}
+    expected = qe.plan(LAZY, cycles=10, shots=1000, device="ibm_fez", sweep=grid, ratio=3)
+    planned = qengine(f"{line} --ratio 3").json
+    assert planned["optimum_errors"] == json.loads(json.dumps(expected.to_dict()["optimum_errors"]))
+    assert planned["optimum_errors"] != qengine(line).json["optimum_errors"]

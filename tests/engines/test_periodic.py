@@ -12,7 +12,7 @@ import pytest
 import qengine as qe
 from qengine import theory
 from qengine.cli import main
-from qengine.cli.experiments import grid_values
+from qengine.cli.sweep import grid_values
 from qengine.model.prediction import instrument_of
 from tests.support import EXAGGERATED, UNLIKELY, whole_record_p_value
 

@@ -18,7 +18,7 @@ import pytest
 import qengine as qe
 from qengine.analysis.statistics import estimates
 from qengine.backends import cluster
-from qengine.cli import options
+from qengine.cli.options.folder import _new_folder
 from qengine.files import atomic_writer, make_folder
 from qengine.storage import batch, manifest
 from tests.support import LAZY, ROOT, NoFeedback, symbols
@@ -30,7 +30,7 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals 
 def test_commands_that_start_together_get_a_folder_each(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with ThreadPoolExecutor(8) as pool:
-        assert len(set(pool.map(options._new_folder, ["run"] * 24))) == 24
+        assert len(set(pool.map(_new_folder, ["run"] * 24))) == 24
 
 
 def test_a_probe_builds_one_circuit_at_a_time(monkeypatch):

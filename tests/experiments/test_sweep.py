@@ -19,7 +19,7 @@ import pytest
 
 import qengine as qe
 from qengine.backends.fast import FastBackend
-from qengine.cli.experiments import grid_values
+from qengine.cli.sweep import grid_values
 from qengine.experiments import sweep as sweep_result
 from qengine.experiments.sweep import Sweep, SweepExperiment
 from qengine.report.style import offscreen_figure

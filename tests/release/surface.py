@@ -5,7 +5,7 @@ import inspect
 import json
 
 import qengine as qe
-from qengine.cli import COMMANDS, _parser
+from qengine.cli.parser import COMMANDS, build_parser
 
 ENGINE = qe.Engine(p_jump=0.2, p_lazy=0.7)
 # The classes that users build themselves. The others are only returned.
@@ -165,7 +165,7 @@ def flags():
     found = {}
     for line in (*COMMANDS, "plan probe", "plan sweep", "submit probe", "submit sweep"):
         command, *experiment = line.split()
-        actions = _parser(command, *experiment)._actions
+        actions = build_parser(command, *experiment)._actions
         (chooser,) = (a for a in actions if isinstance(a, argparse._SubParsersAction))
         found[line] = {
             flag: {"takes_value": a.nargs != 0, "required": a.required, "choices": sorted(a.choices or ())}

@@ -27,7 +27,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 @pytest.fixture(autouse=True)
 def _no_reports(monkeypatch):
-    monkeypatch.setattr("qengine.cli.output.judge", lambda *arguments, **keywords: None)
+    monkeypatch.setattr("qengine.cli.results.present_run", lambda *arguments, **keywords: None)
 
 
 def zipped(path, jobs):

@@ -1,0 +1,87 @@
+"""The command `qengine analyze`, which analyses a stored experiment again."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+import qengine as qe
+from qengine.cli import options
+from qengine.cli.results import present
+from qengine.engines.base import make_engine
+from qengine.errors import InputError
+
+if TYPE_CHECKING:
+    from qengine.experiments.base import Experiment
+    from qengine.storage.manifest import Json
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `qengine analyze`."""
+    parser.add_argument("folder", metavar="DIR", help="the folder of a run, a probe, a sweep or a study")
+    options.add_engine(parser)
+    parser.set_defaults(engine=None)
+    options.add_analysis(parser)
+    options.add_device(parser)
+    options.add_drop_lanes(parser)
+    options.add_json(parser)
+    parser.epilog = "An option that is left out takes its stored value, and not the default above."
+
+
+def main(args: argparse.Namespace) -> None:
+    """Print the result in a folder and rewrite its report. The folder does not keep the options."""
+    analysis = options.analysis_from(args)
+    from qengine.devices.loading import optional_device
+    from qengine.experiments.base import restored
+    from qengine.experiments.loading import read
+    from qengine.storage.folder import Folder
+
+    stored = Folder.open(args.folder)
+    experiment = restored(stored.settings, stored.shots)
+    device = args.device if args.qubits is None else optional_device(args.device, args.qubits)
+    requested = set(analysis)
+    if device is not None:
+        requested.add("device")
+    _check_options_apply(experiment, requested, args)
+
+    result = read(stored, analysis)
+    if isinstance(result, qe.Records | qe.Statistics):
+        result = _with_requested_engine(options.without_lanes(result, args), args)
+    present(result, args.folder, args, device=device, remember=False)
+
+
+def _check_options_apply(experiment: Experiment, requested: set[str], args: argparse.Namespace) -> None:
+    """Refuse the options that this kind of experiment does not take. `requested` names analysis options."""
+    refused = requested - set(experiment.analysis_options)
+    if refused:
+        raise InputError(f"--{min(refused)} does not apply to a stored {experiment.name}")
+    is_run = "device" in experiment.analysis_options
+    if (_engine_changes(args) or args.drop_lanes) and not is_run:
+        raise InputError(
+            f"only a run can be compared with another engine or analysed without some lanes, "
+            f"and this is a {experiment.name}"
+        )
+
+
+def _engine_changes(args: argparse.Namespace) -> Json:
+    """Return the engine options that were given, by name."""
+    values = {"engine": args.engine, "theta": args.theta, "p_jump": args.p_jump, "p_lazy": args.p_lazy}
+    changes = {name: value for name, value in values.items() if value is not None}
+    return changes | options.parameters_from(args)
+
+
+def _with_requested_engine(
+    run: qe.Records | qe.Statistics, args: argparse.Namespace
+) -> qe.Records | qe.Statistics:
+    """Return the same shots as those of the engine that the options name, with a note if it is another."""
+    changes = _engine_changes(args)
+    engine = run.engine
+    kind = changes.pop("engine", engine.kind)
+    if kind != engine.kind:
+        engine = make_engine(kind, p_jump=engine.p_jump, p_lazy=engine.p_lazy)
+    engine = engine.replace(**changes)
+    if engine == run.engine:
+        return run
+    changed_run = run.with_engine(engine)
+    changed_run.origin = changed_run.origin.noting(f"The folder itself names the engine {run.engine!r}.")
+    return changed_run

@@ -1,0 +1,100 @@
+"""The options that say where and how an experiment runs, and the `Request` that they make."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+from qengine.cli.options.device import add_chip_options, add_device, add_parallel
+from qengine.cli.options.output import add_json
+from qengine.cli.options.values import whole
+from qengine.files import optional_path
+
+if TYPE_CHECKING:
+    from qengine.backends.request import Request
+
+_BACKEND_HELP = {
+    "aer": "simulates the gates",
+    "fast": "samples the compiled cycle",
+    "ibm": "submits to --device",
+}
+
+
+def add_running(parser: argparse.ArgumentParser, backends: tuple[str, ...], folder: str) -> None:
+    """Add the options of every command that runs an experiment. Read them with `request_from`.
+
+    Args:
+        parser: The command's parser.
+        backends: The choices of `--backend`, with the default first.
+        folder: The first sentence of the help of `--out`.
+    """
+    add_seed(parser)
+    add_backend(parser, backends)
+    add_device(parser)
+    add_parallel(parser)
+    add_chip_options(parser)
+    parser.add_argument("--out", metavar="DIR", help=f"{folder}. The same command finishes or extends it")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="compute the batches on this Dask cluster")
+    add_consent(parser)
+    add_json(parser)
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    """Add `--seed`."""
+    parser.add_argument(
+        "--seed", type=whole, metavar="S", help="random seed (default: a new one, which is stored)"
+    )
+
+
+def add_backend(parser: argparse.ArgumentParser, choices: tuple[str, ...]) -> None:
+    """Add `--backend`, whose default is the first choice."""
+    meanings = ", ".join(f"{name} {_BACKEND_HELP[name]}" for name in choices)
+    parser.add_argument(
+        "--backend",
+        type=str.lower,
+        choices=choices,
+        default=choices[0],
+        help=f"{meanings} (default: %(default)s)",
+    )
+
+
+def add_consent(parser: argparse.ArgumentParser) -> None:
+    """Add `--yes` and `--retry`, which allow QPU time to be spent."""
+    parser.add_argument("--yes", action="store_true", help="submit to IBM without asking")
+    parser.add_argument(
+        "--retry",
+        action="store_true",
+        help="submit again the IBM jobs that failed, timed out or were cancelled",
+    )
+
+
+def request_from(args: argparse.Namespace, *, backend: str | None = None, out: str | None = None) -> Request:
+    """Return the request that a command's options describe.
+
+    Args:
+        args: The parsed options of a command that runs, plans or submits an experiment.
+        backend: The backend, for a command that has no `--backend`.
+        out: The folder, in place of `--out`.
+    """
+    from qengine.backends.request import Request
+
+    if out is None:
+        out = getattr(args, "out", None)
+    return Request(
+        backend=backend or args.backend,
+        device=args.device,
+        qubits=args.qubits,
+        parallel=args.parallel,
+        fractional=args.fractional,
+        pilot=optional_path("pilot", args.pilot),
+        rep_delay=args.rep_delay,
+        out=optional_path("out", out),
+        # Only some commands have the remaining options.
+        seed=getattr(args, "seed", None),
+        scheduler=getattr(args, "scheduler", None),
+        batch_shots=getattr(args, "batch_shots", None),
+        yes=getattr(args, "yes", False),
+        retry=getattr(args, "retry", False),
+        shots_per_job=getattr(args, "shots_per_job", None),
+        max_seconds=getattr(args, "max_seconds", None),
+    )

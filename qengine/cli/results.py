@@ -1,0 +1,208 @@
+"""What commands do with the result of an experiment: analyse it, print it, and write its report."""
+
+from __future__ import annotations
+
+import argparse
+import shlex
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import qengine as qe
+from qengine import progress
+from qengine.cli import options
+from qengine.cli.output import print_blocks, print_json, show, tell
+from qengine.display import Block, Details, as_json, blocks_of, under
+from qengine.engines.base import engine_to_dict
+from qengine.errors import InputError, RunError
+from qengine.files import write_atomically
+
+if TYPE_CHECKING:
+    from qengine.analysis.verdict.verdict import Verdict
+    from qengine.checks import Analysis
+    from qengine.devices.loading import DeviceLike
+    from qengine.experiments.base import Experiment
+    from qengine.report.subject import Subject
+    from qengine.storage.folder import Folder
+    from qengine.theory.units import Units
+
+
+def run_and_present(
+    experiment: Experiment, args: argparse.Namespace, analysis: Analysis, folder_prefix: str | None
+) -> None:
+    """Run an experiment as the options say, and `present` its result.
+
+    Args:
+        experiment: What to run.
+        args: The parsed options, with those of `options.add_running`.
+        analysis: The threshold and the ratio, if they were given.
+        folder_prefix: How the name of the default folder begins, or None if there is no default folder.
+    """
+    from qengine.experiments.driver import Driver
+
+    with options.folder_for(args, folder_prefix) as out:
+        result = Driver(experiment, options.request_from(args, out=out)).run(analysis)
+    present(result, out, args)
+
+
+def present(
+    result: object,
+    folder: str | None,
+    args: argparse.Namespace,
+    *,
+    device: DeviceLike | None = None,
+    remember: bool = True,
+) -> None:
+    """Print the result of any experiment, and write the report into its folder.
+
+    Args:
+        result: The result.
+        folder: The experiment's folder. A run always has one.
+        args: The parsed options.
+        device: The device whose prediction a run is compared with, in place of its own.
+        remember: Whether the folder keeps `--threshold` and `--ratio` as the defaults of later analyses.
+            Without it, the folder may be read-only.
+    """
+    if isinstance(result, qe.Records | qe.Statistics):
+        assert folder
+        present_run(result, folder, args, device=device, remember=remember)
+        return
+    if folder is None:
+        show(result, args)
+        return
+    from qengine.report.writing import render_result
+    from qengine.storage.folder import Folder
+
+    stored = Folder.open(folder)
+    has_analysis_options = hasattr(args, "threshold")
+    if remember and has_analysis_options:
+        result = _with_analysis(result, stored, options.analysis_from(args))
+    show(result, args)
+    render = partial(render_result, result, stored.settings.experiment)
+    if _write_report(stored.path, render, required=remember):
+        say = tell if args.json else progress.say
+        say(f"The results and report.html are in {folder}.")
+
+
+def present_run(
+    run: qe.Records | qe.Statistics,
+    folder: str | Path,
+    args: argparse.Namespace,
+    *,
+    device: DeviceLike | None = None,
+    remember: bool = True,
+) -> None:
+    """Compare a run with its predictions, print the result and write the report. See `present`."""
+    from qengine.report.subject import Subject
+    from qengine.report.writing import render, verdicts_on
+    from qengine.storage.folder import Folder
+
+    stored = Folder.open(folder)
+    requested = options.analysis_from(args)
+    analysis = stored.analysis | requested
+    with progress.stage("Testing the records"):
+        subject = Subject.of(run, device, analysis.get("threshold"))
+        verdicts = verdicts_on(subject, analysis.get("ratio"))
+        if remember and requested:
+            with stored.claimed():
+                stored.update(analysis=analysis)
+        blocks = _run_blocks(subject, verdicts, folder, options.units_from(args, subject.engine))
+
+    # The text is printed before the report, which takes longer. The JSON names the report, and so follows it.
+    if not args.json:
+        print_blocks(blocks, args)
+    report = _write_report(stored.path, partial(render, subject, verdicts), required=remember)
+    if args.json:
+        print_json(_run_json(run, subject, verdicts, blocks) | {"folder": stored.path, "report": report})
+    elif report:
+        progress.say(f"Report: {report}")
+
+
+def _with_analysis(result: object, stored: Folder, requested: Analysis) -> object:
+    """Return a folder's result for the requested threshold and ratio, which the folder then keeps."""
+    from qengine.experiments.base import restored
+    from qengine.experiments.loading import read
+
+    experiment = restored(stored.settings, stored.shots)
+    analysis = stored.analysis | requested
+    if analysis == stored.analysis or not set(requested) <= set(experiment.analysis_options):
+        return result
+    with stored.claimed(), warnings.catch_warnings(action="ignore"):  # the first result gave the warnings
+        stored.update(analysis=analysis)
+        result = read(stored)
+        experiment.save(result, stored)
+    return result
+
+
+def _write_report(folder: Path, render: Callable[[], str], *, required: bool) -> Path | None:
+    """Write report.html and return its path. If that fails and it is not required, warn and return None."""
+    path = folder / "report.html"
+    try:
+        with progress.stage("Writing the report"):
+            write_atomically(path, render())
+    except (RunError, InputError) as error:
+        if required:
+            raise
+        tell(f"qengine: warning: {error}")  # an archived folder may be read-only, and can still be analysed
+        return None
+    return path
+
+
+def _run_blocks(
+    subject: Subject, verdicts: list[Verdict], folder: str | Path, units: Units | None
+) -> list[Block]:
+    """Return what is printed of a run. The blocks with None keep keys in the JSON that would be absent."""
+    from qengine.analysis.thermodynamics import run_energy_blocks
+    from qengine.analysis.verdict.verdict import verdict_blocks
+    from qengine.report.run import next_step
+
+    thermodynamics = [
+        Block(data={"fluctuations": None, "predicted": None, "best": None, "best_stored": None})
+    ]
+    ratio = verdicts[0].ratio
+    if ratio:
+        thermodynamics += run_energy_blocks(subject.steady_work, subject.exact, ratio, units)
+    relations = subject.relations[0]
+    if relations is not None:
+        fluctuations = under("fluctuations", relations._describe(subject.references))
+        thermodynamics.append(Details("Fluctuations", fluctuations))
+
+    blocks = [Block(data={"measurement": None, "witness": None})]
+    blocks += subject.work.blocks()
+    blocks += verdict_blocks(verdicts)
+    measurement = subject.found.measurement
+    if measurement is not None:
+        blocks.append(Details("The measurement", under("measurement", blocks_of(measurement))))
+    blocks += under("thermodynamics", thermodynamics)
+    blocks.append(next_step(subject, verdicts[-1], shlex.quote(str(folder))))
+    return blocks
+
+
+def _run_json(
+    run: qe.Records | qe.Statistics, subject: Subject, verdicts: list[Verdict], blocks: list[Block]
+) -> dict[str, object]:
+    """Return the JSON of a run. The first verdict is on the ideal theory, and a second on the device."""
+    statistics = subject.found
+    origin = statistics.origin
+    device = origin.device
+    return {
+        "engine": engine_to_dict(statistics.engine),
+        "shots": statistics.shots,
+        "cycles": statistics.cycles,
+        "seed": origin.seed,
+        "backend": origin.backend,
+        "origin": str(origin),
+        "simulated": origin.simulated,
+        "device": device.name if device else None,
+        "qubits": device.qubits if device else None,
+        "threshold": statistics.threshold,
+        "censored": statistics.censored,
+        "ratio": verdicts[0].ratio,
+        **as_json(blocks),
+        "device_verdict": verdicts[1].to_dict() if len(verdicts) > 1 else None,
+        "lanes": device.lanes if device else None,
+        "control_shots": run.control.shots if run.control else 0,
+        "notes": origin.notes,
+    }
