@@ -193,6 +193,8 @@ class Order:
     folder: Path | None = None
     #: The folder's settings without the device, which the backend decides. None if there is no folder.
     settings: Settings | None = None
+    #: The manifest of the folder, if it has been begun.
+    stored: Json = field(default_factory=dict)
 
 
 class Backend(ABC):
@@ -203,7 +205,11 @@ class Backend(ABC):
     #: What it keeps in the folder for itself.
     subfolder: ClassVar[str] = ""
     #: Whether a seed decides its shots.
-    seeded: ClassVar[bool] = True
+    seeded: bool = True
+    #: Whether its shots are made after `send`, so that `batches` has only to read them.
+    answers_later: ClassVar[bool] = False
+    #: The title of the progress bar while it makes batches.
+    activity: str = "Simulating"
     #: Tells its runs apart, if no seed does.
     tag: str | None = None
 
@@ -237,6 +243,10 @@ class Backend(ABC):
     def history(self, task: int) -> History:
         """Return the jobs, lanes and calibrations of a task's shots."""
         return History()
+
+    def manifest_entries(self) -> Json:
+        """Return what the folder must keep for it. A later call finds that in `Order.stored`."""
+        return {}
 
     def notes(self) -> list[str]:
         """Return what a reader of the whole result must know."""

@@ -1,91 +1,164 @@
-"""Where and how an experiment is to be run. Every public call and command fills one request at its door."""
+"""Where and how an experiment is to be run. Every public function and command fills one request."""
 
 from __future__ import annotations
 
-import reprlib
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from qengine import checks
 from qengine.backends.base import SIMULATORS
+from qengine.backends.external.recognition import (
+    QiskitObject,
+    backend_of,
+    check_qiskit_object,
+    live_ibm_backend,
+)
 from qengine.backends.ibm.limits import MAX_JOB_SECONDS
 from qengine.devices.device import Pilot
 from qengine.devices.lanes import Parallel, check_parallel
-from qengine.devices.loading import DeviceLike
+from qengine.devices.loading import DeviceLike, load_device
 from qengine.errors import InputError
 from qengine.files import optional_path
 
 if TYPE_CHECKING:
     from qiskit_ibm_runtime import QiskitRuntimeService
 
+#: The names of the backends that come with the package.
 BACKENDS = (*SIMULATORS, "ibm")
-_FOR_SIMULATORS = ("seed", "scheduler", "batch_shots")
+#: One of those names, or a Qiskit `BackendV2` or `SamplerV2`.
+BackendLike: TypeAlias = "str | QiskitObject"
+
+_SIMULATOR_OPTIONS = ("seed", "scheduler", "batch_shots")
+#: No chip waits this long between shots, in seconds. A larger value was meant in another unit.
+_MAX_REP_DELAY = 0.1
 
 
 @dataclass(frozen=True)
 class Request:
-    """`qe.run` and `qe.submit` describe the fields. A new option is a field here, read where it acts."""
+    """The options of one call, checked. A new option is a field here, which is read where it acts.
 
-    backend: str = "aer"
+    Raises:
+        InputError: If a value is out of range, or an option does not apply to the backend.
+    """
+
+    #: One of `BACKENDS`, or the user's Qiskit object. A live IBM backend becomes "ibm", with its device and
+    #: its service, so that it takes the same path as any other submission.
+    backend: BackendLike = "aer"
+    #: The chip to submit to, or whose noise is simulated. None stands for the ideal engine.
     device: DeviceLike | None = None
+    #: The physical qubits, lane after lane and each ancilla last, or None to have the best ones chosen.
     qubits: Iterable[int] | None = None
+    #: The number of lanes, "max", or None for a single engine.
     parallel: Parallel | None = None
+    #: The experiment's folder, or None to keep the shots in memory.
     out: Path | None = None
+    #: Whether to show a progress bar. With None, one appears after two seconds on a terminal.
     progress: bool | None = None
+    #: Whether the drive is one `rx` pulse, in place of two √X pulses and a phase.
     fractional: bool = False
+    #: The folder of a pilot run on the same chip.
     pilot: Path | None = None
-    #: What that pilot decides, once it has been read.
+    #: What that pilot has shown, once it has been read.
     decided: Pilot | None = None
 
+    #: The seed of a simulation. With None, that of the folder is taken, or one is drawn.
     seed: int | None = None
+    #: The address of a Dask scheduler, whose workers then compute the batches.
     scheduler: str | None = None
+    #: The shots that are computed and stored at a time, or None for the backend's own choice.
     batch_shots: int | None = None
 
+    #: Whether to send jobs that may cost money without asking.
     yes: bool = False
+    #: Whether to send again the IBM jobs that failed, were cancelled or gave no result.
     retry: bool = False
+    #: The user's IBM service, or None for Qiskit's saved account.
     service: QiskitRuntimeService | None = None
+    #: The most shots in one IBM job, or None for as few jobs as possible.
     shots_per_job: int | None = None
+    #: The QPU time in seconds at which IBM stops each job, or None for a limit from the job's estimate.
     max_seconds: int | None = None
+    #: The delay between shots on IBM hardware in seconds, or None for IBM's default.
     rep_delay: float | None = None
 
-    @classmethod
-    def of(cls, given: Mapping[str, object], **fixed: object) -> Request:
-        """From those of a call's arguments, or a command's options, that are fields."""
-        values: dict = {**given, **fixed}
-        return cls(**{field.name: values[field.name] for field in fields(cls) if field.name in values})
+    @property
+    def has_qiskit_object(self) -> bool:
+        """Whether the shots run on the user's own backend or sampler."""
+        return not isinstance(self.backend, str)
 
     def __post_init__(self) -> None:
         if self.backend not in BACKENDS:
-            raise InputError(
-                f"backend must be one of {', '.join(BACKENDS)}, got {reprlib.repr(self.backend)}"
+            check_qiskit_object(self.backend, BACKENDS)
+            self._submit_if_live_at_ibm()
+        self._check_options_apply()
+        self._check_values()
+
+    def _submit_if_live_at_ibm(self) -> None:
+        live = live_ibm_backend(self.backend)
+        if live is None:
+            return
+        if backend_of(self.backend) is not self.backend:
+            warnings.warn(
+                f"Only the backend of this sampler is used, {live.name}. Its options and its session are "
+                "not, since qengine makes jobs of its own.",
+                stacklevel=5,
             )
-        for name in _FOR_SIMULATORS if self.backend not in SIMULATORS else ():
-            if getattr(self, name) is not None:
-                raise for_simulators(name)
-        if self.backend in SIMULATORS and self.rep_delay is not None:
-            raise InputError("rep_delay is for the backend 'ibm'; a simulator starts every shot afresh")
-        if self.device is None and (self.fractional or self.pilot is not None):
-            raise InputError(f"{'fractional' if self.fractional else 'pilot'} needs a device")
-        checked = {
-            "fractional": lambda wanted: checks.flag("fractional", wanted),
-            "pilot": lambda path: optional_path("pilot", path),
-            "rep_delay": lambda seconds: checks.real(
-                "rep_delay", seconds, 0, 0.1, rule="a delay in seconds, such as 20e-6 (--rep-delay 20us)"
-            ),
-            "parallel": check_parallel,
-            "out": lambda path: optional_path("out", path),
-            "seed": checks.seed,
-            "shots_per_job": lambda shots: checks.integer("shots_per_job", shots, 1, checks.MAX_SHOTS),
-            "max_seconds": lambda seconds: checks.integer("max_seconds", seconds, 1, MAX_JOB_SECONDS),
-        }
-        vars(self).update(
-            {name: check(vars(self)[name]) for name, check in checked.items() if vars(self)[name] is not None}
-        )
-        for name in ("yes", "retry") if self.backend not in SIMULATORS else ():
-            checks.flag(name, getattr(self, name))
+        if self.device is None:
+            self._set("device", live.name)
+        elif self.device != live.name and load_device(self.device).backend != live.name:
+            raise InputError(f"backend is {live.name}, but device describes another chip; leave device out")
+        self._set("backend", "ibm")
+        self._set("service", self.service or live.service)
+
+    def _check_options_apply(self) -> None:
+        if self.backend == "ibm":
+            for option in _SIMULATOR_OPTIONS:
+                if getattr(self, option) is not None:
+                    raise for_simulators(option)
+        elif self.rep_delay is not None:
+            reason = "a simulator starts every shot afresh"
+            if self.has_qiskit_object:
+                reason = "a Qiskit backend runs with its own options"
+            raise InputError(f"rep_delay is for the backend 'ibm'; {reason}")
+        if self.device is None and self.fractional:
+            raise InputError("fractional needs a device")
+        if self.device is None and self.pilot is not None:
+            raise InputError("pilot needs a device")
+
+    def _check_values(self) -> None:
+        """Check each value that is given, and keep it in its normal form, such as a `Path` for a text."""
+        if self.fractional is not None:
+            self._set("fractional", checks.flag("fractional", self.fractional))
+        self._set("pilot", optional_path("pilot", self.pilot))
+        if self.rep_delay is not None:
+            rule = "a delay in seconds, such as 20e-6 (--rep-delay 20us)"
+            self._set("rep_delay", checks.real("rep_delay", self.rep_delay, 0, _MAX_REP_DELAY, rule=rule))
+        if self.parallel is not None:
+            self._set("parallel", check_parallel(self.parallel))
+        self._set("out", optional_path("out", self.out))
+        if self.seed is not None:
+            self._set("seed", checks.seed(self.seed))
+        for option, largest in (("shots_per_job", checks.MAX_SHOTS), ("max_seconds", MAX_JOB_SECONDS)):
+            value = getattr(self, option)
+            if value is not None:
+                self._set(option, checks.integer(option, value, 1, largest))
+        # Where money is at stake, a text such as "no" must not count as true.
+        if self.backend == "ibm" or self.has_qiskit_object:
+            checks.flag("yes", self.yes)
+            checks.flag("retry", self.retry)
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)  # The class is frozen.
+
+
+def is_ibm(backend: object) -> bool:
+    """Return whether the argument `backend` means IBM hardware, by name or as a live object."""
+    return backend == "ibm" or live_ibm_backend(backend) is not None
 
 
 def for_simulators(option: str) -> InputError:
+    """Return the error for an option of simulators that was given with IBM hardware."""
     return InputError(f"{option} is for simulators, and does not apply to the backend 'ibm'")

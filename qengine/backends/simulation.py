@@ -52,6 +52,15 @@ def check_size(backend: str, cycles: int, shots: int) -> None:
         )
 
 
+def checked_batch_shots(batch_shots: object, task: Task) -> int | None:
+    """Return the argument `batch_shots`, unless a task's batches would be too many or too large."""
+    if batch_shots is None:
+        return None
+    least = math.ceil(task.shots / _MAX_BATCHES)
+    most = MAX_BYTES_IN_MEMORY // row_bytes(task.cycles)
+    return checks.integer("batch_shots", batch_shots, least, most)
+
+
 @dataclass(frozen=True)
 class _BatchOrder:
     """One batch to be computed, here or on a worker."""
@@ -137,10 +146,7 @@ class Simulation(Backend):
         check_size(self.name, task.cycles, task.shots)
         check_has_device(self._device, task.group.parallel)
         step_table(task.engine)
-        if self._batch_shots is not None:
-            least = math.ceil(task.shots / _MAX_BATCHES)
-            most = MAX_BYTES_IN_MEMORY // row_bytes(task.cycles)
-            self._batch_shots = checks.integer("batch_shots", self._batch_shots, least, most)
+        self._batch_shots = checked_batch_shots(self._batch_shots, task)
 
     def _builders(self, index: int, skip: int = 0) -> Iterator[_Builder]:
         """Yield a builder for each lane of a task, after the first `skip` lanes."""

@@ -97,8 +97,9 @@ def _run_reporting_errors(arguments: Sequence[str]) -> int:
 def _progress_line(args: argparse.Namespace) -> contextlib.AbstractContextManager[object]:
     """Return the context that shows what the command is doing."""
     # On hardware a command may ask a question or report on its jobs, and the line would overwrite that.
-    on_hardware = getattr(args, "backend", None) == "ibm"
-    if args.activity is None or on_hardware:
+    # So may a command on a user's own backend.
+    may_be_hardware = getattr(args, "backend", "aer") not in ("aer", "fast")
+    if args.activity is None or may_be_hardware:
         return contextlib.nullcontext()
     return progress.stage(args.activity)
 

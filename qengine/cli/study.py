@@ -46,7 +46,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     describe_study(parser)
     folder = "the folder for the shots, the report and the figures (default: a new one in runs/)"
     options.add_running(parser, ("fast", "aer", "ibm"), folder)
-    parser.set_defaults(device=defaults.STUDY_DEVICE)
     parser.epilog = (
         f"The device is {defaults.STUDY_DEVICE} by default. A simulator runs the shots that the budget would "
         "pay for there. A larger budget on the same --out adds shots. --parallel gives the most lanes."
@@ -55,7 +54,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     """Run a study, and print its table of claims."""
-    experiment = _sized(args, args.backend, live=args.backend == "ibm").experiment
+    from qengine.backends.request import is_ibm
+    from qengine.experiments.study.running import device_of_study
+
+    args.device = device_of_study(args.device, args.backend)
+    experiment = _sized(args, args.backend, live=is_ibm(args.backend)).experiment
     run_and_present(experiment, args, analysis={}, folder_prefix="study")
 
 

@@ -136,6 +136,8 @@ class Experiment(ABC, Generic[Outcome]):
     analysis_options: ClassVar[tuple[str, ...]] = ()
     #: Fields that say in which version a folder was begun. Their defaults are those of the oldest folders.
     version_fields: ClassVar[tuple[str, ...]] = ()
+    #: Whether the request's device and lanes decide its size, so that they go with any backend.
+    sized_for_device: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

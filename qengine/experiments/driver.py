@@ -9,7 +9,8 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Generic
 
-from qengine.backends.base import SIMULATORS, Backend, Role, Task, WorkerStep, refuse_useless_tasks
+from qengine.backends.base import Backend, Role, Task, WorkerStep, refuse_useless_tasks
+from qengine.backends.external.backend import ExternalBackend
 from qengine.backends.ibm.hardware import Hardware
 from qengine.backends.ibm.ledger import Ledger
 from qengine.backends.request import Request
@@ -46,7 +47,7 @@ class Driver(Generic[Outcome]):
         """
         request = with_pilot(request)
         if backend is None:
-            backend = Simulation(request) if request.backend in SIMULATORS else Hardware(request)
+            backend = _backend_for(experiment, request)
         self._backend = backend
         self._request = request
         if request.out is None:
@@ -91,7 +92,7 @@ class Driver(Generic[Outcome]):
                 self._gather(progress=False)
             raise
         with store.claimed():
-            shots = self._gather(progress and backend.seeded)
+            shots = self._gather(progress and not backend.answers_later)
             notes = tuple(backend.notes())
             if not self._experiment.has_result(shots):
                 raise RunError(" ".join([f"{self._request.out} has no results.", *notes]))
@@ -112,7 +113,7 @@ class Driver(Generic[Outcome]):
         total = sum(task.shots for task in tasks)
         missing = sum(len(gap) for gaps_of_task in gaps for gap in gaps_of_task)
         counted: dict[int, Counted] = {}
-        title = "Simulating" if self._backend.seeded else "Reading the results"
+        title = "Reading the results" if self._backend.answers_later else self._backend.activity
         with stage(title, total, "shots", done=total - missing, shown=progress and missing > 0) as advance:
             arriving = _setting_counts_aside(self._backend.batches(gaps, self._worker_step), tasks, counted)
             for index, batch in store.keep(_advancing(arriving, advance)):
@@ -138,6 +139,18 @@ class Driver(Generic[Outcome]):
     def _worker_step(self, index: int) -> WorkerStep:
         count = self._experiment.counter(self._store.tasks[index], self._analysis)
         return WorkerStep(self._store.digest(index), count)
+
+
+def _backend_for(experiment: Experiment[object], request: Request) -> Backend:
+    """Return the backend that a request names."""
+    if request.backend == "ibm":
+        return Hardware(request)
+    if not request.has_qiskit_object:
+        return Simulation(request)
+    if experiment.sized_for_device:
+        # The device has decided how many shots there are. They run on the user's backend as it is.
+        request = replace(request, device=None, parallel=None, fractional=False, pilot=None, decided=None)
+    return ExternalBackend(request)
 
 
 def _settings_in(folder: Folder) -> Settings | None:

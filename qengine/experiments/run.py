@@ -13,7 +13,7 @@ from qengine.analysis.statistics import estimates
 from qengine.analysis.statistics.estimates import Statistics
 from qengine.analysis.verdict.sample_size import shots_to_separate
 from qengine.backends.base import LaneGroup, Role, Task
-from qengine.backends.request import Request
+from qengine.backends.request import BackendLike, Request
 from qengine.backends.rotation import SHOTS_PER_CONTROL_SHOT, assign_run
 from qengine.checks import Analysis
 from qengine.devices.device import Device
@@ -211,20 +211,23 @@ class _Options(TypedDict, total=False):
 # fmt: off
 @overload
 def run(
-    engine: BaseEngine, cycles: int = ..., shots: int = ..., seed: int | None = ..., backend: str = ...,
-    device: DeviceLike | None = ..., out: PathLike | None = ..., *, keep_records: Literal[True] = ...,
+    engine: BaseEngine, cycles: int = ..., shots: int = ..., seed: int | None = ...,
+    backend: BackendLike = ..., device: DeviceLike | None = ..., out: PathLike | None = ..., *,
+    keep_records: Literal[True] = ...,
     **options: Unpack[_Options],
 ) -> Records: ...
 @overload
 def run(
-    engine: BaseEngine, cycles: int = ..., shots: int = ..., seed: int | None = ..., backend: str = ...,
-    device: DeviceLike | None = ..., out: PathLike | None = ..., *, keep_records: Literal[False],
+    engine: BaseEngine, cycles: int = ..., shots: int = ..., seed: int | None = ...,
+    backend: BackendLike = ..., device: DeviceLike | None = ..., out: PathLike | None = ..., *,
+    keep_records: Literal[False],
     **options: Unpack[_Options],
 ) -> Statistics: ...
 @overload
 def run(
-    engine: BaseEngine, cycles: int = ..., shots: int = ..., seed: int | None = ..., backend: str = ...,
-    device: DeviceLike | None = ..., out: PathLike | None = ..., *, keep_records: bool,
+    engine: BaseEngine, cycles: int = ..., shots: int = ..., seed: int | None = ...,
+    backend: BackendLike = ..., device: DeviceLike | None = ..., out: PathLike | None = ..., *,
+    keep_records: bool,
     **options: Unpack[_Options],
 ) -> Records | Statistics: ...
 # fmt: on
@@ -233,7 +236,7 @@ def run(
     cycles: int = defaults.CYCLES,
     shots: int = defaults.SHOTS,
     seed: int | None = None,
-    backend: str = "aer",
+    backend: BackendLike = "aer",
     device: DeviceLike | None = None,
     out: PathLike | None = None,
     *,
@@ -262,10 +265,11 @@ def run(
         seed: The same seed gives the same records on the same backend. With none, one is drawn, and
             kept as `records.seed`.
         backend: "aer" simulates the gates, "fast" samples the compiled cycle, and "ibm" submits to
-            `device`, waits and fetches.
+            `device`, waits and fetches. A Qiskit `BackendV2` or `SamplerV2` runs them with its own noise,
+            and takes no `device`; see docs/backends.md.
         device: A shipped name, a TOML file or a `Device`. A simulator then adds its noise.
         out: A run folder. The same call again finishes a broken run, and more shots extend it.
-        qubits: Physical qubits of the device, the ancilla last. By default the best are chosen.
+        qubits: Physical qubits of the device or backend, the ancilla last. By default the best are chosen.
         parallel: The engines to run side by side on the device, or "max" for every good lane. `shots`
             still counts trajectories.
         control: Add a quarter as many shots at θ = 0, with the same pulses, as `records.control`.
@@ -277,7 +281,7 @@ def run(
         scheduler: The address of a Dask scheduler, whose workers then compute the batches. They also
             gather their statistics, for `threshold`, so that `qe.compare` need not read them.
         progress: Whether to show a bar. By default one appears after two seconds, on a terminal.
-        yes: On "ibm", submit without asking.
+        yes: On "ibm", or on a Qiskit backend that may cost money, submit without asking.
         retry: On "ibm", send again the jobs that failed, timed out or were cancelled.
         pilot: The folder of an earlier fetched run on the same chip. The qubits that misbehaved there are
             left out, and its wait and its bill replace our estimates.

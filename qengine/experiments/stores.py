@@ -123,7 +123,7 @@ class FolderStore(Store):
                 pass  # a part that another process is extending stops the whole
         self._check()
         self._begin(self._tree.root)
-        self._root.update(analysis=self._root.analysis | analysis)
+        self._root.update(analysis=self._root.analysis | analysis, **self._backend.manifest_entries())
         for node in started:
             if not node.holds_shots:
                 self._begin(node)
@@ -187,7 +187,8 @@ class FolderStore(Store):
             node.folder.settings.device if node.folder.started else group_devices.get(node.task.group.name)
             for node in self._tree.of_task
         ]
-        return self._backend.place(Order(self.tasks, self.seed, earlier, self._root.path, settings))
+        order = Order(self.tasks, self.seed, earlier, self._root.path, settings, self._root.stored)
+        return self._backend.place(order)
 
     def _refuse_foreign_parts(self) -> None:
         for sentence in self._tree.foreign().values():

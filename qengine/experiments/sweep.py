@@ -16,7 +16,7 @@ from qengine.analysis.reference import reference_for
 from qengine.analysis.statistics.estimates import Statistics
 from qengine.analysis.sweep_table import Point, as_csv
 from qengine.backends.base import LaneGroup
-from qengine.backends.request import Request
+from qengine.backends.request import BackendLike, Request
 from qengine.backends.rotation import assign_curves, assign_points_of_format_3
 from qengine.checks import Analysis
 from qengine.devices.device import Device
@@ -255,7 +255,7 @@ def sweep(
     cycles: int = defaults.CYCLES,
     shots: int = 1000,
     seed: int | None = None,
-    backend: str = "aer",
+    backend: BackendLike = "aer",
     device: DeviceLike | None = None,
     qubits: list[int] | None = None,
     parallel: Parallel | None = None,
@@ -285,7 +285,7 @@ def sweep(
         shots: The trajectories of each point.
         seed: A point's own seed follows from it and from the point's parameters. With none, that of `out`
             is taken, or one is drawn.
-        backend: "aer", "fast" or "ibm", as for `qe.run`.
+        backend: "aer", "fast", "ibm", or a Qiskit `BackendV2` or `SamplerV2`, as for `qe.run`.
         device: A shipped name, a TOML file or a `Device`.
         qubits: Physical qubits of the device, as for `qe.run`.
         parallel: The number of lanes, or "max". All points of one angle use the same lanes equally.
@@ -298,7 +298,7 @@ def sweep(
             table's figures are those at ln 4, and the summary names no best laziness.
         scheduler: The address of a Dask scheduler, whose workers then compute the batches.
         progress: Whether to show a bar. By default one appears after two seconds, on a terminal.
-        yes: On "ibm", submit without asking.
+        yes: On "ibm", or on a Qiskit backend that may cost money, submit without asking.
         retry: On "ibm", send again the jobs that failed, timed out or were cancelled.
         pilot: The folder of an earlier fetched run on the same chip, whose bad qubits are left out.
         rep_delay: On "ibm", the seconds between shots, in place of IBM's default.

@@ -187,6 +187,8 @@ def differences(stored: Json, wanted: Json) -> list[str]:
             continue
         elif _is_short(old) and _is_short(new):
             phrases.append(f"{key} is {old} there and {new} here")
+        elif key == "backend":  # the long label of a user's own backend, which also covers its noise
+            phrases.append("other backend, or other noise, gates or qubits of it")
         else:
             phrases.append(f"other {key}")
     return phrases

@@ -68,6 +68,7 @@ class Hardware(Backend):
     name = "ibm"
     subfolder = SUBFOLDER
     seeded = False
+    answers_later = True
 
     def __init__(
         self, request: Request, *, sends: bool = True, wait: bool = True, online: bool = True

@@ -4,6 +4,7 @@ values.py       parsers for numbers, angles and units
 engine.py       the engine
 size.py         the cycles and the shots
 device.py       the device, its qubits and its pulses
+backend.py      the value of --backend, which may name a user's Qiskit object
 running.py      the backend and the seed, and the `Request` that all these make
 folder.py       the folder of an experiment
 analysis.py     the threshold and the energy scale

@@ -25,10 +25,12 @@ def folder_for(args: argparse.Namespace, prefix: str | None) -> Iterator[str | N
         args: The parsed options.
         prefix: How the name of a new folder begins. With None, only `--out` gives a folder.
     """
+    from qengine.backends.request import is_ibm
+
     out = args.out
     new_folder = None
     # On hardware, a new name at each attempt would hide the jobs already sent, and pay for them again.
-    if prefix and out is None and args.backend != "ibm":
+    if prefix and out is None and not is_ibm(args.backend):
         new_folder = _new_folder(prefix)
         out = str(new_folder)
     try:

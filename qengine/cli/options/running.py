@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 from typing import TYPE_CHECKING
 
+from qengine.cli.options.backend import OBJECT_HELP, read_backend
 from qengine.cli.options.device import add_chip_options, add_device, add_parallel
 from qengine.cli.options.output import add_json
 from qengine.cli.options.values import whole
@@ -29,7 +31,7 @@ def add_running(parser: argparse.ArgumentParser, backends: tuple[str, ...], fold
         folder: The first sentence of the help of `--out`.
     """
     add_seed(parser)
-    add_backend(parser, backends)
+    add_any_backend(parser, backends)
     add_device(parser)
     add_parallel(parser)
     add_chip_options(parser)
@@ -48,19 +50,33 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
 
 def add_backend(parser: argparse.ArgumentParser, choices: tuple[str, ...]) -> None:
     """Add `--backend`, whose default is the first choice."""
-    meanings = ", ".join(f"{name} {_BACKEND_HELP[name]}" for name in choices)
     parser.add_argument(
         "--backend",
         type=str.lower,
         choices=choices,
         default=choices[0],
-        help=f"{meanings} (default: %(default)s)",
+        help=f"{_meanings(choices)} (default: %(default)s)",
     )
+
+
+def add_any_backend(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> None:
+    """Add a `--backend` that takes one of these names, by default the first, or a user's Qiskit object."""
+    parser.add_argument(
+        "--backend",
+        type=partial(read_backend, names=names),
+        metavar="{" + ",".join(names) + ",MODULE:NAME}",
+        default=names[0],
+        help=f"{_meanings(names)} (default: %(default)s). {OBJECT_HELP}",
+    )
+
+
+def _meanings(names: tuple[str, ...]) -> str:
+    return ", ".join(f"{name} {_BACKEND_HELP[name]}" for name in names)
 
 
 def add_consent(parser: argparse.ArgumentParser) -> None:
     """Add `--yes` and `--retry`, which allow QPU time to be spent."""
-    parser.add_argument("--yes", action="store_true", help="submit to IBM without asking")
+    parser.add_argument("--yes", action="store_true", help="submit jobs that may cost money without asking")
     parser.add_argument(
         "--retry",
         action="store_true",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, cast
 
-from qengine.backends.request import Request
+from qengine.backends.request import BackendLike, Request, is_ibm
 from qengine.devices.lanes import Parallel
 from qengine.devices.loading import DeviceLike
 from qengine.engines.base import BaseEngine
@@ -24,7 +24,7 @@ def probe_energy(
     seed: int | None = 1,
     device: DeviceLike | None = None,
     *,
-    backend: str = "aer",
+    backend: BackendLike = "aer",
     out: PathLike | None = None,
     qubits: list[int] | None = None,
     parallel: Parallel | None = None,
@@ -53,12 +53,12 @@ def probe_energy(
         seed: The simulator's seed. With None, the seed stored in `out` is used, or a new one is drawn. It is
             ignored on "ibm".
         device: A shipped name, a TOML file or a `Device`. Aer then adds its noise.
-        backend: "aer", or "ibm" to submit to `device`, wait and fetch.
+        backend: "aer", "ibm" to submit to `device`, wait and fetch, or a Qiskit `BackendV2` or `SamplerV2`.
         out: A folder for the counts and the plot. The same call again reads it, or finishes it.
         qubits: Physical qubits of the device, the ancilla last. By default the best are chosen.
         parallel: The number of lanes that run side by side on the device, or "max".
         reverse_drive: Rotate the other way in every drive. The work changes sign, and the records do not.
-        yes: On "ibm", submit without asking.
+        yes: On "ibm", or on a Qiskit backend that may cost money, submit without asking.
         retry: On "ibm", submit again the jobs that failed, timed out or were cancelled.
         pilot: The folder of a pilot run, whose bad qubits are avoided.
         rep_delay: On "ibm", the delay between executions, in seconds.
@@ -85,7 +85,7 @@ def probe_energy(
         progress=progress,
         fractional=fractional,
         pilot=optional_path("pilot", pilot),
-        seed=None if backend == "ibm" else seed,
+        seed=None if is_ibm(backend) else seed,
         scheduler=scheduler,
         yes=yes,
         retry=retry,

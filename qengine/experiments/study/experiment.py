@@ -25,6 +25,7 @@ class StudyExperiment(Composite[Study]):
     lanes: dict[str, int]
 
     name = "study"
+    sized_for_device = True
 
     @classmethod
     def of(cls, figures: Sequence[str], lanes: Mapping[str, int], size: int) -> StudyExperiment:

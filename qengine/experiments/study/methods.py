@@ -149,11 +149,15 @@ def _shots_paragraphs(parts: Mapping[str, Sweep]) -> Iterator[str]:
                 *timings,
             ]
         )
+    header = ["sweep", "engine", "θ (rad)", "p_lazy", "cycles", "lanes", "shots", "measuring shots"]
+    if _device_of(next(iter(parts.values()))) is None:
+        yield "One engine ran at a time. The shots are those of each point."
+        yield _table(header, [row[: len(header)] for row in rows])
+        return
     yield (
         "A lane is one engine, with its own qubit and ancilla. The lanes ran side by side, and all points "
         "of a curve used the same lanes equally. The shots are those of each point."
     )
-    header = ["sweep", "engine", "θ (rad)", "p_lazy", "cycles", "lanes", "shots", "measuring shots"]
     yield _table([*header, "cycle (ns)", "feed-forward (ns)"], rows)
     yield (
         "The length of a cycle follows from the calibrated durations and the wait for the feed-forward. That "
@@ -166,6 +170,9 @@ def _jobs_paragraphs(origin: Origin, folder: Path | None, ledger: Ledger | None)
         stored = Folder.open(folder).stored
         versions = ", ".join(f"{name} {version}" for name, version in stored.get("versions", {}).items())
         yield f"The study was begun on {stored['created']}, with {_as_text(versions)}."
+    if ledger is None and not origin.simulated:
+        yield "The jobs ran on a backend whose job ids and bills are not recorded here."
+        return
     if ledger is None:
         seed = "" if origin.seed is None else f" The seed {origin.seed} repeats the shots."
         yield f"No job was sent to IBM, so there are no job ids and no time was billed.{seed}"
