@@ -1,208 +1,148 @@
-"""Drawings of a circuit, with a row for each cycle."""
+"""Qiskit's drawings of a circuit, as text or as a picture, with a row for each cycle."""
 
 from __future__ import annotations
 
 import io
-import math
+import itertools
 import re
-from collections.abc import Iterator, Sequence
-from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from qengine.engines.circuits import qubit_numbers
 from qengine.report.style import Look, legible
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from qiskit.circuit import CircuitInstruction, ClassicalRegister, Clbit, QuantumCircuit
+    from qiskit.circuit import QuantumCircuit
 
-_COLUMNS = 120
-_SCALE = 0.8
-# Of the picture of a circuit that has no cycles to fold at.
+#: The widths in characters at which a text drawing may be folded.
+_TEXT_WIDTHS = range(60, 121, 4)
+_PICTURE_SCALE = 0.8
+_PICTURE_DPI = 120
+#: The gates in a row of the picture of a circuit that has no cycles to fold at.
 _GATES_IN_A_ROW = 32
-_ASCII = str.maketrans("─│┌┐└┘├┤┬┴┼═║╥╨╩╦╬╪╫╡╞░■»«√†", "-|++++||+++=|++++++|||:*><S+")
+#: The value of Qiskit's `fold` that keeps a drawing in one row.
+_NO_FOLD = -1
+_TO_ASCII = str.maketrans("─│┌┐└┘├┤┬┴┼═║╥╨╩╦╬╪╫╡╞░■»«√†", "-|++++||+++=|++++++|||:*><S+")
+
+
+class _Size(NamedTuple):
+    """The size of a drawing, in inches."""
+
+    width: float
+    height: float
 
 
 def as_text(circuit: QuantumCircuit) -> str:
+    """Return a drawing in box-drawing characters, with the preparation and each cycle in a row of its own."""
     drawings = [row.draw("text", idle_wires=True) for row in _rows(circuit, preparation_apart=True)]
-    # The narrowest fold that takes no more lines, so that a cycle too long for one row fills its rows evenly.
-    fold = min(range(_COLUMNS // 2, _COLUMNS + 1, 4), key=lambda columns: len(drawings[-1].lines(columns)))
-    rows = ("\n".join(map(str.rstrip, drawing.lines(fold))) for drawing in drawings)
-    return "\n".join(row.rstrip() + "\n" for row in rows)
+    # The narrowest width that needs no extra lines, so that a long cycle fills its rows evenly.
+    width = min(_TEXT_WIDTHS, key=lambda width: len(drawings[-1].lines(width)))
+    texts = []
+    for drawing in drawings:
+        text = "\n".join(line.rstrip() for line in drawing.lines(width))
+        texts.append(text.rstrip() + "\n")
+    return "\n".join(texts)
 
 
 def in_ascii(drawing: str) -> str:
-    """For a terminal that has no box-drawing characters. A gate's box gives up a space to keep its width.
+    """Return a text drawing in ASCII. A gate's box loses a space for each "π", so that it keeps its width.
 
     >>> in_ascii("─┤ Rz(π/2) ├─")
     '-| Rz(pi/2)|-'
     """
-    narrow = re.sub(r"π(\S*) ", r"pi\1", drawing).replace("π", "pi")
-    return narrow.translate(_ASCII).encode("ascii", "replace").decode()
+    without_pi = re.sub(r"π(\S*) ", r"pi\1", drawing).replace("π", "pi")
+    return without_pi.translate(_TO_ASCII).encode("ascii", "replace").decode()
 
 
-def as_picture(circuit: QuantumCircuit, form: str, description: str | None = None) -> bytes:
-    """`form` is "svg", "pdf" or "png". The same circuit gives the same bytes: no date, and fixed ids."""
+def as_picture(circuit: QuantumCircuit, file_format: str, description: str | None = None) -> bytes:
+    """Return the file of a picture. With no date and fixed ids, a circuit always gives the same bytes.
+
+    Args:
+        circuit: The circuit to draw.
+        file_format: "svg", "pdf" or "png".
+        description: A text that an SVG file keeps in its metadata.
+    """
     import matplotlib
 
-    described = description and legible(description)
+    if description:
+        description = legible(description)
     metadata: dict[str, Look] = {
-        "svg": {"Date": None, "Creator": None, "Format": None, "Type": None, "Description": described},
+        "svg": {"Date": None, "Creator": None, "Format": None, "Type": None, "Description": description},
         "pdf": {"CreationDate": None},
         "png": {},
     }
     content = io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": "qengine", "pdf.fonttype": 42, "savefig.bbox": None}):
-        _figure(circuit).savefig(content, format=form, dpi=120, metadata=metadata[form])
+        _figure(circuit).savefig(
+            content, format=file_format, dpi=_PICTURE_DPI, metadata=metadata[file_format]
+        )
     return content.getvalue()
 
 
 def _figure(circuit: QuantumCircuit) -> Figure:
-    import matplotlib.pyplot as plt
+    """Return a figure with the rows of a circuit one below another, without margins."""
     from matplotlib.figure import Figure
-
-    def alone(row: QuantumCircuit, fold: int) -> Figure:
-        with plt.ioff():
-            figure: Figure = row.draw("mpl", fold=fold, scale=_SCALE, idle_wires=True)
-        plt.close(figure)
-        return figure
 
     rows = _rows(circuit)
     if len(rows) == 1:
-        figure = alone(circuit, -1 if len(circuit.cregs) == 1 else _GATES_IN_A_ROW)
-        figure.set_size_inches(_inches(figure))
+        figure = _qiskit_figure(circuit, _NO_FOLD if len(circuit.cregs) == 1 else _GATES_IN_A_ROW)
+        figure.set_size_inches(_drawing_size(figure))
         figure.axes[0].set_position((0, 0, 1, 1))
         return figure
-    # Qiskit fits its drawing to the axes that it is given, so each row gets the size that it has alone.
-    sizes = [_inches(alone(row, -1)) for row in rows]
-    width, height = max(size[0] for size in sizes), sum(size[1] for size in sizes)
-    figure, top = Figure(figsize=(width, height)), height
-    for row, (across, down) in zip(rows, sizes, strict=True):
-        top -= down
-        ax = figure.add_axes((0, top / height, across / width, down / height))
-        row.draw("mpl", fold=-1, idle_wires=True, ax=ax)
+
+    # Qiskit scales a drawing to its axes, so each row gets axes of the size that it has when drawn alone.
+    sizes = [_drawing_size(_qiskit_figure(row, _NO_FOLD)) for row in rows]
+    width = max(size.width for size in sizes)
+    height = sum(size.height for size in sizes)
+    figure = Figure(figsize=(width, height))
+    bottom = height
+    for row, size in zip(rows, sizes, strict=True):
+        bottom -= size.height
+        ax = figure.add_axes((0, bottom / height, size.width / width, size.height / height))
+        row.draw("mpl", fold=_NO_FOLD, idle_wires=True, ax=ax)
     return figure
 
 
-def _inches(figure: Figure) -> tuple[float, float]:
-    """Of the drawing, without the margins round it."""
+def _qiskit_figure(circuit: QuantumCircuit, fold: int) -> Figure:
+    """Return Qiskit's own figure of a circuit, closed so that a notebook does not show it."""
+    import matplotlib.pyplot as plt
+
+    with plt.ioff():
+        figure: Figure = circuit.draw("mpl", fold=fold, scale=_PICTURE_SCALE, idle_wires=True)
+    plt.close(figure)
+    return figure
+
+
+def _drawing_size(figure: Figure) -> _Size:
+    """Return the size of a figure's drawing, without the margins around it."""
     ax = figure.axes[0]
     ax.apply_aspect()
-    return ax.bbox.width / figure.dpi, ax.bbox.height / figure.dpi
+    return _Size(ax.bbox.width / figure.dpi, ax.bbox.height / figure.dpi)
 
 
 def _rows(circuit: QuantumCircuit, *, preparation_apart: bool = False) -> list[QuantumCircuit]:
-    """Cut before each barrier that opens a cycle. A row keeps only the registers that it uses."""
+    """Return the circuit cut before each cycle. The preparation joins the first cycle, or stays apart."""
+    stage_labels = {
+        index: instruction.label
+        for index, instruction in enumerate(circuit.data)
+        if instruction.name == "barrier" and instruction.label
+    }
+    first_stage = next(iter(stage_labels.values()), None)
+    cycle_starts = [index for index, label in stage_labels.items() if label == first_stage]
+    cuts = cycle_starts if preparation_apart else cycle_starts[1:]
+    bounds = itertools.pairwise([0, *cuts, len(circuit.data)])
+    rows = [_part(circuit, start, stop) for start, stop in bounds if start < stop]
+    return rows or [circuit]
+
+
+def _part(circuit: QuantumCircuit, start: int, stop: int) -> QuantumCircuit:
+    """Return a range of a circuit's instructions, with only the registers and bits that they use."""
     from qiskit import QuantumCircuit
 
-    stages = [
-        (place, step.label)
-        for place, step in enumerate(circuit.data)
-        if step.name == "barrier" and step.label
-    ]
-    cuts = [place for place, label in stages if label == stages[0][1]][0 if preparation_apart else 1 :]
-    rows = []
-    for start, stop in zip([0, *cuts], [*cuts, len(circuit.data)], strict=True):
-        steps = circuit.data[start:stop]
-        used = {bit for step in steps for bit in step.clbits}
-        row = QuantumCircuit(
-            *circuit.qregs, *(register for register in circuit.cregs if used & set(register))
-        )
-        row.add_bits([bit for bit in circuit.clbits if bit in used and bit not in row.clbits])
-        for step in steps:
-            row.append(step)
-        rows.append(row)
-    return [row for row in rows if row.data] or [circuit]
-
-
-# The sketch in a report. Qiskit's drawing needs matplotlib, and took a third of a small run.
-
-
-# In pixels: from wire to wire, the height of a gate, the width of a letter, and the room between gates.
-_PITCH, _GATE, _LETTER, _SPACE = 52, 26, 7, 8
-
-
-def as_inline(circuit: QuantumCircuit) -> str:
-    """SVG to stand in a page, whose style sheet gives it its font and colours."""
-    names = [f"{r.name} {n}" if len(r) > 1 else r.name for r in circuit.qregs for n in range(len(r))]
-    start = _LETTER * max(map(len, names)) + 2 * _SPACE
-    ends, shapes = [float(start)] * len(names), []
-    known, named_until = 0.0, 0.0  # where the last measurement ends, and the name of the last stage
-    for step, wires, condition in _gates(circuit, range(len(names))):
-        span = slice(min(wires), max(wires) + 1)
-        left = max(*ends[span], known if condition else 0.0)
-        top, bottom = (_PITCH * (wire + 1) - _GATE // 2 for wire in (min(wires), max(wires)))
-        if step.name == "barrier":
-            left, width = max(left, named_until if step.label else 0.0), 0.0
-            shapes.append(f'<path class="stage" d="M{left} {top - _GATE}V{bottom + _GATE}"/>')
-            if step.label:
-                named_until = left + _LETTER * len(step.label) + _SPACE
-                shapes.append(_words(step.label, left + 3, 14, "start"))
-        else:
-            label, below = _label(step), condition
-            if step.name == "measure":
-                below = f"{condition} → {_bits(circuit, step.clbits[0])}".strip()
-            width = _LETTER * max(len(label), len(below)) + _SPACE
-            middle, controls = left + width / 2, getattr(step.operation, "num_ctrl_qubits", 0)
-            shapes.append(f'<path d="M{middle} {top}V{bottom}"/>')
-            shapes += [
-                f'<circle cx="{middle}" cy="{_PITCH * (w + 1) - _GATE // 2}" r="4"/>'
-                for w in wires[:controls]
-            ]
-            for y in (_PITCH * (wire + 1) - _GATE for wire in wires[controls:]):
-                shapes.append(f'<rect x="{left}" y="{y}" width="{width}" height="{_GATE}" rx="4"/>')
-                shapes.append(_words(label, middle, y + 17))
-            shapes.append(_words(below, middle, bottom + _GATE) if below else "")
-            known = max(known, left + width + _SPACE) if step.name == "measure" else known
-        ends[span] = [left + width + _SPACE] * len(ends[span])
-    width, lines = max(*ends, named_until), []
-    for wire, name in enumerate(names):
-        y = _PITCH * (wire + 1) - _GATE // 2
-        lines += [
-            _words(name, start - 2 * _SPACE, y + 4, "end"),
-            f'<path d="M{start - _SPACE} {y}H{width}"/>',
-        ]
-    size = f"{width} {_PITCH * len(names) + 20}"
-    frame = f'class="circuit" role="img" aria-label="Circuit diagram" width="{width}" viewBox="0 0 {size}"'
-    return f"<svg {frame}>{''.join(lines + shapes)}</svg>"
-
-
-def _gates(
-    circuit: QuantumCircuit, wires: Sequence[int], condition: str = ""
-) -> Iterator[tuple[CircuitInstruction, list[int], str]]:
-    """Each with its wires, and the condition under which it acts."""
-    for step in circuit.data:
-        own = [wires[number] for number in qubit_numbers(circuit, step)]
-        if step.name != "if_else":
-            yield from [(step, own, condition)] if own else []
-            continue
-        test = step.operation.condition
-        for block, sign in zip(step.operation.blocks, "=≠", strict=False):
-            words = f"{_bits(circuit, test[0])} {sign} {int(test[1])}" if isinstance(test, tuple) else "…"
-            yield from _gates(block, own, f"{condition} and {words}" if condition else f"if {words}")
-
-
-def _bits(circuit: QuantumCircuit, bits: Clbit | ClassicalRegister) -> str:
-    if name := getattr(bits, "name", ""):
-        return str(name)
-    named = (f"{one.name}[{list(one).index(bits)}]" for one in circuit.cregs if bits in one)
-    return next(named, "a bit")
-
-
-def _label(step: CircuitInstruction) -> str:
-    operation = getattr(step.operation, "base_gate", step.operation)
-    name = {"sx": "√X", "measure": "measure", "reset": "reset"}.get(
-        operation.name, operation.name.capitalize()
-    )
-    angles = [_angle(value) for value in step.params if isinstance(value, int | float)]
-    return f"{name}({', '.join(angles)})" if angles else name
-
-
-def _angle(value: float) -> str:
-    quarters = 4 * value / math.pi
-    known = {1: "π/4", 2: "π/2", 4: "π"}.get(round(abs(quarters), 9))  # type: ignore[call-overload]
-    return "−" * (value < 0) + (known or f"{abs(value):.4g}")
-
-
-def _words(text: str, x: float, y: float, anchor: str = "middle") -> str:
-    return f'<text x="{x}" y="{y}" text-anchor="{anchor}">{escape(text)}</text>'
+    instructions = circuit.data[start:stop]
+    used_bits = {bit for instruction in instructions for bit in instruction.clbits}
+    used_registers = [register for register in circuit.cregs if used_bits & set(register)]
+    part = QuantumCircuit(*circuit.qregs, *used_registers)
+    part.add_bits([bit for bit in circuit.clbits if bit in used_bits and bit not in part.clbits])
+    for instruction in instructions:
+        part.append(instruction)
+    return part

@@ -35,8 +35,8 @@ from qengine.display import Block, Code, Details, Heading, Note, Table, Text, bl
 from qengine.engines.base import BaseEngine, read_cycle
 from qengine.errors import InputError, NotApplicableError
 from qengine.model.prediction import Prediction, models_of
+from qengine.report.apparatus import calibrated, circuit_blocks, device_blocks, engine_rows, origin_rows
 from qengine.report.blocks import MOST_OPEN, Page, Plot
-from qengine.report.page import calibrated, circuit_blocks, device_blocks, engine_rows, origin_rows
 from qengine.report.plots.catalogue import CATALOGUE, plot
 from qengine.report.plots.distributions import distribution_chart, waiting_chart
 from qengine.report.plots.evidence import evidence_chart

@@ -1,8 +1,9 @@
-"""The report: one HTML page that needs no other file and no network, and its plots as files."""
+"""Writes the report of any result as an HTML file, and plots as files of their own."""
 
 import reprlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import cast
 
 from qengine import checks
 from qengine.analysis.statistics.estimates import Statistics
@@ -20,6 +21,9 @@ from qengine.report.run import run_page
 from qengine.report.subject import Subject
 from qengine.storage.folder import check_not_stored
 
+#: A report is not written under a name that promises one of these formats.
+_OTHER_SUFFIXES = (".pdf", ".png", ".svg", ".csv", ".json", ".txt", ".md", ".docx")
+
 
 def write_report(
     records: Records | Statistics | Result | Iterable[Result],
@@ -29,63 +33,87 @@ def write_report(
     threshold: int | None = None,
     ratio: float | None = None,
 ) -> Path:
-    """Write the page of records, of statistics, of a sweep, of one probe or several, or of another result.
+    """Write a report as one HTML page that needs no other file and no network, and return its path.
 
-    Records are judged against their device, or with none against the ideal theory. Their options are
-    those of `qe.compare`, but `device` defaults to the device of the records.
+    Args:
+        records: Records, statistics, a sweep, one probe or several, or another result.
+        path: The file to write. Its folder is created if necessary.
+        device: The device whose prediction records are compared with. The default is their own device, and
+            without one they are compared with the ideal theory.
+        threshold: For records, the work in quanta whose first passage is tested, as for `qe.compare`.
+        ratio: For records, the energy gap divided by k_BT. It adds the power and the efficiency.
+
+    Raises:
+        InputError: If the path has the suffix of another format or belongs to a stored run, or if the last
+            three arguments are given for anything but records or statistics.
     """
     target = as_path("path", path)
-    if target.suffix.lower() in (".pdf", ".png", ".svg", ".csv", ".json", ".txt", ".md", ".docx"):
+    if target.suffix.lower() in _OTHER_SUFFIXES:
         raise InputError(f"the report is an HTML page, so {target.name} would be misnamed; end it in .html")
     check_not_stored(target)
     if isinstance(records, Records | Statistics):
         ratio = None if ratio is None else checks.positive("ratio", ratio)
         with stage("Writing the report"):
             subject = Subject.of(records, device, threshold)
-            page = render(subject, verdicts_on(subject, ratio))
-    elif not all(option is None for option in (device, threshold, ratio)):
+            html = render(subject, verdicts_on(subject, ratio))
+    elif any(option is not None for option in (device, threshold, ratio)):
         raise InputError("device, threshold and ratio are for records; a sweep or a probe has its own")
     else:
-        results = (
-            list(records) if isinstance(records, Iterable) and not isinstance(records, Result) else [records]
-        )
-        alike = len(set(map(type, results))) == 1 and (
-            len(results) == 1 or hasattr(results[0], "inferred_work")
-        )
-        if not (alike and isinstance(results[0], Result)):
-            raise InputError(
-                f"records must be records, statistics, a sweep, a probe or a list of probes, "
-                f"got {reprlib.repr(records)}"
-            )
-        page = render_result(results if len(results) > 1 else results[0])
+        html = render_result(_checked_results(records))
     make_folder(target.parent)
-    write_atomically(target, page)
+    write_atomically(target, html)
     return target
 
 
+def _checked_results(argument: Result | Iterable[Result]) -> Result | list[Result]:
+    """Return one result, or a list of several probes. Only probes can share a page."""
+    is_collection = isinstance(argument, Iterable) and not isinstance(argument, Result)
+    results = list(cast(Iterable[Result], argument)) if is_collection else [cast(Result, argument)]
+    have_one_class = len({type(result) for result in results}) == 1
+    if have_one_class and isinstance(results[0], Result):
+        if len(results) == 1:
+            return results[0]
+        if hasattr(results[0], "inferred_work"):
+            return results
+    raise InputError(
+        f"records must be records, statistics, a sweep, a probe or a list of probes, "
+        f"got {reprlib.repr(argument)}"
+    )
+
+
 def verdicts_on(subject: Subject, ratio: float | None) -> list[Verdict]:
+    """Return a run's verdict against the ideal theory, and then against its device's prediction, if any."""
     return [Verdict(subject.found, reference, ratio) for reference in subject.references]
 
 
 def render(subject: Subject, verdicts: list[Verdict]) -> str:
+    """Return the HTML of a run's report, given the verdicts of `verdicts_on`."""
     return page_html(run_page(subject, verdicts))
 
 
 def render_result(result: object, name: str = "result") -> str:
-    """The page that a result has for itself and its like, or else one of its blocks."""
-    first, *others = (
-        list(result) or [None]
-        if isinstance(result, Iterable) and not isinstance(result, str | Mapping)
-        else [result]
+    """Return the HTML of the report of anything but a run.
+
+    Args:
+        result: A result, or several that share a page. Without a `_page` method, its description is shown.
+        name: What the title calls a result that has no page of its own.
+    """
+    is_text_or_mapping = isinstance(result, str | Mapping)
+    results = list(result) if isinstance(result, Iterable) and not is_text_or_mapping else [result]
+    if results and hasattr(results[0], "_page"):
+        return page_html(results[0]._page(*results[1:]))
+    page = Page(
+        title=f"A {name} of the lazy measurement engine",
+        engine=getattr(result, "engine", None),
+        one_engine=True,
+        source="",
+        answer=blocks_of(result),
     )
-    if hasattr(first, "_page"):
-        return page_html(first._page(*others))
-    title = f"A {name} of the lazy measurement engine"
-    return page_html(Page(title, getattr(result, "engine", None), True, "", blocks_of(result)))
+    return page_html(page)
 
 
 def write_plots(plots: Mapping[str, Plot], folder: Path) -> None:
-    """Each as PDF and PNG, with its caption in a text file."""
+    """Write each plot as PDF and PNG, with its caption in a text file. The keys are the files' stems."""
     with stage("Drawing", len(plots), "plots") as advance:
         for stem, plot in plots.items():
             for name, content in chart_files(plot.chart, stem, plot.title, plot.caption).items():

@@ -1,7 +1,8 @@
 """The table of one probe: each observed quantity beside its prediction."""
 
-from qengine.display import Table, attributes, figure
+from qengine.display import Table, attributes
 from qengine.report.plots.probe import Probed
+from qengine.report.probe import predicted_cell
 
 #: The rows that have no prediction, by the name of the attribute.
 _OBSERVED_ONLY = {
@@ -16,10 +17,15 @@ _OBSERVED_ONLY = {
 def energy_table(probe: Probed) -> Table:
     """Return the table of a probe's work, energies and readout errors, with the same numbers for JSON."""
     work_label = probe.engine.counted_energy.label("measured work (quanta)")
-    ideal = _cell(probe.theory_work)
+    ideal = predicted_cell(probe.theory_work)
     rows = [
-        [work_label, str(probe.work), _cell(probe.predicted_work), ideal],
-        ["recorded work (quanta)", str(probe.inferred_work), _cell(probe.predicted_inferred_work), ideal],
+        [work_label, str(probe.work), predicted_cell(probe.predicted_work), ideal],
+        [
+            "recorded work (quanta)",
+            str(probe.inferred_work),
+            predicted_cell(probe.predicted_inferred_work),
+            ideal,
+        ],
     ]
     numbers = attributes(probe, "theory_work predicted_work predicted_inferred_work work inferred_work")
     for name, label in _OBSERVED_ONLY.items():
@@ -29,8 +35,3 @@ def energy_table(probe: Probed) -> Table:
     device = probe.origin.device
     prediction_heading = f"prediction for {device.name}" if device else "ideal circuit"
     return Table(rows, ["quantity", "observed", prediction_heading, "ideal theory"], data=numbers)
-
-
-def _cell(work: float) -> str:
-    """Return a predicted work with four digits. Round-off is shown as 0."""
-    return figure(round(work, 10), 4)

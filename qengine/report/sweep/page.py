@@ -9,7 +9,7 @@ from qengine.analysis.estimate import distance, distance_text
 from qengine.analysis.verdict.wording import p_text
 from qengine.display import Block, Details, Table, Text, figure, plural
 from qengine.errors import NotApplicableError
-from qengine.report import page
+from qengine.report import apparatus
 from qengine.report.blocks import Page, Plot
 from qengine.report.charts.chart import Chart
 from qengine.report.sweep import charts, summary, view
@@ -110,7 +110,9 @@ def _sections(sweep: Swept, plots: dict[str, Plot]) -> Iterator[Details]:
     yield _energy_section(sweep, plots)
     device = sweep.origin.device
     if device:
-        yield Details("Device", list(page.device_blocks(sweep.engine, device)), page.calibrated(device))
+        yield Details(
+            "Device", list(apparatus.device_blocks(sweep.engine, device)), apparatus.calibrated(device)
+        )
     yield Details("Settings", [_settings_table(sweep)], summary.size_text(sweep))
 
 
@@ -195,11 +197,11 @@ def _settings_table(sweep: Swept) -> Table:
     grid = [[name, ", ".join(map(figure, table[name].unique()))] for name in (sweep.axis, "p_lazy")]
     return Table(
         [
-            *page.engine_rows(sweep.engine, with_numbers=False),
+            *apparatus.engine_rows(sweep.engine, with_numbers=False),
             *grid,
             ["shots at a point", f"{table['shots'].max():,}"],
             ["cycles in a shot", f"{table['cycles'].iloc[0]:,}"],
-            *page.origin_rows(sweep.origin),
+            *apparatus.origin_rows(sweep.origin),
             ["threshold (quanta)", str(table["threshold"].iloc[0])],
             ["gap (k_BT)", "not chosen" if sweep.ratio is None else figure(sweep.ratio)],
         ]
