@@ -1,5 +1,6 @@
 import dataclasses
 import math
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -119,10 +120,14 @@ def test_a_new_engine_is_one_class(tmp_path):
         qe.theory.mean_work(engine, 3)
 
 
+def test_the_readme_draws_the_current_cycle(qengine):
+    assert "(circuits/cycle.svg)" in (ROOT / "README.md").read_text("utf-8")
+    drawing = ElementTree.parse(ROOT / "circuits" / "cycle.svg")
+    assert drawing.findtext(".//{*}description") == qengine("circuit --cycles 1 --format qasm3").out
+
+
 @pytest.mark.parametrize(("name", "p_lazy"), [("attentive", 0), ("lazy", 0.7), ("blind", 1)])
 def test_the_stored_circuits_are_current_and_run(qengine, name, p_lazy):
-    from xml.etree import ElementTree
-
     from qiskit_aer import AerSimulator
 
     stored = {end: (ROOT / "circuits" / f"{name}.{end}").read_text("utf-8") for end in ("qasm", "txt", "svg")}
