@@ -23,24 +23,17 @@ _HOW_TO_READ = (
 def study_blocks(claims: Sequence[Claim], origin: Origin, notes: Sequence[str]) -> Iterator[Block]:
     """Yield the summary of a study, for a terminal or a notebook."""
     yield _answer(claims, origin)
-    rows = [[claim.statement, figure(claim.theory, 4), _observed(claim), _result(claim)] for claim in claims]
-    yield Table(rows, ["claim", "theory", "observed (95% interval)", "result"], _HOW_TO_READ)
+    yield _table_of_claims(claims)
     yield Text(f"The shots were {source(origin)}", data={"claims": [claim.to_dict() for claim in claims]})
     yield Block(data={"notes": list(notes)})
     yield from noted(notes)
-    quantities = [[claim.statement, claim.quantity, claim.work_kind] for claim in claims]
-    yield Details("The quantities", [Table(quantities, ["claim", "quantity", "work"])])
+    yield _quantities(claims)
 
 
 def study_page(
     claims: Sequence[Claim], origin: Origin, notes: Sequence[str], figures: Sequence[Rendered]
 ) -> Page:
     """Return the report of a study."""
-    rows = [
-        [claim.statement, _result(claim), figure(claim.theory, 4), _observed(claim), _quantity(claim)]
-        for claim in claims
-    ]
-    table = Table(rows, ["claim", "result", "theory", "observed (95% interval)", "quantity"], _HOW_TO_READ)
     skipped = [
         Note(f"The figure {rendered.source.entry.name} was not drawn: {rendered.why_skipped}.")
         for rendered in figures
@@ -54,7 +47,14 @@ def study_page(
         engine=None,
         one_engine=False,
         source="",
-        answer=[_answer(claims, origin), table, where, *noted(notes), *skipped],
+        answer=[
+            _answer(claims, origin),
+            _table_of_claims(claims),
+            where,
+            *noted(notes),
+            *skipped,
+            _quantities(claims),
+        ],
         pictures=[_picture(rendered) for rendered in figures if rendered.files],
     )
 
@@ -73,7 +73,31 @@ def _answer(claims: Sequence[Claim], origin: Origin) -> Answer:
             subject = "they" if sentences else data.lower()
             listed = f"{', '.join(counts[:-1])} and {counts[-1]}"
             sentences.append(f"Of {plural(results.total(), 'claim')} about {kind}, {subject} {listed}.")
+    differences = [_relative_difference(claim) for claim in claims if _differs_in_value(claim)]
+    if differences:
+        sentences.append(
+            f"The largest relative difference from the noise-free theory is {max(differences):.1%}."
+        )
     return Answer(" ".join(sentences))
+
+
+def _table_of_claims(claims: Sequence[Claim]) -> Table:
+    rows = [[claim.statement, _result(claim), figure(claim.theory, 4), _observed(claim)] for claim in claims]
+    return Table(rows, ["claim", "result", "theory", "observed (95% interval)"], _HOW_TO_READ)
+
+
+def _quantities(claims: Sequence[Claim]) -> Details:
+    rows = [[claim.statement, claim.quantity, claim.work_kind] for claim in claims]
+    return Details("The quantities that test the claims", [Table(rows, ["claim", "quantity", "work"])])
+
+
+def _differs_in_value(claim: Claim) -> bool:
+    """Whether the claim is about a value other than 0, and the data disagree with it."""
+    return claim.result == DISAGREE and bool(claim.rivals) and claim.theory != 0
+
+
+def _relative_difference(claim: Claim) -> float:
+    return abs(claim.observed.value / claim.theory - 1)
 
 
 def _observed(claim: Claim) -> str:
@@ -84,15 +108,11 @@ def _observed(claim: Claim) -> str:
 
 
 def _result(claim: Claim) -> str:
-    if claim.result == DISAGREE and claim.rivals and claim.theory:
-        return f"{DISAGREE}, by {abs(claim.observed.value / claim.theory - 1):.1%}"
+    if _differs_in_value(claim):
+        return f"{DISAGREE}, by {_relative_difference(claim):.1%}"
     if claim.result == AGREE and not claim.rivals and math.isfinite(claim.sigmas):
         return f"{AGREE} ({claim.sigmas:,.0f}σ)"
     return claim.result
-
-
-def _quantity(claim: Claim) -> str:
-    return f"{claim.quantity}; from the {claim.work_kind} work"
 
 
 def _picture(rendered: Rendered) -> Picture:

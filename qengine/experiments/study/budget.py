@@ -21,6 +21,7 @@ from qengine.backends.request import Request
 from qengine.devices.device import Device
 from qengine.devices.lanes import choose_lanes
 from qengine.devices.loading import DeviceLike, load_device
+from qengine.display import plural
 from qengine.engines.base import read_cycle
 from qengine.errors import InputError
 from qengine.experiments.base import restored
@@ -142,7 +143,7 @@ def sized_study(budget: object, only: Iterable[str] | None, request: Request, *,
         advice = "; fewer figures would need less" if len(figures) > 1 else ""
         raise InputError(
             f"a budget of {seconds:g} s is too small: the smallest that would do on {device.name} is "
-            f"{smallest:g} s, for {len(costs.jobs(SMALLEST_SIZE))} jobs{advice}"
+            f"{smallest:g} s, for {plural(len(costs.jobs(SMALLEST_SIZE)), 'job')}{advice}"
         )
     return Sized(StudyExperiment.of(figures, lanes, costs.largest_size(seconds)), costs, seconds)
 

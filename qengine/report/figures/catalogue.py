@@ -37,7 +37,7 @@ class Entry:
 #: All figures. The first nine are the paper's, in its order.
 FIGURES = (
     Entry("bloch-cycle", "the cycle on the Bloch sphere", "sphere.cycle", on_device=False, takes_data=False),
-    Entry("alpha", "the diffusion exponent, in the paper at p_jump = 0.4", "diffusion.main_text"),
+    Entry("alpha", "the diffusion exponent, as in the main text", "diffusion.main_text"),
     Entry("optimal-laziness", "the best laziness against the angle", "laziness.optimal_laziness"),
     Entry(
         "first-passage",
@@ -60,7 +60,7 @@ FIGURES = (
         cycles=100,
         shots={"fast": 50_000, "aer": 2000},
     ),
-    Entry("alpha-supplement", "the diffusion exponent, in the paper at p_jump = 0.2", "diffusion.supplement"),
+    Entry("alpha-supplement", "the diffusion exponent, as in the supplement", "diffusion.supplement"),
     Entry("snr-maps", "the signal-to-noise ratio of first passage", "snr.maps", on_device=False),
     Entry("power-maps", "the steady power against angle and laziness", "power.maps"),
     Entry(

@@ -37,8 +37,11 @@ def test_a_chip_without_noise_agrees_with_the_paper(study):
 
 def test_a_faulty_chip_disagrees():
     faulty = PERFECT.overridden({"excitation": 0.03})
-    claims = qe.study(device=faulty, budget=20, parallel=1, only=["trajectories"], seed=1).claims
+    study = qe.study(device=faulty, budget=20, parallel=1, only=["trajectories"], seed=1)
+    claims = study.claims
     assert claims.result.tolist()[1] == "disagree" and "mean work" in claims.claim[1]
+    largest = abs(claims.observed / claims.theory - 1)[claims.result == "disagree"].max()
+    assert f"difference from the noise-free theory is {largest:.1%}" in str(study)
 
 
 @pytest.mark.parametrize(
