@@ -1,4 +1,4 @@
-"""The page, with its style, its scripts and the engine's gates written into it."""
+"""`qe.explore`: one HTML page that holds its style, its scripts and the engine's gates."""
 
 import html
 from dataclasses import dataclass, field
@@ -11,20 +11,32 @@ from qengine import __version__, checks
 from qengine.engines.base import BaseEngine, check_engine
 from qengine.errors import InputError
 from qengine.files import PathLike, as_path, make_folder, write_atomically
-from qengine.report.explore.gates import tabulated
+from qengine.report.explore.sliders import tabulate
 
-CYCLES, _MOST_CYCLES = 30, 100
-RATIO, _RATIOS = 1.0, (0.1, 10.0)
+#: The default length of a run on the page.
+CYCLES = 30
+#: The default energy gap over k_BT.
+RATIO = 1.0
+
+_MOST_CYCLES = 100
+# The ends of the temperature slider.
+_LOWEST_RATIO = 0.1
+_HIGHEST_RATIO = 10.0
+# The page's random number generator has a state of 32 bits.
+_SEED_COUNT = 2**32
 # They share one scope, and each uses those before it.
 _SCRIPTS = ("simulator", "exact", "drawing", "circuit", "sphere", "player", "walkers", "demon", "main")
 
 
 @dataclass(frozen=True)
 class Playground:
-    """What `qe.explore` returns. A notebook shows it, and `html` is the whole page."""
+    """The page that `qe.explore` returns. A notebook shows it in a frame."""
 
+    #: The engine at which the sliders start.
     engine: BaseEngine
+    #: The file that was written, or None.
     path: Path | None
+    #: The whole page.
     html: str = field(repr=False)
 
     def _repr_html_(self) -> str:
@@ -42,21 +54,31 @@ def explore(
     ratio: float = RATIO,
     seed: int | None = None,
 ) -> Playground:
-    """An animated page of the ideal engine, for a notebook or, with `out`, as an HTML file.
+    """Return an animated page of the ideal engine, to show in a notebook or to open in a browser.
 
-    The sliders start at the engine's θ and laziness, and at `ratio`, the energy gap over k_BT.
-    A run lasts `cycles`. With a `seed`, the same clicks give the same outcomes in every browser.
+    The page runs the circuit's gates without noise. An engine of your own works if it has one or two working
+    qubits, measures outside any `if`, and each gate depends on θ alone or on the laziness alone. The cost of
+    erasing an outcome is computed as if a long run with no lazy cycle came before the last stored one.
 
-    The page runs the circuit's gates without noise, for up to 100 cycles. An engine of your own works if it
-    has one or two working qubits, measures outside any `if`, and each gate depends on θ alone or on the
-    laziness alone. Its looks are priced as if they followed a long attentive run.
+    Args:
+        engine: The engine. The sliders start at its θ and its laziness.
+        out: The HTML file to write. By default none is written.
+        cycles: The length of a run, up to 100.
+        ratio: The energy gap over k_BT at which the temperature slider starts, from 0.1 to 10.
+        seed: With a seed, the same clicks give the same outcomes in every browser.
+
+    Returns:
+        The page. Its `html` is the whole text, and its `path` the file.
+
+    Raises:
+        NotApplicableError: If the page cannot run this engine.
     """
     check_engine(engine)
     cycles = checks.cycles(cycles, _MOST_CYCLES)
     settings = {
         "cycles": cycles,
-        "ratio": checks.real("ratio", ratio, *_RATIOS),
-        "seed": None if seed is None else checks.seed(seed) % 2**32,
+        "ratio": checks.real("ratio", ratio, _LOWEST_RATIO, _HIGHEST_RATIO),
+        "seed": None if seed is None else checks.seed(seed) % _SEED_COUNT,
     }
     path = None if out is None else as_path("out", out)
     if path and (path.suffix.lower() not in (".html", ".htm") or path.is_dir()):
@@ -64,12 +86,12 @@ def explore(
 
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    page = environment.from_string(_source("page.html")).render(
-        data=settings | tabulated(engine, cycles),
+    page = environment.from_string(_read_resource("page.html")).render(
+        data=settings | tabulate(engine, cycles),
         name=getattr(engine, "kind", type(engine).__name__),
         version=__version__,
-        style=_source("page.css"),
-        script="\n".join(_source(f"scripts/{name}.js") for name in _SCRIPTS),
+        style=_read_resource("page.css"),
+        script="\n".join(_read_resource(f"scripts/{name}.js") for name in _SCRIPTS),
     )
     if path:
         make_folder(path.parent)
@@ -77,5 +99,5 @@ def explore(
     return Playground(engine, path, page)
 
 
-def _source(name: str) -> str:
+def _read_resource(name: str) -> str:
     return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")

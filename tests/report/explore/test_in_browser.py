@@ -151,6 +151,33 @@ def test_the_address_keeps_the_settings(visit, written):
 
     odd = visit(written(LAZY).html, "#theta=200&p_lazy=&ratio=<b>&seed=7")
     assert odd.url.endswith("#theta=53.1301&p_lazy=0.7&ratio=1&seed=7")
+    assert odd.inner_text("#notice").count("was ignored") == 3 and odd.locator("#notice b").count() == 0
+
+
+def test_a_setting_that_cannot_be_used_is_named(visit, written):
+    page = visit(written(LAZY).html, "#theta=60&p_lazy=80&lazy=1")
+    assert page.inner_text("#notice") == (
+        "“p_lazy=80” in the address was ignored: p_lazy must be a number from 0 to 1. "
+        "“lazy=1” in the address was ignored: the settings are theta, p_lazy, ratio, seed."
+    )
+    page.reload()  # the address now holds what was understood
+    assert not page.is_visible("#notice")
+
+
+def test_the_keys_need_no_focus_and_the_advice_fits_the_game(visit, written):
+    page = visit(written(LAZY).html)
+    advice_for_games = {
+        "sl" * 6: ["look less often"],
+        "l" * 12: ["look less often"],
+        "llllllssssss": ["look less often", "space your looks evenly"],
+        "s" * 12: ["look more often"],
+        "ssslssslssss": [],
+    }
+    for keys, advice in advice_for_games.items():
+        page.evaluate("demon.newGame()")
+        page.keyboard.type(keys)
+        assert page.evaluate("[demon.over, document.activeElement.tagName]") == [True, "BODY"]
+        assert re.findall(r"Try to ([^.]+)", page.inner_text("#result")) == advice, keys
 
 
 @pytest.mark.parametrize("kind", [qe.Engine, qe.TwoQubitEngine])
@@ -225,6 +252,14 @@ def test_on_a_phone(kind, visit, written):
     page = visit(written(kind(p_jump=0.2, p_lazy=0.7)).html, **phone)
     assert page.evaluate("document.documentElement.scrollWidth") == 320
     assert all(button.bounding_box()["height"] >= 44 for button in page.locator("button").all())
+
+    # The sliders stay at the top, so the spheres and the button must fit in what they leave.
+    sliders, spheres, button = (
+        page.locator(part).bounding_box() for part in ("#sliders", "#spheres", "#step")
+    )
+    top = min(spheres["y"], button["y"])
+    bottom = max(spheres["y"] + spheres["height"], button["y"] + button["height"])
+    assert sliders["height"] + bottom - top < 500  # a browser's own bars take the rest
     page.tap("#finish")
     page.tap("#look")
     assert re.fullmatch("[+−]{2}", page.text_content("#tape") + page.text_content("#moves"))

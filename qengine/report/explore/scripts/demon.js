@@ -2,13 +2,29 @@
 //
 // To look is to run a cycle's gates at laziness 0, and to skip is to run them at laziness 1.
 
+// So many looks, spread evenly over a game, as a Boolean for each cycle.
+function evenLooks(count, cycles) {
+  const chosen = range(count).map((look) => Math.floor(((look + 1) * (cycles + 1)) / (count + 1)) - 1);
+  return range(cycles).map((cycle) => chosen.includes(cycle));
+}
+
+// Whether some stretch without a look is clearly longer than another. `looks` has a Boolean for each cycle.
+function isUneven(looks) {
+  const cycles = range(looks.length).filter((cycle) => looks[cycle]);
+  const gaps = cycles.slice(1).map((cycle, at) => cycle - cycles[at]);
+  if (gaps.length === 0) return false;
+  const longest = Math.max(...gaps, cycles[0], looks.length - 1 - cycles.at(-1));
+  return longest - Math.min(...gaps) > 1;
+}
+
 class Demon {
   constructor(cycles, random, chances) {
     Object.assign(this, { cycles, random, chances });
     byId("look").onclick = () => this.move(this.engines[0]);
     byId("skip").onclick = () => this.move(this.engines.at(-1));
     byId("again").onclick = () => this.newGame();
-    byId("demon").onkeydown = (event) => {
+    document.onkeydown = (event) => {
+      if (event.target.tagName === "SELECT") return; // there a letter chooses an option
       const button = { l: "look", s: "skip" }[event.key.toLowerCase()];
       if (button && !(event.ctrlKey || event.metaKey || event.altKey)) byId(button).click();
     };
@@ -101,8 +117,30 @@ class Demon {
     const side = (row) => Math.sign(Math.round(100 * (you[row] - rival[row]))) + 1;
     const game = ["Your rival wins.", "A draw.", "You win!"][side("profit")];
     const skill = ["lose to the best coin", "draw with the best coin", "beat the best coin"][side("mean")];
-    const hint = side("mean") < 2 && this.best > 0 && this.best < this.chances.length - 1;
-    return `${game} With average luck, your pattern of looks would ${skill}.${hint ? " Try to space your looks evenly." : ""}`;
+    const verdict = `${game} With average luck, your pattern of looks would ${skill}.`;
+    return [verdict, ...(side("mean") < 2 ? this.advice() : [])].join(" ");
+  }
+
+  // The profit of a pattern of looks, with average luck.
+  meanProfit(looks) {
+    const engines = looks.map((look) => (look ? this.engines[0] : this.engines.at(-1)));
+    const records = looks.map((look) => ({ lazy: !look }));
+    const cost = sum(looks.map((look, at) => (look ? this.priceAfter(records.slice(0, at)) : 0)));
+    return this.worth * meanWork(engines).at(-1) - cost;
+  }
+
+  // Sentences on how the player's looks differ from the best evenly spaced ones, if those would earn more.
+  advice() {
+    const looks = this.players[0].walker.records.map((record) => !record.lazy);
+    const profits = range(this.cycles + 1).map((count) => this.meanProfit(evenLooks(count, this.cycles)));
+    const most = Math.max(...profits);
+    if (most < this.meanProfit(looks) + 0.005) return [];
+    const surplus = sum(looks) - profits.indexOf(most);
+    const sentences = [];
+    if (surplus > 0) sentences.push("Try to look less often.");
+    if (surplus < 0) sentences.push("Try to look more often.");
+    if (isUneven(looks)) sentences.push("Try to space your looks evenly.");
+    return sentences;
   }
 
   draw() {

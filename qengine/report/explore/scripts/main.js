@@ -3,14 +3,27 @@
 const data = JSON.parse(byId("data").textContent);
 const linked = new URLSearchParams(location.hash.slice(1));
 
+const RANGES = new Map([["theta", [0, 180]], ["p_lazy", [0, 1]], ["ratio", [0.1, 10]], ["seed", [0, 2 ** 32]]]);
+
 // A setting from the address, unless it is missing or out of range.
-function fromAddress(name, low, high) {
+function fromAddress(name) {
+  const [low, high] = RANGES.get(name);
   const value = Number(linked.get(name)?.trim().replace(",", ".") || NaN);
   return low <= value && value <= high ? value : undefined;
 }
 
-const seed = fromAddress("seed", 0, 2 ** 32) ?? data.seed;
-const ratio = fromAddress("ratio", 0.1, 10) ?? data.ratio;
+// A sentence for each part of the address that the page cannot use.
+function addressProblems() {
+  return [...linked].flatMap(([name, text]) => {
+    const ignored = `“${name}=${text}” in the address was ignored`;
+    if (!RANGES.has(name)) return [`${ignored}: the settings are ${[...RANGES.keys()].join(", ")}.`];
+    if (fromAddress(name) !== undefined) return [];
+    return [`${ignored}: ${name} must be a number from ${RANGES.get(name).join(" to ")}.`];
+  });
+}
+
+const seed = fromAddress("seed") ?? data.seed;
+const ratio = fromAddress("ratio") ?? data.ratio;
 const random = randomNumbers(seed ?? Math.floor(Math.random() * 2 ** 32));
 const player = new Player(data.cycles, random);
 const walkers = new Walkers(data.cycles, random);
@@ -20,7 +33,7 @@ const demon = new Demon(data.cycles, random, data.stops.laziness);
 const temperatures = [...new Set([...range(81).map((at) => 10 ** (at / 40 - 1)), 1 / ratio])].sort((a, b) => a - b);
 const stops = { ...data.stops, temperature: temperatures };
 const start = { ...data.start, temperature: temperatures.indexOf(1 / ratio) };
-for (const [slider, value] of [["theta", (fromAddress("theta", 0, 180) * Math.PI) / 180], ["laziness", fromAddress("p_lazy", 0, 1)]]) {
+for (const [slider, value] of [["theta", (fromAddress("theta") * Math.PI) / 180], ["laziness", fromAddress("p_lazy")]]) {
   const distances = stops[slider].map((stop) => Math.abs(stop - value));
   if (value >= 0) start[slider] = distances.indexOf(Math.min(...distances));
 }
@@ -66,6 +79,7 @@ for (const slider of Object.keys(stops)) {
   Object.assign(byId(slider), { max: stops[slider].length - 1, value: start[slider], oninput: () => follow(slider) });
 }
 follow("theta");
+byId("notice").textContent = addressProblems().join(" ");
 if (location.hash) keepInAddress(); // so that it shows what was understood
 byId("sliders").onchange = keepInAddress;
 addEventListener("hashchange", () => location.reload());
