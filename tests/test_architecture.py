@@ -23,6 +23,7 @@ LAYERS = [
     "analysis",
     "report",
     "experiments",
+    "exercises",
     "cli",
 ]
 SOURCES = {

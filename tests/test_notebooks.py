@@ -11,7 +11,7 @@ To add a notebook, start from a copy of another, and give it a row in docs/teach
     live              an output that is too large to store
     exercise          sets each answer to `...`
     solution          words, and then code that sets the answers and prints them; students get neither
-    check             calls `check` on each answer
+    check             calls `check` with the names of the answers, which qengine/exercises/questions.py lists
 """
 
 import ast
@@ -34,6 +34,8 @@ from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 
 import qengine as qe
+from qengine.exercises import feedback
+from qengine.exercises.questions import QUESTIONS
 
 FOLDER = Path(__file__).resolve().parents[1] / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
@@ -83,6 +85,26 @@ MISTAKES = {
     "cautious": "type('Uncounted', (SteeringEngine,), {'step': CautiousEngine.step})(p_jump=0.2, p_lazy=0.7)",
 }
 SPOILED = "0.8 * np.asarray({0}) if np.asarray({0}).dtype != object else None"
+
+# Hides every variable but the answers and the checker, as if the student had reused all their names.
+ONLY_THE_ANSWERS = """
+_needed = {{"check", "feedback", "get_ipython", "In", "Out", *{names}}}
+_hidden = {{name: value for name, value in globals().items() if name[0] != "_" and name not in _needed}}
+globals().update(dict.fromkeys(_hidden))
+{checks}
+globals().update(_hidden)
+"""
+
+# Scales each numerical solution, and prints the results that contradict the stated tolerance of 2%.
+AT_THE_TOLERANCE = """
+for _name in {names}:
+    for _factor, _is_within in [(0.981, True), (1.019, True), (0.979, False), (1.021, False)]:
+        _line = feedback(_name, _factor * np.asarray(globals()[_name]))
+        if _line.endswith(": right.") != _is_within:
+            print(_factor, _line)
+"""
+# Its exercise asks for a simulated share, and states a wider tolerance.
+WIDER_TOLERANCE = {"broken_share"}
 
 every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
@@ -223,12 +245,20 @@ def test_notebook_runs_with_its_solutions_and_sliders_and_is_current(path, kerne
     checks = "\n".join(cell.source for cell in tagged(stored, "check"))
     blank = nbformat.v4.new_code_cell("\n".join([*(c.source for c in tagged(stored, "exercise")), checks]))
     mistakes = [f"{name} = {MISTAKES.get(name, SPOILED.format(name))}" for name in names]
-    more = ["\n".join([*mistakes, checks]), SLIDERS_AT_THEIR_ENDS]
-    fresh, (wrong, ends) = execute(stored, kernel, more, QUICK_PICTURES, [blank])
+    numbers = [name for name in names if name not in {*MISTAKES, *WIDER_TOLERANCE}]
+    more = [
+        ONLY_THE_ANSWERS.format(names=names, checks=checks),
+        AT_THE_TOLERANCE.format(names=numbers),
+        "\n".join([*mistakes, checks]),
+        SLIDERS_AT_THEIR_ENDS,
+    ]
+    fresh, (isolated, scaled, wrong, ends) = execute(stored, kernel, more, QUICK_PICTURES, [blank])
+    assert text_of(scaled) == ""
 
     for cells, verdict in [
         ([blank], "not answered yet"),
         (tagged(fresh, "check"), "right"),
+        ([isolated], "right"),
         ([wrong], "not right yet"),
     ]:
         lines = "".join(output.text for cell in cells for output in cell.outputs).splitlines()
@@ -276,11 +306,30 @@ def test_notebook_is_stored_small_and_clean(path):
     assert notebook.metadata == METADATA, f"To refresh: {REFRESH}"
     for cell in cells_of(notebook, "code"):
         assert set(cell.metadata) <= {"tags", "jupyter", "cellView"}
-        assert not re.search(r"(from|import) qengine\.", cell.source), "only the public names"
+        assert not re.search(r"(from|import) qengine\.(?!exercises )", cell.source), "only the public names"
         assert not re.search(r"interactive\(|0x[0-9a-f]{6}|<Axes|/(home|tmp|Users)/|\.py\b", text_of(cell))
         for output in cell.outputs:
             assert output.output_type != "error" and output.get("name") != "stderr"
             assert set(output.get("data", ())) <= {"text/plain", "text/html", "image/png"}
+
+
+def test_a_check_cell_holds_only_the_names_of_its_answers():
+    asked = []
+    for notebook in map(read, NOTEBOOKS):
+        for exercise, check in zip(tagged(notebook, "exercise"), tagged(notebook, "check"), strict=True):
+            arguments = ", ".join(f'"{name}"' for name in answers(exercise))
+            assert check.source == f"# Run this cell to check your answer.\ncheck({arguments})"
+            asked += answers(exercise)
+    assert asked == list(QUESTIONS)
+
+
+def test_feedback_on_a_wrong_an_unusable_and_an_unknown_answer():
+    assert feedback("half_laziness", 5 / 7) == "half_laziness: right."
+    assert "not right yet" in feedback("half_laziness", 0.385)
+    assert "not right yet" in feedback("half_laziness", [5 / 7, 5 / 7])
+    assert "could not be used" in feedback("half_laziness", "5/7")
+    with pytest.raises(qe.InputError, match="no exercise asks for 'half'"):
+        feedback("half", 0.5)
 
 
 def test_run_all_submits_nothing():
