@@ -181,6 +181,10 @@ class Probe(Result):
                 f"This is the {energy.label('true work')}. The missing term is predicted to be "
                 f"{missing_work} quanta times {energy.factor}. Give that value to measure the total work."
             )
+        elif energy.missing and not self.origin.ideal:  # a user's backend, whose noise has no prediction
+            notes.append(
+                f"This is the {energy.label('true work')}. With noise the missing term need not vanish."
+            )
         if device and device.lane_count > 1:
             notes.append(
                 f"The counts of {device.lane_count} lanes are pooled. "

@@ -159,6 +159,13 @@ def test_a_probe_measures_the_work(tmp_path):
     assert qe.load(tmp_path / "probe").origin == probe.origin
 
 
+def test_a_probe_of_two_noisy_qubits_says_what_it_leaves_out():
+    engine = qe.TwoQubitEngine(p_jump=0.2, p_lazy=0.7)
+    for noise_model in (None, misreading(0.02)):
+        probe = qe.probe_energy(engine, 1, 100, backend=AerSimulator(noise_model=noise_model))
+        assert any("missing term" in note for note in probe.notes) == (noise_model is not None)
+
+
 def test_a_study_runs_the_shots_that_its_budget_would_pay_for(tmp_path, monkeypatch):
     from dataclasses import replace
 
