@@ -118,7 +118,7 @@ class Demon {
     const game = ["Your rival wins.", "A draw.", "You win!"][side("profit")];
     const skill = ["lose to the best coin", "draw with the best coin", "beat the best coin"][side("mean")];
     const verdict = `${game} With average luck, your pattern of looks would ${skill}.`;
-    return [verdict, ...(side("mean") < 2 ? this.advice() : [])].join(" ");
+    return [verdict, ...this.advice()].join(" ");
   }
 
   // The profit of a pattern of looks, with average luck.
