@@ -1,15 +1,20 @@
-"""Build the static site: the manual, the reference, the course, the explorer and two sample reports."""
+"""Build the static site: the manual, the reference, the course, the explorer and sample reports."""
 
 import argparse
+import pkgutil
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import ModuleType
 
+import navigation
 import nbformat
+from sphinx.pycode import ModuleAnalyzer
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))  # this checkout, whatever is installed
 import qengine as qe
@@ -26,18 +31,50 @@ backend = "{CHIP}"
 noise = {{ excitation = 0.02, leakage = 0.003, leakage_return = 0.04 }}
 """
 
+# The figures whose sweeps are quick to simulate.
+STUDY_FIGURES = ["trajectories", "work-snapshots", "first-passage"]
+STUDY_BUDGET_SECONDS = 30
+
+# What the source archive holds. A list, so that no run or note of the site's builder is published.
+SOURCE_FOLDERS = ["benchmarks", "circuits", "docs", "hardware_configs", "notebooks", "qengine", "tests"]
+SOURCE_FILES = ["CITATION.cff", "README.md", "pyproject.toml"]
+
+INSTALL_COMMAND = """
+```{{code-block}} none
+:class: install
+
+python3 -m venv .venv && .venv/bin/pip install -q "{wheel}" && .venv/bin/qengine run --seed 1
+```
+"""
+
 TRY_IT = """
 ## Try it
 
 - [Play with the engine](site:explore.html) in your browser.
 - Read the report of a simulated run on [a healthy chip](site:samples/healthy.html), and on
   [a faulty one](site:samples/faulty.html), whose qubits heat up and leak.
-- Install [the wheel](site:downloads/{wheel}) with pip.
+- Read [a small simulated study](site:samples/study/report.html), with some of the paper's figures, and
+  [the methods section](site:samples/study/methods.md) that it wrote.
+
+## Install
+
+With Python 3.11 or later, in an empty folder, this installs qengine from this site and simulates a first run:
+{install_command}
+In Windows PowerShell:
+
+```{{code-block}} none
+:class: install
+
+py -m venv .venv; .venv\\Scripts\\pip install -q "{wheel}"; .venv\\Scripts\\qengine run --seed 1
+```
+
+You can also download [the wheel](site:downloads/{wheel_name}) or [the source](site:downloads/source.zip).
+Do not install by name: `qengine` on PyPI is another project.
 
 ## The course
 
-Read a lesson here, or download its notebook and open it in Jupyter or on Colab.
-It installs qengine from this site.
+Read a lesson here, or [download the whole course](site:downloads/course.zip), unpack it, and open it in
+JupyterLab. A single notebook runs in Jupyter or on Colab too. Each installs qengine if it is missing.
 
 | Read | Download |
 |---|---|
@@ -45,27 +82,37 @@ It installs qengine from this site.
 
 """
 
+START_NOTE = """
+````{{note}}
+The commands on this page run in the project's folder, which you get by unpacking
+[the source](site:downloads/source.zip). Without it, this command installs qengine and simulates a first run:
+{install_command}````
+
+"""
+
 
 def run(*arguments: object) -> None:
+    """Run a Python module in the checkout, and end the build with its output if it fails."""
     command = [sys.executable, "-m", *map(str, arguments)]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8", errors="replace")
     if done.returncode:
         sys.exit(f"{' '.join(command[2:])}\n{done.stdout}{done.stderr}")
 
 
-def place(path: Path) -> str:
-    """Where a file of the project stands in the site."""
+def site_name(path: Path) -> str:
+    """Return the name that a file of the project has in the site."""
     name = path.relative_to(ROOT).as_posix()
     return "start.md" if name == "README.md" else name.removeprefix("docs/")
 
 
 def write(path: Path, text: str) -> None:
+    """Write a text file, and make its folder if needed."""
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text, encoding="utf-8")
 
 
 def copy_manual(pages: Path) -> None:
-    """The pages, with their links moved along. Any other file that they link to comes too."""
+    """Copy the manual's pages and the files that they link to, and adjust the links."""
     sources = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
     for source in sources:
 
@@ -74,15 +121,15 @@ def copy_manual(pages: Path) -> None:
             if not (target.is_file() and target.is_relative_to(ROOT)):
                 return match[0]  # code, or a broken link that Sphinx will name
             if target not in sources and target.suffix != ".ipynb":
-                (pages / place(target)).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copy(target, pages / place(target))
-            return f"]({place(target)}"
+                (pages / site_name(target)).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copy(target, pages / site_name(target))
+            return f"]({site_name(target)}"
 
-        write(pages / place(source), CODE_OR_LINK.sub(moved, source.read_text("utf-8")))
+        write(pages / site_name(source), CODE_OR_LINK.sub(moved, source.read_text("utf-8")))
 
 
 def copy_course(pages: Path) -> dict[str, str]:
-    """The lessons with their outputs, but no answers, since the class reads them. Gives their titles."""
+    """Copy the lessons with their outputs and without solutions, and return their titles by file name."""
     titles = {}
     (pages / "notebooks").mkdir(exist_ok=True)
     for source in sorted(ROOT.glob("notebooks/*.ipynb")):
@@ -99,20 +146,30 @@ def copy_course(pages: Path) -> dict[str, str]:
                 cells.append(cell)
         title, _, rest = cells[0].source.partition("\n")
         download = (
-            f"To run it and check your exercises, [download the notebook](site:downloads/{source.name})."
+            "To run it and check your exercises, download [the whole course](site:downloads/course.zip) "
+            f"or [this notebook](site:downloads/{source.name})."
         )
         cells[0].source = f"{title}\n\n{download}\n{rest}"
         notebook.cells = cells
-        nbformat.write(notebook, pages / place(source))
+        nbformat.write(notebook, pages / site_name(source))
         titles[source.stem] = title.removeprefix("# ")
     return titles
 
 
+def constant_description(package: ModuleType, name: str) -> str:
+    """Return the `#:` comment of a constant, from the module of the package that defines it."""
+    for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+        comments = ModuleAnalyzer.for_module(module.name).find_attr_docs()
+        if ("", name) in comments:
+            return " ".join(comments["", name])
+    sys.exit(f"{package.__name__}.{name} needs a #: comment for the reference")
+
+
 def write_reference(pages: Path) -> list[str]:
-    """A page for each public namespace, from the docstrings of all its names."""
+    """Write a page for each public namespace, from its docstrings, and return the namespaces."""
     spaces = {"qengine": qe, "qengine.theory": qe.theory, "qengine.plots": qe.plots}
     for space, module in spaces.items():
-        title = f"The names of {space}"
+        title = space
         lines = [title, "=" * len(title), f"\n.. py:module:: {space}\n"]
         if module is not qe:
             lines.append(f".. automodule:: {space}\n   :no-index:\n")
@@ -125,12 +182,13 @@ def write_reference(pages: Path) -> list[str]:
                 lines.append(f".. autofunction:: {name}\n")
             elif thing not in spaces.values():
                 lines.append(f".. py:data:: {name}\n   :value: {thing!r}\n")
+                lines.append(f"   {constant_description(module, name)}\n")
         write(pages / "reference" / f"{space}.rst", "\n".join(lines))
     return list(spaces)
 
 
 def write_front_page(pages: Path, lessons: dict[str, str], reference: list[str], wheel: str) -> None:
-    """Each list of docs/index.md becomes a part of the side bar."""
+    """Write the front page. Each list of docs/index.md becomes a part of the side bar."""
     opening, *sections = re.split(r"^(?=## )", (pages / "index.md").read_text("utf-8"), flags=re.MULTILINE)
     parts = [
         (section.partition("\n")[0][3:], [f"{title} <{page}>" for title, page in ENTRY.findall(section)])
@@ -142,7 +200,13 @@ def write_front_page(pages: Path, lessons: dict[str, str], reference: list[str],
         f"| [{title}](notebooks/{name}.ipynb) | [notebook](site:downloads/{name}.ipynb) |"
         for name, title in lessons.items()
     ]
-    text = opening + TRY_IT.format(wheel=wheel, lessons="\n".join(rows)) + "".join(sections)
+    try_it = TRY_IT.format(
+        install_command=INSTALL_COMMAND.format(wheel=wheel),
+        wheel=wheel,
+        wheel_name=wheel.rpartition("/")[2],
+        lessons="\n".join(rows),
+    )
+    text = opening + try_it + "".join(sections)
     text += "\n## Reference\n\n" + "".join(f"- [{name}](reference/{name}.rst)\n" for name in reference)
     for caption, entries in parts:
         if entries:
@@ -150,30 +214,85 @@ def write_front_page(pages: Path, lessons: dict[str, str], reference: list[str],
     write(pages / "index.md", text)
 
 
+def add_note_to_start_page(pages: Path, wheel: str) -> None:
+    """Tell a visitor, before the README's first command, where its folder comes from."""
+    text = (pages / "start.md").read_text("utf-8")
+    first_command = text.index("```sh")
+    paragraph_before = text.rindex("\n\n", 0, first_command - len("\n\n")) + 1
+    note = START_NOTE.format(install_command=INSTALL_COMMAND.format(wheel=wheel))
+    write(pages / "start.md", text[:paragraph_before] + note + text[paragraph_before:])
+
+
+def write_course_archive(downloads: Path, wheel: Path, wheel_address: str) -> None:
+    """Pack the student notebooks with the wheel, from which they then install wherever the site is."""
+    with zipfile.ZipFile(downloads / "course.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.write(wheel, f"course/{wheel.name}")
+        archive.write(ROOT / "notebooks" / "README.md", "course/README.md")
+        for notebook in sorted(downloads.glob("*.ipynb")):
+            text = notebook.read_text("utf-8").replace(wheel_address, f"./{wheel.name}")
+            archive.writestr(f"course/{notebook.name}", text)
+
+
+def write_source_archive(downloads: Path) -> None:
+    """Pack the project's folder, without caches and hidden files."""
+    paths = [ROOT / name for name in SOURCE_FILES]
+    for folder in SOURCE_FOLDERS:
+        paths += sorted((ROOT / folder).rglob("*"))
+    with zipfile.ZipFile(downloads / "source.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        for path in paths:
+            name = path.relative_to(ROOT)
+            is_hidden = any(part.startswith((".", "__pycache__")) for part in name.parts)
+            if path.is_file() and not is_hidden:
+                archive.write(path, "lazy-qengine" / name)
+
+
+def write_sample_study(site: Path, scratch: Path) -> None:
+    """Simulate a small study, and publish its report, methods and figures without the shots."""
+    folder = scratch / "study"
+    qe.study(device=CHIP, budget=STUDY_BUDGET_SECONDS, parallel=1, only=STUDY_FIGURES, seed=1, out=folder)
+    published = site / "samples" / "study"
+    shutil.copytree(folder / "figures", published / "figures")
+    for name in ("report.html", "methods.md"):
+        shutil.copy(folder / name, published)
+    navigation.add_top_links(site, "samples/study/report.html")
+
+
 def write_samples(site: Path, scratch: Path) -> None:
-    """Both are judged against the chip's calibration, which knows nothing of the faults."""
+    """Write two reports. Both runs are compared with the chip's calibration, which lacks the faults."""
     write(scratch / "faulty.toml", FAULTY_CHIP)
     (site / "samples").mkdir()
     engine = qe.Engine(p_jump=0.2, p_lazy=0.7)
     for name, device in {"healthy": CHIP, "faulty": scratch / "faulty.toml"}.items():
         records = qe.run(engine, cycles=20, shots=10_000, seed=1, backend="fast", device=device, control=True)
         qe.write_report(records, site / "samples" / f"{name}.html", device=CHIP)
+        navigation.add_top_links(site, f"samples/{name}.html")
 
 
 def build(out: Path, address: str) -> None:
+    """Build the site for this address, and replace `out` with it only if all went well."""
     with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor() as pool:
         scratch = Path(name)
-        pages, site = scratch / "pages", scratch / "site"
-        run("qengine", "notebooks", "--no-solutions", "--install-from", address, "--out", site / "downloads")
-        (site / "downloads" / "README.md").unlink()
-        run("hatchling", "build", "--target", "wheel", "--directory", site / "downloads")
-        run("qengine", "explore", "--out", site / "explore.html")
+        pages = scratch / "pages"
+        site = scratch / "site"
+        downloads = site / "downloads"
+
+        run("qengine", "notebooks", "--no-solutions", "--install-from", address, "--out", downloads)
+        (downloads / "README.md").unlink()
+        run("hatchling", "build", "--target", "wheel", "--directory", downloads)
+        wheel = next(downloads.glob("*.whl"))
+        wheel_address = nbformat.read(next(downloads.glob("*.ipynb")), 4).metadata.install_from
+        write_course_archive(downloads, wheel, wheel_address)
+        write_source_archive(downloads)
+
         copy_manual(pages)
-        wheel = next(site.glob("downloads/*.whl")).name
-        write_front_page(pages, copy_course(pages), write_reference(pages), wheel)
+        add_note_to_start_page(pages, wheel_address)
+        write_front_page(pages, copy_course(pages), write_reference(pages), wheel_address)
         options = ["--quiet", "--fail-on-warning", "-c", HERE, "-d", scratch / "trees"]
         sphinx = pool.submit(run, "sphinx", *options, pages, site)
+        qe.explore(qe.Engine(p_jump=0.2, p_lazy=0.7), site / "explore.html")
+        navigation.add_top_links(site, "explore.html")
         write_samples(site, scratch)
+        write_sample_study(site, scratch)
         sphinx.result()
         (site / ".nojekyll").touch()  # or GitHub Pages would hide the folders that start with _
         if out.exists():
@@ -182,6 +301,7 @@ def build(out: Path, address: str) -> None:
 
 
 def main() -> None:
+    """Check the arguments, and build the site."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=ROOT / "build" / "site", help="default: build/site")
     parser.add_argument(
@@ -193,7 +313,7 @@ def main() -> None:
     is_a_site = any(args.out.glob("downloads/lazy_qengine-*.whl")) and (args.out / "searchindex.js").exists()
     if args.out.exists() and not (is_a_site or (args.out.is_dir() and not any(args.out.iterdir()))):
         parser.error(f"{args.out} holds something else than an earlier site; name another folder with --out")
-    print("Building the site, which takes about half a minute.", flush=True)
+    print("Building the site, which takes about a minute.", flush=True)
     build(args.out, args.address)
     print(f"Built for {args.address}. To see it: python -m http.server --directory {args.out}")
 

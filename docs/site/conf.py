@@ -1,17 +1,21 @@
 """Sphinx's settings. build.py gathers the pages."""
 
-import re
+import json
 import sys
+from pathlib import Path
 
 from docutils import nodes
-from docutils.utils.math import MathError
-from docutils.utils.math.latex2mathml import tex2mathml
-from sphinx.util import logging
 
 import qengine
 
-project, release = "qengine", qengine.__version__
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+sys.path.insert(0, str(Path(__file__).parent))
+import docstrings
+import formulas
+import navigation
+
+project = "qengine"
+release = qengine.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc"]
 nb_execution_mode = "off"  # the tests keep the stored outputs current
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
@@ -30,75 +34,40 @@ html_title = f"qengine {release}"
 html_math_renderer = "mathml"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
-html_js_files = ["download.js"]
-html_show_copyright = html_copy_source = False
-
-
-def typeset(translator, node):
-    """As MathML, which browsers draw with no script and no font of ours."""
-    block = isinstance(node, nodes.math_block)
-    try:
-        formula = tex2mathml(re.sub(r"\\dots\b", r"\\ldots", node.astext()), as_block=block)
-    except MathError as error:
-        logging.getLogger(__name__).warning("cannot typeset %r: %s", node.astext(), error, location=node)
-        raise nodes.SkipNode from None
-    # Chromium sets no space in "sin θ".
-    formula = re.sub(r"<mo>(&ApplyFunction;|\u2061)</mo>(?=\s*<m[in]>)", '<mspace width="0.17em"/>', formula)
-    anchors = "".join(f'<span id="{name}"></span>' for name in node["ids"])
-    translator.body.append(f'{anchors}<div class="formula">{formula}</div>' if block else formula)
-    raise nodes.SkipNode
+html_js_files = ["download.js", "install.js", "scrolling.js"]
+html_show_copyright = False
+html_copy_source = False
 
 
 def link_beside(app, tree, page):
-    """A link to site:NAME means a file that build.py puts beside the pages, wherever the site is."""
+    """Resolve each link to site:NAME, which means a file that build.py puts beside the pages."""
     for link in tree.findall(nodes.reference):
         if "beside" in link["classes"]:
-            link["refuri"] = "../" * page.count("/") + link["refuri"].removeprefix("/")
+            link["refuri"] = navigation.root_from(page) + link["refuri"].removeprefix("/")
 
 
-def as_rst(app, what, name, thing, options, lines):
-    """Our docstrings are plain text, with `code`, indented formulas and examples. |+⟩ is no markup."""
-    paragraphs = []
-    for text in re.split(r"\n\n+", "\n".join(lines).strip("\n")):
-        if text.lstrip().startswith(">>>"):
-            paragraphs.append(text)
-        elif table := _table(text):
-            paragraphs.append(table)
-        elif re.search(r"(?m)^ ", text) and not re.match(r"(Args|Attributes|Returns|Raises):\n", text):
-            paragraphs.append("::\n\n" + re.sub(r"(?m)^", "  ", text))
-        else:
-            paragraphs.append(_prose(text))
-    lines[:] = [*"\n\n".join(paragraphs).splitlines(), ""]
+def add_top_links(app, page, template, context, tree):
+    """Put the links in the theme's banner, which a phone shows too, unlike the side bar."""
+    context["theme_announcement"] = navigation.top_links(page)
 
 
-def _table(text):
-    """An indented block of at least four rows in two columns. A lone cell continues the row above."""
-    rows = []
-    for line in text.splitlines():
-        cells = re.split(r"  +", line.strip())
-        if not line.startswith(" ") or len(cells) > 2 or (len(cells) == 1 and not rows):
-            return None
-        if len(cells) == 2:
-            rows.append(cells)
-        else:
-            rows[-1][1] += f" {cells[0]}"
-    if len(rows) < 4:
-        return None
-    return ".. list-table::\n\n" + "\n".join(f"   * - {_prose(a)}\n     - {_prose(b)}" for a, b in rows)
-
-
-def _prose(text):
-    return re.sub(r"`+([^`]+)`+|[|*_\\`]", _escaped, text)
-
-
-def _escaped(match):
-    if not match[1]:
-        return "\\" + match[0]
-    joined = match.string[match.end() : match.end() + 1].strip()
-    return rf"\ ``{match[1].strip()}``" + ("\\ " if joined else "")
+def write_scorer(app, config):
+    """Write the script that ranks search results, with the text of the manual that it needs."""
+    pages = Path(app.srcdir)
+    manual = {}
+    for page in sorted(pages.glob("*.md")):
+        if page.stem != "index":
+            manual[page.stem] = " ".join(page.read_text("utf-8").lower().split())
+    script = Path(__file__).with_name("scorer.js").read_text("utf-8")
+    scorer = pages / "scorer.js"
+    scorer.write_text(f"const MANUAL = {json.dumps(manual)};\n{script}", encoding="utf-8")
+    config.html_search_scorer = str(scorer)
 
 
 def setup(app):
-    app.add_html_math_renderer("mathml", (typeset, None), (typeset, None))
+    """Register our formulas, links and docstrings with Sphinx."""
+    app.add_html_math_renderer("mathml", (formulas.typeset, None), (formulas.typeset, None))
+    app.connect("config-inited", write_scorer)
     app.connect("doctree-resolved", link_beside)
-    app.connect("autodoc-process-docstring", as_rst, priority=400)  # before napoleon
+    app.connect("html-page-context", add_top_links)
+    app.connect("autodoc-process-docstring", docstrings.convert)

@@ -1,0 +1,26 @@
+// The order of search results: the manual, then the course, then the reference.
+//
+// Sphinx only knows whether a page has a word. So that a topic's own page comes first, the manual's pages are
+// ranked by their titles, and by how often they use the search phrase.
+// conf.py defines MANUAL, their text in lower case.
+const searchPhrase = (new URLSearchParams(location.search).get("q") ?? "").trim().toLowerCase();
+const stems = searchPhrase.split(/\s+/).map((word) => word.replace(/(ed|ing|s)$/, ""));
+
+var Scorer = {
+  score: ([page, title, anchor, , score]) => {
+    if (page.startsWith("reference/")) return score;
+    if (!(page in MANUAL)) return score + 100;
+    const uses = MANUAL[page].split(searchPhrase).length - 1;
+    const isPageTitle = !anchor && stems.every((stem) => title.toLowerCase().includes(stem));
+    return score + 200 + 3 * uses + (isPageTitle ? 100 : 0);
+  },
+  // Sphinx's own weights.
+  objNameMatch: 11,
+  objPartialMatch: 6,
+  objPrio: { 0: 15, 1: 5, 2: -5 },
+  objPrioDefault: 0,
+  title: 15,
+  partialTitle: 7,
+  term: 5,
+  partialTerm: 2,
+};
