@@ -73,8 +73,7 @@ class BoundedEstimate(Estimate[float]):
             unit: The words that follow the standard error, such as "quanta".
         """
         amount = f"{Estimate(self.value, self.stderr)} {unit}".rstrip()
-        low, high = self.interval
-        return f"{amount} (95% interval {self._rounded_end(low)} to {self._rounded_end(high)})"
+        return f"{amount} (95% interval {rounded_interval(self)})"
 
     def to_dict(self) -> dict[str, object]:
         """Return the value, the standard error and the interval, as `--json` prints them."""
@@ -106,9 +105,11 @@ class BoundedEstimate(Estimate[float]):
         budget = {source: error.scaled(scale) for source, error in self.budget.items()}
         return BoundedEstimate(result.value, result.stderr, budget)
 
-    def _rounded_end(self, end: float) -> str:
-        """Round an end of the interval like the value: to two digits of the standard error."""
-        if not 1e-7 < self.stderr < math.inf:
-            return figure(end, 4)
-        decimals = max(1 - math.floor(math.log10(self.stderr)), 0)
-        return f"{end:z.{decimals}f}"
+
+def rounded_interval(estimate: BoundedEstimate) -> str:
+    """Return the interval as "low to high", rounded like the value to two digits of the standard error."""
+    low, high = estimate.interval
+    if not 1e-7 < estimate.stderr < math.inf:
+        return f"{figure(low, 4)} to {figure(high, 4)}"
+    decimals = max(1 - math.floor(math.log10(estimate.stderr)), 0)
+    return f"{low:z.{decimals}f} to {high:z.{decimals}f}"

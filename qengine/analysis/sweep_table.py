@@ -16,7 +16,7 @@ from qengine.analysis.reference import Theory, reference_of
 from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.estimates import Statistics, statistics, tally_of
 from qengine.analysis.verdict.expectation import Expectation
-from qengine.analysis.verdict.table import clock_of, main_quantities
+from qengine.analysis.verdict.table import clock_of, has_settled, main_quantities
 from qengine.analysis.verdict.verdict import Verdict
 from qengine.model.prediction import Prediction
 from qengine.records.records import Records
@@ -34,8 +34,6 @@ _VERDICT_QUANTITIES = {
     "first_passage": "restricted_first_passage",
     "censored": "survival",
 }
-#: A steady step that is further than this from the device's own, in quanta, is not steady.
-_SETTLED_STEP = 0.02
 _UNKNOWN = BoundedEstimate(math.nan, math.nan)
 
 
@@ -64,7 +62,7 @@ class Point:
             verdicts["device"] = Verdict(self.counts, reference_of(self.counts, run.origin.device), None)
         expected = {name: verdict.expected for name, verdict in verdicts.items()}
         #: Whether the recorded steady values are those of the long run.
-        self.settled = all(_has_settled(expectation) for expectation in expected.values())
+        self.settled = all(has_settled(expectation) for expectation in expected.values())
 
         engine = run.engine
         #: Its row of the table.
@@ -180,16 +178,6 @@ def _with_interval(name: str, estimate: BoundedEstimate | None) -> Json:
         f"{name}_low": low,
         f"{name}_high": high,
     }
-
-
-@np.errstate(all="ignore")
-def _has_settled(expected: Expectation) -> bool:
-    """Noise can hide a state that relaxes more slowly than the recorded chain between + and − does."""
-    reference = expected.reference
-    if isinstance(reference, Theory):
-        return True
-    step = rates.mean_step(expected.contexts, reference.engine, clock_of(expected), steady=True)
-    return not abs(step - reference.steady_step) > _SETTLED_STEP
 
 
 @np.errstate(all="ignore")

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
-from qengine.analysis.bounded import BoundedEstimate
+from qengine.analysis.bounded import BoundedEstimate, rounded_interval
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.witness import Witness
 from qengine.display import Answer, Block, Note, Text, figure, plural, under
@@ -71,11 +71,16 @@ class Work:
         if self.measured is not None and math.isfinite(self.measured.value):
             kinds["measured"] = "from the qubit's energy"
         if self.origin.work_label == "work":  # no model improves on the records of an ideal simulation
-            kinds["recorded"] = "which with no noise is the true work"
+            kinds["recorded"] = "which without noise is the true work"
         if self.modelled is not None and math.isfinite(self.modelled.value):
             kinds["modelled"] = f"from {_MODEL_DESCRIPTIONS[self.explained]}"
         kinds.setdefault("recorded", "which is what the controller believes")
         return kinds
+
+    @property
+    def best(self) -> str:
+        """The best kind that has a value."""
+        return next(iter(self.kinds))
 
     def amount(self, kind: str) -> str:
         """Return one kind of work in words, such as "26.57 ± 0.11 quanta of recorded work"."""
@@ -85,36 +90,44 @@ class Work:
     def blocks(self) -> Iterator[Block]:
         """Yield the best kind of work as the answer, then the others, and the tests of coherence."""
         kinds = self.kinds
-        best = next(iter(kinds))
-        shot = "A simulated shot" if self.origin.simulated else "A shot"
         numbers = {"recorded": self.recorded, "modelled": self.modelled, "measured": self.measured}
-        yield Answer(
-            f"{shot} of {plural(self.cycles, 'cycle')} gives {self.amount(best)}, {kinds[best]}.",
-            data={"work": {"best": best, **numbers}},
-        )
-        if best == "modelled":
-            yield Text(self._modelled_interval())
+        yield Answer(self._headline(), data={"work": {"best": self.best, **numbers}})
         for kind, basis in kinds.items():
-            if kind == best:
-                continue
-            sentence = f"{kind.capitalize()} work: {self._with_unit(kind, 'quanta')}, {basis}."
-            if kind == "modelled":
-                sentence += f" {self._modelled_interval()}"
-            yield Text(sentence)
+            if kind != self.best:
+                yield Text(f"{kind.capitalize()} work: {self._with_interval(kind)}, {basis}.")
         if self.measured is not None and self.modelled is not None and "modelled" in kinds:
             yield from disagreement(self.measured, self.modelled)
         if self.witness is not None:
             yield from under("witness", self.witness._describe())
 
+    def _headline(self) -> str:
+        kind = self.best
+        subject = f"Mean work after {plural(self.cycles, 'cycle')}"
+        separator = ", " if kind == "recorded" else " "
+        remarks = [f"{kind}{separator}{self.kinds[kind]}"]
+        counted = self.engine.counted_energy
+        if counted.missing and kind != "recorded":
+            remarks.append(f"only {counted.part}")
+        if self.origin.simulated:
+            remarks.append("simulated data")
+        return f"{subject}: {self._with_interval(kind)} ({'; '.join(remarks)})."
+
+    def _with_interval(self, kind: str) -> str:
+        """The work in quanta, with its interval if that holds more than the statistical error."""
+        work = getattr(self, kind)
+        amount = f"{Estimate(work.value, work.stderr)} quanta"
+        if kind == "measured":
+            return f"{amount}, 95% interval {rounded_interval(work)}"
+        if kind == "modelled":
+            low, high = work.interval
+            return f"{amount}, 95% interval {low:.2f} to {high:.2f}"
+        return amount
+
     def _with_unit(self, kind: str, unit: str) -> str:
         if kind == "measured" and self.measured is not None:
             return self.measured.summary(unit)
-        return f"{getattr(self, kind)} {unit}"
-
-    def _modelled_interval(self) -> str:
-        assert self.modelled is not None
-        low, high = self.modelled.interval
-        return f"Its 95% interval, with what records cannot show, is {low:.2f} to {high:.2f}."
+        work = getattr(self, kind)
+        return f"{Estimate(work.value, work.stderr)} {unit}"
 
 
 def disagreement(measured: Estimate, modelled: Modelled) -> Iterator[Block]:
@@ -141,8 +154,8 @@ def offset(work: Estimate, ideal: float, kind: str) -> str:
     """Return the distance of a work from the ideal engine's, in words.
 
     >>> offset(Estimate(25.86, 0.11), 26.2117, "recorded")
-    '0.35 ± 0.11 quanta of recorded work below its 26.212'
+    'the recorded work is 0.35 ± 0.11 quanta below the ideal 26.212'
     """
     distance = Estimate(round(abs(work.value - ideal), 12), work.stderr)
     side = "below" if work.value < ideal else "above"
-    return f"{distance} quanta of {kind} work {side} its {figure(round(ideal, 10), 5)}"
+    return f"the {kind} work is {distance} quanta {side} the ideal {figure(round(ideal, 10), 5)}"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import shlex
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -14,7 +13,7 @@ import qengine as qe
 from qengine import progress
 from qengine.cli import options
 from qengine.cli.output import print_blocks, print_json, show, tell
-from qengine.display import Block, Details, as_json, blocks_of, under
+from qengine.display import Block, Details, as_json, blocks_of, noted, under
 from qengine.engines.base import engine_to_dict
 from qengine.errors import InputError, RunError
 from qengine.files import write_atomically
@@ -108,12 +107,13 @@ def present_run(
         if remember and requested:
             with stored.claimed():
                 stored.update(analysis=analysis)
-        blocks = _run_blocks(subject, verdicts, folder, options.units_from(args, subject.engine))
+        units = options.units_from(args, subject.engine)
+        blocks = _run_blocks(subject, verdicts, folder, units)
 
     # The text is printed before the report, which takes longer. The JSON names the report, and so follows it.
     if not args.json:
         print_blocks(blocks, args)
-    report = _write_report(stored.path, partial(render, subject, verdicts), required=remember)
+    report = _write_report(stored.path, partial(render, subject, verdicts, units, folder), required=remember)
     if args.json:
         print_json(_run_json(run, subject, verdicts, blocks) | {"folder": stored.path, "report": report})
     elif report:
@@ -156,7 +156,7 @@ def _run_blocks(
     """Return what is printed of a run. The blocks with None keep keys in the JSON that would be absent."""
     from qengine.analysis.thermodynamics import run_energy_blocks
     from qengine.analysis.verdict.verdict import verdict_blocks
-    from qengine.report.run import next_step
+    from qengine.report.run import RunReport, model_warnings, next_step
 
     thermodynamics = [
         Block(data={"fluctuations": None, "predicted": None, "best": None, "best_stored": None})
@@ -171,12 +171,13 @@ def _run_blocks(
 
     blocks = [Block(data={"measurement": None, "witness": None})]
     blocks += subject.work.blocks()
-    blocks += verdict_blocks(verdicts)
-    measurement = subject.found.measurement
+    blocks += noted(model_warnings(RunReport(subject, verdicts)))
+    blocks += verdict_blocks(verdicts, subject.work)
+    measurement = subject.statistics.measurement
     if measurement is not None:
         blocks.append(Details("The measurement", under("measurement", blocks_of(measurement))))
     blocks += under("thermodynamics", thermodynamics)
-    blocks.append(next_step(subject, verdicts[-1], shlex.quote(str(folder))))
+    blocks.append(next_step(subject, verdicts[-1], folder))
     return blocks
 
 
@@ -184,7 +185,7 @@ def _run_json(
     run: qe.Records | qe.Statistics, subject: Subject, verdicts: list[Verdict], blocks: list[Block]
 ) -> dict[str, object]:
     """Return the JSON of a run. The first verdict is on the ideal theory, and a second on the device."""
-    statistics = subject.found
+    statistics = subject.statistics
     origin = statistics.origin
     device = origin.device
     return {

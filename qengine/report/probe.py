@@ -9,7 +9,7 @@ from qengine.analysis.verdict import significance
 from qengine.analysis.verdict.significance import LEVEL
 from qengine.analysis.verdict.wording import p_text
 from qengine.analysis.work import offset
-from qengine.display import Answer, Block, Details, Ruling, Table, Text, figure, noted
+from qengine.display import Answer, Block, Details, Note, Ruling, Table, Text, figure, noted
 from qengine.records.origin import source
 from qengine.report.apparatus import device_blocks, engine_rows, origin_rows
 from qengine.report.blocks import Page, Plot
@@ -18,6 +18,10 @@ from qengine.report.plots.probe import Probed, groups_of, probe_chart
 _METHOD = (
     "A probe measures the qubit's energy before the drive of a cycle in some shots, and after it in others. "
     "The difference is the measured work. The recorded work is only what the controller believed."
+)
+_REVERSED = (
+    "The drive was reversed on purpose, so this is not the work of the engine. The recorded work and the "
+    "ideal theory are those of a forward drive."
 )
 
 #: Probes that differ only in their cycles, by the name of their group. A single group has the name "".
@@ -48,6 +52,8 @@ def probe_answer(probes: list[Probed]) -> Iterator[Block]:
     yield _headline(last)
     if math.isfinite(last.inferred_work.value):
         yield Text(f"Recorded work: {last.inferred_work} quanta, which is what the controller believes.")
+    if last.reverse_drive:
+        yield Note(_REVERSED)
 
     has_own_prediction = any(probe.origin.device or probe.reverse_drive for probe in probes)
     if has_own_prediction:
@@ -56,7 +62,11 @@ def probe_answer(probes: list[Probed]) -> Iterator[Block]:
         test = _test(probes, "ideal theory", lambda probe: probe.theory_work)
     if test:
         yield test
-        if has_own_prediction and math.isfinite(last.work.value - last.theory_work):
+        if (
+            has_own_prediction
+            and not last.reverse_drive
+            and math.isfinite(last.work.value - last.theory_work)
+        ):
             yield Text(f"Distance from the ideal engine: {offset(last.work, last.theory_work, 'measured')}.")
     yield from noted(note for probe in probes for note in probe.notes)
 
@@ -137,13 +147,23 @@ def _last(probes: list[Probed]) -> Probed:
 
 
 def _headline(probe: Probed) -> Answer:
-    cycle = f"Simulated cycle {probe.cycle}" if probe.origin.simulated else f"Cycle {probe.cycle}"
+    cycle = f"cycle {probe.cycle}"
+    if probe.reverse_drive:
+        cycle += ", with the drive reversed"
+    remarks = ["measured from the qubit's energy"]
+    counted = probe.engine.counted_energy
+    if counted.missing:
+        remarks.append(f"only {counted.part}")
+    if probe.origin.simulated:
+        remarks.append("simulated data")
+    basis = "; ".join(remarks)
+
     if math.isfinite(probe.work.value):
-        kind = probe.engine.counted_energy.label("measured work")
-        return Answer(f"{cycle} gives {probe.work} quanta of {kind}, from the qubit's energy.")
+        return Answer(f"Mean work of {cycle}: {probe.work} quanta ({basis}).")
     if math.isfinite(probe.energy_released.value):
-        return Answer(f"{cycle} releases a measured energy of {probe.energy_released} ħω.")
-    return Answer(f"{cycle} has no measured work: it cannot be estimated from these shots.")
+        return Answer(f"Mean energy released in {cycle}: {probe.energy_released} ħω ({basis}).")
+    shots = "simulated shots" if probe.origin.simulated else "shots"
+    return Answer(f"There is no measured work of {cycle}: these {shots} cannot determine it.")
 
 
 def _test(probes: list[Probed], against: str, prediction_of: Callable[[Probed], float]) -> Ruling | None:

@@ -1,22 +1,19 @@
-"""What a plot shows: predictions, and the measured statistics that they are drawn over."""
+"""A run with its predictions, and the analyses that its report and its plots share."""
 
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from qengine import checks, defaults
 from qengine.analysis.energetics import SteadyWork
-from qengine.analysis.estimate import Estimate, distance
 from qengine.analysis.fluctuations import Fluctuations, tested
-from qengine.analysis.reference import Reference, compiled, name_of, reference_for, reference_of
+from qengine.analysis.reference import Reference, compiled, reference_for, reference_of
 from qengine.analysis.statistics.estimates import Statistics, statistics, work_of
+from qengine.analysis.verdict.expectation import Expectation
+from qengine.analysis.verdict.table import has_settled
 from qengine.analysis.work import Work
 from qengine.devices.loading import DeviceLike
 from qengine.engines.base import BaseEngine
@@ -24,139 +21,123 @@ from qengine.errors import InputError
 from qengine.model.prediction import Prediction
 from qengine.progress import stage
 from qengine.records.records import Records
-from qengine.report.charts.chart import Chart
-from qengine.report.charts.residuals import share_distance
-from qengine.report.style import DEVICE_LINE, LEVELS, THEORY_LINE, Look
+from qengine.report.plotted import Plotted
 
 if TYPE_CHECKING:
     from qengine.analysis.fit.result import Fit
 
-#: What a plot takes.
+#: What a function of `qe.plots` takes.
 Data = Records | Statistics | Prediction | BaseEngine
 
 
 @dataclass(frozen=True)
-class Plotted:
-    #: None for predictions alone.
-    found: Statistics | None
-    #: The ideal one, and then that of the device if there is one.
-    references: list[Reference]
-    #: None unless the records were kept.
-    records: Records | None = None
-
-    @property
-    def engine(self) -> BaseEngine:
-        return self.references[0].engine
-
-    @property
-    def cycles(self) -> int:
-        return self.references[0].cycles
-
-    @property
-    def data_label(self) -> str:
-        if self.found is None:
-            return ""
-        shots = self.found.shots
-        return (
-            f"{'simulated' if self.found.origin.simulated else 'records'}, {shots:,} shot{'s' * (shots > 1)}"
-        )
-
-    @property
-    def work_label(self) -> str:
-        if self.found is not None:
-            return self.found.origin.work_label
-        return "recorded work" if self.references[-1].device else "work"
-
-    def curves(self) -> Iterator[tuple[Reference, str, Look]]:
-        """Each reference with the label and the look of its line."""
-        for reference in self.references:
-            yield reference, name_of(reference), DEVICE_LINE if reference.device else THEORY_LINE
-
-    def compare(
-        self,
-        chart: Chart,
-        x: ArrayLike,
-        measured: Estimate,
-        predicted: Callable[[Reference], ArrayLike],
-        *,
-        trials: ArrayLike | None = None,
-    ) -> Chart:
-        """Add points at `x`, what each reference predicts for them, and the residuals.
-
-        If the points are shares, give the `trials` of which they are shares.
-        """
-        chart.points(x, measured, self.data_label)
-        for reference, label, look in self.curves():
-            values = predicted(reference)
-            chart.line(x, values, label, look | LEVELS if chart.names or np.size(x) < 3 else look)
-            sigmas = (
-                distance(measured, values) if trials is None else share_distance(measured, values, trials)
-            )
-            chart.residual(x, sigmas, label, look)
-        return chart
-
-
-@dataclass(frozen=True)
 class Subject(Plotted):
-    """That of a report, which always has statistics."""
+    """A run. Each analysis is done once, when it is first needed."""
 
-    found: Statistics
+    #: The statistics of the run.
+    statistics: Statistics
 
     @classmethod
     def of(
         cls, data: Records | Statistics, device: DeviceLike | None, threshold: int | None = None
     ) -> Subject:
-        """With no `device`, the one that the records were taken on, if any."""
-        found = statistics(data, threshold=threshold)
-        chip = found.origin.device if device is None else device
-        references = [reference_of(found, each) for each in ([None] if chip is None else [None, chip])]
-        return cls(found, references, data if isinstance(data, Records) else None)
+        """Return the subject of a run.
+
+        Args:
+            data: Its records or its statistics.
+            device: The device whose prediction it is compared with. By default, the one that it ran on.
+            threshold: The work, in quanta, whose first passage is counted.
+        """
+        run_statistics = statistics(data, threshold=threshold)
+        if device is None:
+            device = run_statistics.origin.device
+        references = [reference_of(run_statistics, None)]
+        if device is not None:
+            references.append(reference_of(run_statistics, device))
+        return cls(run_statistics, references, data if isinstance(data, Records) else None)
+
+    def with_references(self, references: list[Reference]) -> Subject:
+        """Return the same run with other predictions. It shares this one's fit."""
+        other = replace(self, references=references)
+        object.__setattr__(other, "_fit_or_reason", self._fit_or_reason)  # the class is frozen
+        return other
 
     @cached_property
     def exact(self) -> list[Prediction]:
         """The references as compiled circuits, which have ledgers."""
-        return list(map(compiled, self.references))
+        return [compiled(reference) for reference in self.references]
 
     @cached_property
     def relations(self) -> tuple[Fluctuations | None, str]:
-        """The fluctuation relations on the records, or why there are none."""
+        """The test of the fluctuation relations, or None and the reason why there is none."""
         with stage("Testing the fluctuation relations"):
             return tested(self.records)
 
-    @cached_property
-    def fitted(self) -> Fit | InputError | None:
-        """The fit of a run with a control, or why there is none."""
-        if self.records is None or self.records.control is None:
-            return None
-        # A run without a control does not pay for loading the fit.
-        from qengine.analysis.fit.fitting import fit_counted
+    @property
+    def fit(self) -> Fit | None:
+        """The fit of the run with its control, if it has one and can be fitted."""
+        return self._fit_or_reason[0]
 
-        try:
-            return fit_counted(self.records, None, self.found)
-        except InputError as reason:
-            return reason
+    @property
+    def why_no_fit(self) -> str:
+        """The reason why a run with a control has no fit, as a clause. Otherwise it is empty."""
+        return self._fit_or_reason[1]
 
     @cached_property
     def steady_work(self) -> SteadyWork:
         """The steady work of a cycle, from which net work, power and efficiency follow."""
-        return SteadyWork(self.found, None if isinstance(self.fitted, InputError) else self.fitted)
+        return SteadyWork(self.statistics, self.fit)
+
+    @cached_property
+    def has_settled(self) -> bool:
+        """Whether shots of this length should reach the steady state, by the last reference."""
+        return has_settled(Expectation(self.references[-1]))
 
     @cached_property
     def work(self) -> Work:
-        fitted, work = self.fitted, work_of(self.found)
-        if fitted is None or isinstance(fitted, InputError):
+        """The mean work of a shot, in each kind that the run has."""
+        work = work_of(self.statistics)
+        if self.fit is None:
             return work
-        return replace(work, modelled=fitted.true_work, explained=fitted.consistent)
+        return replace(work, modelled=self.fit.true_work, explained=self.fit.consistent)
+
+    @cached_property
+    def _fit_or_reason(self) -> tuple[Fit | None, str]:
+        if self.records is None:
+            dropped = "a fit needs the records, and this run kept only their statistics"
+            return None, "" if self.statistics.control is None else dropped
+        if self.records.control is None:
+            return None, ""
+        # A run without a control does not pay for loading the fit.
+        from qengine.analysis.fit.fitting import fit_counted
+
+        try:
+            return fit_counted(self.records, None, self.statistics), ""
+        except InputError as reason:
+            return None, str(reason)
 
 
-def shown(
+def to_plot(
     data: Data, device: DeviceLike | None, cycles: int | None = None, threshold: int | None = None
 ) -> Plotted:
-    """Records with their predictions, an engine's predictions over `cycles`, or one prediction alone."""
+    """Return what a function of `qe.plots` draws for its arguments.
+
+    Args:
+        data: A run, which is drawn with its predictions, or an engine or a prediction alone.
+        device: A device whose prediction is drawn too.
+        cycles: The length of an engine's shots. Other data have their own.
+        threshold: The work, in quanta, whose first passage is counted in records.
+
+    Raises:
+        InputError: If `data` is of another type, or has another number of cycles.
+    """
     if isinstance(data, BaseEngine):
         cycles = checks.cycles(defaults.CYCLES if cycles is None else cycles)
-        chips = [None] if device is None else [None, device]
-        return Plotted(None, [reference_for(data, cycles, chip) for chip in chips])
+        references = [reference_for(data, cycles, None)]
+        if device is not None:
+            references.append(reference_for(data, cycles, device))
+        return Plotted(None, references)
+
     if not isinstance(data, Records | Statistics | Prediction):
         raise InputError(
             f"data must be records, statistics, a prediction or an engine, got {reprlib.repr(data)}"
@@ -165,5 +146,6 @@ def shown(
         raise InputError(f"cycles is for a plot of an engine, and this data has its own, {data.cycles:,}")
     if not isinstance(data, Prediction):
         return Subject.of(data, device, threshold)
-    others = [] if device is None else [reference_for(data.engine, data.cycles, device)]
-    return Plotted(None, [data, *others])
+    if device is None:
+        return Plotted(None, [data])
+    return Plotted(None, [data, reference_for(data.engine, data.cycles, device)])

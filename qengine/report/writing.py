@@ -20,6 +20,7 @@ from qengine.report.page import page_html
 from qengine.report.run import run_page
 from qengine.report.subject import Subject
 from qengine.storage.folder import check_not_stored
+from qengine.theory.units import Units
 
 #: A report is not written under a name that promises one of these formats.
 _OTHER_SUFFIXES = (".pdf", ".png", ".svg", ".csv", ".json", ".txt", ".md", ".docx")
@@ -83,12 +84,21 @@ def _checked_results(argument: Result | Iterable[Result]) -> Result | list[Resul
 
 def verdicts_on(subject: Subject, ratio: float | None) -> list[Verdict]:
     """Return a run's verdict against the ideal theory, and then against its device's prediction, if any."""
-    return [Verdict(subject.found, reference, ratio) for reference in subject.references]
+    return [Verdict(subject.statistics, reference, ratio) for reference in subject.references]
 
 
-def render(subject: Subject, verdicts: list[Verdict]) -> str:
-    """Return the HTML of a run's report, given the verdicts of `verdicts_on`."""
-    return page_html(run_page(subject, verdicts))
+def render(
+    subject: Subject, verdicts: list[Verdict], units: Units | None = None, folder: str | Path | None = None
+) -> str:
+    """Return the HTML of a run's report.
+
+    Args:
+        subject: The run.
+        verdicts: What `verdicts_on` gives for it.
+        units: The scales for joules and watts, if they were given.
+        folder: The run's folder as the user named it, for the commands that the report suggests.
+    """
+    return page_html(run_page(subject, verdicts, units, folder))
 
 
 def render_result(result: object, name: str = "result") -> str:

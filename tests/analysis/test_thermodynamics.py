@@ -11,8 +11,10 @@ import qengine as qe
 from qengine import theory
 from qengine.analysis.thermodynamics import run_energy_blocks
 from qengine.display import Table, Text, as_json, as_text
-from qengine.report import run
 from qengine.report.blocks import Plot
+from qengine.report.run.context import RunReport
+from qengine.report.run.energy import ledger_blocks
+from qengine.report.run.fluctuations import fluctuations_blocks
 from qengine.report.subject import Subject
 from tests.support import LAZY, paper_chain
 
@@ -107,8 +109,8 @@ def test_the_report_shows_what_there_is_to_show(engine, device, plots, words):
     subject, verdicts = Subject.of(records, None), [qe.compare(records, ratio=2)]
     blocks = [
         block
-        for section in (run._fluctuations_section, run._energy_section)
-        for block in section(subject, verdicts)
+        for section in (fluctuations_blocks, ledger_blocks)
+        for block in section(RunReport(subject, verdicts))
     ]
     assert {block.title for block in blocks if isinstance(block, Plot)} == {"Energy ledger", *plots}
     assert words in " ".join(block.text for block in blocks if isinstance(block, Text))

@@ -27,20 +27,23 @@ def said(measured=None, modelled=None, explained=True, backend="ibm"):
 @pytest.mark.parametrize(
     ("given", "answer"),
     [
-        ({}, "26.00 ± 0.10 quanta of recorded"),
-        ({"modelled": MODELLED}, "25.00 ± 0.10 quanta of modelled"),
-        ({"modelled": UNFIXED}, "26.00 ± 0.10 quanta of recorded"),
-        ({"modelled": MODELLED, "backend": "fast"}, "26.00 ± 0.10 quanta of recorded"),
-        ({"modelled": MODELLED, "measured": BoundedEstimate(25.1, 0.2)}, "25.10 ± 0.20 quanta of measured"),
+        ({}, "26.00 ± 0.10 quanta (recorded"),
+        ({"modelled": MODELLED}, "25.00 ± 0.10 quanta, 95% interval 24.40 to 25.60 (modelled"),
+        ({"modelled": UNFIXED}, "26.00 ± 0.10 quanta (recorded"),
+        ({"modelled": MODELLED, "backend": "fast"}, "26.00 ± 0.10 quanta (recorded"),
+        (
+            {"modelled": MODELLED, "measured": BoundedEstimate(25.1, 0.2)},
+            "25.10 ± 0.20 quanta, 95% interval 24.71 to 25.49 (measured",
+        ),
         (
             {"modelled": MODELLED, "measured": BoundedEstimate(math.nan, math.nan)},
-            "25.00 ± 0.10 quanta of modelled",
+            "25.00 ± 0.10 quanta, 95% interval 24.40 to 25.60 (modelled",
         ),
     ],
 )
 def test_the_best_work_at_hand_leads(given, answer):
     lines, numbers = said(**given)
-    assert answer in lines[0] and numbers["best"] == answer.split()[-1]
+    assert answer in lines[0] and numbers["best"] == answer.split("(")[-1]
     assert ("simulated" in lines[0]) == ("backend" in given)
     assert numbers["recorded"] == {"value": 26.0, "stderr": 0.1}
 
@@ -60,9 +63,7 @@ def test_a_disagreement_is_said_once_the_interval_cannot_hold_it(measured, last)
 
 def test_python_prints_the_answer_and_details_has_the_rest():
     verdict = qe.compare(qe.run(LAZY, 10, 200, seed=1, backend="fast"))
-    assert str(verdict).startswith(
-        f"A simulated shot of 10 cycles gives {verdict.table['mean_work'].measured}"
-    )
+    assert str(verdict).startswith(f"Mean work after 10 cycles: {verdict.table['mean_work'].measured}")
     assert str(verdict).endswith(".details() adds: observed and predicted.")
     assert "diffusion exponent" in verdict.details() and "diffusion exponent" not in str(verdict)
 

@@ -106,13 +106,13 @@ def test_run_and_analyze_agree_and_remember_their_options(qengine, no_plots):
 @pytest.mark.parametrize(
     ("command", "answer"),
     [
-        ("run --backend fast --shots 500 --seed 1", r"± \S+ quanta of recorded work"),
+        ("run --backend fast --shots 500 --seed 1", r"± \S+ quanta \(recorded"),
         ("run --backend fast --shots 900 --seed 1 --device ibm_fez --parallel 3 --ratio 2", "recorded work"),
         (
             "sweep --backend fast --p-jump 0.2 --p-lazy 0,0.5,1 --cycles 20 --seed 1 --ratio 2",
             r"best laziness is 0.3\d+ \(95% interval",
         ),
-        ("probe --cycles 1:2 --shots 300 --seed 1", r"cycle 2 gives \S+ ± \S+ quanta of measured work"),
+        ("probe --cycles 1:2 --shots 300 --seed 1", r"cycle 2: \S+ ± \S+ quanta \(measured"),
         ("theory --cycles 10 --ratio 2", "5.5219 quanta"),
         ("predict --cycles 10 --ratio 5", "5.5219 quanta of true work"),
         ("devices ibm_fez --parallel 20", "takes 20 lanes"),
@@ -138,7 +138,7 @@ def test_a_failed_verdict_is_a_job_done(qengine, no_plots):
     result = qengine("run --backend fast --device example_chip --seed 1 --out noisy")
     assert result.status == 0
     assert "Consistent with the prediction for example_chip" in result.out
-    assert "The records tell the two apart" in result.out
+    assert "The records distinguish this run from the ideal engine" in result.out
     assert "Not consistent" not in result.out and "Failed" not in result.out
     assert "Not consistent with the ideal theory" in qengine("analyze noisy --details").out
     failed = qengine("analyze noisy --device ibm_boston")

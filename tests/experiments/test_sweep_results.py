@@ -82,7 +82,7 @@ def test_the_kinds_of_work_are_used_in_their_order():
 
 def test_no_best_laziness_is_announced_until_a_ratio_is_chosen(qengine, tmp_path):
     first = qengine("sweep --theta 1 --p-lazy 0:1:5 --shots 5000 --seed 1 --backend fast --out s").out
-    assert "quanta of recorded work" in first.splitlines()[0] and "qengine analyze s --ratio" in first
+    assert "(recorded; simulated data)" in first.splitlines()[0] and "qengine analyze s --ratio" in first
     for text in (first, (tmp_path / "s" / "report.html").read_text("utf-8")):
         assert "best laziness is" not in text and "Best laziness" not in text
     assert qengine("analyze s --json").json["optimum"] is None

@@ -42,11 +42,14 @@ def test_the_report_draws_the_chip_and_names_the_bad_lane(tmp_path):
     column, row = positions(calibrated.calibration)[0][number]
     marked = {series.label.split()[0]: series for series in chip.chart.series if series.label}
     assert chip.title == "The chip" and "Lane 4 is far" in chip.findings[0]
-    for label in ("beyond", "bold"):
+    for label in ("below", "bold"):
         assert (marked[label].x.tolist(), marked[label].y.tolist()) == ([column], [-row])
-    assert len(marked["within"].x) == 5
+    assert (
+        len(chip.chart.texts) == 12
+        and sum(len(marked[label].x) for label in marked.keys() - {"below", "bold"}) == 5
+    )
     lanes = next(section for section in page.sections if section.title == "Lanes")
-    assert Code("qengine analyze FOLDER --drop-lanes 4") in lanes.blocks
+    assert Code("records[~numpy.isin(records.lanes, [4])]") in lanes.blocks
     assert lanes.result == "1 of 6 departs from the prediction for ibm_fez"
     check_whole(qe.write_report(records, tmp_path / "report.html").read_text("utf-8"))
     assert sorted(text.get_text() for text in qe.plots.chip(records).texts) == sorted("012345" * 2)

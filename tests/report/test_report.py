@@ -50,7 +50,7 @@ def test_the_page_of_a_noisy_run_is_whole_and_keeps_text_as_text(tmp_path):
     ideal, native = (" ".join(ElementTree.fromstring(svg).itertext()) for svg in circuits)
     assert "if c1 = 1" in ideal and "→ c1[1]" in ideal and "Ry(−0.9273)" in ideal and "√X" in native
     in_order = [
-        "quanta of recorded work",
+        "quanta (recorded",
         "Consistent with the prediction for <script>",
         "Distance from the ideal engine",
         "simulated on",
@@ -160,7 +160,7 @@ def test_probes_get_the_same_page_and_their_plot_as_files(tmp_path):
     probe = qe.probe_energy(LAZY.replace(p_lazy=0), cycle=2, shots=20_000, seed=1, device=leaky)
     check_whole(qe.write_report([probe], tmp_path / "probe.html").read_text("utf-8"))
     probe.theory_work = probe.work.value + 5 * probe.work.stderr
-    assert not probe_page([probe]).failures and "below its" in str(probe)
+    assert not probe_page([probe]).failures and "below the ideal" in str(probe)
     probe.predicted_work = probe.theory_work
     page = probe_page([probe])
     (ruling,) = (block for block in page.answer if isinstance(block, Ruling))

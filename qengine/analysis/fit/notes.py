@@ -38,7 +38,7 @@ def warnings_of(chip: ChipFit, spans: Mapping[str, Span]) -> Iterator[str]:
             "information. Very different chips then fit equally well, and the intervals include all of them."
         )
     if chip.ambiguities:
-        yield _ambiguity_note(chip.ambiguities)
+        yield ambiguity_note(chip.ambiguities)
 
     # A leak that is not significant has no duration to speak of.
     relevant = dict(spans)
@@ -58,7 +58,7 @@ def warnings_of(chip: ChipFit, spans: Mapping[str, Span]) -> Iterator[str]:
     yield from dict.fromkeys(limit_warnings)
 
 
-def _ambiguity_note(ambiguities: Sequence[Ambiguity]) -> str:
+def ambiguity_note(ambiguities: Sequence[Ambiguity]) -> str:
     """Return one note for all pairs, with a sentence for each experiment."""
     by_experiment: dict[str, dict[str, list[str]]] = {}
     for ambiguity in ambiguities:

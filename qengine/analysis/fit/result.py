@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.fit.ambiguity import Ambiguity
+from qengine.analysis.fit.notes import ambiguity_note
 from qengine.analysis.fit.values import Effect, FittedValue, estimate_text, interval_text
 from qengine.analysis.verdict.significance import LEVEL
 from qengine.analysis.verdict.wording import p_text
@@ -148,7 +149,7 @@ class Fit(Result):
         yield Text(_next_step(self))
 
         yield Details("All estimates", [estimates_table(self)])
-        yield Details("All effects", [_costs_table(self)], _faults_sentence(self))
+        yield Details("All effects", [costs_table(self)], _faults_sentence(self))
         if self.lanes:
             yield _lanes_table(self)
         if len(self._warnings) > _MOST_WARNINGS_SHOWN:
@@ -179,11 +180,50 @@ def estimates_table(fit: Fit, calibration: Mapping[str, float] | None = None) ->
     return Table(rows, header, _GATE_FLIPS)
 
 
-def other_tables(fit: Fit) -> Iterator[Block]:
-    """Yield the table of costs, and that of the lanes if there are several."""
-    yield _costs_table(fit)
-    if fit.lanes:
-        yield _lanes_table(fit)
+def main_fault_sentence(fit: Fit) -> str:
+    """Return a sentence on the significant fault that changes the work most."""
+    name = _main_fault(fit)
+    if name is None:
+        return "The fit finds no significant fault."
+    subject = "Main fault"
+    if fit.consistent is False:
+        subject += ", by a noise model that the records reject"
+    fault = _effect_label(fit, name)
+    parameters = _fitted_parameters(fit, name)
+    if parameters:
+        fault += f" (fitted: {parameters})"
+
+    cost = fit.effects[name].cost
+    if not cost.fixed:
+        return f"{subject}: {fault}. Its cost is not identifiable."
+    if cost.value < 0:
+        return f"{subject}: {fault}. Its cost is negative, {cost} quanta, so it adds work."
+    return f"{subject}: {fault}. It costs {cost} quanta of the work."
+
+
+def main_fault_cell(fit: Fit) -> str:
+    """Return the name and the cost of that fault, for a table."""
+    name = _main_fault(fit)
+    if name is None:
+        return "none significant"
+    cost = fit.effects[name].cost
+    label = _effect_label(fit, name).replace("_", " ")
+    return f"{label} {cost.value:z.2f}" if cost.fixed else label
+
+
+def warnings_on_the_work(fit: Fit) -> list[str]:
+    """Return the warnings of a fit, apart from that on the faults which it cannot distinguish."""
+    on_ambiguities = ambiguity_note(fit.ambiguities)
+    return [warning for warning in fit._warnings if warning != on_ambiguities]
+
+
+def _main_fault(fit: Fit) -> str | None:
+    """The significant fault with the largest cost of either sign. One of unknown cost comes last."""
+    sizes = {}
+    for name, effect in fit.effects.items():
+        if effect.called_for:
+            sizes[name] = abs(effect.cost.value) if effect.cost.fixed else -1.0
+    return max(sizes, key=sizes.__getitem__, default=None)
 
 
 def _json_data(fit: Fit) -> dict[str, object]:
@@ -275,14 +315,18 @@ def _significant_faults_table(fit: Fit) -> Table:
     rows = []
     for name, effect in fit.effects.items():
         if effect.called_for:
-            values = {attribute: getattr(fit, attribute).value for attribute in _attributes_of(fit, name)}
-            figures = [
-                f"{attribute} {value:.2g}" for attribute, value in values.items() if math.isfinite(value)
-            ]
-            rows.append([_effect_label(fit, name), str(effect.cost), ", ".join(figures)])
+            rows.append([_effect_label(fit, name), str(effect.cost), _fitted_parameters(fit, name)])
     has_excitation = "excitation" in fit.effects and fit.effects["excitation"].called_for
     return Table(
         rows, ("significant fault", "its cost in quanta", "as fitted"), _GATE_FLIPS if has_excitation else ""
+    )
+
+
+def _fitted_parameters(fit: Fit, effect: str) -> str:
+    """Return the identifiable parameters of one kind of fault, each with its value."""
+    values = {attribute: getattr(fit, attribute).value for attribute in _attributes_of(fit, effect)}
+    return ", ".join(
+        f"{attribute} {value:.2g}" for attribute, value in values.items() if math.isfinite(value)
     )
 
 
@@ -295,7 +339,8 @@ def _attributes_of(fit: Fit, effect: str) -> list[str]:
     return [name for name, row in PARAMETERS.items() if row.effect == effect and fit._parameters.get(name)]
 
 
-def _costs_table(fit: Fit) -> Table:
+def costs_table(fit: Fit) -> Table:
+    """Return the table of what each kind of fault costs."""
     rows = []
     for name, effect in fit.effects.items():
         significant = "yes" if effect.called_for else "no"

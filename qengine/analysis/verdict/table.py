@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qengine.analysis.estimate import Estimate
+from qengine.analysis.reference import Theory
 from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.estimates import Statistics, exponent
 from qengine.analysis.verdict.expectation import Expectation
@@ -11,6 +12,8 @@ from qengine.analysis.verdict.findings import Quantity
 
 # An expected count below this is round-off.
 _NEVER = 1e-14
+# A steady step that is further than this from the device's own, in quanta, is not steady.
+_SETTLED_STEP = 0.02
 
 
 @np.errstate(all="ignore")
@@ -131,3 +134,16 @@ def _energetics(
 
 def _row(label: str, measured: Estimate[float], predicted: ArrayLike) -> Quantity:
     return Quantity(label, measured, float(np.asarray(predicted)))
+
+
+@np.errstate(all="ignore")
+def has_settled(expected: Expectation) -> bool:
+    """Return whether the steady step that the expected records imply is the prediction's own.
+
+    Noise can hide a state that relaxes more slowly than the recorded chain between + and − does.
+    """
+    reference = expected.reference
+    if isinstance(reference, Theory):
+        return True
+    step = rates.mean_step(expected.contexts, reference.engine, clock_of(expected), steady=True)
+    return not abs(step - reference.steady_step) > _SETTLED_STEP

@@ -20,7 +20,7 @@ from qengine.analysis.verdict.findings import Evidence, Finding, Quantity
 from qengine.analysis.verdict.significance import LEVEL
 from qengine.analysis.verdict.table import quantities
 from qengine.analysis.verdict.wording import p_text, ruling
-from qengine.analysis.work import offset
+from qengine.analysis.work import Work, offset
 from qengine.devices.loading import DeviceLike
 from qengine.display import (
     Block,
@@ -276,29 +276,39 @@ def checks_result(verdict: Verdict) -> str:
     return f"{failures} of {count} {verb} against the {verdict.against}"
 
 
-def from_ideal(ideal: Verdict) -> str:
-    """Return a phrase that says how far the recorded work lies from that of the ideal engine."""
-    row = ideal.table["mean_work"]
-    return offset(row.measured, row.predicted, "recorded")
+def from_ideal(ideal: Verdict, work: Work) -> str:
+    """Return a phrase that says how far the best kind of `work` lies from that of the ideal engine."""
+    best_work = getattr(work, work.best)
+    return offset(Estimate(best_work.value, best_work.stderr), _ideal_work(ideal, work.best), work.best)
 
 
-def distance_from_ideal(ideal: Verdict, on_device: Verdict) -> Text:
+def _ideal_work(ideal: Verdict, kind: str) -> float:
+    """The ideal work of a shot. Without a closed theory, the true work may not be the recorded one."""
+    reference = ideal.expected.reference
+    if kind == "recorded" or isinstance(reference, Theory):
+        return ideal.table["mean_work"].predicted
+    return float(reference.true_mean_work[-1])
+
+
+def distance_from_ideal(ideal: Verdict, on_device: Verdict, work: Work) -> Text:
     """Return the sentences on how a run on a device differs from the ideal engine, which is no failure.
 
     Args:
         ideal: The verdict against the ideal theory.
         on_device: The verdict of the same records against their device.
+        work: The work of the run, whose best kind is compared.
     """
 
     def effect_of_noise(name: str) -> float:
         return on_device.table[name].predicted - ideal.table[name].predicted
 
-    distinguish = "cannot tell" if ideal.consistent else "tell"
+    verb = "do not distinguish" if ideal.consistent else "distinguish"
     text = (
-        f"Distance from the ideal engine: {from_ideal(ideal)}. "
-        f"The records {distinguish} the two apart ({p_text(ideal.p_value)})."
+        f"Distance from the ideal engine: {from_ideal(ideal, work)}. "
+        f"The records {verb} this run from the ideal engine ({p_text(ideal.p_value)})."
     )
-    adds_work = effect_of_noise("mean_work") > _ROUND_OFF
+    is_above_ideal = getattr(work, work.best).value > _ideal_work(ideal, work.best)
+    adds_work = is_above_ideal and effect_of_noise("mean_work") > _ROUND_OFF
     lowers_laziness = effect_of_noise("p_lazy") < -_ROUND_OFF
     if adds_work and lowers_laziness and on_device.consistent:
         text += " Noise can add work: here it makes fewer cycles lazy."
@@ -333,12 +343,13 @@ def comparison(verdicts: Sequence[Verdict]) -> Table:
     return Table(rows, header, caption, data={"table": numbers})
 
 
-def verdict_blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
+def verdict_blocks(verdicts: Sequence[Verdict], work: Work | None = None) -> Iterator[Block]:
     """Yield the text and the JSON of the verdicts on one run.
 
     Args:
         verdicts: One verdict, or the verdict against the ideal theory and then the one against a device.
             The first gives the JSON, and the last the result that is printed.
+        work: The work of the run, if a fit has added to what its statistics hold.
     """
     first = verdicts[0]
     main = verdicts[-1]
@@ -346,7 +357,7 @@ def verdict_blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
     yield Block(data={"checks": {name: asdict(check) for name, check in first.checks.items()}})
     yield short_ruling(main)
     if main is not first:
-        yield distance_from_ideal(first, main)
+        yield distance_from_ideal(first, main, work or work_of(first.statistics))
     if first.ratio:
         yield _recorded_net_work(first)
     lanes = [asdict(lane) for lane in first.lanes]
@@ -356,7 +367,7 @@ def verdict_blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
         notes += verdict.notes
     yield from noted(notes)
 
-    yield Details("Observed and predicted", [comparison(verdicts), _first_passage(verdicts)])
+    yield Details("Observed and predicted", [comparison(verdicts), first_passage_text(verdicts)])
     if len(main.failed) > _REASONS_PRINTED:
         yield Details("Each failed check", [ruling_of(main)])
     if main is not first:
@@ -365,7 +376,7 @@ def verdict_blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
         yield Details("The lanes", [_furthest_lanes(main)])
 
 
-def _first_passage(verdicts: Sequence[Verdict]) -> Text:
+def first_passage_text(verdicts: Sequence[Verdict]) -> Text:
     """Return the signal-to-noise ratio of first passage. An estimate is shown beside each prediction."""
     observed = verdicts[0].statistics
     snr = observed.first_passage_snr

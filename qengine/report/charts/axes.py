@@ -65,7 +65,8 @@ def draw(chart: Chart, ax: Axes | None = None, options: Look | None = None) -> A
     if not earlier_runs:
         _draw_levels_and_message(ax, chart)
     _set_scales(ax, chart, is_overlaid=bool(earlier_runs))
-    overlay.draw_legend(ax, theme, beside=chart.legend_beside)
+    legend_title = literal(chart.ylabel) if chart.is_map else None  # a map has no axis to name its quantity
+    overlay.draw_legend(ax, theme, beside=chart.legend_beside, title=legend_title)
     _draw_texts(ax, chart, theme)
     if chart.is_map:
         ax.set_aspect("equal")

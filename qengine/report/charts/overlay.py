@@ -100,13 +100,14 @@ def colour_predictions_by_run(ax: Axes) -> None:
                 line.set_color(_ROLES[line].run.colour)
 
 
-def draw_legend(ax: Axes, theme: Theme, *, beside: bool) -> None:
+def draw_legend(ax: Axes, theme: Theme, *, beside: bool, title: str | None) -> None:
     """Draw a legend with one entry for each run, and one for each kind of prediction.
 
     Args:
         ax: The axes. Artists that the user has labelled keep their entries.
         theme: Its colours.
         beside: Put the legend to the right of the axes.
+        title: Its title, if it needs one.
     """
     runs = runs_on(ax)
     handles: list[Any] = []
@@ -131,7 +132,8 @@ def draw_legend(ax: Axes, theme: Theme, *, beside: bool) -> None:
     if beside:
         labels = [textwrap.fill(label, _LEGEND_WIDTH, max_lines=4) for label in labels]
         position = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-    ax.legend(handles, labels, frameon=False, fontsize="small", labelcolor=theme.foreground, **position)
+    font: Look = {"fontsize": "small", "title_fontsize": "small", "labelcolor": theme.foreground}
+    ax.legend(handles, labels, title=title, frameon=False, **font, **position)
 
 
 def _role_of(handle: Any) -> LineRole | None:

@@ -33,7 +33,7 @@ def write_run_plots(
 
     folder = FigureFolder(out)
     folder.check_replaceable(f"{name}.{ending}" for name in wanted for ending in ("pdf", "png", "txt"))
-    source = heading(subject.found)
+    source = heading(subject.statistics)
     written: dict[str, dict[str, object]] = {}
     with stage("Drawing", len(wanted), "figures") as advance:
         for name in wanted:

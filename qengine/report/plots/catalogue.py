@@ -99,7 +99,7 @@ CATALOGUE = {
     ),
     "chip": Entry(
         "The chip",
-        "Each lane is coloured by the distance of its furthest rate from its prediction. Circles are "
+        "Each lane is coloured by its work, if that differs from the others by more than chance. Circles are "
         "working qubits and squares are ancillas, with the number of their lane.",
         chip_map.chip_chart,
     ),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import bisect
 import itertools
 import math
 from collections.abc import Sequence
@@ -11,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from qengine.analysis.verdict.verdict import Verdict
-from qengine.errors import NotApplicableError
 from qengine.report.charts.chart import Annotation, Chart
+from qengine.report.lanes import LaneComparison, LaneRanking
 from qengine.report.plots.geometry import Position, in_rows, positions
 from qengine.report.style import BLACK, GREY, Look
 
-# In σ. Every lane of a real chip may be far off, so the colours go to the last steps that any lane passes.
-_STEPS = (2, 5, 10, 20, 50, 100, 200, 500)
-# From good to bad, darker in turn, and all light enough for a black number.
-_FILLS = ("#DCEEF8", "#FDE9A9", "#F7B85C", "#EE7F3C")
+# All fills are light enough for a black number. Those below the others get darker as the work falls.
+_ABOVE_FILL = "#A9D6F2"
+_TYPICAL_FILL = "#F0F0F0"
+_BELOW_FILLS = ("#FDE9A9", "#F7B85C", "#EE7F3C")
 _WORKING_QUBIT: Look = {"marker": "o", "markersize": 12.5, "linestyle": "none", "color": GREY, "zorder": 3}
 _ANCILLA: Look = _WORKING_QUBIT | {"marker": "s", "markersize": 10.5}
 _FAILED_RING: Look = _WORKING_QUBIT | {"markersize": 15.5, "color": BLACK, "zorder": 2}
@@ -38,27 +37,30 @@ class _LaneOnMap(NamedTuple):
 class _Grade(NamedTuple):
     """The lanes that share a colour."""
 
-    label: str
+    description: str
+    fill: str
     lanes: list[int]
 
 
-def chip_chart(verdict: Verdict) -> Chart:
-    """Return the map of the lanes. Working qubits are circles and ancillas squares, with their lane's number.
+def chip_chart(verdict: Verdict, comparison: LaneComparison) -> Chart:
+    """Return the map of the lanes, coloured by their work.
 
-    Raises:
-        NotApplicableError: If the run has a single lane.
+    Working qubits are circles and ancillas squares, with the number of their lane.
+
+    Args:
+        verdict: The verdict of a run on several lanes. Lanes that fail it get a ring.
+        comparison: The work of those lanes.
     """
-    if not verdict.lanes:
-        raise NotApplicableError("a picture of the chip needs a run on several lanes, made with parallel=")
-    chart = Chart("", "", is_map=True, legend_beside=True)
+    chart = Chart("", f"{comparison.kind} work of a shot (quanta)", is_map=True, legend_beside=True)
     lanes = _add_chip(chart, verdict)
 
-    for grade, fill in zip(_grades(verdict), _FILLS, strict=False):
+    for grade in _grades(comparison.ranking):
         graded_lanes = [lane for lane in lanes if lane.number in grade.lanes]
         working_qubits = [qubit for lane in graded_lanes for qubit in lane.working_qubits]
         ancillas = [qubit for lane in graded_lanes for qubit in lane.ancillas]
-        _add_markers(chart, working_qubits, grade.label, _WORKING_QUBIT | {"markerfacecolor": fill})
-        _add_markers(chart, ancillas, "", _ANCILLA | {"markerfacecolor": fill})
+        fill = {"markerfacecolor": grade.fill}
+        _add_markers(chart, working_qubits, _label(grade, comparison.ranking), _WORKING_QUBIT | fill)
+        _add_markers(chart, ancillas, "", _ANCILLA | fill)
 
     failed_lanes = [lane for lane in lanes if lane.number in verdict.bad_lanes]
     failed_qubits = [qubit for lane in failed_lanes for qubit in lane.working_qubits]
@@ -69,14 +71,29 @@ def chip_chart(verdict: Verdict) -> Chart:
     return chart
 
 
-def _grades(verdict: Verdict) -> list[_Grade]:
-    largest_distance = max(lane.distance for lane in verdict.lanes)
-    steps = [step for step in _STEPS if step < largest_distance][1 - len(_FILLS) :] or [_STEPS[0]]
-    between = [f"{low} to {high}σ" for low, high in itertools.pairwise(steps)]
-    grades = [_Grade(label, []) for label in (f"within {steps[0]}σ", *between, f"beyond {steps[-1]}σ")]
-    for lane in verdict.lanes:
-        grades[bisect.bisect(steps, lane.distance)].lanes.append(lane.number)
-    return grades
+def _grades(ranking: LaneRanking) -> list[_Grade]:
+    """The colours in use. The range from the median down to the worst lane is cut into equal parts."""
+    typical_lanes = [lane for lane in ranking.works if lane not in ranking.above + ranking.below]
+    below_grades = [_Grade("below the others", fill, []) for fill in _BELOW_FILLS]
+    median = np.median([work.value for work in ranking.works.values()])
+    for lane in ranking.below:
+        largest_deficit = median - ranking.works[ranking.below[0]].value
+        depth = (median - ranking.works[lane].value) / largest_deficit if largest_deficit > 0 else 0.0
+        index = min(int(depth * len(below_grades)), len(below_grades) - 1)
+        below_grades[index].lanes.append(lane)
+
+    grades = [
+        _Grade("above the others", _ABOVE_FILL, ranking.above),
+        _Grade("no significant difference", _TYPICAL_FILL, typical_lanes),
+        *below_grades,
+    ]
+    return [grade for grade in grades if grade.lanes]
+
+
+def _label(grade: _Grade, ranking: LaneRanking) -> str:
+    works = sorted(ranking.works[lane].value for lane in grade.lanes)
+    ends = dict.fromkeys([f"{works[0]:.2f}", f"{works[-1]:.2f}"])
+    return f"{grade.description}: {' to '.join(ends)}"
 
 
 def _add_chip(chart: Chart, verdict: Verdict) -> list[_LaneOnMap]:

@@ -9,8 +9,8 @@ from qengine.analysis.estimate import Estimate, distance
 from qengine.model.instrument import Array
 from qengine.report.charts.chart import Chart
 from qengine.report.charts.residuals import share_distance
+from qengine.report.plotted import Plotted
 from qengine.report.style import LEVELS
-from qengine.report.subject import Plotted
 
 #: Positions in an array.
 Indices = NDArray[np.intp]

@@ -12,7 +12,7 @@ from qengine.report.charts.chart import Chart
 from qengine.report.charts.residuals import share_distance
 from qengine.report.plots.bins import CycleBins
 from qengine.report.plots.curves import MOST_POINTS, add_curves
-from qengine.report.subject import Plotted
+from qengine.report.plotted import Plotted
 
 # A work that was never seen is drawn if its probability is at least this share of the largest.
 _LEAST_RELATIVE_PROBABILITY = 1e-4
@@ -26,7 +26,7 @@ _TOP_OF_LOG_AXIS = 1.5
 
 def distribution_chart(subject: Plotted) -> Chart:
     """Return the chart of the distribution of the work after the last cycle."""
-    statistics = subject.found
+    statistics = subject.statistics
     measured = statistics.work_distribution if statistics else None
     predicted = [reference.work_distribution() for reference in subject.references]
 
@@ -47,7 +47,7 @@ def passage_chart(subject: Plotted, threshold: int | None = None) -> Chart:
         subject: What is plotted.
         threshold: The work to reach, in quanta, for predictions alone. Statistics have their own.
     """
-    statistics = subject.found
+    statistics = subject.statistics
     if statistics:
         threshold = statistics.threshold
     else:
@@ -68,7 +68,7 @@ def passage_chart(subject: Plotted, threshold: int | None = None) -> Chart:
 def waiting_chart(subject: Plotted, state: str) -> Chart:
     """Return the chart of the distribution of the length of a stay in the state "+" or "-"."""
     state_name = "the unlucky state, “−”" if checks.is_minus(state) else "the lucky state, “+”"
-    measured = subject.found.waiting_time(state) if subject.found else None
+    measured = subject.statistics.waiting_time(state) if subject.statistics else None
     predicted = [reference.waiting_time(state) for reference in subject.references]
     chart = Chart(f"length of a stay in {state_name} (cycles)", "probability", counted=True)
     if measured is not None and not (measured.value > 0).any():
@@ -80,7 +80,7 @@ def _add_tail(
     chart: Chart, subject: Plotted, measured: Estimate | None, predicted: list[Array], label: str = ""
 ) -> Chart:
     """Add probabilities by cycle on a logarithmic scale, as far down as the shots can follow them."""
-    shots = subject.found.shots if subject.found else 0
+    shots = subject.statistics.shots if subject.statistics else 0
     # A shot holds at most one stay for each cycle. The errors tell how many there were.
     trials = shots * subject.cycles
     shares = np.zeros(subject.cycles + 1) if measured is None else measured.value

@@ -12,14 +12,16 @@ from qengine.analysis.verdict.expectation import Expectation
 from qengine.analysis.verdict.shares import RATES
 from qengine.analysis.verdict.verdict import Verdict
 from qengine.devices.loading import DeviceLike
-from qengine.errors import InputError
+from qengine.errors import InputError, NotApplicableError
 from qengine.records.records import Records
 from qengine.report.charts.axes import draw
 from qengine.report.charts.chart import Chart
+from qengine.report.lanes import LaneComparison
 from qengine.report.plots import chip_map, distributions, growth, ledger_stems, net_power, relations
 from qengine.report.plots.rates import stability_charts
+from qengine.report.plotted import Plotted
 from qengine.report.style import Look
-from qengine.report.subject import Data, Plotted, Subject, shown
+from qengine.report.subject import Data, Subject, to_plot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,7 +48,7 @@ def mean_work(
     Returns:
         The axes.
     """
-    subject = shown(data, device, cycles)
+    subject = to_plot(data, device, cycles)
     return _draw_run(growth.mean_work_chart(subject), subject, ax, options)
 
 
@@ -71,7 +73,7 @@ def work_variance(
     Returns:
         The axes.
     """
-    subject = shown(data, device, cycles)
+    subject = to_plot(data, device, cycles)
     return _draw_run(growth.variance_chart(subject), subject, ax, options)
 
 
@@ -96,7 +98,7 @@ def mean_squared_displacement(
     Returns:
         The axes.
     """
-    subject = shown(data, device, cycles)
+    subject = to_plot(data, device, cycles)
     return _draw_run(growth.displacement_chart(subject), subject, ax, options)
 
 
@@ -121,7 +123,7 @@ def diffusion_exponent(
     Returns:
         The axes.
     """
-    subject = shown(data, device, cycles)
+    subject = to_plot(data, device, cycles)
     return _draw_run(growth.exponent_chart(subject), subject, ax, options)
 
 
@@ -146,7 +148,7 @@ def mean_heat(
     Returns:
         The axes.
     """
-    subject = shown(data, device, cycles)
+    subject = to_plot(data, device, cycles)
     return _draw_run(growth.heat_chart(subject), subject, ax, options)
 
 
@@ -171,7 +173,7 @@ def work_distribution(
     Returns:
         The axes.
     """
-    subject = shown(data, device, cycles)
+    subject = to_plot(data, device, cycles)
     return _draw_run(distributions.distribution_chart(subject), subject, ax, options)
 
 
@@ -198,7 +200,7 @@ def trajectories(
     Raises:
         NotApplicableError: If `data` are not records.
     """
-    subject = shown(data, device)
+    subject = to_plot(data, device)
     return _draw_run(growth.trajectories_chart(subject, count), subject, ax, options)
 
 
@@ -228,7 +230,7 @@ def first_passage(
     Returns:
         The axes.
     """
-    subject = shown(data, device, cycles, threshold)
+    subject = to_plot(data, device, cycles, threshold)
     return _draw_run(distributions.passage_chart(subject, threshold), subject, ax, options)
 
 
@@ -255,7 +257,7 @@ def waiting_time(
     Returns:
         The axes.
     """
-    subject = shown(data, device, cycles)
+    subject = to_plot(data, device, cycles)
     return _draw_run(distributions.waiting_chart(subject, state), subject, ax, options)
 
 
@@ -269,7 +271,8 @@ def power(
 ) -> Axes:
     """Plot the steady net power against the laziness, for both costs of erasure.
 
-    If no Rabi drive sets the length of a cycle, the net work per cycle is drawn instead.
+    If no Rabi drive sets the length of a cycle, the net work per cycle is drawn instead. A run is one
+    point, from its best kind of work, as in `qe.energetics`.
 
     Args:
         data: Records or statistics, an engine for its theory alone, or a prediction alone.
@@ -281,7 +284,7 @@ def power(
     Returns:
         The axes.
     """
-    subject = shown(data, device)
+    subject = to_plot(data, device)
     return _draw_run(net_power.power_chart(subject, ratio), subject, ax, options)
 
 
@@ -307,7 +310,7 @@ def ledger(
     Returns:
         The axes.
     """
-    subject = shown(data, device)
+    subject = to_plot(data, device)
     return _draw_run(ledger_stems.ledger_chart(subject, entropy=entropy), subject, ax, options)
 
 
@@ -327,7 +330,7 @@ def detailed_relation(
         The axes.
     """
     tested_relations = fluctuations(records)
-    subject = shown(records, device)
+    subject = to_plot(records, device)
     return _draw_run(relations.detailed_chart(subject, tested_relations), subject, ax, options)
 
 
@@ -347,7 +350,7 @@ def integral_relation(
         The axes.
     """
     tested_relations = fluctuations(records)
-    subject = shown(records, device)
+    subject = to_plot(records, device)
     return _draw_run(relations.integral_chart(subject, tested_relations), subject, ax, options)
 
 
@@ -367,7 +370,7 @@ def rate_function(
     Returns:
         The axes.
     """
-    subject = shown(data, device)
+    subject = to_plot(data, device)
     return _draw_run(relations.rate_chart(subject), subject, ax, options)
 
 
@@ -405,7 +408,10 @@ def stability(
 
 
 def chip(data: Records | Statistics, *, device: DeviceLike | None = None, ax: Axes | None = None) -> Axes:
-    """Draw the lanes of a run on a map of their chip.
+    """Draw the lanes of a run on a map of their chip, coloured by their work.
+
+    That is the modelled work if the run has a control, or else the measured or the recorded work. Lanes that
+    differ from the others only by chance are grey.
 
     Args:
         data: Records or statistics of a run on several lanes.
@@ -419,8 +425,10 @@ def chip(data: Records | Statistics, *, device: DeviceLike | None = None, ax: Ax
         NotApplicableError: If the run has a single lane.
     """
     subject = Subject.of(data, device)
-    verdict = Verdict(subject.found, subject.references[-1], None)
-    return draw(chip_map.chip_chart(verdict), ax)
+    verdict = Verdict(subject.statistics, subject.references[-1], None)
+    if not verdict.lanes:
+        raise NotApplicableError("a picture of the chip needs a run on several lanes, made with parallel=")
+    return draw(chip_map.chip_chart(verdict, LaneComparison.of(subject)), ax)
 
 
 def _draw_run(chart: Chart, subject: Plotted, ax: Axes | None, options: Look) -> Axes:

@@ -11,8 +11,8 @@ from qengine.errors import NotApplicableError
 from qengine.model.prediction import Prediction
 from qengine.report.charts.chart import Chart, Series
 from qengine.report.plots.curves import add_curves
+from qengine.report.plotted import Plotted
 from qengine.report.style import BLUE, GREEN, Look
-from qengine.report.subject import Plotted
 
 _MOST_TRAJECTORIES = 1000
 _TRAJECTORY_LINE: Look = {"color": BLUE, "alpha": 0.4, "linewidth": 0.8}
@@ -62,7 +62,7 @@ def heat_chart(subject: Plotted) -> Chart:
 
 def displacement_chart(subject: Plotted) -> Chart:
     """Return the chart of the mean squared displacement, on logarithmic axes where its values allow."""
-    measured = subject.found.mean_squared_displacement if subject.found else None
+    measured = subject.statistics.mean_squared_displacement if subject.statistics else None
     predicted = [reference.mean_squared_displacement for reference in subject.references]
     main_values = predicted[0] if measured is None else measured.value
     chart = Chart(
@@ -77,7 +77,7 @@ def displacement_chart(subject: Plotted) -> Chart:
 
 def exponent_chart(subject: Plotted) -> Chart:
     """Return the chart of the diffusion exponent, which starts at cycle 2."""
-    measured = subject.found.diffusion_exponent if subject.found else None
+    measured = subject.statistics.diffusion_exponent if subject.statistics else None
     predicted = [exponent(reference.mean_squared_displacement) for reference in subject.references]
     main_values = predicted[0] if measured is None else measured.value
     chart = Chart("cycle", "diffusion exponent α", xlog=subject.cycles > 2, counted=True)
@@ -88,7 +88,7 @@ def exponent_chart(subject: Plotted) -> Chart:
 
 def _chart_by_cycle(subject: Plotted, attribute: str, ylabel: str) -> Chart:
     """The chart of a quantity that statistics and references both have as `attribute`."""
-    measured = getattr(subject.found, attribute) if subject.found else None
+    measured = getattr(subject.statistics, attribute) if subject.statistics else None
     predicted = [getattr(reference, attribute) for reference in subject.references]
     chart = Chart("cycle", ylabel, counted=True)
     return add_curves(chart, subject, measured, predicted, np.arange(subject.cycles + 1))

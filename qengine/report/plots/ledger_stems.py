@@ -6,8 +6,8 @@ import numpy as np
 
 from qengine.analysis.reference import compiled
 from qengine.report.charts.chart import Chart
+from qengine.report.plotted import Plotted
 from qengine.report.style import DEVICE_LINE, THEORY_LINE, Look
-from qengine.report.subject import Plotted
 
 # The distance between the stems of two predictions, where categories are 1 apart.
 _STEM_DISTANCE = 0.16

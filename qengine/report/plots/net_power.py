@@ -15,8 +15,9 @@ from qengine.errors import InputError
 from qengine.model.instrument import Array
 from qengine.model.prediction import at_laziness
 from qengine.report.charts.chart import Chart
+from qengine.report.plotted import Plotted
 from qengine.report.style import BLACK, PALETTE, POINTS, Look
-from qengine.report.subject import Plotted
+from qengine.report.subject import Subject
 from qengine.theory.claim import as_claimed
 
 #: The names of the two costs of erasure, by `stored_only`.
@@ -79,16 +80,22 @@ def power_chart(subject: Plotted, ratio: float | Iterable[float]) -> Chart:
 def _add_measured_points(
     chart: Chart, subject: Plotted, ratio: float, colour: Look, *, is_labelled: bool
 ) -> None:
-    """Add the run's own point for each cost. The hollow marker has one entry for all runs on the axes."""
-    statistics = subject.found
-    if not statistics:
+    """Add the run's own point for each cost, from its best kind of work, unless that is not steady."""
+    if not isinstance(subject, Subject):
         return
-    gain = statistics.power if subject.engine.drive_time else statistics.net_work
-    p_lazy = subject.engine.p_lazy
-    look = _LARGE_POINTS | colour
-    label = f"{subject.data_label}, {subject.work_label}: {COSTS[False]}" if is_labelled else ""
-    chart.points(p_lazy, gain(ratio, steady=True, stored_only=False), label, look)
-    chart.points(p_lazy, gain(ratio, steady=True, stored_only=True), look=look | STORED_POINTS)
+    steady_work = subject.steady_work
+    kind = steady_work.best_kind
+    if kind == "recorded" and not subject.has_settled:
+        chart.remark = f"The run is not drawn, since it has not settled after {subject.cycles:,} cycles."
+        return
+
+    work_label = subject.work_label if kind == "recorded" else f"{kind} work"
+    for stored_only, cost in COSTS.items():
+        net_work = steady_work.net_work(kind, ratio, stored_only) / (subject.engine.drive_time or 1.0)
+        look = _LARGE_POINTS | colour | (STORED_POINTS if stored_only else {})
+        label = f"{subject.data_label}, {work_label}: {cost}" if is_labelled and not stored_only else ""
+        chart.points(subject.engine.p_lazy, net_work, label, look)
+    # The hollow marker has one entry in the legend, for all runs on the axes.
     if is_labelled:
         sample = POINTS | _LARGE_POINTS | STORED_POINTS | {"color": BLACK}
         chart.line([], [], f"the same shots: {COSTS[True]}", sample)

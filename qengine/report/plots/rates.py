@@ -33,7 +33,7 @@ def stability_charts(subject: Subject, expectations: Sequence[Expectation]) -> d
     Raises:
         NotApplicableError: If the order of the shots is unknown.
     """
-    statistics = subject.found
+    statistics = subject.statistics
     if not (tally_of(statistics).timeline and statistics.origin.ordered):
         raise NotApplicableError("the order of these shots is unknown")
     timelines = [Timeline(Case(statistics, expectation)) for expectation in expectations]

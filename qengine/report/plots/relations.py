@@ -10,7 +10,7 @@ from qengine.analysis.reference import Reference
 from qengine.model.instrument import Array
 from qengine.model.prediction import Prediction
 from qengine.report.charts.chart import Chart
-from qengine.report.subject import Plotted
+from qengine.report.plotted import Plotted
 from qengine.theory.fluctuations import mirror
 
 # They lie close together near 0, where the step that a tilt favours changes fastest.

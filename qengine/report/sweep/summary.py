@@ -105,14 +105,15 @@ def _work_sentence(sweep: Swept) -> str:
     table = sweep.table
     least = table.loc[table[column].idxmin()]
     most = table.loc[table[column].idxmax()]
-    shot = "A simulated shot" if sweep.origin.simulated else "A shot"
-    opening = f"{shot} of {plural(int(most['cycles']), 'cycle')} gives"
-    unit = f"quanta of {'measured' if measured else 'recorded'} work"
+    opening = f"Mean work after {plural(int(most['cycles']), 'cycle')}:"
+    basis = "measured from the qubit's energy" if measured else "recorded"
+    if sweep.origin.simulated:
+        basis += "; simulated data"
+    highest = f"{estimate_in(most, column)} quanta at {point_name(sweep, most)}"
     if least.name == most.name:
-        return f"{opening} {estimate_in(most, column)} {unit}, at {point_name(sweep, most)}."
+        return f"{opening} {highest} ({basis})."
     return (
-        f"{opening} from {estimate_in(least, column)} {unit} (at {point_name(sweep, least)}) "
-        f"to {estimate_in(most, column)} (at {point_name(sweep, most)})."
+        f"{opening} from {estimate_in(least, column)} at {point_name(sweep, least)} to {highest} ({basis})."
     )
 
 

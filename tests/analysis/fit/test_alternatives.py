@@ -4,7 +4,8 @@ import pytest
 
 import qengine as qe
 from qengine.devices.parameters import PARAMETERS
-from qengine.report.run import _fit_section
+from qengine.report.run.context import RunReport
+from qengine.report.run.fit import fit_blocks
 from qengine.report.subject import Subject
 from tests.analysis.simulated import ENGINE, covers, is_near, on_chip
 from tests.faulty_chip import Chip
@@ -71,7 +72,9 @@ def test_the_pairs_are_named_in_the_text_the_json_and_the_report():
     fitted = qe.fit(records)
     entry = {"faults": ["over_rotation", "early_decay"], "experiment": "a run with p_lazy near 0.7"}
     assert entry in fitted.to_dict()["ambiguities"]
-    report = " ".join(getattr(block, "text", "") for block in _fit_section(Subject.of(records, None), []))
+    report = " ".join(
+        getattr(block, "text", "") for block in fit_blocks(RunReport(Subject.of(records, None), []))
+    )
     for text in (str(fitted), report):
         assert "cannot distinguish over_rotation from early_decay" in text
         assert entry["experiment"] in text

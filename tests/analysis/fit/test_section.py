@@ -8,7 +8,8 @@ from qengine.display import Note, Table
 from qengine.records.origin import Origin
 from qengine.records.records import batches_of
 from qengine.report.blocks import Plot
-from qengine.report.run import _calibration_column, _fit_section
+from qengine.report.run.context import RunReport
+from qengine.report.run.fit import calibration_column, fit_blocks
 from qengine.report.subject import Subject
 from qengine.storage.batch import Batch, Stretch
 from tests.analysis.simulated import device_with, on_chip
@@ -19,14 +20,14 @@ CALIBRATION = device_with(0.015, 0.005, 0.02)
 
 def test_a_run_with_a_control_shows_data_calibration_and_fitted_model_together():
     _, records, records.control = on_chip(chip_with("excitation", "leakage"))
-    shown = list(_fit_section(Subject.of(records, CALIBRATION), []))
+    shown = list(fit_blocks(RunReport(Subject.of(records, CALIBRATION), [])))
     assert any("records that it was fitted to" in block.text for block in shown if isinstance(block, Note))
     chart = next(block.chart for block in shown if isinstance(block, Plot))
     labels = ["records, 2,000 shots", "prediction for custom", "model fitted to these records"]
     assert [series.label for series in chart.series] == labels
     calibrated, fitted = (sum(series.y**2) for series in chart.residuals)
     assert fitted < calibrated
-    rows = {row[0]: row[1:3] for row in next(block.rows for block in shown if isinstance(block, Table))}
+    rows = {row[0]: row[1:3] for row in [block.rows for block in shown if isinstance(block, Table)][-1]}
     assert float(rows["decay"][0]) == pytest.approx(0.02)
     excitation = qe.fit(records).excitation
     assert rows["excitation"] == ["0", str(qe.Estimate(excitation.value, excitation.stderr))]
@@ -34,9 +35,9 @@ def test_a_run_with_a_control_shows_data_calibration_and_fitted_model_together()
 
 def test_a_run_without_a_control_is_not_fitted_and_a_wrong_control_is_named():
     _, records, _ = on_chip(chip_with(), shots=20)
-    assert list(_fit_section(Subject.of(records, CALIBRATION), [])) == []
+    assert list(fit_blocks(RunReport(Subject.of(records, CALIBRATION), []))) == []
     records.control = records[:10]
-    assert "not 0" in list(_fit_section(Subject.of(records, None), []))[-1].text
+    assert "not 0" in list(fit_blocks(RunReport(Subject.of(records, None), [])))[-1].text
 
 
 def test_the_calibration_column_is_that_of_the_lanes_that_were_fitted():
@@ -46,7 +47,7 @@ def test_the_calibration_column_is_that_of_the_lanes_that_were_fitted():
     )
     chip = records.origin.device.calibration.qubits
     assert chip[3].p0_given_1 != chip[20].p0_given_1
-    column = _calibration_column(Subject.of(records[records.lanes == 1], None))
+    column = calibration_column(Subject.of(records[records.lanes == 1], None))
     assert column["p0_given_1"] == chip[20].p0_given_1
 
 

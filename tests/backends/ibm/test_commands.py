@@ -15,7 +15,7 @@ RUN = ["--device", "ibm_small", "--cycles", 5, "--shots", 200, "--yes"]
 @pytest.fixture(autouse=True)
 def _reports_without_pictures(monkeypatch):
     """These tests read a report's words. Its pictures take seconds, and are tested elsewhere."""
-    monkeypatch.setattr("qengine.report.run._blocks", lambda *_: [])
+    monkeypatch.setattr("qengine.report.run.sections.section_blocks", lambda *_: [])
 
 
 def test_submit_status_fetch_and_analyze_when_a_job_fails(server, command, out, monkeypatch):

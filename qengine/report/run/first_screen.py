@@ -1,0 +1,104 @@
+"""The top of a run's report, with the work to publish and all that changes its meaning."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from qengine.analysis.bounded import BoundedEstimate, rounded_interval
+from qengine.analysis.verdict.verdict import distance_from_ideal, ruling_of
+from qengine.display import Block, Note, Text, noted
+from qengine.report.run.advice import advice, can_add_measured_work
+from qengine.report.run.context import RunReport
+from qengine.report.run.energy import net_work_summary
+from qengine.report.run.lanes import best_and_worst
+from qengine.report.run.warnings import headline_warnings
+
+# With fewer shots, the mean work is too far from normal for an interval of ±1.96 standard errors.
+_FEWEST_SHOTS_FOR_AN_INTERVAL = 100
+
+
+def first_screen(report: RunReport) -> list[Block]:
+    """Return the blocks that are not folded. A phone shows those up to the verdict above the picture."""
+    headline, *about_work = report.subject.work.blocks()
+    verdict = report.verdict
+    failed_checks = [f"Failed: {', '.join(verdict.failed)}."] if verdict.failed else []
+    warnings = [block.text for block in about_work if isinstance(block, Note)]
+    warnings += headline_warnings(report)
+
+    blocks = [headline, Text(_what_to_publish(report)), *noted(warnings)]
+    blocks += _main_fault(report)
+    blocks += net_work_summary(report)
+    blocks.append(replace(ruling_of(verdict), reasons=failed_checks))
+    if report.lanes:
+        blocks.append(Text(best_and_worst(report)))
+    blocks += [block for block in about_work if not isinstance(block, Note)]
+    if verdict is not report.ideal_verdict:
+        blocks.append(distance_from_ideal(report.ideal_verdict, verdict, report.subject.work))
+    blocks += noted(note for each_verdict in report.verdicts for note in each_verdict.notes)
+    if not verdict.consistent:
+        blocks.append(advice(report, shows_fit=True))
+    return blocks
+
+
+def _what_to_publish(report: RunReport) -> str:
+    work = report.subject.work
+    if work.best == "modelled" and not work.explained:
+        problem = "the records reject" if work.explained is False else "these records are too few to test"
+        sentences = [f"Do not publish this as the true work: {problem} its noise model."]
+    elif work.best != "recorded":
+        sentences = [f"Publish this {work.best} work, with its 95% interval."]
+    elif report.is_ideal:
+        sentences = [f"Publish this recorded work{_recorded_interval(report)}."]
+    else:
+        sentences = [
+            f"Publish this only as recorded work{_recorded_interval(report)}.",
+            "Under noise the true work can differ from it.",
+        ]
+
+    is_true_work = work.best == "measured" or report.is_ideal or (work.best == "modelled" and work.explained)
+    if not is_true_work:
+        sentences += _ways_to_the_true_work(report)
+    return " ".join(sentences)
+
+
+def _recorded_interval(report: RunReport) -> str:
+    recorded = report.subject.work.recorded
+    if report.statistics.shots < _FEWEST_SHOTS_FOR_AN_INTERVAL:
+        return ", whose shots are too few for a 95% interval"
+    if not recorded.stderr > 0:
+        return ", which is the same in every shot"
+    interval = rounded_interval(BoundedEstimate(recorded.value, recorded.stderr))
+    return f", with its 95% interval, {interval} quanta"
+
+
+def _ways_to_the_true_work(report: RunReport) -> list[str]:
+    """Sentences that name only options which the run did not have."""
+    subject = report.subject
+    ways = []
+    if can_add_measured_work(report):
+        ways.append("--measure-work measures it")
+    if report.statistics.control is None and subject.records is not None:
+        ways.append("--control lets a fit model it")
+    sentences = [f"For the true work, {' and '.join(ways)}."] if ways else []
+    if subject.why_no_fit:
+        sentences.append(f"There is no modelled work, since {subject.why_no_fit}.")
+    elif subject.fit is not None and "modelled" not in subject.work.kinds:
+        sentences.append("The modelled work is not identifiable from these records.")
+    return sentences
+
+
+def _main_fault(report: RunReport) -> list[Block]:
+    """The costliest fault of the fit, or without a fit the finding of the likeliest cause of a failure."""
+    fit = report.subject.fit
+    if fit is not None:
+        from qengine.analysis.fit.notes import ambiguity_note
+        from qengine.analysis.fit.result import main_fault_sentence
+
+        blocks: list[Block] = [Text(main_fault_sentence(fit))]
+        if fit.ambiguities:
+            blocks.append(Note(ambiguity_note(fit.ambiguities)))
+        return blocks
+    if report.verdict.failed:
+        check = report.verdict.failed[0]
+        return [Text(f"Main fault, from the check of {check}: {report.verdict.checks[check].finding}")]
+    return []
