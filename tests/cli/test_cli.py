@@ -107,7 +107,10 @@ def test_run_and_analyze_agree_and_remember_their_options(qengine, no_plots):
     ("command", "answer"),
     [
         ("run --backend fast --shots 500 --seed 1", r"± \S+ quanta \(recorded"),
-        ("run --backend fast --shots 900 --seed 1 --device ibm_fez --parallel 3 --ratio 2", "recorded work"),
+        (
+            "run --backend fast --shots 900 --seed 1 --device ibm_fez --parallel 3 --ratio 2",
+            "recorded, which is",
+        ),
         (
             "sweep --backend fast --p-jump 0.2 --p-lazy 0,0.5,1 --cycles 20 --seed 1 --ratio 2",
             r"best laziness is 0.3\d+ \(95% interval",

@@ -74,7 +74,9 @@ def ambiguity_note(ambiguities: Sequence[Ambiguity]) -> str:
 def note_on_lanes(lanes: Mapping[int, ChipFit], *, differ: bool) -> str:
     """Return the note that says how the lanes were combined, and on which of them the fit failed."""
     if differ:
-        note = f"The {len(lanes)} lanes differ. The estimates are means over them, weighted by their shots."
+        note = (
+            f"The {len(lanes)} lanes differ in their noise. The estimates are their means, weighted by shots."
+        )
     else:
         note = (
             f"The {len(lanes)} lanes are alike as far as the records show, so the estimates take them as one."

@@ -191,7 +191,7 @@ def main_fault_sentence(fit: Fit) -> str:
     fault = _effect_label(fit, name)
     parameters = _fitted_parameters(fit, name)
     if parameters:
-        fault += f" (fitted: {parameters})"
+        fault += f" (fitted as {parameters.removeprefix(f'{name} ')})"
 
     cost = fit.effects[name].cost
     if not cost.fixed:

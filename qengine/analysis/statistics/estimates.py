@@ -127,7 +127,7 @@ class Statistics(HasMeasurement, Described):
         moments over time, restricted_first_passage   the scatter between shots, to the fourth moment
         work_distribution, first_passage, survival    the binomial law, so an empty bin has the error 0
         waiting_time                                  Greenwood's variance
-        rates, mean stays, entropy and energetics     a jackknife over 256 groups of whole executions, which
+        rates, waiting times, entropy and energetics  a jackknife over 256 groups of whole executions, which
                                                       also removes the leading bias of the last two
 
     `design_effect` is the scatter between those groups over that of independent shots, for the jumps, the

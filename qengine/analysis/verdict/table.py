@@ -52,7 +52,7 @@ def quantities(statistics: Statistics, expected: Expectation, ratio: float | Non
     possible_contexts = np.where(contexts > _NEVER, contexts, 0.0)
     for name, state in (("plus", "+"), ("minus", "−")):
         rows[f"mean_waiting_time_{name}"] = _row(
-            f"mean stay in {state} (cycles)",
+            f"mean waiting time in {state} (cycles)",
             statistics.mean_waiting_time(state),
             rates.mean_waiting_time(possible_contexts, minus=state != "+"),
         )

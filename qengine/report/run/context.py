@@ -8,7 +8,9 @@ from functools import cached_property
 from pathlib import Path
 
 from qengine.analysis.reference import Reference, reference_of
+from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.estimates import Statistics
+from qengine.analysis.verdict.case import Case
 from qengine.analysis.verdict.verdict import Verdict
 from qengine.report.lanes import LaneComparison
 from qengine.report.subject import Subject
@@ -65,6 +67,16 @@ class RunReport:
         return LaneComparison.of(self.subject) if self.verdict.lanes else None
 
     @cached_property
+    def predicted_lane_works(self) -> dict[int, float]:
+        """The recorded work of a shot that the verdict's prediction gives for each lane, in quanta."""
+        statistics = self.statistics
+        works = {}
+        for number, counts in Case(statistics, self.verdict.expected).by_lane.items():
+            step = rates.mean_step(counts.expected.contexts, statistics.engine, clock=None)
+            works[number] = float(step) * statistics.cycles
+        return works
+
+    @cached_property
     def fitted_reference(self) -> Reference | None:
         """The prediction of the fitted model, if there is a fit."""
         fit = self.subject.fit
@@ -84,6 +96,11 @@ class RunReport:
         if not self.uses_fitted_model or self.fitted_reference is None:
             return self.subject
         return self.subject.with_references([self.subject.references[0], self.fitted_reference])
+
+    @property
+    def has_steady_work(self) -> bool:
+        """Whether the net work is that of the steady state. Recorded work may not have settled."""
+        return self.subject.steady_work.best_kind != "recorded" or self.best_model.has_settled
 
     @property
     def best_model_is_rejected(self) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from qengine.analysis import thermodynamics
+from qengine.analysis.energetics import COST_NAMES, Energetics
 from qengine.analysis.estimate import Estimate
 from qengine.display import Block, Heading, Note, Text, figure
 from qengine.model.prediction import Prediction
@@ -22,10 +23,30 @@ def net_work_summary(report: RunReport) -> list[Block]:
     if not report.ratio:
         return []
     energetics = report.subject.steady_work.energetics(report.ratio, stored_only=False)
-    text = f"At a gap of {report.ratio:.4g} k_BT: {energetics.sentence[0].lower()}{energetics.sentence[1:]}"
+    text = _net_work_sentences(report, energetics)
     if report.units:
         text += f" {_si_sentence(report, report.units, energetics.net_work, energetics.power)}"
     return [Text(text)]
+
+
+def _net_work_sentences(report: RunReport, energetics: Energetics) -> str:
+    """The net work with what it rests on, and the efficiency and the power if they exist."""
+    work = f"{energetics.work_kind} work"
+    if report.has_steady_work:
+        work = f"steady {work}"
+    sentences = [
+        f"Net work at a gap of {energetics.ratio:.4g} k_BT: {energetics.net_work.summary('k_BT per cycle')}, "
+        f"which is the {work} minus {COST_NAMES[energetics.stored_only]}."
+    ]
+    if energetics.efficiency is None:
+        sentences.append("There is no efficiency, since the work is not clearly positive.")
+    else:
+        sentences.append(
+            f"Efficiency: {Estimate(energetics.efficiency.value, energetics.efficiency.stderr)}."
+        )
+    if energetics.power is not None:
+        sentences.append(f"Power: {Estimate(energetics.power.value, energetics.power.stderr)} Ω·k_BT.")
+    return " ".join(sentences)
 
 
 def _si_sentence(report: RunReport, units: Units, net_work: Estimate, power: Estimate | None) -> str:
@@ -38,7 +59,7 @@ def _si_sentence(report: RunReport, units: Units, net_work: Estimate, power: Est
         amounts.append(f"{_scientific(watts)} W at the device's cycle time")
     if power is not None and units.rabi_frequency:
         amounts.append(f"{_scientific(power * float(units.watts(1.0)))} W if only the drive took time")
-    sentence = f"That is {', or '.join(amounts)}."
+    sentence = f"In SI units, the net work is {', or '.join(amounts)}."
     if len(amounts) == 1:
         options = "--device" if power is None else "--device or --rabi-frequency"
         sentence += f" Watts need the length of a cycle, from {options}."
@@ -149,7 +170,8 @@ def gain_blocks(report: RunReport) -> Iterator[Block]:
         return
     power_plot = plot("power", report.best_model, report.ratio)
     yield replace(power_plot, caption=f"{power_plot.caption} {power_plot.chart.remark}".strip())
-    yield Text(report.subject.steady_work.energetics(report.ratio, stored_only=True).sentence)
+    at_stored_cost = report.subject.steady_work.energetics(report.ratio, stored_only=True)
+    yield Text(_net_work_sentences(report, at_stored_cost))
 
 
 def energy_summary(report: RunReport) -> str:

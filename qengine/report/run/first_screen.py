@@ -76,10 +76,10 @@ def _ways_to_the_true_work(report: RunReport) -> list[str]:
     subject = report.subject
     ways = []
     if can_add_measured_work(report):
-        ways.append("--measure-work measures it")
+        ways.append("--measure-work (to measure it)")
     if report.statistics.control is None and subject.records is not None:
-        ways.append("--control lets a fit model it")
-    sentences = [f"For the true work, {' and '.join(ways)}."] if ways else []
+        ways.append("--control (to model it)")
+    sentences = [f"To get the true work, run again with {' or with '.join(ways)}."] if ways else []
     if subject.why_no_fit:
         sentences.append(f"There is no modelled work, since {subject.why_no_fit}.")
     elif subject.fit is not None and "modelled" not in subject.work.kinds:

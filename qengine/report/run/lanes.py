@@ -9,10 +9,13 @@ from qengine.analysis.verdict.lanes import Lane
 from qengine.analysis.verdict.verdict import lone_lanes
 from qengine.analysis.verdict.wording import percent_pair
 from qengine.display import Block, Code, Table, Text, plural
-from qengine.report.lanes import LaneComparison
+from qengine.report.lanes import LaneComparison, LaneRanking
 from qengine.report.plots.catalogue import plot
 from qengine.report.run.advice import drop_lanes_command
 from qengine.report.run.context import RunReport
+
+# Predictions for lanes that differ by less than this, in quanta, look the same in the table.
+_LEAST_SPREAD = 0.01
 
 
 def lanes_blocks(report: RunReport) -> Iterator[Block]:
@@ -42,27 +45,46 @@ def best_and_worst(report: RunReport) -> str:
     comparison = report.lanes
     assert comparison is not None
     ranking = comparison.ranking
-    if not (ranking.above or ranking.below):
-        return (
-            f"The {len(ranking.works)} lanes do not differ significantly in their {comparison.kind} work, so "
-            "none is named best or worst."
-        )
-
-    qubits_of_lane = {lane.number: lane.qubits for lane in report.verdict.lanes}
     sentences = []
-    for rank, side, lanes in (("Best", "above", ranking.above), ("Worst", "below", ranking.below)):
-        if not lanes:
-            sentences.append(f"No lane is significantly {side} the others.")
-            continue
-        lane = lanes[0]
-        qubits = qubits_of_lane[lane]
-        name = f"{lane} (qubits {', '.join(map(str, qubits))})" if qubits else str(lane)
-        sentence = f"{rank} lane: {name}, with {ranking.works[lane]} quanta of {comparison.kind} work"
-        ties = ranking.ties(lane)
-        if ties:
-            sentence += f", level with {plural(len(ties), 'other lane')} within the errors"
-        sentences.append(f"{sentence}.")
-    return " ".join(sentences)
+    if not (ranking.above or ranking.below):
+        sentences.append(
+            f"The {len(ranking.works)} lanes do not differ significantly in their {comparison.kind} work."
+        )
+    for rank, lanes in (("Worst", ranking.below), ("Best", ranking.above)):
+        if lanes:
+            sentences.append(f"{rank} lane: {_lane_with_work(report, comparison, lanes[0])}.")
+    if ranking.below and not ranking.above:
+        sentences.append("No lane is significantly above the others.")
+    if ranking.above and not ranking.below:
+        sentences.append("No lane is significantly below the others.")
+    return " ".join([*sentences, *_predicted_extremes(report, ranking)])
+
+
+def _lane_with_work(report: RunReport, comparison: LaneComparison, number: int) -> str:
+    ranking = comparison.ranking
+    text = f"{_lane_name(report, number)}, with {ranking.works[number]} quanta of {comparison.kind} work"
+    ties = ranking.ties(number)
+    if ties:
+        text += f", level with {plural(len(ties), 'other lane')} within the errors"
+    return text
+
+
+def _lane_name(report: RunReport, number: int) -> str:
+    qubits = next(lane.qubits for lane in report.verdict.lanes if lane.number == number)
+    return f"{number} (qubits {', '.join(map(str, qubits))})" if qubits else str(number)
+
+
+def _predicted_extremes(report: RunReport, ranking: LaneRanking) -> list[str]:
+    """Where the records single out no lane, a prediction that they agree with can."""
+    predicted = report.predicted_lane_works
+    if not report.verdict.consistent or max(predicted.values()) - min(predicted.values()) < _LEAST_SPREAD:
+        return []
+    extremes = []
+    if not ranking.above:
+        extremes.append(f"highest on lane {_lane_name(report, max(predicted, key=predicted.__getitem__))}")
+    if not ranking.below:
+        extremes.append(f"lowest on lane {_lane_name(report, min(predicted, key=predicted.__getitem__))}")
+    return [f"The predicted recorded work is {' and '.join(extremes)}."] if extremes else []
 
 
 def _failure_blocks(report: RunReport) -> Iterator[Block]:
@@ -93,25 +115,27 @@ def _failure_blocks(report: RunReport) -> Iterator[Block]:
 def _lanes_table(report: RunReport, comparison: LaneComparison) -> Table:
     """The columns that decide come first, since a phone shows only the first four."""
     ranking = comparison.ranking
-    lanes = list(report.verdict.lanes)
     is_ranked = bool(ranking.above or ranking.below)
-    if is_ranked:
-        lanes.sort(key=lambda lane: ranking.works[lane.number].value)
+    lanes_by_number = {lane.number: lane for lane in report.verdict.lanes}
     other_kinds = [kind for kind in comparison.works if kind != comparison.kind]
 
     rows = []
-    for lane in lanes:
-        mark = " ✗" if lane.number in report.verdict.bad_lanes else ""
-        qubits = " ".join(map(str, lane.qubits)) if lane.qubits else "–"
-        work = str(ranking.works[lane.number])
-        other_works = [str(comparison.works[kind][lane.number]) for kind in other_kinds]
-        rows.append(
-            [f"{lane.number}{mark}", qubits, work, _fault(report, lane), *other_works, f"{lane.shots:,}"]
-        )
+    for number in dict.fromkeys([*ranking.below, *ranking.above, *lanes_by_number]):
+        lane = lanes_by_number[number]
+        row = [
+            f"{number} ✗" if number in report.verdict.bad_lanes else str(number),
+            " ".join(map(str, lane.qubits)) if lane.qubits else "–",
+            str(ranking.works[number]),
+            _fault(report, lane),
+        ]
+        row += [str(comparison.works[kind][number]) for kind in other_kinds]
+        row += [f"{report.predicted_lane_works[number]:z.2f}", f"{lane.shots:,}"]
+        rows.append(row)
 
     header = ["lane", "qubits", f"{comparison.kind} work", "main fault"]
     header += [f"{kind} work" for kind in other_kinds]
-    return Table(rows, [*header, "shots"], _table_caption(report, is_ranked))
+    header += ["predicted recorded work", "shots"]
+    return Table(rows, header, _table_caption(report, is_ranked))
 
 
 def _fault(report: RunReport, lane: Lane) -> str:
@@ -130,7 +154,9 @@ def _fault(report: RunReport, lane: Lane) -> str:
 def _table_caption(report: RunReport, is_ranked: bool) -> str:
     sentences = ["Work is the mean of a shot, in quanta, with its statistical error."]
     if is_ranked:
-        sentences.append("The lowest comes first.")
+        sentences.append(
+            "Lanes that differ significantly from the others come first, and the rest by number."
+        )
     if report.verdict.bad_lanes:
         sentences.append(f"✗ marks a lane that fails its check against the {report.verdict.against}.")
     if report.subject.fit is not None:

@@ -74,11 +74,11 @@ def _whole_work_sentence(report: RunReport, prediction: Prediction) -> str:
 
 def _unsettled_warning(report: RunReport) -> list[str]:
     """Return a warning if the steady figures come from shots that are too short to settle."""
-    if report.subject.steady_work.best_kind != "recorded" or report.best_model.has_settled:
+    if report.has_steady_work:
         return []
     steady_step = report.best_model.exact[-1].steady_step
     return [
         f"The engine has not settled after {plural(report.statistics.cycles, 'cycle')}, so the net work and "
-        f"the efficiency hold only for shots of this length. By the {report.best_model_name}, the recorded "
+        f"the efficiency are not yet the steady ones. By the {report.best_model_name}, the recorded "
         f"work goes to {figure(steady_step, 3)} quanta per cycle in the long run."
     ]

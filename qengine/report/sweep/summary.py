@@ -109,11 +109,11 @@ def _work_sentence(sweep: Swept) -> str:
     basis = "measured from the qubit's energy" if measured else "recorded"
     if sweep.origin.simulated:
         basis += "; simulated data"
-    highest = f"{estimate_in(most, column)} quanta at {point_name(sweep, most)}"
     if least.name == most.name:
-        return f"{opening} {highest} ({basis})."
+        return f"{opening} {estimate_in(most, column)} quanta at {point_name(sweep, most)} ({basis})."
     return (
-        f"{opening} from {estimate_in(least, column)} at {point_name(sweep, least)} to {highest} ({basis})."
+        f"{opening} {estimate_in(least, column)} to {estimate_in(most, column)} quanta ({basis}). "
+        f"It is lowest at {point_name(sweep, least)}, and highest at {point_name(sweep, most)}."
     )
 
 

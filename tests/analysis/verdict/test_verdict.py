@@ -199,7 +199,7 @@ def test_a_verdict_is_false_when_it_rejects_and_prints_in_any_encoding(monkeypat
     monkeypatch.setattr("sys.stdout", console := io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
     print(rejected, repr(rejected), rejected.details())
     printed = console.buffer.getvalue().decode("cp1252")
-    assert "mean stay in - (cycles)" in printed and "?" not in printed and "\\" not in printed
+    assert "mean waiting time in - (cycles)" in printed and "?" not in printed and "\\" not in printed
 
 
 def test_records_and_verdict_do_not_depend_on_the_number_of_threads(monkeypatch):

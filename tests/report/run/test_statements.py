@@ -83,7 +83,7 @@ def test_a_report_asks_only_for_options_that_the_run_lacked(engine, options):
     kind = "measured" if "measure_work" in options else "recorded"
     assert f"({kind}" in page.answer[0].text and f"{kind} work" in page.answer[1].text
     assert "95% interval" in top and ("only as recorded" in top) == (is_noisy and kind == "recorded")
-    assert ("net work of" in top) == (ratio is not None)
+    assert ("Net work at" in top) == (ratio is not None)
     assert ("may be negative" in top) == (is_noisy and engine is TWO_QUBITS)
 
 
@@ -144,14 +144,14 @@ def test_watts_are_on_the_first_screen_and_are_not_asked_for():
     joules = net_work * PLANCK * 5e9 / units.ratio
     seconds = 1e-9 * qe.predict(LAZY, 12, "ibm_kingston").cycle_ns
     assert number_after("J per cycle, or", top) == pytest.approx(joules / seconds, rel=1e-3, abs=0)
-    assert "an efficiency of" in top and "--temperature" not in page_html(page)
+    assert "Efficiency: 0." in top and "--temperature" not in page_html(page)
     assert "Watts need" in above_the_verdict(page_of(run(), ratio=units.ratio, units=units))
 
 
 def test_two_qubits_on_a_device_are_neither_called_steady_nor_left_without_the_warning():
     page = page_of(run(TWO_QUBITS, cycles=50, device="ibm_kingston"), ratio=3)
     top = above_the_verdict(page)
-    assert "has not settled after 50 cycles" in top
+    assert "has not settled after 50 cycles" in top and "steady recorded" not in top
     net_gain = next(plot for plot in page.plots if plot.title == "Net gain")
     assert not any(series.measured for series in net_gain.chart.series) and "not settled" in net_gain.caption
 
@@ -211,7 +211,9 @@ def test_one_table_joins_each_lane_to_its_qubits_and_its_work(chip_with_a_bad_la
     chip_map, *_, table = section(page, "Lanes").blocks
     assert list(table.header[:4]) == ["lane", "qubits", "recorded work", "main fault"]
     assert table.rows[0][0] == "4" and len(table.rows) == 6
-    for lane, lane_qubits, work, *_ in table.rows:
+    for lane, lane_qubits, work, _, predicted, _ in table.rows:
+        lane_prediction = qe.predict(LAZY, 12, records.origin.device.lane(int(lane)))
+        assert float(predicted) == pytest.approx(lane_prediction.mean_work[-1], abs=0.006)
         final_work = records.work()[records.lanes == int(lane), -1]
         value, stderr = map(float, work.split(" ± "))
         assert lane_qubits == " ".join(map(str, qubits[int(lane)]))
