@@ -1,6 +1,6 @@
-// Phones hide scroll bars, so a formula or a table that is wider than the screen says that it scrolls.
+// Phones hide scroll bars, so a formula, table or output that is wider than the screen says that it scrolls.
 addEventListener("DOMContentLoaded", () => {
-  for (const box of document.querySelectorAll(".formula, .table-wrapper, .cell_output .text_html")) {
+  for (const box of document.querySelectorAll(".formula, .table-wrapper, .cell_output :is(.text_html, pre)")) {
     const hint = Object.assign(document.createElement("div"), { className: "scroll-hint", hidden: true });
     hint.textContent = "scroll sideways →";
     if (box.matches(".formula")) box.after(hint);
