@@ -279,7 +279,13 @@ def checks_result(verdict: Verdict) -> str:
 def from_ideal(ideal: Verdict, work: Work) -> str:
     """Return a phrase that says how far the best kind of `work` lies from that of the ideal engine."""
     best_work = getattr(work, work.best)
-    return offset(Estimate(best_work.value, best_work.stderr), _ideal_work(ideal, work.best), work.best)
+    ideal_work = _ideal_work(ideal, work.best)
+    phrase = offset(Estimate(best_work.value, best_work.stderr), ideal_work, work.best)
+    if work.best != "recorded":  # its interval also holds systematic errors, which the ± leaves out
+        low, high = best_work.interval
+        if low <= ideal_work <= high:
+            phrase += ", which its 95% interval includes"
+    return phrase
 
 
 def _ideal_work(ideal: Verdict, kind: str) -> float:

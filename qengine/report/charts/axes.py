@@ -250,11 +250,11 @@ def _use_whole_ticks(ax: Axes) -> None:
 
 
 def _label_short_log_axis(axis: Axis) -> None:
-    """An axis of less than three decades gets plain numbers at 1, 2 and 5."""
+    """An axis of up to about two decades gets plain numbers at 1, 2 and 5."""
     from matplotlib import ticker
 
     low, high = axis.get_data_interval()
-    if low >= 0.01 and high < 1000 * low:
+    if low >= 0.01 and high < 300 * low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter(ticker.NullFormatter())

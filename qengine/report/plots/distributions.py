@@ -129,6 +129,6 @@ def _add_binned_tail(
     for (_, name, look), curve in zip(subject.curves(), predicted, strict=True):
         chart.line(bins.times, bins.means(curve), name, look)
         chart.residual(times, share_distance(bin_shares, bins.sums(curve)[has_events], trials), name, look)
-    chart.ylabel = "probability per cycle (late cycles in bins)"
+    chart.ylabel = "probability per cycle (tail in bins)"
     chart.ylim = (float(per_cycle.value.min()) / 4, _TOP_OF_LOG_AXIS)
     return chart

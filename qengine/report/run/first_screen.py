@@ -10,6 +10,7 @@ from qengine.display import Block, Note, Text, noted
 from qengine.report.run.advice import advice, can_add_measured_work
 from qengine.report.run.context import RunReport
 from qengine.report.run.energy import net_work_summary
+from qengine.report.run.fit import note_for_this_run
 from qengine.report.run.lanes import best_and_worst
 from qengine.report.run.warnings import headline_warnings
 
@@ -96,7 +97,7 @@ def _main_fault(report: RunReport) -> list[Block]:
 
         blocks: list[Block] = [Text(main_fault_sentence(fit))]
         if fit.ambiguities:
-            blocks.append(Note(ambiguity_note(fit.ambiguities)))
+            blocks.append(Note(note_for_this_run(report, ambiguity_note(fit.ambiguities))))
         return blocks
     if report.verdict.failed:
         check = report.verdict.failed[0]

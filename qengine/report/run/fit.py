@@ -66,7 +66,14 @@ def fit_blocks(report: RunReport) -> Iterator[Block]:
     yield from _control_plots(subject, fit)
     for note in fit.notes:
         if note not in report.statistics.origin.notes:
-            yield Text(note)
+            yield Text(note_for_this_run(report, note))
+
+
+def note_for_this_run(report: RunReport, note: str) -> str:
+    """Return a note of the fit, without asking for energy readings that the run already has."""
+    if report.statistics.measurement is None:
+        return note
+    return note.replace(" (--measure-work)", ", which the measured work has and the fit does not use")
 
 
 def fit_summary(report: RunReport) -> str:

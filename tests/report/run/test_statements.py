@@ -123,6 +123,19 @@ def test_faults_that_the_fit_cannot_separate_are_on_the_first_screen():
     assert top.count("cannot distinguish over_rotation from early_decay") == 1
 
 
+@pytest.mark.parametrize("measure_work", [False, True])
+def test_a_healthy_chip_with_a_fit_is_advised_and_compared_by_what_it_has(measure_work):
+    records = run(
+        LAZY.replace(p_lazy=0.5), 20_000, device="ibm_kingston", control=True, measure_work=measure_work
+    )
+    text = words(page_html(page_of(records)))
+    assert "a reading of the energy before the drive" in text
+    assert ("--measure-work" in text) == (not measure_work)
+    low, high = (records.measured_work or qe.fit(records).true_work).interval
+    ideal_work = qe.theory.mean_work(records.engine, 12)
+    assert ("which its 95% interval includes" in text) == (low <= ideal_work <= high)
+
+
 def test_the_work_of_a_rejected_model_is_not_offered_for_publication():
     halves = [run(LAZY.replace(p_lazy=p_lazy), 2000) for p_lazy in (0.2, 0.95)]
     outcomes, lazy = (
