@@ -32,6 +32,8 @@ _PASSAGE_THRESHOLD = 4
 _SNR_THRESHOLD = 9
 # The tail's exponent comes from the survival at the end of a shot, and this many times earlier.
 _TAIL_SPAN = 4
+# With fewer shots that arrive in that span, or that outlast it, the binomial error is not normal.
+_FEWEST_IN_TAIL = 10
 _ROUND_OFF = 1e-9
 
 
@@ -284,7 +286,8 @@ def _tail_exponent(blind: Point) -> Iterator[Claim]:
     late = counts.cycles
     early = late // _TAIL_SPAN
     survival = counts.survival.value
-    if not survival[late] > 0:
+    arrivals = (survival[early] - survival[late]) * counts.shots
+    if not min(arrivals, survival[late] * counts.shots) >= _FEWEST_IN_TAIL:
         return
 
     def exponent(ratio: float) -> float:
