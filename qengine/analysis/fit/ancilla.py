@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import chdtrc, xlogy
 
 from qengine.analysis.fit.model.fit_model import HISTORIES
-from qengine.analysis.fit.shots import LabelledShots
+from qengine.analysis.fit.shots import LabelledShots, Shots
 from qengine.analysis.statistics.estimates import Statistics, tally_of
 from qengine.engines.cycle import LAZY_LUCKY
 from qengine.model.instrument import START, Array
@@ -47,7 +47,7 @@ class LazinessCounts:
     has_memory: bool = True
 
     @classmethod
-    def by_position(cls, runs: Sequence[LabelledShots], period: int) -> LazinessCounts:
+    def by_position(cls, runs: Sequence[Shots | LabelledShots], period: int) -> LazinessCounts:
         """Return the counts of a run and its control, for a schedule with this period in cycles."""
         cells_per_position = 2 * HISTORIES
         counts = np.zeros(cells_per_position * period)

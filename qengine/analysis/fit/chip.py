@@ -11,6 +11,7 @@ import numpy as np
 
 from qengine.analysis.fit.ambiguity import Ambiguity, find_ambiguities
 from qengine.analysis.fit.ancilla import LazinessCounts
+from qengine.analysis.fit.ancilla_pairs import errors_come_in_pairs, work_bias
 from qengine.analysis.fit.costs import fault_costs, parameters_of
 from qengine.analysis.fit.drift import PeriodScores
 from qengine.analysis.fit.goodness import Goodness
@@ -123,6 +124,12 @@ def fit_chip(
             span = replace(span, fixed=False)
         spans[name] = span.widened(widenings[name]).clipped(quantity.bounds)
 
+    goodness = _test_model(region, alternatives, laziness, fitted_parameters)
+    if laziness and model.schedule is None and errors_come_in_pairs(goodness.observed):
+        bias = work_bias(region.likelihood.runs[0], spans["p_jump"].value)
+        work = spans["true_work"]
+        spans["true_work"] = replace(work, interval=work.interval.extended(bias, bias))
+
     return ChipFit(
         values=model.values(best),
         laziness=laziness,
@@ -130,7 +137,7 @@ def fit_chip(
         spans=spans,
         costs=fault_costs(region, alternatives, spans, quantum, laziness),
         widenings=widenings,
-        goodness=_test_model(region, alternatives, laziness, fitted_parameters),
+        goodness=goodness,
         drifting=tuple(drifting),
         random_outcomes=bool(region.random_outcomes),
         ambiguities=ambiguities,
@@ -216,12 +223,23 @@ def _goodness(
 ) -> Goodness:
     model = likelihood.model
     if model.schedule is not None:
-        # On a schedule the ancilla's errors come in pairs, which no short memory describes. So the outcomes
-        # are tested given the laziness, which then uses no degree of freedom.
-        attentive_and_lazy = model.with_offsets(point, np.array([0.0, 1.0]))
-        return Goodness.of(likelihood, attentive_and_lazy, fitted_parameters=fitted_parameters - 1)
-    if laziness:
-        cases = model.with_offsets(point, laziness.offsets)
-        return Goodness.of(likelihood, cases, fitted_parameters=fitted_parameters + 2)
-    cases = model.with_offsets(point, model.ideal_offsets)
-    return Goodness.of(likelihood, cases, fitted_parameters=fitted_parameters)
+        return _goodness_given_laziness(likelihood, point, fitted_parameters)
+    if not laziness:
+        cases = model.with_offsets(point, model.ideal_offsets)
+        return Goodness.of(likelihood, cases, fitted_parameters=fitted_parameters)
+    cases = model.with_offsets(point, laziness.offsets)
+    goodness = Goodness.of(likelihood, cases, fitted_parameters=fitted_parameters + 2)
+    if errors_come_in_pairs(goodness.observed):
+        return _goodness_given_laziness(likelihood, point, fitted_parameters)
+    return goodness
+
+
+def _goodness_given_laziness(likelihood: Likelihood, point: Array, fitted_parameters: int) -> Goodness:
+    """Return the tests of the outcomes alone, in which the laziness uses no degree of freedom.
+
+    They serve where the ancilla's errors come in pairs, which no short memory describes: on a schedule, and
+    near p_lazy = 0 and 1.
+    """
+    # The offsets are clipped, so these give a laziness of exactly 0 and 1.
+    attentive_and_lazy = likelihood.model.with_offsets(point, np.array([-1.0, 1.0]))
+    return Goodness.of(likelihood, attentive_and_lazy, fitted_parameters=fitted_parameters - 1)
