@@ -78,7 +78,10 @@ class Energetics(Result):
         if self.efficiency is not None:
             figures.append(f"an efficiency of {Estimate(self.efficiency.value, self.efficiency.stderr)}")
         cost = COST_NAMES[self.stored_only]
-        return f"The steady {self.work_kind} work, less {cost}, gives {', '.join(figures)}."
+        subject = f"The steady {self.work_kind} work"
+        if self.work_kind == "recorded":  # unlike the others, it is given even if the engine has not settled
+            subject = "The recorded work after the first cycles"
+        return f"{subject}, less {cost}, gives {', '.join(figures)}."
 
     __repr__ = Result.__str__
 

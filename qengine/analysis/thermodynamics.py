@@ -143,7 +143,12 @@ def net_work_blocks(work: SteadyWork, ratio: float) -> Iterator[Block]:
 
 
 def run_energy_blocks(
-    work: SteadyWork, exact: Sequence[Prediction], ratio: float, units: Units | None
+    work: SteadyWork,
+    exact: Sequence[Prediction],
+    ratio: float,
+    units: Units | None,
+    *,
+    device_is_rejected: bool = False,
 ) -> Iterator[Block]:
     """Yield what a command says of a run's energy: its net work, its watts, and the predicted ledgers.
 
@@ -152,12 +157,17 @@ def run_energy_blocks(
         exact: The ideal prediction, and then that for the run's device if it has one.
         ratio: ħω/k_BT.
         units: If they are given, and the device has durations, the power is also given in watts.
+        device_is_rejected: Whether the records contradict the prediction for the device.
     """
     yield from net_work_blocks(work, ratio)
     tables = tables_of(
         exact, lambda prediction: ledger_rows(prediction) | yield_rows(prediction, ratio, units)
     )
     details = [*under("predicted", tables), *map(Text, caveats(work.engine, exact[-1].device))]
+    if device_is_rejected:
+        details.insert(
+            0, Text("The records reject the device's prediction, so its column does not describe this run.")
+        )
     cycle_ns = exact[-1].cycle_ns
     if units and cycle_ns:
         watts_per_net_work = units.joules(1e9 / cycle_ns)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import shlex
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from qengine.checks import Analysis
     from qengine.devices.loading import DeviceLike
     from qengine.experiments.base import Experiment
+    from qengine.report.run.context import GivenOptions
     from qengine.report.subject import Subject
     from qengine.storage.folder import Folder
     from qengine.theory.units import Units
@@ -108,16 +110,30 @@ def present_run(
             with stored.claimed():
                 stored.update(analysis=analysis)
         units = options.units_from(args, subject.engine)
-        blocks = _run_blocks(subject, verdicts, folder, units)
+        given = _given_options(args, has_device=device is not None)
+        blocks = _run_blocks(subject, verdicts, folder, units, given)
 
     # The text is printed before the report, which takes longer. The JSON names the report, and so follows it.
     if not args.json:
         print_blocks(blocks, args)
-    report = _write_report(stored.path, partial(render, subject, verdicts, units, folder), required=remember)
+    render_report = partial(render, subject, verdicts, units, folder, given)
+    report = _write_report(stored.path, render_report, required=remember)
     if args.json:
         print_json(_run_json(run, subject, verdicts, blocks) | {"folder": stored.path, "report": report})
     elif report:
         progress.say(f"Report: {report}")
+
+
+def _given_options(args: argparse.Namespace, *, has_device: bool) -> GivenOptions:
+    """Return the options that suggested commands repeat. `has_device` says if one replaces the run's own."""
+    from qengine.report.run.context import GivenOptions
+
+    device = []
+    if has_device:
+        device += ["--device", shlex.quote(str(args.device))]
+        if args.qubits is not None:
+            device += ["--qubits", ",".join(map(str, args.qubits))]
+    return GivenOptions(tuple(device), tuple(getattr(args, "drop_lanes", ())))
 
 
 def _with_analysis(result: object, stored: Folder, requested: Analysis) -> object:
@@ -151,7 +167,7 @@ def _write_report(folder: Path, render: Callable[[], str], *, required: bool) ->
 
 
 def _run_blocks(
-    subject: Subject, verdicts: list[Verdict], folder: str | Path, units: Units | None
+    subject: Subject, verdicts: list[Verdict], folder: str | Path, units: Units | None, given: GivenOptions
 ) -> list[Block]:
     """Return what is printed of a run. The blocks with None keep keys in the JSON that would be absent."""
     from qengine.analysis.thermodynamics import run_energy_blocks
@@ -163,7 +179,10 @@ def _run_blocks(
     ]
     ratio = verdicts[0].ratio
     if ratio:
-        thermodynamics += run_energy_blocks(subject.steady_work, subject.exact, ratio, units)
+        is_rejected = len(verdicts) > 1 and not verdicts[-1].consistent
+        thermodynamics += run_energy_blocks(
+            subject.steady_work, subject.exact, ratio, units, device_is_rejected=is_rejected
+        )
     relations = subject.relations[0]
     if relations is not None:
         fluctuations = under("fluctuations", relations._describe(subject.references))
@@ -177,7 +196,7 @@ def _run_blocks(
     if measurement is not None:
         blocks.append(Details("The measurement", under("measurement", blocks_of(measurement))))
     blocks += under("thermodynamics", thermodynamics)
-    blocks.append(next_step(subject, verdicts[-1], folder))
+    blocks.append(next_step(subject, verdicts[-1], folder, given))
     return blocks
 
 

@@ -18,6 +18,7 @@ from qengine.report.blocks import Page, Plot
 from qengine.report.charts.files import chart_files
 from qengine.report.page import page_html
 from qengine.report.run import run_page
+from qengine.report.run.context import NO_OPTIONS, GivenOptions
 from qengine.report.subject import Subject
 from qengine.storage.folder import check_not_stored
 from qengine.theory.units import Units
@@ -88,7 +89,11 @@ def verdicts_on(subject: Subject, ratio: float | None) -> list[Verdict]:
 
 
 def render(
-    subject: Subject, verdicts: list[Verdict], units: Units | None = None, folder: str | Path | None = None
+    subject: Subject,
+    verdicts: list[Verdict],
+    units: Units | None = None,
+    folder: str | Path | None = None,
+    given: GivenOptions = NO_OPTIONS,
 ) -> str:
     """Return the HTML of a run's report.
 
@@ -97,8 +102,9 @@ def render(
         verdicts: What `verdicts_on` gives for it.
         units: The scales for joules and watts, if they were given.
         folder: The run's folder as the user named it, for the commands that the report suggests.
+        given: The options that those commands repeat.
     """
-    return page_html(run_page(subject, verdicts, units, folder))
+    return page_html(run_page(subject, verdicts, units, folder, given))
 
 
 def render_result(result: object, name: str = "result") -> str:

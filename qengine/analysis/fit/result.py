@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from qengine.analysis.bounded import BoundedEstimate
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.fit.ambiguity import Ambiguity
 from qengine.analysis.fit.notes import ambiguity_note
@@ -108,7 +109,7 @@ class Fit(Result):
     #: `experiment`, which would separate them.
     ambiguities: tuple[Ambiguity, ...] = ()
     #: The measured work of the same run, if it has one.
-    _measured: Estimate | None = None
+    _measured: BoundedEstimate | None = None
 
     def __post_init__(self) -> None:
         # The parameter table decides which attributes there are, so they cannot be fields.
@@ -132,7 +133,7 @@ class Fit(Result):
     def _describe(self) -> Iterator[Block]:
         yield Answer(_headline(self), data=_json_data(self))
         if self._measured is not None:
-            yield Text(f"Measured work: {self._measured} quanta. It needs no model, so prefer it.")
+            yield Text(f"Measured work: {self._measured.summary('quanta')}. It needs no model, so prefer it.")
             yield from disagreement(self._measured, self.true_work)
         control = f" and {self.control_shots:,} control shots" if self.control_shots else ""
         yield Text(f"Fit to {run_size(self.shots, self.cycles)}{control}, {self.source}.")
@@ -240,7 +241,7 @@ def _json_data(fit: Fit) -> dict[str, object]:
 
 
 def _headline(fit: Fit) -> str:
-    """Return the modelled work and its uncertainty, in one sentence."""
+    """Return the modelled work and its uncertainty, for the first line."""
     work = fit.true_work
     subject = fit.engine.counted_energy.label("The modelled work of a shot")
     if fit.missing_work:  # the label then ends with an apposition
@@ -254,14 +255,11 @@ def _headline(fit: Fit) -> str:
     interval = f"95% interval {interval_text(work)}"
     if work._ambiguous:
         interval += ", with the faults that the records cannot distinguish"
+    amount += f" ({interval})"
     if fit.amplitude_allowance:
-        amount += f" by statistics, and ± {fit.amplitude_allowance:.2g} by the pulses' amplitude ({interval})"
+        amount += f". The interval includes ± {fit.amplitude_allowance:.2g} for errors in the pulse amplitude"
     elif fit.work_per_percent:
-        amount += (
-            f" ({interval}), and 1% of the pulses' amplitude would move it by {fit.work_per_percent:.2g}"
-        )
-    else:
-        amount += f" ({interval})"
+        amount += f". An error of 1% in the pulse amplitude would move it by {fit.work_per_percent:.2g}"
 
     conditions = []
     if not fit.control_shots:

@@ -46,7 +46,8 @@ def mean_work_chart(subject: Plotted) -> Chart:
     cycles = np.arange(subject.cycles + 1)
     for reference in subject.references:
         if isinstance(reference, Prediction) and reference.device:
-            chart.line(cycles, reference.true_mean_work, "true work, predicted", _TRUE_WORK_LINE)
+            label = f"true work, predicted for {reference.device.name}"
+            chart.line(cycles, reference.true_mean_work, label, _TRUE_WORK_LINE)
     return chart
 
 

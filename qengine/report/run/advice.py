@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from qengine.analysis.verdict.verdict import Verdict, lone_lanes
 from qengine.display import Text
 from qengine.records.backend_label import BackendLabel
-from qengine.report.run.context import RunReport
+from qengine.report.run.context import NO_OPTIONS, GivenOptions, RunReport
 from qengine.report.subject import Subject
 
 
-def next_step(subject: Subject, verdict: Verdict, folder: str | Path | None = None) -> Text:
+def next_step(
+    subject: Subject, verdict: Verdict, folder: str | Path | None = None, given: GivenOptions = NO_OPTIONS
+) -> Text:
     """Return the advice that ends a command's summary of a run, which does not show the fit.
 
     Args:
         subject: The run.
         verdict: The verdict that counts.
         folder: The run's folder, as the user named it and without quotes.
+        given: The options that a suggested command repeats.
     """
-    return advice(RunReport(subject, [verdict], folder=folder), shows_fit=False)
+    return advice(RunReport(subject, [verdict], folder=folder, given=given), shows_fit=False)
 
 
 def advice(report: RunReport, *, shows_fit: bool) -> Text:
@@ -37,7 +41,12 @@ def drop_lanes_command(report: RunReport) -> str | None:
     lanes = lone_lanes(report.verdict)
     if report.quoted_folder is None:
         return f"records[~numpy.isin(records.lanes, {lanes})]"
-    return f"qengine analyze {report.quoted_folder} --drop-lanes {','.join(map(str, lanes))}"
+    drop_lanes = _drop_lanes_option([*report.given.dropped_lanes, *lanes])
+    return " ".join(["qengine analyze", report.quoted_folder, *report.given.device, *drop_lanes])
+
+
+def _drop_lanes_option(lanes: Sequence[int]) -> list[str]:
+    return ["--drop-lanes", ",".join(map(str, sorted(lanes)))] if lanes else []
 
 
 def can_add_measured_work(report: RunReport) -> bool:
@@ -55,7 +64,10 @@ def _step_after_failure(report: RunReport, shows_fit: bool) -> str:
     if lone_lanes(report.verdict):
         return f"'{drop_lanes_command(report)}' leaves out the lanes that fail"
 
-    fit_command = "qe.fit(records)" if report.quoted_folder is None else f"qengine fit {report.quoted_folder}"
+    fit_command = "qe.fit(records)"
+    if report.quoted_folder is not None:
+        drop_lanes = _drop_lanes_option(report.given.dropped_lanes)
+        fit_command = " ".join(["qengine fit", report.quoted_folder, *drop_lanes])
     if subject.fit is None:
         if subject.why_no_fit:
             return ""
@@ -75,6 +87,8 @@ def _step_after_success(report: RunReport) -> str:
         return step if report.ratio else f"{step}, or --ratio for the net work"
     if not report.is_ideal and can_add_measured_work(report):
         return "add --measure-work, which measures the work itself and needs no model"
-    if report.quoted_folder is None:
+    # The command 'figures' cannot leave lanes out.
+    if report.quoted_folder is None or report.given.dropped_lanes:
         return "the functions of qe.plots draw the plots for a paper"
-    return f"'qengine figures --from {report.quoted_folder}' draws the plots for a paper"
+    figures_command = " ".join(["qengine figures --from", report.quoted_folder, *report.given.device])
+    return f"'{figures_command}' draws the plots for a paper"

@@ -18,6 +18,19 @@ from qengine.theory.units import Units
 
 
 @dataclass(frozen=True)
+class GivenOptions:
+    """The options of an analysis that a suggested command must repeat, to be about the same comparison."""
+
+    #: `--device` and `--qubits` with their values, quoted for a shell.
+    device: tuple[str, ...] = ()
+    #: The lanes of `--drop-lanes`.
+    dropped_lanes: tuple[int, ...] = ()
+
+
+NO_OPTIONS: GivenOptions = GivenOptions()
+
+
+@dataclass(frozen=True)
 class RunReport:
     """A run, its verdicts, and the options of its report."""
 
@@ -29,6 +42,8 @@ class RunReport:
     units: Units | None = None
     #: The folder of the run as the user named it. By default, the one that the records were read from.
     folder: str | Path | None = None
+    #: The options that suggested commands repeat.
+    given: GivenOptions = NO_OPTIONS
 
     @property
     def statistics(self) -> Statistics:

@@ -13,7 +13,7 @@ from qengine.display import Block, Details
 from qengine.report.blocks import MOST_OPEN, Page, Plot
 from qengine.report.run import sections
 from qengine.report.run.checks import evidence_plot, finding_of
-from qengine.report.run.context import RunReport
+from qengine.report.run.context import NO_OPTIONS, GivenOptions, RunReport
 from qengine.report.run.first_screen import first_screen
 from qengine.report.subject import Subject
 from qengine.theory.units import Units
@@ -26,10 +26,14 @@ _FIT_PLOT_ENDINGS = ("fitted-model", "of-the-control")
 
 
 def run_page(
-    subject: Subject, verdicts: list[Verdict], units: Units | None = None, folder: str | Path | None = None
+    subject: Subject,
+    verdicts: list[Verdict],
+    units: Units | None = None,
+    folder: str | Path | None = None,
+    given: GivenOptions = NO_OPTIONS,
 ) -> Page:
     """Return the page of a run. The arguments are the fields of `RunReport`."""
-    report = RunReport(subject, verdicts, units, folder)
+    report = RunReport(subject, verdicts, units, folder, given)
     contents = {title: sections.section_blocks(title, report) for title in sections.SECTIONS}
     summaries = {title: sections.section_summary(title, report) for title in contents if contents[title]}
 

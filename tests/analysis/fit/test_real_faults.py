@@ -109,7 +109,8 @@ def test_the_interval_allows_for_the_amplitude_that_the_gate_error_permits():
     assert found.true_work.stderr == unknown.true_work.stderr
     low, high = unknown.true_work.interval
     assert found.true_work.interval == pytest.approx((low - allowance, high + allowance))
-    assert f"{found.true_work} quanta by statistics, and ± {allowance:.2g} by" in str(found).splitlines()[0]
+    headline = str(found).splitlines()[0]
+    assert f"{found.true_work} quanta" in headline and f"includes ± {allowance:.2g} for errors" in headline
     assert unknown.amplitude_allowance is None
     assert f"would move it by {0.01 * math.pi / 2 * slope:.2g}" in str(unknown).splitlines()[0]
     assert "phase between two √X" in found.details()
