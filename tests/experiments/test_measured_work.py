@@ -254,7 +254,7 @@ def test_another_angle_changes_the_quantum_with_or_without_the_records(qengine, 
 def test_every_display_of_the_work_has_its_interval(qengine, tmp_path):
     printed = qengine("run --cycles 20 --seed 1 --backend fast --device ibm_fez --measure-work --out r").out
     run = qe.load(tmp_path / "r")
-    interval = str(run.measured_work).partition("(")[2]
+    interval = str(run.measured_work).partition("(")[2].rstrip(")")
     assert interval.startswith("95% interval")
     report = (tmp_path / "r" / "report.html").read_text("utf-8")
     for text in (printed, report, str(run.measurement), str(qe.compare(run)), str(qe.fit(run))):

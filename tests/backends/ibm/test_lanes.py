@@ -17,7 +17,7 @@ from tests.support import ENGINES, LAZY
 def _wide(server, pauses, monkeypatch):
     server.chips["ibm_wide"] = chips.line("ibm_wide", [0.002 + 0.001 * n for n in range(10)])
     pauses.meanwhile = server.work
-    for module in ("sweep", "probe"):
+    for module in ("sweep", "probe.experiment"):
         monkeypatch.setattr(f"qengine.experiments.{module}.write_plots", lambda *_: None)
 
 

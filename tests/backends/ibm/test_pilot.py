@@ -153,7 +153,7 @@ def test_a_pilot_that_is_old_tiny_or_not_fetched_says_so(server, pilot, submit, 
     ],
 )
 def test_any_experiment_serves_as_a_pilot(server, pilot, what, monkeypatch):
-    for module in ("sweep", "probe"):
+    for module in ("sweep", "probe.experiment"):
         monkeypatch.setattr(f"qengine.experiments.{module}.write_plots", lambda *_: None)
     server.chips["ibm_wide"].misreads = {0: (0.6, 0.0)}
     decided = pilots.read_pilot(pilot(**what, shots=160, parallel=2, qubits=[2, 3, 0, 1]))

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import qengine as qe
-from qengine.backends.ibm import consent
+from qengine.backends import consent
 from qengine.experiments import sweep as sweep_result
 from tests.backends.ibm.server import FAILED
 
@@ -32,7 +32,7 @@ def sweep(out):
 
 def test_the_whole_sweep_is_estimated_and_confirmed_once(server, command, out, monkeypatch):
     answers = ["no", "yes"]
-    monkeypatch.setattr(consent, "_ask", lambda *arguments: answers.pop(0))
+    monkeypatch.setattr(consent, "_read_answer", lambda *arguments: answers.pop(0))
     arguments = ["sweep", "--p-lazy", "0,1", "--cycles", 3, "--shots", 30, "--backend", "ibm", "--out", out]
     declined = command(*arguments, "--device", "ibm_small")
     assert (
