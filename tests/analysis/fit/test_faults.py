@@ -213,5 +213,5 @@ def test_a_fit_is_set_against_the_measured_work_of_its_run():
     chip = qe.Device.from_noise(excitation=0.05)
     records = qe.run(ENGINE, 20, 20_000, seed=1, backend="fast", device=chip, measure_work=1)
     text = str(qe.fit(records))  # without a control it takes the excitation for a wider angle
-    assert f"Measured work: {records.measured_work} quanta" in text
+    assert f"Measured work: {records.measured_work.summary('quanta')}" in text
     assert "disagree" in text and "--measure-work" not in text
