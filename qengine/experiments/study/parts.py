@@ -86,8 +86,6 @@ _PARTS = (
     Part("diffusion", cycles=1000, weight=1, p_lazy=_DIFFUSION_LAZINESSES, p_jump=0.4),
     Part("diffusion-supplement", cycles=1000, weight=1, p_lazy=_DIFFUSION_LAZINESSES, p_jump=0.2),
 )
-#: Every part, by its name.
-PARTS = {part.name: part for part in _PARTS}
 
 #: The parts that each figure takes its points from.
 PARTS_OF_FIGURES = {
