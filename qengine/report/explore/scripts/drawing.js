@@ -32,7 +32,8 @@ function ticks([low, high], finest) {
 // Clear a chart and draw its axes, at its size on the screen. Gives the map from values to pixels.
 function axes(svg, { x, y, xTitle, yTitle, finestY = 1 }) {
   const { width, height } = svg.getBoundingClientRect();
-  const [left, right, top, bottom] = [40, width - 14, 26, height - 38];
+  // A frame in a notebook may have no size yet. It is drawn again once it has one.
+  const [left, right, top, bottom] = [40, Math.max(width - 14, 40), 26, Math.max(height - 38, 26)];
   const place = (across, up) => [
     left + ((right - left) * (across - x[0])) / (x[1] - x[0]),
     bottom + ((top - bottom) * (up - y[0])) / (y[1] - y[0]),
