@@ -7,6 +7,7 @@ method).
 """
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from qengine.storage.batch import Integers
 #: The bits of an entry that hold its alias.
 RESULT_BITS = 16
 
+_BYTE_VALUES = 256
 #: The weight of a slot that needs no alias.
 _FULL_SLOT = 2**48
 #: The significant bits of a probability that are used.
@@ -32,22 +34,28 @@ def alias_tables(*patterns: Sequence[Instrument]) -> NDArray[np.uint64]:
 
     Returns:
         The entries, of shape (patterns × states, slots). The tables of one pattern follow those of another.
+        A state that only pads the chains of a pattern is never entered, and its table is left at 0.
     """
-    byte_maps = np.concatenate([_byte_maps(chains) for chains in patterns], axis=1)  # (byte, table, target)
-    byte_values, table_count, _ = byte_maps.shape
+    # The probability of each target after a byte, of shape (pattern, state, target).
+    totals = np.array(
+        [reduce(np.matmul, [chain.maps.sum(axis=0) for chain in chains]) for chains in patterns]
+    )
+    pattern_count, states, _ = totals.shape
     # The starting state is the last, and takes no room in the tables if nothing leads back to it.
-    targets = int(np.flatnonzero(byte_maps.any(axis=(0, 1)))[-1]) + 1
+    targets = int(np.flatnonzero(totals.any(axis=(0, 1)))[-1]) + 1
     padded_targets = 1 << (targets - 1).bit_length()
-    probabilities = np.zeros((table_count, padded_targets, byte_values))
-    probabilities[:, :targets] = byte_maps.transpose(1, 2, 0)[:, :targets]
+    slots = padded_targets * _BYTE_VALUES
 
-    weights = _integer_weights(probabilities.reshape(table_count, -1))
-    tables = np.empty(weights.shape, np.uint64)
-    for slot_weights, table in zip(weights, tables, strict=True):
-        light = np.flatnonzero(slot_weights < _FULL_SLOT)
-        heavy = np.flatnonzero(slot_weights >= _FULL_SLOT)
-        _pair_slots(slot_weights, light, heavy, table)
-    return tables
+    tables = np.zeros((pattern_count, states, slots), np.uint64)
+    for pattern, chains in enumerate(patterns):
+        sources = np.flatnonzero(totals[pattern].any(axis=1))
+        byte_maps = _byte_maps(chains).transpose(1, 2, 0)  # (state, target, byte)
+        probabilities = np.zeros((len(sources), padded_targets, _BYTE_VALUES))
+        probabilities[:, :targets] = byte_maps[sources, :targets]
+        weights = _integer_weights(probabilities.reshape(len(sources), slots))
+        for source, slot_weights in zip(sources, weights, strict=True):
+            _pair_slots(slot_weights, tables[pattern, source])
+    return tables.reshape(-1, slots)
 
 
 def _byte_maps(chains: Sequence[Instrument]) -> Array:
@@ -76,12 +84,20 @@ def _integer_weights(probabilities: Array) -> Integers:
 
 
 @kernel()
-def _pair_slots(weights: Integers, light: Integers, heavy: Integers, table: NDArray[np.uint64]) -> None:
+def _pair_slots(weights: Integers, table: NDArray[np.uint64]) -> None:
     """Fill a table as Vose does: each light slot is topped up from a heavy one, which may then be light."""
+    light = np.empty_like(weights)
+    heavy = np.empty_like(weights)
+    light_count = 0
+    heavy_count = 0
     for slot in range(len(table)):
         table[slot] = slot  # a slot that is never paired is full: both its results are itself
-    light_count = len(light)
-    heavy_count = len(heavy)
+        if weights[slot] < _FULL_SLOT:
+            light[light_count] = slot
+            light_count += 1
+        else:
+            heavy[heavy_count] = slot
+            heavy_count += 1
     while light_count:
         slot = light[light_count - 1]
         alias = heavy[heavy_count - 1]

@@ -11,12 +11,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qengine.devices import kraus
+from qengine.devices.calibration import QubitNoise
 from qengine.devices.device import Device
 from qengine.devices.kraus import Kraus
 from qengine.devices.lowering import Lowered, lower
@@ -34,8 +35,8 @@ if TYPE_CHECKING:
 _NO_READOUT_ERROR = (0.0, 0.0)
 # These have no gate error. An `rz` is done in software.
 _WITHOUT_GATE_ERROR = ("rz", "measure", "reset", "barrier", "delay")
-
-_gate_noise = lru_cache(maxsize=1024)(kraus.depolarizing)
+# A lane has about ten distinct waits and gate errors, and a chip has up to 65 lanes.
+_CACHED_CHANNELS = 2048
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,36 @@ def _leakage_flags(lowered: Lowered) -> dict[int, int]:
     return {index: flag for flag, index in enumerate(may_leak, start=len(qubits))}
 
 
+def _as_instruction(operators: Kraus, flags: int) -> CircuitInstruction | None:
+    """Return a channel that acts only while its last `flags` qubits are 0, or None for the identity."""
+    from qiskit.circuit import CircuitInstruction, Instruction
+
+    nonzero: Kraus = [operator.astype(complex) for operator in operators if operator.any()]
+    if len(nonzero) == 1 and np.array_equal(nonzero[0], np.eye(len(nonzero[0]))):
+        return None
+    if flags:
+        nonzero = kraus.unless_flagged(nonzero, flags)
+    qubits = len(nonzero[0]).bit_length() - 1
+    # Aer runs a Kraus instruction four times as fast as the same channel as a QuantumError.
+    return CircuitInstruction(Instruction("kraus", qubits, 0, nonzero))
+
+
+@lru_cache(maxsize=_CACHED_CHANNELS)
+def _gate_noise(error: float, qubits: int, flags: int) -> CircuitInstruction | None:
+    return _as_instruction(kraus.depolarizing(error, qubits), flags)
+
+
+@lru_cache(maxsize=_CACHED_CHANNELS)
+def _relaxation(qubit: QubitNoise, nanoseconds: float, flags: int) -> CircuitInstruction | None:
+    return _as_instruction(kraus.relaxation(qubit, nanoseconds), flags)
+
+
+@cache
+def _blank_stage(qubits: int) -> QuantumCircuit:
+    """Return a circuit to be copied, which is faster than building its registers again."""
+    return blank_circuit(qubits)
+
+
 @dataclass(frozen=True)
 class _Output:
     """A circuit that is being written, which is a stage or the body of an `if`."""
@@ -82,22 +113,14 @@ class _Output:
     #: The qubit of `circuit` for each index in the whole cycle.
     wires: Mapping[int, Qubit]
 
-    def add(self, instruction: CircuitInstruction, qubits: Sequence[int]) -> None:
-        """Append an instruction on the qubits with these indices."""
-        self.circuit._append(instruction.replace(qubits=[self.wires[qubit] for qubit in qubits]))
+    def add(self, instruction: CircuitInstruction | None, qubits: Sequence[int]) -> None:
+        """Append an instruction, if there is one, on the qubits with these indices."""
+        if instruction is not None:
+            self.circuit._append(instruction.replace(qubits=[self.wires[qubit] for qubit in qubits]))
 
     def add_channel(self, operators: Kraus, qubits: Sequence[int], flags: Sequence[int] = ()) -> None:
         """Append a channel that acts only while all `flags` are 0. The identity is left out."""
-        from qiskit.circuit import CircuitInstruction, Instruction
-
-        nonzero: Kraus = [operator.astype(complex) for operator in operators if operator.any()]
-        if len(nonzero) == 1 and np.array_equal(nonzero[0], np.eye(len(nonzero[0]))):
-            return
-        if flags:
-            nonzero = kraus.unless_flagged(nonzero, len(flags))
-        # Aer runs a Kraus instruction four times as fast as the same channel as a QuantumError.
-        channel = Instruction("kraus", len(qubits) + len(flags), 0, nonzero)
-        self.add(CircuitInstruction(channel), [*qubits, *flags])
+        self.add(_as_instruction(operators, len(flags)), [*qubits, *flags])
 
     def add_gate(self, matrix: np.ndarray, qubits: Sequence[int], flags: Sequence[int]) -> None:
         """Append a unitary that acts only while all `flags` are 0."""
@@ -162,7 +185,7 @@ class _NoiseWriter:
         return cycle.with_parts(output.circuit for output in outputs)
 
     def _new_output(self) -> _Output:
-        circuit = blank_circuit(len(self.qubits) + len(self.flags))
+        circuit = _blank_stage(len(self.qubits) + len(self.flags)).copy_empty_like()
         return _Output(circuit, dict(enumerate(circuit.qubits)))
 
     def _add_initial_faults(self, output: _Output) -> None:
@@ -213,7 +236,7 @@ class _NoiseWriter:
         """Write a flip of the ancilla that follows its measurement at once, without the controller's wait."""
         index = len(self.working)
         ancilla = self.qubits[index]
-        output.add_channel(kraus.relaxation(ancilla, ancilla.measure_ns), [index])
+        output.add(_relaxation(ancilla, ancilla.measure_ns, 0), [index])
         self.relaxed_until[index] += ancilla.measure_ns
         self._write_instruction(output, flip, [index], [])
 
@@ -258,7 +281,7 @@ class _NoiseWriter:
         if step.name not in _WITHOUT_GATE_ERROR:
             error = self._gate_error(qubits)
             if error:
-                output.add_channel(_gate_noise(error, len(qubits)), qubits, flags)
+                output.add(_gate_noise(error, len(qubits), len(flags)), qubits + flags)
 
     def _write_working_measurement(self, output: _Output, step: CircuitInstruction, index: int) -> None:
         """Write the measurement of a working qubit, with the faults that act just before its projection."""
@@ -322,8 +345,8 @@ class _NoiseWriter:
         for qubit in qubits:
             waited_ns = self.busy_until[qubit] - self.relaxed_until[qubit]
             if waited_ns:
-                relaxation = kraus.relaxation(self.qubits[qubit], waited_ns)
-                output.add_channel(relaxation, [qubit], self._flags_of([qubit]))
+                flags = self._flags_of([qubit])
+                output.add(_relaxation(self.qubits[qubit], waited_ns, len(flags)), [qubit, *flags])
             self.relaxed_until[qubit] = self.busy_until[qubit]
 
 

@@ -228,24 +228,23 @@ class FolderStore(Store):
                 f"{node.folder.path} holds shots on the lanes that its sweep gave it; extend the whole sweep"
             )
 
-    def _begin(self, node: Node) -> None:
-        """Write a folder's manifest, after those of the folders around it."""
+    def _begin(self, node: Node, **entries: object) -> None:
+        """Write a folder's manifest, with any further entries, after those of the folders around it."""
         if node.parent and not node.parent.folder.started:
             self._begin(node.parent)
         task = node.task
         repeats_its_cycle = node.holds_shots and not (task.build or task.vary)
         circuit = partial(self._backend.circuit, node.index) if repeats_its_cycle else None
-        node.folder.begin(self._settings_of(node), node.shots, circuit)
         if node.parent and node.experiment:
-            node.folder.update(analysis=node.folder.analysis | self._root.analysis)
+            entries["analysis"] = node.folder.analysis | self._root.analysis
+        node.folder.begin(self._settings_of(node), node.shots, circuit, **entries)
 
     def _begin_with_history(self, node: Node) -> None:
         """A batch is never on the disk before its lanes and its job are."""
-        self._begin(node)
         entries = self._backend.history(node.index).to_dict()
         if node.parent is None:
             entries["notes"] = self._backend.notes()
-        node.folder.update(**entries)
+        self._begin(node, **entries)
         self._with_history.add(node.name)
 
 

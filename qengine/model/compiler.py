@@ -11,9 +11,9 @@ Below, d = 2**qubits.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -32,13 +32,10 @@ from qengine.model.program import (
     qubit_count,
     translate,
 )
+from qengine.model.recent import RecentResults
 
 # A direction with a smaller norm is round-off, and not a state that the cycle can reach.
 _ROUND_OFF = 1e-13
-# Recent cycles are kept until their density matrices have this many entries in all.
-_CACHED_ENTRIES = 2**14
-# The shots that measure the work are far larger. They are kept apart, so as not to displace the others.
-_CACHED_ENTRIES_OF_LONG_PERIODS = 2**11
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +75,15 @@ class CompiledCycle:
         (start,) = execute(preparation, {INITIAL_BRANCH: ground_state}).values()
         compiled = cls(start, first, lucky_bit, tuple(later))
 
-        gates = tuple((*stages, *map(fingerprint, stages.values())) for stages in programs.values())
+        gates = tuple(kind.gates for kind in compiled.kinds)
         content = (start.tobytes(), gates, compiled.order, lucky_bit)
-        cache_entry = _recent_cycles(noisy.cycle.qubits, noisy.cycle.period > MAX_PERIOD)(content)
-        return cache_entry.setdefault("compiled", compiled)
+        recent = _CYCLES_OF_LONG_PERIODS if noisy.cycle.period > MAX_PERIOD else _CYCLES
+        return recent.get(content, noisy.cycle.qubits, lambda: compiled)
+
+    @cached_property
+    def gates(self) -> Hashable:
+        """The names and fingerprints of the stages of the first cycle, as a dictionary key."""
+        return tuple((name, fingerprint(stage)) for name, stage in self.stages.items())
 
     @cached_property
     def kinds(self) -> list[CompiledCycle]:
@@ -174,11 +176,9 @@ class CompiledCycle:
         return mean_excitation(before) - mean_excitation(after)
 
 
-@cache
-def _recent_cycles(qubits: int, is_long: bool) -> Callable[[Hashable], dict[str, CompiledCycle]]:
-    """Return a thread-safe cache that gives the same dictionary, at first empty, for the same content."""
-    entries = _CACHED_ENTRIES_OF_LONG_PERIODS if is_long else _CACHED_ENTRIES
-    return lru_cache(maxsize=entries // 4**qubits)(lambda content: {})
+_CYCLES = RecentResults[CompiledCycle](matrix_entries=2**14)
+# The shots that measure the work are far larger. They are kept apart, so as not to displace the others.
+_CYCLES_OF_LONG_PERIODS = RecentResults[CompiledCycle](matrix_entries=2**11)
 
 
 def _coordinates(basis: States, states: States) -> Array:

@@ -99,8 +99,8 @@ def entropy_after_gap(histories: Array, lazy: Array, stores: Array, bins: int) -
         if not remaining > _NEGLIGIBLE_PROBABILITY:
             break
         if short_gaps.shape[-1] == 2 * bins:
-            add_neighbours = np.repeat(np.eye(bins // 2), 2, axis=0)
-            short_gaps = short_gaps @ np.kron(add_neighbours, np.eye(2))
+            neighbours = short_gaps.reshape(*short_gaps.shape[:-1], -1, 2, 2)  # (..., range, half, outcome)
+            short_gaps = neighbours.sum(axis=-2).reshape(*short_gaps.shape[:-1], bins)
         long_gaps = lazy_power @ short_gaps
         total += entropy(long_gaps)
         short_gaps = np.concatenate([short_gaps, long_gaps], axis=-1)

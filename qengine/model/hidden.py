@@ -14,6 +14,7 @@ branch is rare, round-off decides the second. So not even the order of the sums 
 Below, d = 2**qubits, and a "kind" is one of the distinct cycles of a period, as in `CompiledCycle.kinds`.
 """
 
+import hashlib
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -25,6 +26,7 @@ from qengine.errors import NotApplicableError
 from qengine.model.compiler import CompiledCycle
 from qengine.model.instrument import Array, Instrument
 from qengine.model.program import States, excitation, qubit_count
+from qengine.model.recent import RecentResults
 
 MAX_HIDDEN_STATES = 64
 
@@ -60,6 +62,23 @@ class _Parts(NamedTuple):
     states: States
     #: The trace of that matrix.
     probabilities: Array
+
+
+class _Step(NamedTuple):
+    """All ways from some states through one kind of cycle. The arrays have one entry for each way."""
+
+    symbols: NDArray[np.intp]
+    #: The index of each source among those states.
+    sources: NDArray[np.intp]
+    #: The index of each target among the states that the kind of cycle leaves.
+    targets: NDArray[np.intp]
+    probabilities: Array
+    #: The states that the kind of cycle leaves: those that were known, and then the new ones.
+    known: tuple[States, ...]
+
+
+# On one lane, the shots that measure the work have the same calibration readings at every point of a sweep.
+_STEPS = RecentResults[_Step](matrix_entries=2**15)
 
 
 def hidden_chain(compiled: CompiledCycle) -> Instrument:
@@ -119,9 +138,9 @@ def _explore(
     compiled: CompiledCycle, successions: list[tuple[int, int]]
 ) -> tuple[list[int], list[_Transitions]]:
     """Return how many states each kind of cycle can leave, and all transitions. This is steps 1 to 3."""
-    states: list[list[States]] = [[] for _ in compiled.kinds]
+    states: list[tuple[States, ...]] = [() for _ in compiled.kinds]
     # The first cycle follows the preparation as if that were the last cycle of a period.
-    states[compiled.order[-1]].append(compiled.start)
+    states[compiled.order[-1]] = (compiled.start,)
     explored = dict.fromkeys(successions, 0)
     transitions: list[_Transitions] = []
     while True:
@@ -135,18 +154,37 @@ def _explore(
         for previous_kind, kind in pending:
             first_source = explored[previous_kind, kind]
             sources = np.array(states[previous_kind][first_source:])
-            symbols, images = zip(*compiled.kinds[kind].run(sources, reveal=True), strict=True)
-            branches = np.stack(images, axis=1)  # (source, branch, d, d)
-            parts = _split_on_classical_qubits(branches.reshape(-1, *branches.shape[2:]))
-            targets = _find_or_add_states(parts, states[kind])
-            source, branch = np.divmod(parts.branches, len(symbols))
-            emitted = np.array(symbols)[branch]
+            step = _recent_step(compiled.kinds[kind], sources, states[kind])
+            states[kind] = step.known
             transitions.append(
                 _Transitions(
-                    previous_kind, kind, emitted, first_source + source, targets, parts.probabilities
+                    previous_kind,
+                    kind,
+                    step.symbols,
+                    first_source + step.sources,
+                    step.targets,
+                    step.probabilities,
                 )
             )
             explored[previous_kind, kind] += len(sources)
+
+
+def _recent_step(cycle: CompiledCycle, sources: States, known: tuple[States, ...]) -> _Step:
+    """Return `_step`, which is computed only if these very arguments have not occurred lately."""
+    states_digest = hashlib.sha256(b"".join(state.tobytes() for state in (sources, *known))).digest()
+    key = (cycle.gates, cycle.lucky_bit, len(sources), states_digest)
+    return _STEPS.get(key, qubit_count(sources), lambda: _step(cycle, sources, known))
+
+
+def _step(cycle: CompiledCycle, sources: States, known: tuple[States, ...]) -> _Step:
+    """Run a cycle from `sources`, of shape (count, d, d), and find its results among the `known` states."""
+    symbols, images = zip(*cycle.run(sources, reveal=True), strict=True)
+    branches = np.stack(images, axis=1)  # (source, branch, d, d)
+    parts = _split_on_classical_qubits(branches.reshape(-1, *branches.shape[2:]))
+    extended = list(known)
+    targets = _find_or_add_states(parts, extended)
+    source, branch = np.divmod(parts.branches, len(symbols))
+    return _Step(np.array(symbols)[branch], source, targets, parts.probabilities, tuple(extended))
 
 
 def _split_on_classical_qubits(branches: States) -> _Parts:
@@ -160,9 +198,9 @@ def _split_on_classical_qubits(branches: States) -> _Parts:
     """
     qubits = qubit_count(branches)
     bits = np.array([excitation(qubit, qubits) for qubit in range(qubits)])  # (qubit, basis state)
-    bit_differs = bits[:, :, None] != bits[:, None]  # (qubit, d, d)
-    coherences = np.abs(branches)[:, None] * bit_differs
-    is_classical = coherences.max(axis=(2, 3)) < _SAME_PROBABILITY  # (branch, qubit)
+    bit_differs = (bits[:, :, None] != bits[:, None]).reshape(qubits, -1)  # (qubit, entry)
+    is_significant = (np.abs(branches) >= _SAME_PROBABILITY).reshape(len(branches), -1)  # (branch, entry)
+    is_classical = ~(is_significant @ bit_differs.T)  # (branch, qubit)
 
     # Basis states with the same label agree on all the classical qubits. Qubit 0 is its highest digit.
     digit_values = 2 ** np.arange(qubits)[::-1]
@@ -179,27 +217,29 @@ def _split_on_classical_qubits(branches: States) -> _Parts:
 
 def _find_or_add_states(parts: _Parts, known: list[States]) -> NDArray[np.intp]:
     """Return the index in `known` of each part's normalised state. States that are new are appended."""
+    # With the parts along the last axis, NumPy finds the largest difference of all parts at once.
+    entries = parts.states.reshape(len(parts.states), -1).T.copy()  # (entry, part)
 
     def distances_to(state: States) -> Array:
         # Compared before normalising, since the round-off of a rare part would be magnified by it.
-        return np.abs(state * parts.probabilities[:, None, None] - parts.states).max(axis=(1, 2))
+        return np.abs(state.reshape(-1, 1) * parts.probabilities - entries).max(axis=0)
 
-    if not known:
-        known.append(parts.states[0] / parts.probabilities[0])
     distances = [distances_to(state) for state in known]  # (known state, part)
+    least_distances = np.min(distances, axis=0) if known else np.full(len(parts.states), np.inf)
     while True:
-        unmatched = np.flatnonzero(np.min(distances, axis=0) >= _SAME_PROBABILITY)
-        if not unmatched.size:
+        is_unmatched = least_distances >= _SAME_PROBABILITY
+        if not is_unmatched.any():
             return np.argmin(distances, axis=0)
         if len(known) == MAX_HIDDEN_STATES:
             raise NotApplicableError(
                 f"this circuit has no finite set of hidden states (more than {MAX_HIDDEN_STATES} were "
                 "found), so the fast backend cannot sample it; run it on Aer, with backend 'aer'"
             )
-        new = unmatched[0]
+        new = is_unmatched.argmax()
         known.append(parts.states[new] / parts.probabilities[new])
-        already_matched = np.arange(len(parts.states)) < new
-        distances.append(np.where(already_matched, np.inf, distances_to(known[-1])))
+        distances.append(distances_to(known[-1]))
+        distances[-1][:new] = np.inf  # the earlier parts keep the states that they have matched
+        least_distances = np.minimum(least_distances, distances[-1])
 
 
 def _merge_equivalent_states(

@@ -9,22 +9,23 @@ Qubit 0 is the lowest bit of the index of a basis state, as in Qiskit. Below, d 
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+import itertools
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import TYPE_CHECKING
+from functools import cache, cached_property, lru_cache
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qengine.errors import NotApplicableError
+from qengine.model.channel import Channel, States
+from qengine.model.recent import RecentResults
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
     from qiskit.circuit import IfElseOp, Instruction
 
-#: Density matrices or operators, of shape (..., d, d).
-States = NDArray[np.complex128]
 #: The value of the classical register, and the true measurement results so far, if they are tracked.
 BranchKey = tuple[int, tuple[int, ...]]
 #: The states of each branch. They are not normalised: the trace is the probability of the branch.
@@ -41,13 +42,8 @@ _MIN_SIZE_TO_SKIP_ZEROS = 256
 # No register has this value.
 _NEVER_EQUAL = -1
 
-
-@dataclass(frozen=True)
-class Channel:
-    """A gate, reset or noise process, ρ → Σ_k K_k ρ K_k†."""
-
-    #: The Kraus operators K_k on all qubits, of shape (operators, d, d).
-    kraus: States
+# A lane has about 30 distinct channels, each of which occurs many times.
+_CHANNELS = RecentResults[Channel](matrix_entries=2**15)
 
 
 @dataclass(frozen=True)
@@ -60,6 +56,12 @@ class Measure:
     bit: int
     #: The probability of misreading a true 0, and a true 1.
     misread: tuple[float, float]
+
+    @cached_property
+    def masks(self) -> list[States]:
+        """For the results 0 and 1, the matrix (d, d) that is 1 on the entries which the projection keeps."""
+        diagonals = (1 - self.excited, self.excited)
+        return [np.outer(diagonal, diagonal).astype(complex) for diagonal in diagonals]
 
 
 @dataclass(frozen=True)
@@ -120,15 +122,27 @@ def _translate_block(
         qubits = [qubit_numbers[block.find_bit(qubit).index] for qubit in instruction.qubits]
         bits = [bit_numbers[block.find_bit(bit).index] for bit in instruction.clbits]
         if operation.name == "measure":
-            program.append(Measure(excitation(qubits[0], total_qubits), bits[0], readout[qubits[0]]))
+            program.append(_measurement(qubits[0], total_qubits, bits[0], readout[qubits[0]]))
         elif operation.name == "if_else" and isinstance(operation.condition, tuple):
             mask, value = _condition(operation, block, bit_numbers)
             bodies = [_translate_block(body, qubits, bits, readout) for body in operation.blocks]
             otherwise = bodies[1] if len(bodies) > 1 else []
             program.append(Conditional(mask, value, bodies[0], otherwise))
         elif operation.name not in ("barrier", "delay"):
-            program.append(Channel(embedded(_kraus_operators(operation), qubits, total_qubits)))
+            program.append(_channel(_kraus_operators(operation), qubits, total_qubits))
     return program
+
+
+def _channel(operators: list[States], qubits: list[int], total_qubits: int) -> Channel:
+    """Return the channel with these operators on these qubits. Equal channels are one object."""
+    stacked = np.array(operators, complex)
+    key = (stacked.tobytes(), *qubits)
+    return _CHANNELS.get(key, total_qubits, lambda: Channel(embedded(operators, qubits, total_qubits)))
+
+
+@lru_cache(maxsize=1024)
+def _measurement(qubit: int, total_qubits: int, bit: int, misread: tuple[float, float]) -> Measure:
+    return Measure(excitation(qubit, total_qubits), bit, misread)
 
 
 def _condition(operation: IfElseOp, block: QuantumCircuit, bit_numbers: Sequence[int]) -> tuple[int, int]:
@@ -204,7 +218,7 @@ def fingerprint(program: Program) -> Hashable:
         elif isinstance(step, Measure):
             parts.append((step.excited.tobytes(), step.bit, step.misread))
         else:
-            parts.append(step.kraus.tobytes())
+            parts.append(step.digest)
     return tuple(parts)
 
 
@@ -216,27 +230,39 @@ def execute(program: Program, branches: Branches, *, reveal: bool = False) -> Br
         branches: The states before, each of the same shape (..., d, d).
         reveal: Whether to keep branches apart that differ only in the true result of a measurement.
     """
-    for step in program:
-        if isinstance(step, Channel):
-            branches = _apply_channel(step, branches)
+    for are_channels, steps in itertools.groupby(program, key=_is_channel):
+        if are_channels:
+            branches = _apply_channels(cast("Iterable[Channel]", steps), branches)
             continue
-        if isinstance(step, Conditional) and all(
-            isinstance(inner, Channel) for inner in step.then + step.otherwise
-        ):
-            branches = _apply_conditional_channels(step, branches)
-            continue
-        merged: Branches = {}
-        for key, states in branches.items():
-            if isinstance(step, Measure):
-                results = _measure(step, key, states, reveal)
+        for step in cast("Iterable[Measure | Conditional]", steps):
+            if isinstance(step, Conditional) and all(map(_is_channel, step.then + step.otherwise)):
+                branches = _apply_conditional_channels(step, branches)
             else:
-                register, _ = key
-                body = step.then if register & step.mask == step.value else step.otherwise
-                results = execute(body, {key: states}, reveal=reveal)
-            for new_key, new_states in results.items():
-                merged[new_key] = merged[new_key] + new_states if new_key in merged else new_states
-        branches = merged
+                branches = _apply_to_each_branch(step, branches, reveal)
     return branches
+
+
+def _is_channel(step: Channel | Measure | Conditional) -> bool:
+    return isinstance(step, Channel)
+
+
+def _apply_to_each_branch(step: Measure | Conditional, branches: Branches, reveal: bool) -> Branches:
+    """Return the branches after a step that may split them. Parts with the same key are added up."""
+    merged: Branches = {}
+    for key, states in branches.items():
+        if isinstance(step, Measure):
+            results = _measure(step, key, states, reveal)
+        else:
+            register, _ = key
+            body = step.then if register & step.mask == step.value else step.otherwise
+            results = execute(body, {key: states}, reveal=reveal)
+        for new_key, new_states in results.items():
+            _add_to_branch(merged, new_key, new_states)
+    return merged
+
+
+def _add_to_branch(branches: Branches, key: BranchKey, states: States) -> None:
+    branches[key] = branches[key] + states if key in branches else states
 
 
 def _apply_conditional_channels(step: Conditional, branches: Branches) -> Branches:
@@ -250,18 +276,18 @@ def _apply_conditional_channels(step: Conditional, branches: Branches) -> Branch
     return images
 
 
-def _apply_channel(channel: Channel, branches: Branches) -> Branches:
-    # For matrices this small the time goes into NumPy's calls, so all branches and operators share one.
-    states = np.array(list(branches.values()))  # (branches, ..., d, d)
-    adjoints = channel.kraus.conj().swapaxes(1, 2)
-    if states.size < _MIN_SIZE_TO_SKIP_ZEROS:
-        terms = channel.kraus @ states[..., None, :, :] @ adjoints  # (branches, ..., operators, d, d)
-        return dict(zip(branches, np.add.reduce(terms, axis=-3), strict=True))
+def _apply_channels(channels: Iterable[Channel], branches: Branches) -> Branches:
+    """Return the branches after consecutive channels."""
+    # For matrices this small the time goes into NumPy's calls, so all branches share each call.
+    states = np.array(list(branches.values()), complex)  # (branches, ..., d, d)
+    matrices = states.reshape(-1, *states.shape[-2:])
     # A state with definite bits reaches only a few of its branches, and the rest stay zero.
-    occurs = states.any(axis=(-2, -1))
-    images = np.zeros(states.shape, complex)
-    images[occurs] = np.add.reduce(channel.kraus @ states[occurs][:, None] @ adjoints, axis=-3)
-    return dict(zip(branches, images, strict=True))
+    occurs = matrices.any(axis=(1, 2)) if states.size >= _MIN_SIZE_TO_SKIP_ZEROS else slice(None)
+    images = matrices[occurs]
+    for channel in channels:
+        images = channel.apply(images)
+    matrices[occurs] = images
+    return dict(zip(branches, matrices.reshape(states.shape), strict=True))
 
 
 def _measure(step: Measure, key: BranchKey, states: States, reveal: bool) -> Branches:
@@ -269,12 +295,12 @@ def _measure(step: Measure, key: BranchKey, states: States, reveal: bool) -> Bra
     register, true_results = key
     other_bits = register & ~(1 << step.bit)
     branches: Branches = {}
-    for true_bit, projector in enumerate((1 - step.excited, step.excited)):
-        projected = states * (projector[:, None] * projector)
+    for true_bit, mask in enumerate(step.masks):
+        projected = states * mask
         p_misread = step.misread[true_bit]
         history = (*true_results, true_bit) if reveal else true_results
         for read_bit, probability in ((true_bit, 1 - p_misread), (1 - true_bit, p_misread)):
             if probability:
                 new_key = (other_bits | (read_bit << step.bit), history)
-                branches[new_key] = branches.get(new_key, 0) + probability * projected
+                _add_to_branch(branches, new_key, probability * projected)
     return branches

@@ -161,7 +161,11 @@ class Folder:
             yield
 
     def begin(
-        self, settings: Settings, shots: int, circuit: Callable[[int], QuantumCircuit] | None = None
+        self,
+        settings: Settings,
+        shots: int,
+        circuit: Callable[[int], QuantumCircuit] | None = None,
+        **further_entries: object,
     ) -> None:
         """Write the manifest and the circuit of a new experiment, or set the shots of a started one.
 
@@ -170,6 +174,7 @@ class Folder:
             shots: The number of shots that is requested.
             circuit: Returns the circuit for a number of cycles. It is called only if the folder lacks a
                 sound circuit file.
+            further_entries: Other entries of the manifest, which is then written only once.
         """
         entries: Json = {"shots": shots}
         if not self.started:
@@ -189,7 +194,7 @@ class Folder:
             cycles = min(settings.cycles, MAX_STORED_CYCLES)
             qasm = qasm3.dumps(circuit(cycles)).encode()
             entries["circuit"] = {"cycles": cycles, "sha256": hashlib.sha256(qasm).hexdigest()}
-        self.update(**entries)
+        self.update(**(entries | further_entries))
         if qasm is not None:
             _rename_as_damaged(self.path / _CIRCUIT)
             write_atomically(self.path / _CIRCUIT, qasm)

@@ -62,7 +62,8 @@ def _count_each_lane(
     lane_starts = starts_of(labels.lanes[order, None])
     tallies = []
     for rows in np.split(order, lane_starts[1:]):
-        tallies.append(_count_one_lane(packed[rows], _labels_of(labels, rows), cycles, steps, threshold))
+        of_lane = packed.take(rows, axis=0)  # several times as fast as indexing
+        tallies.append(_count_one_lane(of_lane, _labels_of(labels, rows), cycles, steps, threshold))
     return Tally.total(tallies)
 
 
@@ -98,8 +99,10 @@ def _with_pairs(tally: Tally, packed: Packed, labels: Labels) -> Tally:
     """Return the tally with its pairs. Twins at the edges may go on in another piece, and stay loose."""
     twin_numbers = labels.executions >> 1
     at_edge = (twin_numbers == twin_numbers[0]) | (twin_numbers == twin_numbers[-1])
-    inside = ~at_edge
-    pairs = count_pairs(packed[inside], labels.executions[inside], labels.lanes[inside], tally.cycles)
+    inside = np.flatnonzero(~at_edge)
+    pairs = count_pairs(
+        packed.take(inside, axis=0), labels.executions[inside], labels.lanes[inside], tally.cycles
+    )
     loose_keys = np.column_stack([labels.executions[at_edge], labels.lanes[at_edge]])
     return replace(tally, pairs=pairs, loose=Sums.of(loose_keys, packed[at_edge]))
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from qengine.analysis.statistics.sums import NO_SUMS, Sums, starts_of
 from qengine.kernels import count_ones, kernel
-from qengine.records.packing import Packed
+from qengine.records.packing import CYCLES_PER_BYTE, Packed, unpack
 from qengine.storage.batch import Integers
 
 FlagWords = NDArray[np.uint64]
@@ -29,6 +29,15 @@ FLAGS = ((JUMP, JUMP), (IS_LAZY, IS_LAZY), (JUMP, OUTCOME), (JUMP, PREVIOUS_OUTC
 PRODUCTS, SQUARES, TWINS = range(3)
 
 _WORD_BITS = 64
+#: The bytes of records whose cycles fill one word of flags.
+_BYTES_OF_A_WORD = _WORD_BITS // CYCLES_PER_BYTE
+
+_SYMBOLS_OF_BYTE = unpack(np.arange(256, dtype=np.uint8)[:, None], CYCLES_PER_BYTE)
+_VALUE_OF_BIT = 2 ** np.arange(CYCLES_PER_BYTE, dtype=np.uint64)
+#: For each value of a byte of records, the outcomes of its cycles as four adjacent bits.
+_OUTCOMES_OF_BYTE = (_SYMBOLS_OF_BYTE & 1) @ _VALUE_OF_BIT
+#: The same for its lazy bits.
+_LAZY_BITS_OF_BYTE = (_SYMBOLS_OF_BYTE >> 1) @ _VALUE_OF_BIT
 
 
 def count_pairs(packed: Packed, executions: Integers, lanes: Integers, cycles: int) -> Sums:
@@ -45,16 +54,17 @@ def count_pairs(packed: Packed, executions: Integers, lanes: Integers, cycles: i
     """
     twin_numbers = executions >> 1
     order = np.lexsort((executions, lanes, twin_numbers))
-    twin_and_lane = np.column_stack([twin_numbers, lanes])[order]
-    first_twins = np.flatnonzero((twin_and_lane[1:] == twin_and_lane[:-1]).all(axis=1))
-    lane_numbers, lane_indices = np.unique(twin_and_lane[first_twins, 1], return_inverse=True)
+    twin_numbers = twin_numbers[order]
+    lanes = lanes[order]
+    first_twins = np.flatnonzero((twin_numbers[1:] == twin_numbers[:-1]) & (lanes[1:] == lanes[:-1]))
+    lane_numbers, lane_indices = np.unique(lanes[first_twins], return_inverse=True)
     lane_count = len(lane_numbers)
     if lane_count < 2:
         return NO_SUMS
 
-    first_flags = _flags(packed[order[first_twins]], cycles)
-    second_flags = _flags(packed[order[first_twins + 1]], cycles)
-    bounds = np.r_[starts_of(twin_and_lane[first_twins, :1]), len(first_twins)]
+    first_flags = _flags(packed, order[first_twins], cycles)
+    second_flags = _flags(packed, order[first_twins + 1], cycles)
+    bounds = np.r_[starts_of(twin_numbers[first_twins, None]), len(first_twins)]
     sums = np.zeros((lane_count, len(FLAGS) + 1, 3, lane_count))
     _sum_products(first_flags, second_flags, lane_indices, bounds, sums)
     first_lane, second_lane = np.nonzero(~np.eye(lane_count, dtype=bool))
@@ -62,28 +72,40 @@ def count_pairs(packed: Packed, executions: Integers, lanes: Integers, cycles: i
     return Sums(keys, sums[first_lane, :, :, second_lane])
 
 
-def _flags(packed: Packed, cycles: int) -> FlagWords:
-    """Return the four flags with one bit for each cycle, of shape (shots, 4, words)."""
-    bits = np.unpackbits(packed, axis=1, count=2 * cycles, bitorder="little")
-    outcomes = np.packbits(bits[:, 0::2].copy(), axis=1, bitorder="little")
-    lazy = np.packbits(bits[:, 1::2].copy(), axis=1, bitorder="little")
-    flags = np.zeros((len(packed), 4, math.ceil(cycles / _WORD_BITS)), np.uint64)
-    flag_bytes = flags.view(np.uint8)
-    flag_bytes[:, OUTCOME, : outcomes.shape[1]] = outcomes
-    flag_bytes[:, IS_LAZY, : outcomes.shape[1]] = lazy
-    was_minus = _delayed(flags[:, OUTCOME] & flags[:, IS_LAZY])
-    flags[:, JUMP] = flags[:, OUTCOME] ^ was_minus
-    flags[:, PREVIOUS_OUTCOME] = _delayed(flags[:, OUTCOME])
+def _flags(packed: Packed, shots: Integers, cycles: int) -> FlagWords:
+    """Return the four flags of some shots with one bit for each cycle, of shape (shots, 4, words)."""
+    flags = np.empty((len(shots), 4, math.ceil(cycles / _WORD_BITS)), np.uint64)
+    _fill_flags(packed, shots, flags)
     unused_bits = -cycles % _WORD_BITS
     flags[..., -1] &= np.uint64((2**_WORD_BITS - 1) >> unused_bits)
     return flags
 
 
-def _delayed(words: FlagWords) -> FlagWords:
-    """Return the flags (shots, words), each moved to the next cycle."""
-    later = words << np.uint64(1)
-    later[:, 1:] |= words[:, :-1] >> np.uint64(_WORD_BITS - 1)
-    return later
+@kernel()
+def _fill_flags(packed: Packed, shots: Integers, flags: FlagWords) -> None:
+    """Fill what `_flags` returns. The bits past the last cycle mean nothing."""
+    one = np.uint64(1)
+    highest_bit = np.uint64(_WORD_BITS - 1)
+    for row, shot in enumerate(shots):
+        # These two bits of a word's last cycle pass on to the first cycle of the next word.
+        last_outcome = np.uint64(0)
+        last_minus = np.uint64(0)
+        for word in range(flags.shape[2]):
+            outcomes = np.uint64(0)
+            lazy = np.uint64(0)
+            first_column = word * _BYTES_OF_A_WORD
+            for index in range(min(_BYTES_OF_A_WORD, packed.shape[1] - first_column)):
+                byte = packed[shot, first_column + index]
+                shift = np.uint64(CYCLES_PER_BYTE * index)
+                outcomes |= _OUTCOMES_OF_BYTE[byte] << shift
+                lazy |= _LAZY_BITS_OF_BYTE[byte] << shift
+            leaves_minus = outcomes & lazy
+            flags[row, OUTCOME, word] = outcomes
+            flags[row, IS_LAZY, word] = lazy
+            flags[row, JUMP, word] = outcomes ^ (leaves_minus << one | last_minus)
+            flags[row, PREVIOUS_OUTCOME, word] = outcomes << one | last_outcome
+            last_outcome = outcomes >> highest_bit
+            last_minus = leaves_minus >> highest_bit
 
 
 @kernel()
