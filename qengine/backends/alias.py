@@ -49,21 +49,22 @@ def alias_tables(*patterns: Sequence[Instrument]) -> NDArray[np.uint64]:
     tables = np.zeros((pattern_count, states, slots), np.uint64)
     for pattern, chains in enumerate(patterns):
         sources = np.flatnonzero(totals[pattern].any(axis=1))
-        byte_maps = _byte_maps(chains).transpose(1, 2, 0)  # (state, target, byte)
+        byte_maps = _byte_maps(chains, sources).transpose(1, 2, 0)  # (source, target, byte)
         probabilities = np.zeros((len(sources), padded_targets, _BYTE_VALUES))
-        probabilities[:, :targets] = byte_maps[sources, :targets]
+        probabilities[:, :targets] = byte_maps[:, :targets]
         weights = _integer_weights(probabilities.reshape(len(sources), slots))
         for source, slot_weights in zip(sources, weights, strict=True):
             _pair_slots(slot_weights, tables[pattern, source])
     return tables.reshape(-1, slots)
 
 
-def _byte_maps(chains: Sequence[Instrument]) -> Array:
-    """Return the probability of each byte and target from each state, of shape (byte, state, target)."""
-    products = np.eye(len(chains[0].start))[None]
-    for chain in chains:
-        products = (products[None] @ chain.maps[:, None]).reshape(-1, *products.shape[1:])
-    return products
+def _byte_maps(chains: Sequence[Instrument], sources: NDArray[np.intp]) -> Array:
+    """Return the probability of each byte and target from some states, of shape (byte, source, target)."""
+    states = len(chains[0].start)
+    products = np.eye(states)[sources]
+    for chain in chains:  # Each cycle's symbol becomes the highest digit of the byte.
+        products = (products @ chain.maps).reshape(-1, states)
+    return products.reshape(_BYTE_VALUES, len(sources), states)
 
 
 def _integer_weights(probabilities: Array) -> Integers:

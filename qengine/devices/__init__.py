@@ -18,6 +18,6 @@ How a cycle runs on it:
 - `layout` and `lanes`: the choice of qubits, for one engine and for many.
 - `scheduling`, `native` and `pulses`: the order of instructions, native gates, and equal pulses at any angle.
 - `lowering`: all those steps together.
-- `kraus` and `noise`: noise channels, and their places in the cycle.
+- `kraus`, `stage_noise` and `noise`: noise channels, and their places in a stage and in the cycle.
 - `chip_circuit` and `timing`: the circuit of the whole chip, and its duration.
 """

@@ -2,7 +2,8 @@
 
 In the order in which they build on each other:
 
-- `program`: a circuit as operations on density matrices.
+- `recent`: the cache that the following modules use.
+- `channel` and `program`: a circuit as operations on density matrices.
 - `instrument`: a process that emits one record symbol in each cycle, as linear maps.
 - `compiler`: the instrument of a noisy cycle.
 - `hidden`: the same process as a hidden Markov chain, which can be sampled fast.

@@ -14,6 +14,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -33,6 +34,9 @@ from qengine.model.program import (
     translate,
 )
 from qengine.model.recent import RecentResults
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
 
 # A direction with a smaller norm is round-off, and not a state that the cycle can reach.
 _ROUND_OFF = 1e-13
@@ -61,12 +65,12 @@ class CompiledCycle:
             noisy: The cycle with its noise channels and readout errors.
             lucky_bit: The measured bit that stands for "+".
         """
-        preparation = translate(noisy.cycle.preparation, noisy.readout)
+        preparation = _program_of(noisy.cycle.preparation, noisy.readout)
         programs: dict[int, dict[str, Program]] = {}  # By the identity of each distinct cycle.
         for cycle in noisy.cycle.places:
             if id(cycle) not in programs:
                 stages = cycle.stages.items()
-                programs[id(cycle)] = {name: translate(stage, noisy.readout) for name, stage in stages}
+                programs[id(cycle)] = {name: _program_of(stage, noisy.readout) for name, stage in stages}
         first, *later = [programs[id(cycle)] for cycle in noisy.cycle.places]
 
         dimension = 2**noisy.cycle.qubits
@@ -179,6 +183,16 @@ class CompiledCycle:
 _CYCLES = RecentResults[CompiledCycle](matrix_entries=2**14)
 # The shots that measure the work are far larger. They are kept apart, so as not to displace the others.
 _CYCLES_OF_LONG_PERIODS = RecentResults[CompiledCycle](matrix_entries=2**11)
+_PROGRAMS = RecentResults[tuple["QuantumCircuit", Program]](matrix_entries=2**14)
+
+
+def _program_of(stage: QuantumCircuit, readout: tuple[tuple[float, float], ...]) -> Program:
+    """Return the program of a stage. One that many noisy cycles share is translated once."""
+    # The cache keeps the circuit too, so that no other circuit can get its `id`.
+    _, program = _PROGRAMS.get(
+        (id(stage), readout), stage.num_qubits, lambda: (stage, translate(stage, readout))
+    )
+    return program
 
 
 def _coordinates(basis: States, states: States) -> Array:

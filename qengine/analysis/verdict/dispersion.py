@@ -81,7 +81,8 @@ def table_dispersion(groups: Array, contexts: Array, covariance: Array | None, c
     if len(groups) > 1:
         counts = groups.reshape(len(groups), -1)
         slopes = ODDS_SIGNS / (cells @ counts.sum(axis=0) + 0.5)
-        contributions = counts @ np.einsum("krs,krsx->xk", slopes, cells)
+        # A matrix product of this size would wake the threads of BLAS, which then spin for far longer.
+        contributions = np.einsum("gx,kx->gk", counts, np.einsum("krs,krsx->kx", slopes, cells))
         observed_variance = contributions.var(axis=0, ddof=1) * len(groups)
         factors = np.maximum(factors, observed_variance / np.abs(slopes).sum(axis=(1, 2)))
     return factors

@@ -10,6 +10,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import TYPE_CHECKING
 
 from qengine.analysis.measured.readout import BLOCK_PULSES
@@ -84,7 +85,7 @@ class _ShotBuilder:
         def stages() -> Stages:
             # Without a reset, a real excitation persists from one reading to the next.
             resets = starts_engine or self.schedule.version == 1
-            reading = {"energy": self._reading(pulses=pulses, resets=resets)}
+            reading = {"energy": _reading(self.schedule.working_qubits, pulses=pulses, resets=resets)}
             return reading | {PREPARE: self.cycle.preparation} if starts_engine else reading
 
         return self._register(("calibration", pulses, starts_engine), 0, stages)
@@ -114,8 +115,10 @@ class _ShotBuilder:
             original = self.cycle.places[position]
             gates = until_the_drive(original, reading.driven) if opens_with_drive else {}
             if is_final:
-                return gates | {"energy": self._reading(resets=True)}
-            gates["energy"] = self._reading(resets=self.one_qubit, restores_state=self.carries_state)
+                return gates | {"energy": _reading(self.schedule.working_qubits, resets=True)}
+            gates["energy"] = _reading(
+                self.schedule.working_qubits, resets=self.one_qubit, restores_state=self.carries_state
+            )
             if self.one_qubit:
                 gates[PREPARE] = self.cycle.preparation
             elif catches_up:
@@ -126,34 +129,6 @@ class _ShotBuilder:
 
         key = ("energy", opens_with_drive and reading.driven, catches_up, is_final)
         return self._register(key, position, stages)
-
-    def _reading(self, *, resets: bool, pulses: int = 0, restores_state: bool = False) -> QuantumCircuit:
-        """Measure qubits 0 and 1. With one working qubit, qubit 1 is the ancilla, and is always reset.
-
-        Args:
-            resets: Whether a working qubit that reads 1 is flipped.
-            pulses: The number of X pulses on the working qubits before the reading.
-            restores_state: Whether the working qubit is also flipped if the ancilla reads 1.
-        """
-        circuit = blank_circuit(self.cycle.qubits)
-        working_qubits = list(range(self.schedule.working_qubits))
-        for pulse in range(pulses):
-            if pulse:  # about another axis, so that errors of amplitude add up as failures do
-                circuit.rz(math.pi / 2, working_qubits)
-            circuit.x(working_qubits)
-        circuit.barrier()
-        circuit.measure([0, 1], circuit.clbits)
-        circuit.barrier()
-        for qubit, bit in enumerate(circuit.clbits):
-            is_ancilla = qubit not in working_qubits
-            with circuit.if_test((bit, 1)):
-                if is_ancilla and restores_state:
-                    circuit.x([0, 1])
-                elif is_ancilla or resets:
-                    circuit.x(qubit)
-                else:  # a condition all the same, so that every reading has the same timing
-                    circuit.rz(0, qubit)
-        return circuit
 
     def _with_state_in_ancilla(self, stages: Stages) -> Stages:
         """Leave the ancilla in 1 if the record is "−" and lazy, and else in 0.
@@ -178,3 +153,36 @@ class _ShotBuilder:
         if names[index : index + 1] == ["barrier"]:
             index += 1
         return stages | {name: with_steps(flip, [*instructions[:index], *flip.data, *instructions[index:]])}
+
+
+@cache
+def _reading(working: int, *, resets: bool, pulses: int = 0, restores_state: bool = False) -> QuantumCircuit:
+    """Measure qubits 0 and 1. With one working qubit, qubit 1 is the ancilla, and is always reset.
+
+    All shots share the circuit, so it must not be changed.
+
+    Args:
+        working: The number of working qubits.
+        resets: Whether a working qubit that reads 1 is flipped.
+        pulses: The number of X pulses on the working qubits before the reading.
+        restores_state: Whether the working qubit is also flipped if the ancilla reads 1.
+    """
+    circuit = blank_circuit(working + 1)
+    working_qubits = list(range(working))
+    for pulse in range(pulses):
+        if pulse:  # about another axis, so that errors of amplitude add up as failures do
+            circuit.rz(math.pi / 2, working_qubits)
+        circuit.x(working_qubits)
+    circuit.barrier()
+    circuit.measure([0, 1], circuit.clbits)
+    circuit.barrier()
+    for qubit, bit in enumerate(circuit.clbits):
+        is_ancilla = qubit not in working_qubits
+        with circuit.if_test((bit, 1)):
+            if is_ancilla and restores_state:
+                circuit.x([0, 1])
+            elif is_ancilla or resets:
+                circuit.x(qubit)
+            else:  # a condition all the same, so that every reading has the same timing
+                circuit.rz(0, qubit)
+    return circuit

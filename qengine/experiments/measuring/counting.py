@@ -43,7 +43,10 @@ def _as_summary(sums: Sums) -> Summary:
 def _sums_of_piece(batch: Batch, schedule: Schedule) -> Sums:
     # A cell is one group of executions on one lane.
     labels = batch.labels()
-    cells, cell_of_shot = np.unique(labels.lanes * GROUPS + labels.executions % GROUPS, return_inverse=True)
+    cell_numbers = labels.lanes * GROUPS + labels.executions % GROUPS
+    occurs = np.bincount(cell_numbers) > 0
+    cells = np.flatnonzero(occurs)
+    cell_of_shot = (np.cumsum(occurs) - 1)[cell_numbers]  # an index into `cells`
 
     packed = batch.read()
     # The bit that the energy qubit was read in, for each symbol that a register can hold.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -133,11 +133,9 @@ def optimum_chart(sweep: Swept) -> Chart:
         legend_beside=True,
     )
     if sweep.engine.run_and_tumble:
-        angles = np.linspace(0, math.pi if axis == "theta" else 1, 2 * _CURVE_POINTS)
-        engines = [as_claimed(sweep.engine.replace(**{axis: angle})) for angle in angles]
-        chart.line(angles, [theory.best_laziness(engine, ratio) for engine in engines], "ideal theory")
-        stored = [theory.best_laziness(engine, ratio, stored_only=True) for engine in engines]
-        chart.line(angles, stored, f"ideal theory, with {COSTS[True]}", _DOTTED)
+        chart.line(*_ideal_optima(sweep.engine, axis, ratio, False), "ideal theory")
+        stored = _ideal_optima(sweep.engine, axis, ratio, True)
+        chart.line(*stored, f"ideal theory, with {COSTS[True]}", _DOTTED)
     elif optimum["theory"].notna().any():
         chart.line(optimum[axis], optimum["theory"], "ideal theory", _RING)
     if optimum["p_lazy"].isna().all():
@@ -147,6 +145,17 @@ def optimum_chart(sweep: Swept) -> Chart:
     best = _with_interval(optimum["p_lazy"], optimum["low"], optimum["high"])
     chart.points(optimum[axis], best, f"{_data_word(sweep)}, with its 95% interval", _ON_TOP)
     return chart
+
+
+@lru_cache(maxsize=2)  # A sweep draws both curves twice, as a file and on its page.
+def _ideal_optima(
+    engine: BaseEngine, axis: str, ratio: float, stored_only: bool
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Return values over the whole range of the axis, and the best laziness of the ideal engine at each."""
+    angles = np.linspace(0, math.pi if axis == "theta" else 1, 2 * _CURVE_POINTS)
+    engines = [as_claimed(engine.replace(**{axis: angle})) for angle in angles]
+    optima = [theory.best_laziness(at_angle, ratio, stored_only=stored_only) for at_angle in engines]
+    return tuple(angles), tuple(optima)
 
 
 def coherence_chart(sweep: Swept) -> Chart:
