@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Collection
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING
 
 from qengine.devices.qiskit_properties import read_backend
@@ -195,7 +195,7 @@ class Calibration:
             **vars(self),
             "operations": list(self.operations),
             "qubits": {str(qubit): noise.to_dict() for qubit, noise in self.qubits.items()},
-            "pairs": {f"{a},{b}": asdict(noise) for (a, b), noise in self.pairs.items()},
+            "pairs": {f"{a},{b}": dict(vars(noise)) for (a, b), noise in self.pairs.items()},
         }
 
     @classmethod

@@ -278,6 +278,11 @@ class Walk:
         round_off = max(-probabilities.min(), 1e-17)
         return np.where(probabilities > 4 * round_off, np.minimum(probabilities, 1.0), 0.0)
 
+    @cached_property
+    def _has_flat_steps(self) -> bool:
+        _, stay, _ = self.steps.maps
+        return bool(stay.any())
+
     def _initial_distribution(self) -> _Distribution:
         return _Distribution(lowest=0, states=self.steps.start[None])
 
@@ -288,7 +293,7 @@ class Walk:
         after = np.zeros((len(states) + 2, states.shape[1]))
         after[:-2] = states @ down
         after[2:] += states @ up
-        if stay.any():
+        if self._has_flat_steps:
             after[1:-1] += states @ stay
         # Drop negligible rows at both ends. For so short a row, a list is faster than an array.
         first = 0

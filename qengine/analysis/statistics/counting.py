@@ -1,5 +1,6 @@
 """From a batch of packed records to its tally."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,9 @@ from qengine.storage.batch import Batch, Labels
 # Pieces of this size bound the memory of their copies and labels, and cannot overflow a 32-bit count.
 _PIECE_BYTES = 2**23
 _PIECE_SHOTS = 2**17
+
+#: Selects some shots of a piece.
+_Rows = slice | NDArray[np.int64]
 
 
 def count(batch: Batch, cycles: int, steps: NDArray[np.int8], threshold: int, *, pairs: bool = True) -> Tally:
@@ -49,22 +53,25 @@ def count(batch: Batch, cycles: int, steps: NDArray[np.int8], threshold: int, *,
         labels = piece.labels()
         if has_one_lane:
             return _count_one_lane(packed, labels, cycles, steps, threshold)
-        tally = _count_each_lane(packed, labels, cycles, steps, threshold)
+        tallies = []
+        for rows in _rows_of_lanes(piece, labels):
+            of_lane = np.ascontiguousarray(packed[rows])
+            tallies.append(_count_one_lane(of_lane, _labels_of(labels, rows), cycles, steps, threshold))
+        tally = Tally.total(tallies)
         return _with_pairs(tally, packed, labels) if pairs else tally
 
     return Tally.total(in_threads(count_piece, pieces))
 
 
-def _count_each_lane(
-    packed: Packed, labels: Labels, cycles: int, steps: NDArray[np.int8], threshold: int
-) -> Tally:
+def _rows_of_lanes(piece: Batch, labels: Labels) -> Sequence[_Rows]:
+    """Return the rows of each lane that has shots, in rising order of the lanes."""
+    if piece.listed is None:  # the lanes take turns, and slices spare a copy of the labels
+        lane_count = len(piece.stretch.lanes)
+        first_rows = np.argsort(labels.lanes[:lane_count])
+        return [slice(row, None, lane_count) for row in first_rows]
     order = np.argsort(labels.lanes, kind="stable")
     lane_starts = starts_of(labels.lanes[order, None])
-    tallies = []
-    for rows in np.split(order, lane_starts[1:]):
-        of_lane = packed.take(rows, axis=0)  # several times as fast as indexing
-        tallies.append(_count_one_lane(of_lane, _labels_of(labels, rows), cycles, steps, threshold))
-    return Tally.total(tallies)
+    return np.split(order, lane_starts[1:])
 
 
 def _count_one_lane(
@@ -97,15 +104,16 @@ def _count_one_lane(
 
 def _with_pairs(tally: Tally, packed: Packed, labels: Labels) -> Tally:
     """Return the tally with its pairs. Twins at the edges may go on in another piece, and stay loose."""
-    twin_numbers = labels.executions >> 1
-    at_edge = (twin_numbers == twin_numbers[0]) | (twin_numbers == twin_numbers[-1])
-    inside = np.flatnonzero(~at_edge)
-    pairs = count_pairs(
-        packed.take(inside, axis=0), labels.executions[inside], labels.lanes[inside], tally.cycles
-    )
+    executions = labels.executions  # in rising order
+    # The first execution after the first twins, and the first execution of the last twins.
+    edges = [(executions[0] | 1) + 1, executions[-1] & ~1]
+    start, stop = np.searchsorted(executions, edges)
+    inside = slice(start, max(start, stop))
+    at_edge = np.r_[: inside.start, inside.stop : len(packed)]
+    pairs = count_pairs(packed[inside], executions[inside], labels.lanes[inside], tally.cycles)
     loose_keys = np.column_stack([labels.executions[at_edge], labels.lanes[at_edge]])
     return replace(tally, pairs=pairs, loose=Sums.of(loose_keys, packed[at_edge]))
 
 
-def _labels_of(labels: Labels, rows: NDArray[np.int64]) -> Labels:
+def _labels_of(labels: Labels, rows: _Rows) -> Labels:
     return Labels(labels.numbers[rows], labels.lanes[rows], labels.jobs[rows], labels.executions[rows])

@@ -29,6 +29,8 @@ FLAGS = ((JUMP, JUMP), (IS_LAZY, IS_LAZY), (JUMP, OUTCOME), (JUMP, PREVIOUS_OUTC
 PRODUCTS, SQUARES, TWINS = range(3)
 
 _WORD_BITS = 64
+#: So many pairs of twins are treated at once. The flags of short shots then fit the processor's cache.
+_BLOCK_TWINS = 128
 #: The bytes of records whose cycles fill one word of flags.
 _BYTES_OF_A_WORD = _WORD_BITS // CYCLES_PER_BYTE
 
@@ -65,11 +67,11 @@ def count_pairs(packed: Packed, executions: Integers, lanes: Integers, cycles: i
     first_flags = _flags(packed, order[first_twins], cycles)
     second_flags = _flags(packed, order[first_twins + 1], cycles)
     bounds = np.r_[starts_of(twin_numbers[first_twins, None]), len(first_twins)]
-    sums = np.zeros((lane_count, len(FLAGS) + 1, 3, lane_count))
+    sums = np.zeros((lane_count, lane_count, len(FLAGS) + 1, 3))
     _sum_products(first_flags, second_flags, lane_indices, bounds, sums)
     first_lane, second_lane = np.nonzero(~np.eye(lane_count, dtype=bool))
     keys = np.column_stack([lane_numbers[first_lane], lane_numbers[second_lane]])
-    return Sums(keys, sums[first_lane, :, :, second_lane])
+    return Sums(keys, sums[first_lane, second_lane])
 
 
 def _flags(packed: Packed, shots: Integers, cycles: int) -> FlagWords:
@@ -126,44 +128,70 @@ def _sum_products(
         second_flags: The flags of the same lanes in the second twin.
         lane_indices: The lane of each row, of shape (rows,).
         bounds: Rows `bounds[k]` to `bounds[k + 1]` belong to one pair of twins.
-        sums: The result, by (first lane, kind, sum, second lane). The innermost loops run over the second
-            lane, so that the compiler can treat several at once.
+        sums: The result, by (first lane, second lane, kind, sum).
     """
     lanes = len(sums)
     _, flags, words = first_flags.shape
-    differs = np.zeros((flags, words, lanes), np.uint64)
-    signs = np.zeros((flags, words, lanes), np.uint64)
-    jump_difference = np.zeros(lanes, np.int64)
-    products = np.zeros(lanes, np.int64)
-    for twins in range(len(bounds) - 1):
-        differs.fill(0)  # so that a lane which these twins lack adds nothing
+    # The innermost loops run over a block of twins, so that the compiler can treat several at once.
+    all_twins = len(bounds) - 1
+    block = min(_BLOCK_TWINS, all_twins)
+    differs = np.empty((lanes, flags, words, block), np.uint64)
+    signs = np.zeros((lanes, flags, words, block), np.uint64)
+    jump_difference = np.empty((lanes, block), np.int64)
+    products = np.empty(block, np.int64)
+    for start in range(0, all_twins, block):
+        differs.fill(0)  # so that a lane which some twins lack adds nothing
         jump_difference.fill(0)
-        for row in range(bounds[twins], bounds[twins + 1]):
-            lane = lane_indices[row]
-            for word in range(words):
-                for flag in range(flags):
-                    differs[flag, word, lane] = first_flags[row, flag, word] ^ second_flags[row, flag, word]
-                    signs[flag, word, lane] = first_flags[row, flag, word]
-                jump_difference[lane] += np.int64(count_ones(first_flags[row, JUMP, word]))
-                jump_difference[lane] -= np.int64(count_ones(second_flags[row, JUMP, word]))
+        for twins in range(min(block, all_twins - start)):
+            for row in range(bounds[start + twins], bounds[start + twins + 1]):
+                lane = lane_indices[row]
+                for word in range(words):
+                    for flag in range(flags):
+                        first = first_flags[row, flag, word]
+                        differs[lane, flag, word, twins] = first ^ second_flags[row, flag, word]
+                        signs[lane, flag, word, twins] = first
+                    jump_difference[lane, twins] += np.int64(count_ones(first_flags[row, JUMP, word]))
+                    jump_difference[lane, twins] -= np.int64(count_ones(second_flags[row, JUMP, word]))
 
-        for row in range(bounds[twins], bounds[twins + 1]):
-            i = lane_indices[row]
-            for kind in range(len(FLAGS) + 1):
-                is_whole_shot = kind == len(FLAGS)
-                whole_shot_factor = jump_difference[i] if is_whole_shot else 0
-                for j in range(lanes):
-                    products[j] = whole_shot_factor * jump_difference[j]
-                for word in range(0 if is_whole_shot else words):
-                    flag_i, flag_j = FLAGS[kind]
-                    differs_i = differs[flag_i, word, i]
-                    signs_i = signs[flag_i, word, i]
-                    for j in range(lanes):
-                        nonzero = differs_i & differs[flag_j, word, j]
-                        negative = nonzero & (signs_i ^ signs[flag_j, word, j])
-                        products[j] += np.int64(count_ones(nonzero)) - 2 * np.int64(count_ones(negative))
-                for j in range(lanes):
-                    product = np.float64(products[j])
-                    sums[i, kind, PRODUCTS, j] += product
-                    sums[i, kind, SQUARES, j] += product * product
-                    sums[i, kind, TWINS, j] += product != 0
+        for i in range(lanes):
+            for j in range(lanes):
+                if i == j:
+                    continue
+                for kind, (flag_i, flag_j) in enumerate(FLAGS):
+                    _multiply(
+                        differs[i, flag_i], signs[i, flag_i], differs[j, flag_j], signs[j, flag_j], products
+                    )
+                    _add_sums(products, sums[i, j, kind])
+                for twins in range(block):
+                    products[twins] = jump_difference[i, twins] * jump_difference[j, twins]
+                _add_sums(products, sums[i, j, len(FLAGS)])
+
+
+@kernel(inner=True)
+def _multiply(
+    differs_a: FlagWords, signs_a: FlagWords, differs_b: FlagWords, signs_b: FlagWords, products: Integers
+) -> None:
+    """Put x of each pair of twins into `products`. The other arrays have the shape (words, twins)."""
+    for twins in range(len(products)):
+        products[twins] = 0
+    for word in range(len(differs_a)):
+        for twins in range(len(products)):
+            nonzero = differs_a[word, twins] & differs_b[word, twins]
+            negative = nonzero & (signs_a[word, twins] ^ signs_b[word, twins])
+            products[twins] += np.int64(count_ones(nonzero)) - 2 * np.int64(count_ones(negative))
+
+
+@kernel(inner=True, reorder_sums=True)
+def _add_sums(products: Integers, sums: NDArray[np.float64]) -> None:
+    """Add Σ x, Σ x² and the number of x that are not 0 to the three `sums`."""
+    total = 0.0
+    squares = 0.0
+    nonzero = 0
+    for twins in range(len(products)):
+        product = np.float64(products[twins])
+        total += product
+        squares += product * product
+        nonzero += products[twins] != 0
+    sums[PRODUCTS] += total
+    sums[SQUARES] += squares
+    sums[TWINS] += nonzero
