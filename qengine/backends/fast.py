@@ -39,7 +39,7 @@ class FastBackend:
     """The `Simulator` of one noisy cycle, repeated."""
 
     def __init__(self, noisy: NoisyCycle, lucky_bit: int, cycles: int) -> None:
-        """Compile the cycle into alias tables.
+        """Compile the cycle into hidden Markov chains.
 
         Args:
             noisy: The gates and the noise of the cycle.
@@ -59,11 +59,25 @@ class FastBackend:
         self.cycles = cycles
         #: The number of hidden states. A shot starts in the last.
         self.states = len(chains[0].start)
-        #: The alias tables, of shape (patterns × states, slots).
-        self.tables = alias_tables(*([chains[position] for position in pattern] for pattern in patterns))
-        entries_of_a_pattern = self.tables[: self.states].size
-        #: For each byte of a shot, the index of its pattern's first entry in the flattened tables.
-        self.offsets = np.resize(pattern_of_byte * entries_of_a_pattern, row_bytes(cycles)).astype(np.uint64)
+        self._patterns = [[chains[position] for position in pattern] for pattern in patterns]
+        self._pattern_of_byte = np.resize(pattern_of_byte, row_bytes(cycles))
+        self._kept_tables: NDArray[np.uint64] | None = None
+        self._has_made_tables = False
+
+    @property
+    def tables(self) -> NDArray[np.uint64]:
+        """The alias tables, of shape (patterns × states, slots).
+
+        They are kept only from their second use on. Most samplers of a sweep are used once, and their
+        tables, of up to a few MB, can then take the same memory in turn.
+        """
+        if self._kept_tables is not None:
+            return self._kept_tables
+        tables = alias_tables(*self._patterns)
+        if self._has_made_tables:
+            self._kept_tables = tables
+        self._has_made_tables = True
+        return tables
 
     @property
     def batch_shots(self) -> int:
@@ -75,13 +89,15 @@ class FastBackend:
         width = row_bytes(self.cycles)
         groups = math.ceil(shots / _SHOTS_ABREAST)
         packed = np.empty((groups * _SHOTS_ABREAST, width), np.uint8)
+        tables = self.tables
+        offsets = self._offsets(tables)
         key = np.uint64(scramble(seed))
         mask = np.uint8(last_byte_mask(self.cycles))
 
         def fill(share: slice) -> None:
             start = _SHOTS_ABREAST * share.start
             stop = _SHOTS_ABREAST * share.stop
-            _sample(packed[start:stop], self.tables, self.offsets, self.states, key, first_shot + start, mask)
+            _sample(packed[start:stop], tables, offsets, self.states, key, first_shot + start, mask)
 
         in_threads(fill, shares(groups, _SHOTS_ABREAST * width))
         return packed[:shots]
@@ -89,7 +105,9 @@ class FastBackend:
     def sample_plainly(self, seed: int, first_shot: int, shots: int) -> Packed:
         """Return what `sample` does, in plain NumPy. It documents the kernel, and a test compares the two."""
         width = row_bytes(self.cycles)
-        slots = np.uint64(self.tables.shape[1])
+        tables = self.tables
+        offsets = self._offsets(tables)
+        slots = np.uint64(tables.shape[1])
         shot_numbers = np.arange(first_shot, first_shot + shots, dtype=np.uint64)
         hidden_states = np.full(shots, self.states - 1, np.uint64)
         packed = np.empty((shots, width), np.uint8)
@@ -101,13 +119,18 @@ class FastBackend:
             words = words ^ (words >> np.uint64(31))
 
             slot = words % slots
-            entries = self.tables.reshape(-1)[self.offsets[column] + hidden_states * slots + slot]
+            entries = tables.reshape(-1)[offsets[column] + hidden_states * slots + slot]
             below_threshold = words >> RESULT_BITS < entries >> RESULT_BITS
             results = np.where(below_threshold, slot, entries & _RESULT_MASK)
             hidden_states = results >> _BYTE_BITS
             packed[:, column] = results.astype(np.uint8)
         packed[:, -1] &= np.uint8(last_byte_mask(self.cycles))
         return packed
+
+    def _offsets(self, tables: NDArray[np.uint64]) -> NDArray[np.uint64]:
+        """Return for each byte of a shot the index of its pattern's first entry in the flattened tables."""
+        entries_of_a_pattern = tables[: self.states].size
+        return (self._pattern_of_byte * entries_of_a_pattern).astype(np.uint64)
 
 
 @kernel()

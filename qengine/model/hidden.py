@@ -219,10 +219,11 @@ def _find_or_add_states(parts: _Parts, known: list[States]) -> NDArray[np.intp]:
     """Return the index in `known` of each part's normalised state. States that are new are appended."""
     # With the parts along the last axis, NumPy finds the largest difference of all parts at once.
     entries = parts.states.reshape(len(parts.states), -1).T.copy()  # (entry, part)
+    probabilities = parts.probabilities.astype(complex)
 
     def distances_to(state: States) -> Array:
         # Compared before normalising, since the round-off of a rare part would be magnified by it.
-        return np.abs(state.reshape(-1, 1) * parts.probabilities - entries).max(axis=0)
+        return np.abs(state.reshape(-1, 1) * probabilities - entries).max(axis=0)
 
     distances = [distances_to(state) for state in known]  # (known state, part)
     least_distances = np.min(distances, axis=0) if known else np.full(len(parts.states), np.inf)

@@ -13,7 +13,7 @@ import itertools
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,10 +58,22 @@ class Measure:
     misread: tuple[float, float]
 
     @cached_property
-    def masks(self) -> list[States]:
-        """For the results 0 and 1, the matrix (d, d) that is 1 on the entries which the projection keeps."""
-        diagonals = (1 - self.excited, self.excited)
-        return [np.outer(diagonal, diagonal).astype(complex) for diagonal in diagonals]
+    def outcomes(self) -> dict[tuple[int, int], float]:
+        """Each (true bit, bit read) that can occur, with the probability of that reading of that bit."""
+        outcomes = {}
+        for true_bit, p_misread in enumerate(self.misread):
+            outcomes[true_bit, true_bit] = 1 - p_misread
+            outcomes[true_bit, 1 - true_bit] = p_misread
+        return {bits: probability for bits, probability in outcomes.items() if probability}
+
+    @cached_property
+    def weights(self) -> States:
+        """The factor by which each outcome multiplies each entry of a state, of shape (outcomes, d, d)."""
+        projectors = (1 - self.excited, self.excited)
+        weights = []
+        for (true_bit, _), probability in self.outcomes.items():
+            weights.append(probability * np.outer(projectors[true_bit], projectors[true_bit]))
+        return np.array(weights, complex)
 
 
 @dataclass(frozen=True)
@@ -230,56 +242,39 @@ def execute(program: Program, branches: Branches, *, reveal: bool = False) -> Br
         branches: The states before, each of the same shape (..., d, d).
         reveal: Whether to keep branches apart that differ only in the true result of a measurement.
     """
+    # For matrices this small the time goes into NumPy's calls, so all branches share each call.
+    stack = _Stack(list(branches), np.array(list(branches.values()), complex))
+    keys, states = _execute(program, stack, reveal)
+    return dict(zip(keys, states, strict=True))
+
+
+class _Stack(NamedTuple):
+    """Branches in one array."""
+
+    keys: list[BranchKey]
+    #: The states, of shape (branches, ..., d, d). A step may overwrite them.
+    states: States
+
+
+def _execute(program: Program, stack: _Stack, reveal: bool) -> _Stack:
     for are_channels, steps in itertools.groupby(program, key=_is_channel):
         if are_channels:
-            branches = _apply_channels(cast("Iterable[Channel]", steps), branches)
+            stack = _Stack(stack.keys, _apply_channels(cast("Iterable[Channel]", steps), stack.states))
             continue
         for step in cast("Iterable[Measure | Conditional]", steps):
-            if isinstance(step, Conditional) and all(map(_is_channel, step.then + step.otherwise)):
-                branches = _apply_conditional_channels(step, branches)
+            if isinstance(step, Measure):
+                stack = _measure(step, stack, reveal)
             else:
-                branches = _apply_to_each_branch(step, branches, reveal)
-    return branches
+                stack = _apply_conditional(step, stack, reveal)
+    return stack
 
 
 def _is_channel(step: Channel | Measure | Conditional) -> bool:
     return isinstance(step, Channel)
 
 
-def _apply_to_each_branch(step: Measure | Conditional, branches: Branches, reveal: bool) -> Branches:
-    """Return the branches after a step that may split them. Parts with the same key are added up."""
-    merged: Branches = {}
-    for key, states in branches.items():
-        if isinstance(step, Measure):
-            results = _measure(step, key, states, reveal)
-        else:
-            register, _ = key
-            body = step.then if register & step.mask == step.value else step.otherwise
-            results = execute(body, {key: states}, reveal=reveal)
-        for new_key, new_states in results.items():
-            _add_to_branch(merged, new_key, new_states)
-    return merged
-
-
-def _add_to_branch(branches: Branches, key: BranchKey, states: States) -> None:
-    branches[key] = branches[key] + states if key in branches else states
-
-
-def _apply_conditional_channels(step: Conditional, branches: Branches) -> Branches:
-    """Bodies that measure nothing keep every branch apart, so all that take one body run it together."""
-    taken = {key: states for key, states in branches.items() if key[0] & step.mask == step.value}
-    not_taken = {key: states for key, states in branches.items() if key not in taken}
-    images = dict(branches)
-    for body, selected in ((step.then, taken), (step.otherwise, not_taken)):
-        if selected:
-            images.update(execute(body, selected))
-    return images
-
-
-def _apply_channels(channels: Iterable[Channel], branches: Branches) -> Branches:
-    """Return the branches after consecutive channels."""
-    # For matrices this small the time goes into NumPy's calls, so all branches share each call.
-    states = np.array(list(branches.values()), complex)  # (branches, ..., d, d)
+def _apply_channels(channels: Iterable[Channel], states: States) -> States:
+    """Return states of shape (..., d, d) after consecutive channels. The argument may be overwritten."""
     matrices = states.reshape(-1, *states.shape[-2:])
     # A state with definite bits reaches only a few of its branches, and the rest stay zero.
     occurs = matrices.any(axis=(1, 2)) if states.size >= _MIN_SIZE_TO_SKIP_ZEROS else slice(None)
@@ -287,20 +282,45 @@ def _apply_channels(channels: Iterable[Channel], branches: Branches) -> Branches
     for channel in channels:
         images = channel.apply(images)
     matrices[occurs] = images
-    return dict(zip(branches, matrices.reshape(states.shape), strict=True))
+    return matrices.reshape(states.shape)
 
 
-def _measure(step: Measure, key: BranchKey, states: States, reveal: bool) -> Branches:
-    """Return the branches into which a measurement splits one branch."""
-    register, true_results = key
-    other_bits = register & ~(1 << step.bit)
-    branches: Branches = {}
-    for true_bit, mask in enumerate(step.masks):
-        projected = states * mask
-        p_misread = step.misread[true_bit]
-        history = (*true_results, true_bit) if reveal else true_results
-        for read_bit, probability in ((true_bit, 1 - p_misread), (1 - true_bit, p_misread)):
-            if probability:
-                new_key = (other_bits | (read_bit << step.bit), history)
-                _add_to_branch(branches, new_key, probability * projected)
-    return branches
+def _apply_conditional(step: Conditional, stack: _Stack, reveal: bool) -> _Stack:
+    keys, states = stack
+    holds = np.array([register & step.mask == step.value for register, _ in keys])
+    if all(map(_is_channel, step.then + step.otherwise)):
+        # Bodies that measure nothing keep every branch apart, so all that take one body run it together.
+        for body, selected in ((step.then, holds), (step.otherwise, ~holds)):
+            if body and selected.any():
+                states[selected] = _apply_channels(cast("list[Channel]", body), states[selected])
+        return stack
+    results = []
+    for index, key in enumerate(keys):
+        body = step.then if holds[index] else step.otherwise
+        results.append(_execute(body, _Stack([key], states[index : index + 1]), reveal))
+    new_keys = [key for result in results for key in result.keys]
+    return _merged(new_keys, np.concatenate([result.states for result in results]))
+
+
+def _measure(step: Measure, stack: _Stack, reveal: bool) -> _Stack:
+    """Return the branches into which a measurement splits each branch."""
+    keys = []
+    for register, true_results in stack.keys:
+        other_bits = register & ~(1 << step.bit)
+        for true_bit, read_bit in step.outcomes:
+            history = (*true_results, true_bit) if reveal else true_results
+            keys.append((other_bits | (read_bit << step.bit), history))
+    # The axes of the product are (branch, outcome, state, d, d).
+    matrix_shape = stack.states.shape[-2:]
+    states = stack.states.reshape(len(stack.keys), 1, -1, *matrix_shape) * step.weights[:, None]
+    return _merged(keys, states.reshape(len(keys), *stack.states.shape[1:]))
+
+
+def _merged(keys: list[BranchKey], states: States) -> _Stack:
+    """Return the branches with those that have the same key added up, in their order."""
+    if len(set(keys)) == len(keys):
+        return _Stack(keys, states)
+    sums: Branches = {}
+    for key, of_branch in zip(keys, states, strict=True):
+        sums[key] = sums[key] + of_branch if key in sums else of_branch
+    return _Stack(list(sums), np.array(list(sums.values())))
