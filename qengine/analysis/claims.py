@@ -149,7 +149,8 @@ def tested_claims(points: Sequence[Point]) -> list[Claim]:
 
 
 def _recorded(statement: str, quantity: str, exact: float, observed: Estimate, rival: float) -> Claim:
-    estimate = BoundedEstimate(float(observed.value), float(observed.stderr))
+    budget = observed.budget if isinstance(observed, BoundedEstimate) else {}
+    estimate = BoundedEstimate(float(observed.value), float(observed.stderr), budget)
     return Claim(statement, quantity, "recorded", float(exact), estimate, (float(rival),))
 
 

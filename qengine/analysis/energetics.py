@@ -13,6 +13,7 @@ from qengine.analysis.bounded import Z_95, BoundedEstimate, SystematicError
 from qengine.analysis.estimate import Estimate, jackknife
 from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.by_cycle import LAZY
+from qengine.analysis.statistics.cost_errors import cost_budget
 from qengine.analysis.statistics.estimates import Statistics, statistics, tally_of
 from qengine.display import Answer, Block, Note, Result, Text
 from qengine.engines import energy
@@ -47,7 +48,7 @@ class Energetics(Result):
 
     The efficiency takes the energy that is supplied to equal the work, as it does in the steady state of an
     engine that loses none to noise. The cost of erasure always comes from the records, which are what is
-    erased. The intervals include the systematic errors of measured and modelled work.
+    erased. With measured or modelled work, the intervals include the systematic errors of work and cost.
     """
 
     #: The kind of work that the figures rest on, which is "measured", "modelled" or "recorded".
@@ -126,7 +127,7 @@ class SteadyWork:
         self._counts = counts
         #: The engine that ran.
         self.engine = counts.engine
-        self._costs: dict[bool, Estimate] = {}
+        self._costs: dict[bool, BoundedEstimate] = {}
         candidates = {
             "measured": _measured_step(counts),
             "modelled": None if fit is None or _is_ideal(counts) else _modelled_step(fit),
@@ -190,20 +191,35 @@ class SteadyWork:
     def _cost(self, kind: str, stored_only: bool) -> BoundedEstimate:
         """Return the cost of erasure that goes with one kind of work, in k_BT per cycle.
 
+        As for the work, only the kinds that estimate the true work get systematic errors.
+
         A leaked qubit repeats its outcome, which costs nothing to erase. So if leakage that builds up after
         the end of the shots may lower the steady work by some share, it may lower the cost by that share too.
+        The stored cost may also rise, since a leak can begin or end unseen while the controller is lazy.
         """
         if stored_only not in self._costs:
-            self._costs[stored_only] = self._counts.landauer_cost(stored_only=stored_only)
+            self._costs[stored_only] = self._recorded_cost(stored_only)
         cost = self._costs[stored_only]
+        if kind == "recorded":
+            return BoundedEstimate(cost.value, cost.stderr)
         step = self.steps[kind]
         settling = step.budget.get("settling")
         if settling is None or not step.value:
-            return BoundedEstimate(cost.value, cost.stderr)
-        share = min(max(settling) / abs(step.value), 1.0)
-        return BoundedEstimate(
-            cost.value, cost.stderr, {"settling": SystematicError(share * cost.value, 0.0)}
-        )
+            return cost
+        change = min(max(settling) / abs(step.value), 1.0) * cost.value
+        unseen_share = self.engine.p_lazy if stored_only else 0.0
+        budget = {**cost.budget, "settling": SystematicError(change, unseen_share * change)}
+        return BoundedEstimate(cost.value, cost.stderr, budget)
+
+    def _recorded_cost(self, stored_only: bool) -> BoundedEstimate:
+        cost = self._counts.landauer_cost(stored_only=stored_only)
+        contexts = tally_of(self._counts).contexts.sum(axis=0)
+        budget = cost_budget(contexts, _clock_of(self._counts), stored_only)
+        return BoundedEstimate(cost.value, cost.stderr, budget)
+
+
+def _clock_of(counts: Statistics) -> rates.Clock | None:
+    return rates.Clock.of(counts.engine, tally_of(counts).events[LAZY, 1:] / counts.shots)
 
 
 def _is_ideal(counts: Statistics) -> bool:
@@ -218,10 +234,8 @@ def _measured_step(counts: Statistics) -> BoundedEstimate | None:
 
 def _recorded_step(counts: Statistics) -> BoundedEstimate:
     """Return the mean step in the steady state of the recorded chain, with its jackknife error."""
-    tally = tally_of(counts)
-    clock = rates.Clock.of(counts.engine, tally.events[LAZY, 1:] / counts.shots)
-    steady_step = partial(rates.mean_step, engine=counts.engine, clock=clock, steady=True)
-    step = jackknife(steady_step, tally.contexts, debias=True)
+    steady_step = partial(rates.mean_step, engine=counts.engine, clock=_clock_of(counts), steady=True)
+    step = jackknife(steady_step, tally_of(counts).contexts, debias=True)
     return BoundedEstimate(step.value, step.stderr)
 
 

@@ -155,7 +155,8 @@ class Point:
         threshold = self.counts.threshold
         predicted = {name: counts.reference.first_passage_snr(threshold) for name, counts in expected.items()}
         snr = self.counts.first_passage_snr
-        return _compared("first_passage_snr", snr, predicted) | {"first_passage_snr_note": snr.note}
+        columns = _with_interval("first_passage_snr", snr) | _compared("first_passage_snr", snr, predicted)
+        return columns | {"first_passage_snr_note": snr.note}
 
 
 def _compared(name: str, observed: Estimate, predicted: Mapping[str, float]) -> Json:

@@ -60,7 +60,8 @@ class Sweep(Result):
         mean_work           the work after the last cycle, in quanta
         first_passage       mean cycles to reach the threshold; a shot that never does counts in full
         censored            the share of shots that never did
-        first_passage_snr   as `Statistics.first_passage_snr`; NAME_note says how, or why there is none
+        first_passage_snr   as `Statistics.first_passage_snr`, with its interval in NAME_low and NAME_high;
+                            NAME_note says how it was estimated, or why there is none
 
     With `measure_work` there are `measured_work` and `quasiprobability`, each with its error and interval.
     `witness_sigmas`, `witness_bound`, `coherent` and `negative` are the `sigmas`, `bound`, `passed` and

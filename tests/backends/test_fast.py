@@ -9,11 +9,20 @@ from qengine.backends.alias import alias_tables
 from qengine.backends.fast import FastBackend, draw, splitmix64
 from qengine.backends.simulator import scramble
 from qengine.devices.noise import noisy_cycle
+from qengine.devices.stage_noise import noisy_stage
+from qengine.model import compiler, hidden
 from qengine.model.compiler import CompiledCycle
 from qengine.model.hidden import hidden_chain
 from tests.support import ENGINES, EXAGGERATED, LAZY, symbols
 
 GAMMA = 0x9E3779B97F4A7C15
+SINGLE_CHANGES = {"over_rotation": 0.2, "feedforward_ns": 9000.0, "p1_given_0": 0.11, "excited_start": 0.2}
+
+
+def forget_prepared_cycles():
+    noisy_stage.cache_clear()
+    for recent in (compiler._CYCLES, compiler._CYCLES_OF_LONG_PERIODS, compiler._PROGRAMS, hidden._STEPS):
+        recent._slots.cache_clear()
 
 
 def backend_of(engine, cycles, device):
@@ -51,6 +60,27 @@ def test_the_kernel_gives_the_shots_of_its_plain_equivalent(engine, cycles):
     backend = backend_of(engine, cycles, EXAGGERATED)
     shots = {"seed": 4, "first_shot": 10**9 + 1, "shots": 203}
     assert np.array_equal(backend.sample(**shots), backend.sample_plainly(**shots))
+
+
+def test_a_sampler_does_not_depend_on_what_was_prepared_before_it():
+    # Stages, channels and steps of the search are cached, so each of these shares some with the others.
+    cases = [
+        (LAZY, EXAGGERATED),
+        (LAZY.replace(p_lazy=0.3), EXAGGERATED),
+        (LAZY.replace(p_jump=0.3), EXAGGERATED),
+        *((LAZY, EXAGGERATED.overridden({fault: value})) for fault, value in SINGLE_CHANGES.items()),
+    ]
+
+    def records(engine, device):
+        return qe.run(engine, 12, 2000, seed=1, backend="fast", device=device, measure_work=1)
+
+    in_turn = [records(*case) for case in cases]
+    assert len({symbols(run).tobytes() for run in in_turn}) == len(cases)
+    for case, run in zip(cases, in_turn, strict=True):
+        forget_prepared_cycles()
+        alone = records(*case)
+        assert np.array_equal(symbols(alone), symbols(run))
+        assert alone.measured_work == run.measured_work
 
 
 @pytest.mark.parametrize("device", [None, EXAGGERATED], ids=["ideal", "noisy"])

@@ -310,11 +310,13 @@ class Statistics(HasMeasurement, Described):
         The times of the censored shots are completed from the recorded transition probabilities of each lane.
         That assumes that a record depends only on the two before it, which is tested on the observed shots.
         The estimate's `completed_share` is the share of shots concerned, and its `note` says so in words.
+        Unless the run is an ideal simulation, its 95% `interval` also allows for leakage too rare to show.
 
         The estimate is NaN, with the reason in `note`, if the moments may be infinite, if the shots are too
         few, or if the tail cannot be completed.
         """
-        return passage_snr(self._tally, self.engine, self.threshold, self.design_effect)
+        may_leak = not self.origin.ideal
+        return passage_snr(self._tally, self.engine, self.threshold, self.design_effect, may_leak=may_leak)
 
     def waiting_time(self, state: str) -> Estimate[Array]:
         """Return the probability that a stay in one state lasts each of 0, 1, …, `cycles` cycles.

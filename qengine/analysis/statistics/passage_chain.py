@@ -4,8 +4,9 @@ The state of the chain is the pair of the last two records. Lanes differ, and a 
 each lane has its own chain. For the jackknife, it has one more for each group of its shots that is left out.
 """
 
+import copy
 import itertools
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -66,6 +67,8 @@ class LaneChains:
     """The fitted chains of all lanes of a run, for one threshold."""
 
     def __init__(self, tally: Tally, engine: BaseEngine, threshold: int) -> None:
+        #: The engine, whose rule gives the step of each record.
+        self.engine = engine
         #: The length of a shot.
         self.cycles = tally.cycles
         #: The chains of each lane.
@@ -91,6 +94,18 @@ class LaneChains:
 
     def __len__(self) -> int:
         return len(self._maps)
+
+    def without_jackknife(self) -> Self:
+        """Return only the chains that are fitted to all the shots of their lanes."""
+        chains = copy.copy(self)
+        chains._transitions = self._transitions[self._wholes]
+        chains._maps = self._maps[self._wholes]
+        chains._wholes = list(range(len(self.lanes)))
+        chains.lanes = [
+            lane._replace(whole=index, without_group=slice(0), group_shots=lane.group_shots[:0])
+            for index, lane in enumerate(self.lanes)
+        ]
+        return chains
 
     def steady_drift(self) -> Array:
         """Return each chain's mean step towards the threshold in the long run, of shape (chains,)."""

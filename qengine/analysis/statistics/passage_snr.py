@@ -9,23 +9,30 @@ comes from a model: the Markov chain that `passage_chain.py` fits to the records
 
 It assumes that a record depends only on the two records before it, by probabilities that stay the same after
 the end of a shot. The chain must reproduce the observed first-passage times, final work and long runs of "−".
-A slow process that is too rare to show in those, such as rare leakage, cannot be excluded.
+Leakage may be too rare to show in those. `passage_leakage.py` bounds its effect, for the 95% interval.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from qengine.analysis.bounded import BoundedEstimate, SystematicError, rounded_interval
 from qengine.analysis.estimate import Estimate, jackknife_correction
 from qengine.analysis.statistics.by_cycle import PASSED
 from qengine.analysis.statistics.passage_chain import LaneChains, Passage
+from qengine.analysis.statistics.passage_leakage import (
+    LONGEST_LEAK,
+    share_left_by_leaks,
+)
 from qengine.analysis.statistics.tally import Tally
 from qengine.analysis.verdict import significance
 from qengine.analysis.verdict.wording import p_text, percent
 from qengine.display import plural, printable
 from qengine.engines.base import BaseEngine
 from qengine.model.instrument import Array
+from qengine.model.passage_moments import Moments
 
 # The chain is tested against the shots that arrive, so there must be at least so many.
 _FEWEST_ARRIVALS = 100
@@ -47,9 +54,12 @@ _MINUS = 1
 _LARGEST_EFFORT = 10**7
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class PassageSNR(Estimate[float]):
-    """The estimate of ⟨T⟩²/Var T. If the records do not determine it, it is NaN, and `note` says why."""
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class PassageSNR(BoundedEstimate):
+    """The estimate of ⟨T⟩²/Var T. If the records do not determine it, it is NaN, and `note` says why.
+
+    Unless the records are of an ideal simulation, its `interval` allows for leakage that they cannot exclude.
+    """
 
     #: The share of the shots that were censored, and whose times were completed from the fitted chain.
     completed_share: float
@@ -57,22 +67,33 @@ class PassageSNR(Estimate[float]):
     note: str
 
     def to_dict(self) -> dict[str, object]:
-        """Return `value`, `stderr`, `completed_share` and `note`, for JSON."""
+        """Return `value`, `stderr`, `interval`, `completed_share` and `note`, for JSON."""
         return {**super().to_dict(), "completed_share": self.completed_share, "note": self.note}
 
     def __repr__(self) -> str:
         if math.isnan(self.value):
             return printable(self.note)
+        remarks = [f"95% interval {rounded_interval(self)}"] if self.budget else []
         if self.completed_share:
-            return f"{super().__repr__()} (tail completed for {percent(self.completed_share)} of the shots)"
-        return super().__repr__()
+            remarks.append(f"tail completed for {percent(self.completed_share)} of the shots")
+        amount = repr(Estimate(self.value, self.stderr))
+        return f"{amount} ({'; '.join(remarks)})" if remarks else amount
+
+
+class _Ratio(NamedTuple):
+    """The estimate, with what the bound on leakage needs."""
+
+    snr: Estimate[float]
+    moments: Moments
 
 
 class _NoEstimateError(Exception):
     """Its message is the reason why the records give no number."""
 
 
-def passage_snr(tally: Tally, engine: BaseEngine, threshold: int, design_effect: float) -> PassageSNR:
+def passage_snr(
+    tally: Tally, engine: BaseEngine, threshold: int, design_effect: float, *, may_leak: bool
+) -> PassageSNR:
     """Return the estimate of ⟨T⟩²/Var T, or NaN with the reason.
 
     Args:
@@ -80,61 +101,83 @@ def passage_snr(tally: Tally, engine: BaseEngine, threshold: int, design_effect:
         engine: The engine, whose rule gives the step of each record.
         threshold: The work, in quanta, for which the tally counted first passage.
         design_effect: The factor by which crosstalk between lanes enlarges variances.
+        may_leak: Whether the interval must allow for leakage.
     """
     arrivals = tally.events[PASSED]
     censored = tally.shots - int(arrivals.sum())
+    histogram = np.append(arrivals, censored)
     try:
-        snr = _estimate(tally, engine, threshold, np.append(arrivals, censored), design_effect)
+        chains = _fitted_chains(tally, engine, threshold, histogram)
+        least_drift = _least_drift(chains, threshold, design_effect)
+        ratio = _estimate(tally, chains, threshold, histogram, design_effect)
     except _NoEstimateError as reason:
-        return PassageSNR(math.nan, math.nan, 0.0, f"No estimate: {reason}.")
+        return PassageSNR(math.nan, math.nan, completed_share=0.0, note=f"No estimate: {reason}.")
+
     note = "No shot was censored, so no tail was completed."
     if censored:
         note = (
             f"The tail was completed for the {plural(censored, 'censored shot')} "
             f"({percent(censored / tally.shots)}), from the recorded transition probabilities. That assumes "
-            "that a record depends only on the two before it. Leakage that is too rare to show in these "
-            "shots would make the true ratio lower."
+            "that a record depends only on the two before it."
         )
-    return PassageSNR(snr.value, snr.stderr, censored / tally.shots, note)
+    snr = PassageSNR(ratio.snr.value, ratio.snr.stderr, completed_share=censored / tally.shots, note=note)
+    if not may_leak:
+        return snr
+
+    drift = math.copysign(least_drift, threshold)
+    share_left = share_left_by_leaks(tally, engine, ratio.moments, drift, design_effect)
+    statistical_low, _ = snr.interval
+    snr = replace(snr, budget={"leakage": SystematicError((1 - share_left) * statistical_low, 0.0)})
+    return replace(
+        snr,
+        note=f"{note} The 95% interval, {rounded_interval(snr)}, allows for leakage that is too rare to show "
+        f"in these shots, and lasts up to {LONGEST_LEAK:.0f} cycles on average.",
+    )
 
 
-def _estimate(
-    tally: Tally, engine: BaseEngine, threshold: int, histogram: np.ndarray, design_effect: float
-) -> Estimate[float]:
-    """Return the estimate. `histogram` counts the shots with T = 0, …, cycles, and last the censored ones."""
-    censored = int(histogram[-1])
-    arrived = tally.shots - censored
-    if not censored and np.count_nonzero(histogram) == 1:
+def _fitted_chains(tally: Tally, engine: BaseEngine, threshold: int, histogram: np.ndarray) -> LaneChains:
+    """Return the chains. `histogram` counts the shots with T = 0, …, cycles, and last the censored ones."""
+    if not histogram[-1] and np.count_nonzero(histogram) == 1:
         raise _NoEstimateError(
             f"every shot reached {threshold} in the same cycle, so the ratio is infinite or too large "
             "to measure"
         )
     if tally.cycles < _FEWEST_CYCLES:
         raise _NoEstimateError(f"the shots are too short, and need at least {_FEWEST_CYCLES} cycles")
-    chains = LaneChains(tally, engine, threshold)
-    _check_drift(chains, threshold, design_effect)
+    return LaneChains(tally, engine, threshold)
+
+
+def _estimate(
+    tally: Tally, chains: LaneChains, threshold: int, histogram: np.ndarray, design_effect: float
+) -> _Ratio:
+    """Return the estimate, by whichever method the records allow."""
+    censored = int(histogram[-1])
+    arrived = tally.shots - censored
     if arrived < _FEWEST_ARRIVALS:
         raise _NoEstimateError(
             f"only {plural(arrived, 'shot')} reached {threshold}, and at least {_FEWEST_ARRIVALS} are needed"
         )
 
-    obstacle = _obstacle_to_completion(chains, engine)
+    obstacle = _obstacle_to_completion(chains)
     if obstacle and censored:
         raise _NoEstimateError(f"{percent(censored / tally.shots)} of the shots are censored, and {obstacle}")
     if obstacle:
-        snr = _from_sample(histogram, design_effect)
+        ratio = _from_sample(histogram, design_effect)
     else:
-        snr = _completed(tally, chains, histogram, design_effect)
+        ratio = _completed(tally, chains, histogram, design_effect)
     largest_error = _LARGEST_SAMPLE_ERROR if obstacle else _LARGEST_RELATIVE_ERROR
-    if not snr.stderr <= largest_error * snr.value:
+    if not ratio.snr.stderr <= largest_error * ratio.snr.value:
         raise _NoEstimateError(
             f"a few late arrivals carry the variance, and {tally.shots:,} shots are too few to measure it"
         )
-    return snr
+    return ratio
 
 
-def _check_drift(chains: LaneChains, threshold: int, design_effect: float) -> None:
-    """Raise unless the work of every lane is seen to drift towards the threshold, as finite moments need."""
+def _least_drift(chains: LaneChains, threshold: int, design_effect: float) -> float:
+    """Return the least drift of a lane's work towards the threshold, in quanta per cycle.
+
+    It raises unless every lane is seen to have such a drift, as finite moments need.
+    """
     if min(len(lane.group_shots) for lane in chains.lanes) < _FEWEST_GROUPS:
         raise _NoEstimateError("the shots are too few to estimate the transition probabilities of each lane")
     drifts = chains.steady_drift()
@@ -145,7 +188,7 @@ def _check_drift(chains: LaneChains, threshold: int, design_effect: float) -> No
         if not drift > _DRIFT_SIGMAS * stderr * math.sqrt(design_effect) + 1e-6:
             doubtful.append(str(lane.number))
     if not doubtful:
-        return
+        return min(float(drifts[lane.whole]) for lane in chains.lanes)
     work = "the work"
     if len(doubtful) < len(chains.lanes):
         work += f" of {'lane' if len(doubtful) == 1 else 'lanes'} {', '.join(doubtful)}"
@@ -155,9 +198,9 @@ def _check_drift(chains: LaneChains, threshold: int, design_effect: float) -> No
     )
 
 
-def _obstacle_to_completion(chains: LaneChains, engine: BaseEngine) -> str:
+def _obstacle_to_completion(chains: LaneChains) -> str:
     """Return why no tail can be completed for this run, or "" if it can."""
-    if engine.cycle_period > 1:
+    if chains.engine.cycle_period > 1:
         return (
             "their tail cannot be completed for an engine with a period, whose transition probabilities "
             "change from cycle to cycle. Run longer shots"
@@ -171,19 +214,17 @@ def _obstacle_to_completion(chains: LaneChains, engine: BaseEngine) -> str:
     return ""
 
 
-def _from_sample(histogram: np.ndarray, design_effect: float) -> Estimate[float]:
+def _from_sample(histogram: np.ndarray, design_effect: float) -> _Ratio:
     """Return the ratio of shots that all arrived, with its error by the delta method."""
     shots = histogram.sum()
     shares = histogram / shots
     powers = _powers_of_time(len(histogram) - 1, tail=np.zeros(2))
     moments = shares @ powers
     variance = _variance(powers @ _gradient(moments), shares) / (shots - 1)
-    return Estimate(_snr(moments), math.sqrt(variance * design_effect))
+    return _Ratio(Estimate(_snr(moments), math.sqrt(variance * design_effect)), Moments(*moments))
 
 
-def _completed(
-    tally: Tally, chains: LaneChains, histogram: np.ndarray, design_effect: float
-) -> Estimate[float]:
+def _completed(tally: Tally, chains: LaneChains, histogram: np.ndarray, design_effect: float) -> _Ratio:
     """Return the ratio with the tail completed from the chains.
 
     The error has a part A from the histogram and a part B from the tail. They are correlated, because both
@@ -193,7 +234,10 @@ def _completed(
         Var(A + B) = Var(A) − Var(A_chain) + Var(A_chain + B)
 
     Var(A) is multinomial, and the other two come from the jackknife, which also corrects the bias of B.
+    Without censored shots there is no B, and so no need for the jackknife.
     """
+    if not histogram[-1]:
+        chains = chains.without_jackknife()
     passage = chains.passage()
     if passage is None:
         raise _NoEstimateError("the records are too few to show that the mean time is finite")
@@ -209,6 +253,10 @@ def _completed(
     # A sample that happens to lack the late arrivals would understate its own error.
     shot_variance = max(_variance(influence, shares), _variance(influence, fitted.histogram))
 
+    if not histogram[-1]:
+        stderr = math.sqrt(shot_variance / tally.shots * design_effect)
+        return _Ratio(Estimate(_snr(moments), stderr), Moments(*moments))
+
     chain_variance = 0.0
     joint_variance = 0.0
     bias_correction = 0.0
@@ -221,7 +269,8 @@ def _completed(
         bias_correction += jackknife_correction(0.0, from_tail, lane.group_shots).value
 
     variance = max(shot_variance / tally.shots - chain_variance, 0.0) + joint_variance
-    return Estimate(_snr(moments) + bias_correction, math.sqrt(variance * design_effect))
+    snr = Estimate(_snr(moments) + bias_correction, math.sqrt(variance * design_effect))
+    return _Ratio(snr, Moments(*moments))
 
 
 def _check_fit(

@@ -46,8 +46,7 @@ def stored_entropy(counts: np.ndarray) -> Array:
     leading = counts.shape[:-3]
     triples = _without_start(counts)
     pairs = triples.sum(axis=-3, keepdims=True)
-    known = _or_else(_or_else(triples, pairs), pairs.sum(axis=-2, keepdims=True))
-    transitions = known / known.sum(axis=-1, keepdims=True)
+    transitions = _transitions(triples)
 
     # The joint probability of a stored record and of the next one, (..., 2, 4), or next two, (..., 2, 2, 4).
     after_stored = pairs[..., 0, _ATTENTIVE, :]
@@ -63,6 +62,20 @@ def stored_entropy(counts: np.ndarray) -> Array:
     histories = next_two[..., _LAZY].reshape(*leading, 2, 4)
     longer_gaps = entropy_after_gap(histories, stays_lazy, stores, bins=32)
     return without_gap + gap_of_one + longer_gaps
+
+
+def steady_counts(counts: np.ndarray) -> Array:
+    """Return the counts that as many cycles would give in the steady state of the chain.
+
+    The first two cycles of a shot are left out of the transition probabilities. The result has the shape of
+    `counts`, and is NaN if there are no other cycles.
+    """
+    with np.errstate(invalid="ignore"):
+        transitions = _transitions(counts[..., :START, :START, :].astype(float))
+    pairs = _steady_state(_transfer_matrix(transitions)).reshape(transitions.shape[:-1])
+    steady = np.zeros(counts.shape)
+    steady[..., :START, :START, :] = pairs[..., None] * transitions
+    return steady * counts.sum(axis=(-3, -2, -1), keepdims=True)
 
 
 def steady_period(counts: np.ndarray, jump_rate: Array, laziness: Array) -> SteadyPeriod:
@@ -88,13 +101,10 @@ def steady_period(counts: np.ndarray, jump_rate: Array, laziness: Array) -> Stea
     for p_lazy in np.moveaxis(laziness, -1, 0)[..., None, None, None]:
         transitions.append(np.concatenate([outcomes * (1 - p_lazy), outcomes * p_lazy], axis=-1))
 
-    identity = np.eye(SYMBOLS**2)
-    whole_period = identity
+    whole_period = np.eye(SYMBOLS**2)
     for transition in transitions:
         whole_period = whole_period @ _transfer_matrix(transition)
-    # Averaging with the identity keeps the steady state, and lets a periodic chain converge to it too.
-    converged = np.linalg.matrix_power((identity + whole_period) / 2, 2**20)
-    states = [converged[..., :1, :]]
+    states = [_steady_state(whole_period)]
     for transition in transitions[:-1]:
         states.append(states[-1] @ _transfer_matrix(transition))
     return SteadyPeriod(transitions, [state.reshape(outcomes.shape[:-1]) for state in states])
@@ -134,6 +144,20 @@ def _without_start(counts: np.ndarray) -> Array:
     triples[..., 0, :, :] += triples[..., START, :, :]
     triples[..., :, 0, :] += triples[..., :, START, :]
     return triples[..., :START, :START, :]
+
+
+def _transitions(triples: Array) -> Array:
+    """Return P(current | older, previous), from counts of the same shape (..., 4, 4, 4)."""
+    pairs = triples.sum(axis=-3, keepdims=True)
+    known = _or_else(_or_else(triples, pairs), pairs.sum(axis=-2, keepdims=True))
+    return known / known.sum(axis=-1, keepdims=True)
+
+
+def _steady_state(transfer: Array) -> Array:
+    """Return the steady state (..., 1, 16) of a matrix (..., 16, 16), as reached from two attentive "+"."""
+    # Averaging with the identity keeps the steady state, and lets a periodic chain converge to it too.
+    converged = np.linalg.matrix_power((np.eye(SYMBOLS**2) + transfer) / 2, 2**20)
+    return converged[..., :1, :]
 
 
 def _or_else(counts: Array, fallback: Array) -> Array:

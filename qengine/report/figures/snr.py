@@ -10,12 +10,11 @@ from matplotlib.contour import ContourSet
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from qengine import theory
-from qengine.analysis.estimate import Estimate
 from qengine.model.instrument import Array
 from qengine.report.charts.scales import power_of_ten
-from qengine.report.figures.sheet import PAGE, Observed, Sheet, looks_of_angles, panel_title
+from qengine.report.figures.sheet import PAGE, Observed, Sheet, draw_intervals, looks_of_angles, panel_title
 from qengine.report.figures.sources import Source, by_angle, statistics_of
-from qengine.report.style import Look, draw_estimate, finish
+from qengine.report.style import Look, finish
 
 #: The paper's n_T − n_0, with n_T = 10 and n_0 = 1.
 DISTANCE = 9
@@ -54,7 +53,7 @@ def maps(source: Source) -> Sheet:
             "completed from the recorded transition probabilities. Where they do not describe the records, "
             "as under leakage, there is no point."
         )
-    sheet.caption(text)
+    sheet.caption(text, intervals=True)
     return sheet
 
 
@@ -76,19 +75,22 @@ def _draw_cuts(sheet: Sheet, ax: Axes) -> None:
         line = [theory.first_passage_snr(engine.replace(p_lazy=p_lazy), DISTANCE) for p_lazy in fine]
         ax.plot(fine, line, color=look["color"], linewidth=0.8)
 
-        rows = []
+        p_lazy = []
+        exact_values = []
+        estimates = []
         for point in points:
             exact = theory.first_passage_snr(point.run.engine, DISTANCE)
             if not 0 < exact < math.inf:  # a logarithmic axis has no room for the theory there
                 continue
             snr = statistics_of(point, DISTANCE).first_passage_snr
             if math.isfinite(snr.value) and math.isfinite(snr.stderr):
-                rows.append([point.run.engine.p_lazy, exact, snr.value, snr.stderr])
-        p_lazy, exact_values, values, errors = np.reshape(rows, (-1, 4)).T
-        estimates = Estimate(values, errors)
-        draw_estimate(ax, p_lazy, estimates, **look | {"label": f"$p_j$ = {engine.p_jump:.2g}"})
+                p_lazy.append(point.run.engine.p_lazy)
+                exact_values.append(exact)
+                estimates.append(snr)
+        observed = Observed.of_each(estimates)
+        draw_intervals(ax, p_lazy, observed, **look | {"label": f"$p_j$ = {engine.p_jump:.2g}"})
         where: Look = {"p_jump": engine.p_jump, "p_lazy": p_lazy, "threshold": DISTANCE}
-        sheet.record("observed_snr", **where, exact=exact_values, observed=Observed.of(estimates))
+        sheet.record("observed_snr", **where, exact=exact_values, observed=observed)
     ax.set(yscale="log", xlim=(0, 1))
     ax.yaxis.set_major_formatter(power_of_ten)
     finish(ax, "laziness $p_l$", _SNR_LABEL)

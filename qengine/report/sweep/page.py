@@ -23,7 +23,8 @@ _MAX_P_VALUE_SHOWN = 0.99
 
 _SNR_METHOD = (
     "For the signal-to-noise ratio, the times of censored shots are completed from the recorded transition "
-    "probabilities. Where there is no estimate, the column first_passage_snr_note of the table says why."
+    "probabilities. With noise, the interval allows for leakage that is too rare to show in the shots. "
+    "Where there is no estimate, the column first_passage_snr_note of the table says why."
 )
 
 
@@ -230,15 +231,16 @@ def _passed_text(p_value: float) -> str:
 def _compared_table(sweep: Swept, column: str, label: str) -> Table:
     """Return a recorded quantity at each point, with each prediction and its distance."""
     comparisons = view.comparisons(sweep)
+    has_interval = f"{column}_low" in sweep.table
     rows = []
     for row in _rows(sweep):
         observed = estimate_in(row, column)
-        cells = [str(observed)]
+        cells = _with_interval(row, column) if has_interval else [str(observed)]
         for comparison in comparisons:
             predicted = row[f"{column}_{comparison.suffix}"]
             cells += [figure(round(predicted, 12), 4), distance_text(distance(observed, predicted))]
         rows.append(cells)
-    header = [label]
+    header = [label, "95% interval"] if has_interval else [label]
     for comparison in comparisons:
         header += [comparison.name, "distance"]
     return _by_point(sweep, rows, header, "A distance is observed less predicted, in standard errors.")

@@ -89,6 +89,50 @@ def test_a_memory_that_the_chain_lacks_gives_no_number():
     assert "do not reproduce" in qe.statistics(mixed, threshold=12).first_passage_snr.note
 
 
+@pytest.mark.parametrize(
+    ("engine", "cycles", "threshold", "faults"),
+    [
+        (LAZY.replace(p_lazy=0.9), 50, 4, {"leakage": 1e-5, "leakage_return": 0.01}),
+        (LAZY, 20, 10, {"leakage": 1e-3, "leakage_return": 0.15, "p0_given_1": 0.03, "excitation": 0.008}),
+    ],
+)
+def test_the_interval_allows_for_leakage_that_is_too_rare_to_show(engine, cycles, threshold, faults):
+    device = qe.Device.from_noise(**faults)
+    exact = qe.predict(engine, cycles, device).first_passage_snr(threshold)
+    records = qe.run(engine, cycles, 200_000, seed=1, backend="fast", device=device)
+    runs = [qe.statistics(records[k : k + 10_000], threshold=threshold) for k in range(0, 200_000, 10_000)]
+    given = [run.first_passage_snr for run in runs if not math.isnan(run.first_passage_snr.value)]
+    assert len(given) >= 10
+    assert all(0 < snr.interval[0] < exact < snr.interval[1] for snr in given)
+    # The estimates themselves are too high.
+    assert np.mean([(snr.value - exact) / snr.stderr for snr in given]) > 3 / math.sqrt(len(given))
+
+
+def test_the_allowance_for_leakage_shrinks_with_more_shots_and_is_absent_without_noise():
+    noisy = qe.Device.from_noise(p0_given_1=0.01)
+    few, many = (snr_of(LAZY, 50, shots, device=noisy) for shots in (2000, 200_000))
+    assert few.systematic.below > 0.2 * few.value
+    assert 0 < many.systematic.below < 0.05 * many.value
+    assert "allows for leakage" in many.note and "95% interval" in repr(many)
+    assert snr_of(LAZY, 50, 2000).systematic == (0, 0)
+
+
+def test_shots_too_short_for_long_runs_cannot_limit_leakage():
+    snr = snr_of(LAZY, 10, 5000, device=qe.Device.from_noise(p0_given_1=0.01))
+    assert snr.value > 0 and snr.interval[0] == pytest.approx(0, abs=1e-12)
+
+
+def test_without_censored_shots_the_errors_match_the_scatter():
+    engine = LAZY.replace(p_lazy=0.3)
+    rng = np.random.default_rng(1)
+    exact = qe.theory.first_passage_snr(engine, 4)
+    estimates = [qe.statistics(paper_chain(engine, 5000, 40, rng)).first_passage_snr for _ in range(60)]
+    scores = [(snr.value - exact) / snr.stderr for snr in estimates if not snr.completed_share]
+    assert len(scores) >= 50
+    assert abs(np.mean(scores)) < 4 / math.sqrt(50)
+    assert abs(np.std(scores) - 1) < 4 / math.sqrt(100)
+
+
 def test_without_censored_shots_it_is_the_ratio_of_the_sample():
     records = qe.run(qe.PeriodicEngine(p_jump=0.2, p_lazy=0.5), 50, 5000, seed=1, backend="fast")
     times = (records.work() == 4).argmax(axis=1)
