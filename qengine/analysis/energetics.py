@@ -160,7 +160,7 @@ class SteadyWork:
             return BoundedEstimate(net_work.value, net_work.stderr)
         work = self._work(kind, ratio)
         cost = self._cost(kind, stored_only)
-        budget = {**work.budget, "cost of erasure": cost.systematic.scaled(-1.0)}
+        budget = {**work.budget, **_budget_of_cost(cost, -1.0)}
         return BoundedEstimate(work.value - cost.value, math.hypot(work.stderr, cost.stderr), budget)
 
     def energetics(self, ratio: float, stored_only: bool) -> Energetics:
@@ -281,11 +281,20 @@ def _efficiency(
     share = cost.value / work.value
     covariance = (work.stderr**2 + cost.stderr**2 - net_work.stderr**2) / 2
     variance = cost.stderr**2 - 2 * share * covariance + (share * work.stderr) ** 2
-    budget = {
-        **_scaled(work, share / work.value).budget,
-        "cost of erasure": cost.systematic.scaled(-1 / work.value),
-    }
+    budget = {**_scaled(work, share / work.value).budget, **_budget_of_cost(cost, -1 / work.value)}
     return BoundedEstimate(1 - share, math.sqrt(max(variance, 0.0)) / work.value, budget)
+
+
+def _budget_of_cost(cost: BoundedEstimate, factor: float) -> dict[str, SystematicError]:
+    """Return what the cost adds to the budget of a quantity that holds it with this factor.
+
+    Its two sides have different causes, each of which has one sign at all points of a sweep.
+    """
+    below, above = cost.systematic
+    return {
+        "lower cost of erasure": SystematicError(below, 0.0).scaled(factor),
+        "higher cost of erasure": SystematicError(0.0, above).scaled(factor),
+    }
 
 
 def _scaled(estimate: BoundedEstimate, factor: float) -> BoundedEstimate:

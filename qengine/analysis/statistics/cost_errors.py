@@ -45,6 +45,7 @@ def cost_budget(contexts: Array, clock: rates.Clock | None, stored_only: bool) -
     }
 
 
+@np.errstate(all="ignore")  # the stored cost is NaN if no cycle was attentive
 def _change_in_steady_state(contexts: Array, clock: rates.Clock | None, stored_only: bool) -> float:
     """Return the cost for the steady frequencies of the contexts less that of the run, or 0 if unknown."""
     steady_contexts = recorded_chain.steady_counts(contexts)
