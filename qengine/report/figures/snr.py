@@ -92,6 +92,8 @@ def _draw_cuts(sheet: Sheet, ax: Axes) -> None:
         where: Look = {"p_jump": engine.p_jump, "p_lazy": p_lazy, "threshold": DISTANCE}
         sheet.record("observed_snr", **where, exact=exact_values, observed=observed)
     ax.set(yscale="log", xlim=(0, 1))
+    bottom, _ = ax.get_ylim()
+    ax.set_ylim(bottom=max(bottom, _FINITE[0]))  # an interval may reach down to 0
     ax.yaxis.set_major_formatter(power_of_ten)
     finish(ax, "laziness $p_l$", _SNR_LABEL)
     ax.legend(loc="upper right", ncols=3)
