@@ -36,10 +36,7 @@ def alias_tables(*patterns: Sequence[Instrument]) -> NDArray[np.uint64]:
         The entries, of shape (patterns × states, slots). The tables of one pattern follow those of another.
         A state that only pads the chains of a pattern is never entered, and its table is left at 0.
     """
-    # The probability of each target after a byte, of shape (pattern, state, target).
-    totals = np.array(
-        [reduce(np.matmul, [chain.maps.sum(axis=0) for chain in chains]) for chains in patterns]
-    )
+    totals = np.array([_transfer_matrix(chains) for chains in patterns])  # (pattern, state, target)
     pattern_count, states, _ = totals.shape
     # The starting state is the last, and takes no room in the tables if nothing leads back to it.
     targets = int(np.flatnonzero(totals.any(axis=(0, 1)))[-1]) + 1
@@ -56,6 +53,11 @@ def alias_tables(*patterns: Sequence[Instrument]) -> NDArray[np.uint64]:
         for source, slot_weights in zip(sources, weights, strict=True):
             _pair_slots(slot_weights, tables[pattern, source])
     return tables.reshape(-1, slots)
+
+
+def _transfer_matrix(chains: Sequence[Instrument]) -> Array:
+    """Return the probability of each target from each state, over all the bytes that the chains can emit."""
+    return reduce(np.matmul, [chain.transfer for chain in chains])
 
 
 def _byte_maps(chains: Sequence[Instrument], sources: NDArray[np.intp]) -> Array:

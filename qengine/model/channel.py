@@ -69,10 +69,9 @@ class Channel:
         Each entry must also be real or imaginary. Then no product holds a sum, whose rounding would depend
         on the library that computes it.
         """
-        nonzero_parts = np.count_nonzero(self.kraus.real, axis=-1) + np.count_nonzero(
-            self.kraus.imag, axis=-1
-        )
-        if nonzero_parts.max() > 1:
+        real_entries = np.count_nonzero(self.kraus.real, axis=-1)
+        imaginary_entries = np.count_nonzero(self.kraus.imag, axis=-1)
+        if (real_entries + imaginary_entries).max() > 1:
             return None
         dimension = self.kraus.shape[-1]
         columns = (self.kraus != 0).argmax(axis=-1)  # (operators, d)

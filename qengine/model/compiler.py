@@ -189,9 +189,8 @@ _PROGRAMS = RecentResults[tuple["QuantumCircuit", Program]](matrix_entries=2**14
 def _program_of(stage: QuantumCircuit, readout: tuple[tuple[float, float], ...]) -> Program:
     """Return the program of a stage. One that many noisy cycles share is translated once."""
     # The cache keeps the circuit too, so that no other circuit can get its `id`.
-    _, program = _PROGRAMS.get(
-        (id(stage), readout), stage.num_qubits, lambda: (stage, translate(stage, readout))
-    )
+    key = (id(stage), readout)
+    _, program = _PROGRAMS.get(key, stage.num_qubits, lambda: (stage, translate(stage, readout)))
     return program
 
 

@@ -22,10 +22,7 @@ from qengine.analysis.bounded import BoundedEstimate, SystematicError, rounded_i
 from qengine.analysis.estimate import Estimate, jackknife_correction
 from qengine.analysis.statistics.by_cycle import PASSED
 from qengine.analysis.statistics.passage_chain import LaneChains, Passage
-from qengine.analysis.statistics.passage_leakage import (
-    LONGEST_LEAK,
-    share_left_by_leaks,
-)
+from qengine.analysis.statistics.passage_leakage import LONGEST_LEAK, share_left_by_leaks
 from qengine.analysis.statistics.tally import Tally
 from qengine.analysis.verdict import significance
 from qengine.analysis.verdict.wording import p_text, percent
@@ -83,7 +80,9 @@ class PassageSNR(BoundedEstimate):
 class _Ratio(NamedTuple):
     """The estimate, with what the bound on leakage needs."""
 
+    #: ⟨T⟩²/Var T.
     snr: Estimate[float]
+    #: ⟨T⟩ and ⟨T²⟩.
     moments: Moments
 
 

@@ -63,9 +63,10 @@ def test_the_timeline():
 
 
 @pytest.mark.parametrize("cycles", [1, 9, 64, 65, 130])
-def test_the_products_of_pairs_of_lanes(cycles):
-    records = random_records(40, 5, cycles)
-    shuffled = np.random.default_rng(1).permutation(200)
+@pytest.mark.parametrize("count", [40, 600], ids=["one block of twins", "several"])
+def test_the_products_of_pairs_of_lanes(cycles, count):
+    records = random_records(count, 5, cycles)
+    shuffled = np.random.default_rng(1).permutation(5 * count)
     executions, lanes = np.divmod(shuffled, 5)
     compiled = count_pairs(pack(records[executions, lanes]), executions, lanes, cycles)
     assert len(compiled) == 5 * 4
