@@ -25,6 +25,13 @@ class SystematicError(NamedTuple):
     #: How far it may lie above the estimate.
     above: float
 
+    @classmethod
+    def within(cls, interval: tuple[float, float], value: float, stderr: float) -> SystematicError:
+        """Return how far a 95% interval reaches beyond value ± 1.96 stderr, on each side."""
+        low, high = interval
+        statistical = Z_95 * stderr
+        return cls(max(value - low - statistical, 0.0), max(high - value - statistical, 0.0))
+
     def scaled(self, factor: float) -> SystematicError:
         """Return the error of the estimate times `factor`. A negative factor exchanges the two sides."""
         if factor < 0:

@@ -323,11 +323,7 @@ def _signal_to_noise(runs: _Runs) -> Iterator[Claim]:
 def _best_power(points: Sequence[Point]) -> tuple[BoundedEstimate, float, str]:
     """The largest power after erasing what was stored, the theory's, and the kind of work."""
     row = optimum_table(points, _CRITICAL, True).iloc[0]
-    statistical = Z_95 * row["power_stderr"]
-    beyond = SystematicError(
-        max(row["power"] - row["power_low"] - statistical, 0.0),
-        max(row["power_high"] - row["power"] - statistical, 0.0),
-    )
+    beyond = SystematicError.within((row["power_low"], row["power_high"]), row["power"], row["power_stderr"])
     best_engine = points[0].run.engine.replace(p_lazy=row["theory"])
     exact = theory.steady_power(best_engine, _CRITICAL, stored_only=True)
     return BoundedEstimate(row["power"], row["power_stderr"], {"work": beyond}), exact, row["work_kind"]

@@ -9,12 +9,11 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from qengine import checks
-from qengine.analysis.bounded import Z_95, BoundedEstimate, SystematicError
+from qengine.analysis.bounded import BoundedEstimate, SystematicError
 from qengine.analysis.estimate import Estimate, jackknife
 from qengine.analysis.statistics import rates
-from qengine.analysis.statistics.by_cycle import LAZY
 from qengine.analysis.statistics.cost_errors import cost_budget
-from qengine.analysis.statistics.estimates import Statistics, statistics, tally_of
+from qengine.analysis.statistics.estimates import Statistics, recorded_clock, statistics, tally_of
 from qengine.display import Answer, Block, Note, Result, Text
 from qengine.engines import energy
 from qengine.errors import InputError
@@ -127,10 +126,10 @@ class SteadyWork:
         self._counts = counts
         #: The engine that ran.
         self.engine = counts.engine
-        self._costs: dict[bool, BoundedEstimate] = {}
+        self._costs: dict[tuple[str, bool], BoundedEstimate] = {}
         candidates = {
             "measured": _measured_step(counts),
-            "modelled": None if fit is None or _is_ideal(counts) else _modelled_step(fit),
+            "modelled": None if fit is None or counts.origin.ideal else _modelled_step(fit),
             "recorded": _recorded_step(counts),
         }
         #: The work in quanta by its kind, the best first.
@@ -139,7 +138,9 @@ class SteadyWork:
     @classmethod
     def of(cls, run: Records | Statistics, counts: Statistics) -> SteadyWork:
         """Return that of a run with these statistics. The run is fitted only if that gives its best work."""
-        if not isinstance(run, Records) or run.control is None or _is_ideal(counts) or _measured_step(counts):
+        if not isinstance(run, Records) or run.control is None:
+            return cls(counts)
+        if counts.origin.ideal or _measured_step(counts):
             return cls(counts)
         from qengine.analysis.fit.fitting import fit_counted  # other runs need not wait for it to load
 
@@ -189,42 +190,30 @@ class SteadyWork:
         return _scaled(self.steps[kind], energy.net_work(self.engine, ratio, step=1.0, cost=0.0))
 
     def _cost(self, kind: str, stored_only: bool) -> BoundedEstimate:
-        """Return the cost of erasure that goes with one kind of work, in k_BT per cycle.
+        """Return the cost of erasure that goes with one kind of work, in k_BT per cycle."""
+        if (kind, stored_only) not in self._costs:
+            cost = self._counts.landauer_cost(stored_only=stored_only)
+            # As for the work, only the kinds that estimate the true work get systematic errors.
+            budget = {} if kind == "recorded" else self._errors_of_cost(kind, cost.value, stored_only)
+            self._costs[kind, stored_only] = BoundedEstimate(cost.value, cost.stderr, budget)
+        return self._costs[kind, stored_only]
 
-        As for the work, only the kinds that estimate the true work get systematic errors.
+    def _errors_of_cost(self, kind: str, cost: float, stored_only: bool) -> dict[str, SystematicError]:
+        """Return those of `cost_budget`, and that of leakage which builds up after the end of the shots.
 
-        A leaked qubit repeats its outcome, which costs nothing to erase. So if leakage that builds up after
-        the end of the shots may lower the steady work by some share, it may lower the cost by that share too.
-        The stored cost may also rise, since a leak can begin or end unseen while the controller is lazy.
+        A leaked qubit repeats its outcome, which costs nothing to erase. So if such leakage may lower the
+        steady work by some share, it may lower the cost by that share too. The stored cost may also rise,
+        since a leak can begin or end unseen while the controller is lazy.
         """
-        if stored_only not in self._costs:
-            self._costs[stored_only] = self._recorded_cost(stored_only)
-        cost = self._costs[stored_only]
-        if kind == "recorded":
-            return BoundedEstimate(cost.value, cost.stderr)
+        contexts = tally_of(self._counts).contexts.sum(axis=0)
+        budget = cost_budget(contexts, recorded_clock(self._counts), stored_only)
         step = self.steps[kind]
         settling = step.budget.get("settling")
-        if settling is None or not step.value:
-            return cost
-        change = min(max(settling) / abs(step.value), 1.0) * cost.value
-        unseen_share = self.engine.p_lazy if stored_only else 0.0
-        budget = {**cost.budget, "settling": SystematicError(change, unseen_share * change)}
-        return BoundedEstimate(cost.value, cost.stderr, budget)
-
-    def _recorded_cost(self, stored_only: bool) -> BoundedEstimate:
-        cost = self._counts.landauer_cost(stored_only=stored_only)
-        contexts = tally_of(self._counts).contexts.sum(axis=0)
-        budget = cost_budget(contexts, _clock_of(self._counts), stored_only)
-        return BoundedEstimate(cost.value, cost.stderr, budget)
-
-
-def _clock_of(counts: Statistics) -> rates.Clock | None:
-    return rates.Clock.of(counts.engine, tally_of(counts).events[LAZY, 1:] / counts.shots)
-
-
-def _is_ideal(counts: Statistics) -> bool:
-    """Return whether the records are of a simulation without noise, whose recorded work is the true one."""
-    return counts.origin.work_label == "work"
+        if settling is not None and step.value:
+            change = min(max(settling) / abs(step.value), 1.0) * cost
+            unseen_share = self.engine.p_lazy if stored_only else 0.0
+            budget["settling"] = SystematicError(change, unseen_share * change)
+        return budget
 
 
 def _measured_step(counts: Statistics) -> BoundedEstimate | None:
@@ -234,7 +223,7 @@ def _measured_step(counts: Statistics) -> BoundedEstimate | None:
 
 def _recorded_step(counts: Statistics) -> BoundedEstimate:
     """Return the mean step in the steady state of the recorded chain, with its jackknife error."""
-    steady_step = partial(rates.mean_step, engine=counts.engine, clock=_clock_of(counts), steady=True)
+    steady_step = partial(rates.mean_step, engine=counts.engine, clock=recorded_clock(counts), steady=True)
     step = jackknife(steady_step, tally_of(counts).contexts, debias=True)
     return BoundedEstimate(step.value, step.stderr)
 
@@ -257,11 +246,7 @@ def _modelled_step(fit: Fit) -> BoundedEstimate | None:
     late_step = float(model[-1] - model[-1 - period]) / period
     step = (work.value - float(model[fit.cycles])) / fit.cycles + late_step
 
-    low, high = work.interval
-    statistical = Z_95 * work.stderr
-    beyond_statistical = SystematicError(
-        max(work.value - low - statistical, 0.0), max(high - work.value - statistical, 0.0)
-    )
+    beyond_statistical = SystematicError.within(work.interval, work.value, work.stderr)
     budget = {
         "pulse amplitude": beyond_statistical.scaled(1 / fit.cycles),
         "settling": SystematicError(abs(late_step - last_step), abs(late_step - last_step)),

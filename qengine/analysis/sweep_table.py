@@ -127,35 +127,35 @@ class Point:
 
     def _measured_columns(self) -> Json:
         witness = self.counts.witness
-        columns = _with_interval("measured_work", self.counts.measured_work)
+        columns = interval_columns("measured_work", self.counts.measured_work)
         columns["witness_sigmas"] = math.nan if witness is None else witness.sigmas
         columns["witness_bound"] = math.nan if witness is None else witness.bound.value
         columns["coherent"] = witness is not None and bool(witness.passed)
-        columns |= _with_interval("quasiprobability", None if witness is None else witness.quasiprobability)
+        columns |= interval_columns("quasiprobability", None if witness is None else witness.quasiprobability)
         columns["negative"] = witness is not None and bool(witness.negative)
         return columns
 
     def _best_work_columns(self, on_device: Expectation | None, ratio: float) -> Json:
         kind = self.steady_work.best_kind
-        columns: Json = {"work_kind": kind} | _with_interval("best_step", self.steady_work.steps[kind])
+        columns: Json = {"work_kind": kind} | interval_columns("best_step", self.steady_work.steps[kind])
         time = self.run.engine.drive_time or math.nan
         for stored_only, suffix in COST_SUFFIXES.items():
             figures = self.steady_work.energetics(ratio, stored_only)
             predicted = self.row[f"net_work{suffix}_device"]
             if on_device and isinstance(on_device.reference, Prediction) and kind != "recorded":
                 predicted = on_device.reference.net_work(ratio, stored_only=stored_only)
-            columns |= _with_interval(f"best_net_work{suffix}", figures.net_work)
+            columns |= interval_columns(f"best_net_work{suffix}", figures.net_work)
             columns[f"best_net_work{suffix}_device"] = predicted
-            columns |= _with_interval(f"best_power{suffix}", figures.power)
+            columns |= interval_columns(f"best_power{suffix}", figures.power)
             columns[f"best_power{suffix}_device"] = predicted / time
-            columns |= _with_interval(f"best_efficiency{suffix}", figures.efficiency)
+            columns |= interval_columns(f"best_efficiency{suffix}", figures.efficiency)
         return columns
 
     def _passage_snr(self, expected: Mapping[str, Expectation]) -> Json:
         threshold = self.counts.threshold
         predicted = {name: counts.reference.first_passage_snr(threshold) for name, counts in expected.items()}
         snr = self.counts.first_passage_snr
-        columns = _with_interval("first_passage_snr", snr) | _compared("first_passage_snr", snr, predicted)
+        columns = interval_columns("first_passage_snr", snr) | _compared("first_passage_snr", snr, predicted)
         return columns | {"first_passage_snr_note": snr.note}
 
 
@@ -169,7 +169,7 @@ def _compared(name: str, observed: Estimate, predicted: Mapping[str, float]) -> 
     }
 
 
-def _with_interval(name: str, estimate: BoundedEstimate | None) -> Json:
+def interval_columns(name: str, estimate: BoundedEstimate | None) -> Json:
     """Return the columns of a quantity, its statistical error, and the ends of its 95% interval."""
     known = _UNKNOWN if estimate is None else estimate
     low, high = known.interval

@@ -70,7 +70,7 @@ class Work:
         kinds = {}
         if self.measured is not None and math.isfinite(self.measured.value):
             kinds["measured"] = "from the qubit's energy"
-        if self.origin.work_label == "work":  # no model improves on the records of an ideal simulation
+        if self.origin.ideal:  # no model improves on the records of an ideal simulation
             kinds["recorded"] = "which without noise is the true work"
         if self.modelled is not None and math.isfinite(self.modelled.value):
             kinds["modelled"] = f"from {_MODEL_DESCRIPTIONS[self.explained]}"

@@ -37,22 +37,6 @@ _SAME_PROBABILITY = 1e-14
 _CHAINS: WeakKeyDictionary[CompiledCycle, list[Instrument]] = WeakKeyDictionary()
 
 
-class _Transitions(NamedTuple):
-    """Ways from one kind of cycle through the next. A state is named by the kind that leaves it.
-
-    The arrays have one entry for each transition.
-    """
-
-    source_kind: int
-    target_kind: int
-    symbols: NDArray[np.intp]
-    #: The index of each source among the states of its kind.
-    sources: NDArray[np.intp]
-    #: The same for each target.
-    targets: NDArray[np.intp]
-    probabilities: Array
-
-
 class _Parts(NamedTuple):
     """The parts into which branches split. Each field has one entry for each part."""
 
@@ -75,6 +59,16 @@ class _Step(NamedTuple):
     probabilities: Array
     #: The states that the kind of cycle leaves: those that were known, and then the new ones.
     known: tuple[States, ...]
+
+
+class _Transitions(NamedTuple):
+    """A step, with its place among all states. A state is named by the kind of cycle that leaves it."""
+
+    source_kind: int
+    target_kind: int
+    #: The index of the step's first source among the states of its kind.
+    first_source: int
+    step: _Step
 
 
 # On one lane, the shots that measure the work have the same calibration readings at every point of a sweep.
@@ -114,10 +108,10 @@ def _build_chains(compiled: CompiledCycle) -> list[Instrument]:
     # Number all states consecutively, kind by kind.
     offsets = np.cumsum([0, *state_counts])
     maps = np.zeros((SYMBOLS, offsets[-1], offsets[-1]))
-    for block in transitions:
-        sources = offsets[block.source_kind] + block.sources
-        targets = offsets[block.target_kind] + block.targets
-        np.add.at(maps, (block.symbols, sources, targets), block.probabilities)
+    for source_kind, target_kind, first_source, step in transitions:
+        sources = offsets[source_kind] + first_source + step.sources
+        targets = offsets[target_kind] + step.targets
+        np.add.at(maps, (step.symbols, sources, targets), step.probabilities)
     kind_of_state = np.repeat(range(len(state_counts)), state_counts)
     maps, kind_of_state = _merge_equivalent_states(maps, kind_of_state)
 
@@ -156,16 +150,7 @@ def _explore(
             sources = np.array(states[previous_kind][first_source:])
             step = _recent_step(compiled.kinds[kind], sources, states[kind])
             states[kind] = step.known
-            transitions.append(
-                _Transitions(
-                    previous_kind,
-                    kind,
-                    step.symbols,
-                    first_source + step.sources,
-                    step.targets,
-                    step.probabilities,
-                )
-            )
+            transitions.append(_Transitions(previous_kind, kind, first_source, step))
             explored[previous_kind, kind] += len(sources)
 
 

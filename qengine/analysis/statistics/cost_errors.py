@@ -9,7 +9,6 @@ import numpy as np
 
 from qengine.analysis.bounded import SystematicError
 from qengine.analysis.statistics import rates, recorded_chain
-from qengine.model.erasure import conditional_entropy
 from qengine.model.instrument import Array
 
 # The recorded chain relaxes a little faster than the engine, since misreadings hide part of its memory.
@@ -51,8 +50,9 @@ def _change_in_steady_state(contexts: Array, clock: rates.Clock | None, stored_o
     steady_contexts = recorded_chain.steady_counts(contexts)
     if not np.isfinite(steady_contexts).all():
         return 0.0
-    # The schedule stays as it is, whatever share of lazy cycles the chain gives.
-    steady_clock = clock and clock._replace(overall=float(rates.mean(steady_contexts, rates.IS_LAZY)))
+    steady_clock = clock
+    if clock:  # The schedule stays as it is, whatever share of lazy cycles the chain gives.
+        steady_clock = clock._replace(overall=float(rates.mean(steady_contexts, rates.IS_LAZY)))
     steady = rates.landauer_cost(steady_contexts, steady_clock, stored_only=stored_only)
     over_the_run = rates.landauer_cost(contexts, clock, stored_only=stored_only)
     return float(np.nan_to_num(steady - over_the_run))
@@ -60,7 +60,5 @@ def _change_in_steady_state(contexts: Array, clock: rates.Clock | None, stored_o
 
 def _information_of_older_record(contexts: Array) -> float:
     """Return H_1 − H_2, in nats."""
-    pairs = contexts.sum(axis=0).astype(float)
-    by_outcome = pairs[:, :2] + pairs[:, 2:]
-    after_one_record = conditional_entropy(by_outcome).sum() / pairs.sum()
-    return max(float(after_one_record - rates.entropy_rate(contexts)), 0.0)
+    without_older_record = contexts.sum(axis=0, keepdims=True)
+    return max(float(rates.entropy_rate(without_older_record) - rates.entropy_rate(contexts)), 0.0)

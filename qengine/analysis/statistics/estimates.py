@@ -522,6 +522,11 @@ def tally_of(run: Statistics) -> Tally:
     return run._tally
 
 
+def recorded_clock(run: Statistics) -> rates.Clock | None:
+    """Return the schedule of lazy cycles that the records show, or None for an engine without a period."""
+    return run._clock
+
+
 def fingerprint(run: Statistics) -> str:
     """Return a phrase that distinguishes one set of records from another. Fitted device files store it."""
     unlucky = int(rates.total(run._tally.contexts, rates.OUTCOME).sum())

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from qengine.analysis.statistics import rates
+from qengine.analysis.statistics import rates, recorded_chain
 from qengine.analysis.statistics.streaks import expected_streaks
 from qengine.analysis.statistics.tally import GROUPS_OF_A_LANE, Tally
 from qengine.engines.base import BaseEngine, step_table
@@ -110,9 +110,7 @@ class LaneChains:
     def steady_drift(self) -> Array:
         """Return each chain's mean step towards the threshold in the long run, of shape (chains,)."""
         maps = self._maps[..., :_RECURRENT, :_RECURRENT]
-        # Averaging with the identity keeps the steady state, and lets a periodic chain converge to it too.
-        transfer = (np.eye(_RECURRENT) + maps.sum(axis=1)) / 2
-        steady = np.linalg.matrix_power(transfer, 2**20)[:, 0]
+        steady = recorded_chain.steady_state(maps.sum(axis=1))[:, 0]
         mean_step = (maps[:, _FORWARD] - maps[:, _BACK]).sum(axis=-1)
         return (steady * mean_step).sum(axis=-1)
 

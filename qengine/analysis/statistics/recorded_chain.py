@@ -72,7 +72,7 @@ def steady_counts(counts: np.ndarray) -> Array:
     """
     with np.errstate(invalid="ignore"):
         transitions = _transitions(counts[..., :START, :START, :].astype(float))
-    pairs = _steady_state(_transfer_matrix(transitions)).reshape(transitions.shape[:-1])
+    pairs = steady_state(_transfer_matrix(transitions)).reshape(transitions.shape[:-1])
     steady = np.zeros(counts.shape)
     steady[..., :START, :START, :] = pairs[..., None] * transitions
     return steady * counts.sum(axis=(-3, -2, -1), keepdims=True)
@@ -104,7 +104,7 @@ def steady_period(counts: np.ndarray, jump_rate: Array, laziness: Array) -> Stea
     whole_period = np.eye(SYMBOLS**2)
     for transition in transitions:
         whole_period = whole_period @ _transfer_matrix(transition)
-    states = [_steady_state(whole_period)]
+    states = [steady_state(whole_period)]
     for transition in transitions[:-1]:
         states.append(states[-1] @ _transfer_matrix(transition))
     return SteadyPeriod(transitions, [state.reshape(outcomes.shape[:-1]) for state in states])
@@ -153,7 +153,7 @@ def _transitions(triples: Array) -> Array:
     return known / known.sum(axis=-1, keepdims=True)
 
 
-def _steady_state(transfer: Array) -> Array:
+def steady_state(transfer: Array) -> Array:
     """Return the steady state (..., 1, 16) of a matrix (..., 16, 16), as reached from two attentive "+"."""
     # Averaging with the identity keeps the steady state, and lets a periodic chain converge to it too.
     converged = np.linalg.matrix_power((np.eye(SYMBOLS**2) + transfer) / 2, 2**20)

@@ -49,15 +49,12 @@ def _sums_of_piece(batch: Batch, schedule: Schedule) -> Sums:
     cell_of_shot = (np.cumsum(occurs) - 1)[cell_numbers]  # an index into `cells`
 
     packed = batch.read()
-    # The bit that the energy qubit was read in, for each symbol that a register can hold.
-    energy_bits = ((np.arange(SYMBOLS) ^ schedule.lucky_bit) >> schedule.energy_qubit) & 1
-
+    energy_bits = schedule.energy_bits
     registers, _, driven = np.array(schedule.rounds).T
-    record_mask = schedule.known_bits or SYMBOLS - 1
     rounds = np.zeros((len(cells), SIDES, SYMBOLS, 2))
     for register, side, weight in zip(registers, driven, schedule.weights, strict=True):
         counts = np.zeros((len(cells), SYMBOLS, 2), np.int64)
-        _count_round(packed, cell_of_shot, energy_bits, register, record_mask, counts)
+        _count_round(packed, cell_of_shot, energy_bits, register, schedule.record_mask, counts)
         rounds[:, side] += weight * counts
     columns: list[np.ndarray] = [rounds.reshape(len(cells), ROUND_COUNTS)]
 

@@ -19,6 +19,7 @@ from qengine.analysis.measured.counts import GROUPS, SIDES, LeakageExposure, Noi
 from qengine.analysis.measured.lanes import lane_results
 from qengine.analysis.measured.readout import counts_of_patterns
 from qengine.analysis.measured.result import tolerated_bias
+from qengine.analysis.statistics.passage_leakage import LONGEST_LEAK
 from qengine.analysis.statistics.sums import Sums
 from qengine.devices.device import Device
 from qengine.devices.lowering import lower
@@ -39,8 +40,6 @@ _MANY_SHOTS = 1e12
 # The lifetimes of a leaked state, in cycles, for which the bias of the work is bounded. Two such times
 # are about T1, and the last stands for a qubit that never returns.
 _LEAK_LIFETIMES = (10.0, 30.0, 100.0, 1e9)
-# The steady work is bounded for lifetimes up to this one.
-_LONGEST_STEADY_LIFETIME = 100.0
 
 
 class _Expectation(NamedTuple):
@@ -203,10 +202,9 @@ def _register_instruments(shot: NoisyCycle, lucky_bit: int) -> list[Instrument]:
 def _expectation(shot: NoisyCycle, schedule: Schedule) -> _Expectation:
     registers = _register_instruments(shot, schedule.lucky_bit)
     trace = registers[0].trace
-    symbols = np.arange(SYMBOLS)
     # Sums the four symbols of a register into the two bits of the energy qubit.
-    bit_of_symbol = np.eye(2)[(symbols ^ schedule.lucky_bit) >> schedule.energy_qubit & 1]
-    record_of_symbol = np.eye(SYMBOLS)[symbols & (schedule.known_bits or SYMBOLS - 1)]
+    bit_of_symbol = np.eye(2)[schedule.energy_bits]
+    record_of_symbol = np.eye(SYMBOLS)[np.arange(SYMBOLS) & schedule.record_mask]
 
     # after[t] has the state after register t for each of its symbols, not normalised.
     after = np.empty((len(registers), SYMBOLS, len(trace)))
@@ -264,7 +262,7 @@ def _leakage_exposure(schedule: Schedule, run_reads_1: Array, shot_reads_1: Arra
         in_rounds = schedule.mean_over_rounds(in_shot)
         in_run = _leaked_population(of_run, lifetime).mean()
         mismatch = max(mismatch, float(abs(in_rounds - in_run) / growth))
-        if lifetime <= _LONGEST_STEADY_LIFETIME:
+        if lifetime <= LONGEST_LEAK:  # the steady work is bounded only for these
             steady = of_run[len(of_run) // 2 :].mean() * lifetime
             still_to_come = max(still_to_come, float((steady - in_run) / growth))
     return LeakageExposure(mismatch, still_to_come)

@@ -15,10 +15,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qengine.analysis.measured.readout import BLOCK_PULSES
 from qengine.engines.base import BaseEngine
-from qengine.engines.cycle import DRIVE, Cycle
+from qengine.engines.cycle import DRIVE, SYMBOLS, Cycle
 from qengine.errors import NotApplicableError
 from qengine.experiments.measuring.drive import cycle_with_drive, measured_bits, until_the_drive
 from qengine.model.instrument import Array
@@ -88,6 +89,17 @@ class Schedule:
         (energy_qubit,) = engine.counted_energy.weights
         known_bits = measured_bits(until_the_drive(cycle, driven=True))
         return cls(version, cycles, cycle.period, engine.qubits, energy_qubit, engine.lucky_bit, known_bits)
+
+    @property
+    def energy_bits(self) -> NDArray[np.int64]:
+        """The bit that the energy qubit was read in, for each symbol that a register can hold."""
+        measured = np.arange(SYMBOLS) ^ self.lucky_bit
+        return (measured >> self.energy_qubit) & 1
+
+    @property
+    def record_mask(self) -> int:
+        """The bits of a record by which readings are sorted. If none is known at the drive, both are used."""
+        return self.known_bits or SYMBOLS - 1
 
     @property
     def block_length(self) -> int:

@@ -1,12 +1,10 @@
 """The tidy tables of a data package. Its README.md defines their columns."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
-from qengine.analysis.bounded import BoundedEstimate
 from qengine.analysis.statistics.estimates import Statistics, tally_of
+from qengine.analysis.sweep_table import interval_columns
 from qengine.storage.manifest import Json
 
 
@@ -32,9 +30,9 @@ def run_row(name: str, counts: Statistics) -> Json:
         "recorded_work": counts.mean_work[-1].value,
         "recorded_work_stderr": counts.mean_work[-1].stderr,
         "measuring_shots": 0 if measurement is None else measurement.shots,
-        **_with_interval("measured_work", counts.measured_work),
-        **_with_interval("steady_step", None if measurement is None else measurement.steady_step),
-        **_with_interval("quasiprobability", None if witness is None else witness.quasiprobability),
+        **interval_columns("measured_work", counts.measured_work),
+        **interval_columns("steady_step", None if measurement is None else measurement.steady_step),
+        **interval_columns("quasiprobability", None if witness is None else witness.quasiprobability),
         "notes": " ".join(origin.notes),
     }
 
@@ -51,9 +49,3 @@ def work_by_cycle(name: str, counts: Statistics) -> pd.DataFrame:
         "mean_squared_work_stderr": squared.stderr,
     }
     return pd.DataFrame(columns)
-
-
-def _with_interval(name: str, estimate: BoundedEstimate | None) -> Json:
-    known = BoundedEstimate(math.nan, math.nan) if estimate is None else estimate
-    low, high = known.interval
-    return {name: known.value, f"{name}_stderr": known.stderr, f"{name}_low": low, f"{name}_high": high}

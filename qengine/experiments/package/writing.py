@@ -36,11 +36,9 @@ from qengine.records.records import Records, batches_of
 from qengine.records.tables.sources import PACKAGE_COMMENT, PACKAGE_TABLE
 from qengine.records.tables.writer import check_replaceable, write_text_table
 from qengine.storage.batch import Batch
-from qengine.storage.folder import Folder
+from qengine.storage.folder import MAX_STORED_CYCLES, Folder
 from qengine.storage.manifest import Json
 
-# A longer circuit only repeats its cycle.
-_MOST_CYCLES_IN_QASM = 1000
 _RECORDS_TABLE = f"""
 ### {PACKAGE_TABLE}: one row for each shot and cycle
 
@@ -276,7 +274,7 @@ def _qasm_of(shots: TaskShots) -> str:
 
     task = shots.task
     device = shots.origin.device
-    cycles = min(task.cycles, _MOST_CYCLES_IN_QASM)
+    cycles = min(task.cycles, MAX_STORED_CYCLES)
     if device is None:
         return qasm3.dumps(task.cycle().repeat(cycles) if task.vary else task.engine.circuit(cycles))
     lowered = task.lowered(device.lane(0), read_cycle(task.engine, task.cycles))

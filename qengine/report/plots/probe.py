@@ -131,7 +131,7 @@ def groups_of(probes: list[Probed]) -> dict[str, list[Probed]]:
 
 def _traits(probe: Probed) -> tuple[str, ...]:
     origin = probe.origin
-    noise = "ideal" if origin.work_label == "work" else str(origin)
+    noise = "ideal" if origin.ideal else str(origin)
     source = "hardware" if origin.backend == "ibm" else ""
     return (
         type(probe.engine).__name__,

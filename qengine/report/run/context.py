@@ -68,7 +68,7 @@ class RunReport:
     @property
     def is_ideal(self) -> bool:
         """Whether the run is known to have had no noise, so that its recorded work is the true work."""
-        return self.statistics.origin.work_label == "work"
+        return self.statistics.origin.ideal
 
     @property
     def quoted_folder(self) -> str | None:

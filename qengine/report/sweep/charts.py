@@ -133,8 +133,8 @@ def optimum_chart(sweep: Swept) -> Chart:
         legend_beside=True,
     )
     if sweep.engine.run_and_tumble:
-        chart.line(*_ideal_optima(sweep.engine, axis, ratio, False), "ideal theory")
-        stored = _ideal_optima(sweep.engine, axis, ratio, True)
+        chart.line(*_ideal_optima(sweep.engine, axis, ratio, stored_only=False), "ideal theory")
+        stored = _ideal_optima(sweep.engine, axis, ratio, stored_only=True)
         chart.line(*stored, f"ideal theory, with {COSTS[True]}", _DOTTED)
     elif optimum["theory"].notna().any():
         chart.line(optimum[axis], optimum["theory"], "ideal theory", _RING)
@@ -149,7 +149,7 @@ def optimum_chart(sweep: Swept) -> Chart:
 
 @lru_cache(maxsize=2)  # A sweep draws both curves twice, as a file and on its page.
 def _ideal_optima(
-    engine: BaseEngine, axis: str, ratio: float, stored_only: bool
+    engine: BaseEngine, axis: str, ratio: float, *, stored_only: bool
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Return values over the whole range of the axis, and the best laziness of the ideal engine at each."""
     angles = np.linspace(0, math.pi if axis == "theta" else 1, 2 * _CURVE_POINTS)
