@@ -39,7 +39,7 @@ Under noise it is what the controller believes, and not the energy that the driv
 statistical. They treat executions as independent, and include any correlation between lanes. The \
 diffusion exponent, first passage, the trajectories and the work distributions use it. For the signal- \
 to-noise ratio of first passage, the tail beyond the end of a shot is completed from the recorded \
-transition probabilities."""
+transition probabilities. With noise, its interval also allows for leakage too rare to show in the shots."""
 
 _MEASURED_WORK = """\
 The power, the optimal laziness and the quasiprobability use the measured work. Separate shots read the \
@@ -52,7 +52,8 @@ Here w_s is the frequency of the record in the main shots. For the steady work, 
 beyond the end of a shot. The readout contrast c_s is calibrated for each lane, at both ends of each \
 shot, and after readings of 0 and of 1. No model of the noise enters. Statistical errors come from a \
 jackknife over 64 groups of executions. A 95% interval is 1.96 standard errors plus the bounds on the \
-systematic errors, added linearly.
+systematic errors, added linearly. For the power, they include those of the cost of erasure, which predicts \
+each outcome from at most two earlier records, and averages over the run.
 
 The optimal laziness is the maximum of a weighted least-squares fit to the net work at each angle. Its \
 interval holds every laziness that no other one beats significantly, at either end of the systematic \
@@ -198,8 +199,8 @@ def _measured_paragraphs(parts: Mapping[str, Sweep]) -> Iterator[str]:
     steps = [measurement.steady_step for measurement in measurements if measurement.steady_step is not None]
     if not steps:
         return
-    statistical = [Z_95 * step.stderr for step in steps]
-    rows = [["statistics", *_median_and_most(statistical) * 2, "1.96 standard errors"]]
+    either_side = _median_and_most([Z_95 * step.stderr for step in steps])
+    rows = [["statistics", *either_side, *either_side, "1.96 standard errors"]]
     for source in steps[0].budget:
         below, above = np.transpose([step.budget.get(source, (0.0, 0.0)) for step in steps])
         rows.append([source, *_median_and_most(below), *_median_and_most(above), SOURCES[source]])
