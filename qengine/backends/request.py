@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from qengine import checks
 from qengine.backends.base import SIMULATORS
@@ -36,9 +36,25 @@ _SIMULATOR_OPTIONS = ("seed", "scheduler", "batch_shots")
 _MAX_REP_DELAY = 0.1
 
 
+def _option(default: object, description: str, *, calls: str, annotation: str | None = None) -> Any:
+    """Return a field that public functions take as a keyword, through `takes_options` of options.py.
+
+    Args:
+        default: Its value if it is not given.
+        description: Its entry in their docstrings.
+        calls: The names of those functions, separated by spaces.
+        annotation: The type that users may give, if it is wider than the one that is kept.
+    """
+    metadata = {"help": description, "calls": calls.split(), "annotation": annotation}
+    return field(default=default, metadata=metadata)
+
+
 @dataclass(frozen=True)
 class Request:
-    """The options of one call, checked. A new option is a field here, which is read where it acts.
+    """The options of one call, checked.
+
+    A new option is a field here, which is read where it acts. The public functions that it names then take
+    it, and so does every command that has a flag of the same name.
 
     Raises:
         InputError: If a value is out of range, or an option does not apply to the backend.
@@ -49,40 +65,84 @@ class Request:
     backend: BackendLike = "aer"
     #: The chip to submit to, or whose noise is simulated. None stands for the ideal engine.
     device: DeviceLike | None = None
-    #: The physical qubits, lane after lane and each ancilla last, or None to have the best ones chosen.
-    qubits: Iterable[int] | None = None
-    #: The number of lanes, "max", or None for a single engine.
-    parallel: Parallel | None = None
     #: The experiment's folder, or None to keep the shots in memory.
     out: Path | None = None
-    #: Whether to show a progress bar. With None, one appears after two seconds on a terminal.
-    progress: bool | None = None
-    #: Whether the drive is one `rx` pulse, in place of two √X pulses and a phase.
-    fractional: bool = False
-    #: The folder of a pilot run on the same chip.
-    pilot: Path | None = None
-    #: What that pilot has shown, once it has been read.
-    decided: Pilot | None = None
-
     #: The seed of a simulation. With None, that of the folder is taken, or one is drawn.
     seed: int | None = None
-    #: The address of a Dask scheduler, whose workers then compute the batches.
-    scheduler: str | None = None
-    #: The shots that are computed and stored at a time, or None for the backend's own choice.
-    batch_shots: int | None = None
+    #: What the pilot has shown, once it has been read.
+    decided: Pilot | None = None
 
-    #: Whether to send jobs that may cost money without asking.
-    yes: bool = False
-    #: Whether to send again the IBM jobs that failed, were cancelled or gave no result.
-    retry: bool = False
-    #: The user's IBM service, or None for Qiskit's saved account.
-    service: QiskitRuntimeService | None = None
-    #: The most shots in one IBM job, or None for as few jobs as possible.
-    shots_per_job: int | None = None
-    #: The QPU time in seconds at which IBM stops each job, or None for a limit from the job's estimate.
-    max_seconds: int | None = None
-    #: The delay between shots on IBM hardware in seconds, or None for IBM's default.
-    rep_delay: float | None = None
+    qubits: Iterable[int] | None = _option(
+        None,
+        "The physical qubits, lane after lane, each lane with its ancilla last. By default the best qubits "
+        "are chosen.",
+        calls="run sweep probe plan submit",
+    )
+    parallel: Parallel | None = _option(
+        None,
+        'The number of engines that run side by side on the device, or "max" for all its good lanes. Shots '
+        "are counted over all lanes. The default is one, and for a study the best 16.",
+        calls="run sweep probe study plan submit",
+    )
+    fractional: bool = _option(
+        False,
+        "Whether the drive is one `rx` pulse, in place of two √X pulses and a phase.",
+        calls="run sweep probe study plan submit",
+    )
+    pilot: Path | None = _option(
+        None,
+        "The folder of an earlier fetched run on the same chip. Qubits that were bad in it are left out, and "
+        "its feed-forward wait and its bill correct the estimates.",
+        calls="run sweep probe study plan submit",
+        annotation="PathLike | None",
+    )
+    progress: bool | None = _option(
+        None,
+        "Whether to show a bar. By default one appears after two seconds, on a terminal.",
+        calls="run sweep probe study",
+    )
+    scheduler: str | None = _option(
+        None,
+        "The address of a Dask scheduler, whose workers then simulate the shots.",
+        calls="run sweep probe study",
+    )
+    batch_shots: int | None = _option(
+        None,
+        "The shots that are simulated and stored at a time. The records do not depend on it.",
+        calls="run",
+    )
+    yes: bool = _option(
+        False,
+        "Whether to send jobs that may cost money without asking, to IBM or to your own Qiskit backend.",
+        calls="run sweep probe study submit",
+    )
+    retry: bool = _option(
+        False,
+        "On IBM hardware, whether to send again the jobs that failed, were cancelled or gave no result.",
+        calls="run sweep probe study submit",
+    )
+    service: QiskitRuntimeService | None = _option(
+        None,
+        "On IBM hardware, a `QiskitRuntimeService` to use in place of Qiskit's saved account.",
+        calls="run sweep probe study submit",
+    )
+    rep_delay: float | None = _option(
+        None,
+        "On IBM hardware, the delay between shots in seconds. By default it is IBM's, usually 250e-6.",
+        calls="run sweep probe study plan submit",
+    )
+    shots_per_job: int | None = _option(
+        None,
+        "The most shots in one job, so that a failed job loses less. Each job costs about 2 s more, so by "
+        "default there are as few jobs as possible.",
+        calls="plan submit",
+    )
+    max_seconds: int | None = _option(
+        None,
+        "The QPU time at which IBM stops each job. By default it is three times the job's estimate plus "
+        "10 s.",
+        calls="submit",
+    )
 
     @property
     def has_qiskit_object(self) -> bool:
@@ -104,7 +164,7 @@ class Request:
             warnings.warn(
                 f"Only the backend of this sampler is used, {live.name}. Its options and its session are "
                 "not, since qengine makes jobs of its own.",
-                stacklevel=5,
+                stacklevel=7,
             )
         if self.device is None:
             self._set("device", live.name)

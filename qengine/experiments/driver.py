@@ -97,7 +97,7 @@ class Driver(Generic[Outcome]):
             if not self._experiment.has_result(shots):
                 raise RunError(" ".join([f"{self._request.out} has no results.", *notes]))
             for note in notes:
-                warnings.warn(note, stacklevel=4)
+                warnings.warn(note, stacklevel=5)
             origin = Origin(backend.name, store.seed, store.devices[0], notes)
             with stage("Analysing", shown=False if progress is False else None):
                 result = self._experiment.result(Findings(shots, origin, self._analysis, self._request.out))

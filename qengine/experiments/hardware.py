@@ -13,8 +13,8 @@ from qengine.backends.ibm.hardware import Hardware
 from qengine.backends.ibm.ledger import SUBFOLDER, Ledger
 from qengine.backends.ibm.rebuilding import rebuild
 from qengine.backends.ibm.status import Status, cancel_folder, refresh_folder
+from qengine.backends.options import request_of, takes_options
 from qengine.backends.request import Request
-from qengine.devices.lanes import Parallel
 from qengine.devices.loading import DeviceLike
 from qengine.engines.base import BaseEngine, check_engine
 from qengine.errors import InputError
@@ -27,7 +27,7 @@ from qengine.experiments.plan import Plan, plan_of
 from qengine.experiments.probe import Probe, ProbeExperiment
 from qengine.experiments.run import RunExperiment
 from qengine.experiments.sweep import Sweep, SweepExperiment
-from qengine.files import PathLike, as_path, optional_path
+from qengine.files import PathLike, as_path
 from qengine.records.records import Records
 from qengine.storage.folder import Folder
 
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 Fetched = Records | Sweep | Probe | list[Probe]
 
 
+@takes_options("plan")
 def plan(
     engine: BaseEngine,
     *,
@@ -47,15 +48,10 @@ def plan(
     probe: int | Iterable[int] | None = None,
     reverse_drive: bool = False,
     sweep: Mapping[str, Values] | None = None,
-    qubits: Iterable[int] | None = None,
-    parallel: Parallel | None = None,
     control: bool = False,
     measure_work: bool | float = False,
-    shots_per_job: int | None = None,
-    pilot: PathLike | None = None,
-    rep_delay: float | None = None,
-    fractional: bool = False,
     ratio: float | None = None,
+    **options: object,
 ) -> Plan:
     """Return the cost of an experiment on IBM hardware, and the precision that it would give.
 
@@ -75,19 +71,11 @@ def plan(
         reverse_drive: Whether a probe reverses the drive of the probed cycle.
         sweep: Values of "p_lazy", and of "theta" or "p_jump", such as `{"p_lazy": [0, 1]}`. It plans a sweep
             over that grid in place of a run. What it leaves out is taken from the engine.
-        qubits: The physical qubits, lane after lane, each lane with its ancilla last. By default the best
-            qubits are chosen.
-        parallel: The number of engines that run side by side, or "max" for all good lanes of the chip.
         control: Whether to add a control run at θ = 0, with a quarter of the shots.
         measure_work: Whether to add shots that read the qubit's energy. A number gives them as a share of
             `shots`.
-        shots_per_job: The most shots in one job, so that a failed job loses less. Each job costs about 2 s
-            more, so by default there are as few jobs as possible.
-        pilot: The folder of an earlier run on the same chip. Qubits that were bad in it are left out, and
-            its feed-forward wait and its bill correct the estimates.
-        rep_delay: The delay between shots, in seconds. By default it is IBM's, usually 250e-6.
-        fractional: Whether the drive is one `rx` pulse, in place of two √X pulses and a phase.
         ratio: For a sweep, the ħω/k_BT at which the error of the best laziness is given. By default ln 4.
+        options: Where and how it runs. `takes_options` lists them here.
 
     Returns:
         The jobs, their QPU time, the qubits and the expected error bar.
@@ -95,22 +83,14 @@ def plan(
     Raises:
         InputError: The experiment breaks one of IBM's rules. The message says what would fit.
     """
-    request = Request(
-        backend="ibm",
-        device=device,
-        qubits=qubits,
-        parallel=parallel,
-        shots_per_job=shots_per_job,
-        pilot=optional_path("pilot", pilot),
-        rep_delay=rep_delay,
-        fractional=fractional,
-    )
+    request = request_of(options, backend="ibm", device=device)
     experiment = _experiment(engine, cycles, shots, probe, reverse_drive, sweep, control, measure_work)
     if ratio is not None and sweep is None:
         raise InputError("ratio goes with sweep, whose best laziness depends on it")
     return plan_of(experiment, request, checks.analysis(None, ratio))
 
 
+@takes_options("submit")
 def submit(
     engine: BaseEngine,
     *,
@@ -121,19 +101,10 @@ def submit(
     reverse_drive: bool = False,
     sweep: Mapping[str, Values] | None = None,
     out: PathLike,
-    qubits: Iterable[int] | None = None,
-    parallel: Parallel | None = None,
     control: bool = False,
     measure_work: bool | float = False,
-    yes: bool = False,
-    service: QiskitRuntimeService | None = None,
-    shots_per_job: int | None = None,
-    max_seconds: int | None = None,
-    retry: bool = False,
-    pilot: PathLike | None = None,
-    rep_delay: float | None = None,
-    fractional: bool = False,
     dry_run: bool = False,
+    **options: object,
 ) -> Status | DryRun:
     """Send an experiment to IBM hardware, and return the status of its jobs without waiting for them.
 
@@ -150,25 +121,12 @@ def submit(
         sweep: Values of "p_lazy", and of "theta" or "p_jump", such as `{"p_lazy": [0, 1]}`. It submits a
             sweep over that grid in place of a run. What it leaves out is taken from the engine.
         out: The folder that keeps the ids of the jobs, and later their results.
-        qubits: The physical qubits, lane after lane, each lane with its ancilla last. By default the best
-            qubits of the live calibration are chosen.
-        parallel: The number of engines that run side by side, or "max" for all good lanes of the chip.
         control: Whether to add a control run at θ = 0, with a quarter of the shots.
         measure_work: Whether to add shots that read the qubit's energy. A number gives them as a share of
             `shots`.
-        yes: Whether to accept the cost without being asked.
-        service: Your `QiskitRuntimeService`. By default, Qiskit's saved account is used.
-        shots_per_job: The most shots in one job, so that a failed job loses less. Each job costs about 2 s
-            more, so by default there are as few jobs as possible.
-        max_seconds: The QPU time at which IBM stops each job. By default it is three times the job's
-            estimate plus 10 s.
-        retry: Whether to send again the jobs that failed, were cancelled or gave no result.
-        pilot: The folder of an earlier run on the same chip. Qubits that were bad in it are left out, and
-            its feed-forward wait and its bill correct the estimates.
-        rep_delay: The delay between shots, in seconds. By default it is IBM's, usually 250e-6.
-        fractional: Whether the drive is one `rx` pulse, in place of two √X pulses and a phase.
         dry_run: Whether only to have IBM check the jobs, free of charge, and to wait for its answer. Nothing
             is asked, and `out` is not created. Only the Flex, Premium and On-Prem plans have this check.
+        options: Where and how it runs. `takes_options` lists them here.
 
     Returns:
         The ids and states of the folder's jobs. `qe.fetch` gets their results. A dry run returns IBM's
@@ -178,21 +136,7 @@ def submit(
         InputError: The experiment breaks one of IBM's rules, or `out` holds another experiment.
         RunError: You declined, or IBM could not be reached. The same call can safely be repeated.
     """
-    request = Request(
-        backend="ibm",
-        device=device,
-        out=optional_path("out", out),
-        qubits=qubits,
-        parallel=parallel,
-        yes=yes,
-        service=service,
-        shots_per_job=shots_per_job,
-        max_seconds=max_seconds,
-        retry=retry,
-        pilot=optional_path("pilot", pilot),
-        rep_delay=rep_delay,
-        fractional=fractional,
-    )
+    request = request_of(options, backend="ibm", device=device, out=out)
     experiment = _experiment(engine, cycles, shots, probe, reverse_drive, sweep, control, measure_work)
     if checks.flag("dry_run", dry_run):
         return dry_run_experiment(experiment, request)

@@ -151,5 +151,5 @@ def _warn_of_retirement(device: Device) -> list[str]:
     if device.backend not in RETIRED:
         return []
     note = f"{device.backend} is retired, and takes no more jobs."
-    warnings.warn(note, stacklevel=4)
+    warnings.warn(note, stacklevel=5)
     return [note]

@@ -6,18 +6,18 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
+from typing import Literal, overload
 
 from qengine import checks, defaults
 from qengine.analysis.statistics import estimates
 from qengine.analysis.statistics.estimates import Statistics
 from qengine.analysis.verdict.sample_size import shots_to_separate
 from qengine.backends.base import LaneGroup, Role, Task
-from qengine.backends.request import BackendLike, Request
+from qengine.backends.options import request_of, takes_options
+from qengine.backends.request import BackendLike
 from qengine.backends.rotation import SHOTS_PER_CONTROL_SHOT, assign_run
 from qengine.checks import Analysis
 from qengine.devices.device import Device
-from qengine.devices.lanes import Parallel
 from qengine.devices.loading import DeviceLike
 from qengine.engines.base import BaseEngine, check_engine, step_table
 from qengine.errors import InputError
@@ -30,15 +30,11 @@ from qengine.experiments.readings import (
     planned_witness,
     version_of_new_readings,
 )
-from qengine.files import PathLike, optional_path
+from qengine.files import PathLike
 from qengine.model.prediction import predict
 from qengine.records.records import Records, batches_of, counted_in
 from qengine.records.saving import CONTROL
 from qengine.storage.batch import Batch, Counted, Summary
-
-if TYPE_CHECKING:
-    from qiskit_ibm_runtime import QiskitRuntimeService
-
 
 NO_SHOTS_YET = "There is no measured work, since none of its shots are here yet."
 
@@ -191,46 +187,30 @@ def _records_or_statistics(shots: TaskShots, analysis: Analysis) -> Records | St
     return records
 
 
-class _Options(TypedDict, total=False):
-    qubits: list[int] | None
-    parallel: Parallel | None
-    control: bool
-    measure_work: bool | float
-    threshold: int | None
-    batch_shots: int | None
-    scheduler: str | None
-    progress: bool | None
-    yes: bool
-    retry: bool
-    pilot: PathLike | None
-    rep_delay: float | None
-    fractional: bool
-    service: QiskitRuntimeService | None
-
-
 # fmt: off
 @overload
 def run(
     engine: BaseEngine, cycles: int = ..., shots: int = ..., seed: int | None = ...,
     backend: BackendLike = ..., device: DeviceLike | None = ..., out: PathLike | None = ..., *,
     keep_records: Literal[True] = ...,
-    **options: Unpack[_Options],
+    **options: object,
 ) -> Records: ...
 @overload
 def run(
     engine: BaseEngine, cycles: int = ..., shots: int = ..., seed: int | None = ...,
     backend: BackendLike = ..., device: DeviceLike | None = ..., out: PathLike | None = ..., *,
     keep_records: Literal[False],
-    **options: Unpack[_Options],
+    **options: object,
 ) -> Statistics: ...
 @overload
 def run(
     engine: BaseEngine, cycles: int = ..., shots: int = ..., seed: int | None = ...,
     backend: BackendLike = ..., device: DeviceLike | None = ..., out: PathLike | None = ..., *,
     keep_records: bool,
-    **options: Unpack[_Options],
+    **options: object,
 ) -> Records | Statistics: ...
 # fmt: on
+@takes_options("run")
 def run(
     engine: BaseEngine,
     cycles: int = defaults.CYCLES,
@@ -240,21 +220,11 @@ def run(
     device: DeviceLike | None = None,
     out: PathLike | None = None,
     *,
-    qubits: list[int] | None = None,
-    parallel: Parallel | None = None,
     control: bool = False,
     measure_work: bool | float = False,
     keep_records: bool = True,
     threshold: int | None = None,
-    batch_shots: int | None = None,
-    scheduler: str | None = None,
-    progress: bool | None = None,
-    yes: bool = False,
-    retry: bool = False,
-    pilot: PathLike | None = None,
-    rep_delay: float | None = None,
-    fractional: bool = False,
-    service: QiskitRuntimeService | None = None,
+    **options: object,
 ) -> Records | Statistics:
     """Run the engine's circuit, and return its `Records`.
 
@@ -269,25 +239,13 @@ def run(
             and takes no `device`; see docs/backends.md.
         device: A shipped name, a TOML file or a `Device`. A simulator then adds its noise.
         out: A run folder. The same call again finishes a broken run, and more shots extend it.
-        qubits: Physical qubits of the device or backend, the ancilla last. By default the best are chosen.
-        parallel: The engines to run side by side on the device, or "max" for every good lane. `shots`
-            still counts trajectories.
         control: Add a quarter as many shots at θ = 0, with the same pulses, as `records.control`.
         measure_work: Add a quarter as many shots that read the qubit's energy, and give
             `records.measured_work`. A number from 0.1 to 1 asks for about that share instead.
         keep_records: If false, only `Statistics` are kept and returned, for the first-passage `threshold`.
-        threshold: The work in quanta whose first passage is counted, if no records are kept. By default 4.
-        batch_shots: The shots computed and stored at a time. The records do not depend on it.
-        scheduler: The address of a Dask scheduler, whose workers then compute the batches. They also
-            gather their statistics, for `threshold`, so that `qe.compare` need not read them.
-        progress: Whether to show a bar. By default one appears after two seconds, on a terminal.
-        yes: On "ibm", or on a Qiskit backend that may cost money, submit without asking.
-        retry: On "ibm", send again the jobs that failed, timed out or were cancelled.
-        pilot: The folder of an earlier fetched run on the same chip. The qubits that misbehaved there are
-            left out, and its wait and its bill replace our estimates.
-        rep_delay: On "ibm", the seconds between shots, in place of IBM's default.
-        fractional: Make the drive one `rx` pulse, in place of two √X.
-        service: On "ibm", a `QiskitRuntimeService` to use in place of the saved account.
+        threshold: The work in quanta whose first passage is counted, if no records are kept or a Dask cluster
+            gathers the statistics. By default 4.
+        options: Where and how it runs. `takes_options` lists them here.
 
     Returns:
         The `Records`, or with `keep_records=False` their `Statistics`.
@@ -297,24 +255,8 @@ def run(
     >>> records.outcomes.shape, records.work().shape
     ((100, 10), (100, 11))
     """
-    request = Request(
-        backend=backend,
-        device=device,
-        qubits=qubits,
-        parallel=parallel,
-        out=optional_path("out", out),
-        progress=progress,
-        fractional=fractional,
-        pilot=optional_path("pilot", pilot),
-        seed=seed,
-        scheduler=scheduler,
-        batch_shots=batch_shots,
-        yes=yes,
-        retry=retry,
-        service=service,
-        rep_delay=rep_delay,
-    )
-    if threshold is not None and keep_records and scheduler is None:
+    request = request_of(options, backend=backend, device=device, out=out, seed=seed)
+    if threshold is not None and keep_records and request.scheduler is None:
         raise InputError("threshold goes with keep_records=False; with records, pass it to qe.compare")
     experiment = RunExperiment.of(
         engine,

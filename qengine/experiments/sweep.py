@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 from qengine import checks, defaults, theory
 from qengine.analysis.planned_optimum import planned_optimum_error
@@ -16,11 +16,11 @@ from qengine.analysis.reference import reference_for
 from qengine.analysis.statistics.estimates import Statistics
 from qengine.analysis.sweep_table import Point, as_csv
 from qengine.backends.base import LaneGroup
-from qengine.backends.request import BackendLike, Request
+from qengine.backends.options import options_of, request_of, takes_options
+from qengine.backends.request import BackendLike
 from qengine.backends.rotation import assign_curves, assign_points_of_format_3
 from qengine.checks import Analysis
 from qengine.devices.device import Device
-from qengine.devices.lanes import Parallel
 from qengine.devices.loading import DeviceLike
 from qengine.engines.base import BaseEngine, engine_to_dict, rotation_angle
 from qengine.engines.measure_first import Engine
@@ -33,16 +33,13 @@ from qengine.experiments.grid import Values, around, axes, key
 from qengine.experiments.readings import planned_stderr
 from qengine.experiments.run import RunExperiment
 from qengine.experiments.sweep_result import Sweep as Sweep
-from qengine.files import PathLike, optional_path, write_atomically
+from qengine.files import PathLike, write_atomically
 from qengine.records.packing import row_bytes
 from qengine.records.records import Records
 from qengine.report.sweep.page import sweep_plots
 from qengine.report.writing import write_plots
 from qengine.storage.folder import Folder
 from qengine.storage.scratch import MAX_BYTES_IN_MEMORY
-
-if TYPE_CHECKING:
-    from qiskit_ibm_runtime import QiskitRuntimeService
 
 #: Notes name no more points than this.
 _NAMED_POINTS = 3
@@ -172,7 +169,7 @@ class SweepExperiment(Composite[Sweep]):
         rows = [point.full_row(measured=bool(self.measure_work)) for point in points]
         notes = [*self._notes_on_runs(runs, found), *self._notes_on_steady_state(points)]
         for note in notes:
-            warnings.warn(note, stacklevel=6)
+            warnings.warn(note, stacklevel=7)
         first = points[0].run
         origin = replace(found.origin, device=first.origin.device, notes=(*found.origin.notes, *notes))
         return Sweep(first.engine, self.axis, rows, origin, found.folder, points, found.analysis.get("ratio"))
@@ -246,6 +243,7 @@ def _listed(names: Sequence[str]) -> str:
     return shown if len(names) <= _NAMED_POINTS else f"{shown} and {len(names) - _NAMED_POINTS:,} more"
 
 
+@takes_options("sweep", others="parameters")
 def sweep(
     engine_class: type[BaseEngine] | BaseEngine = Engine,
     *,
@@ -257,22 +255,12 @@ def sweep(
     seed: int | None = None,
     backend: BackendLike = "aer",
     device: DeviceLike | None = None,
-    qubits: list[int] | None = None,
-    parallel: Parallel | None = None,
     control: bool = False,
     measure_work: bool | float = False,
     out: PathLike | None = None,
     threshold: int | None = None,
     ratio: float | None = None,
-    scheduler: str | None = None,
-    progress: bool | None = None,
-    yes: bool = False,
-    retry: bool = False,
-    pilot: PathLike | None = None,
-    rep_delay: float | None = None,
-    fractional: bool = False,
-    service: QiskitRuntimeService | None = None,
-    **parameters: object,
+    **options: object,
 ) -> Sweep:
     """Run the engine at every pair of an angle and a laziness, at most 1,000, and analyse them together.
 
@@ -287,8 +275,6 @@ def sweep(
             is taken, or one is drawn.
         backend: "aer", "fast", "ibm", or a Qiskit `BackendV2` or `SamplerV2`, as for `qe.run`.
         device: A shipped name, a TOML file or a `Device`.
-        qubits: Physical qubits of the device, as for `qe.run`.
-        parallel: The number of lanes, or "max". All points of one angle use the same lanes equally.
         control: Give each point a control run at θ = 0, with a quarter as many shots.
         measure_work: Measure the work of each point, with a quarter as many shots or with this share.
         out: A folder for the runs, the table and the plots. The same call again finishes a broken sweep,
@@ -296,14 +282,7 @@ def sweep(
         threshold: That of first passage, in quanta. By default it is that of `out`, or 4.
         ratio: ħω/k_BT, for the power and the best laziness. By default it is that of `out`. With none, the
             table's figures are those at ln 4, and the summary names no best laziness.
-        scheduler: The address of a Dask scheduler, whose workers then compute the batches.
-        progress: Whether to show a bar. By default one appears after two seconds, on a terminal.
-        yes: On "ibm", or on a Qiskit backend that may cost money, submit without asking.
-        retry: On "ibm", send again the jobs that failed, timed out or were cancelled.
-        pilot: The folder of an earlier fetched run on the same chip, whose bad qubits are left out.
-        rep_delay: On "ibm", the seconds between shots, in place of IBM's default.
-        fractional: Make the drive one `rx` pulse, in place of two √X.
-        service: On "ibm", a `QiskitRuntimeService` to use in place of the saved account.
+        options: Where and how it runs. `takes_options` lists them here.
         parameters: The engine's own, such as `gap_ratio`, for every point.
 
     Returns:
@@ -314,22 +293,9 @@ def sweep(
     >>> result.consistent, result.runs[1].engine.p_lazy
     (True, 0.5)
     """
-    request = Request(
-        backend=backend,
-        device=device,
-        qubits=qubits,
-        parallel=parallel,
-        out=optional_path("out", out),
-        progress=progress,
-        fractional=fractional,
-        pilot=optional_path("pilot", pilot),
-        seed=seed,
-        scheduler=scheduler,
-        yes=yes,
-        retry=retry,
-        service=service,
-        rep_delay=rep_delay,
-    )
+    known = {field.name for field in options_of("sweep")}
+    parameters = {name: options.pop(name) for name in list(options) if name not in known}
+    request = request_of(options, backend=backend, device=device, out=out, seed=seed)
     if isinstance(engine_class, BaseEngine):
         engine = engine_class.replace(**parameters)  # type: ignore[arg-type]
         theta, p_jump, p_lazy = around(engine, theta, p_jump, p_lazy)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,6 @@ from qengine.cli.options.backend import OBJECT_HELP, read_backend
 from qengine.cli.options.device import add_chip_options, add_device, add_parallel
 from qengine.cli.options.output import add_json
 from qengine.cli.options.values import whole
-from qengine.files import optional_path
 
 if TYPE_CHECKING:
     from qengine.backends.request import Request
@@ -94,23 +94,10 @@ def request_from(args: argparse.Namespace, *, backend: str | None = None, out: s
     """
     from qengine.backends.request import Request
 
-    if out is None:
-        out = getattr(args, "out", None)
-    return Request(
-        backend=backend or args.backend,
-        device=args.device,
-        qubits=args.qubits,
-        parallel=args.parallel,
-        fractional=args.fractional,
-        pilot=optional_path("pilot", args.pilot),
-        rep_delay=args.rep_delay,
-        out=optional_path("out", out),
-        # Only some commands have the remaining options.
-        seed=getattr(args, "seed", None),
-        scheduler=getattr(args, "scheduler", None),
-        batch_shots=getattr(args, "batch_shots", None),
-        yes=getattr(args, "yes", False),
-        retry=getattr(args, "retry", False),
-        shots_per_job=getattr(args, "shots_per_job", None),
-        max_seconds=getattr(args, "max_seconds", None),
-    )
+    names = {field.name for field in dataclasses.fields(Request)}
+    options = {name: value for name, value in vars(args).items() if name in names}
+    if backend is not None:
+        options["backend"] = backend
+    if out is not None:
+        options["out"] = out
+    return Request(**options)

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
-from qengine.backends.request import BackendLike, Request, is_ibm
-from qengine.devices.lanes import Parallel
+from qengine.backends.options import request_of, takes_options
+from qengine.backends.request import BackendLike, is_ibm
 from qengine.devices.loading import DeviceLike
 from qengine.engines.base import BaseEngine
 from qengine.experiments.driver import Driver
 from qengine.experiments.probe.experiment import ProbeExperiment
 from qengine.experiments.probe.result import Probe
-from qengine.files import PathLike, optional_path
-
-if TYPE_CHECKING:
-    from qiskit_ibm_runtime import QiskitRuntimeService
+from qengine.files import PathLike
 
 
+@takes_options("probe")
 def probe_energy(
     engine: BaseEngine,
     cycle: int = 3,
@@ -26,17 +24,8 @@ def probe_energy(
     *,
     backend: BackendLike = "aer",
     out: PathLike | None = None,
-    qubits: list[int] | None = None,
-    parallel: Parallel | None = None,
     reverse_drive: bool = False,
-    yes: bool = False,
-    retry: bool = False,
-    pilot: PathLike | None = None,
-    rep_delay: float | None = None,
-    fractional: bool = False,
-    scheduler: str | None = None,
-    progress: bool | None = None,
-    service: QiskitRuntimeService | None = None,
+    **options: object,
 ) -> Probe:
     """Measure the work of one cycle, as the qubit's energy just before its drive minus that just after it.
 
@@ -55,17 +44,8 @@ def probe_energy(
         device: A shipped name, a TOML file or a `Device`. Aer then adds its noise.
         backend: "aer", "ibm" to submit to `device`, wait and fetch, or a Qiskit `BackendV2` or `SamplerV2`.
         out: A folder for the counts and the plot. The same call again reads it, or finishes it.
-        qubits: Physical qubits of the device, the ancilla last. By default the best are chosen.
-        parallel: The number of lanes that run side by side on the device, or "max".
         reverse_drive: Rotate the other way in every drive. The work changes sign, and the records do not.
-        yes: On "ibm", or on a Qiskit backend that may cost money, submit without asking.
-        retry: On "ibm", submit again the jobs that failed, timed out or were cancelled.
-        pilot: The folder of a pilot run, whose bad qubits are avoided.
-        rep_delay: On "ibm", the delay between executions, in seconds.
-        fractional: Make the drive one `rx` pulse, in place of two √X.
-        scheduler: The address of a Dask scheduler, whose workers then simulate the shots.
-        progress: Whether to show the progress, as for `qe.run`.
-        service: On "ibm", a `QiskitRuntimeService` to use in place of the saved account.
+        options: Where and how it runs. `takes_options` lists them here.
 
     Returns:
         The measured and the recorded work in quanta, the energies in units of ħω, and their predictions.
@@ -76,21 +56,8 @@ def probe_energy(
     >>> abs(work.value - qe.theory.mean_step(engine, 2)) < 4 * work.stderr
     True
     """
-    request = Request(
-        backend=backend,
-        device=device,
-        qubits=qubits,
-        parallel=parallel,
-        out=optional_path("out", out),
-        progress=progress,
-        fractional=fractional,
-        pilot=optional_path("pilot", pilot),
-        seed=None if is_ibm(backend) else seed,
-        scheduler=scheduler,
-        yes=yes,
-        retry=retry,
-        service=service,
-        rep_delay=rep_delay,
+    request = request_of(
+        options, backend=backend, device=device, out=out, seed=None if is_ibm(backend) else seed
     )
     experiment = ProbeExperiment.of(engine, [cycle], shots, reverse_drive)
     return cast(Probe, Driver(experiment, request).run())

@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 from qengine import defaults
 from qengine.backends.external.recognition import live_ibm_backend
-from qengine.backends.request import BackendLike, Request, is_ibm
-from qengine.devices.lanes import Parallel
+from qengine.backends.options import request_of, takes_options
+from qengine.backends.request import BackendLike, is_ibm
 from qengine.devices.loading import DeviceLike
 from qengine.experiments.driver import Driver
 from qengine.experiments.study.budget import sized_study
 from qengine.experiments.study.result import Study
-from qengine.files import PathLike, optional_path
-
-if TYPE_CHECKING:
-    from qiskit_ibm_runtime import QiskitRuntimeService
+from qengine.files import PathLike
 
 
+@takes_options("study")
 def study(
     *,
     device: DeviceLike | None = None,
@@ -27,15 +24,7 @@ def study(
     out: PathLike | None = None,
     only: Iterable[str] | None = None,
     backend: BackendLike = "fast",
-    parallel: Parallel | None = None,
-    pilot: PathLike | None = None,
-    rep_delay: float | None = None,
-    fractional: bool = False,
-    scheduler: str | None = None,
-    progress: bool | None = None,
-    yes: bool = False,
-    retry: bool = False,
-    service: QiskitRuntimeService | None = None,
+    **options: object,
 ) -> Study:
     """Run the sweeps behind every data figure of the paper, and test the paper's claims with them.
 
@@ -52,16 +41,7 @@ def study(
         backend: "fast" samples the compiled cycle, "aer" simulates the gates, which suits only small
             budgets, and "ibm" submits to `device`, waits and fetches. A Qiskit `BackendV2` or `SamplerV2`
             runs the shots that the budget would pay for on `device`, with its own noise and without lanes.
-        parallel: The most engines that run side by side, or "max". By default the best 16 lanes are used.
-        pilot: The folder of an earlier fetched run on the same chip. Qubits that were bad in it are left
-            out, and its feed-forward wait and its bill correct the estimates.
-        rep_delay: On "ibm", the delay between shots in seconds, in place of IBM's default.
-        fractional: Whether the drive is one `rx` pulse, in place of two √X pulses and a phase.
-        scheduler: The address of a Dask scheduler, whose workers then simulate the shots.
-        progress: Whether to show a bar. By default one appears after two seconds, on a terminal.
-        yes: On "ibm", or on a Qiskit backend that may cost money, submit without asking.
-        retry: On "ibm", send again the jobs that failed, timed out or were cancelled.
-        service: On "ibm", a `QiskitRuntimeService` to use in place of the saved account.
+        options: Where and how it runs. `takes_options` lists them here.
 
     Returns:
         The sweeps, and the table of claims.
@@ -74,20 +54,8 @@ def study(
     >>> small.parts["work"].table["p_lazy"].tolist()
     [0.7, 0.9, 1.0]
     """
-    request = Request(
-        backend=backend,
-        device=device_of_study(device, backend),
-        parallel=parallel,
-        out=optional_path("out", out),
-        progress=progress,
-        fractional=fractional,
-        pilot=optional_path("pilot", pilot),
-        seed=seed,
-        scheduler=scheduler,
-        yes=yes,
-        retry=retry,
-        service=service,
-        rep_delay=rep_delay,
+    request = request_of(
+        options, backend=backend, device=device_of_study(device, backend), out=out, seed=seed
     )
     sized = sized_study(budget, only, request, live=is_ibm(backend))
     return Driver(sized.experiment, request).run()
