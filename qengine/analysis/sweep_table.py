@@ -18,6 +18,7 @@ from qengine.analysis.statistics.estimates import Statistics, statistics, tally_
 from qengine.analysis.verdict.expectation import Expectation
 from qengine.analysis.verdict.table import clock_of, has_settled, main_quantities
 from qengine.analysis.verdict.verdict import Verdict
+from qengine.devices.device import Device
 from qengine.model.prediction import Prediction
 from qengine.records.records import Records
 from qengine.storage.manifest import Json
@@ -40,7 +41,14 @@ _UNKNOWN = BoundedEstimate(math.nan, math.nan)
 class Point:
     """The analysis of one run of a sweep."""
 
-    def __init__(self, run: Records | Statistics, threshold: int, ratio: float, folder: str) -> None:
+    def __init__(
+        self,
+        run: Records | Statistics,
+        threshold: int,
+        ratio: float,
+        folder: str,
+        device: Device | None = None,
+    ) -> None:
         """Count the run, and compare it with the ideal theory and with its device.
 
         Args:
@@ -48,6 +56,7 @@ class Point:
             threshold: That of first passage, in quanta.
             ratio: ħω/k_BT, for the row's net work and power.
             folder: The name of the run's folder, or "" if it has none.
+            device: The device whose prediction it is compared with, in place of its own.
         """
         #: The run itself.
         self.run = run
@@ -58,8 +67,9 @@ class Point:
 
         # The verdicts hold a model of every lane, which is too large to keep for each point.
         verdicts = {"theory": Verdict(self.counts, reference_of(self.counts, None), None)}
-        if run.origin.device:
-            verdicts["device"] = Verdict(self.counts, reference_of(self.counts, run.origin.device), None)
+        device = device or run.origin.device
+        if device:
+            verdicts["device"] = Verdict(self.counts, reference_of(self.counts, device), None)
         expected = {name: verdict.expected for name, verdict in verdicts.items()}
         #: Whether the recorded steady values are those of the long run.
         self.settled = all(has_settled(expectation) for expectation in expected.values())

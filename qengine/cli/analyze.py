@@ -12,7 +12,6 @@ from qengine.engines.base import make_engine
 from qengine.errors import InputError
 
 if TYPE_CHECKING:
-    from qengine.experiments.base import Experiment
     from qengine.storage.manifest import Json
 
 
@@ -23,44 +22,27 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(engine=None)
     options.add_analysis(parser)
     options.add_device(parser)
-    options.add_drop_lanes(parser)
+    options.add_selection(parser)
     options.add_json(parser)
     parser.epilog = "An option that is left out takes its stored value, and not the default above."
 
 
 def main(args: argparse.Namespace) -> None:
     """Print the result in a folder and rewrite its report. The folder does not keep the options."""
-    analysis = options.analysis_from(args)
-    from qengine.devices.loading import optional_device
-    from qengine.experiments.base import restored
-    from qengine.experiments.loading import read
-    from qengine.storage.folder import Folder
+    choices = options.choices_from(args)
+    from qengine.experiments.loading import Stored
 
-    stored = Folder.open(args.folder)
-    experiment = restored(stored.settings, stored.shots)
-    device = args.device if args.qubits is None else optional_device(args.device, args.qubits)
-    requested = set(analysis)
-    if device is not None:
-        requested.add("device")
-    _check_options_apply(experiment, requested, args)
-
-    result = read(stored, analysis)
-    if isinstance(result, qe.Records | qe.Statistics):
-        result = _with_requested_engine(options.without_lanes(result, args), args)
-    present(result, args.folder, args, device=device, remember=False)
-
-
-def _check_options_apply(experiment: Experiment, requested: set[str], args: argparse.Namespace) -> None:
-    """Refuse the options that this kind of experiment does not take. `requested` names analysis options."""
-    refused = requested - set(experiment.analysis_options)
-    if refused:
-        raise InputError(f"--{min(refused)} does not apply to a stored {experiment.name}")
-    is_run = "device" in experiment.analysis_options
-    if (_engine_changes(args) or args.drop_lanes) and not is_run:
+    stored = Stored.open(args.folder)
+    stored.check(choices)
+    if _engine_changes(args) and not stored.is_run:
         raise InputError(
-            f"only a run can be compared with another engine or analysed without some lanes, "
-            f"and this is a {experiment.name}"
+            f"only a run can be compared with another engine, and this is a {stored.experiment.name}"
         )
+
+    result = stored.result(choices)
+    if isinstance(result, qe.Records | qe.Statistics):
+        result = _with_requested_engine(result, args)
+    present(result, args.folder, args, device=choices.device, remember=False)
 
 
 def _engine_changes(args: argparse.Namespace) -> Json:

@@ -90,31 +90,36 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="shots for each simulated curve (default: the paper's numbers, and fewer on aer)",
     )
     options.add_seed(parser)
+    options.add_analysis(parser)
+    options.add_selection(parser)
     options.add_json(parser)
 
 
 def main(args: argparse.Namespace) -> None:
     """Draw the figures that the options ask for, and print what was drawn."""
-    from qengine.storage.folder import Folder
+    from qengine.experiments.loading import Stored
 
     only = options.figure_names(args)
+    choices = options.choices_from(args)
     if args.run is None:
+        if choices.selection or choices.keep_all or choices.analysis:
+            raise InputError("a selection, a threshold or a ratio applies to stored shots, so give --from")
         _from_simulations(args, only)
         return
     for name in ("shots", "seed", "gap_ratio", "parameter"):
         if getattr(args, name) not in (None, []):
             flag = f"--{name.replace('_', '-')}"
             raise InputError(f"{flag} does not apply with --from, which simulates nothing")
-    folder = Folder.open(args.run)
+    stored = Stored.open(args.run)
     with stage("Analysing the records"):
-        result = qe.load(args.run)
+        result = stored.result(choices)
     if isinstance(result, qe.Records | qe.Statistics):
-        _from_a_run(args, only, result, folder.analysis)
+        _from_a_run(args, only, result, stored.root.analysis | choices.analysis)
     elif hasattr(result, "_figure_sources"):
         _from_sweeps(args, only, result)
     else:
         raise InputError(
-            f"--from takes a run, a sweep or a study. {args.run} is a {folder.settings.experiment}, whose "
+            f"--from takes a run, a sweep or a study. {args.run} is a {stored.experiment.name}, whose "
             "plots are in its folder already"
         )
 

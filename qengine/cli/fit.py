@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import qengine as qe
 from qengine.cli import options
@@ -19,19 +20,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="a run at --theta 0 on the same qubits (default: the folder's own control run, if it has one)",
     )
     parser.add_argument("--save-device", metavar="FILE.toml", help="write the fitted model as a device file")
-    options.add_drop_lanes(parser)
+    options.add_selection(parser)
     options.add_json(parser)
 
 
 def main(args: argparse.Namespace) -> None:
     """Print the fit of a run or a sweep, and write the fitted device if that is asked for."""
     device_file = None if args.save_device is None else _checked_device_file(args.save_device)
-    stored = qe.load(args.folder)
-    if not isinstance(stored, qe.Records | qe.Statistics) and (device_file or args.drop_lanes):
-        option = "--save-device" if device_file else "--drop-lanes"
-        raise InputError(f"{option} applies to one run; for a sweep, give the folder of one point")
-    records = options.without_lanes(stored, args)
-    control = None if args.control is None else qe.load(args.control)
+    from qengine.experiments.loading import Stored
+
+    choices = options.choices_from(args)
+    stored = Stored.open(args.folder)
+    if device_file and not stored.is_run:
+        raise InputError("--save-device applies to one run; for a sweep, give the folder of one point")
+    records: Any = stored.result(choices)
+    # A separate control has jobs of its own, but must lose the same lanes.
+    selection = choices.selection
+    control = None
+    if args.control is not None:
+        control = qe.load(args.control, drop_qubits=selection.qubits, drop_lanes=selection.lanes)
     fitted = qe.fit(records, control)
     show(fitted, args)
     if device_file:

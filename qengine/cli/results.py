@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import shlex
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -128,12 +127,10 @@ def _given_options(args: argparse.Namespace, *, has_device: bool) -> GivenOption
     """Return the options that suggested commands repeat. `has_device` says if one replaces the run's own."""
     from qengine.report.run.context import GivenOptions
 
-    device = []
-    if has_device:
-        device += ["--device", shlex.quote(str(args.device))]
-        if args.qubits is not None:
-            device += ["--qubits", ",".join(map(str, args.qubits))]
-    return GivenOptions(tuple(device), tuple(getattr(args, "drop_lanes", ())))
+    keep_all = getattr(args, "keep_all", False)
+    if not has_device:
+        return GivenOptions(keep_all=keep_all)
+    return GivenOptions(str(args.device), tuple(args.qubits or ()), keep_all)
 
 
 def _with_analysis(result: object, stored: Folder, requested: Analysis) -> object:

@@ -18,6 +18,7 @@ from qengine.checks import Analysis
 from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine
 from qengine.errors import InputError
+from qengine.experiments.logbook import Logbook
 from qengine.records.origin import Origin
 from qengine.records.packing import row_bytes
 from qengine.records.records import Records
@@ -47,6 +48,8 @@ class TaskShots:
     counted: Counted | None = None
     #: The size of other records that will be open beside these, in bytes.
     bytes_of_others: int = 0
+    #: In a folder from `Records.save`, the same shots with their control and their measured work.
+    saved: Records | None = None
 
     @property
     def shots(self) -> int:
@@ -60,18 +63,26 @@ class TaskShots:
 
     def records(self) -> Records:
         """Return the shots as records. If they are small, they no longer depend on their files."""
-        batches = self.batches
+        if self.saved is not None:
+            return self.saved
+        origin = replace(self.origin, folder=self.folder)
+        return Records(self.task.engine, self.task.cycles, self.held_batches(), origin)
+
+    def held_batches(self) -> list[Batch]:
+        """Return the batches for a result to keep, which are in memory if they are small."""
         if self.record_bytes + self.bytes_of_others <= scratch.MAX_BYTES_IN_MEMORY:
-            batches = [batch.in_memory() for batch in batches]
-        return Records(self.task.engine, self.task.cycles, batches, replace(self.origin, folder=self._folder))
+            return [batch.in_memory() for batch in self.batches]
+        return self.batches
 
     def summary(self) -> Summary:
         """Return the summaries of all batches, merged into one."""
         return reduce(self.task.merge, (batch.summary() for batch in self.batches))
 
     @property
-    def _folder(self) -> Path | None:
+    def folder(self) -> Path | None:
         """The run folder whose `records/` holds the batches. A temporary folder does not count."""
+        if self.origin.folder:
+            return self.origin.folder
         for batch in self.batches:
             if isinstance(batch.source, Path) and not batch.owner:
                 return batch.source.absolute().parents[1]
@@ -88,8 +99,17 @@ class Findings:
     origin: Origin
     #: The threshold and the ratio, where the user has chosen them.
     analysis: Analysis
-    #: The experiment's folder, if it has one.
+    #: The experiment's folder or its data package, if it has one. It is for messages, and is not to be read.
     folder: Path | None
+    #: The device whose prediction the user wants the shots compared with, in place of their own.
+    device: Device | None = None
+    #: The logbook, if it is not in `folder`.
+    logbook_elsewhere: Logbook | None = None
+
+    @property
+    def logbook(self) -> Logbook:
+        """The date, the libraries and the jobs of the experiment."""
+        return self.logbook_elsewhere or Logbook(self.folder)
 
 
 @dataclass(frozen=True)

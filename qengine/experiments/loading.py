@@ -1,66 +1,174 @@
-"""Opens the folder of any experiment as it is, without a backend, and names what is damaged or foreign."""
+"""Opens any stored experiment without a backend, and makes its result from its shots and a user's choices."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from qengine import checks
 from qengine.analysis.measured import Measurement
 from qengine.backends.ibm.hardware import history_of_format_1
 from qengine.checks import Analysis
+from qengine.devices.device import Device
+from qengine.devices.loading import DeviceLike, load_device
 from qengine.errors import InputError
 from qengine.experiments.base import Experiment, Findings, TaskShots, restored
 from qengine.experiments.composite import Composite
+from qengine.experiments.selecting import check_selection, selected
 from qengine.experiments.tree import Node, Tree
 from qengine.files import PathLike
+from qengine.records.left_out import Numbers, Selection
 from qengine.records.origin import Origin
-from qengine.records.records import Records
+from qengine.records.records import batches_of
 from qengine.records.restoring import as_saved
 from qengine.records.saving import MEASUREMENT
 from qengine.storage.folder import Folder
 from qengine.storage.history import History
 
+#: The key of a manifest under which the selection of a data package is kept.
+SELECTION = "selection"
+
 _ALL_LANES = range(2**31)
 
 
-def load(folder: PathLike) -> Any:
-    """Return the result in the folder of any experiment, or of one point of a sweep.
+def load(
+    folder: PathLike,
+    *,
+    drop_qubits: Numbers = None,
+    drop_lanes: Numbers = None,
+    drop_jobs: Numbers = None,
+    keep_all: bool = False,
+    threshold: int | None = None,
+    ratio: float | None = None,
+    device: DeviceLike | None = None,
+) -> Any:
+    """Return the result of any stored experiment, or of one of its parts, made again from the shots.
 
     A damaged or missing file is named in a warning and in `origin.notes`, and the sound shots are returned.
-    So is a subfolder that belongs to another experiment, whose shots are left out.
+    So is a subfolder that belongs to another experiment, whose shots are left out. Nothing stored is changed.
 
     Args:
-        folder: The `out` folder of the experiment.
+        folder: The `out` folder of the experiment, or its data package.
+        drop_qubits: Physical qubits. Every lane that has one of them is left out, with its control shots
+            and its energy readings.
+        drop_lanes: Lanes to leave out, counted from 0.
+        drop_jobs: Jobs to leave out, counted from 1 as in `qe.status`.
+        keep_all: Use the shots that the author of a data package left out.
+        threshold: For a sweep or a study, that of first passage in quanta, if it is not to be the stored one.
+        ratio: For a sweep or a study, ħω/k_BT, if it is not to be the stored one.
+        device: For a sweep or a study, the device whose prediction it is compared with, in place of its own.
 
     Returns:
-        For a run its `Records`, or its `Statistics` if the records were not kept. A sweep gives a `Sweep`,
-        and a probe a `Probe`, or a list of them.
+        For a run its `Records`, or its `Statistics` if the records were not kept. A sweep gives a `Sweep`, a
+        study a `Study`, and a probe a `Probe`, or a list of them.
 
     Raises:
-        InputError: If the folder holds no experiment, or no usable shots.
+        InputError: If the folder holds no experiment or no usable shots, or if a qubit, lane or job that is
+            to be left out gave no shot.
+
+    >>> import qengine as qe
+    >>> engine = qe.Engine(p_jump=0.2, p_lazy=0.7)
+    >>> _ = qe.run(engine, 5, 90, 1, "fast", "ibm_fez", out="three-lanes", parallel=3)
+    >>> qe.load("three-lanes", drop_lanes=[1]).shots
+    60
     """
-    return read(Folder.open(folder))
+    selection = Selection.of(drop_qubits, drop_lanes, drop_jobs)
+    choices = Choices(selection, checks.analysis(threshold, ratio), device, checks.flag("keep_all", keep_all))
+    stored = Stored.open(folder)
+    if choices.options and stored.is_run:
+        raise InputError(
+            f"the records of a run do not depend on {min(choices.options)}; give it to qe.compare"
+        )
+    return stored.result(choices)
 
 
 def read(root: Folder, analysis: Analysis | None = None) -> object:
-    """Return the result in a started folder, as `load` does.
-
-    Args:
-        root: The experiment's folder.
-        analysis: The threshold and the ratio, where they are not to be those of the folder.
-    """
-    finished = restored(root.settings, root.shots).finished(root)
-    if finished is not None:
-        return finished
-    experiment, findings = findings_in(root, analysis)
-    result = experiment.result(findings)
-    return _with_what_was_saved(result, root) if isinstance(result, Records) else result
+    """Return the result in a started folder, for a threshold and a ratio that need not be its own."""
+    return Stored(root).result(Choices(analysis=analysis or {}))
 
 
-def findings_in(root: Folder, analysis: Analysis | None = None) -> tuple[Experiment[object], Findings]:
-    """Return the experiment in a started folder, and the sound shots of its tasks. See `read`."""
+@dataclass(frozen=True)
+class Choices:
+    """All that a result depends on besides the stored shots."""
+
+    #: What is left out, beyond what is stored as left out.
+    selection: Selection = field(default_factory=Selection)
+    #: The threshold and the ratio, where they are not to be the stored ones.
+    analysis: Analysis = field(default_factory=Analysis)
+    #: The device whose prediction the shots are compared with, in place of their own.
+    device: DeviceLike | None = None
+    #: Whether a stored selection is ignored.
+    keep_all: bool = False
+
+    @property
+    def options(self) -> set[str]:
+        """Those of "threshold", "ratio" and "device" that were given."""
+        return {*self.analysis, *(["device"] if self.device is not None else [])}
+
+
+class Stored:
+    """A stored experiment. Commands, reports, figures and the export all get their results from it."""
+
+    def __init__(self, root: Folder) -> None:
+        #: Its folder.
+        self.root = root
+        #: Its path, as the user gave it.
+        self.path = root.path
+        #: What ran.
+        self.experiment = restored(root.settings, root.shots)
+
+    @classmethod
+    def open(cls, path: PathLike) -> Stored:
+        """Return the experiment in a folder."""
+        return cls(Folder.open(path))
+
+    @property
+    def is_run(self) -> bool:
+        """Whether it is a single run."""
+        return self.experiment.name == "run"
+
+    def result(self, choices: Choices) -> object:
+        """Return its result, from the shots that the choices keep."""
+        if not choices.selection:
+            finished = self.experiment.finished(self.root)
+            if finished is not None:
+                return finished
+        experiment, findings = self.findings(choices)
+        return experiment.result(findings)
+
+    def check(self, choices: Choices) -> None:
+        """Refuse the options that this kind of experiment does not take."""
+        refused = choices.options - set(self.experiment.analysis_options)
+        if refused:
+            raise InputError(f"--{min(refused)} does not apply to a stored {self.experiment.name}")
+
+    def findings(self, choices: Choices) -> tuple[Experiment[object], Findings]:
+        """Return the experiment, and what its result is made from."""
+        experiment, found = _findings_in(self.root)
+        kind = experiment.name
+        check_selection(choices.selection, found.parts, kind)
+        selection = choices.selection
+        if not choices.keep_all:
+            selection |= Selection.of(**self.root.stored.get(SELECTION, {}))
+        found = selected(found, selection, kind)
+        if not experiment.has_result(found.parts):
+            raise InputError(
+                f"without {selection}, every lane or job of this {kind} is gone, and no shot is left"
+            )
+        device = None if self.is_run else _other_device(choices.device, found.origin.device)
+        return experiment, replace(found, analysis=found.analysis | choices.analysis, device=device)
+
+
+def _other_device(given: DeviceLike | None, own: Device | None) -> Device | None:
+    """Return the device that a user gave. The bare name of the shots' own device means just that one."""
+    names_own = isinstance(given, str) and own is not None and given.strip().lower() == own.name.lower()
+    return None if given is None or names_own else load_device(given)
+
+
+def _findings_in(root: Folder) -> tuple[Experiment[object], Findings]:
+    """Return the experiment in a started folder, and the sound shots of its tasks."""
     experiment = restored(root.settings, root.shots)
     experiment, nodes, foreign = _point_of_format_3(root) or _own_folders(experiment, root)
 
@@ -82,8 +190,10 @@ def findings_in(root: Folder, analysis: Analysis | None = None) -> tuple[Experim
         advice = " Fetch its jobs with 'qengine fetch'." if root.settings.backend == "ibm" else ""
         raise InputError(f"{root.path} holds no usable records. {' '.join(faults)}{advice}")
     for fault in faults:
-        warnings.warn(fault, stacklevel=4)
-    return experiment, Findings(shots, _origin(root, faults), root.analysis | (analysis or {}), root.path)
+        warnings.warn(fault, stacklevel=5)
+    if experiment.name == "run" and not experiment.design:
+        shots = [_with_what_was_saved(shots[0], root)]
+    return experiment, Findings(shots, _origin(root, faults), root.analysis, root.path)
 
 
 class _Source(NamedTuple):
@@ -142,11 +252,13 @@ def _origin(folder: Folder, faults: Sequence[str]) -> Origin:
     return Origin(settings.backend, settings.seed, settings.device, notes, stages=settings.digests)
 
 
-def _with_what_was_saved(records: Records, root: Folder) -> Records:
-    """Return the records with the labels, control and measured work that `Records.save` kept beside them."""
-    records = as_saved(records, root)
+def _with_what_was_saved(shots: TaskShots, root: Folder) -> TaskShots:
+    """Return the shots with the labels, control and measured work that `Records.save` kept beside them."""
+    if "labels" not in root.stored:
+        return replace(shots, origin=shots.origin.marked(root.stored))
+    records = as_saved(shots.records(), root)
     saved = root.stored.get(MEASUREMENT)
     if saved:
         measurement = Measurement.restored(records.engine, records.cycles, saved)
         records.measurement = measurement.selected(_ALL_LANES, records.shots, records.cycles)
-    return records
+    return replace(shots, batches=list(batches_of(records)), origin=records.origin, saved=records)

@@ -16,7 +16,7 @@ from qengine.analysis.bounded import BoundedEstimate
 from qengine.analysis.measured import Measurement
 from qengine.analysis.measured.lanes import jump_probability, lane_results
 from qengine.analysis.measured.result import MIN_QUANTUM, drive_readings
-from qengine.analysis.statistics.estimates import Statistics, tally_of
+from qengine.analysis.statistics.estimates import Statistics, statistics, tally_of
 from qengine.analysis.witness import Outlook, outlook
 from qengine.backends.base import Role, Task
 from qengine.errors import InputError, NotApplicableError
@@ -31,6 +31,9 @@ from qengine.experiments.measuring.expectation import (
 )
 from qengine.experiments.measuring.schedule import LATEST_VERSION, Schedule
 from qengine.model.prediction import Prediction
+from qengine.records.readings import Readings
+from qengine.records.records import Records
+from qengine.storage.batch import Batch
 
 #: The folder of the energy readings, within that of their run.
 FOLDER = "measured-work"
@@ -104,6 +107,15 @@ def measurement_of(run: Statistics, part: TaskShots) -> Measurement:
     design = shot_design(run.engine, schedule)
     lanes = lane_results(tally_of(run).lane_contexts, counting.total(summaries), design)
     return Measurement(run.engine, run.cycles, lanes)
+
+
+def readings_of(part: TaskShots) -> Readings:
+    """Return a task's energy readings, in the form in which the records of their run keep them."""
+    return Readings(part.held_batches(), partial(_measurement_of_records, task=part.task))
+
+
+def _measurement_of_records(records: Records, batches: Sequence[Batch], task: Task) -> Measurement:
+    return measurement_of(statistics(records), TaskShots(task, list(batches), records.origin))
 
 
 def planned_stderr(tasks: Sequence[Task]) -> float | None:

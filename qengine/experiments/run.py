@@ -28,15 +28,18 @@ from qengine.experiments.readings import (
     measurement_of,
     measuring_tasks,
     planned_witness,
+    readings_of,
     version_of_new_readings,
 )
 from qengine.files import PathLike
 from qengine.model.prediction import predict
-from qengine.records.records import Records, batches_of, counted_in
+from qengine.records.records import Records, batches_of, counted_in, keep_readings
 from qengine.records.saving import CONTROL
 from qengine.storage.batch import Batch, Counted, Summary
 
 NO_SHOTS_YET = "There is no measured work, since none of its shots are here yet."
+_NO_READINGS_LEFT = "There is no measured work, since the selection leaves none of its shots."
+_NO_CONTROL_LEFT = "The selection leaves no shot of the control run."
 
 
 @dataclass(frozen=True)
@@ -126,15 +129,17 @@ class RunExperiment(Experiment[Records | Statistics]):
         if self.control and shots[Role.CONTROL].batches:
             run.control = _records_or_statistics(shots[Role.CONTROL], found.analysis)
         elif self.control:
-            notes.append("The control run has no shots yet.")
+            notes.append(_NO_CONTROL_LEFT if found.origin.selection else "The control run has no shots yet.")
         if self.measure_work and shots[Role.READINGS].batches:
             threshold = self.statistics_threshold or found.analysis.get("threshold")
             statistics = estimates.statistics(run, threshold=threshold)
             run.measurement = measurement_of(statistics, shots[Role.READINGS])
             notes += run.measurement.notes
             _remember_counts(run, statistics)
+            if isinstance(run, Records):
+                keep_readings(run, readings_of(shots[Role.READINGS]))
         elif self.measure_work:
-            notes.append(NO_SHOTS_YET)
+            notes.append(_NO_READINGS_LEFT if found.origin.selection else NO_SHOTS_YET)
         if notes:
             run.origin = run.origin.noting(*notes)
         return run

@@ -72,7 +72,7 @@ class SweepExperiment(Composite[Sweep]):
     readings_version: int = 1
 
     name = "sweep"
-    analysis_options = ("threshold", "ratio")
+    analysis_options = ("threshold", "ratio", "device")
     version_fields = ("layout_version", "readings_version")
 
     @classmethod
@@ -165,14 +165,26 @@ class SweepExperiment(Composite[Sweep]):
         runs = cast(dict[str, Records | Statistics], results)
         threshold = found.analysis.get("threshold", defaults.THRESHOLD)
         ratio = found.analysis.get("ratio", theory.CRITICAL_RATIO)
-        points = [Point(run, threshold, ratio, name if found.folder else "") for name, run in runs.items()]
+        points = [
+            Point(run, threshold, ratio, name if found.folder else "", found.device)
+            for name, run in runs.items()
+        ]
         rows = [point.full_row(measured=bool(self.measure_work)) for point in points]
         notes = [*self._notes_on_runs(runs, found), *self._notes_on_steady_state(points)]
         for note in notes:
             warnings.warn(note, stacklevel=7)
         first = points[0].run
         origin = replace(found.origin, device=first.origin.device, notes=(*found.origin.notes, *notes))
-        return Sweep(first.engine, self.axis, rows, origin, found.folder, points, found.analysis.get("ratio"))
+        return Sweep(
+            first.engine,
+            self.axis,
+            rows,
+            origin,
+            found.folder,
+            points,
+            found.analysis.get("ratio"),
+            device=found.device,
+        )
 
     def _notes_on_steady_state(self, points: Sequence[Point]) -> list[str]:
         """Return a note that names the points whose recorded steady values are not those of the long run."""

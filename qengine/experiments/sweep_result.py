@@ -84,6 +84,8 @@ class Sweep(Result):
         folder: Path | None,
         points: Sequence[Point] = (),
         ratio: float | None = None,
+        *,
+        device: Device | None = None,
     ) -> None:
         #: The engine of the first point.
         self.engine = engine
@@ -95,6 +97,8 @@ class Sweep(Result):
         self.axis = axis
         #: The ratio ħω/k_BT that the user chose. If it is None, the table's figures are those at ln 4.
         self.ratio = ratio
+        #: The device whose prediction the points are compared with, by default the one that they ran on.
+        self.device = device or origin.device
         #: A row for each point that has shots, in rising order of the angle and then of the laziness.
         self.table = pd.DataFrame(rows)
         #: The run of each row of `table`, with its control and its measured work.
@@ -104,7 +108,7 @@ class Sweep(Result):
         #: Whether that is at least 0.01.
         self.consistent = self.p_value >= LEVEL
         #: The p-value of all points together against the device's prediction, or None without a device.
-        self.device_p_value = self._combined_p_value("device_") if origin.device else None
+        self.device_p_value = self._combined_p_value("device_") if self.device else None
         #: Whether that is at least 0.01, or None without a device.
         self.device_consistent = None if self.device_p_value is None else self.device_p_value >= LEVEL
         self._points = points

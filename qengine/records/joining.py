@@ -10,6 +10,7 @@ from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine
 from qengine.errors import InputError
 from qengine.records.identity import RUN_SPAN, Run
+from qengine.records.left_out import Selection
 from qengine.records.origin import Origin
 from qengine.storage.batch import Batch, Integers, Labels
 from qengine.storage.digests import WHOLE, digests_of
@@ -77,7 +78,15 @@ def joined_origin(first: Origin, second: Origin, jobs: Mapping[int, int] | None 
         if device and device != calibrations.get(new_number, first.device):
             calibrations[new_number] = device
     seed = first.seed if first.seed == second.seed else None
-    joined = replace(first, seed=seed, calibrations=calibrations, ordered=ordered, stages=stages)
+    joined = replace(
+        first,
+        seed=seed,
+        calibrations=calibrations,
+        ordered=ordered,
+        stages=stages,
+        selection=first.selection if first.selection == second.selection else Selection(),
+        lanes_left_out=tuple(lane for lane in first.lanes_left_out if lane in second.lanes_left_out),
+    )
     return joined.noting(*second.notes)
 
 

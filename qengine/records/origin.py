@@ -7,11 +7,12 @@ from pathlib import Path
 from qengine.devices.device import Device
 from qengine.display import plural, readable
 from qengine.records.backend_label import BackendKind, BackendLabel
+from qengine.records.left_out import Selection
 from qengine.storage.manifest import Json
 
 _SIMULATORS = {"aer": "Aer", "fast": "the fast sampler"}
 # The fields that a folder stores beside its settings and notes.
-_MARKS = ("ordered", "all_simulated", "stages")
+_MARKS = ("ordered", "all_simulated", "stages", "lanes_left_out")
 
 
 @readable
@@ -40,6 +41,10 @@ class Origin:
     stages: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
     #: The folder from which the records were read. It also keeps results that are costly to compute.
     folder: Path | None = field(default=None, compare=False, repr=False)
+    #: The qubits, lanes and jobs that were left out when the shots were loaded.
+    selection: Selection = field(default=Selection(), repr=False)
+    #: The lanes of the device whose shots were left out, in any way.
+    lanes_left_out: tuple[int, ...] = field(default=(), repr=False)
 
     def device_of(self, job: int, lane: int) -> Device | None:
         """Return the qubits of one lane, with their calibration at the time of one job.
@@ -72,17 +77,21 @@ class Origin:
         return self.backend in _SIMULATORS and self.device is None
 
     def marks(self) -> Json:
-        """Return those of `ordered`, `all_simulated` and `stages` that a folder must store."""
+        """Return the fields that a folder must store beside its settings and notes, as JSON."""
         default = Origin()
-        return {name: getattr(self, name) for name in _MARKS if getattr(self, name) != getattr(default, name)}
+        marks = {
+            name: getattr(self, name) for name in _MARKS if getattr(self, name) != getattr(default, name)
+        }
+        return {name: list(mark) if isinstance(mark, tuple) else mark for name, mark in marks.items()}
 
     def marked(self, stored: Json) -> "Origin":
         """Return this origin with the `marks` that were stored. An entry of the wrong type is ignored."""
         default = Origin()
         changes = {}
         for name in _MARKS:
-            if isinstance(stored.get(name), type(getattr(default, name))):
-                changes[name] = stored[name]
+            mark = tuple(stored[name]) if isinstance(stored.get(name), list) else stored.get(name)
+            if isinstance(mark, type(getattr(default, name))):
+                changes[name] = mark
         return replace(self, **changes)
 
     @property
@@ -91,9 +100,14 @@ class Origin:
         return "work" if self.ideal else "recorded work"
 
     def __str__(self) -> str:
+        phrases = [self._source()]
         if self.device and self.device.lanes:
-            return f"{self._source()}, on {plural(len(self.device.lanes), 'lane')}"
-        return self._source()
+            count = len(self.device.lanes)
+            kept = len(set(range(count)) - set(self.lanes_left_out))
+            phrases.append(f"on {plural(count, 'lane')}" if kept == count else f"on {kept} of {count} lanes")
+        if self.selection:
+            phrases.append(f"without {self.selection}")
+        return ", ".join(phrases)
 
     def _source(self) -> str:
         label = BackendLabel.parse(self.backend)

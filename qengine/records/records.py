@@ -22,6 +22,7 @@ from qengine.records.identity import Run, ShotSet
 from qengine.records.joining import Renumbering, check_same_engine, joined_origin
 from qengine.records.origin import Origin
 from qengine.records.packing import pack, unpack
+from qengine.records.readings import Readings
 from qengine.records.results import read_result
 from qengine.records.saving import CONTROL, note_control, save_records
 from qengine.storage.batch import Batch, Counted, Integers
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
 
 _SHOTS_SHOWN = 5
 _CYCLES_SHOWN = 30
+# A shorter range of shots is taken to look at them, and its work is not measured again.
+_FEWEST_SHOTS_MEASURED = 1000
 
 
 class HasMeasurement:
@@ -90,7 +93,9 @@ class Records(HasMeasurement, Described):
 
     Shots are selected as in NumPy, and a mask from pandas goes by its index. A selection of cycles must
     start at the first, since the work counts from the prepared state. A selection keeps the part of the
-    control run that lies on its lanes. One by a mask or by numbers, or one that loses a lane, gets a note.
+    control run that lies on its lanes and jobs. One by a mask or by numbers, or one that loses a lane or a
+    job, gets a note. The work is measured again for whole lanes and jobs, and for a range of at least 1,000
+    shots, which takes the same stretch of the energy readings.
 
     `a + b` and `sum(parts)` need one engine and one length. If its class was edited between the runs, the
     error names the stage. Jobs with the same numbers are renumbered, and each keeps its calibration.
@@ -120,6 +125,7 @@ class Records(HasMeasurement, Described):
         #: The number of shots.
         self.shots = sum(batch.shots for batch in self._batches)
         self._counted: dict[tuple[BaseEngine, int], Counted] = {}
+        self._readings: Readings | None = None
         if runs:
             self._runs = tuple(runs)
 
@@ -272,17 +278,31 @@ class Records(HasMeasurement, Described):
 
         is_range = isinstance(axes[0], slice) or isinstance(rows, range)
         by_hand = not is_range or selection.is_rearranged(self._batches)
-        origin = self.origin.noting(*selection.left_out(self._batches, batches, by_hand=by_hand))
+        loss = selection.Loss.of(self._batches, batches)
+        lanes_left_out = tuple(sorted({*self.origin.lanes_left_out, *loss.lanes}))
+        origin = replace(self.origin, lanes_left_out=lanes_left_out).noting(*loss.notes(by_hand=by_hand))
         if cycles < self.cycles:
             batches = [selection.shortened(batch, cycles) for batch in batches]
             origin = replace(origin, seed=None)  # for fewer cycles, the seed may give other records
 
-        control = self.control and self.control._on_lanes(selection.lanes_in(batches), cycles)
+        lanes = selection.lanes_in(batches)
+        lost_jobs = loss.jobs if len(self._runs) == 1 else []  # joined controls number their jobs anew
+        control = self.control and self.control._beside(lanes, lost_jobs, cycles)
         part = Records(self.engine, cycles, batches, origin, control, self._runs)
-        measurement = None
-        if self.measurement:
-            measurement = self.measurement.selected(selection.lanes_in(batches), part.shots, cycles)
-        why_not = "it holds only for all the cycles and shots of a run, or of lanes that have enough shots"
+
+        if self._readings and cycles == self.cycles:
+            if loss.is_whole:
+                part._readings = self._readings.without(loss.lanes, loss.jobs)
+            elif isinstance(rows, range) and not by_hand and part.shots >= _FEWEST_SHOTS_MEASURED:
+                part._readings = self._readings.share(rows, self.shots).without(loss.lanes, loss.jobs)
+        if part._readings:
+            return part._measured_again(self)
+        measurement = self.measurement and self.measurement.selected(lanes, part.shots, cycles)
+        why_not = "it holds only for all cycles, and for whole lanes, whole jobs or a long range of shots"
+        if self._readings is None:
+            why_not = (
+                "without its readings it holds only for all cycles, and for whole lanes with enough shots"
+            )
         return part._measured(measurement, self.measurement, why_not)
 
     def __iter__(self) -> Iterator[Records]:
@@ -313,6 +333,9 @@ class Records(HasMeasurement, Described):
         origin = origin.noting(*held.notes_on_union(added, ordered=origin.ordered))
         control = _joined_controls(self.control, other.control)
         joined = Records(self.engine, self.cycles, batches, origin, control, renumbering.runs)
+        joined._readings = self._readings and self._readings.joined(other._readings)
+        if joined._readings:  # two parts of one run may share readings, which must count once
+            return joined._measured_again(self, other)
         return joined._joining(self, other)
 
     def __radd__(self, zero: int) -> Records:
@@ -346,12 +369,22 @@ class Records(HasMeasurement, Described):
         """Return the numbers of the jobs that have shots or a calibration."""
         return selection.jobs_in(self._batches) | set(self.origin.calibrations)
 
-    def _on_lanes(self, lanes: set[int], cycles: int) -> Records | None:
-        """Return the part of a control run that belongs to a selection of these lanes and cycles."""
-        if selection.lanes_in(self._batches) <= lanes:
+    def _beside(self, lanes: set[int], lost_jobs: list[int], cycles: int) -> Records | None:
+        """Return the part of a control run that belongs to a selection of its run."""
+        batches = self._batches
+        if selection.lanes_in(batches) <= lanes and selection.jobs_in(batches).isdisjoint(lost_jobs):
             return self if cycles >= self.cycles else self[:, :cycles]
-        kept = np.isin(self.lanes, list(lanes))
+        kept = np.isin(self.lanes, list(lanes)) & ~np.isin(self.jobs, lost_jobs)
         return self[kept, :cycles] if kept.any() else None
+
+    def _measured_again(self, *sources: Records) -> Records:
+        """Measure the work from the readings, replace the sources' notes on it, and return self."""
+        assert self._readings is not None
+        outdated = {note for source in sources if source.measurement for note in source.measurement.notes}
+        measurement = self._readings.measure(self)
+        notes = [note for note in self.origin.notes if note not in outdated]
+        self.origin = replace(self.origin, notes=tuple(notes)).noting(*getattr(measurement, "notes", ()))
+        return self._measured(measurement, sources[0].measurement, "its energy readings were left out")
 
     def _unpacked(
         self, derive: Callable[[arrays.Symbols], ArrayLike], width: int, dtype: type[Scalar]
@@ -373,6 +406,11 @@ def batches_of(records: Records) -> tuple[Batch, ...]:
 def counted_in(records: Records) -> dict[tuple[BaseEngine, int], Counted]:
     """Return the tallies that were made with the batches, by engine and threshold of first passage."""
     return records._counted
+
+
+def keep_readings(records: Records, readings: Readings) -> None:
+    """Give records their energy readings, so that the work of a selection can be measured."""
+    records._readings = readings
 
 
 def runs_of(records: Records) -> tuple[Run, ...]:
@@ -406,8 +444,8 @@ def _joined_controls(first: Records | None, second: Records | None) -> Records |
     if first is None or second is None:
         return first or second
     renumbering = Renumbering(first._runs, 0, second._runs)
-    first_numbers = np.concatenate([batch.labels().numbers for batch in first._batches])
-    second_numbers = np.concatenate([renumbering(batch).labels().numbers for batch in second._batches])
+    first_numbers = selection.numbers_in(first._batches)
+    second_numbers = selection.numbers_in([renumbering(batch) for batch in second._batches])
     is_new = ~np.isin(second_numbers, first_numbers)
     if not is_new.any():
         return first

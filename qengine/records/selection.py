@@ -1,8 +1,9 @@
 """What an index selects from records, by NumPy's rules wherever the result is still a set of trajectories."""
 
 import reprlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from types import EllipsisType
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -139,6 +140,25 @@ def picked(batches: Sequence[Batch], rows: range | Integers) -> list[Batch]:
     return [Batch.labelled(packed, labels)]
 
 
+def without(batches: Sequence[Batch], lanes: Collection[int], jobs: Collection[int]) -> list[Batch]:
+    """Return the shots that belong to none of these lanes and jobs. A batch that loses none is not read."""
+    kept = []
+    for batch in batches:
+        if lanes_in([batch]).isdisjoint(lanes) and jobs_in([batch]).isdisjoint(jobs):
+            kept.append(batch)
+            continue
+        labels = batch.labels()
+        keep = _is_outside(labels, lanes, jobs)
+        if keep.any():
+            kept.append(Batch.labelled(batch.read()[keep], Labels._make(column[keep] for column in labels)))
+    return kept
+
+
+def numbers_in(batches: Sequence[Batch]) -> Integers:
+    """Return the number of each shot within its run."""
+    return np.concatenate([batch.labels().numbers for batch in batches])
+
+
 def first_rows(batches: Sequence[Batch]) -> list[int]:
     """Return the row at which each batch starts, if they follow each other."""
     starts: list[int] = np.cumsum([0] + [batch.shots for batch in batches])[:-1].tolist()
@@ -176,36 +196,52 @@ def has_lanes_or_jobs(batches: Sequence[Batch]) -> bool:
     return lanes_in(batches) | jobs_in(batches) != {0}
 
 
-def left_out(whole: Sequence[Batch], part: Sequence[Batch], *, by_hand: bool) -> list[str]:
-    """Return a note on a selection that could bias a result, as it loses a lane or is made by hand.
+class Loss(NamedTuple):
+    """What a selection of shots leaves out."""
 
-    Args:
-        whole: The shots before the selection.
-        part: The shots that it keeps.
-        by_hand: Whether the shots were picked by a mask or by their numbers.
-    """
-    shots = sum(batch.shots for batch in whole)
-    kept = sum(batch.shots for batch in part)
-    lost_lanes = sorted(lanes_in(whole) - lanes_in(part))
-    lost_jobs = sorted(jobs_in(whole) - jobs_in(part))
-    if kept == shots or not (by_hand or lost_lanes):
-        return []
+    #: The shots before the selection.
+    shots: int
+    #: The shots that it keeps.
+    kept: int
+    #: The lanes that lose all their shots, in rising order.
+    lanes: list[int]
+    #: The jobs that lose all their shots.
+    jobs: list[int]
+    #: Whether no other shot is lost.
+    is_whole: bool
 
-    lost = [named(noun, numbers) for noun, numbers in (("lane", lost_lanes), ("job", lost_jobs)) if numbers]
-    note = f"A selection left out {shots - kept:,} of {shots:,} shots"
-    note += f", with all those of {' and '.join(lost)}." if lost else "."
-    if by_hand and not (lost and kept == _shots_outside(whole, lost_lanes, lost_jobs)):
-        note += " If it went by their outcomes, the rest are no fair sample."
-    return [note]
+    @classmethod
+    def of(cls, whole: Sequence[Batch], part: Sequence[Batch]) -> "Loss":
+        """Return the loss from the shots before a selection, and those after it."""
+        shots = sum(batch.shots for batch in whole)
+        kept = sum(batch.shots for batch in part)
+        lanes = sorted(lanes_in(whole) - lanes_in(part))
+        jobs = sorted(jobs_in(whole) - jobs_in(part))
+        outside = shots
+        if lanes or jobs:
+            outside = sum(int(_is_outside(batch.labels(), lanes, jobs).sum()) for batch in whole)
+        return cls(shots, kept, lanes, jobs, kept == outside)
+
+    def notes(self, *, by_hand: bool) -> list[str]:
+        """Return a note on a selection that could bias a result, as it loses a lane or is made by hand.
+
+        Args:
+            by_hand: Whether the shots were picked by a mask or by their numbers.
+        """
+        if self.kept == self.shots or not (by_hand or self.lanes or (self.jobs and self.is_whole)):
+            return []
+        by_noun = {"lane": self.lanes, "job": self.jobs}
+        lost = [named(noun, numbers) for noun, numbers in by_noun.items() if numbers]
+        note = f"A selection left out {self.shots - self.kept:,} of {self.shots:,} shots"
+        note += f", with all those of {' and '.join(lost)}." if lost else "."
+        if by_hand and not self.is_whole:
+            note += " If it went by their outcomes, the rest are no fair sample."
+        return [note]
 
 
-def _shots_outside(batches: Sequence[Batch], lanes: list[int], jobs: list[int]) -> int:
-    """Return the number of shots that belong to none of these lanes and jobs."""
-    shots = 0
-    for batch in batches:
-        labels = batch.labels()
-        shots += int(np.count_nonzero(~np.isin(labels.lanes, lanes) & ~np.isin(labels.jobs, jobs)))
-    return shots
+def _is_outside(labels: Labels, lanes: Collection[int], jobs: Collection[int]) -> NDArray[np.bool_]:
+    """Return for each shot whether it belongs to none of these lanes and jobs."""
+    return ~np.isin(labels.lanes, list(lanes)) & ~np.isin(labels.jobs, list(jobs))
 
 
 def named(noun: str, numbers: list[int]) -> str:

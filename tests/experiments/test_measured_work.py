@@ -340,7 +340,7 @@ def test_a_folder_keeps_the_shots_grows_and_mends(tmp_path, keep):
     assert "no measured work" in bare.origin.notes[-1]
 
 
-def test_a_selection_keeps_it_only_for_whole_lanes(on_lanes):
+def test_a_selection_keeps_it_for_whole_lanes_and_not_by_outcomes(on_lanes):
     one, rest = on_lanes[on_lanes.lanes == 1], on_lanes[on_lanes.lanes != 1]
     assert one.measured_work == on_lanes.measurement.by_lane[1] != on_lanes.measured_work
     for again in (one + rest, qe.statistics(one) + qe.statistics(rest), on_lanes[:]):
@@ -348,7 +348,8 @@ def test_a_selection_keeps_it_only_for_whole_lanes(on_lanes):
     few = measured(shots=400, device="ibm_kingston", parallel=3)
     assert few.measured_work
     lucky = on_lanes[on_lanes.work()[:, -1] > 10]
-    for part in (on_lanes[:3000], on_lanes[:, :10], lucky, few[few.lanes == 1]):
+    assert few[few.lanes == 1].measurement.shots < few.measurement.shots
+    for part in (on_lanes[:300], on_lanes[:, :10], lucky):
         assert part.measured_work is None
         assert "no measured work" in part.origin.notes[-1]
 

@@ -107,7 +107,10 @@ def test_a_selection_by_outcome_is_noted_however_it_is_made(tmp_path):
         sum(shot for shot in records if shot.work()[0, -1] > 0),
     ):
         assert "no fair sample" in best.origin.notes[-1]
-    assert not records[::-1][:30].origin.notes
+    assert not records[::-1][:20].origin.notes
+    assert records[::-1][:30].origin.notes == (
+        "A selection left out 30 of 60 shots, with all those of job 1.",
+    )
 
 
 def test_pandas_is_read_by_its_labels_or_refused():

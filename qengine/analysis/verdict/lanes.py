@@ -118,7 +118,9 @@ def check_lanes(case: Case, lanes: list[Lane], bad_lanes: list[int]) -> Finding:
             )
         measured, predicted = percent_pair(worst.measured, worst.predicted)
         deviation = f"its {worst.rate} is {measured}, where {predicted} is predicted"
-        return f"{opening}: {deviation}. No lane was left out."
+        origin = case.statistics.origin
+        kept = "No further lane was left out." if origin.lanes_left_out else "No lane was left out."
+        return f"{opening}: {deviation}. {kept}"
 
     def evidence() -> Evidence:
         share = next(share for share in _TESTED_RATES if share.full_name == worst.rate)

@@ -8,7 +8,7 @@ backend.py      the value of --backend, which may name a user's Qiskit object
 running.py      the backend and the seed, and the `Request` that all these make
 folder.py       the folder of an experiment
 analysis.py     the threshold and the energy scale
-lanes.py        the lanes that an analysis leaves out
+selection.py    the qubits, lanes and jobs that an analysis leaves out
 output.py       what is printed or drawn
 """
 
@@ -16,9 +16,9 @@ from qengine.cli.options.analysis import add_analysis, add_ratio, analysis_from,
 from qengine.cli.options.device import add_chip_options, add_device, add_fractional, add_parallel
 from qengine.cli.options.engine import add_engine, add_kind, add_parameters, engine_from, parameters_from
 from qengine.cli.options.folder import folder_for
-from qengine.cli.options.lanes import add_drop_lanes, without_lanes
 from qengine.cli.options.output import add_figure_names, add_json, figure_names
 from qengine.cli.options.running import add_backend, add_consent, add_running, add_seed, request_from
+from qengine.cli.options.selection import add_selection, choices_from
 from qengine.cli.options.size import add_cycles, add_extra_shots, add_shots
 from qengine.cli.options.values import angle, duration, number, whole, whole_list
 
@@ -29,7 +29,6 @@ __all__ = [
     "add_consent",
     "add_cycles",
     "add_device",
-    "add_drop_lanes",
     "add_engine",
     "add_extra_shots",
     "add_figure_names",
@@ -41,9 +40,11 @@ __all__ = [
     "add_ratio",
     "add_running",
     "add_seed",
+    "add_selection",
     "add_shots",
     "analysis_from",
     "angle",
+    "choices_from",
     "duration",
     "engine_from",
     "figure_names",
@@ -55,5 +56,4 @@ __all__ = [
     "units_from",
     "whole",
     "whole_list",
-    "without_lanes",
 ]

@@ -25,7 +25,7 @@ from qengine.engines.base import engine_to_dict, read_cycle, step_table
 from qengine.errors import InputError
 from qengine.experiments.base import Experiment, Findings, TaskShots
 from qengine.experiments.composite import Composite, joined
-from qengine.experiments.loading import findings_in, read
+from qengine.experiments.loading import Choices, Stored
 from qengine.experiments.measuring.expectation import shot_design
 from qengine.experiments.package import tables
 from qengine.experiments.readings import schedule_of
@@ -110,10 +110,8 @@ def write_package(folder: PathLike, path: PathLike) -> Package:
     root = Folder.open(folder)
     target = as_path("path", path).resolve()
     check_replaceable(target)
-    experiment, findings = findings_in(root)
+    experiment, findings = Stored(root).findings(Choices())
     runs = list(_runs_of(experiment, findings, "runs" if isinstance(experiment, Composite) else "run"))
-    if not isinstance(experiment, Composite):  # this also restores what `Records.save` has kept
-        runs = [runs[0]._replace(records=cast(Records, read(root)))]
     if not all(isinstance(run.records, Records) for run in runs):
         raise InputError(f"a data package holds the raw records, and {root.path} kept only their statistics")
 

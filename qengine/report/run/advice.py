@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from pathlib import Path
 
+from qengine.advice import command
 from qengine.analysis.verdict.verdict import Verdict, lone_lanes
 from qengine.display import Text
 from qengine.records.backend_label import BackendLabel
+from qengine.records.left_out import Selection
 from qengine.report.run.context import NO_OPTIONS, GivenOptions, RunReport
 from qengine.report.subject import Subject
 
@@ -39,14 +40,20 @@ def drop_lanes_command(report: RunReport) -> str | None:
     if report.subject.records is None:
         return None
     lanes = lone_lanes(report.verdict)
-    if report.quoted_folder is None:
+    if report.stored_at is None:
         return f"records[~numpy.isin(records.lanes, {lanes})]"
-    drop_lanes = _drop_lanes_option([*report.given.dropped_lanes, *lanes])
-    return " ".join(["qengine analyze", report.quoted_folder, *report.given.device, *drop_lanes])
+    return _repeating(report, "analyze", report.stored_at, further=Selection.of(drop_lanes=lanes))
 
 
-def _drop_lanes_option(lanes: Sequence[int]) -> list[str]:
-    return ["--drop-lanes", ",".join(map(str, sorted(lanes)))] if lanes else []
+def _repeating(
+    report: RunReport, name: str, *arguments: object, further: Selection | None = None, **options: object
+) -> str:
+    """Return a command on the same shots, and unless it is the fit, with the same device."""
+    given = report.given
+    if name != "fit":
+        options |= {"device": given.device, "qubits": given.qubits}
+    selection = report.statistics.origin.selection | (further or Selection())
+    return command(name, *arguments, **options, **selection.options, keep_all=given.keep_all)
 
 
 def can_add_measured_work(report: RunReport) -> bool:
@@ -65,9 +72,8 @@ def _step_after_failure(report: RunReport, shows_fit: bool) -> str:
         return f"'{drop_lanes_command(report)}' leaves out the lanes that fail"
 
     fit_command = "qe.fit(records)"
-    if report.quoted_folder is not None:
-        drop_lanes = _drop_lanes_option(report.given.dropped_lanes)
-        fit_command = " ".join(["qengine fit", report.quoted_folder, *drop_lanes])
+    if report.stored_at is not None:
+        fit_command = _repeating(report, "fit", report.stored_at)
     if subject.fit is None:
         if subject.why_no_fit:
             return ""
@@ -87,8 +93,7 @@ def _step_after_success(report: RunReport) -> str:
         return step if report.ratio else f"{step}, or --ratio for the net work"
     if not report.is_ideal and can_add_measured_work(report):
         return "add --measure-work, which measures the work itself and needs no model"
-    # The command 'figures' cannot leave lanes out.
-    if report.quoted_folder is None or report.given.dropped_lanes:
+    if report.stored_at is None:
         return "the functions of qe.plots draw the plots for a paper"
-    figures_command = " ".join(["qengine figures --from", report.quoted_folder, *report.given.device])
+    figures_command = _repeating(report, "figures", from_=report.stored_at)
     return f"'{figures_command}' draws the plots for a paper"

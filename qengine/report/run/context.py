@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -21,10 +20,12 @@ from qengine.theory.units import Units
 class GivenOptions:
     """The options of an analysis that a suggested command must repeat, to be about the same comparison."""
 
-    #: `--device` and `--qubits` with their values, quoted for a shell.
-    device: tuple[str, ...] = ()
-    #: The lanes of `--drop-lanes`.
-    dropped_lanes: tuple[int, ...] = ()
+    #: The value of `--device`.
+    device: str | None = None
+    #: The value of `--qubits`.
+    qubits: tuple[int, ...] = ()
+    #: Whether `--keep-all` was given. What is left out is known from the shots' origin.
+    keep_all: bool = False
 
 
 NO_OPTIONS: GivenOptions = GivenOptions()
@@ -71,10 +72,9 @@ class RunReport:
         return self.statistics.origin.ideal
 
     @property
-    def quoted_folder(self) -> str | None:
+    def stored_at(self) -> str | Path | None:
         """The run's folder for use in a command, or None if the run is only in memory."""
-        folder = self.folder or self.statistics.origin.folder
-        return None if folder is None else shlex.quote(str(folder))
+        return self.folder or self.statistics.origin.folder
 
     @cached_property
     def lanes(self) -> LaneComparison | None:

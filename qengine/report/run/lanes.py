@@ -102,7 +102,7 @@ def _failure_blocks(report: RunReport) -> Iterator[Block]:
     noun = "lane" if len(verdict.bad_lanes) == 1 else "lanes"
     text = (
         f"Far from the {verdict.against}: {noun} {', '.join(map(str, verdict.bad_lanes))}. Every result on "
-        "this page includes all lanes."
+        f"this page includes {'those lanes' if len(verdict.bad_lanes) > 1 else 'that lane'}."
     )
     command = drop_lanes_command(report)
     if command is None:

@@ -290,8 +290,8 @@ def _against_grid(
     lines = list((defined if len(defined) else table).groupby(other))
     labelled_lines = np.linspace(0, len(lines) - 1, len(style.DATA_COLOURS)).round()
     predictions = {columns.theory: ("ideal theory", style.THEORY_LINE)}
-    if sweep.origin.device and columns.device:
-        predictions[columns.device] = (f"prediction for {sweep.origin.device.name}", _DEVICE_MARK)
+    if sweep.device and columns.device:
+        predictions[columns.device] = (f"prediction for {sweep.device.name}", _DEVICE_MARK)
     legend = dict(predictions.values())
 
     for index, ((value, line), colour) in enumerate(zip(lines, _colours(len(lines)), strict=True)):

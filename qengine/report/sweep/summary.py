@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-import shlex
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from qengine import advice
 from qengine.analysis.energetics import COST_NAMES
 from qengine.analysis.optimum import mean_gap
 from qengine.analysis.verdict.wording import p_text, ruling
@@ -130,7 +130,7 @@ def finding_blocks(sweep: Swept) -> Iterator[Block]:
     if sweep.ratio is None:
         command = "sweep.optimum(ratio)"
         if sweep.folder:
-            command = f"qengine analyze {shlex.quote(str(sweep.folder))} --ratio R"
+            command = advice.command("analyze", sweep.folder, ratio="R", **sweep.origin.selection.options)
         yield Text(
             f"For the power and the best laziness, choose the qubit's gap over k_BT: {command}",
             data={"optimum": None, "optimum_stored": None},

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from qengine.analysis.energetics import COST_NAMES, WORK_KINDS
 from qengine.analysis.estimate import Estimate
+from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine
 from qengine.records.origin import Origin
 
@@ -29,6 +30,7 @@ class Swept(Protocol):
     table: pd.DataFrame
     axis: str
     origin: Origin
+    device: Device | None
     folder: Path | None
     ratio: float | None
     engine: BaseEngine
@@ -70,9 +72,9 @@ class Gain(NamedTuple):
 def comparisons(sweep: Swept) -> list[Comparison]:
     """Return the ideal theory, and then the device's prediction if there is one."""
     ideal = Comparison("ideal theory", "", "theory", sweep.p_value)
-    if sweep.origin.device is None or sweep.device_p_value is None:
+    if sweep.device is None or sweep.device_p_value is None:
         return [ideal]
-    name = f"prediction for {sweep.origin.device.name}"
+    name = f"prediction for {sweep.device.name}"
     return [ideal, Comparison(name, "device_", "device", sweep.device_p_value)]
 
 
