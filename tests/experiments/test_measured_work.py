@@ -342,7 +342,9 @@ def test_a_folder_keeps_the_shots_grows_and_mends(tmp_path, keep):
 
 def test_a_selection_keeps_it_for_whole_lanes_and_not_by_outcomes(on_lanes):
     one, rest = on_lanes[on_lanes.lanes == 1], on_lanes[on_lanes.lanes != 1]
-    assert one.measured_work == on_lanes.measurement.by_lane[1] != on_lanes.measured_work
+    # Within a run, a lane borrows the other lanes' readings of rare records. A selection must not.
+    among_others = on_lanes.measurement.by_lane[1]
+    assert 0 < abs(one.measured_work.value - among_others.value) < 0.2 * among_others.stderr
     for again in (one + rest, qe.statistics(one) + qe.statistics(rest), on_lanes[:]):
         assert numbers(again.measured_work) == pytest.approx(numbers(on_lanes.measured_work))
     few = measured(shots=400, device="ibm_kingston", parallel=3)

@@ -60,6 +60,32 @@ def test_the_script_recomputes_the_measured_work_of_a_run(qengine, tmp_path, eng
     assert "OPENQASM 3" in (package / "run" / "readings.qasm").read_text("utf-8")
 
 
+def test_the_tables_and_the_labels_are_those_of_the_shots(qengine, tmp_path):
+    folder = HERE / "format3" / "ibm-lanes-fetched"
+    run = qe.load(folder)
+    package = unpacked(qengine, folder, tmp_path)
+    work = run.work()
+
+    def stderr(values):
+        return values.std(axis=0, ddof=1) / np.sqrt(len(values))
+
+    by_cycle = pd.read_csv(package / "work_by_cycle.csv")
+    assert by_cycle.mean_work.to_numpy() == pytest.approx(work.mean(axis=0))
+    assert by_cycle.mean_squared_work.to_numpy() == pytest.approx((work**2).mean(axis=0))
+    (row,) = pd.read_csv(package / "runs.csv").itertuples()
+    assert row.recorded_work == pytest.approx(work[:, -1].mean()) != work[:, -2].mean()
+    assert np.load(package / "run" / "records_lanes.npy").tolist() == run.lanes.tolist()
+    assert np.load(package / "run" / "records_jobs.npy").tolist() == run.jobs.tolist() != run.lanes.tolist()
+
+    # On one lane the shots are independent, and the errors are the textbook ones.
+    work = qe.run(LAZY, 6, 200, 1, "fast", out=tmp_path / "one-lane").work()
+    package = unpacked(qengine, tmp_path / "one-lane", tmp_path)
+    by_cycle = pd.read_csv(package / "work_by_cycle.csv")
+    assert by_cycle.mean_work_stderr.to_numpy() == pytest.approx(stderr(work))
+    assert by_cycle.mean_squared_work_stderr.to_numpy() == pytest.approx(stderr(work**2))
+    assert pd.read_csv(package / "runs.csv").recorded_work_stderr[0] == pytest.approx(stderr(work)[-1])
+
+
 def test_the_script_notices_a_changed_bit(qengine, tmp_path):
     package = unpacked(qengine, HERE / "format3" / "work", tmp_path)
     assert recomputed(package).returncode == 0
