@@ -114,7 +114,9 @@ def readings_of(part: TaskShots) -> Readings:
     return Readings(part.held_batches(), partial(_measurement_of_records, task=part.task))
 
 
-def _measurement_of_records(records: Records, batches: Sequence[Batch], task: Task) -> Measurement:
+def _measurement_of_records(
+    records: Records | Statistics, batches: Sequence[Batch], task: Task
+) -> Measurement:
     return measurement_of(statistics(records), TaskShots(task, list(batches), records.origin))
 
 

@@ -45,6 +45,7 @@ class HasMeasurement:
     origin: Origin
     #: After a run with `measure_work`, the measured work with its lanes and assumptions. Print it.
     measurement: Any = None
+    _readings: Readings | None = None
 
     @property
     def measured_work(self) -> Any:
@@ -66,12 +67,24 @@ class HasMeasurement:
 
     def _joining(self, first: HasMeasurement, second: HasMeasurement) -> Self:
         """Take the joint measurement of the two parts that this was joined from, and return self."""
+        self._readings = first._readings and first._readings.joined(second._readings)
+        if self._readings:  # two parts of one run may share readings, which must count once
+            return self._measured_again(first, second)
         joint = None
         if first.measurement and second.measurement:
             joint = first.measurement.joined(second.measurement)
         return self._measured(
             joint, first.measurement or second.measurement, "only some of these shots had one"
         )
+
+    def _measured_again(self, *sources: HasMeasurement) -> Self:
+        """Measure the work from the readings, replace the sources' notes on it, and return self."""
+        assert self._readings is not None
+        outdated = {note for source in sources if source.measurement for note in source.measurement.notes}
+        measurement = self._readings.measure(self)
+        notes = [note for note in self.origin.notes if note not in outdated]
+        self.origin = replace(self.origin, notes=tuple(notes)).noting(*getattr(measurement, "notes", ()))
+        return self._measured(measurement, sources[0].measurement, "its energy readings were left out")
 
     def _measured(self, now: Any, before: Any, why_not: str) -> Self:
         """Take the measurement that holds `now`, note if the one from `before` is lost, and return self."""
@@ -125,7 +138,6 @@ class Records(HasMeasurement, Described):
         #: The number of shots.
         self.shots = sum(batch.shots for batch in self._batches)
         self._counted: dict[tuple[BaseEngine, int], Counted] = {}
-        self._readings: Readings | None = None
         if runs:
             self._runs = tuple(runs)
 
@@ -333,9 +345,6 @@ class Records(HasMeasurement, Described):
         origin = origin.noting(*held.notes_on_union(added, ordered=origin.ordered))
         control = _joined_controls(self.control, other.control)
         joined = Records(self.engine, self.cycles, batches, origin, control, renumbering.runs)
-        joined._readings = self._readings and self._readings.joined(other._readings)
-        if joined._readings:  # two parts of one run may share readings, which must count once
-            return joined._measured_again(self, other)
         return joined._joining(self, other)
 
     def __radd__(self, zero: int) -> Records:
@@ -376,15 +385,6 @@ class Records(HasMeasurement, Described):
             return self if cycles >= self.cycles else self[:, :cycles]
         kept = np.isin(self.lanes, list(lanes)) & ~np.isin(self.jobs, lost_jobs)
         return self[kept, :cycles] if kept.any() else None
-
-    def _measured_again(self, *sources: Records) -> Records:
-        """Measure the work from the readings, replace the sources' notes on it, and return self."""
-        assert self._readings is not None
-        outdated = {note for source in sources if source.measurement for note in source.measurement.notes}
-        measurement = self._readings.measure(self)
-        notes = [note for note in self.origin.notes if note not in outdated]
-        self.origin = replace(self.origin, notes=tuple(notes)).noting(*getattr(measurement, "notes", ()))
-        return self._measured(measurement, sources[0].measurement, "its energy readings were left out")
 
     def _unpacked(
         self, derive: Callable[[arrays.Symbols], ArrayLike], width: int, dtype: type[Scalar]

@@ -89,6 +89,7 @@ def statistics(records: Records | Statistics, *, threshold: int | None = None) -
     if records.control is not None:
         result.control = statistics(records.control, threshold=threshold)
     result.measurement = records.measurement
+    result._readings = records._readings
     return result
 
 
