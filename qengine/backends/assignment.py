@@ -49,7 +49,8 @@ def main_tasks(tasks: Sequence[Task]) -> list[int]:
     for group in lane_groups(tasks):
         by_role = indices_by_role([tasks[index] for index in group])
         for members in by_role.values():
-            for member, main in zip(members, by_role[Role.MAIN], strict=True):
+            served = len(by_role[Role.MAIN]) // len(members)
+            for member, main in zip(members, by_role[Role.MAIN][::served], strict=True):
                 mains[group[member]] = group[main]
     return mains
 

@@ -59,7 +59,8 @@ class Role(Enum):
 class LaneGroup:
     """What the tasks that share one choice of lanes have in common. Two groups never share a circuit.
 
-    If a group has control runs or readings, the k-th of them belongs to the group's k-th main task.
+    If a group has control runs or readings, the k-th of them belongs to the group's k-th main task. If there
+    is only one for every n main tasks, it belongs to the first of those.
     """
 
     #: Tells the groups of one experiment apart.

@@ -56,7 +56,8 @@ def assign_curves(tasks: Sequence[Task], lanes: int, *, curve_length: int) -> As
 
     The lanes are dealt out to the curves. Within a curve, the points move on by one lane from each circuit
     to the next. So neither a poor lane nor a drift in time can favour one point over another. The controls
-    and the readings repeat that pattern in circuits of their own.
+    and the readings repeat that pattern in circuits of their own. If a whole curve has only one control,
+    that takes its turn among the points.
 
     Args:
         tasks: The tasks of all points. Those of each role come curve after curve.
@@ -64,17 +65,19 @@ def assign_curves(tasks: Sequence[Task], lanes: int, *, curve_length: int) -> As
         curve_length: The number of points in a curve.
     """
     by_role = indices_by_role(tasks)
-    lengths = [[tasks[index].cycles for index in indices] for indices in by_role.values()]
-    if any(cycles != cycles[:curve_length] * (len(cycles) // curve_length) for cycles in lengths):
-        # Lanes of one circuit must be equally long, so these curves cannot run side by side.
-        curve_length = len(by_role[Role.MAIN])
     curves = len(by_role[Role.MAIN]) // curve_length
+    if curve_length > 1 and len(by_role.get(Role.CONTROL, ())) == curves:
+        for curve, control in enumerate(by_role.pop(Role.CONTROL)):
+            by_role[Role.MAIN].insert(curve * (curve_length + 1) + curve_length, control)
+    lengths = [[tasks[index].cycles for index in indices] for indices in by_role.values()]
+    if any(cycles != cycles[: len(cycles) // curves] * curves for cycles in lengths):
+        curves = 1  # lanes of one circuit must be equally long, so these curves cannot run side by side
     rounds = min(curves, math.ceil(_LANES_OF_A_CURVE * curves / lanes))
     curve_of_lane = _dealt(range(curves), lanes, circuits=rounds)
 
     circuits = {}
     for (role, indices), cycles in zip(by_role.items(), lengths, strict=True):
-        points = _rotated(curve_of_lane, curve_length, side_by_side=len(set(cycles)) == 1)
+        points = _rotated(curve_of_lane, len(indices) // curves, side_by_side=len(set(cycles)) == 1)
         circuits[role] = [[indices[point] for point in circuit] for circuit in points]
     main_circuits = circuits.pop(Role.MAIN)
     other_circuits = [circuit for of_role in circuits.values() for circuit in of_role]

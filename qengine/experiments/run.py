@@ -123,7 +123,8 @@ class RunExperiment(Experiment[Records | Statistics]):
 
     def result(self, found: Findings) -> Records | Statistics:
         """Return the main shots, with their control and their measured work as far as those have come."""
-        shots = {part.task.role: part for part in found.parts}
+        first, *others = found.parts  # within a sweep, the first may be the control of a curve
+        shots = {Role.MAIN: first} | {part.task.role: part for part in others}
         run = _records_or_statistics(shots[Role.MAIN], found.analysis)
         notes = list(found.origin.notes) if len(shots) > 1 else []
         if self.control and shots[Role.CONTROL].batches:

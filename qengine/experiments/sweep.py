@@ -15,7 +15,7 @@ from qengine.analysis.planned_optimum import planned_optimum_error
 from qengine.analysis.reference import reference_for
 from qengine.analysis.statistics.estimates import Statistics
 from qengine.analysis.sweep_table import Point, as_csv
-from qengine.backends.base import LaneGroup
+from qengine.backends.base import LaneGroup, Role
 from qengine.backends.options import options_of, request_of, takes_options
 from qengine.backends.request import BackendLike
 from qengine.backends.rotation import assign_curves, assign_points_of_format_3
@@ -26,7 +26,7 @@ from qengine.engines.base import BaseEngine, engine_to_dict, rotation_angle
 from qengine.engines.measure_first import Engine
 from qengine.engines.parameters import rebuilt
 from qengine.errors import InputError
-from qengine.experiments.base import Experiment, Findings, Forecast
+from qengine.experiments.base import Experiment, Findings, Forecast, TaskShots
 from qengine.experiments.composite import Composite, PartTask
 from qengine.experiments.driver import Driver
 from qengine.experiments.grid import Values, around, axes, key
@@ -45,6 +45,8 @@ from qengine.storage.scratch import MAX_BYTES_IN_MEMORY
 _NAMED_POINTS = 3
 #: The `layout_version` of a new sweep.
 _LAYOUT_VERSION = 2
+#: The laziness of a curve's control. Both kinds of cycle are frequent, and a schedule can keep it too.
+_CONTROL_LAZINESS = 2 / 3
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,8 @@ class SweepExperiment(Composite[Sweep]):
     layout_version: int = 1
     #: The version of the shot that measures the work, as for a run.
     readings_version: int = 1
+    #: Whether each curve has one control run, as large as a point, as in a study.
+    calibrated: bool = False
 
     name = "sweep"
     analysis_options = ("threshold", "ratio", "device")
@@ -126,9 +130,20 @@ class SweepExperiment(Composite[Sweep]):
                 )
         return points
 
+    @cached_property
+    def controlled(self) -> dict[str, BaseEngine]:
+        """The first engine of each curve that has a control, by the name of that control."""
+        first_points = list(self.points.values())[:: len(self.p_lazy)] if self.calibrated else []
+        engines = [point.engine for point in first_points]
+        return {f"{self.axis}-{key(getattr(engine, self.axis))}_control": engine for engine in engines}
+
     def list_parts(self) -> dict[str, Experiment[object]]:
-        """Return the run of each point."""
-        return dict(self.points)
+        """Return the run of each point, and then the control of each curve."""
+        parts: dict[str, Experiment[object]] = dict(self.points)
+        for name, engine in self.controlled.items():
+            control = engine.replace(theta=0, p_lazy=_CONTROL_LAZINESS)
+            parts[name] = RunExperiment(control, self.cycles, self.shots)
+        return parts
 
     def lane_group(self, part: str, group: LaneGroup) -> LaneGroup:
         """Return the one group of all points. A curve runs along the laziness, if that has several values."""
@@ -141,7 +156,10 @@ class SweepExperiment(Composite[Sweep]):
     def list_tasks(self) -> list[PartTask]:
         """Return the tasks of all points. In the first layout, all readings had one length."""
         if self.layout_version > 1:
-            return super().list_tasks()
+            return [
+                PartTask(name, replace(task, role=Role.CONTROL) if name in self.controlled else task)
+                for name, task in super().list_tasks()
+            ]
         names = list(self.points)
         group = self.lane_group(names[0], LaneGroup())
         main_tasks = [replace(point.main_task(), name=name) for name, point in self.points.items()]
@@ -160,9 +178,14 @@ class SweepExperiment(Composite[Sweep]):
                 )
         return folders
 
+    def has_result(self, parts: Sequence[TaskShots]) -> bool:
+        """Return whether any point has a result. A control alone gives none."""
+        return any(point.has_result(self.of_part(name, parts)) for name, point in self.points.items())
+
     def combine(self, results: dict[str, object], found: Findings) -> Sweep:
         """Return the runs that have shots, with their table."""
-        runs = cast(dict[str, Records | Statistics], results)
+        runs = cast(dict[str, Records | Statistics], dict(results))
+        controls = {engine.theta: runs.pop(name) for name, engine in self.controlled.items() if name in runs}
         threshold = found.analysis.get("threshold", defaults.THRESHOLD)
         ratio = found.analysis.get("ratio", theory.CRITICAL_RATIO)
         points = [
@@ -184,6 +207,7 @@ class SweepExperiment(Composite[Sweep]):
             points,
             found.analysis.get("ratio"),
             device=found.device,
+            controls=controls,
         )
 
     def _notes_on_steady_state(self, points: Sequence[Point]) -> list[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
@@ -86,6 +86,7 @@ class Sweep(Result):
         ratio: float | None = None,
         *,
         device: Device | None = None,
+        controls: Mapping[float, Records | Statistics] | None = None,
     ) -> None:
         #: The engine of the first point.
         self.engine = engine
@@ -103,6 +104,8 @@ class Sweep(Result):
         self.table = pd.DataFrame(rows)
         #: The run of each row of `table`, with its control and its measured work.
         self.runs: list[Records | Statistics] = [point.run for point in points]
+        #: In a study, the control run that calibrates each curve, by the curve's angle θ.
+        self.controls = dict(controls or {})
         #: The p-value of all points together, against the ideal theory.
         self.p_value = self._combined_p_value("")
         #: Whether that is at least 0.01.

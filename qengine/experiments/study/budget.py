@@ -5,8 +5,7 @@ from __future__ import annotations
 import bisect
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, cast
 
 from qengine import checks
@@ -41,11 +40,9 @@ _SAME_BUDGET = 0.1
 class CostModel:
     """The jobs of a study on one device, at any size."""
 
-    def __init__(
-        self, figures: Sequence[str], lanes: Mapping[str, int], device: Device, request: Request
-    ) -> None:
-        """`device` is the whole chip, and `lanes` gives the number of lanes of each part."""
-        tasks = StudyExperiment.of(figures, lanes, size=1).tasks()
+    def __init__(self, study: StudyExperiment, device: Device, request: Request) -> None:
+        """`device` is the whole chip, and the size of `study` does not matter."""
+        tasks = study.resized(1).tasks()
         #: The circuits, which do not depend on the size.
         self.circuits = Circuits(tasks, device, request)
         self._loads = [self.circuits.load(index) for index in range(len(self.circuits.layout))]
@@ -132,12 +129,13 @@ def sized_study(budget: object, only: Iterable[str] | None, request: Request, *,
     request = with_pilot(request)
     device = _device(request, live=live)
     if stored is not None:
-        costs = CostModel(stored.figures, stored.lanes, device, request)
+        costs = CostModel(stored, device, request)
         size = _grown_size(stored, costs, seconds, request)
-        return Sized(StudyExperiment.of(stored.figures, stored.lanes, size), costs, seconds)
+        return Sized(stored.resized(size), costs, seconds)
 
     lanes = _lanes_of_parts(figures, as_requested(device, request), request)
-    costs = CostModel(figures, lanes, device, request)
+    study = StudyExperiment.of(figures, lanes, size=1)
+    costs = CostModel(study, device, request)
     smallest = costs.seconds(SMALLEST_SIZE)
     if seconds < smallest:
         advice = "; fewer figures would need less" if len(figures) > 1 else ""
@@ -145,7 +143,7 @@ def sized_study(budget: object, only: Iterable[str] | None, request: Request, *,
             f"a budget of {seconds:g} s is too small: the smallest that would do on {device.name} is "
             f"{smallest:g} s, for {plural(len(costs.jobs(SMALLEST_SIZE)), 'job')}{advice}"
         )
-    return Sized(StudyExperiment.of(figures, lanes, costs.largest_size(seconds)), costs, seconds)
+    return Sized(study.resized(costs.largest_size(seconds)), costs, seconds)
 
 
 def _device(request: Request, *, live: bool) -> Device:
@@ -169,7 +167,7 @@ def _stored_study(request: Request) -> StudyExperiment | None:
         raise InputError(f"{request.out} holds a {settings.experiment}, and not a study; use another folder")
     shots = max(ledger.shots if ledger else 0, folder.shots if folder.started else 0)
     study = cast(StudyExperiment, restored(settings, shots))
-    return replace(study, shots=study.size * parts_for(study.figures)[0].weight)
+    return study.resized(study.size)
 
 
 def _lanes_of_parts(figures: Sequence[str], device: Device, request: Request) -> dict[str, int]:

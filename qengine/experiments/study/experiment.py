@@ -9,7 +9,7 @@ from typing import cast
 from qengine.backends.base import LaneGroup
 from qengine.experiments.base import Experiment, Findings
 from qengine.experiments.composite import Composite
-from qengine.experiments.study.parts import parts_for
+from qengine.experiments.study.parts import LATEST_DESIGN, Part, parts_for
 from qengine.experiments.study.result import Study
 from qengine.experiments.sweep_result import Sweep
 from qengine.storage.folder import Folder
@@ -23,24 +23,36 @@ class StudyExperiment(Composite[Study]):
     figures: list[str]
     #: The number of lanes of each part, by its name.
     lanes: dict[str, int]
+    #: The version of the table of parts.
+    design_version: int = 1
 
     name = "study"
     sized_for_device = True
 
     @classmethod
     def of(cls, figures: Sequence[str], lanes: Mapping[str, int], size: int) -> StudyExperiment:
-        """Return a study in which each part has its weight times `size` shots at each point."""
+        """Return a new study in which each part has its weight times `size` shots at each point."""
         first = parts_for(figures)[0]
-        return cls(first.first_engine, first.cycles, first.weight * size, list(figures), dict(lanes))
+        shots = first.weight * size
+        return cls(first.first_engine, first.cycles, shots, list(figures), dict(lanes), LATEST_DESIGN)
+
+    @property
+    def design_parts(self) -> list[Part]:
+        """The rows of the table of parts that it has."""
+        return parts_for(self.figures, self.design_version)
 
     @property
     def size(self) -> int:
         """The number that all its shots are multiples of."""
-        return self.shots // parts_for(self.figures)[0].weight
+        return self.shots // self.design_parts[0].weight
+
+    def resized(self, size: int) -> StudyExperiment:
+        """Return the same study with another size."""
+        return replace(self, shots=size * self.design_parts[0].weight)
 
     def list_parts(self) -> dict[str, Experiment[object]]:
         """Return the sweep of each part."""
-        return {part.name: part.sweep(self.size) for part in parts_for(self.figures)}
+        return {part.name: part.sweep(self.size) for part in self.design_parts}
 
     def lane_group(self, part: str, group: LaneGroup) -> LaneGroup:
         """Return the part's own group, on its number of lanes."""
@@ -48,7 +60,8 @@ class StudyExperiment(Composite[Study]):
 
     def combine(self, results: dict[str, object], found: Findings) -> Study:
         """Return the sweeps that have shots, with the claims that they test."""
-        return Study(self.figures, cast(dict[str, Sweep], results), found.origin, found.folder)
+        sweeps = cast(dict[str, Sweep], results)
+        return Study(self.figures, sweeps, found.origin, found.folder, planned=list(self.parts))
 
     def save(self, result: object, folder: Folder) -> None:
         """Write the figures, the methods section and the report."""

@@ -1,14 +1,17 @@
 """The sweeps of a study, and the figures that each serves.
 
-A stored study is opened and extended by this table. So a change to a part needs a new name for it.
+A stored study is opened and extended by the table of its design. So a change to a part needs a new version.
 """
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qengine.engines.base import BaseEngine, make_engine
 from qengine.experiments.sweep import SweepExperiment
 
+#: The design of a new study. In version 1 the sweeps were not twirled, and had no calibration runs.
+LATEST_DESIGN = 1
 #: The most lanes that a study takes by default. On these, five minutes already give statistical errors below
 #: the systematic ones. More lanes would add worse qubits, a longer wait for the feedback, and more jobs.
 MOST_LANES = 16
@@ -40,6 +43,8 @@ class Part:
     measures_work: bool = False
     #: The kind of engine.
     kind: str = "measure-first"
+    #: Whether it is twirled, and each of its curves has a control. Its first laziness is then 0.
+    calibrated: bool = False
 
     @property
     def first_engine(self) -> BaseEngine:
@@ -49,7 +54,7 @@ class Part:
 
     def sweep(self, size: int) -> SweepExperiment:
         """Return its sweep in a study of this size."""
-        return SweepExperiment.of(
+        sweep = SweepExperiment.of(
             self.first_engine,
             self.cycles,
             self.weight * size,
@@ -58,11 +63,12 @@ class Part:
             p_lazy=self.p_lazy,
             measure_work=1.0 if self.measures_work else False,
         )
+        return replace(sweep, calibrated=self.calibrated)
 
 
 # The weights give the most time to the optimum at θ = 1, which is the paper's main result. The clock's 48
 # cycles are a whole number of most of its periods.
-_PARTS = (
+_PARTS_OF_VERSION_1 = (
     Part("power", cycles=50, weight=80, p_lazy=_NINE_LAZINESSES, theta=(1.0,), measures_work=True),
     Part(
         "angles",
@@ -87,10 +93,22 @@ _PARTS = (
     Part("diffusion-supplement", cycles=1000, weight=1, p_lazy=_DIFFUSION_LAZINESSES, p_jump=0.2),
 )
 
-#: The parts that each figure takes its points from.
+
+def _calibrated(part: Part) -> Part:
+    """Return a part with its calibration runs: the attentive engine, and a control."""
+    return replace(part, p_lazy=tuple(sorted({0.0, *part.p_lazy})), calibrated=True)
+
+
+_POWER, _ANGLES, _CLOCK, _WORK, *_LONG_SHOTS = _PARTS_OF_VERSION_1
+_CRITICAL = Part("critical", cycles=50, weight=40, p_lazy=(0.5,), theta=(math.pi / 2,), measures_work=True)
+# Six claims and two misprints rest on the short shots of "work", which therefore gets more of them.
+_UNCALIBRATED = (_POWER, _ANGLES, _CRITICAL, _CLOCK, replace(_WORK, weight=64), *_LONG_SHOTS)
+_PARTS = {1: _PARTS_OF_VERSION_1, 2: tuple(map(_calibrated, _UNCALIBRATED))}
+
+#: The parts that each figure takes its points from, if the design has them.
 PARTS_OF_FIGURES = {
     "alpha": ("diffusion",),
-    "optimal-laziness": ("power", "angles"),
+    "optimal-laziness": ("power", "angles", "critical"),
     "first-passage": ("passage",),
     "trajectories": ("work",),
     "work-snapshots": ("work",),
@@ -102,7 +120,7 @@ PARTS_OF_FIGURES = {
 }
 
 
-def parts_for(figures: Iterable[str]) -> list[Part]:
+def parts_for(figures: Iterable[str], design_version: int = LATEST_DESIGN) -> list[Part]:
     """Return the parts that these figures need, each once."""
     needed = {name for figure in figures for name in PARTS_OF_FIGURES[figure]}
-    return [part for part in _PARTS if part.name in needed]
+    return [part for part in _PARTS[design_version] if part.name in needed]

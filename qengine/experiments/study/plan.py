@@ -81,7 +81,7 @@ class StudyPlan(Result):
         rows = []
         data = {}
         for name in self.sized.experiment.figures:
-            parts = PARTS_OF_FIGURES[name]
+            parts = [part for part in PARTS_OF_FIGURES[name] if part in seconds_of_parts]
             seconds = sum(seconds_of_parts[part] for part in parts)
             error = _EXPECTED_ERRORS[name](self._sweeps()[parts[0]])
             rows.append(

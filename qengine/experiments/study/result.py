@@ -34,7 +34,13 @@ class Study(Result):
     """
 
     def __init__(
-        self, figures: Sequence[str], parts: dict[str, Sweep], origin: Origin, folder: Path | None
+        self,
+        figures: Sequence[str],
+        parts: dict[str, Sweep],
+        origin: Origin,
+        folder: Path | None,
+        *,
+        planned: Sequence[str] = (),
     ) -> None:
         #: The names of the figures that the study is for.
         self.figures = list(figures)
@@ -44,6 +50,7 @@ class Study(Result):
         self.origin = origin
         #: The study's folder, if it has one.
         self.folder = folder
+        self._absent = [name for name in planned if name not in parts]
 
     @property
     def claims(self) -> pd.DataFrame:
@@ -73,7 +80,7 @@ class Study(Result):
         if self.missing:
             notes.append(f"These figures have no shots yet, and were not drawn: {', '.join(self.missing)}.")
         for name in self.figures:
-            absent = [part for part in PARTS_OF_FIGURES[name] if part not in self.parts]
+            absent = [part for part in PARTS_OF_FIGURES[name] if part in self._absent]
             if absent and name not in self.missing:
                 notes.append(
                     f"The figure {name} lacks the points of the sweep {absent[0]}, which has no shots."
