@@ -239,7 +239,7 @@ def _modelled_step(fit: Fit) -> BoundedEstimate | None:
     work = fit.true_work
     if not math.isfinite(work.value):
         return None
-    period = fit.engine.cycle_period
+    period = fit.engine.circuit_period
     end_of_shot = max(fit.cycles, period)
     model = predict(fit.engine, _SHOTS_TO_SETTLE * end_of_shot, fit.device).true_mean_work
     last_step = float(model[end_of_shot] - model[end_of_shot - period]) / period

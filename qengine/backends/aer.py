@@ -7,13 +7,10 @@ from collections.abc import Sequence
 from functools import reduce
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from qengine.backends.simulator import scramble
-from qengine.engines.base import BaseEngine
 from qengine.engines.circuits import with_steps
 from qengine.errors import RunError
-from qengine.records.packing import from_measured, hex_rows
+from qengine.records.packing import Decoder, hex_rows
 from qengine.storage.batch import Packed
 
 if TYPE_CHECKING:
@@ -39,21 +36,15 @@ class AerBackend:
     Args:
         circuit: The whole circuit, with the noise of its gates as instructions.
         readout: The readout errors of its qubits. It may be empty.
-        engine: The engine whose cycles the circuit repeats, if the shots are to be records. Without it they
-            are the classical bits as they were measured.
+        decoder: Turns the shots into records. Without it they are the classical bits as they were measured.
     """
 
     def __init__(
-        self, circuit: QuantumCircuit, readout: ReadoutErrors, engine: BaseEngine | None = None
+        self, circuit: QuantumCircuit, readout: ReadoutErrors, decoder: Decoder | None = None
     ) -> None:
         self._circuit = for_aer(circuit)
         self._readout = readout
-        # A mask turns measured bits into records. It is kept in place of the engine, so that a worker does
-        # not need the engine's module.
-        self._inverted_bits = np.zeros((1, math.ceil(circuit.num_clbits / 8)), np.uint8)
-        if engine:
-            cycles = circuit.num_clbits // _BITS_PER_CYCLE
-            self._inverted_bits = from_measured(self._inverted_bits, engine, cycles)
+        self._decoder = decoder
 
     @property
     def batch_shots(self) -> int:
@@ -63,8 +54,8 @@ class AerBackend:
     def sample(self, seed: int, first_shot: int, shots: int) -> Packed:
         """Return `shots` consecutive shots from number `first_shot` on, of shape (shots, bytes)."""
         memory = run_shots(self._circuit, self._readout, seed=seed, first_shot=first_shot, shots=shots)
-        measured = hex_rows(memory, self._inverted_bits.size)
-        return measured ^ self._inverted_bits
+        measured = hex_rows(memory, math.ceil(self._circuit.num_clbits / 8))
+        return self._decoder(measured) if self._decoder else measured.copy()
 
 
 def efficient_batch_shots(circuit: QuantumCircuit) -> int:

@@ -22,6 +22,7 @@ from qengine.devices.lanes import Parallel
 from qengine.devices.lowering import Lowered, lower
 from qengine.engines.base import BaseEngine, read_cycle
 from qengine.engines.cycle import Cycle
+from qengine.records.packing import Decoder
 from qengine.storage.batch import Batch, Summary
 from qengine.storage.history import History
 from qengine.storage.manifest import Json
@@ -113,6 +114,11 @@ class Task:
         """Return the cycle that it repeats, in the gates in which the engine is written."""
         cycle = read_cycle(self.engine, self.cycles)
         return self.vary(cycle) if self.vary else cycle
+
+    def decoder(self) -> Decoder:
+        """Return what turns its measured bits into packed records. A task with `build` keeps its bits."""
+        is_reordered = self.vary is not None and self.engine.twirled
+        return Decoder.of(self.engine, self.cycles, self.cycle().decodings if is_reordered else ())
 
     def lowered(self, device: Device, read: Cycle | None = None) -> Lowered:
         """Return the cycle that it repeats, in the native gates of one lane.

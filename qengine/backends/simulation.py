@@ -24,7 +24,7 @@ from qengine.devices.noise import NoisyCycle, add_noise, without_noise
 from qengine.engines.base import read_cycle, step_table
 from qengine.engines.cycle import Cycle
 from qengine.errors import InputError, NotApplicableError
-from qengine.records.packing import row_bytes
+from qengine.records.packing import Decoder, row_bytes
 from qengine.storage.batch import Batch, Stretch, Summary
 from qengine.storage.history import History
 from qengine.storage.scratch import MAX_BYTES_IN_MEMORY
@@ -167,7 +167,7 @@ class Simulation(Backend):
             if lowered or task.build or self.name != "aer":
                 raise
             # Without noise, Aer needs no cycle that repeats.
-            return lambda: AerBackend(engine.circuit(task.cycles), (), engine)
+            return lambda: AerBackend(engine.circuit(task.cycles), (), task.decoder())
         if self.name == "aer":
             return partial(_on_aer, task, noisy, lowered)
         if task.build:
@@ -209,7 +209,8 @@ def _on_aer(task: Task, noisy: NoisyCycle, lowered: Lowered | None) -> AerBacken
     """Return Aer's simulator of a task's whole circuit."""
     if task.build is None:
         # Barriers mean nothing to Aer, and double the time that it takes to load a circuit.
-        return AerBackend(noisy.cycle.repeat(task.cycles, barriers=False), noisy.readout, task.engine)
+        circuit = noisy.cycle.repeat(task.cycles, barriers=False)
+        return AerBackend(circuit, noisy.readout, Decoder.of(task.engine, task.cycles, noisy.cycle.decodings))
 
     def with_noise(gates: QuantumCircuit) -> QuantumCircuit:
         if lowered is None:

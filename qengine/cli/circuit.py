@@ -39,6 +39,7 @@ _OTHER_SUFFIXES = (".npy", ".npz", ".gz", ".xlsx", ".docx", ".webp", ".toml", ".
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the options of `qengine circuit`."""
     options.add_engine(parser)
+    options.add_twirl(parser)
     options.add_cycles(parser, default=2)
     options.add_device(parser)
     options.add_parallel(parser)

@@ -25,6 +25,7 @@ _GRID = np.arange(-10, 11) / 10
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the options of `qengine predict`."""
     options.add_engine(parser)
+    options.add_twirl(parser)
     options.add_cycles(parser)
     options.add_device(parser)
     options.add_parallel(parser)

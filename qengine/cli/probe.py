@@ -33,6 +33,7 @@ def cycle_list(text: str) -> list[range]:
 def describe_probe(parser: argparse.ArgumentParser) -> None:
     """Add the options that say what is probed, which `plan` and `submit` take too."""
     options.add_engine(parser)
+    options.add_twirl(parser)
     parser.add_argument(
         "--cycles",
         "--cycle",

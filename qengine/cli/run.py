@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 def describe_run(parser: argparse.ArgumentParser) -> None:
     """Add the options that say what is run, which `plan` and `submit` take too."""
     options.add_engine(parser)
+    options.add_twirl(parser)
     options.add_cycles(parser)
     options.add_shots(parser)
     options.add_extra_shots(parser)

@@ -82,6 +82,7 @@ def describe_sweep(parser: argparse.ArgumentParser) -> None:
         "--p-lazy", type=grid_values, metavar="P,P", help="probabilities of skipping the feedback"
     )
     options.add_parameters(grid)
+    options.add_twirl(parser)
     options.add_cycles(parser)
     options.add_shots(parser, _DEFAULT_SHOTS)
     options.add_extra_shots(parser)
@@ -93,7 +94,7 @@ def described_sweep(args: argparse.Namespace) -> Experiment:
     # Each point replaces the angle and the laziness of this engine.
     engine = make_engine(
         args.engine, theta=None, p_jump=defaults.P_JUMP, p_lazy=0, **options.parameters_from(args)
-    )
+    ).with_twirling(args.twirl)
     from qengine.experiments.sweep import SweepExperiment
 
     return SweepExperiment.of(

@@ -91,7 +91,7 @@ def control_device(engine: BaseEngine, cycles: int, device: Device) -> Device:
     idle_cycle = read_cycle(engine.replace(theta=0), cycles)
     control = replace(device if device.lanes else main.device, pulses_theta=engine.theta)
     idle = lower(idle_cycle, control.lane(0))
-    period = engine.cycle_period
+    period = engine.circuit_period
     if pulses_of(idle.cycle.repeat(period)) != pulses_of(main.cycle.repeat(period)):
         warnings.warn(
             f"no phases make the pulses of θ = {engine.theta:.4g} turn by 0, so the control run differs "

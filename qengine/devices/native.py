@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 # The directed pairs on which the two-qubit gate may run, or None for all.
 _Couplings = tuple[tuple[int, int], ...] | None
 
+# The label that marks the body of an `if` with nothing to do, while it is transpiled.
+_ONLY_WAITS = "wait"
+
 # The pass managers are reused, and hold state while they run.
 _TRANSPILING = threading.Lock()
 
@@ -208,14 +211,20 @@ def _with_changed_bodies(
 def _with_final_barrier(body: QuantumCircuit) -> QuantumCircuit:
     extended = body.copy()
     if extended.qubits:
-        extended.barrier()
+        only_waits = body.count_ops().keys() == {"id"}
+        extended.barrier(label=_ONLY_WAITS if only_waits else None)
     return extended
 
 
 def _without_final_barrier(extended: QuantumCircuit) -> QuantumCircuit:
-    """Undo `_with_final_barrier`. Gates that have cancelled get the pulses that a small angle would have."""
+    """Undo `_with_final_barrier`. Gates that have cancelled get the pulses that a small angle would have.
+
+    A body that was written with `id` alone only keeps the timing, and gets no pulse.
+    """
     body = with_steps(extended, extended.data[:-1])
-    if not body.data:
+    if extended.data and extended.data[-1].label == _ONLY_WAITS:
+        body.rz(0, body.qubits)
+    elif not body.data:
         for qubit in body.qubits:
             add_two_pulses(body, qubit, np.eye(2, dtype=complex))
     return body

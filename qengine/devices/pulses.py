@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qengine.devices.native import add_two_pulses, exact_step
-from qengine.engines.circuits import walk, with_steps
+from qengine.engines.circuits import one_qubit_matrix, walk, with_steps
 from qengine.errors import NotApplicableError
 
 if TYPE_CHECKING:
@@ -61,10 +61,7 @@ def with_pulses_of(model: QuantumCircuit, native: QuantumCircuit) -> QuantumCirc
         model_pulses = next(model_runs[qubit], [])
         pulses = [step.name for step in run if step.name != "rz"]
         if model_pulses and pulses != model_pulses:
-            matrix = np.eye(2, dtype=complex)
-            for step in run:
-                matrix = step.matrix @ matrix
-            add_two_pulses(padded, qubit, matrix)
+            add_two_pulses(padded, qubit, one_qubit_matrix(run))
         else:
             for step in run:
                 padded._append(step)

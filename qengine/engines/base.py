@@ -9,7 +9,7 @@ import math
 import re
 import reprlib
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, ClassVar, NotRequired, Self, TypedDict
+from typing import TYPE_CHECKING, ClassVar, NotRequired, Self, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,17 @@ from numpy.typing import NDArray
 from qengine import checks
 from qengine.display import Block, Described, Table, Text, figure
 from qengine.engines.counted_energy import CountedEnergy
-from qengine.engines.cycle import CORRECTED, DRIVE, MAX_PERIOD, SYMBOLS, UNCORRECTED, Cycle, blank_circuit
+from qengine.engines.cycle import (
+    CORRECTED,
+    DRIVE,
+    MAX_PERIOD,
+    PLAIN,
+    SYMBOLS,
+    UNCORRECTED,
+    Cycle,
+    Decoding,
+    blank_circuit,
+)
 from qengine.engines.parameters import (
     Parameters,
     as_json,
@@ -31,13 +41,16 @@ from qengine.engines.parameters import (
     same_value,
     set_attributes,
 )
-from qengine.errors import InputError
+from qengine.engines.twirling import twirled_stages
+from qengine.errors import InputError, NotApplicableError
 
 if TYPE_CHECKING:
     from qiskit import ClassicalRegister, QuantumCircuit
 
 #: Every class of engine that has been defined, by its `kind`.
 KINDS: dict[str, type[BaseEngine]] = {}
+
+EngineType = TypeVar("EngineType", bound="BaseEngine")
 
 # The end of a grid of angles may overshoot π by round-off, at most as far as a 32-bit float does.
 _PI_ROUNDED_UP = float(np.float32(math.pi))
@@ -58,6 +71,8 @@ class StoredEngine(TypedDict):
     p_lazy: float
     #: The parameters that its class adds, if there are any.
     parameters: NotRequired[Parameters]
+    #: True if its measurement is twirled. A plain engine has no such entry.
+    twirl: NotRequired[bool]
 
 
 def rotation_angle(probability: float) -> float:
@@ -84,6 +99,9 @@ class BaseEngine(Described):
 
     With `run_and_tumble`, `qe.theory` gives its closed results, after checking that the gates produce the
     paper's records, work and heat. Without it, the verdict compares with the compiled circuit.
+
+    An engine can be twirled if a quarter turn, such as H, comes just before the measurement of its outcome,
+    and another takes the qubit back after the feedback.
 
     An engine runs in lanes if its measurements can be simultaneous: none may follow a condition, or a gate
     on a qubit that was already read, and all lie on one side of the drive. A reset that such a lane keeps is
@@ -160,7 +178,7 @@ class BaseEngine(Described):
             return NotImplemented
         settings = self._settings
         other_settings = other._settings
-        if settings.keys() != other_settings.keys():
+        if settings.keys() != other_settings.keys() or self.twirled != other.twirled:
             return False
         return all(same_value(settings[name], other_settings[name]) for name in settings)
 
@@ -169,7 +187,8 @@ class BaseEngine(Described):
 
     def __repr__(self) -> str:
         shown = [f"{name}={format_value(value)}" for name, value in self._settings.items() if name != "theta"]
-        return f"{type(self).__name__}({', '.join(shown)})"
+        twirling = ".with_twirling()" if self.twirled else ""
+        return f"{type(self).__name__}({', '.join(shown)}){twirling}"
 
     @property
     def _settings(self) -> Parameters:
@@ -182,6 +201,8 @@ class BaseEngine(Described):
             ["laziness", figure(self.p_lazy, 4)],
         ]
         rows += [[name, format_value(value)] for name, value in self.parameters.items()]
+        if self.twirled:
+            rows.append(["measurement", "twirled"])
         rows.append(["work quantum, in units of the gap", figure(self.work_quantum, 4)])
         yield Text(f"{type(self).__name__}: {' → '.join(self.stages)}")
         yield Table(rows)
@@ -209,7 +230,45 @@ class BaseEngine(Described):
         else:
             theta, p_jump = _angle_and_jump_probability(theta, p_jump)
         p_lazy = self.p_lazy if p_lazy is None else p_lazy
-        return rebuilt(type(self), theta, p_jump, p_lazy, self.parameters | parameters)
+        engine = rebuilt(type(self), theta, p_jump, p_lazy, self.parameters | parameters)
+        return _marked(engine, twirled=self.twirled)
+
+    def with_twirling(self, twirl: bool = True) -> Self:
+        """Return the same engine with its measurement twirled, as `twirl=True` runs it.
+
+        Every second cycle maps "+" to |1⟩, so that decay no longer favours "+". At p_lazy = 1 there is no
+        feedback gate. Without noise nothing changes, and the records are decoded, so 1 still means "−".
+
+        Args:
+            twirl: False gives the plain engine back.
+
+        Raises:
+            NotApplicableError: If the engine's outcomes cannot be swapped without further pulses.
+
+        >>> import qengine as qe
+        >>> blind = qe.Engine(p_jump=0.2, p_lazy=1)
+        >>> chip = qe.Device.from_noise(t1_us=100, feedforward_ns=2020)
+        >>> round(qe.predict(blind, device=chip).true_steady_step, 4)
+        0.0485
+        >>> abs(qe.predict(blind.with_twirling(), device=chip).true_steady_step) < 1e-9
+        True
+        """
+        if checks.flag("twirl", twirl) == self.twirled:
+            return self
+        engine = _marked(copy.copy(self), twirled=bool(twirl))
+        if twirl and type(self).circuit is not BaseEngine.circuit:
+            raise NotApplicableError(
+                f"this engine cannot be twirled: {type(self).__name__} writes its whole circuit itself, and "
+                "twirling changes the stages of a cycle"
+            )
+        if twirl:
+            read_cycle(engine)  # This raises if the gates do not allow it.
+        return engine
+
+    @property
+    def twirled(self) -> bool:
+        """Whether the measurement is twirled. See `with_twirling`."""
+        return bool(vars(self).get("_twirled", False))
 
     @property
     def ancilla(self) -> int:
@@ -220,6 +279,12 @@ class BaseEngine(Described):
     def cycle_period(self) -> int:
         """The number of cycles after which the gates repeat, at most 20."""
         return 1
+
+    @property
+    def circuit_period(self) -> int:
+        """The number of cycles after which the circuit repeats: `cycle_period`, made even by twirling."""
+        period = checks.integer("cycle_period", self.cycle_period, 1, MAX_PERIOD)
+        return math.lcm(period, 2) if self.twirled else period
 
     @property
     def place_in_period(self) -> int:
@@ -305,8 +370,10 @@ class BaseEngine(Described):
         cycles = checks.cycles(cycles)
         preparation = blank_circuit(self.qubits + 1)
         self.prepare(preparation)
-        distinct_cycles = min(_checked_period(self), cycles)
-        places = [Cycle(preparation, _stages_at(self, place)) for place in range(distinct_cycles)]
+        places = []
+        for place, decoding in enumerate(decodings_of(self)[:cycles]):
+            stages = _stages_at(self, place % self.cycle_period)
+            places.append(Cycle(preparation, twirled_stages(stages, decoding) if any(decoding) else stages))
         circuit = Cycle.in_turn(places).repeat(cycles)
         with contextlib.suppress(InputError):  # An engine that cannot be stored can still run.
             circuit.metadata["qengine"] = {"engine": engine_to_dict(self), "cycles": cycles}
@@ -327,8 +394,25 @@ def _angle_and_jump_probability(theta: float | None, p_jump: float | None) -> tu
     raise InputError("give theta or p_jump")
 
 
-def _checked_period(engine: BaseEngine) -> int:
-    return checks.integer("cycle_period", engine.cycle_period, 1, MAX_PERIOD)
+def _marked(engine: EngineType, *, twirled: bool) -> EngineType:
+    """Return an engine that nothing else refers to yet, after setting whether it is twirled."""
+    if twirled or engine.twirled:
+        set_attributes(engine, _twirled=twirled)
+    return engine
+
+
+def twirled_if(engine: BaseEngine, twirl: bool) -> BaseEngine:
+    """Return the engine that the argument `twirl` asks for. One that is twirled already stays so."""
+    check_engine(engine)
+    return engine.with_twirling() if checks.flag("twirl", twirl) else engine
+
+
+def decodings_of(engine: BaseEngine) -> tuple[Decoding, ...]:
+    """Return how the bits of each cycle of the circuit's period are decoded."""
+    places = range(engine.circuit_period)
+    if not engine.twirled:
+        return (PLAIN,) * len(places)
+    return tuple(Decoding(swapped=place % 2 == 1, always_lazy=engine.p_lazy == 1) for place in places)
 
 
 def _stages_at(engine: BaseEngine, place: int) -> dict[str, QuantumCircuit]:
@@ -367,12 +451,12 @@ def read_cycle(engine: BaseEngine, cycles: int = 1) -> Cycle:
     Raises:
         NotApplicableError: If the circuit does not repeat one cycle or period.
     """
-    period = _checked_period(engine)
+    period = engine.circuit_period
     # The inherited `circuit` repeats by construction. Any other has to be read to its end.
     is_inherited = type(engine).circuit is BaseEngine.circuit
     length = period if is_inherited else max(cycles, period)
     cycle = Cycle.from_circuit(engine.circuit(length), period)
-    return dataclasses.replace(cycle, engine=engine)
+    return dataclasses.replace(cycle, engine=engine, decodings=decodings_of(engine))
 
 
 def step_table(engine: BaseEngine) -> NDArray[np.int8]:
@@ -436,6 +520,8 @@ def engine_to_dict(engine: BaseEngine) -> StoredEngine:
     if parameters:
         stored["parameters"] = as_json(parameters, class_name)
         engine.replace()  # This raises if the constructor does not take the parameters.
+    if engine.twirled:
+        stored["twirl"] = True
     return stored
 
 
@@ -443,4 +529,5 @@ def engine_from_dict(stored: StoredEngine) -> BaseEngine:
     """Return the engine that `engine_to_dict` stored."""
     engine_class = _engine_class(stored["kind"])
     parameters = stored.get("parameters", {})
-    return rebuilt(engine_class, stored["theta"], stored["p_jump"], stored["p_lazy"], parameters)
+    engine = rebuilt(engine_class, stored["theta"], stored["p_jump"], stored["p_lazy"], parameters)
+    return _marked(engine, twirled=stored.get("twirl") is True)

@@ -8,6 +8,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import NDArray
+
 from qengine.errors import NotApplicableError
 
 if TYPE_CHECKING:
@@ -23,6 +26,21 @@ Qubits = tuple[int, ...]
 def qubit_numbers(circuit: QuantumCircuit, instruction: CircuitInstruction) -> list[int]:
     """Return the indices in `circuit` of the qubits that an instruction acts on."""
     return [circuit.find_bit(qubit).index for qubit in instruction.qubits]
+
+
+def one_qubit_matrix(gates: Iterable[CircuitInstruction]) -> NDArray[np.complex128]:
+    """Return the unitary of gates that act on one qubit in this order, of shape (2, 2)."""
+    from qiskit.quantum_info import Operator
+
+    matrix = np.eye(2, dtype=complex)
+    for gate in gates:
+        matrix = (Operator(gate.operation).data if gate.matrix is None else gate.matrix) @ matrix
+    return matrix
+
+
+def is_quarter_turn(matrix: NDArray[np.complex128]) -> bool:
+    """Return whether a one-qubit gate takes |0⟩ to the equator, as H does. A chip makes it with one √X."""
+    return bool(abs(abs(matrix[0, 0]) ** 2 - 0.5) < 1e-9)
 
 
 def walk(

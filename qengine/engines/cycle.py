@@ -13,7 +13,10 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from qengine.engines.circuits import copy_onto
 from qengine.engines.parameters import set_attributes
@@ -43,6 +46,7 @@ PREPARE = "prepare"
 MAX_PERIOD = 20
 
 Value = TypeVar("Value")
+Bits = TypeVar("Bits", int, NDArray[np.integer])
 
 
 def register_name(cycle: int) -> str:
@@ -63,6 +67,23 @@ def blank_circuit(qubits: int, cycles: int = 1) -> QuantumCircuit:
     return QuantumCircuit(QuantumRegister(qubits - 1, "q"), QuantumRegister(1, "ancilla"), *records)
 
 
+class Decoding(NamedTuple):
+    """How the two bits that a twirled cycle measures differ from those of a plain one. See `twirling.py`."""
+
+    #: Whether the two outcomes are swapped.
+    swapped: bool = False
+    #: Whether the cycle is lazy, whatever its ancilla reads.
+    always_lazy: bool = False
+
+    def plain(self, register: Bits) -> Bits:
+        """Return the value that a plain cycle's register would hold, for a number or an array of them."""
+        return (register ^ self.swapped) | (LAZY_LUCKY * self.always_lazy)
+
+
+#: The decoding of a cycle that is not twirled.
+PLAIN = Decoding()
+
+
 class Driven(Protocol):
     """The part of `BaseEngine` that a cycle needs in order to be built again at another angle."""
 
@@ -71,7 +92,7 @@ class Driven(Protocol):
         """The angle of the drive, in radians."""
 
     @property
-    def cycle_period(self) -> int:
+    def circuit_period(self) -> int:
         """The number of cycles after which the gates repeat."""
 
     def replace(self, *, theta: float) -> Self:
@@ -99,6 +120,8 @@ class Cycle:
     later: tuple[Stages, ...] = ()
     #: For each place, the place in the engine's period that it was made from. If empty, they are the same.
     sources: tuple[int, ...] = field(default=(), compare=False)
+    #: For each place, how its bits are decoded. If empty, all places are plain.
+    decodings: tuple[Decoding, ...] = field(default=(), compare=False)
     # The cache of `derived`. All the lanes of a chip start from one cycle, and so share it.
     _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
@@ -107,7 +130,8 @@ class Cycle:
         """Return the period in which these cycles follow each other, after the preparation of the first."""
         later = tuple(cycle.stages for cycle in places[1:])
         sources = tuple(cycle.place for cycle in places)
-        return replace(places[0], later=later, sources=sources)
+        decodings = tuple(cycle.decoding for cycle in places)
+        return replace(places[0], later=later, sources=sources, decodings=decodings)
 
     @classmethod
     def from_circuit(cls, circuit: QuantumCircuit, period: int = 1) -> Cycle:
@@ -145,6 +169,11 @@ class Cycle:
         return self.sources[0] if self.sources else 0
 
     @property
+    def decoding(self) -> Decoding:
+        """For a member of `places`, how its bits are decoded."""
+        return self.decodings[0] if self.decodings else PLAIN
+
+    @property
     def qubits(self) -> int:
         """The number of qubits, including the ancilla."""
         return self.preparation.num_qubits
@@ -159,10 +188,13 @@ class Cycle:
         """Each place of the period as a cycle that does not vary. Those with equal gates are one object."""
         all_stages = (self.stages, *self.later)
         sources = self.sources or range(self.period)
+        decodings = self.decodings or (PLAIN,) * self.period
         by_identity: dict[int, Cycle] = {}
-        for source, stages in zip(sources, all_stages, strict=False):
+        for source, decoding, stages in zip(sources, decodings, all_stages, strict=False):
             if id(stages) not in by_identity:
-                by_identity[id(stages)] = Cycle(self.preparation, stages, self.engine, sources=(source,))
+                by_identity[id(stages)] = Cycle(
+                    self.preparation, stages, self.engine, sources=(source,), decodings=(decoding,)
+                )
         return [by_identity[id(stages)] for stages in all_stages]
 
     @property
@@ -242,7 +274,7 @@ class Cycle:
         # The constructor refuses an angle above π, so it is set afterwards.
         engine = self.engine.replace(theta=min(theta, math.pi))
         set_attributes(engine, theta=theta, p_jump=math.sin(theta / 2) ** 2)
-        period = engine.cycle_period
+        period = engine.circuit_period
         return Cycle.from_circuit(engine.circuit(period), period).places[self.place]
 
 

@@ -16,7 +16,7 @@ from qengine.backends.ibm.status import Status, cancel_folder, refresh_folder
 from qengine.backends.options import request_of, takes_options
 from qengine.backends.request import Request
 from qengine.devices.loading import DeviceLike
-from qengine.engines.base import BaseEngine, check_engine
+from qengine.engines.base import BaseEngine, check_engine, twirled_if
 from qengine.errors import InputError
 from qengine.experiments.base import Experiment, restored
 from qengine.experiments.driver import Driver
@@ -50,6 +50,7 @@ def plan(
     sweep: Mapping[str, Values] | None = None,
     control: bool = False,
     measure_work: bool | float = False,
+    twirl: bool = False,
     ratio: float | None = None,
     **options: object,
 ) -> Plan:
@@ -74,6 +75,7 @@ def plan(
         control: Whether to add a control run at θ = 0, with a quarter of the shots.
         measure_work: Whether to add shots that read the qubit's energy. A number gives them as a share of
             `shots`.
+        twirl: Swap the two measured outcomes in every second cycle, so that decay does not favour "+".
         ratio: For a sweep, the ħω/k_BT at which the error of the best laziness is given. By default ln 4.
         options: Where and how it runs. `takes_options` lists them here.
 
@@ -84,6 +86,7 @@ def plan(
         InputError: The experiment breaks one of IBM's rules. The message says what would fit.
     """
     request = request_of(options, backend="ibm", device=device)
+    engine = twirled_if(engine, twirl)
     experiment = _experiment(engine, cycles, shots, probe, reverse_drive, sweep, control, measure_work)
     if ratio is not None and sweep is None:
         raise InputError("ratio goes with sweep, whose best laziness depends on it")
@@ -103,6 +106,7 @@ def submit(
     out: PathLike,
     control: bool = False,
     measure_work: bool | float = False,
+    twirl: bool = False,
     dry_run: bool = False,
     **options: object,
 ) -> Status | DryRun:
@@ -124,6 +128,7 @@ def submit(
         control: Whether to add a control run at θ = 0, with a quarter of the shots.
         measure_work: Whether to add shots that read the qubit's energy. A number gives them as a share of
             `shots`.
+        twirl: Swap the two measured outcomes in every second cycle, so that decay does not favour "+".
         dry_run: Whether only to have IBM check the jobs, free of charge, and to wait for its answer. Nothing
             is asked, and `out` is not created. Only the Flex, Premium and On-Prem plans have this check.
         options: Where and how it runs. `takes_options` lists them here.
@@ -137,6 +142,7 @@ def submit(
         RunError: You declined, or IBM could not be reached. The same call can safely be repeated.
     """
     request = request_of(options, backend="ibm", device=device, out=out)
+    engine = twirled_if(engine, twirl)
     experiment = _experiment(engine, cycles, shots, probe, reverse_drive, sweep, control, measure_work)
     if checks.flag("dry_run", dry_run):
         return dry_run_experiment(experiment, request)

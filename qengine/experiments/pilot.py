@@ -35,6 +35,7 @@ from qengine.errors import InputError
 from qengine.experiments.base import restored
 from qengine.experiments.screening import MIN_SHOTS, LaneShots, screen_qubits
 from qengine.progress import stage
+from qengine.records.packing import from_measured, pack, unpack
 from qengine.storage.folder import Folder
 
 #: A pilot that is older than so many days gets a warning.
@@ -167,13 +168,12 @@ def _symbols(bits: NDArray[np.bool_], engine: BaseEngine, cycles: int) -> NDArra
 
     Args:
         bits: The measured bits, of shape (shots, bits). Each cycle has two, the ancilla's last.
-        engine: The engine. Its `lucky_bit` is the measured value that means "+", whose outcome is 0.
+        engine: The engine, which says what the measured bits mean.
         cycles: The number of cycles to take.
     """
     measured = bits[:, 0 : 2 * cycles : 2].astype(np.uint8)
     lazy = bits[:, 1 : 2 * cycles : 2].astype(np.uint8)
-    outcome = measured ^ engine.lucky_bit
-    return outcome + 2 * lazy
+    return unpack(from_measured(pack(measured + 2 * lazy), engine, cycles), cycles)
 
 
 def _ordinary_cycles(ledger: Ledger, task: Task, circuit: int) -> int:

@@ -19,7 +19,7 @@ from qengine.backends.rotation import SHOTS_PER_CONTROL_SHOT, assign_run
 from qengine.checks import Analysis
 from qengine.devices.device import Device
 from qengine.devices.loading import DeviceLike
-from qengine.engines.base import BaseEngine, check_engine, step_table
+from qengine.engines.base import BaseEngine, check_engine, step_table, twirled_if
 from qengine.errors import InputError
 from qengine.experiments.base import Experiment, Findings, Forecast, TaskShots
 from qengine.experiments.driver import Driver
@@ -228,6 +228,7 @@ def run(
     *,
     control: bool = False,
     measure_work: bool | float = False,
+    twirl: bool = False,
     keep_records: bool = True,
     threshold: int | None = None,
     **options: object,
@@ -248,6 +249,7 @@ def run(
         control: Add a quarter as many shots at θ = 0, with the same pulses, as `records.control`.
         measure_work: Add a quarter as many shots that read the qubit's energy, and give
             `records.measured_work`. A number from 0.1 to 1 asks for about that share instead.
+        twirl: Swap the two measured outcomes in every second cycle, so that decay does not favour "+".
         keep_records: If false, only `Statistics` are kept and returned, for the first-passage `threshold`.
         threshold: The work in quanta whose first passage is counted, if no records are kept or a Dask cluster
             gathers the statistics. By default 4.
@@ -265,7 +267,7 @@ def run(
     if threshold is not None and keep_records and request.scheduler is None:
         raise InputError("threshold goes with keep_records=False; with records, pass it to qe.compare")
     experiment = RunExperiment.of(
-        engine,
+        twirled_if(engine, twirl),
         cycles,
         shots,
         control=control,

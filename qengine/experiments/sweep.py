@@ -22,7 +22,7 @@ from qengine.backends.rotation import assign_curves, assign_points_of_format_3
 from qengine.checks import Analysis
 from qengine.devices.device import Device
 from qengine.devices.loading import DeviceLike
-from qengine.engines.base import BaseEngine, engine_to_dict, rotation_angle
+from qengine.engines.base import BaseEngine, engine_to_dict, rotation_angle, twirled_if
 from qengine.engines.measure_first import Engine
 from qengine.engines.parameters import rebuilt
 from qengine.errors import InputError
@@ -293,6 +293,7 @@ def sweep(
     device: DeviceLike | None = None,
     control: bool = False,
     measure_work: bool | float = False,
+    twirl: bool = False,
     out: PathLike | None = None,
     threshold: int | None = None,
     ratio: float | None = None,
@@ -313,6 +314,7 @@ def sweep(
         device: A shipped name, a TOML file or a `Device`.
         control: Give each point a control run at θ = 0, with a quarter as many shots.
         measure_work: Measure the work of each point, with a quarter as many shots or with this share.
+        twirl: Swap the two measured outcomes in every second cycle, so that decay does not favour "+".
         out: A folder for the runs, the table and the plots. The same call again finishes a broken sweep,
             and more shots extend it. Without one, records beyond 256 MiB are kept only as `Statistics`.
         threshold: That of first passage, in quanta. By default it is that of `out`, or 4.
@@ -339,6 +341,7 @@ def sweep(
         engine = rebuilt(engine_class, rotation_angle(defaults.P_JUMP), defaults.P_JUMP, 0.0, parameters)
     else:
         raise InputError(f"engine_class must be an engine or its class, got {reprlib.repr(engine_class)}")
+    engine = twirled_if(engine, twirl)
     analysis = checks.analysis(threshold, ratio)
     engine_to_dict(engine)  # an engine with no name is refused before it has run
     experiment = SweepExperiment.of(engine, cycles, shots, theta, p_jump, p_lazy, measure_work, control)

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qengine.devices.noise import NoisyCycle
-from qengine.engines.cycle import DRIVE, MAX_PERIOD, SYMBOLS
+from qengine.engines.cycle import DRIVE, MAX_PERIOD, PLAIN, SYMBOLS, Decoding
 from qengine.errors import NotApplicableError
 from qengine.model.instrument import Array, Instrument
 from qengine.model.program import (
@@ -50,10 +50,12 @@ class CompiledCycle:
     start: States
     #: The program of each stage, by name, in the order in which they run.
     stages: dict[str, Program]
-    #: The measured bit that stands for "+". A symbol is the register's value XOR this bit.
+    #: The measured bit that stands for "+". A symbol is the decoded register XOR this bit.
     lucky_bit: int
     #: If the gates vary with a period, the stages of its other cycles. Equal cycles share one dictionary.
     later: tuple[dict[str, Program], ...] = ()
+    #: For each cycle of the period, how its bits are decoded.
+    decodings: tuple[Decoding, ...] = (PLAIN,)
 
     @classmethod
     def of(cls, noisy: NoisyCycle, lucky_bit: int) -> CompiledCycle:
@@ -77,7 +79,8 @@ class CompiledCycle:
         ground_state = np.zeros((dimension, dimension), complex)
         ground_state[0, 0] = 1
         (start,) = execute(preparation, {INITIAL_BRANCH: ground_state}).values()
-        compiled = cls(start, first, lucky_bit, tuple(later))
+        decodings = tuple(cycle.decoding for cycle in noisy.cycle.places)
+        compiled = cls(start, first, lucky_bit, tuple(later), decodings)
 
         gates = tuple(kind.gates for kind in compiled.kinds)
         content = (start.tobytes(), gates, compiled.order, lucky_bit)
@@ -86,14 +89,24 @@ class CompiledCycle:
 
     @cached_property
     def gates(self) -> Hashable:
-        """The names and fingerprints of the stages of the first cycle, as a dictionary key."""
-        return tuple((name, fingerprint(stage)) for name, stage in self.stages.items())
+        """The names and fingerprints of the stages of the first cycle, with its decoding, as a key."""
+        return self.decodings[0], *((name, fingerprint(stage)) for name, stage in self.stages.items())
 
     @cached_property
     def kinds(self) -> list[CompiledCycle]:
         """The distinct cycles of the period, each as a cycle that does not vary."""
-        distinct = {id(stages): stages for stages in (self.stages, *self.later)}
-        return [replace(self, stages=stages, later=()) for stages in distinct.values()]
+        cycles = zip((self.stages, *self.later), self.decodings, strict=True)
+        distinct = {id(stages): (stages, decoding) for stages, decoding in cycles}
+        return [
+            replace(self, stages=stages, later=(), decodings=(decoding,))
+            for stages, decoding in distinct.values()
+        ]
+
+    @property
+    def each_kind_once(self) -> CompiledCycle:
+        """The period that has each of `kinds` once, in that order."""
+        later = tuple(kind.stages for kind in self.kinds[1:])
+        return replace(self, later=later, decodings=tuple(kind.decodings[0] for kind in self.kinds))
 
     @property
     def order(self) -> tuple[int, ...]:
@@ -104,13 +117,16 @@ class CompiledCycle:
     def run(self, states: States, *, reveal: bool = False) -> list[tuple[int, States]]:
         """Return each symbol s that the first cycle of the period can record, with the states E_s(ρ).
 
+        A cycle that is always lazy lists a symbol once for each reading of its ancilla.
+
         Args:
             states: The states ρ in which the cycle starts, of shape (..., d, d).
             reveal: Whether to list a symbol once for each sequence of true measurement results.
         """
         program = [step for stage in self.stages.values() for step in stage]
         branches = execute(program, {INITIAL_BRANCH: states}, reveal=reveal)
-        return [(register ^ self.lucky_bit, after) for (register, _), after in branches.items()]
+        plain = self.decodings[0].plain
+        return [(plain(register) ^ self.lucky_bit, after) for (register, _), after in branches.items()]
 
     def instrument(self) -> tuple[Instrument, States]:
         """Return the instrument of the module's formula, and the basis B, of shape (size, d, d).
@@ -129,7 +145,8 @@ class CompiledCycle:
             results: dict[tuple[int, int], States] = {}
             for kind, cycle in enumerate(self.kinds):
                 for symbol, after in cycle.run(unexplored):
-                    results[kind, symbol] = after
+                    earlier = results.get((kind, symbol))
+                    results[kind, symbol] = after if earlier is None else earlier + after
             for index in range(len(unexplored)):
                 images.append({key: after[index] for key, after in results.items()})
             _extend(basis, [image for after in results.values() for image in after])

@@ -21,7 +21,7 @@ from qengine.devices.lanes import Parallel, check_has_device, choose_lanes
 from qengine.devices.loading import DeviceLike, optional_device
 from qengine.display import Answer, Block, Result, Row, Text, figure, plural, side_by_side
 from qengine.engines import energy
-from qengine.engines.base import BaseEngine, check_engine, read_cycle
+from qengine.engines.base import BaseEngine, read_cycle, twirled_if
 from qengine.errors import NotApplicableError
 from qengine.maximise import legendre
 from qengine.model import erasure
@@ -457,6 +457,7 @@ def predict(
     *,
     qubits: list[int] | None = None,
     parallel: Parallel | None = None,
+    twirl: bool = False,
 ) -> Prediction:
     """Return the exact statistics of an engine's circuit, with a device's noise or with none.
 
@@ -466,6 +467,7 @@ def predict(
         device: A `Device`, or anything that `load_device` takes, such as "ibm_kingston". None means no noise.
         qubits: The device's qubits to use, the ancilla last. By default the best are chosen.
         parallel: A number of lanes, or "max" for as many good ones as fit.
+        twirl: Swap the two measured outcomes in every second cycle, so that decay does not favour "+".
 
     Returns:
         The prediction. With `parallel`, or on a device that has lanes, it is for equally many shots on each.
@@ -479,7 +481,7 @@ def predict(
     >>> round(exact.steady_step, 3), round(exact.true_steady_step, 3)
     (1.0, 0.992)
     """
-    engine = check_engine(engine)
+    engine = twirled_if(engine, twirl)
     cycles = checks.cycles(cycles)
     chip = optional_device(device, qubits)
     check_has_device(chip, parallel)

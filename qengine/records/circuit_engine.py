@@ -42,6 +42,12 @@ def check_circuit_engines(engine: BaseEngine, named: Sequence[EngineDict]) -> li
     with suppress(InputError):  # an engine that cannot be stored did not make these circuits
         if _agree(first, engine_to_dict(engine)):
             return []
+    if (first.get("twirl") is True) != engine.twirled:
+        was, advice = ("not twirled", "leave out") if engine.twirled else ("twirled", "add")
+        raise InputError(
+            f"the circuit was {was}, so {engine!r} would misread every second cycle; {advice} "
+            ".with_twirling(), or --twirl on the command line"
+        )
     maker = _built(first)
     if maker and (maker.lucky_bit != engine.lucky_bit or (step_table(maker) != step_table(engine)).any()):
         raise InputError(

@@ -4,10 +4,15 @@ Cycle t (from 0) has bits 2t (the outcome, 1 for "−") and 2t + 1 (lazy), count
 first byte. Bits past the last cycle are 0. Unpacked, a cycle is one *symbol*, outcome + 2·lazy.
 """
 
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from qengine.engines.base import BaseEngine
+from qengine.engines.base import BaseEngine, decodings_of
+from qengine.engines.cycle import Decoding
 from qengine.storage.batch import Packed
 
 #: The number of cycles in one byte.
@@ -49,17 +54,47 @@ def unpack(packed: Packed, cycles: int) -> NDArray[np.uint8]:
     return symbols[:, :cycles]
 
 
-def from_measured(measured: Packed, engine: BaseEngine, cycles: int) -> Packed:
+class Decoder(NamedTuple):
+    """Turns measured bits into packed records. It holds no engine, so a worker can have it."""
+
+    #: For each byte of a shot, the bits to invert.
+    inverted: Packed
+    #: The bits that are 1 whatever was measured.
+    forced: Packed
+    #: The cycles in a shot.
+    cycles: int
+
+    @classmethod
+    def of(cls, engine: BaseEngine, cycles: int, decodings: Sequence[Decoding] = ()) -> "Decoder":
+        """Return the decoder of a circuit.
+
+        Args:
+            engine: The engine. If a measured 1 is its lucky outcome, the outcome bits are inverted.
+            cycles: The registers of two bits in a shot.
+            decodings: Those of the circuit's period, if it is not the engine's own.
+        """
+        swapped, always_lazy = np.resize(np.array(decodings or decodings_of(engine), np.uint8), (cycles, 2)).T
+        return cls(pack(swapped[None] ^ engine.lucky_bit), pack(2 * always_lazy[None]), cycles)
+
+    def __call__(self, measured: Packed) -> Packed:
+        """Return the records of bits in the packed layout, both of shape (shots, bytes)."""
+        packed = measured ^ self.inverted
+        packed |= self.forced
+        packed[:, -1] &= last_byte_mask(self.cycles)
+        return packed
+
+
+def from_measured(measured: Packed, engine: BaseEngine, cycles: int, lanes: int = 1) -> Packed:
     """Return the packed records of bits as the circuit measured them.
 
     Args:
         measured: The bits, in the packed layout, of shape (shots, bytes).
-        engine: The engine. If a measured 1 is its lucky outcome, the outcome bits are inverted.
+        engine: The engine whose own circuit ran.
         cycles: The length of a shot.
+        lanes: The number of shots that follow each other in a row.
     """
-    packed = measured ^ np.uint8(OUTCOME_BITS * engine.lucky_bit)
-    packed[:, -1] &= last_byte_mask(cycles)
-    return packed
+    of_a_shot = list(itertools.islice(itertools.cycle(decodings_of(engine)), cycles))
+    return Decoder.of(engine, lanes * cycles, of_a_shot)(measured)
 
 
 def hex_rows(memory: list[str], width: int) -> NDArray[np.uint8]:

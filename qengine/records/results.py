@@ -138,8 +138,8 @@ def _from_pub(engine: BaseEngine, pub: PubResult) -> Iterator[CircuitShots]:
             "shot no longer belong together; use the counts of all registers at once"
         )
     symbols = np.concatenate(by_register, axis=1)[:, positions.ravel()]
-    packed = from_measured(pack(symbols), engine, positions.size)
     lanes, cycles = positions.shape
+    packed = from_measured(pack(symbols), engine, cycles, lanes)
     parameter_sets = max(pub.data[next(iter(registers))].size, 1)
     simulated = "simulator_metadata" in pub.metadata
     for rows in np.split(packed, parameter_sets):
@@ -195,7 +195,7 @@ def _from_experiment(engine: BaseEngine, experiment: ExperimentResult) -> Circui
     is_branched = getattr(experiment, "metadata", {}).get("shot_branching_enabled", False)
     return CircuitShots(
         cycles,
-        from_measured(measured, engine, positions.size),
+        from_measured(measured, engine, cycles, lanes),
         engine_in(header.get("metadata")),
         seed=getattr(experiment, "seed_simulator", None),
         in_order=shots.in_order and not is_branched,

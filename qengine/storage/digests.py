@@ -47,7 +47,7 @@ def digests_of(engine: BaseEngine, cycles: int) -> dict[str, str]:
     digests = {}
     for name, circuits in circuits_by_stage.items():
         digests[name] = digest([_circuit_as_json(circuit) for circuit in circuits])[:_STAGE_DIGITS]
-    digests[WHOLE] = digest(_circuit_as_json(cycle.repeat(engine.cycle_period)))
+    digests[WHOLE] = digest(_circuit_as_json(cycle.repeat(engine.circuit_period)))
     digests[STEP] = rules_digest(engine)
     return digests
 

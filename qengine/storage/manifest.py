@@ -15,7 +15,7 @@ from qengine.errors import InputError
 from qengine.files import detect_encoding, write_atomically
 
 #: The version of the format that is written. All earlier versions are read.
-FORMAT = 4
+FORMAT = 5
 
 #: An object as the JSON library reads and writes it.
 Json = dict[str, Any]

@@ -185,6 +185,8 @@ def differences(stored: Json, wanted: Json) -> list[str]:
             phrases += differences(old, new)
         elif old == new:
             continue
+        elif key == "twirl":  # a plain engine has no such entry
+            phrases.append("it is twirled there and not here" if old else "it is twirled here and not there")
         elif _is_short(old) and _is_short(new):
             phrases.append(f"{key} is {old} there and {new} here")
         elif key == "backend":  # the long label of a user's own backend, which also covers its noise

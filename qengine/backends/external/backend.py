@@ -22,7 +22,6 @@ from qengine.devices.device import Device
 from qengine.display import Table, as_text
 from qengine.engines.base import step_table
 from qengine.errors import InputError, NotApplicableError
-from qengine.records.packing import from_measured
 from qengine.storage.batch import Batch
 from qengine.storage.folder import Folder
 from qengine.storage.manifest import Json
@@ -140,7 +139,7 @@ class ExternalBackend(Backend):
         shots = sampling.run_job(self._object, circuit, len(span), self._job_seed(index, span.start))
         if not shots.ordered:
             self._add_note(_COUNTS_ONLY)
-        rows = shots.rows if task.build else from_measured(shots.rows, task.engine, task.cycles)
+        rows = shots.rows if task.build else task.decoder()(shots.rows)
         batch = Batch.of(rows, span.start)
         return batch.holding(task.summarise(batch)) if task.summarise else batch
 

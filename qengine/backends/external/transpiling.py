@@ -126,7 +126,7 @@ class Transpiler:
     def _best_qubits(self, engine: BaseEngine) -> list[int] | None:
         if self._target is None or self._target.build_coupling_map() is None:
             return None
-        one_period = engine.replace(theta=_GENERIC_THETA).circuit(engine.cycle_period)
+        one_period = engine.replace(theta=_GENERIC_THETA).circuit(engine.circuit_period)
         placed = _transpiled(one_period, self._pass_manager(_LEVEL_THAT_CHOOSES_QUBITS, None))
         return [int(qubit) for qubit in placed.layout.initial_index_layout(filter_ancillas=True)]
 

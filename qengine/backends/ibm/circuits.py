@@ -169,7 +169,7 @@ class Circuits:
         """Each period of a repeated cycle adds the same load, so a long circuit need not be built."""
         tasks = [self.tasks[index] for index in self.layout[circuit]]
         first = tasks[0]
-        period = math.lcm(*(task.engine.cycle_period for task in tasks))
+        period = math.lcm(*(task.engine.circuit_period for task in tasks))
         if first.build or first.vary or first.cycles < _PERIODS_WORTH_EXTRAPOLATING * period:
             return self._load_with_cycles(circuit, None)
         # The first cycle holds the preparation, so it is always in the short circuit.

@@ -28,7 +28,6 @@ from qengine.backends.ibm.status import update_without_lock
 from qengine.backends.request import Request, for_simulators
 from qengine.devices.device import Device
 from qengine.errors import InputError
-from qengine.records.packing import from_measured
 from qengine.storage.batch import Batch
 from qengine.storage.history import History
 from qengine.storage.settings import Settings
@@ -168,7 +167,7 @@ class Hardware(Backend):
                 index = first_task + task_in_ledger
                 task = self._tasks[index]
                 if not task.build:
-                    batch = batch.holding(from_measured(batch.read(), task.engine, task.cycles))
+                    batch = batch.holding(task.decoder()(batch.read()))
                 if task.summarise:
                     batch = batch.holding(task.summarise(batch))
                 yield index, batch

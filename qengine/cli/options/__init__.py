@@ -14,7 +14,14 @@ output.py       what is printed or drawn
 
 from qengine.cli.options.analysis import add_analysis, add_ratio, analysis_from, ratio_from, units_from
 from qengine.cli.options.device import add_chip_options, add_device, add_fractional, add_parallel
-from qengine.cli.options.engine import add_engine, add_kind, add_parameters, engine_from, parameters_from
+from qengine.cli.options.engine import (
+    add_engine,
+    add_kind,
+    add_parameters,
+    add_twirl,
+    engine_from,
+    parameters_from,
+)
 from qengine.cli.options.folder import folder_for
 from qengine.cli.options.output import add_figure_names, add_json, figure_names
 from qengine.cli.options.running import add_backend, add_consent, add_running, add_seed, request_from
@@ -42,6 +49,7 @@ __all__ = [
     "add_seed",
     "add_selection",
     "add_shots",
+    "add_twirl",
     "analysis_from",
     "angle",
     "choices_from",

@@ -28,12 +28,22 @@ def add_engine(parser: argparse.ArgumentParser) -> None:
     add_parameters(group)
 
 
+def add_twirl(parser: argparse._ActionsContainer) -> None:
+    """Add `--twirl`, which `engine_from` reads."""
+    parser.add_argument(
+        "--twirl",
+        action="store_true",
+        help="swap the two measured outcomes in every second cycle, so that decay does not favour one",
+    )
+
+
 def engine_from(args: argparse.Namespace) -> BaseEngine:
     """Return the engine that the options describe, with the defaults for those that were left out."""
     has_drive = args.theta is not None or args.p_jump is not None
     p_jump = args.p_jump if has_drive else defaults.P_JUMP
     p_lazy = defaults.P_LAZY if args.p_lazy is None else args.p_lazy
-    return make_engine(args.engine, theta=args.theta, p_jump=p_jump, p_lazy=p_lazy, **parameters_from(args))
+    engine = make_engine(args.engine, theta=args.theta, p_jump=p_jump, p_lazy=p_lazy, **parameters_from(args))
+    return engine.with_twirling(getattr(args, "twirl", False))
 
 
 def add_kind(parser: argparse._ActionsContainer) -> None:

@@ -15,7 +15,16 @@ from typing import TYPE_CHECKING
 
 from qengine.analysis.measured.readout import BLOCK_PULSES
 from qengine.engines.circuits import with_steps
-from qengine.engines.cycle import DRIVE, LAZY_LUCKY, PREPARE, SYMBOLS, UNCORRECTED, Cycle, blank_circuit
+from qengine.engines.cycle import (
+    DRIVE,
+    LAZY_LUCKY,
+    PREPARE,
+    SYMBOLS,
+    UNCORRECTED,
+    Cycle,
+    Decoding,
+    blank_circuit,
+)
 from qengine.experiments.measuring.drive import measured_bits, until_the_drive
 from qengine.experiments.measuring.schedule import Round, Schedule
 
@@ -69,11 +78,16 @@ class _ShotBuilder:
                 registers.append(registers[0])
         return Cycle.in_turn(registers)
 
-    def _register(self, key: object, position: int, make_stages: Callable[[], Stages]) -> Cycle:
+    def _register(
+        self, key: object, position: int, make_stages: Callable[[], Stages], *, is_cycle: bool = False
+    ) -> Cycle:
+        """Only the register of a cycle is decoded. That of a reading holds the energy, twirled or not."""
         if (key, position) not in self._registers:
             original = self.cycle.places[position]
-            register = replace(original, preparation=self._no_preparation, stages=make_stages())
-            self._registers[key, position] = register
+            decodings = original.decodings if is_cycle else ()
+            self._registers[key, position] = replace(
+                original, preparation=self._no_preparation, stages=make_stages(), decodings=decodings
+            )
         return self._registers[key, position]
 
     def _calibration_block(self, *, starts_engine: bool) -> list[Cycle]:
@@ -91,7 +105,7 @@ class _ShotBuilder:
         return self._register(("calibration", pulses, starts_engine), 0, stages)
 
     def _plain_cycle(self, position: int) -> Cycle:
-        return self._register("plain", position, lambda: self.cycle.places[position].stages)
+        return self._register("plain", position, lambda: self.cycle.places[position].stages, is_cycle=True)
 
     def _last_cycle(self, position: int, reading: Round) -> Cycle:
         """The cycle that holds a round's record. It is whole if the drive opens the next cycle."""
@@ -100,9 +114,9 @@ class _ShotBuilder:
         def stages() -> Stages:
             original = self.cycle.places[position]
             gates = until_the_drive(original, reading.driven) if cut_at_drive else original.stages
-            return self._with_state_in_ancilla(gates) if self.carries_state else gates
+            return self._with_state_in_ancilla(gates, original.decoding) if self.carries_state else gates
 
-        return self._register(("last", cut_at_drive and reading.driven), position, stages)
+        return self._register(("last", cut_at_drive and reading.driven), position, stages, is_cycle=True)
 
     def _energy_reading(self, reading: Round, is_final: bool) -> Cycle:
         """The reading of a round, and what lets the engine go on. The final one only resets the qubits."""
@@ -130,7 +144,7 @@ class _ShotBuilder:
         key = ("energy", opens_with_drive and reading.driven, catches_up, is_final)
         return self._register(key, position, stages)
 
-    def _with_state_in_ancilla(self, stages: Stages) -> Stages:
+    def _with_state_in_ancilla(self, stages: Stages, decoding: Decoding) -> Stages:
         """Leave the ancilla in 1 if the record is "−" and lazy, and else in 0.
 
         A condition cannot read an earlier register, so the ancilla carries that bit to the reading. The new
@@ -145,7 +159,7 @@ class _ShotBuilder:
         all_instructions = [instruction for stage in stages.values() for instruction in stage.data]
         is_cleared = any(step.name == "if_else" and ancilla in step.qubits for step in all_instructions)
         record_to_flip = UNCORRECTED if is_cleared else LAZY_LUCKY
-        with flip.if_test((flip.cregs[0], record_to_flip ^ self.schedule.lucky_bit)):
+        with flip.if_test((flip.cregs[0], record_to_flip ^ self.schedule.lucky_bit ^ decoding.swapped)):
             flip.x(ancilla)
 
         names = [instruction.name for instruction in instructions]

@@ -34,6 +34,7 @@ from qengine.model.compiled_engine import at_end
 from qengine.model.compiler import CompiledCycle
 from qengine.model.instrument import Array, Instrument
 from qengine.model.prediction import Prediction, models_of, predict
+from qengine.records.packing import Decoder, unpack
 
 # The expected counts are those of so many shots, which leaves no statistical error.
 _MANY_SHOTS = 1e12
@@ -105,14 +106,16 @@ def _checked(engine: BaseEngine, schedule: Schedule) -> _Checked:
 
     contexts = expected_contexts(prediction)
     frequencies = contexts.sum(axis=(1, 2))  # (cycles, record)
-    run_reads_1 = frequencies @ ((np.arange(SYMBOLS) & 1) ^ schedule.lucky_bit)
+    minus = frequencies @ (np.arange(SYMBOLS) & 1)
+    minus_reads_0 = unpack(Decoder.of(engine, schedule.cycles).inverted, schedule.cycles)[0]
+    run_reads_1 = np.where(minus_reads_0, frequencies @ (1 - np.arange(SYMBOLS) % 2), minus)
     (gap,) = engine.counted_energy.weights.values()
     quantum = engine.work_quantum / gap
     design = replace(
         design,
         first_work=float(prediction.true_mean_work[1]) * quantum,
         leakage=_leakage_exposure(schedule, run_reads_1, expectation.reads_1),
-        period_correction=_period_correction(frequencies, schedule.period),
+        period_correction=_period_correction(frequencies, engine.cycle_period),
     )
     if at_end(engine):  # the work quantum is too small to compare works in
         return _Checked(design)
@@ -188,8 +191,7 @@ def _register_instruments(shot: NoisyCycle, lucky_bit: int) -> list[Instrument]:
     compiled = CompiledCycle.of(shot, lucky_bit)
     # The maps of the whole shot would grow with the square of its length. Its distinct registers are few.
     kinds = len(compiled.kinds)
-    distinct = replace(compiled, later=tuple(kind.stages for kind in compiled.kinds[1:]))
-    instrument, basis = distinct.instrument()
+    instrument, basis = compiled.each_kind_once.instrument()
     size = len(basis)
     blocks = instrument.maps.reshape(SYMBOLS, kinds, size, kinds, size)
     instruments = [

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qengine.analysis.measured.readout import BLOCK_PULSES
-from qengine.engines.base import BaseEngine
+from qengine.engines.base import BaseEngine, read_cycle
 from qengine.engines.cycle import DRIVE, SYMBOLS, Cycle
 from qengine.errors import NotApplicableError
 from qengine.experiments.measuring.drive import cycle_with_drive, measured_bits, until_the_drive
@@ -53,7 +53,7 @@ class Schedule:
     version: int
     #: The cycles in a shot of the run.
     cycles: int
-    #: The cycles after which the engine's gates repeat.
+    #: The cycles after which the engine's gates repeat. A twirled engine has an even number.
     period: int
     #: The number of working qubits, 1 or 2.
     working_qubits: int
@@ -81,7 +81,8 @@ class Schedule:
                 "in the second qubit, such as gap_ratio, measure_work gives the rest"
             )
         cycle = cycle_with_drive(engine, cycles)
-        if measured_bits({DRIVE: cycle.stages[DRIVE]}) or not _differs_only_in_the_toss(cycle):
+        plain_cycle = read_cycle(engine.with_twirling(False), cycles) if engine.twirled else cycle
+        if measured_bits({DRIVE: cycle.stages[DRIVE]}) or not _differs_only_in_the_toss(plain_cycle):
             raise NotApplicableError(
                 "measure_work sorts its readings by the record, so it needs a drive that measures nothing, "
                 "and cycles that differ in no stage but 'toss'; a probe measures any one cycle"

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qengine.engines.base import BaseEngine, state_after, step_table
-from qengine.engines.cycle import SYMBOLS, Cycle
+from qengine.engines.base import BaseEngine, decodings_of, state_after, step_table
+from qengine.engines.cycle import PLAIN, SYMBOLS, Cycle, Decoding
 from qengine.experiments.measuring.drive import energy_qubits, measured_bits
 from qengine.experiments.probe.circuits import CALIBRATION, Stop, last_stages
 from qengine.model.instrument import Array
@@ -110,13 +110,20 @@ def stop_counter(engine: BaseEngine, cycle: Cycle, stop: Stop) -> Callable[[Batc
     """
     energy_bits = len(energy_qubits(engine))
     if stop.cycle == CALIBRATION:
-        return _Counter(stop.cycle, 0, energy_bits, None, engine.lucky_bit)
+        return _Counter(stop.cycle, 0, energy_bits, None, engine.lucky_bit, decodings_of(engine))
 
     measured_mask = measured_bits(last_stages(cycle, stop))
     recorded_cycles = stop.cycle if measured_mask else stop.cycle - 1
     table = step_table(engine)
     known_steps = table if _step_is_known(table, measured_mask) else None
-    return _Counter(stop.cycle, _BITS_PER_CYCLE * recorded_cycles, energy_bits, known_steps, engine.lucky_bit)
+    return _Counter(
+        stop.cycle,
+        _BITS_PER_CYCLE * recorded_cycles,
+        energy_bits,
+        known_steps,
+        engine.lucky_bit,
+        decodings_of(engine),
+    )
 
 
 def _step_is_known(table: NDArray[np.int8], measured_mask: int) -> bool:
@@ -142,6 +149,8 @@ class _Counter:
     step_table: NDArray[np.int8] | None
     #: The value of the outcome bit that means "+".
     lucky_bit: int
+    #: How the bits of each cycle of the period are decoded.
+    decodings: tuple[Decoding, ...]
 
     def __call__(self, batch: Batch) -> Summary:
         width = self.record_bits + self.energy_bits
@@ -171,4 +180,5 @@ class _Counter:
         """Return each shot's record of one cycle, as a number from 0 to 3 whose low bit is 0 for "+"."""
         outcome = padded[:, _BITS_PER_CYCLE * cycle]
         lazy = padded[:, _BITS_PER_CYCLE * cycle + 1]
-        return (outcome + 2 * lazy) ^ self.lucky_bit
+        decoding = self.decodings[(cycle - 1) % len(self.decodings)] if cycle else PLAIN
+        return decoding.plain(outcome + 2 * lazy) ^ self.lucky_bit
