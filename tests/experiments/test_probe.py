@@ -316,7 +316,7 @@ def test_format_1_opens_and_damage_is_named(tmp_path):
     assert near(probe.work, probe.predicted_work)
     path = shutil.copytree(FIXTURE, tmp_path / "copy") / "probe.json"
     content = json.loads(path.read_text())
-    for change, words in [({"shots": 1}, "probe.json was altered"), ({"format": 5}, "newer")]:
+    for change, words in [({"shots": 1}, "probe.json was altered"), ({"format": 6}, "newer")]:
         path.write_text(json.dumps(content | change))
         with pytest.raises(qe.InputError, match=words):
             Probe.load(path.parent, cycle=2)

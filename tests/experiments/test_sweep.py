@@ -271,7 +271,7 @@ def test_damage_is_named_and_mended(tmp_path, unbroken):
     with pytest.warns(UserWarning, match="sweep.json is damaged"):
         sweep(out=folder)
     assert records(folder) == records(unbroken) and not Sweep.load(folder).notes
-    (folder / "sweep.json").write_text(json.dumps({"format": 5}))
+    (folder / "sweep.json").write_text(json.dumps({"format": 6}))
     with pytest.raises(qe.InputError, match="newer"):
         sweep(out=folder)
 

@@ -51,7 +51,7 @@ def test_numpy_and_json_alone_read_a_folder(tmp_path):
     bits = np.unpackbits(packed, axis=1, count=2 * info["settings"]["cycles"], bitorder="little")
     assert (bits[:, 0::2] == records.outcomes).all()
     assert (bits[:, 1::2] == records.lazy).all()
-    assert (info["format"], info["settings"]["seed"]) == (4, records.seed)
+    assert (info["format"], info["settings"]["seed"]) == (5, records.seed)
     assert {"qengine", "qiskit", "qiskit-aer", "numpy"} <= set(info["versions"])
     assert qasm3.load(tmp_path / "circuit.qasm").count_ops() == LAZY.circuit(10).count_ops()
 
@@ -164,9 +164,9 @@ def test_settings_saved_again_by_an_editor_are_no_damage(tmp_path):
 
 def test_a_newer_format_is_refused(tmp_path):
     run(tmp_path)
-    (tmp_path / "run.json").write_text('{"format": 5}')
+    (tmp_path / "run.json").write_text('{"format": 6}')
     for use in (qe.load, run):
-        with pytest.raises(ValueError, match=r"format version 5, which is newer.*upgrade"):
+        with pytest.raises(ValueError, match=r"format version 6, which is newer.*upgrade"):
             use(tmp_path)
 
 
