@@ -66,7 +66,7 @@ def pulse_runs(chip, engine, cycles, shots, *, trials=1, seed=1, device="ibm_kin
     for place, task in enumerate(circuits.tasks):
         circuit, placed = circuits.built(circuits.layout.index([place])), circuits.devices[place]
         bits, work = chip.play(circuit, placed.qubits[0], trials * task.shots, rng)
-        rows = np.split(np.packbits(bits, axis=1, bitorder="little"), trials)
+        rows = np.split(task.decoder()(np.packbits(bits, axis=1, bitorder="little")), trials)
         parts.append(
             [TaskShots(task, [Batch.of(np.ascontiguousarray(own))], Origin(device=placed)) for own in rows]
         )

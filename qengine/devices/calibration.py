@@ -77,6 +77,9 @@ class QubitNoise:
     excited_start: float = 0.0
     #: The probability that a shot starts leaked.
     leaked_start: float = 0.0
+    #: The angle in radians by which the measured basis is tilted out of the equator. The quarter turns
+    #: around the measurement turn by π/2 + tilt, so a relative error a of their amplitude gives aπ/2.
+    tilt: float = 0.0
 
     @property
     def may_leak(self) -> bool:

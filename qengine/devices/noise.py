@@ -15,11 +15,11 @@ from dataclasses import dataclass
 from qengine.devices.device import Device
 from qengine.devices.lowering import Lowered, lower
 from qengine.devices.native import exact_gates
-from qengine.devices.pulses import Rotation, excess_rotation
+from qengine.devices.pulses import Rotation, excess_rotation, lone_quarter_turns
 from qengine.devices.scheduling import merged_stages
 from qengine.devices.stage_noise import LaneNoise, Stage, noisy_stage
 from qengine.engines.base import BaseEngine, read_cycle
-from qengine.engines.cycle import PREPARE, Cycle
+from qengine.engines.cycle import DRIVE, PREPARE, Cycle
 
 _NO_READOUT_ERROR = (0.0, 0.0)
 
@@ -66,15 +66,17 @@ def _lane_noise(lowered: Lowered) -> LaneNoise:
 def _noisy_place(place: Cycle, lane: LaneNoise) -> Cycle:
     """Return one place of a period with its noise."""
     over_rotation = lane.qubits[0].over_rotation
+    is_tilted = any(qubit.tilt for qubit in lane.qubits[:-1])
+    key = ("noise", over_rotation, is_tilted)
     circuits = []
     time_ns = 0.0
-    for stage in place.derived(("noise", over_rotation), lambda: _stages_of(place, over_rotation)):
+    for stage in place.derived(key, lambda: _stages_of(place, over_rotation, is_tilted)):
         circuit, time_ns = noisy_stage(stage, lane, time_ns)
         circuits.append(circuit)
     return place.with_parts(circuits)
 
 
-def _stages_of(place: Cycle, over_rotation: float) -> list[Stage]:
+def _stages_of(place: Cycle, over_rotation: float, is_tilted: bool) -> list[Stage]:
     """Return the preparation and the stages of one place, as `noisy_stage` takes them."""
     # Instructions are numbered through the preparation and all stages.
     preparation_names = [step.name for step in place.preparation.data]
@@ -88,7 +90,8 @@ def _stages_of(place: Cycle, over_rotation: float) -> list[Stage]:
 
     stages: list[Stage] = []
     numbers = range(0)
-    for circuit, rotation in zip(place.parts, _extra_rotations(place, over_rotation), strict=True):
+    rotations = _extra_rotations(place, over_rotation)
+    for name, circuit, rotation in zip((PREPARE, *place.stages), place.parts, rotations, strict=True):
         numbers = range(numbers.stop, numbers.stop + len(circuit.data))
         rotation_key = None if rotation is None else (rotation.matrix.tobytes(), *rotation.qubits)
         stage = Stage(
@@ -98,6 +101,7 @@ def _stages_of(place: Cycle, over_rotation: float) -> list[Stage]:
             is_preparation=not stages,
             starts_wait=tuple(starts_wait[number] for number in numbers),
             faults_after=numbers.index(faults_after) if faults_after in numbers else None,
+            tilted=lone_quarter_turns(circuit) if is_tilted and name != DRIVE else (),
         )
         stages.append(stage)
     return stages

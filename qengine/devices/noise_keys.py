@@ -28,6 +28,7 @@ _ADVICE_BY_WORDS = {
     ("cz", "cx", "ecr", "cnot"): "did you mean 'two_qubit_gate_error' or 'two_qubit_gate_ns'?",
     ("therm", "temperature", "heat"): "did you mean 'excitation', the chance of 0 → 1 in a cycle?",
     ("decay", "damping", "relax"): "decay follows from 't1_us' and the waits, such as 'feedforward_ns'",
+    ("amplitude_err", "pulse"): "did you mean 'tilt'? An amplitude error a tilts the basis by aπ/2 radians",
     ("depol",): "did you mean 'gate_error'?",
 }
 
@@ -62,6 +63,9 @@ def checked_noise_value(key: str, value: object) -> float:
         return checks.real(key, value, 0.0, 1e9, rule="a time from 0 to 1e9 nanoseconds")
     if key == "over_rotation":
         return checks.real(key, value, -1.0, 1e9, rule="a share of θ from -1 up, such as 0.01")
+    if key == "tilt":
+        rule = "an angle from -pi/2 to pi/2 radians; an amplitude error of 1% gives 0.0157"
+        return checks.real(key, value, -math.pi / 2, math.pi / 2, rule=rule)
     return checks.real(key, value, 0.0, _MAX_GATE_ERROR.get(key, 1.0))
 
 

@@ -1,6 +1,7 @@
 """The one table of what can be wrong with a cycle. The noise model and the fit both read it.
 
-Each parameter is a probability. A row whose name is also a field of `QubitNoise` is a key of device files.
+Each parameter but the tilt is a probability. A row whose name is also a field of `QubitNoise` is a key of
+device files.
 """
 
 from collections.abc import Callable, Mapping
@@ -16,7 +17,7 @@ Moment = Literal["start", "projection", "wait", "feedback"]
 
 @dataclass(frozen=True, kw_only=True)
 class Parameter:
-    """One row of the table, which is one probability of the noise model."""
+    """One row of the table, which is one parameter of the noise model."""
 
     #: Its key in results, and in device files if `QubitNoise` has a field of this name.
     name: str
@@ -24,6 +25,8 @@ class Parameter:
     meaning: str
     #: The name of the fault that it belongs to, in the fit's `effects`. Several parameters may share one.
     effect: str = ""
+    #: The lower bound in a fit.
+    lowest: float = 0.0
     #: The upper bound in a fit. Most stop at 1/2, since a larger value looks like another fault: a readout
     #: that errs more often than not has its labels swapped, and a very brief leak is an excitation.
     highest: float = 0.5
@@ -45,6 +48,8 @@ class Parameter:
     needs_memory: bool = False
     #: Whether it is identifiable only with a control run. Without one it is taken to be 0.
     needs_control: bool = False
+    #: Whether it shows only in twirled records. Without them the fit leaves it out.
+    needs_twirling: bool = False
     #: Whether the fit includes it only if it is significant in a likelihood-ratio test. Of two that explain
     #: the records equally well, the fit takes the first.
     optional: bool = False
@@ -146,6 +151,20 @@ _ROWS = (
         good=0.005,
         in_gates=True,
         may_drift=False,
+    ),
+    # The angle between two twirled measurements is θ − 2·tilt and θ + 2·tilt in turn. That is symmetric in
+    # θ and 2·tilt, so the bounds, an amplitude error of about 10%, keep the two from changing places.
+    Parameter(
+        name="tilt",
+        meaning="of the measured basis, in radians",
+        effect="tilt",
+        lowest=-0.15,
+        highest=0.15,
+        good=0.002,
+        poor=-0.02,
+        in_gates=True,
+        needs_twirling=True,
+        at_limit="The tilt is at the limit of the model, an error of 10% in the amplitude of the pulses.",
     ),
     Parameter(
         name="leaked_reads_0",

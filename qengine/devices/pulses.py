@@ -1,4 +1,4 @@
-"""The same pulses at another angle: for a control run, and for a drive with over-rotation.
+"""The same pulses at another angle: for a control run, for over-rotation, and for a tilted basis.
 
 Only `sx`, `x` and two-qubit gates are pulses. An `rz` is a change of phase, which takes no time and has no
 error.
@@ -7,6 +7,7 @@ error.
 from __future__ import annotations
 
 import itertools
+import math
 from collections import defaultdict
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qengine.devices.native import add_two_pulses, exact_step
-from qengine.engines.circuits import one_qubit_matrix, walk, with_steps
+from qengine.engines.circuits import is_quarter_turn, one_qubit_matrix, walk, with_steps
 from qengine.errors import NotApplicableError
 
 if TYPE_CHECKING:
@@ -89,6 +90,39 @@ def _runs_of_pulses(circuit: QuantumCircuit, qubit: Qubit) -> list[list[str]]:
         else:
             runs.append([])
     return runs
+
+
+def lone_quarter_turns(circuit: QuantumCircuit) -> tuple[int, ...]:
+    """Return the indices of the quarter turns that are the only pulse in their run of one-qubit gates.
+
+    An error of amplitude makes such a pulse turn by the wrong angle. Two √X with a phase between them turn
+    by that phase, whatever their amplitude. The circuit may be in native gates or not.
+    """
+    from qiskit.circuit import Gate
+
+    runs: list[list[int]] = []
+    open_runs: dict[Qubit, list[int]] = {}
+    for index, step in enumerate(circuit.data):
+        if len(step.qubits) != 1 or not isinstance(step.operation, Gate):
+            for qubit in step.qubits:
+                open_runs.pop(qubit, None)
+        elif one_qubit_matrix([step])[0, 1] != 0 or step.name in ("rx", "ry"):  # not just a phase
+            if step.qubits[0] not in open_runs:
+                runs.append(open_runs.setdefault(step.qubits[0], []))
+            open_runs[step.qubits[0]].append(index)
+    alone = [run[0] for run in runs if len(run) == 1]
+    return tuple(index for index in alone if is_quarter_turn(one_qubit_matrix([circuit.data[index]])))
+
+
+def further_turn(quarter_turn: CircuitInstruction, angle: float) -> NDArray[np.complex128]:
+    """Return the gate that continues a quarter turn about its own axis, by an angle in radians.
+
+    If the turn takes |0⟩ to the azimuth φ, this is Rz(φ)·Ry(angle)·Rz(−φ), of shape (2, 2).
+    """
+    from_0 = one_qubit_matrix([quarter_turn])[:, 0]
+    azimuth = from_0[1] / from_0[0]  # e^(iφ)
+    cosine, sine = math.cos(angle / 2), math.sin(angle / 2)
+    return np.array([[cosine, -sine / azimuth], [sine * azimuth, cosine]])
 
 
 def excess_rotation(intended: QuantumCircuit, actual: QuantumCircuit) -> Rotation | None:

@@ -13,7 +13,7 @@ from qengine.devices import kraus
 from qengine.devices.calibration import QubitNoise
 from qengine.devices.kraus import Kraus
 from qengine.devices.parameters import channels
-from qengine.devices.pulses import Rotation
+from qengine.devices.pulses import Rotation, further_turn
 from qengine.devices.scheduling import resets_by_flip
 from qengine.devices.timing import delay_ns
 from qengine.engines.circuits import qubit_numbers
@@ -64,6 +64,8 @@ class Stage:
     starts_wait: tuple[bool, ...]
     #: The index of the instruction that the faults of each cycle follow, if that is in this stage.
     faults_after: int | None
+    #: The indices of the quarter turns that a working qubit's tilt adds to.
+    tilted: tuple[int, ...] = ()
 
 
 class NoisyStage(NamedTuple):
@@ -180,6 +182,8 @@ class _NoiseWriter:
                 self._write_merged_flip(output, step)
             else:
                 self._write_timed(output, step, qubit_numbers(gates, step), flags_of_steps[index])
+            if index in stage.tilted:
+                self._add_tilt(output, step, qubit_numbers(gates, step), flags_of_steps[index])
             if stage.starts_wait[index]:
                 self._occupy(all_qubits, self.lane.feedforward_ns)
             if index == stage.faults_after:
@@ -196,6 +200,14 @@ class _NoiseWriter:
                 output.add_channel(operators, [index])
             if qubit.leaked_start and index in self.flags:
                 output.add_channel(kraus.leaking(qubit.leaked_start, 0.0), [index, self.flags[index]])
+
+    def _add_tilt(
+        self, output: _Output, turn: CircuitInstruction, qubits: list[int], flags: list[int]
+    ) -> None:
+        """Let a quarter turn of a working qubit go too far. That takes no extra pulse."""
+        (index,) = qubits
+        if index < len(self.working) and self.working[index].tilt:
+            output.add_gate(further_turn(turn, self.working[index].tilt), qubits, flags)
 
     def _add_faults_of_wait(self, output: _Output) -> None:
         """Add the faults that act once per cycle, while the working qubits wait for the feedback."""

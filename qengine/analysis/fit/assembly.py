@@ -68,7 +68,9 @@ def assemble_fit(
     assumptions = tuple(assumptions_of(engine, quantum, allowed, controlled=controlled))
 
     work = spans["true_work"]
-    work_per_radian = tilt_factor(fitted_engine) * abs(work.value)
+    # Twirled records show the tilt, so it is fitted, and the interval of the work holds its error already.
+    tilt = spans.get("tilt")
+    work_per_radian = 0.0 if tilt else tilt_factor(fitted_engine) * abs(work.value)
     amplitude_allowance = float(allowed.tilt * work_per_radian)
     low, high = work.interval.extended(amplitude_allowance, amplitude_allowance)
 
@@ -78,7 +80,7 @@ def assemble_fit(
         over_rotation=publish(_over_rotation(spans["p_jump"], engine)),
         p_lazy=values["p_lazy"],
         true_work=replace(values["true_work"], interval=(float(low), float(high))),
-        amplitude_allowance=amplitude_allowance if allowed.tilt else None,
+        amplitude_allowance=amplitude_allowance if allowed.tilt and not tilt else None,
         work_per_percent=float(TILT_PER_PERCENT * work_per_radian),
         missing_work=values.get("missing_work"),
         unexplained=publish(chip.goodness.unexplained),
@@ -98,6 +100,7 @@ def assemble_fit(
         _virtual_angle=bool(original_device and not original_device.fractional),
         engine=engine,
         device=device,
+        amplitude_error=publish(tilt.mapped(lambda angle: angle / (math.pi / 2))) if tilt else None,
     )
 
 
@@ -106,7 +109,7 @@ def _with_unfitted_parameters(fitted: Mapping[str, Span]) -> dict[str, Span]:
     spans = dict(fitted)
     for name, row in PARAMETERS.items():
         needs_two_qubits = row.of_energy_qubit is False or row.effect == "two_qubit_gate_error"
-        if not needs_two_qubits and not row.optional:
+        if not (needs_two_qubits or row.optional or row.needs_twirling):
             spans.setdefault(name, Span.of(0.0, Interval(0.0, row.highest), fixed=False))
     return spans
 

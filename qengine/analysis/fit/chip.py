@@ -95,7 +95,7 @@ def fit_chip(
     spans = _profile_spans(region, quantities)
     best = region.best.parameters
     identifiable = np.array([spans[name].fixed for name in model.free])
-    interior = identifiable & (best > 0) & (best < model.upper_bounds)
+    interior = identifiable & (best > model.bounds.lower) & (best < model.bounds.upper)
     # A fault that hardly shows was fitted to events that are too rare for the tests of goodness to count.
     clearly_nonzero = np.array([spans[name].differs_from(0) for name in model.free])
     fitted_parameters = int((interior & clearly_nonzero).sum())

@@ -39,6 +39,10 @@ def _engine_problem(records: Records, control: Records) -> str | None:
     engine = records.engine
     if type(control.engine) is not type(engine) or control.engine.parameters != engine.parameters:
         return f"is of another engine, {control.engine!r}, than the records, {engine!r}"
+    if control.engine.twirled != engine.twirled:
+        return (
+            "is not twirled, and the records are" if engine.twirled else "is twirled, and the records are not"
+        )
     if control.engine.theta != 0:
         return f"ran at theta = {control.engine.theta:.6g}, not 0"
     if not math.isclose(control.engine.p_lazy, engine.p_lazy, abs_tol=1e-9):

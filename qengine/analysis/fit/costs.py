@@ -113,7 +113,7 @@ def _cost_span(
 
     points = [point.parameters for point in region.explored]
     points += [region.predicted_end(quantity, side).parameters for side in SIDES]
-    within_bounds = np.clip(points, 0.0, model.upper_bounds)
+    within_bounds = model.bounds.clip(points)
     statistical = cost.range_over(within_bounds, {name: spans[name].statistical for name in names})
     statistical = statistical.including(value)
 

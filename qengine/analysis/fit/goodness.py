@@ -8,7 +8,7 @@ differences, so they are uncorrelated although successive cycles are far from in
 
 and the χ² of different contexts add up. Three tests choose the context differently: the two previous symbols
 ("memory"), the segment of the shot with the previous symbol, and the segment of the run with the previous
-symbol.
+symbol. In a twirled run, each test keeps the odd and the even cycles apart, since their misfits would cancel.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ _FEWEST_UNEXPECTED = 40
 _LARGE_STATISTIC = 1e4
 
 # The axes of the forecast sums, and those that each test sums over.
-_RUN_SEGMENT, _SHOT_SEGMENT, _OLDER_SYMBOL = range(3)
+_RUN_SEGMENT, _SHOT_SEGMENT, _KIND, _OLDER_SYMBOL = range(4)
 _SUMMED_AXES = {
     "memory": (_RUN_SEGMENT, _SHOT_SEGMENT),
     "drift within shots": (_RUN_SEGMENT, _OLDER_SYMBOL),
@@ -77,9 +77,12 @@ class Goodness:
         for run, shots in enumerate(likelihood.runs):
             start = np.array(models_by_case[-1][run].start[0])
             matrices = np.array([models[run].matrices[0] for models in models_by_case])
-            counts, products = forecast_sums(shots, start, matrices)
-            observed += counts.sum(axis=(_RUN_SEGMENT, _SHOT_SEGMENT))
-            expected += products.sum(axis=(_RUN_SEGMENT, _SHOT_SEGMENT, -1))
+            counts, products = (
+                sums.reshape(len(sums), -1, likelihood.model.family.kinds, *sums.shape[2:])
+                for sums in forecast_sums(shots, start, matrices)
+            )
+            observed += counts.sum(axis=(_RUN_SEGMENT, _SHOT_SEGMENT, _KIND))
+            expected += products.sum(axis=(_RUN_SEGMENT, _SHOT_SEGMENT, _KIND, -1))
             for test, axes in enumerate(_SUMMED_AXES.values()):
                 if shots.ordered or _RUN_SEGMENT in axes:
                     statistic, freedom = _chi_squared(counts.sum(axes), products.sum(axes), symbol_groups)

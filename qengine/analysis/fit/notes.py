@@ -52,8 +52,8 @@ def warnings_of(chip: ChipFit, spans: Mapping[str, Span]) -> Iterator[str]:
         )
     limit_warnings = []
     for name, row in PARAMETERS.items():
-        at_limit = row.at_limit and name in relevant and np.isclose(chip.values[name], row.highest)
-        if at_limit and spans[name].statistical.low > 0:
+        at_limit = row.at_limit and name in relevant and np.isclose(abs(chip.values[name]), row.highest)
+        if at_limit and not spans[name].statistical.low <= 0 <= spans[name].statistical.high:
             limit_warnings.append(row.at_limit)
     yield from dict.fromkeys(limit_warnings)
 
@@ -122,7 +122,12 @@ def assumptions_of(
     if math.isfinite(quantum) and quantum_depends_on_angle:
         angle = "the engine's angle" if quantum == engine.work_quantum else "the fitted angle"
         yield f"The work is in quanta of {angle}, each {quantum:.4g} ħω."
-    if allowed.tilt and tilt_factor(engine):
+    if engine.twirled:
+        yield (
+            "Pulses of the wrong amplitude tilt the measured basis, in opposite directions in odd and even "
+            "cycles. That tilt is fitted, so the interval needs no allowance for it."
+        )
+    elif allowed.tilt and tilt_factor(engine):
         yield (
             "Pulses of the wrong amplitude change the work and leave the records as they are. The calibrated "
             f"gate error permits {allowed.tilt / TILT_PER_PERCENT:.2g}% either way, which the interval "

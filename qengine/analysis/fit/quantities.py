@@ -20,9 +20,7 @@ def quantities_of(model: FitModel, quantum: float | None, offsets: Array) -> dic
         quantum: The unit of the work, in units of ħω. None stands for the quantum of the fitted angle.
         offsets: The laziness offsets.
     """
-    quantities = {
-        name: Quantity.parameter(index, model.upper_bounds) for index, name in enumerate(model.free)
-    }
+    quantities = {name: Quantity.parameter(index, model.bounds) for index, name in enumerate(model.free)}
     counted = model.engine.counted_energy
     for name, weights in (("true_work", counted.weights), ("missing_work", counted.missing)):
         if weights:

@@ -35,7 +35,8 @@ class Fit(Result):
     `p0_given_1`, `p1_given_0`, `decay`, `excitation`, `leakage` and `leakage_return`. Only a control
     determines `excitation`. `partner_decay` and `two_qubit_gate_error` are None unless the engine has two
     working qubits. The optional faults `leaked_reads_0`, `excited_start`, `leaked_start`, `early_decay`,
-    `early_excitation` and `failed_feedback` are None unless they are significant.
+    `early_excitation` and `failed_feedback` are None unless they are significant. `tilt`, the angle in
+    radians by which the measured basis leaves the equator, is None unless the run was twirled.
 
     Probabilities are per cycle. `decay` and `excitation` act between the measurement and the feedback,
     `partner_decay` acts on the qubit that is not measured, and `two_qubit_gate_error` on each gate of the
@@ -63,9 +64,10 @@ class Fit(Result):
     #: `work_quantum`.
     true_work: FittedValue
     #: How far the work's interval was extended both ways, in quanta, for the error in the pulses' amplitude
-    #: that the calibrated gate error permits. None if no gate error is known.
+    #: that the calibrated gate error permits. None if no gate error is known, or if the run was twirled and
+    #: `amplitude_error` is fitted instead.
     amplitude_allowance: float | None
-    #: How many quanta an error of 1% in that amplitude would change the work by.
+    #: How many quanta an error of 1% in that amplitude would change the work by. It is 0 for a twirled run.
     work_per_percent: float
     #: A term that `true_work` lacks, per unit of a parameter that the engine was not given, or None.
     missing_work: FittedValue | None
@@ -110,6 +112,9 @@ class Fit(Result):
     ambiguities: tuple[Ambiguity, ...] = ()
     #: The measured work of the same run, if it has one.
     _measured: BoundedEstimate | None = None
+    #: The relative error of the pulses' amplitude that gives the fitted `tilt`, which is tilt/(π/2). None
+    #: unless the run was twirled.
+    amplitude_error: FittedValue | None = None
 
     def __post_init__(self) -> None:
         # The parameter table decides which attributes there are, so they cannot be fields.
@@ -334,6 +339,8 @@ def _attributes_of(fit: Fit, effect: str) -> list[str]:
         return ["over_rotation"]
     if effect == "ancilla":
         return ["recorded_lazy"]
+    if effect == "tilt":
+        return ["tilt", "amplitude_error"]
     return [name for name, row in PARAMETERS.items() if row.effect == effect and fit._parameters.get(name)]
 
 
@@ -368,6 +375,8 @@ def _estimate_rows(fit: Fit) -> list[list[str]]:
     if fit._virtual_angle:
         meanings["over_rotation"] = "an error of the phase between two √X, not of amplitude, as a share of θ"
     meanings |= {name: PARAMETERS[name].meaning for name in fit._parameters}
+    meanings["tilt"] = meanings.pop("tilt")  # so that it comes just before the amplitude
+    meanings["amplitude_error"] = "of the pulses, as a share, which would give that tilt"
     meanings["true_work"] = counted.label("modelled work of a shot, in quanta")
     meanings["missing_work"] = counted.missing_label("the same")
     if not fit.control_shots:

@@ -120,9 +120,11 @@ def test_many_shots_have_the_likelihood_of_their_cycles_one_by_one(kind, paired,
 
 
 @pytest.mark.parametrize("cycles", [1, 7, 18])
-@pytest.mark.parametrize("kind", [qe.Engine, Restless, qe.TwoQubitEngine])
-def test_the_kernels_agree_with_their_numpy_equivalents(kind, cycles):
-    model = FitModel(kind(p_jump=0.3, p_lazy=0.6), cycles, controlled=False)
+@pytest.mark.parametrize(
+    ("kind", "twirl"), [(qe.Engine, False), (Restless, False), (qe.TwoQubitEngine, False), (qe.Engine, True)]
+)
+def test_the_kernels_agree_with_their_numpy_equivalents(kind, twirl, cycles):
+    model = FitModel(kind(p_jump=0.3, p_lazy=0.6).with_twirling(twirl), cycles, controlled=False)
     generator = np.random.default_rng(1)
     symbols = generator.integers(0, 4, (203, cycles))
     point = generator.uniform(0.05, 0.3, len(model.free))

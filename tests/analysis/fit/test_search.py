@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import minimize
 
 import qengine as qe
-from qengine.analysis.fit.model.fit_model import FitModel
+from qengine.analysis.fit.model.fit_model import Bounds, FitModel
 from qengine.analysis.fit.search.multistart import maxima_from_values
 from qengine.analysis.fit.search.optimiser import Evaluation, bounded_step
 from qengine.devices.parameters import OPTIONAL
@@ -91,7 +91,9 @@ def test_a_bounded_step_meets_the_conditions_of_a_maximum(rank):
         root = generator.normal(size=(rank, 8)) * 10 ** generator.uniform(0, 3, 8)
         parameters = np.clip(generator.uniform(-0.1, 0.6, 8), 0, 0.5)
         score = generator.normal(size=8) * 100
-        step = bounded_step(Evaluation(parameters, 0.0, score, root.T @ root), upper_bounds)
+        step = bounded_step(
+            Evaluation(parameters, 0.0, score, root.T @ root), Bounds(np.zeros(8), upper_bounds)
+        )
         end = parameters + step.change
         slope = score - (root.T @ root + np.eye(8)) @ step.change
         assert (end > -1e-12).all() and (end < 0.5 + 1e-12).all()

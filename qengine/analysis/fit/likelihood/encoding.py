@@ -17,6 +17,7 @@ from qengine.analysis.fit.likelihood.products import (
     BYTE_ENTRIES,
     BYTE_FACTORS,
     LARGEST_UNROLLED_SIZE,
+    SINGLE_ENTRIES,
     byte_layout,
 )
 from qengine.analysis.fit.model.family import Family
@@ -86,8 +87,8 @@ def decode_entry(entry: int, factors: Integers) -> list[int]:
     The kernel turns each shot into entries whose symbols, one after another, are those of the shot. If the
     lucky symbols are merged, they are those of `np.where(symbols == LAZY_LUCKY, 0, symbols)`.
     """
-    if entry < SYMBOLS:
-        return [int(entry)]
+    if entry < SINGLE_ENTRIES:
+        return [int(entry) % SYMBOLS]
     first, second = factors[entry]
     return decode_entry(first, factors) + decode_entry(second, factors)
 

@@ -1,7 +1,7 @@
 """The model's forecast of each cycle and the symbol that occurred, summed by context.
 
 The forecast f_a is the probability of the symbol a, given the shot so far. The *context* of a cycle is its
-segment of the run, its segment of the shot, and the two symbols before it.
+segment of the run, its segment of the shot, its kind if the run is twirled, and the two symbols before it.
 
 `reference.forecast_sums` gives the same in plain NumPy, without the segments.
 """
@@ -25,7 +25,7 @@ _LARGEST_INVERSE_TRACE = 1e100
 
 
 class ForecastSums(NamedTuple):
-    """Sums whose leading axes are (run segment, shot segment, older symbol, previous symbol)."""
+    """Sums whose leading axes are (run segment, shot segment × kind, older symbol, previous symbol)."""
 
     #: How often each symbol occurred, with a last axis for the symbol.
     counts: Array
@@ -39,24 +39,27 @@ def forecast_sums(shots: Shots, start: Array, matrices: Array) -> ForecastSums:
     Args:
         shots: The records.
         start: The starting state, of shape (size,).
-        matrices: The transfer matrices, of shape (cases, symbols, size, size). Three cases apply after an
-            attentive cycle, after a lazy one, and in the first. Two apply in an attentive and in a lazy
-            cycle.
+        matrices: The transfer matrices, of shape (cases, kinds × symbols, size, size). Three cases apply
+            after an attentive cycle, after a lazy one, and in the first. Two apply in an attentive and in a
+            lazy cycle.
     """
     size = len(start)
     width = padded(size)
-    contexts = (_SEGMENTS, _SEGMENTS, START + 1, START + 1)
+    kinds = matrices.shape[1] // SYMBOLS
+    contexts = (_SEGMENTS, _SEGMENTS * kinds, START + 1, START + 1)
     sums = ForecastSums(np.zeros((*contexts, SYMBOLS)), np.zeros((*contexts, SYMBOLS, SYMBOLS)))
     padded_matrices = np.zeros((*matrices.shape[:-1], len(width)))
     padded_matrices[..., :size] = matrices
-    traces = matrices[..., 0].swapaxes(1, 2).flatten()  # (case, coordinate, symbol)
-    segment_of_cycle = np.arange(shots.cycles) * _SEGMENTS // shots.cycles
+    traces = matrices[..., 0].reshape(-1, SYMBOLS, size).swapaxes(1, 2).flatten()  # (case, kind, i, symbol)
+    cycles = np.arange(shots.cycles)
+    segment_of_cycle = cycles * _SEGMENTS // shots.cycles * kinds + cycles % kinds
     first_shots = (np.arange(_SEGMENTS + 1) * len(shots.rows) + _SEGMENTS - 1) // _SEGMENTS
 
     def sum_segments(segments: range) -> None:
         for segment in segments:
             _add_forecasts(
                 segment_of_cycle,
+                kinds,
                 len(matrices) == 2,
                 shots.rows[first_shots[segment] : first_shots[segment + 1]],
                 start,
@@ -76,6 +79,7 @@ def forecast_sums(shots: Shots, start: Array, matrices: Array) -> ForecastSums:
 @kernel()
 def _add_forecasts(
     segment_of_cycle: NDArray[np.int64],
+    kinds: int,
     given_laziness: bool,
     packed: Packed,
     start: Array,
@@ -104,6 +108,7 @@ def _add_forecasts(
             # Each byte holds four symbols of two bits, and the upper bit of a symbol is its laziness.
             symbol = (packed[shot, t >> 2] >> 2 * (t & 3)) & 3
             case = (symbol if given_laziness else previous) >> 1
+            case = case * kinds + (t & (kinds - 1))  # there are one or two kinds
             context = (segment_of_cycle[t] * (START + 1) + older) * (START + 1) + previous
 
             inverse_trace = 1 / state[0]

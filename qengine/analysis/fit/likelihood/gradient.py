@@ -20,9 +20,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qengine.analysis.fit.likelihood.encoding import EncodedShots
-from qengine.analysis.fit.likelihood.products import BYTE_ENTRIES, SMALLEST_PROBABILITY, row_times_matrix
+from qengine.analysis.fit.likelihood.products import (
+    BYTE_ENTRIES,
+    SINGLE_ENTRIES,
+    SMALLEST_PROBABILITY,
+    row_times_matrix,
+)
 from qengine.analysis.fit.model.fit_model import TransferMatrices
-from qengine.engines.cycle import SYMBOLS
 from qengine.kernels import Length, in_threads, kernel, load, padded, plus, shares, store, times
 from qengine.model.instrument import Array
 from qengine.storage.batch import Integers
@@ -157,8 +161,9 @@ def _forward_backward(
     for k in range(1, len(result)):
         for i in range(size):
             result[k] += start[k, i] * start_gradient[i]
-            for symbol in range(SYMBOLS):
-                row = symbol * matrix_length + i * stride
+            for entry in range(SINGLE_ENTRIES):
+                symbol = entry % matrices.shape[1]
+                row = entry * matrix_length + i * stride
                 for j in range(size):
                     result[k] += matrices[k, symbol, i, j] * table_gradient[row + j]
 
@@ -173,9 +178,9 @@ def _fill_table(
     for entry in range(len(factors)):
         for i in range(size):
             row = (entry * size + i) * stride
-            if entry < SYMBOLS:
+            if entry < SINGLE_ENTRIES:
                 for j in range(size):
-                    table[row + j] = matrices[0, entry, i, j]
+                    table[row + j] = matrices[0, entry % matrices.shape[1], i, j]
             else:
                 left_row = (factors[entry, 0] * size + i) * stride
                 right = factors[entry, 1] * size * stride
@@ -191,7 +196,7 @@ def _propagate_to_symbols(
     """Apply the chain rule to each product C = A·B, the longest first: ∇A += ∇C·Bᵀ and ∇B += Aᵀ·∇C."""
     stride = len(width)
     matrix_length = len(dimension) * stride
-    for entry in range(len(factors) - 1, SYMBOLS - 1, -1):
+    for entry in range(len(factors) - 1, SINGLE_ENTRIES - 1, -1):
         product = entry * matrix_length
         left = factors[entry, 0] * matrix_length
         right = factors[entry, 1] * matrix_length

@@ -19,7 +19,7 @@ from qengine.analysis.fit.likelihood.gradient import log_likelihood_and_score
 from qengine.analysis.fit.likelihood.scores import ScoreSums, score_sums
 from qengine.analysis.fit.model.fit_model import FitModel, ValueAndGradient
 from qengine.analysis.fit.shots import Shots
-from qengine.engines.cycle import LAZY_LUCKY
+from qengine.engines.cycle import LAZY_LUCKY, SYMBOLS
 from qengine.kernels import shares
 from qengine.model.instrument import Array
 
@@ -66,7 +66,7 @@ class Likelihood:
         total_score = np.zeros(len(point))
         for shots, run_model in zip(self.encoded_runs(), self.model.transfer_matrices(point), strict=True):
             if shots.lucky:
-                run_model.matrices[:, 0] += run_model.matrices[:, LAZY_LUCKY]
+                run_model.matrices[:, ::SYMBOLS] += run_model.matrices[:, LAZY_LUCKY::SYMBOLS]
                 binomial = self._laziness_of_lucky_cycles(point, shots.lucky)
                 total += binomial.value
                 total_score += binomial.gradient

@@ -4,6 +4,9 @@ A byte of a packed shot holds four symbols. With the product of their four matri
 algorithm needs one step for each byte. The table lists the products for all sequences of one symbol, then of
 two, three and four. The shorter ones serve the last byte of a shot.
 
+A byte always begins with an odd cycle. The single symbols are listed twice, for odd cycles and then for even
+ones, since a twirled run has other matrices in each.
+
 The kernels get the size of a state as the length of a tuple. Numba knows that length when it compiles, and so
 unrolls the loops.
 """
@@ -18,14 +21,17 @@ from qengine.model.instrument import Array
 from qengine.records.packing import CYCLES_PER_BYTE
 
 # By the length of a sequence, the index of the first entry of that length.
-_FIRST_ENTRY = (0, 0, 4, 20, 84, 340)
-#: The number of sequences of one to four symbols.
+_FIRST_ENTRY = (0, 0, 8, 24, 88, 344)
+#: The number of entries that are the matrix of one symbol, and no product.
+SINGLE_ENTRIES = _FIRST_ENTRY[2]
+#: The number of all entries.
 BYTE_ENTRIES = _FIRST_ENTRY[-1]
 #: For each entry, the two entries whose product it is: all its symbols but the last, and the last.
 BYTE_FACTORS = np.array(
-    [
-        (_FIRST_ENTRY[length - 1] + earlier_symbols, last_symbol)
-        for length in range(1, CYCLES_PER_BYTE + 1)
+    [(0, 0)] * SINGLE_ENTRIES
+    + [
+        (_FIRST_ENTRY[length - 1] + earlier_symbols, last_symbol + SYMBOLS * (length % 2 == 0))
+        for length in range(2, CYCLES_PER_BYTE + 1)
         for last_symbol in range(SYMBOLS)
         for earlier_symbols in range(SYMBOLS ** (length - 1))
     ]

@@ -32,8 +32,9 @@ def cycle_terms(symbols: Integers, model: TransferMatrices) -> tuple[Array, Arra
     log_probabilities = np.empty((shots, cycles))
     scores = np.empty((shots, cycles, len(model.start) - 1))
     for t in range(cycles):
-        matrix = model.matrices[0, symbols[:, t]]
-        matrix_slopes = model.matrices[1:, symbols[:, t]]
+        of_cycle = _of_cycle(model.matrices, t)
+        matrix = of_cycle[0, symbols[:, t]]
+        matrix_slopes = of_cycle[1:, symbols[:, t]]
         # s: shot, k: parameter, i and j: coordinates before and after the cycle
         state_slopes = np.einsum("ski,sij->skj", state_slopes, matrix)
         state_slopes += np.einsum("si,ksij->skj", state, matrix_slopes)
@@ -74,9 +75,9 @@ def forecast_sums(symbols: Integers, start: Array, matrices: Array) -> tuple[Arr
     Args:
         symbols: The records, of shape (shots, cycles).
         start: The starting state, of shape (size,).
-        matrices: The transfer matrices, of shape (cases, symbols, size, size). Three cases apply after an
-            attentive cycle, after a lazy one, and in the first. Two apply in an attentive and in a lazy
-            cycle.
+        matrices: The transfer matrices, of shape (cases, kinds × symbols, size, size). Three cases apply
+            after an attentive cycle, after a lazy one, and in the first. Two apply in an attentive and in a
+            lazy cycle.
 
     Returns:
         The count of each symbol, of shape (older symbol, previous symbol, symbol), and the sum of f_a·f_b, of
@@ -88,9 +89,9 @@ def forecast_sums(symbols: Integers, start: Array, matrices: Array) -> tuple[Arr
     state = np.tile(start, (shots, 1))
     older = np.full(shots, START)
     previous = np.full(shots, START)
-    for symbol in symbols.T:
+    for t, symbol in enumerate(symbols.T):
         case = symbol // 2 if len(matrices) == 2 else previous // 2
-        next_states = np.einsum("si,saij->saj", state, matrices[case])
+        next_states = np.einsum("si,saij->saj", state, _of_cycle(matrices, t)[case])
         forecast = next_states[:, :, 0]
         np.add.at(counts, (older, previous, symbol), 1)
         np.add.at(products, (older, previous), forecast[:, :, None] * forecast[:, None, :])
@@ -99,3 +100,9 @@ def forecast_sums(symbols: Integers, start: Array, matrices: Array) -> tuple[Arr
         older = previous
         previous = symbol
     return counts, products
+
+
+def _of_cycle(matrices: Array, t: int) -> Array:
+    """Return the matrices (..., symbols, size, size) of cycle t, from those of all kinds of cycle."""
+    first = SYMBOLS * t % matrices.shape[-3]
+    return matrices[..., first : first + SYMBOLS, :, :]

@@ -18,11 +18,11 @@ from qengine.analysis.fit.likelihood.products import (
     BYTE_ENTRIES,
     BYTE_FACTORS,
     LARGEST_UNROLLED_SIZE,
+    SINGLE_ENTRIES,
     SMALLEST_PROBABILITY,
     byte_layout,
 )
 from qengine.analysis.fit.model.fit_model import TransferMatrices
-from qengine.engines.cycle import SYMBOLS
 from qengine.kernels import Length, aligned, in_threads, kernel, load, padded, plus, shares, store, times
 from qengine.model.instrument import Array
 from qengine.records.packing import CYCLES_PER_BYTE, Packed
@@ -59,9 +59,10 @@ def score_sums(
     start_slopes = np.zeros((size, len(width)))
     start_slopes[:, :parameter_count] = model.start[1:].T
     table = np.zeros((BYTE_ENTRIES, size, size))
-    table[:SYMBOLS] = model.matrices[0]
+    matrices = model.matrices[:, np.arange(SINGLE_ENTRIES) % model.matrices.shape[1]]
+    table[:SINGLE_ENTRIES] = matrices[0]
     table_slopes = aligned(BYTE_ENTRIES, size, size, len(width))
-    table_slopes[:SYMBOLS, ..., :parameter_count] = model.matrices[1:].transpose(1, 2, 3, 0)
+    table_slopes[:SINGLE_ENTRIES, ..., :parameter_count] = matrices[1:].transpose(1, 2, 3, 0)
     _fill_table(table, table_slopes)
 
     dimension = (0,) * size if size <= LARGEST_UNROLLED_SIZE else ()
@@ -92,7 +93,7 @@ def score_sums(
 def _fill_table(table: Array, slopes: Array) -> None:
     """Set each product C = A·B and its derivatives C' = A·B' + A'·B, from the entries of single symbols."""
     _, size, _, stride = slopes.shape
-    for entry in range(SYMBOLS, BYTE_ENTRIES):
+    for entry in range(SINGLE_ENTRIES, BYTE_ENTRIES):
         left = BYTE_FACTORS[entry, 0]
         right = BYTE_FACTORS[entry, 1]
         for i in range(size):

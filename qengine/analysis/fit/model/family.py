@@ -7,7 +7,7 @@ the symbol s maps it to v·M_s, and its drive removes the excitation v·X from t
 
 The basis is the smallest that serves all values of the parameters. It spans the states that can be reached,
 less the directions that no later record or work depends on. One working qubit typically needs 3 coordinates,
-and two 9.
+and two 9. A twirled engine has two kinds of cycle, each with its own M_s and X, on one basis.
 
 Derivatives use the complex step, f'(x) = Im f(x + ih) / h, which passes through any matrix product.
 """
@@ -56,9 +56,9 @@ class CycleMatrices(NamedTuple):
 
     #: The starting state, of shape (points, size).
     start: Complex
-    #: The transfer matrices M_s, of shape (points, size before, symbols, size after).
+    #: The transfer matrices M_s, of shape (points, kinds, size before, symbols, size after).
     transfer: Complex
-    #: The excitation X that the drive removes, of shape (points, size, working qubits).
+    #: The excitation X that the drive removes, of shape (points, kinds, size, working qubits).
     extracted: Complex
 
 
@@ -72,6 +72,8 @@ class Family:
 
     def __init__(self, engine: BaseEngine, excluded: Sequence[str] = ()) -> None:
         self._cycle = FaultyCycle(engine, excluded)
+        #: The number of kinds of cycle, which take turns.
+        self.kinds = self._cycle.kinds
         reachable = self._reachable_between_cycles()
         self._wait_basis = self._reachable_in_wait(reachable)
         basis, dual = self._observable_basis(reachable)
@@ -105,9 +107,9 @@ class Family:
     def _lucky_cycles_alike(self) -> bool:
         """Return whether M_lazy = p_lazy · (M_attentive + M_lazy) holds for the two lucky symbols."""
         transfer = self.at(GENERIC_POINTS.astype(complex)).transfer.real
-        attentive = transfer[:, :, 0]
-        lazy = transfer[:, :, LAZY_LUCKY]
-        p_lazy = GENERIC_POINTS[:, LAZY_INDEX, None, None]
+        attentive = transfer[..., 0, :]
+        lazy = transfer[..., LAZY_LUCKY, :]
+        p_lazy = GENERIC_POINTS[:, LAZY_INDEX, None, None, None]
         return bool(np.abs(lazy - p_lazy * (attentive + lazy)).max() < ROUND_OFF)
 
     def _as_states(self, vectors: Array) -> States:
@@ -118,21 +120,21 @@ class Family:
         return _as_vectors(self._cycle.start(point)) @ dual.T
 
     def _before_matrix(self, point: Array, basis: Array) -> Array:
-        """Return a row for each basis state: its state at the wait for each register, then its excitation."""
+        """Return a row for each kind and basis state: its state at the wait by register, and excitation."""
         evolution = self._cycle.before_wait(point, self._as_states(basis))
-        by_register = _as_vectors(evolution.states) @ self._wait_basis.T
-        return np.hstack([*by_register, evolution.extracted])
+        by_register = (_as_vectors(evolution.states) @ self._wait_basis.T).swapaxes(0, 1)
+        return np.concatenate([*by_register, evolution.extracted], axis=-1)
 
     def _wait_matrix(self, point: Array) -> Array:
         waited = self._cycle.wait(point, self._as_states(self._wait_basis))
         return _as_vectors(waited) @ self._wait_basis.T
 
     def _after_matrix(self, point: Array, dual: Array) -> Array:
-        """Return a row for each register and state of the wait: its state by symbol, then its excitation."""
+        """Return a row for each kind, register and waiting state: its state by symbol, and its excitation."""
         evolution = self._cycle.after_wait(point, self._as_states(self._wait_basis))
-        by_symbol = (_as_vectors(evolution.states) @ dual.T).swapaxes(0, 1)
-        columns = np.concatenate([*by_symbol, evolution.extracted], axis=2)
-        return columns.reshape(SYMBOLS * len(self._wait_basis), -1)
+        by_symbol = np.moveaxis(_as_vectors(evolution.states) @ dual.T, 2, 0)
+        columns = np.concatenate([*by_symbol, evolution.extracted], axis=-1)
+        return columns.reshape(self.kinds, SYMBOLS * len(self._wait_basis), -1)
 
     def _reachable_between_cycles(self) -> Array:
         """Return an orthonormal basis of the states in which a cycle can begin."""
@@ -167,11 +169,11 @@ class Family:
         transfer, extracted = _join_parts(before, wait, after)
 
         def one_cycle_earlier(observables: Array) -> list[Array]:
-            # p: point, s: symbol, o: observable, i and j: coordinates before and after the cycle
-            return [np.einsum("pisj,oj->psoi", transfer.real, observables)]
+            # p: point, k: kind, s: symbol, o: observable, i and j: coordinates before and after the cycle
+            return [np.einsum("pkisj,oj->pksoi", transfer.real, observables)]
 
         trace = np.einsum("slii->s", self._as_states(reachable)).real
-        directly_observed = _orthonormal_basis([trace, extracted.real.swapaxes(1, 2)])
+        directly_observed = _orthonormal_basis([trace, extracted.real.swapaxes(-1, -2)])
         observables = _invariant_subspace(directly_observed, one_cycle_earlier)
         orthogonal_to_trace = observables - np.outer(observables @ trace, trace) / (trace @ trace)
         dual = np.vstack([trace, _orthonormal_basis([orthogonal_to_trace])])
@@ -191,11 +193,11 @@ def _cached_family(engine: BaseEngine, excluded: tuple[str, ...]) -> Family:
 
 def _join_parts(before: _Matrices, wait: _Matrices, after: _Matrices) -> tuple[_Matrices, _Matrices]:
     """Multiply the three parts of the cycle, and return `transfer` and `extracted` of `CycleMatrices`."""
-    points, size, _ = before.shape
+    points, kinds, size, _ = before.shape
     wait_columns = SYMBOLS * wait.shape[1]
-    at_wait = before[..., :wait_columns].reshape(points, size * SYMBOLS, -1)
-    product = (at_wait @ wait).reshape(points, size, wait_columns) @ after
-    transfer = product[..., : SYMBOLS * size].reshape(points, size, SYMBOLS, size)
+    at_wait = before[..., :wait_columns].reshape(points, kinds * size * SYMBOLS, -1)
+    product = (at_wait @ wait).reshape(points, kinds, size, wait_columns) @ after
+    transfer = product[..., : SYMBOLS * size].reshape(points, kinds, size, SYMBOLS, size)
     extracted = product[..., SYMBOLS * size :] + before[..., wait_columns:]
     return transfer, extracted
 

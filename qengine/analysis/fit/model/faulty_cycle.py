@@ -6,6 +6,8 @@ on only a few parameters, which keeps their interpolation small.
 A state holds one density matrix for each set of leaked working qubits. The set is numbered by its bits, so
 states have the shape (states, leaked sets, rows, columns). A leaked qubit stays in |1⟩, and gates that touch
 it do nothing.
+
+A twirled engine has two *kinds* of cycle, which take turns. Any other has one.
 """
 
 from __future__ import annotations
@@ -20,9 +22,10 @@ import numpy as np
 
 from qengine.devices.kraus import Kraus, depolarizing, heating
 from qengine.devices.parameters import PARAMETERS, channels
+from qengine.devices.pulses import further_turn, lone_quarter_turns
 from qengine.engines.base import BaseEngine, read_cycle
-from qengine.engines.circuits import rewritten, with_steps
-from qengine.engines.cycle import DRIVE, SYMBOLS, Cycle
+from qengine.engines.circuits import qubit_numbers, rewritten, with_steps
+from qengine.engines.cycle import DRIVE, SYMBOLS, Cycle, Decoding
 from qengine.errors import NotApplicableError
 from qengine.model.instrument import Array
 from qengine.model.program import (
@@ -39,7 +42,7 @@ from qengine.model.program import (
 )
 
 if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
+    from qiskit.circuit import CircuitInstruction, QuantumCircuit
 
 #: The parameters that act through gates and measurements.
 GATE_PARAMETERS = [
@@ -61,9 +64,24 @@ class Evolution(NamedTuple):
     extracted: Array
 
 
+class _Tilt(NamedTuple):
+    """Stands in a program for the error of the quarter turn before it."""
+
+    quarter_turn: CircuitInstruction
+    qubit: int
+
+
+_Steps = Sequence[Channel | Conditional | Measure | _Tilt]
+
+
 class _Stage(NamedTuple):
     name: str
     #: One program for each set of leaked qubits.
+    programs: list[_Steps]
+
+
+class _FaultyStage(NamedTuple):
+    name: str
     programs: list[Program]
 
 
@@ -71,6 +89,7 @@ class _Parts(NamedTuple):
     preparation: list[_Stage]
     before_wait: list[_Stage]
     after_wait: list[_Stage]
+    decoding: Decoding
 
 
 class FaultyCycle:
@@ -91,6 +110,8 @@ class FaultyCycle:
         dimension = 2 ** (engine.qubits + 1)  # with the ancilla
         #: The shape of one state, (leaked sets, rows, columns).
         self.shape = (2**engine.qubits, dimension, dimension)
+        #: The number of kinds of cycle.
+        self.kinds = 2 if engine.twirled else 1
         self._excluded = dict.fromkeys(excluded, 0.0)
         self._compiled_parts = cache(self._compile_parts)
 
@@ -101,14 +122,17 @@ class FaultyCycle:
         states[0, 0, 0, 0] = 1
         for qubit in range(self.engine.qubits):
             states = self._apply_noise(states, qubit, channels("start", values), values["leaked_start"], 0.0)
-        stages = self._with_faults(self._parts(values).preparation, values)
+        stages = self._with_faults(self._parts(values)[0].preparation, values)
         return self._run(stages, states, register=0).states[0]
 
     def before_wait(self, point: Array, states: States) -> Evolution:
-        """Return what the stages up to the wait do to these states."""
+        """Return what the stages up to the wait do to these states.
+
+        The states have the leading axes (kind, register, state), and the excitation (kind, state).
+        """
         values = self._values(point)
-        stages = self._with_faults(self._parts(values).before_wait, values)
-        return self._run(stages, states, register=0)
+        by_kind = [self._with_faults(parts.before_wait, values) for parts in self._parts(values)]
+        return _stacked([self._run(stages, states, register=0) for stages in by_kind])
 
     def wait(self, point: Array, states: States) -> States:
         """Return the states after the wait, in which each working qubit relaxes, returns and leaks."""
@@ -125,23 +149,25 @@ class FaultyCycle:
     def after_wait(self, point: Array, states: States) -> Evolution:
         """Return what the stages after the wait do to these states, for each value of the register so far.
 
-        The states have the leading axes (register, symbol, state), and the excitation (register, state).
+        The states have the leading axes (kind, register, symbol, state), and the excitation (kind, register,
+        state).
         """
         values = self._values(point)
-        stages = self._with_faults(self._parts(values).after_wait, values)
-        evolutions = [self._run(stages, states, register) for register in range(SYMBOLS)]
-        final_states = np.array([evolution.states for evolution in evolutions])
-        extracted = np.array([evolution.extracted for evolution in evolutions])
-        register_of_symbol = np.arange(SYMBOLS) ^ self.engine.lucky_bit
-        return Evolution(final_states[:, register_of_symbol], extracted)
+        by_kind = []
+        for parts in self._parts(values):
+            stages = self._with_faults(parts.after_wait, values)
+            evolution = _stacked([self._run(stages, states, register) for register in range(SYMBOLS)])
+            register_of_symbol = np.arange(SYMBOLS) ^ self.engine.lucky_bit ^ parts.decoding.swapped
+            by_kind.append(Evolution(evolution.states[:, register_of_symbol], evolution.extracted))
+        return _stacked(by_kind)
 
     def _values(self, point: Array) -> dict[str, float]:
         return dict(zip(PARAMETERS, point.tolist(), strict=True)) | self._excluded
 
-    def _parts(self, values: Mapping[str, float]) -> _Parts:
+    def _parts(self, values: Mapping[str, float]) -> list[_Parts]:
         return self._compiled_parts(values["p_jump"], values["recorded_lazy"], values["two_qubit_gate_error"])
 
-    def _run(self, stages: list[_Stage], states: States, register: int) -> Evolution:
+    def _run(self, stages: list[_FaultyStage], states: States, register: int) -> Evolution:
         qubits = self.engine.qubits
         is_excited = np.array([excitation(qubit, qubits + 1) for qubit in range(qubits)]).T
 
@@ -179,24 +205,26 @@ class FaultyCycle:
         result[:, has_leaked] = (1 - p_return) * leaked + p_leak * newly_leaked
         return result
 
-    def _with_faults(self, stages: list[_Stage], values: Mapping[str, float]) -> list[_Stage]:
+    def _with_faults(self, stages: list[_Stage], values: Mapping[str, float]) -> list[_FaultyStage]:
         faulty_stages = []
         for stage in stages:
             programs = [
                 self._faulty_program(program, leaked_set, values)
                 for leaked_set, program in enumerate(stage.programs)
             ]
-            faulty_stages.append(_Stage(stage.name, programs))
+            faulty_stages.append(_FaultyStage(stage.name, programs))
         return faulty_stages
 
-    def _faulty_program(self, program: Program, leaked_set: int, values: Mapping[str, float]) -> Program:
-        """Return the program with the faults of the feedback, and of each measurement of a working qubit."""
+    def _faulty_program(self, program: _Steps, leaked_set: int, values: Mapping[str, float]) -> Program:
+        """Return the program with the faults of the feedback, the quarter turns and the measurements."""
         steps: Program = []
         for step in program:
             if isinstance(step, Conditional):
                 steps.append(self._faulty_feedback(step, leaked_set, values))
             elif isinstance(step, Measure):
                 steps += self._faulty_measurement(step, leaked_set, values)
+            elif isinstance(step, _Tilt):
+                steps.append(self._channel([further_turn(step.quarter_turn, values["tilt"])], step.qubit))
             else:
                 steps.append(step)
         return steps
@@ -228,19 +256,22 @@ class FaultyCycle:
     def _channel(self, operators: Kraus, qubit: int) -> Channel:
         return Channel(embedded(operators, [qubit], self.engine.qubits + 1))
 
-    def _compile_parts(self, p_jump: float, p_lazy: float, gate_error: float) -> _Parts:
-        cycle = _cycle_with_random_laziness(self.engine.replace(p_jump=p_jump), p_lazy)
+    def _compile_parts(self, p_jump: float, p_lazy: float, gate_error: float) -> list[_Parts]:
+        engine = self.engine.replace(p_jump=p_jump)
+        cycles = _cycles_with_random_laziness(engine, p_lazy)[: self.kinds]
+        return [self._parts_of(cycle, gate_error) for cycle in cycles]
+
+    def _parts_of(self, cycle: Cycle, gate_error: float) -> _Parts:
         if DRIVE not in cycle.stages:
             raise NotApplicableError(f"the true work is that of the stage named '{DRIVE}', and there is none")
-        ideal_readout = [(0.0, 0.0)] * (self.engine.qubits + 1)
 
         def compile_stage(name: str, circuit: QuantumCircuit) -> _Stage:
-            circuits = [
-                _faulty_circuit(circuit, leaked_set, gate_error) for leaked_set in range(self.shape[0])
-            ]
-            return _Stage(name, [translate(faulty, ideal_readout) for faulty in circuits])
+            has_tilt = "tilt" not in self._excluded and name != DRIVE
+            turns = lone_quarter_turns(circuit) if has_tilt else ()
+            leaked_sets = range(self.shape[0])
+            return _Stage(name, [self._steps(circuit, turns, leaked, gate_error) for leaked in leaked_sets])
 
-        parts = _Parts([compile_stage("", cycle.preparation)], [], [])
+        parts = _Parts([compile_stage("", cycle.preparation)], [], [], cycle.decoding)
         remaining = _instructions_before_wait(cycle)
         for name, stage in cycle.stages.items():
             before = stage.data[:remaining]
@@ -251,6 +282,30 @@ class FaultyCycle:
                 parts.after_wait.append(compile_stage(name, with_steps(stage, after)))
             remaining -= len(before)
         return parts
+
+    def _steps(
+        self, circuit: QuantumCircuit, turns: Sequence[int], leaked_set: int, gate_error: float
+    ) -> _Steps:
+        """Return the program of a stage, with a `_Tilt` after each of these turns of a working qubit."""
+        ideal_readout = [(0.0, 0.0)] * (self.engine.qubits + 1)
+
+        def translated(start: int, stop: int | None) -> Program:
+            piece = with_steps(circuit, circuit.data[start:stop])
+            return translate(_faulty_circuit(piece, leaked_set, gate_error), ideal_readout)
+
+        steps: list[Channel | Conditional | Measure | _Tilt] = []
+        done = 0
+        for index in turns:
+            (qubit,) = qubit_numbers(circuit, circuit.data[index])
+            if qubit < self.engine.qubits and not _contains(leaked_set, qubit):
+                steps += [*translated(done, index + 1), _Tilt(circuit.data[index], qubit)]
+                done = index + 1
+        return [*steps, *translated(done, None)]
+
+
+def _stacked(evolutions: list[Evolution]) -> Evolution:
+    """Return the evolutions as one, with a new first axis."""
+    return Evolution(*(np.array(arrays) for arrays in zip(*evolutions, strict=True)))
 
 
 def _contains(leaked_set: int, qubit: int) -> bool:
@@ -264,20 +319,20 @@ def _instructions_before_wait(cycle: Cycle) -> int:
     return max((n + 1 for n, name in enumerate(names[:last_feedback]) if name == "measure"), default=0)
 
 
-def _cycle_with_random_laziness(engine: BaseEngine, p_lazy: float) -> Cycle:
-    """Return the engine's cycle, with a coin in place of any schedule.
+def _cycles_with_random_laziness(engine: BaseEngine, p_lazy: float) -> list[Cycle]:
+    """Return the cycles of the engine's period, with a coin in place of any schedule.
 
     The records show which cycles were lazy, so this changes nothing that they say about the other parameters.
     """
     if engine.attentive_gaps is None:
-        return read_cycle(engine.replace(p_lazy=p_lazy))
-    cycle = read_cycle(engine).places[0]
+        return read_cycle(engine.replace(p_lazy=p_lazy)).places
+    cycles = read_cycle(engine).places
     # `replace` would round the laziness to that of a schedule.
     tossing_engine = copy(engine)
     object.__setattr__(tossing_engine, "p_lazy", p_lazy)
-    toss = cycle.stages["toss"].copy_empty_like()
+    toss = cycles[0].stages["toss"].copy_empty_like()
     BaseEngine.toss(tossing_engine, toss, toss.cregs[0])
-    return replace(cycle, stages=cycle.stages | {"toss": toss})
+    return [replace(cycle, stages=cycle.stages | {"toss": toss}) for cycle in cycles]
 
 
 def _apply_channel(states: States, operators: Kraus, qubit: int) -> States:

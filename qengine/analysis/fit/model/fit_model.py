@@ -10,12 +10,14 @@ laziness itself.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from copy import copy
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qengine.analysis.fit.model.family import COMPLEX_STEP, JUMP_INDEX, LAZY_INDEX, family_of
 from qengine.analysis.fit.model.interpolation import Complex, parameter_indices
@@ -37,8 +39,22 @@ class TransferMatrices(NamedTuple):
 
     #: The starting state, of shape (1 + parameters, size).
     start: Array
-    #: The matrix of each symbol, of shape (1 + parameters, symbols, size, size).
+    #: The matrix of each symbol, of shape (1 + parameters, kinds × symbols, size, size). A twirled run has
+    #: the four of its odd cycles, and then the four of its even ones.
     matrices: Array
+
+
+class Bounds(NamedTuple):
+    """The range of each free parameter."""
+
+    #: The smallest values, of shape (parameters,).
+    lower: Array
+    #: The largest values.
+    upper: Array
+
+    def clip(self, points: ArrayLike, margin: float = 0.0) -> Array:
+        """Return the nearest points that lie at least this far inside the bounds."""
+        return np.clip(np.asarray(points, float), self.lower + margin, self.upper - margin)
 
 
 class ValueAndGradient(NamedTuple):
@@ -99,15 +115,21 @@ class FitModel:
     def _choose_parameters(self, optional: Iterable[str], upper_bounds: Mapping[str, float]) -> None:
         excluded = set(OPTIONAL) - set(optional)
         # The family without any optional fault is much faster to build, so there are just these two.
-        self.family = family_of(self.engine, OPTIONAL if excluded == set(OPTIONAL) else ())
+        left_out = OPTIONAL if excluded == set(OPTIONAL) else ()
+        if not self.engine.twirled:
+            left_out += tuple(name for name, row in PARAMETERS.items() if row.needs_twirling)
+        self.family = family_of(self.engine, left_out)
         if not self.controlled:
             excluded |= {name for name, row in PARAMETERS.items() if row.needs_control}
         #: The names of the free parameters, in the order of a point.
         self.free: list[str] = [name for name in self.family.relevant if name not in excluded]
         #: The optional faults among them.
         self.optional = [name for name in self.free if name in OPTIONAL]
-        #: The largest value of each free parameter. The smallest is 0.
-        self.upper_bounds = np.array([upper_bounds.get(name, PARAMETERS[name].highest) for name in self.free])
+        #: The range of each free parameter.
+        self.bounds = Bounds(
+            np.array([PARAMETERS[name].lowest for name in self.free]),
+            np.array([upper_bounds.get(name, PARAMETERS[name].highest) for name in self.free]),
+        )
         self._free_indices = parameter_indices(*self.free)
         self._complex_steps = 1j * COMPLEX_STEP * np.eye(len(PARAMETERS))[self._free_indices]
 
@@ -126,7 +148,8 @@ class FitModel:
         stepped = np.tile(self._all_parameters(point) + self._complex_steps, (run_count, 1))
         stepped[count:, JUMP_INDEX] = 0
         cycle = self.family.at(stepped)
-        by_symbol = cycle.transfer.swapaxes(1, 2)
+        size = self.family.size
+        by_symbol = cycle.transfer.swapaxes(2, 3).reshape(len(stepped), -1, size, size)
         models = []
         for run in range(run_count):
             rows = slice(run * count, (run + 1) * count)
@@ -138,7 +161,7 @@ class FitModel:
         is_laziness = np.equal(self._free_indices, LAZY_INDEX)
         if self.schedule is not None:
             point = np.where(is_laziness, 0.0, point)
-        return np.clip(point + np.outer(offsets, is_laziness), 0.0, self.upper_bounds)
+        return self.bounds.clip(point + np.outer(offsets, is_laziness))
 
     def work(self, point: Array, definition: WorkDefinition) -> ValueAndGradient:
         """Return the mean work of a shot at one point, in quanta, with its gradient."""
@@ -183,9 +206,12 @@ class FitModel:
         """
         rows = len(parameters)
         size = self.family.size
-        period = len(definition.offsets) // HISTORIES
+        kinds = self.family.kinds
+        period = math.lcm(len(definition.offsets) // HISTORIES, kinds)
 
-        distinct_offsets, offset_index = np.unique(definition.offsets, return_inverse=True)
+        offsets = np.resize(definition.offsets, period * HISTORIES)
+        distinct_offsets, offset_index = np.unique(offsets, return_inverse=True)
+        kind_index = np.arange(period).repeat(HISTORIES) % kinds
         cases = np.repeat(parameters[:, None], len(distinct_offsets), axis=1)
         if "recorded_lazy" in self.free and self.schedule is None:
             laziness = cases[..., LAZY_INDEX]
@@ -196,7 +222,7 @@ class FitModel:
 
         def by_position(matrices: Complex) -> Complex:
             """Return the shape (rows, positions in the period, histories × size, columns)."""
-            by_offset = matrices.reshape(rows, len(distinct_offsets), -1)[:, offset_index]
+            by_offset = matrices.reshape(rows, len(distinct_offsets), kinds, -1)[:, offset_index, kind_index]
             return by_offset.reshape(rows, period, HISTORIES * size, -1)
 
         # A symbol is outcome + 2·lazy. The sum over the outcome leaves the next history, attentive or lazy.
@@ -232,7 +258,8 @@ def schedule_of(engine: BaseEngine) -> Array | None:
     """
     if engine.cycle_period == 1:
         return None
-    without_toss = [{**cycle.stages, "toss": None} for cycle in read_cycle(engine).places]
+    places = read_cycle(engine.with_twirling(False)).places
+    without_toss = [{**cycle.stages, "toss": None} for cycle in places]
     if not engine.attentive_gaps or any(stages != without_toss[0] for stages in without_toss):
         raise NotApplicableError("cannot fit an engine whose cycles vary with a period, but for a schedule")
     return np.concatenate([np.arange(gap) < gap - 1 for gap in engine.attentive_gaps]).astype(float)

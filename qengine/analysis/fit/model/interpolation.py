@@ -1,6 +1,7 @@
 """Exact interpolation of a costly matrix function of the parameters, from its values on a small grid.
 
-Gates and channels depend on a probability only through its lowest powers and roots. So a matrix M is a short
+Gates and channels depend on a probability only through its lowest powers and roots, and on an angle only
+through its lowest harmonics. So a matrix M is a short
 sum of products, with one basis function f for each parameter:
 
     M(p_1, ..., p_n) = Σ_k C[k_1, ..., k_n] · f_k1(p_1) ··· f_kn(p_n)
@@ -56,11 +57,20 @@ def parameter_indices(*names: str) -> list[int]:
 _POWERS = 0  # 1, p, p², ...
 _POWERS_AND_SINE = 1  # the same, with √(p(1 − p)) = sin(a)/2 as the last
 _POWERS_OF_ANGLE = 2  # powers of 2a/π − 1, which suit any smooth function of the angle
+# The basis for a parameter p that is itself an angle.
+_HARMONICS = 3  # 1, sin p, 1 − cos p, sin 2p, 1 − cos 2p, ...
 
 
 @kernel(inner=True)
 def _basis_function(kind: int, count: int, k: int, p: complex) -> complex:
     """Return function k of a basis of `count`. The imaginary part of p is an infinitesimal step."""
+    if kind == _HARMONICS and k > 0:
+        harmonic = (k + 1) // 2
+        sine = math.sin(harmonic * p.real)
+        cosine = math.cos(harmonic * p.real)
+        if k % 2:
+            return complex(sine, p.imag * harmonic * cosine)
+        return complex(1 - cosine, p.imag * harmonic * sine)
     inside = min(max(p.real, _ROOT_MARGIN), 1 - _ROOT_MARGIN)
     root = math.sqrt(inside * (1 - inside))
     if kind == _POWERS_AND_SINE and k == count - 1:
@@ -83,7 +93,9 @@ class _Basis:
 
     @property
     def nodes(self) -> Array:
-        """The Chebyshev nodes at which the function is sampled."""
+        """The nodes at which the function is sampled: Chebyshev's, or for an angle evenly spread ones."""
+        if self.kind == _HARMONICS:
+            return 2 * np.pi * np.arange(self.count) / self.count
         chebyshev = (1 + np.cos(np.pi * (np.arange(self.count) + 0.5) / self.count)) / 2
         if self.kind == _POWERS:
             return 0.75 * chebyshev  # no gate has an error above 3/4, and powers need no node there
@@ -111,6 +123,7 @@ _BASES = [
     _Basis(13, _POWERS_OF_ANGLE),
     _Basis(17, _POWERS_OF_ANGLE),
 ]
+_BASES_OF_AN_ANGLE = [_Basis(1), _Basis(3, _HARMONICS), _Basis(5, _HARMONICS), _Basis(9, _HARMONICS)]
 
 
 class Interpolated:
@@ -179,7 +192,7 @@ def _evaluate(
         positions: For each coefficient, the index of its product and that of its entry in the matrix.
         coefficients: The coefficients that are not 0.
         products: Room for all the products of one basis function of each parameter.
-        matrices: The result, flattened from (points, rows, columns).
+        matrices: The result, flattened from (points, *shape of a matrix).
     """
     point_count = len(points) // _PARAMETER_COUNT
     for point in range(point_count):
@@ -212,7 +225,8 @@ def _generic_point_with(indices: list[int], values: Sequence[float]) -> Array:
 
 def _simplest_basis(function: Callable[[Array], Array], index: int, reference: Array) -> _Basis:
     """Return the first basis for one parameter that reproduces `reference`, which lies between its nodes."""
-    for basis in _BASES:
+    is_angle = list(PARAMETERS.values())[index].lowest < 0
+    for basis in _BASES_OF_AN_ANGLE if is_angle else _BASES:
         samples = np.array([function(_generic_point_with([index], [node])) for node in basis.nodes])
         interpolated = np.tensordot(
             basis.evaluate(GENERIC_POINTS[0, index]), basis.coefficients(samples, 0), 1

@@ -87,7 +87,7 @@ def maxima_from_values(likelihood: Likelihood, starts: Iterable[Mapping[str, flo
     If a record is impossible at all of them, they are first moved off the bounds.
     """
     model = likelihood.model
-    points = [np.minimum(model.point(start), model.upper_bounds) for start in starts]
+    points = [np.minimum(model.point(start), model.bounds.upper) for start in starts]
     maxima = local_maxima(likelihood, [starting_point(likelihood, point) for point in points])
     if maxima:
         return maxima
@@ -179,7 +179,7 @@ def _worth_refining(maxima: list[Evaluation], free: list[str]) -> list[Evaluatio
 def _start_inside(likelihood: Likelihood, parameters: Array, sample: Likelihood) -> Evaluation:
     """Return a start off the bounds. At a sample's maximum, a record outside the sample may be impossible."""
     margin = 1 / sample.cycles
-    return starting_point(likelihood, np.clip(parameters, margin, likelihood.model.upper_bounds - margin))
+    return starting_point(likelihood, likelihood.model.bounds.clip(parameters, margin))
 
 
 def _fit_random_outcomes(
@@ -189,7 +189,7 @@ def _fit_random_outcomes(
     model = likelihood.model
     if not maxima or "p_jump" not in model.free:
         return None
-    p_jump = Quantity.parameter(model.free.index("p_jump"), model.upper_bounds)
+    p_jump = Quantity.parameter(model.free.index("p_jump"), model.bounds)
     penalty = Penalty(p_jump, target=0.5, stiffness=1e4 * likelihood.cycles)
     point = maximise(likelihood, start, penalty, tolerance=0.1)
     fits_nearly_as_well = point.log_likelihood > maxima[0].log_likelihood - GAIN_FROM_NOISE

@@ -22,7 +22,7 @@ from scipy.linalg import lapack
 from scipy.optimize import lsq_linear, nnls
 
 from qengine.analysis.fit.likelihood.likelihood import Likelihood
-from qengine.analysis.fit.model.fit_model import ValueAndGradient
+from qengine.analysis.fit.model.fit_model import Bounds, ValueAndGradient
 from qengine.analysis.fit.span import Interval
 from qengine.model.instrument import Array
 
@@ -79,7 +79,7 @@ class Evaluation:
     def moved_to(self, likelihood: Likelihood, parameters: Array) -> Evaluation:
         """Return the evaluation at other parameters, with the information updated by BFGS."""
         log_likelihood, score = likelihood(parameters)
-        uphill_corner = likelihood.model.upper_bounds * (score > 0)
+        uphill_corner = np.where(score > 0, likelihood.model.bounds.upper, likelihood.model.bounds.lower)
         if log_likelihood == -math.inf or score @ (uphill_corner - parameters) > _SINGULAR_GAIN:
             return Evaluation(parameters, -math.inf, score, self.information)
         information = _bfgs_update(self.information, parameters - self.parameters, self.score - score)
@@ -108,11 +108,11 @@ class Quantity:
     _cache: dict[bytes, ValueAndGradient] = field(default_factory=dict)
 
     @classmethod
-    def parameter(cls, index: int, upper_bounds: Array) -> Quantity:
+    def parameter(cls, index: int, bounds: Bounds) -> Quantity:
         """Return the quantity that is the parameter with this index."""
-        gradient = np.eye(len(upper_bounds))[index]
-        bounds = Interval(0.0, float(upper_bounds[index]))
-        return cls(lambda parameters: ValueAndGradient(float(parameters[index]), gradient), bounds)
+        gradient = np.eye(len(bounds.upper))[index]
+        own = Interval(float(bounds.lower[index]), float(bounds.upper[index]))
+        return cls(lambda parameters: ValueAndGradient(float(parameters[index]), gradient), own)
 
     def at(self, parameters: Array) -> ValueAndGradient:
         """Return the value and the gradient at these parameters."""
@@ -176,23 +176,23 @@ def maximise(
     def objective(evaluation: Evaluation) -> Evaluation:
         return penalty.apply(evaluation) if penalty else evaluation
 
-    upper_bounds = likelihood.model.upper_bounds
+    bounds = likelihood.model.bounds
     corrects_steps = likelihood.bytes_per_pass <= _MOST_BYTES_TO_CORRECT
     current = start
     damping = 0.0
     for _ in range(_MOST_STEPS):
         here = objective(current)
-        step = bounded_step(here, upper_bounds)
+        step = bounded_step(here, bounds)
         if step.gain < tolerance:
             break
         scales = current.information.diagonal() + 1
         if damping:
             damped = replace(here, information=here.information + damping * np.diag(scales))
-            step = bounded_step(damped, upper_bounds)
+            step = bounded_step(damped, bounds)
             if step.gain < tolerance / 100:
                 break
 
-        trial = current.moved_to(likelihood, np.clip(current.parameters + step.change, 0.0, upper_bounds))
+        trial = current.moved_to(likelihood, bounds.clip(current.parameters + step.change))
         fell_short = objective(trial).log_likelihood - here.log_likelihood < _POOR_STEP * step.gain
         if penalty and corrects_steps and fell_short and np.abs(step.change).max() > _LONG_STEP:
             trial = _return_to_ridge(likelihood, trial, penalty)
@@ -222,16 +222,16 @@ def _return_to_ridge(likelihood: Likelihood, trial: Evaluation, penalty: Penalty
     It takes Newton steps with fresh information, and with the quantity held at the value that the trial has
     reached. Without this correction a ridge could only be followed in many short steps.
     """
-    upper_bounds = likelihood.model.upper_bounds
+    bounds = likelihood.model.bounds
     hold = penalty._replace(target=penalty.quantity.value(trial))
     for _ in range(_MOST_CORRECTIONS):
         if trial.log_likelihood == -math.inf:
             break
         trial = trial.refreshed(likelihood)
-        step = bounded_step(hold.apply(trial), upper_bounds)
+        step = bounded_step(hold.apply(trial), bounds)
         if step.gain < _CORRECTION_TOLERANCE:
             break
-        corrected = trial.moved_to(likelihood, np.clip(trial.parameters + step.change, 0.0, upper_bounds))
+        corrected = trial.moved_to(likelihood, bounds.clip(trial.parameters + step.change))
         if not corrected.log_likelihood > trial.log_likelihood:
             break
         trial = corrected
@@ -247,8 +247,8 @@ def regularised(information: Array) -> Array:
     return information + np.diag(1 + 1e-13 * information.diagonal())
 
 
-def bounded_step(evaluation: Evaluation, upper_bounds: Array) -> Step:
-    """Return the step d that maximises g·d − ½ dᵀ (I + 1) d, subject to 0 ≤ x + d ≤ upper bounds.
+def bounded_step(evaluation: Evaluation, bounds: Bounds) -> Step:
+    """Return the step d that maximises g·d − ½ dᵀ (I + 1) d, with x + d within the bounds.
 
     With the Cholesky factorisation I + 1 = RᵀR, this is the least-squares problem min |R d − R⁻ᵀ g|².
     """
@@ -259,8 +259,8 @@ def bounded_step(evaluation: Evaluation, upper_bounds: Array) -> Step:
         root = np.sqrt(np.maximum(eigenvalues, 1.0))[:, None] * eigenvectors.T
         factor = np.linalg.qr(root, mode="r")
     target, _ = lapack.dtrtrs(factor, evaluation.score, trans=1)
-    lowest = -evaluation.parameters
-    highest = upper_bounds - evaluation.parameters
+    lowest = bounds.lower - evaluation.parameters
+    highest = bounds.upper - evaluation.parameters
     change = _bounded_least_squares(factor, target, lowest, highest)
     gain = change @ (evaluation.score - curvature @ change / 2)
     return Step(change, float(gain))

@@ -219,7 +219,7 @@ class ConfidenceRegion:
         parameters = best.parameters
         for _ in range(_MOST_ITERATIONS):
             penalty = Penalty(quantity, centre + side * offset, _STIFFNESSES[0] / offset**2)
-            change = bounded_step(penalty.apply(best), self.likelihood.model.upper_bounds).change
+            change = bounded_step(penalty.apply(best), self.likelihood.model.bounds).change
             moved = side * float(gradient @ change)
             if moved < offset / 20:  # a steep score holds it at a bound
                 offset /= 10

@@ -100,7 +100,7 @@ def _may_gain(likelihood: Likelihood, values: _Values, least_gain: float) -> boo
     points = [full.model.point(values), full.model.point(values | _HIDDEN_LEAKS[0])]
 
     def predicted_maximum(evaluation: Evaluation, of: Likelihood) -> float:
-        return evaluation.log_likelihood + bounded_step(evaluation, of.model.upper_bounds).gain
+        return evaluation.log_likelihood + bounded_step(evaluation, of.model.bounds).gain
 
     def passes(evaluations: list[Evaluation]) -> bool:
         with_all = max(predicted_maximum(evaluation, full) for evaluation in evaluations)
