@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal, overload
+from typing import Any, Literal, overload
 
 from qengine import checks, defaults
 from qengine.analysis.statistics import estimates
@@ -199,21 +199,21 @@ def run(
     engine: BaseEngine, cycles: int = ..., shots: int = ..., seed: int | None = ...,
     backend: BackendLike = ..., device: DeviceLike | None = ..., out: PathLike | None = ..., *,
     keep_records: Literal[True] = ...,
-    **options: object,
+    **options: Any,
 ) -> Records: ...
 @overload
 def run(
     engine: BaseEngine, cycles: int = ..., shots: int = ..., seed: int | None = ...,
     backend: BackendLike = ..., device: DeviceLike | None = ..., out: PathLike | None = ..., *,
     keep_records: Literal[False],
-    **options: object,
+    **options: Any,
 ) -> Statistics: ...
 @overload
 def run(
     engine: BaseEngine, cycles: int = ..., shots: int = ..., seed: int | None = ...,
     backend: BackendLike = ..., device: DeviceLike | None = ..., out: PathLike | None = ..., *,
     keep_records: bool,
-    **options: object,
+    **options: Any,
 ) -> Records | Statistics: ...
 # fmt: on
 @takes_options("run")

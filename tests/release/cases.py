@@ -65,6 +65,13 @@ HARDWARE = {
     "ibm-lanes-measured-sweep": lambda **more: qe.sweep(**_GRID, parallel=2, measure_work=1, **_IBM, **more),
 }
 
+#: A study is sized by its budget. These are the budgets that the frozen ones hold, and those they grow to.
+STUDY_BUDGETS = {"study": (12, 24), "ibm-study": (3, 7)}
+STUDIES = {
+    "study": lambda **more: qe.study(only=["trajectories", "clock"], parallel=2, **more),
+    "ibm-study": lambda **more: qe.study(only=["trajectories"], parallel=2, **_IBM, **more),
+}
+
 
 def on_lanes(kind):
     """The qubits are given, since a later release may choose better ones for a new run."""
@@ -138,6 +145,8 @@ def content(result):
         return found if result.control is None else [*found, content(result.control)]
     if isinstance(result, qe.Probe):
         return {name: [one.shots, one.excited, *one.steps] for name, one in result.counts.items()}
+    if isinstance(result, qe.Study):
+        return {name: content(sweep) for name, sweep in result.parts.items()}
     if result.folder is None:  # only the table is kept
         return np.rint(result.table["mean_work"] * result.table["shots"]).tolist()
     return {name: content(qe.load(result.folder / name)) for name in result.table["folder"]}

@@ -12,6 +12,7 @@ import shutil
 import sys
 import tempfile
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -62,22 +63,55 @@ def simulated(target):
     return expected | {"selection": {"stored": cases.content(chosen), "notes": len(chosen.origin.notes)}}
 
 
+def left_pending(target, name, server, call):
+    """Keep the folder as a closed laptop leaves it, and IBM's side of its jobs. Return a copy to fetch."""
+    pending = target / f"{name}-pending"
+    with mock.patch("time.sleep", side_effect=KeyboardInterrupt), contextlib.suppress(KeyboardInterrupt):
+        call(out=pending)
+    server.work()
+    jobs = [asdict(job) | {"bits": None} for job in server.jobs]
+    (target / f"{name}-jobs.json").write_text(json.dumps(jobs) + "\n")
+    return shutil.copytree(pending, target / f"{name}-fetched")
+
+
 def on_hardware(target, server):
-    """Each folder as a closed laptop leaves it, IBM's side of its jobs, and the folder once fetched."""
+    """Each folder with its jobs pending, and once fetched."""
     expected = {}
     for name, call in cases.HARDWARE.items():
         server.reset()
-        pending, fetched = target / f"{name}-pending", target / f"{name}-fetched"
-        with mock.patch("time.sleep", side_effect=KeyboardInterrupt), contextlib.suppress(KeyboardInterrupt):
-            call(out=pending, shots=cases.STORED)
-        server.work()
-        jobs = [asdict(job) | {"bits": None} for job in server.jobs]
-        (target / f"{name}-jobs.json").write_text(json.dumps(jobs) + "\n")
-        stored = call(out=shutil.copytree(pending, fetched), shots=cases.STORED)
+        fetched = left_pending(target, name, server, partial(call, shots=cases.STORED))
+        jobs = len(server.jobs)
+        stored = call(out=fetched, shots=cases.STORED)
         expected[name] = {"stored": cases.content(stored), "qubits": cases.qubits(stored)}
         server.on_job = server.run
         call(out=shutil.copytree(fetched, name + "-grown"), shots=cases.GROWN)
-        expected[name]["more"] = cases.executions(server.jobs[len(jobs) :])
+        expected[name]["more"] = cases.executions(server.jobs[jobs:])
+    return expected
+
+
+def studies(target, server):
+    """A simulated study, and one whose jobs are pending. They are smaller than a user may make them."""
+    expected = {}
+    for name, call in cases.STUDIES.items():
+        stored_budget, grown_budget = cases.STUDY_BUDGETS[name]
+        server.reset()
+        folder = target / name
+        with mock.patch("qengine.experiments.study.budget.SMALLEST_SIZE", 1):
+            if name == "study":
+                call(out=folder, budget=stored_budget, seed=5)
+            else:
+                folder = left_pending(target, name, server, partial(call, budget=stored_budget))
+        stored = call(out=folder, budget=stored_budget)
+        jobs = len(server.jobs)
+        server.on_job = server.run
+        copy = shutil.copytree(folder, Path(name + "-grown"))
+        expected[name] = {
+            "stored": cases.content(stored),
+            "claims": stored.claims[["quantity", "observed"]].to_dict("records"),
+            "grown": cases.content(call(out=copy, budget=grown_budget)),
+            "grown readings": {part: cases.energy_readings(copy / part) for part in stored.parts},
+            "more": cases.executions(server.jobs[jobs:]),
+        }
     return expected
 
 
@@ -100,6 +134,7 @@ def freeze(target):
         "figures": {case: figures.figures(case) for case in figures.CASES},
         "seeds": {name: cases.content(call()) for name, call in cases.seeded().items()},
         "folders": simulated(target) | on_hardware(target, server),
+        "studies": studies(target, server),
     }
     for name, content in frozen.items():
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())

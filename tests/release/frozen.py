@@ -1,11 +1,11 @@
-"""What `freeze.py` wrote for each release. Formats 1, 2 and 3 are versions 0.1, 0.2 and 0.3."""
+"""What `freeze.py` wrote for each release. Formats 1 to 4 are versions 0.1 to 0.4."""
 
 import json
 import re
 from pathlib import Path
 
 HERE = Path(__file__).parent
-RELEASES = ("format1", "format2", "format3")
+RELEASES = ("format1", "format2", "format3", "format4")
 
 
 def frozen(release, name):

@@ -56,6 +56,11 @@ JSON_COMMANDS = [
     f"run {SMALL} --seed 1 --backend fast --engine periodic --p-lazy 0.5 --ratio 2",
     f"sweep --p-lazy 0.3,0.6 {SMALL} --seed 1 --backend fast --measure-work 1 --ratio 2 --out measured-sweep",
     f"plan {SMALL} --device ibm_fez --p-lazy 0.3 --measure-work",
+    "study --budget 20 --parallel 1 --only trajectories --seed 1 --out study",
+    "analyze study",
+    "figures --from study",
+    "plan study --budget 20 --parallel 1 --only trajectories --device ibm_kingston",
+    "export measured-sweep --out package.zip",
 ]
 HARDWARE_COMMANDS = [
     f"submit {SMALL} --device ibm_small --yes --out sent",
@@ -94,7 +99,14 @@ def returned_objects():
     of_lanes, fitted = qe.compare(lanes, device=lanes.origin.device), qe.fit(lanes)
     measured = qe.statistics(qe.run(ENGINE, 6, 200, seed=1, backend="fast", measure_work=1))
     measuring_plan = qe.plan(ENGINE, cycles=6, shots=200, device="ibm_fez", measure_work=True)
+    longer = qe.run(ENGINE, 20, 2000, seed=1, backend="fast", device="example_chip", measure_work=1)
+    energetics = qe.energetics(longer, 2)
     return {
+        "Energetics": energetics,
+        "Net work": energetics.net_work,
+        "SystematicError": energetics.net_work.systematic,
+        "PassageSNR": qe.statistics(longer).first_passage_snr,
+        "Study": qe.study(budget=20, only=["trajectories"], parallel=1, seed=1),
         "Engine": ENGINE,
         "PeriodicEngine": qe.PeriodicEngine(p_jump=0.2, p_lazy=0.7),
         "Measurement": measured.measurement,
@@ -163,7 +175,8 @@ def names():
 
 def flags():
     found = {}
-    for line in (*COMMANDS, "plan probe", "plan sweep", "submit probe", "submit sweep"):
+    kinds = [f"{command} {kind}" for command in ("plan", "submit") for kind in ("probe", "sweep", "study")]
+    for line in (*COMMANDS, *kinds):
         command, *experiment = line.split()
         actions = build_parser(command, *experiment)._actions
         (chooser,) = (a for a in actions if isinstance(a, argparse._SubParsersAction))

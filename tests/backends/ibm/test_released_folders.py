@@ -90,3 +90,18 @@ def test_the_status_and_the_json_of_the_commands(server, command, tmp_path, monk
             assert broken_members(then, surface.members(thing)) == []
     for then in promised("dictionaries", "Status"):
         assert lost_keys(then, surface.dictionary_keys({"Status": status})["Status"]) == set()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_pending_study_is_fetched_and_then_grows_by_its_own_design(server, out, pauses):
+    expected = frozen("format4", "studies")["ibm-study"]
+    stored_budget, grown_budget = cases.STUDY_BUDGETS["ibm-study"]
+    pauses.meanwhile = server.work
+    server.jobs += [Job(**job) for job in frozen("format4", "ibm-study-jobs")]
+    server.requests += ["earlier"] * 1000
+    sent = len(server.jobs)
+    shutil.copytree(HERE / "format4" / "ibm-study-pending", out)
+    study = cases.STUDIES["ibm-study"](out=out, budget=stored_budget)
+    assert cases.content(study) == expected["stored"] and len(server.jobs) == sent
+    cases.STUDIES["ibm-study"](out=out, budget=grown_budget)
+    assert cases.executions(server.jobs[sent:]) == expected["more"] > 0

@@ -1,0 +1,292 @@
+OPENQASM 3.0;
+include "stdgates.inc";
+bit[2] c1;
+bit[2] c2;
+bit[2] c3;
+bit[2] c4;
+bit[2] c5;
+bit[2] c6;
+bit[2] c7;
+qubit[2] q;
+qubit[1] ancilla;
+x q[0];
+barrier q[0], q[1], ancilla[0];
+rz(0.034177560229649906) q[0];
+sx q[0];
+rz(-1.4572217311640219) q[1];
+sx q[1];
+rz(-pi) q[1];
+cz q[0], q[1];
+rz(pi/2) q[0];
+sx q[0];
+rz(3*pi/2) q[0];
+sx q[0];
+rz(3*pi/2) q[0];
+rz(pi/2) q[1];
+sx q[1];
+rz(3*pi/2) q[1];
+sx q[1];
+rz(pi/2) q[1];
+cz q[0], q[1];
+sx q[0];
+rz(-0.11357459563087469) q[0];
+sx q[1];
+rz(1.5366187665652458) q[1];
+sx ancilla[0];
+rz(5.1239058264521775) ancilla[0];
+sx ancilla[0];
+rz(3*pi) ancilla[0];
+barrier q[0], q[1], ancilla[0];
+c1[0] = measure q[1];
+c1[1] = measure ancilla[0];
+barrier q[0], q[1], ancilla[0];
+if (c1[1]) {
+  x ancilla[0];
+}
+barrier q[0], q[1], ancilla[0];
+if (c1 == 0) {
+  x q[0];
+  x q[1];
+}
+x q[0];
+x q[1];
+barrier q[0], q[1], ancilla[0];
+rz(0.034177560229649906) q[0];
+sx q[0];
+rz(-1.4572217311640219) q[1];
+sx q[1];
+rz(-pi) q[1];
+cz q[0], q[1];
+rz(pi/2) q[0];
+sx q[0];
+rz(3*pi/2) q[0];
+sx q[0];
+rz(3*pi/2) q[0];
+rz(pi/2) q[1];
+sx q[1];
+rz(3*pi/2) q[1];
+sx q[1];
+rz(pi/2) q[1];
+cz q[0], q[1];
+sx q[0];
+rz(-0.11357459563087469) q[0];
+sx q[1];
+rz(1.5366187665652458) q[1];
+sx ancilla[0];
+rz(5.1239058264521775) ancilla[0];
+sx ancilla[0];
+rz(3*pi) ancilla[0];
+barrier q[0], q[1], ancilla[0];
+c2[0] = measure q[1];
+c2[1] = measure ancilla[0];
+barrier q[0], q[1], ancilla[0];
+if (c2[1]) {
+  x ancilla[0];
+}
+barrier q[0], q[1], ancilla[0];
+if (c2 == 0) {
+  x q[0];
+  x q[1];
+}
+x q[0];
+x q[1];
+barrier q[0], q[1], ancilla[0];
+rz(0.034177560229649906) q[0];
+sx q[0];
+rz(-1.4572217311640219) q[1];
+sx q[1];
+rz(-pi) q[1];
+cz q[0], q[1];
+rz(pi/2) q[0];
+sx q[0];
+rz(3*pi/2) q[0];
+sx q[0];
+rz(3*pi/2) q[0];
+rz(pi/2) q[1];
+sx q[1];
+rz(3*pi/2) q[1];
+sx q[1];
+rz(pi/2) q[1];
+cz q[0], q[1];
+sx q[0];
+rz(-0.11357459563087469) q[0];
+sx q[1];
+rz(1.5366187665652458) q[1];
+sx ancilla[0];
+rz(5.1239058264521775) ancilla[0];
+sx ancilla[0];
+rz(3*pi) ancilla[0];
+barrier q[0], q[1], ancilla[0];
+c3[0] = measure q[1];
+c3[1] = measure ancilla[0];
+barrier q[0], q[1], ancilla[0];
+if (c3[1]) {
+  x ancilla[0];
+}
+barrier q[0], q[1], ancilla[0];
+if (c3 == 0) {
+  x q[0];
+  x q[1];
+}
+x q[0];
+x q[1];
+barrier q[0], q[1], ancilla[0];
+rz(0.034177560229649906) q[0];
+sx q[0];
+rz(-1.4572217311640219) q[1];
+sx q[1];
+rz(-pi) q[1];
+cz q[0], q[1];
+rz(pi/2) q[0];
+sx q[0];
+rz(3*pi/2) q[0];
+sx q[0];
+rz(3*pi/2) q[0];
+rz(pi/2) q[1];
+sx q[1];
+rz(3*pi/2) q[1];
+sx q[1];
+rz(pi/2) q[1];
+cz q[0], q[1];
+sx q[0];
+rz(-0.11357459563087469) q[0];
+sx q[1];
+rz(1.5366187665652458) q[1];
+sx ancilla[0];
+rz(5.1239058264521775) ancilla[0];
+sx ancilla[0];
+rz(3*pi) ancilla[0];
+barrier q[0], q[1], ancilla[0];
+c4[0] = measure q[1];
+c4[1] = measure ancilla[0];
+barrier q[0], q[1], ancilla[0];
+if (c4[1]) {
+  x ancilla[0];
+}
+barrier q[0], q[1], ancilla[0];
+if (c4 == 0) {
+  x q[0];
+  x q[1];
+}
+x q[0];
+x q[1];
+barrier q[0], q[1], ancilla[0];
+rz(0.034177560229649906) q[0];
+sx q[0];
+rz(-1.4572217311640219) q[1];
+sx q[1];
+rz(-pi) q[1];
+cz q[0], q[1];
+rz(pi/2) q[0];
+sx q[0];
+rz(3*pi/2) q[0];
+sx q[0];
+rz(3*pi/2) q[0];
+rz(pi/2) q[1];
+sx q[1];
+rz(3*pi/2) q[1];
+sx q[1];
+rz(pi/2) q[1];
+cz q[0], q[1];
+sx q[0];
+rz(-0.11357459563087469) q[0];
+sx q[1];
+rz(1.5366187665652458) q[1];
+sx ancilla[0];
+rz(5.1239058264521775) ancilla[0];
+sx ancilla[0];
+rz(3*pi) ancilla[0];
+barrier q[0], q[1], ancilla[0];
+c5[0] = measure q[1];
+c5[1] = measure ancilla[0];
+barrier q[0], q[1], ancilla[0];
+if (c5[1]) {
+  x ancilla[0];
+}
+barrier q[0], q[1], ancilla[0];
+if (c5 == 0) {
+  x q[0];
+  x q[1];
+}
+x q[0];
+x q[1];
+barrier q[0], q[1], ancilla[0];
+rz(0.034177560229649906) q[0];
+sx q[0];
+rz(-1.4572217311640219) q[1];
+sx q[1];
+rz(-pi) q[1];
+cz q[0], q[1];
+rz(pi/2) q[0];
+sx q[0];
+rz(3*pi/2) q[0];
+sx q[0];
+rz(3*pi/2) q[0];
+rz(pi/2) q[1];
+sx q[1];
+rz(3*pi/2) q[1];
+sx q[1];
+rz(pi/2) q[1];
+cz q[0], q[1];
+sx q[0];
+rz(-0.11357459563087469) q[0];
+sx q[1];
+rz(1.5366187665652458) q[1];
+sx ancilla[0];
+rz(5.1239058264521775) ancilla[0];
+sx ancilla[0];
+rz(3*pi) ancilla[0];
+barrier q[0], q[1], ancilla[0];
+c6[0] = measure q[1];
+c6[1] = measure ancilla[0];
+barrier q[0], q[1], ancilla[0];
+if (c6[1]) {
+  x ancilla[0];
+}
+barrier q[0], q[1], ancilla[0];
+if (c6 == 0) {
+  x q[0];
+  x q[1];
+}
+x q[0];
+x q[1];
+barrier q[0], q[1], ancilla[0];
+rz(0.034177560229649906) q[0];
+sx q[0];
+rz(-1.4572217311640219) q[1];
+sx q[1];
+rz(-pi) q[1];
+cz q[0], q[1];
+rz(pi/2) q[0];
+sx q[0];
+rz(3*pi/2) q[0];
+sx q[0];
+rz(3*pi/2) q[0];
+rz(pi/2) q[1];
+sx q[1];
+rz(3*pi/2) q[1];
+sx q[1];
+rz(pi/2) q[1];
+cz q[0], q[1];
+sx q[0];
+rz(-0.11357459563087469) q[0];
+sx q[1];
+rz(1.5366187665652458) q[1];
+sx ancilla[0];
+rz(5.1239058264521775) ancilla[0];
+sx ancilla[0];
+rz(3*pi) ancilla[0];
+barrier q[0], q[1], ancilla[0];
+c7[0] = measure q[1];
+c7[1] = measure ancilla[0];
+barrier q[0], q[1], ancilla[0];
+if (c7[1]) {
+  x ancilla[0];
+}
+barrier q[0], q[1], ancilla[0];
+if (c7 == 0) {
+  x q[0];
+  x q[1];
+}
+x q[0];
+x q[1];
