@@ -13,11 +13,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from qengine import theory
-from qengine.analysis.bounded import Z_95, BoundedEstimate, SystematicError
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.statistics.estimates import statistics
-from qengine.analysis.sweep_optimum import optimum_table
+from qengine.analysis.sweep_optimum import curve_optimum
 from qengine.analysis.sweep_table import Point
+from qengine.analysis.uncertainty import Uncertain, uncertain
 
 #: The three results of a test.
 AGREE = "agree"
@@ -50,7 +50,7 @@ class Claim:
     #: Its value for the ideal engine.
     theory: float
     #: Its value in the data.
-    observed: BoundedEstimate
+    observed: Uncertain
     #: For a claim about a value, the values that the quantity would have if the claim were false. If there
     #: are none, the claim is that the quantity has the sign of `theory`.
     rivals: tuple[float, ...] = ()
@@ -149,9 +149,7 @@ def tested_claims(points: Sequence[Point]) -> list[Claim]:
 
 
 def _recorded(statement: str, quantity: str, exact: float, observed: Estimate, rival: float) -> Claim:
-    budget = observed.budget if isinstance(observed, BoundedEstimate) else {}
-    estimate = BoundedEstimate(float(observed.value), float(observed.stderr), budget)
-    return Claim(statement, quantity, "recorded", float(exact), estimate, (float(rival),))
+    return Claim(statement, quantity, "recorded", float(exact), uncertain(observed), (float(rival),))
 
 
 def _steady_work(runs: _Runs) -> Iterator[Claim]:
@@ -176,20 +174,10 @@ def _steady_work(runs: _Runs) -> Iterator[Claim]:
         yield Claim(statement, quantity, kind, theory.steady_step(engine), step, rivals[p_lazy])
 
 
-def _best_laziness(points: Sequence[Point], ratio: float) -> tuple[BoundedEstimate, float, str]:
-    """The optimum, the theory's, and the kind of work. An asymmetry of its interval counts as systematic."""
-    row = optimum_table(points, ratio, False).iloc[0]
-    below = row["p_lazy"] - row["low"]
-    above = row["high"] - row["p_lazy"]
-    symmetric = min(below, above)
-    budget = {"asymmetry": SystematicError(below - symmetric, above - symmetric)}
-    return BoundedEstimate(row["p_lazy"], symmetric / Z_95, budget), row["theory"], row["work_kind"]
-
-
-def _difference(first: BoundedEstimate, second: BoundedEstimate) -> BoundedEstimate:
-    """Their systematic errors are not taken to cancel, although they share most of them."""
-    budget = {"first": first.systematic, "second": second.systematic.scaled(-1)}
-    return BoundedEstimate(first.value - second.value, math.hypot(first.stderr, second.stderr), budget)
+def _best_laziness(points: Sequence[Point], ratio: float) -> tuple[Uncertain, float, str]:
+    """The optimum, the theory's, and the kind of work."""
+    best, kind, _ = curve_optimum(points, ratio, stored_only=False)
+    return best.p_lazy, theory.best_laziness(points[0].run.engine, ratio), kind
 
 
 def _optimal_laziness(runs: _Runs) -> Iterator[Claim]:
@@ -208,7 +196,7 @@ def _optimal_laziness(runs: _Runs) -> Iterator[Claim]:
             "best laziness at r = 1.2 less that at r = 2, at θ = 1.3",
             kind,
             exact_hot - exact_cold,
-            _difference(hot, cold),
+            hot - cold,
         )
 
 
@@ -320,13 +308,16 @@ def _signal_to_noise(runs: _Runs) -> Iterator[Claim]:
         )
 
 
-def _best_power(points: Sequence[Point]) -> tuple[BoundedEstimate, float, str]:
+def _best_power(points: Sequence[Point]) -> tuple[Uncertain, float, str]:
     """The largest power after erasing what was stored, the theory's, and the kind of work."""
-    row = optimum_table(points, _CRITICAL, True).iloc[0]
-    beyond = SystematicError.within((row["power_low"], row["power_high"]), row["power"], row["power_stderr"])
-    best_engine = points[0].run.engine.replace(p_lazy=row["theory"])
-    exact = theory.steady_power(best_engine, _CRITICAL, stored_only=True)
-    return BoundedEstimate(row["power"], row["power_stderr"], {"work": beyond}), exact, row["work_kind"]
+    best, kind, _ = curve_optimum(points, _CRITICAL, stored_only=True)
+    engine = points[0].run.engine
+    best_engine = engine.replace(p_lazy=theory.best_laziness(engine, _CRITICAL, stored_only=True))
+    return (
+        best.net_work / (engine.drive_time or math.nan),
+        theory.steady_power(best_engine, _CRITICAL, stored_only=True),
+        kind,
+    )
 
 
 def _clock(runs: _Runs) -> Iterator[Claim]:
@@ -340,7 +331,7 @@ def _clock(runs: _Runs) -> Iterator[Claim]:
             "difference of the best powers in Ω·k_BT, at θ = 1, r = ln 4, erasing what was stored",
             " and ".join(dict.fromkeys([clock_kind, coin_kind])),
             exact_clock - exact_coin,
-            _difference(clock, coin),
+            clock - coin,
         )
 
 
@@ -350,13 +341,12 @@ def _coherence(runs: _Runs) -> Iterator[Claim]:
     if point is None or witness is None:
         return
     engine = point.run.engine
-    bound = BoundedEstimate(witness.bound.value, witness.bound.stderr)
     yield Claim(
         "Not in the paper: the work needs coherence",
         "work per cycle less the most without coherence, in quanta, at θ = 1, p_l = 0",
         "measured",
         theory.steady_step(engine),
-        _difference(witness.step, bound),
+        witness.step - witness.bound,
         condition_holds=witness.passed,
     )
     yield Claim(

@@ -6,14 +6,21 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from qengine import checks
-from qengine.analysis.bounded import BoundedEstimate, SystematicError
-from qengine.analysis.estimate import Estimate, jackknife
+from qengine.analysis.measured.result import later_leakage
 from qengine.analysis.statistics import rates
-from qengine.analysis.statistics.cost_errors import cost_budget
-from qengine.analysis.statistics.estimates import Statistics, recorded_clock, statistics, tally_of
+from qengine.analysis.statistics.cost_errors import LaterLeakage, steady_cost
+from qengine.analysis.statistics.estimates import (
+    Statistics,
+    counted_shots,
+    recorded_clock,
+    statistics,
+    tally_of,
+)
+from qengine.analysis.uncertainty import Estimate, Uncertain, independent_of, jackknife, shifted, uncertain
+from qengine.analysis.uncertainty.leakage import LEAKED_READS_0
 from qengine.display import Answer, Block, Note, Result, Text
 from qengine.engines import energy
 from qengine.errors import InputError
@@ -24,7 +31,7 @@ if TYPE_CHECKING:
     from qengine.analysis.fit.result import Fit
 
 #: The kinds of work, the best first.
-WORK_KINDS = ("measured", "modelled", "recorded")
+WORK_KINDS: tuple[str, ...] = ("measured", "modelled", "recorded")
 #: What each cost of erasure is called, by `stored_only`.
 COST_NAMES = {
     False: "the paper's lower bound on the cost of erasure",
@@ -57,15 +64,15 @@ class Energetics(Result):
     #: Whether the cost is that of erasing what was stored, and not the paper's lower bound.
     stored_only: bool
     #: The steady work of a cycle, in quanta.
-    step: BoundedEstimate
+    step: Uncertain
     #: The cost of erasure, in k_BT per cycle.
-    cost: BoundedEstimate
+    cost: Uncertain
     #: The work less that cost, in k_BT per cycle.
-    net_work: BoundedEstimate
+    net_work: Uncertain
     #: The net work over the length of the drive, in Ω·k_BT. It is None if no Rabi drive sets that length.
-    power: BoundedEstimate | None
+    power: Uncertain | None
     #: The net work over the work. It is None unless the work is clearly positive.
-    efficiency: BoundedEstimate | None
+    efficiency: Uncertain | None
     #: Why a better kind of work that the run has could not be used, if that is so.
     notes: tuple[str, ...] = ()
 
@@ -118,6 +125,15 @@ def energetics(run: Records | Statistics, ratio: float, *, stored_only: bool = F
     return SteadyWork.of(run, statistics(run)).energetics(ratio, stored_only)
 
 
+class _TrueStep(NamedTuple):
+    """An estimate of the true steady work."""
+
+    #: The work of a cycle, in quanta.
+    work: Uncertain
+    #: The scenario behind its source "settling".
+    leakage: LaterLeakage
+
+
 class SteadyWork:
     """The steady work of a cycle in each kind that a run has. It gives the energetics at any ratio."""
 
@@ -126,14 +142,15 @@ class SteadyWork:
         self._counts = counts
         #: The engine that ran.
         self.engine = counts.engine
-        self._costs: dict[tuple[str, bool], BoundedEstimate] = {}
+        self._costs: dict[tuple[str, bool], Uncertain] = {}
         candidates = {
             "measured": _measured_step(counts),
             "modelled": None if fit is None or counts.origin.ideal else _modelled_step(fit),
-            "recorded": _recorded_step(counts),
         }
+        self._true_steps = {kind: step for kind, step in candidates.items() if step is not None}
         #: The work in quanta by its kind, the best first.
-        self.steps = {kind: step for kind, step in candidates.items() if step is not None}
+        self.steps = {kind: step.work for kind, step in self._true_steps.items()}
+        self.steps["recorded"] = _recorded_step(counts)
 
     @classmethod
     def of(cls, run: Records | Statistics, counts: Statistics) -> SteadyWork:
@@ -154,21 +171,17 @@ class SteadyWork:
         """The best kind of work that has a steady value."""
         return next(iter(self.steps))
 
-    def net_work(self, kind: str, ratio: float, stored_only: bool) -> BoundedEstimate:
+    def net_work(self, kind: str, ratio: float, stored_only: bool) -> Uncertain:
         """Return one kind of work less the cost of erasure, in k_BT per cycle."""
-        if kind == "recorded":  # both terms come from the same records, so their errors are correlated
-            net_work = self._counts.net_work(ratio, steady=True, stored_only=stored_only)
-            return BoundedEstimate(net_work.value, net_work.stderr)
-        work = self._work(kind, ratio)
-        cost = self._cost(kind, stored_only)
-        budget = {**work.budget, **_budget_of_cost(cost, -1.0)}
-        return BoundedEstimate(work.value - cost.value, math.hypot(work.stderr, cost.stderr), budget)
+        return self._work(kind, ratio) - self._cost(kind, stored_only)
 
     def energetics(self, ratio: float, stored_only: bool) -> Energetics:
         """Return the figures for the best kind of work."""
         kind = self.best_kind
         cost = self._cost(kind, stored_only)
-        net_work = self.net_work(kind, ratio, stored_only)
+        work = self._work(kind, ratio)
+        net_work = work - cost
+        is_positive = work.value - work.systematic.below > _SIGMAS_OF_POSITIVE_WORK * work.stderr
         engine = self.engine
         notes = []
         if kind != "measured" and self._counts.measured_work is not None:
@@ -180,61 +193,54 @@ class SteadyWork:
             step=self.steps[kind],
             cost=cost,
             net_work=net_work,
-            power=_scaled(net_work, 1 / energy.drive_time(engine)) if engine.drive_time else None,
-            efficiency=_efficiency(self._work(kind, ratio), cost, net_work),
+            power=net_work / energy.drive_time(engine) if engine.drive_time else None,
+            efficiency=1 - cost / work if is_positive else None,
             notes=tuple(notes),
         )
 
-    def _work(self, kind: str, ratio: float) -> BoundedEstimate:
+    def _work(self, kind: str, ratio: float) -> Uncertain:
         """Return the work of a cycle in k_BT."""
-        return _scaled(self.steps[kind], energy.net_work(self.engine, ratio, step=1.0, cost=0.0))
+        return self.steps[kind] * energy.net_work(self.engine, ratio, step=1.0, cost=0.0)
 
-    def _cost(self, kind: str, stored_only: bool) -> BoundedEstimate:
+    def _cost(self, kind: str, stored_only: bool) -> Uncertain:
         """Return the cost of erasure that goes with one kind of work, in k_BT per cycle."""
         if (kind, stored_only) not in self._costs:
-            cost = self._counts.landauer_cost(stored_only=stored_only)
-            # As for the work, only the kinds that estimate the true work get systematic errors.
-            budget = {} if kind == "recorded" else self._errors_of_cost(kind, cost.value, stored_only)
-            self._costs[kind, stored_only] = BoundedEstimate(cost.value, cost.stderr, budget)
+            self._costs[kind, stored_only] = self._new_cost(kind, stored_only)
         return self._costs[kind, stored_only]
 
-    def _errors_of_cost(self, kind: str, cost: float, stored_only: bool) -> dict[str, SystematicError]:
-        """Return those of `cost_budget`, and that of leakage which builds up after the end of the shots.
-
-        A leaked qubit repeats its outcome, which costs nothing to erase. So if such leakage may lower the
-        steady work by some share, it may lower the cost by that share too. The stored cost may also rise,
-        since a leak can begin or end unseen while the controller is lazy.
-        """
+    def _new_cost(self, kind: str, stored_only: bool) -> Uncertain:
+        cost = self._counts.landauer_cost(stored_only=stored_only)
+        if kind == "recorded":  # as for the work, only estimates of the truth get systematic errors
+            return uncertain(cost)
+        work, leakage = self._true_steps[kind]
         contexts = tally_of(self._counts).contexts.sum(axis=0)
-        budget = cost_budget(contexts, recorded_clock(self._counts), stored_only)
-        step = self.steps[kind]
-        settling = step.budget.get("settling")
-        if settling is not None and step.value:
-            change = min(max(settling) / abs(step.value), 1.0) * cost
-            unseen_share = self.engine.p_lazy if stored_only else 0.0
-            budget["settling"] = SystematicError(change, unseen_share * change)
-        return budget
+        cost = steady_cost(cost, contexts, recorded_clock(self._counts), leakage, stored_only=stored_only)
+        # The energy readings, or the fit's noise parameters, give the work most of its statistical error.
+        return independent_of(cost, work)
 
 
-def _measured_step(counts: Statistics) -> BoundedEstimate | None:
-    step: BoundedEstimate | None = None if counts.measurement is None else counts.measurement.steady_step
-    return step if step is not None and math.isfinite(step.value) else None
+def _measured_step(counts: Statistics) -> _TrueStep | None:
+    step = None if counts.measurement is None else counts.measurement.steady_step
+    if step is None or not math.isfinite(step.value):
+        return None
+    return _TrueStep(step, later_leakage(counts.measurement))
 
 
-def _recorded_step(counts: Statistics) -> BoundedEstimate:
+def _recorded_step(counts: Statistics) -> Uncertain:
     """Return the mean step in the steady state of the recorded chain, with its jackknife error."""
     steady_step = partial(rates.mean_step, engine=counts.engine, clock=recorded_clock(counts), steady=True)
-    step = jackknife(steady_step, tally_of(counts).contexts, debias=True)
-    return BoundedEstimate(step.value, step.stderr)
+    step = jackknife(steady_step, tally_of(counts).contexts, debias=True, shots=counted_shots(counts))
+    return uncertain(step)
 
 
-def _modelled_step(fit: Fit) -> BoundedEstimate | None:
+def _modelled_step(fit: Fit) -> _TrueStep | None:
     """Return the fit's work of a shot per cycle, with the start of the shot removed by the fitted model.
 
         w = modelled work / cycles + (the model's step late in a longer shot − its mean step in this one)
 
     Leakage may go on growing for longer than a shot can show. So the change of the model's step between the
-    end of the shot and the end of the longer one counts as a systematic error.
+    end of the shot and the end of the longer one counts as a systematic error, of either sign. The cost
+    follows the scenario in which the work shrinks.
     """
     work = fit.true_work
     if not math.isfinite(work.value):
@@ -244,45 +250,10 @@ def _modelled_step(fit: Fit) -> BoundedEstimate | None:
     model = predict(fit.engine, _SHOTS_TO_SETTLE * end_of_shot, fit.device).true_mean_work
     last_step = float(model[end_of_shot] - model[end_of_shot - period]) / period
     late_step = float(model[-1] - model[-1 - period]) / period
-    step = (work.value - float(model[fit.cycles])) / fit.cycles + late_step
+    step = (work - float(model[fit.cycles])) / fit.cycles + late_step
 
-    beyond_statistical = SystematicError.within(work.interval, work.value, work.stderr)
-    budget = {
-        "pulse amplitude": beyond_statistical.scaled(1 / fit.cycles),
-        "settling": SystematicError(abs(late_step - last_step), abs(late_step - last_step)),
-    }
-    return BoundedEstimate(step, work.stderr / fit.cycles, budget)
-
-
-def _efficiency(
-    work: BoundedEstimate, cost: BoundedEstimate, net_work: BoundedEstimate
-) -> BoundedEstimate | None:
-    """Return η = 1 − cost / work, with its errors to first order. All three arguments are in k_BT.
-
-    The covariance of work and cost follows from the error of their difference, the net work.
-    """
-    if not work.value - work.systematic.below > _SIGMAS_OF_POSITIVE_WORK * work.stderr:
-        return None
-    share = cost.value / work.value
-    covariance = (work.stderr**2 + cost.stderr**2 - net_work.stderr**2) / 2
-    variance = cost.stderr**2 - 2 * share * covariance + (share * work.stderr) ** 2
-    budget = {**_scaled(work, share / work.value).budget, **_budget_of_cost(cost, -1 / work.value)}
-    return BoundedEstimate(1 - share, math.sqrt(max(variance, 0.0)) / work.value, budget)
-
-
-def _budget_of_cost(cost: BoundedEstimate, factor: float) -> dict[str, SystematicError]:
-    """Return what the cost adds to the budget of a quantity that holds it with this factor.
-
-    Its two sides have different causes, each of which has one sign at all points of a sweep.
-    """
-    below, above = cost.systematic
-    return {
-        "lower cost of erasure": SystematicError(below, 0.0).scaled(factor),
-        "higher cost of erasure": SystematicError(0.0, above).scaled(factor),
-    }
-
-
-def _scaled(estimate: BoundedEstimate, factor: float) -> BoundedEstimate:
-    scaled = estimate * factor
-    assert isinstance(scaled, BoundedEstimate)
-    return scaled
+    change = math.copysign(late_step - last_step, step.value)
+    leaked_share = min(change / step.value, 1.0) if step.value else 0.0
+    reads_0 = 0.0 if fit.leaked_reads_0 is None else LEAKED_READS_0
+    leakage = LaterLeakage(leaked_share, reads_0, owner=object())
+    return _TrueStep(shifted(step, "settling", -change, change, owner=leakage.owner), leakage)

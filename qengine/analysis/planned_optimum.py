@@ -6,11 +6,11 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from qengine import theory
-from qengine.analysis.optimum import MIN_POINTS, Curve, continuous_optimum, discrete_optimum
+from qengine.analysis.curve_fit import MIN_POINTS
+from qengine.analysis.optimum import continuous_optimum, discrete_optimum
 from qengine.analysis.reference import Theory, reference_for
+from qengine.analysis.uncertainty import NO_SHOTS, Uncertain, of_shots
 from qengine.engines.base import BaseEngine
 
 
@@ -28,7 +28,18 @@ class OptimumError(NamedTuple):
 def planned_optimum_error(
     engines: Sequence[BaseEngine], cycles: int, shots: int, ratio: float, measured_stderr: float | None
 ) -> OptimumError | None:
-    """Return the error of the optimum of one curve, by estimating it from exact values with planned errors.
+    """Return half the width of the interval that `planned_optimum` gives, or None if it gives none."""
+    best = planned_optimum(engines, cycles, shots, ratio, measured_stderr)
+    if best is None:
+        return None
+    low, high = best.interval
+    return OptimumError(engines[0].theta, ratio, (high - low) / 2)
+
+
+def planned_optimum(
+    engines: Sequence[BaseEngine], cycles: int, shots: int, ratio: float, measured_stderr: float | None
+) -> Uncertain | None:
+    """Return the best laziness of one curve, as it is estimated from exact values with planned errors.
 
     Args:
         engines: The points of the curve, in rising order of the laziness.
@@ -43,24 +54,21 @@ def planned_optimum_error(
     first = engines[0]
     if len(engines) < (2 if first.laziness_grid else MIN_POINTS):
         return None
-    net_works = []
-    errors = []
+    curve = {}
     for engine in engines:
         ideal = reference_for(engine, cycles, None)
-        net_works.append(
+        net_work = (
             theory.net_work(ideal.engine, ratio) if isinstance(ideal, Theory) else ideal.net_work(ratio)
         )
         work_stderr = measured_stderr or math.sqrt(max(ideal.work_variance[-1], 0.0) / shots)
         step_error = ratio * engine.work_quantum * work_stderr / cycles
-        errors.append(math.hypot(step_error, _cost_error(engine, cycles * shots)))
-    no_error = np.zeros(len(engines))
-    p_lazy = np.array([engine.p_lazy for engine in engines])
-    curve = Curve(p_lazy, np.array(net_works), np.array(errors), no_error, no_error)
+        stderr = math.hypot(step_error, _cost_error(engine, cycles * shots))
+        curve[engine.p_lazy] = of_shots(Uncertain(net_work, stderr), NO_SHOTS)
     if first.laziness_grid:
         optimum = discrete_optimum(curve, first.laziness_grid)
     else:
         optimum = continuous_optimum(curve, [first.p_jump], stored_only=False)
-    return OptimumError(first.theta, ratio, (optimum.high - optimum.low) / 2)
+    return optimum.p_lazy
 
 
 def _cost_error(engine: BaseEngine, all_cycles: int) -> float:

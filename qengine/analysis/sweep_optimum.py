@@ -5,30 +5,37 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import fields
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qengine import theory
+from qengine.analysis.curve_fit import MIN_POINTS
 from qengine.analysis.energetics import WORK_KINDS
-from qengine.analysis.optimum import (
-    MIN_POINTS,
-    Curve,
-    Optimum,
-    continuous_optimum,
-    discrete_optimum,
-    mean_gap,
-)
-from qengine.analysis.sweep_table import Point
-from qengine.engines.base import BaseEngine
+from qengine.analysis.optimum import Best, continuous_optimum, discrete_optimum, mean_gap
+from qengine.analysis.sweep_table import Point, interval_columns
+from qengine.analysis.uncertainty import NO_SHOTS, Uncertain, of_shots, on_one_curve
+from qengine.engines import energy
+from qengine.engines.base import BaseEngine, step_table
 from qengine.storage.manifest import Json
 from qengine.theory.claim import as_claimed
 
 #: A point of the grid is as good as the best while its net work is within so many standard errors of it.
 _TIE_SIGMAS = 2.0
 _ROUND_OFF = 1e-12
-_NO_OPTIMUM = Optimum(math.nan, math.nan, math.nan, math.nan, math.nan, math.nan, math.nan)
+_UNKNOWN = of_shots(Uncertain(math.nan, math.nan), NO_SHOTS)
+
+
+class CurveOptimum(NamedTuple):
+    """The optimum at one angle."""
+
+    #: The best laziness, and the net work there. Both are NaN if there is no estimate.
+    best: Best
+    #: The kind of work that it rests on, or "".
+    work_kind: str
+    #: What the reader must know of the estimate, or why there is none.
+    note: str
 
 
 def optimum_table(points: Sequence[Point], ratio: float, stored_only: bool) -> pd.DataFrame:
@@ -37,51 +44,68 @@ def optimum_table(points: Sequence[Point], ratio: float, stored_only: bool) -> p
     return pd.DataFrame([_optimum_row(list(curve), ratio, stored_only) for _, curve in curves])
 
 
-def _optimum_row(points: list[Point], ratio: float, stored_only: bool) -> Json:
+def curve_optimum(
+    points: Sequence[Point], ratio: float, stored_only: bool, kinds: Sequence[str] = WORK_KINDS
+) -> CurveOptimum:
+    """Return the optimum of the points of one angle, from the first kind of work that enough of them have."""
     engine = points[0].run.engine
     needed = 2 if engine.laziness_grid else MIN_POINTS
-    curves = ((kind, _curve(points, kind, ratio, stored_only)) for kind in WORK_KINDS)
-    kind, curve = next((entry for entry in curves if len(entry[1].p_lazy) >= needed), ("", None))
+    for kind in kinds:
+        curve = net_works_of(points, kind, ratio, stored_only)
+        if len(curve) < needed:
+            continue
+        if engine.laziness_grid:
+            best = discrete_optimum(curve, engine.laziness_grid)
+        else:
+            p_jumps = [_recorded_p_jump(points), engine.p_jump]
+            limits = _limits(points, kind, ratio)
+            best = continuous_optimum(curve, p_jumps, stored_only=stored_only, limits=limits)
+        return CurveOptimum(best, kind, _note(points, list(curve), kind, best))
+    note = f"the net work is known at fewer than {needed} values of p_lazy"
+    return CurveOptimum(Best(_UNKNOWN, _UNKNOWN), "", note)
 
-    if curve is None:
-        optimum = _NO_OPTIMUM
-        note = f"the net work is known at fewer than {needed} values of p_lazy"
-    elif engine.laziness_grid:
-        optimum = discrete_optimum(curve, engine.laziness_grid)
-        note = _note(points, curve, kind, optimum)
-    else:
-        optimum = continuous_optimum(
-            curve, [_recorded_p_jump(points), engine.p_jump], stored_only=stored_only
-        )
-        note = _note(points, curve, kind, optimum)
 
+def _optimum_row(points: list[Point], ratio: float, stored_only: bool) -> Json:
+    engine = points[0].run.engine
+    best, kind, note = curve_optimum(points, ratio, stored_only)
+    low, high = best.p_lazy.interval
     row: Json = {"theta": engine.theta, "p_jump": engine.p_jump}
-    row |= {"p_lazy": optimum.p_lazy, "low": optimum.low, "high": optimum.high}
-    net_work = {
-        "": optimum.net_work,
-        "_stderr": optimum.net_work_stderr,
-        "_low": optimum.net_work_low,
-        "_high": optimum.net_work_high,
-    }
-    row |= {f"power{suffix}": value / (engine.drive_time or math.nan) for suffix, value in net_work.items()}
-    row |= {f"net_work{suffix}": value for suffix, value in net_work.items()}
+    row |= {"p_lazy": best.p_lazy.value, "low": low, "high": high}
+    row |= interval_columns("power", best.net_work / (engine.drive_time or math.nan))
+    row |= interval_columns("net_work", best.net_work)
     if engine.laziness_grid:
-        row["gap"] = mean_gap(optimum.p_lazy)
-        row["gaps"] = [mean_gap(p_lazy) for p_lazy in optimum.not_excluded]
-    return row | {"work_kind": kind, "theory": _ideal_optimum(engine, ratio, stored_only), "note": note}
+        row["gap"] = mean_gap(best.p_lazy.value)
+        row["gaps"] = [mean_gap(p_lazy) for p_lazy in best.not_excluded]
+    row |= {"work_kind": kind, "theory": _ideal_optimum(engine, ratio, stored_only), "note": note}
+    return row | {"stderr": best.p_lazy.stderr}
 
 
-def _curve(points: Sequence[Point], kind: str, ratio: float, stored_only: bool) -> Curve:
-    """Return the net work of those points that have this kind of work, with an error."""
-    rows = []
+def net_works_of(
+    points: Sequence[Point], kind: str, ratio: float, stored_only: bool
+) -> dict[float, Uncertain]:
+    """Return the net work by the laziness, for those points of one angle that have this kind of work."""
+    curve = (kind, *points)
+    net_works = {}
     for point in points:
         if kind in point.steady_work.steps:
             net_work = point.steady_work.net_work(kind, ratio, stored_only)
-            two_sided = sum(min(error) for error in net_work.budget.values())
-            p_lazy = point.run.engine.p_lazy
-            rows.append([p_lazy, net_work.value, net_work.stderr, *net_work.systematic, two_sided])
-    known = [row for row in rows if np.isfinite(row).all()]
-    return Curve(*np.reshape(known, (-1, len(fields(Curve)))).T)
+            if np.isfinite(net_work.interval).all():
+                net_works[point.run.engine.p_lazy] = on_one_curve(net_work, curve)
+    return net_works
+
+
+def _limits(points: Sequence[Point], kind: str, ratio: float) -> tuple[float, float]:
+    """Return the least and the most net work of a cycle, from the largest step and at most a bit to erase.
+
+    A drive that rotates further than was set gives more than the step that the records count.
+    """
+    engine = points[0].run.engine
+    largest_step = float(np.abs(step_table(engine)).max())
+    if kind != "recorded":
+        steps = [point.steady_work.steps[kind] for point in points if kind in point.steady_work.steps]
+        largest_step = max(largest_step, *(step.interval[1] for step in steps))
+    least = energy.net_work(engine, ratio, step=-largest_step, cost=math.log(2))
+    return least, energy.net_work(engine, ratio, step=largest_step, cost=0.0)
 
 
 def _recorded_p_jump(points: Sequence[Point]) -> float:
@@ -89,15 +113,21 @@ def _recorded_p_jump(points: Sequence[Point]) -> float:
     return float(np.median([point.counts.p_jump.value for point in points]))
 
 
-def _note(points: Sequence[Point], curve: Curve, kind: str, optimum: Optimum) -> str:
+def _note(points: Sequence[Point], swept: list[float], kind: str, best: Best) -> str:
     """Return what the reader must know of an estimate, or ""."""
     remarks = []
-    left_out = [point.run.engine.p_lazy for point in points if point.run.engine.p_lazy not in curve.p_lazy]
+    left_out = [point.run.engine.p_lazy for point in points if point.run.engine.p_lazy not in swept]
     if left_out:
         values = ", ".join(f"{p_lazy:.4g}" for p_lazy in left_out)
         remarks.append(f"p_lazy = {values} has no steady {kind} work, and was left out")
-    if not curve.p_lazy[0] <= optimum.p_lazy <= curve.p_lazy[-1]:
+    if not swept[0] <= best.p_lazy.value <= swept[-1]:
         remarks.append("the estimate lies outside the values that were swept")
+    low, high = best.p_lazy.interval
+    unswept = [f"below {swept[0]:.4g}"] * (low == 0 < swept[0]) + [f"above {swept[-1]:.4g}"] * (
+        high == 1 > swept[-1]
+    )
+    if unswept:
+        remarks.append(f"this grid cannot tell whether the best laziness lies {' or '.join(unswept)}")
     if kind != "measured" and any(point.counts.measured_work is not None for point in points):
         remarks.append("too few points have a steady value of the measured work")
     if kind == "recorded" and not all(point.settled for point in points):

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qengine import theory
-from qengine.analysis.bounded import BoundedEstimate
 from qengine.analysis.energetics import SteadyWork
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.reference import Theory, reference_of
 from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.estimates import Statistics, statistics, tally_of
+from qengine.analysis.uncertainty import Uncertain
 from qengine.analysis.verdict.expectation import Expectation
 from qengine.analysis.verdict.table import clock_of, has_settled, main_quantities
 from qengine.analysis.verdict.verdict import Verdict
@@ -35,7 +35,7 @@ _VERDICT_QUANTITIES = {
     "first_passage": "restricted_first_passage",
     "censored": "survival",
 }
-_UNKNOWN = BoundedEstimate(math.nan, math.nan)
+_UNKNOWN = Uncertain(math.nan, math.nan)
 
 
 class Point:
@@ -179,7 +179,7 @@ def _compared(name: str, observed: Estimate, predicted: Mapping[str, float]) -> 
     }
 
 
-def interval_columns(name: str, estimate: BoundedEstimate | None) -> Json:
+def interval_columns(name: str, estimate: Uncertain | None) -> Json:
     """Return the columns of a quantity, its statistical error, and the ends of its 95% interval."""
     known = _UNKNOWN if estimate is None else estimate
     low, high = known.interval

@@ -20,8 +20,16 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from qengine import theory
-from qengine.analysis.bounded import BoundedEstimate, SystematicError
-from qengine.analysis.estimate import Estimate
+from qengine.analysis.uncertainty import (
+    Errors,
+    Estimate,
+    Uncertain,
+    errors_of,
+    independent_of,
+    shifted,
+    sources,
+    with_errors,
+)
 from qengine.display import Block, Result, Text, figure
 from qengine.engines.base import BaseEngine, read_cycle
 from qengine.engines.circuits import qubit_numbers
@@ -35,22 +43,19 @@ SIGMAS = 3.0
 _NINE_IN_TEN = 1.2816
 # With fewer measuring shots, the readout may not be known well enough to give any work.
 _FEWEST_MEASURING_SHOTS = 60
-# Decay during the drive is not unital, and looks like work. The drive takes less than a tenth of the time
-# of a reading, so at p = 1/2 it is at most this share of the contrast that a reading loses.
-_DECAY_IN_THE_DRIVE = 0.05
 
 
 class DriveReadings(NamedTuple):
     """What the energy readings and the records show of an average drive. Populations are those of |1⟩."""
 
     #: W = p_before − p_after.
-    work: BoundedEstimate
+    work: Uncertain
     #: p_before.
-    population: BoundedEstimate
+    population: Uncertain
     #: p_before + p_after.
-    population_sum: BoundedEstimate
+    population_sum: Uncertain
     #: The jump probability in the records.
-    recorded_jumps: BoundedEstimate
+    recorded_jumps: Uncertain
     #: The mean contrast of the readout.
     contrast: float
 
@@ -60,7 +65,7 @@ class Witness(Result):
     """The tests of coherence and of negative quasiprobability. It is true if coherence is shown."""
 
     #: The measured work of a cycle, on average over a shot, in quanta.
-    step: BoundedEstimate
+    step: Uncertain
     #: The most that a state without coherence could give, max(0, 2p − 1), in quanta.
     bound: Estimate[float]
     #: By how many standard errors the step exceeds the bound, after the systematic errors have been taken
@@ -68,7 +73,7 @@ class Witness(Result):
     sigmas: float
     #: The quasiprobability q that the qubit absorbs ħω in the drive, with its `interval`. It takes the
     #: larger of two jump probabilities, the one that was set and the one in the records.
-    quasiprobability: BoundedEstimate
+    quasiprobability: Uncertain
     #: By how many standard errors q lies below 0, after its systematic errors have been added.
     negative_sigmas: float
     _why_untested: str = ""
@@ -136,19 +141,19 @@ def witness_of(engine: BaseEngine, readings: DriveReadings) -> Witness | None:
     (gap,) = engine.counted_energy.weights.values()
     quanta_per_gap = gap / engine.work_quantum
 
-    decay = _DECAY_IN_THE_DRIVE * max(1 - readings.contrast, 0.0)
-    margins = [_scaled(readings.work, 1.0), _scaled(readings.population_sum, -1.0, offset=1.0)]
+    # Decay during the drive is not unital, and looks like work.
+    decay = sources.DECAY_IN_THE_DRIVE.value * max(1 - readings.contrast, 0.0)
+    margins = [readings.work, 1 - readings.population_sum]
     sigmas = min(_sigmas_above_zero(margin, decay) for margin in margins)
-    inversion = 2 * readings.population.value - 1
-    bound = Estimate(max(inversion, 0.0), 2 * readings.population.stderr) * quanta_per_gap
+    bound = _positive_part(2 * readings.population - 1) * quanta_per_gap
     quasiprobability = _quasiprobability(readings, set_jumps / gap)
 
     witness = Witness(
-        step=_scaled(readings.work, quanta_per_gap),
+        step=readings.work * quanta_per_gap,
         bound=bound,
         sigmas=sigmas,
         quasiprobability=quasiprobability,
-        negative_sigmas=_sigmas_above_zero(_scaled(quasiprobability, -1.0), decay / 2),
+        negative_sigmas=_sigmas_above_zero(-quasiprobability, decay / 2),
     )
     if math.isnan(readings.population.value):
         return _untested(witness, "the folder keeps the work, but not the populations that it came from")
@@ -158,7 +163,7 @@ def witness_of(engine: BaseEngine, readings: DriveReadings) -> Witness | None:
 
 
 def _untested(witness: Witness, reason: str) -> Witness:
-    unknown = BoundedEstimate(math.nan, math.nan)
+    unknown = Uncertain(math.nan, math.nan)
     return replace(
         witness,
         bound=unknown,
@@ -169,18 +174,17 @@ def _untested(witness: Witness, reason: str) -> Witness:
     )
 
 
-def _scaled(estimate: BoundedEstimate, factor: float, offset: float = 0.0) -> BoundedEstimate:
-    scaled = estimate * factor + offset
-    assert isinstance(scaled, BoundedEstimate)
-    return scaled
+def _positive_part(number: Uncertain) -> Estimate[float]:
+    """max(0, number), with the number's statistical error even where it is 0."""
+    return with_errors(Estimate(max(number.value, 0.0), number.stderr), Errors(errors_of(number).deviations))
 
 
-def _sigmas_above_zero(margin: BoundedEstimate, further_error: float) -> float:
-    least = margin.value - margin.systematic.below - further_error
+def _sigmas_above_zero(margin: Uncertain, decay: float) -> float:
+    least: float = margin.value - shifted(margin, "decay in the drive", -decay).systematic.below
     return least / margin.stderr if margin.stderr > 0 else math.nan
 
 
-def _quasiprobability(readings: DriveReadings, set_jumps: float) -> BoundedEstimate:
+def _quasiprobability(readings: DriveReadings, set_jumps: float) -> Uncertain:
     """q = (p_jump − W)/2, with the larger of the set and the recorded p_jump.
 
     The records alone would not do, since a faulty feedback can make the qubit jump less often. The true
@@ -189,10 +193,9 @@ def _quasiprobability(readings: DriveReadings, set_jumps: float) -> BoundedEstim
     recorded = readings.recorded_jumps
     highest = max(set_jumps, recorded.value)
     lowest = max(min(set_jumps, recorded.value - max(1 - readings.contrast, 0.0)), 0.0)
-    from_work = _scaled(readings.work, -0.5, offset=highest / 2)
-    stderr = math.hypot(from_work.stderr, recorded.stderr / 2)
-    angle_error = SystematicError(below=(highest - lowest) / 2, above=0.0)
-    return BoundedEstimate(from_work.value, stderr, {**from_work.budget, "angle": angle_error})
+    # The energy readings, and not the records, give the work most of its statistical error.
+    jumps = independent_of(recorded, readings.work) + (highest - recorded.value)
+    return shifted((jumps - readings.work) / 2, "angle", -(highest - lowest) / 2)
 
 
 def _drive_is_unital(engine: BaseEngine) -> bool:

@@ -8,10 +8,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
-from qengine.analysis.bounded import BoundedEstimate, rounded_interval
-from qengine.analysis.estimate import Estimate
+from qengine.analysis.uncertainty import Estimate, Uncertain, rounded_interval
 from qengine.analysis.witness import Witness
 from qengine.display import Answer, Block, Note, Text, figure, plural, under
 from qengine.engines.base import BaseEngine
@@ -27,22 +25,6 @@ _MODEL_DESCRIPTIONS = {
 }
 
 
-class Modelled(Protocol):
-    """The work of a `Fit`, in quanta."""
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        """The 95% interval."""
-
-    @property
-    def value(self) -> float:
-        """The best estimate."""
-
-    @property
-    def stderr(self) -> float:
-        """The statistical error."""
-
-
 @dataclass(frozen=True)
 class Work:
     """The mean work of a whole shot, in quanta, in each kind that a run has."""
@@ -56,9 +38,9 @@ class Work:
     #: The work that the records count.
     recorded: Estimate
     #: The work from the energy readings, if there were any.
-    measured: BoundedEstimate | None = None
+    measured: Uncertain | None = None
     #: The work of a fitted noise model, if there is one.
-    modelled: Modelled | None = None
+    modelled: Uncertain | None = None
     #: Whether that model explains the records, or None if that was not tested.
     explained: bool | None = None
     #: The tests of coherence and negativity, if the work was measured.
@@ -130,7 +112,7 @@ class Work:
         return f"{Estimate(work.value, work.stderr)} {unit}"
 
 
-def disagreement(measured: Estimate, modelled: Modelled) -> Iterator[Block]:
+def disagreement(measured: Uncertain, modelled: Uncertain) -> Iterator[Block]:
     """Yield a remark if the two works differ by more than 2.6 standard errors, and else nothing.
 
     They *disagree* only if the systematic errors of both cannot account for the difference.
@@ -139,7 +121,7 @@ def disagreement(measured: Estimate, modelled: Modelled) -> Iterator[Block]:
     if not difference.value > _SIGNIFICANT_DIFFERENCE * difference.stderr + 1e-9:
         return
     statistical = _SIGNIFICANT_DIFFERENCE * measured.stderr
-    below, above = measured.systematic if isinstance(measured, BoundedEstimate) else (0.0, 0.0)
+    below, above = measured.systematic
     measured_low = measured.value - below - statistical
     measured_high = measured.value + above + statistical
     modelled_low, modelled_high = modelled.interval

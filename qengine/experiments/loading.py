@@ -21,7 +21,7 @@ from qengine.experiments.tree import Node, Tree
 from qengine.files import PathLike
 from qengine.records.left_out import Numbers, Selection
 from qengine.records.origin import Origin
-from qengine.records.records import batches_of
+from qengine.records.records import batches_of, shots_of
 from qengine.records.restoring import as_saved
 from qengine.records.saving import MEASUREMENT
 from qengine.storage.folder import Folder
@@ -259,6 +259,6 @@ def _with_what_was_saved(shots: TaskShots, root: Folder) -> TaskShots:
     records = as_saved(shots.records(), root)
     saved = root.stored.get(MEASUREMENT)
     if saved:
-        measurement = Measurement.restored(records.engine, records.cycles, saved)
+        measurement = Measurement.restored(records.engine, records.cycles, saved, shots_of(records))
         records.measurement = measurement.selected(_ALL_LANES, records.shots, records.cycles)
     return replace(shots, batches=list(batches_of(records)), origin=records.origin, saved=records)

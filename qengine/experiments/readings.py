@@ -12,11 +12,11 @@ from functools import partial
 import numpy as np
 
 from qengine import checks
-from qengine.analysis.bounded import BoundedEstimate
 from qengine.analysis.measured import Measurement
 from qengine.analysis.measured.lanes import jump_probability, lane_results
 from qengine.analysis.measured.result import MIN_QUANTUM, drive_readings
-from qengine.analysis.statistics.estimates import Statistics, statistics, tally_of
+from qengine.analysis.statistics.estimates import Statistics, counted_shots, statistics, tally_of
+from qengine.analysis.uncertainty import NO_SHOTS, Errors, Uncertain, errors_of, from_errors
 from qengine.analysis.witness import Outlook, outlook
 from qengine.backends.base import Role, Task
 from qengine.errors import InputError, NotApplicableError
@@ -105,7 +105,7 @@ def measurement_of(run: Statistics, part: TaskShots) -> Measurement:
     else:
         summaries = [counting.summarised(batch, schedule) for batch in part.batches]
     design = shot_design(run.engine, schedule)
-    lanes = lane_results(tally_of(run).lane_contexts, counting.total(summaries), design)
+    lanes = lane_results(tally_of(run).lane_contexts, counting.total(summaries), design, counted_shots(run))
     return Measurement(run.engine, run.cycles, lanes)
 
 
@@ -162,11 +162,18 @@ def planned_witness(prediction: Prediction, shots: int, readings: Task) -> Outlo
         share * jump_probability(expected_contexts(lane).sum(axis=0)) for share, lane in prediction.parts
     )
     planned = exact._replace(
-        work=replace(exact.work, value=work, stderr=stderr),
-        population_sum=replace(exact.population_sum, value=2 * exact.population.value - work, stderr=stderr),
-        recorded_jumps=BoundedEstimate(float(jumps), math.sqrt(0.25 / shots / prediction.cycles)),
+        work=_planned(work, stderr, exact.work),
+        population_sum=_planned(2 * exact.population.value - work, stderr, exact.population_sum),
+        recorded_jumps=_planned(
+            float(jumps), math.sqrt(0.25 / shots / prediction.cycles), exact.recorded_jumps
+        ),
     )
     return outlook(engine, planned, shots, readings.shots)
+
+
+def _planned(value: float, stderr: float, exact: Uncertain) -> Uncertain:
+    """A value with the standard error of the planned shots, and the systematic errors of endless ones."""
+    return from_errors(value, Errors(Errors.of_size(stderr, NO_SHOTS).deviations, errors_of(exact).shifts))
 
 
 def _stderr_of_a_drive(readings: Task) -> float:

@@ -159,8 +159,9 @@ class Sweep(Result):
 
         Returns:
             A row for each `theta` and `p_jump`. `p_lazy` is the optimum, and `low` and `high` its 95%
-            interval, with the systematic errors of the work. `power` (in Ω·k_BT) and `net_work` (in k_BT per
-            cycle) are those at the optimum, each with `_stderr`, `_low` and `_high`. `work_kind` names the
+            interval, with the systematic errors of the work. `stderr` is its statistical error alone.
+            `power` (in Ω·k_BT) and `net_work` (in k_BT per cycle) are those at the optimum, each with
+            `_stderr`, and with `_low` and `_high` over every laziness in the interval. `work_kind` names the
             work that was used, and `theory` is the ideal engine's optimum. `note` has any caveat, or the
             reason why there is no estimate. An engine on a schedule also has the best `gap` between its
             attentive cycles, and the `gaps` that cannot be excluded.

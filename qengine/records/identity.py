@@ -6,6 +6,7 @@ import hashlib
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -92,6 +93,13 @@ class ShotSet:
         seeds = {run.name: _seed_ranges(spans[run.name], run.seeds) for run in runs if run.seeds}
         return cls(spans, seeds, batches, cycles)
 
+    @classmethod
+    def union(cls, sets: Sequence[ShotSet]) -> ShotSet:
+        """Return the numbers and seeds of the shots in any of these sets, which may overlap."""
+        spans = reduce(_merged, [one.spans for one in sets])
+        seeds = reduce(_merged, [one.seeds for one in sets])
+        return cls(spans, seeds, (), sets[0].cycles)
+
     def sampled(self) -> ShotSet:
         """Return the set with a copy of its first shots, and no reference to the records or their files."""
         sample = []
@@ -105,9 +113,13 @@ class ShotSet:
             shots_left -= part.shots
         return replace(self, batches=sample)
 
+    def overlap(self, other: ShotSet) -> str:
+        """Return in words which shots the two sets share, by their numbers, seeds or content, or ""."""
+        return self._shared_numbers(other) or self._shared_seeds(other) or self._shared_content(other)
+
     def check_disjoint(self, other: ShotSet) -> None:
-        """Raise `InputError` if the two sets share shots, by their numbers, their seeds or their content."""
-        overlap = self._shared_numbers(other) or self._shared_seeds(other) or self._shared_content(other)
+        """Raise `InputError` if the two sets share shots."""
+        overlap = self.overlap(other)
         if overlap:
             raise InputError(f"cannot join records or statistics that share shots: {overlap}")
 

@@ -10,10 +10,10 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import stdtrit
 
-from qengine.analysis.estimate import Estimate, jackknife
 from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.estimates import Statistics, tally_of
 from qengine.analysis.statistics.tally import GROUPS_OF_A_LANE
+from qengine.analysis.uncertainty import Estimate, jackknife
 from qengine.analysis.verdict.significance import LEVEL
 from qengine.report.subject import Subject
 

@@ -1,12 +1,14 @@
 """The best laziness of a curve, from exact net works with and without errors."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import qengine as qe
-from qengine.analysis.optimum import Curve, continuous_optimum, discrete_optimum
+from qengine.analysis.optimum import continuous_optimum, discrete_optimum
+from qengine.analysis.uncertainty import NO_SHOTS, Uncertain, of_shots, on_one_curve, shifted
 
 GRID = np.linspace(0, 1, 9)
 NONE = np.zeros(len(GRID))
@@ -17,9 +19,21 @@ def ideal_net_works(theta, ratio, stored_only=False, kind=qe.Engine, grid=GRID):
     return np.array([qe.theory.net_work(engine, ratio, stored_only=stored_only) for engine in engines])
 
 
+def curve_of(grid, net_work, stderr, shifts=0.0):
+    points = {}
+    for p_lazy, value, error, shift in np.broadcast(grid, net_work, stderr, shifts):
+        point = shifted(of_shots(Uncertain(value, error), NO_SHOTS), "ground state", shift)
+        points[float(p_lazy)] = on_one_curve(point, "curve")
+    return points
+
+
 def optimum(theta, net_work, stderr, below=NONE, stored_only=False):
-    curve = Curve(GRID, net_work, NONE + stderr, below, NONE)
-    return continuous_optimum(curve, [math.sin(theta / 2) ** 2], stored_only=stored_only)
+    curve = curve_of(GRID, net_work, stderr, -below)
+    best = continuous_optimum(curve, [math.sin(theta / 2) ** 2], stored_only=stored_only)
+    low, high = best.p_lazy.interval
+    return SimpleNamespace(
+        p_lazy=best.p_lazy.value, stderr=best.p_lazy.stderr, low=low, high=high, net_work=best.net_work.value
+    )
 
 
 @pytest.mark.parametrize(
@@ -73,9 +87,9 @@ def test_gaps_that_were_not_swept_are_excluded_only_behind_one_that_is():
     def best_gaps(gaps, stderr):
         grid = 1 - 1 / np.array(gaps)
         net_work = ideal_net_works(1, math.log(4), True, qe.PeriodicEngine, grid)
-        curve = Curve(grid, net_work, 0 * grid + stderr, 0 * grid, 0 * grid)
+        curve = curve_of(grid, net_work, stderr)
         found = discrete_optimum(curve, [1 - 1 / gap for gap in range(1, 8)])
-        return [round(1 / (1 - p_lazy)) for p_lazy in (found.p_lazy, *found.not_excluded)]
+        return [round(1 / (1 - p_lazy)) for p_lazy in (found.p_lazy.value, *found.not_excluded)]
 
     assert best_gaps([1, 2, 3, 4, 5], 1e-4) == [3, 3]
     assert best_gaps([1, 2, 3, 4, 5], 4e-3) == [3, 2, 3, 4]

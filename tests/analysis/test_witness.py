@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import qengine as qe
-from qengine.analysis.bounded import BoundedEstimate, SystematicError
+from qengine.analysis.uncertainty import NO_SHOTS, Uncertain, of_shots, shifted
 from qengine.analysis.witness import DriveReadings, witness_of
 from qengine.cli import main
 from tests.support import NoFeedback
@@ -87,12 +87,11 @@ def test_the_ideal_engine_shows_coherence_and_gives_q(p_jump, p_lazy, step, quas
 
 
 def readings(work, population, jumps=0.2, systematic=0.0):
-    budget = {"ground state": SystematicError(systematic, 0.0)}
     return DriveReadings(
-        BoundedEstimate(work, 0.012, budget),
-        BoundedEstimate(population, 0.01),
-        BoundedEstimate(2 * population - work, 0.012),
-        BoundedEstimate(jumps, 0.016),
+        shifted(of_shots(Uncertain(work, 0.012), NO_SHOTS), "ground state", -systematic),
+        Uncertain(population, 0.01),
+        Uncertain(2 * population - work, 0.012),
+        Uncertain(jumps, 0.016),
         contrast=1.0,
     )
 

@@ -5,9 +5,9 @@ import math
 import pytest
 
 import qengine as qe
-from qengine.analysis.bounded import BoundedEstimate
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.fit.result import FittedValue
+from qengine.analysis.uncertainty import Uncertain
 from qengine.analysis.work import Work
 from qengine.display import Details, Note, as_json, as_text, brief, noted
 from qengine.records.origin import Origin
@@ -32,11 +32,11 @@ def said(measured=None, modelled=None, explained=True, backend="ibm"):
         ({"modelled": UNFIXED}, "26.00 ± 0.10 quanta (recorded"),
         ({"modelled": MODELLED, "backend": "fast"}, "26.00 ± 0.10 quanta (recorded"),
         (
-            {"modelled": MODELLED, "measured": BoundedEstimate(25.1, 0.2)},
+            {"modelled": MODELLED, "measured": Uncertain(25.1, 0.2)},
             "25.10 ± 0.20 quanta, 95% interval 24.71 to 25.49 (measured",
         ),
         (
-            {"modelled": MODELLED, "measured": BoundedEstimate(math.nan, math.nan)},
+            {"modelled": MODELLED, "measured": Uncertain(math.nan, math.nan)},
             "25.00 ± 0.10 quanta, 95% interval 24.40 to 25.60 (modelled",
         ),
     ],
@@ -58,7 +58,7 @@ def test_a_model_that_was_rejected_or_not_tested_says_so_in_the_answer():
     [(25.2, "Recorded work"), (25.6, "differ by 0.60 ± 0.14"), (24.0, "disagree, by 1.00 ± 0.14")],
 )
 def test_a_disagreement_is_said_once_the_interval_cannot_hold_it(measured, last):
-    assert last in said(BoundedEstimate(measured, 0.1), MODELLED)[0][-1]
+    assert last in said(Uncertain(measured, 0.1), MODELLED)[0][-1]
 
 
 def test_python_prints_the_answer_and_details_has_the_rest():

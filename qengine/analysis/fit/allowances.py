@@ -12,6 +12,7 @@ import numpy as np
 
 from qengine.analysis.fit.model.interpolation import ROUND_OFF
 from qengine.analysis.fit.span import Interval, Span
+from qengine.analysis.uncertainty.sources import LEAST_ANCILLA_ERROR, QUANTA_PER_GATE_ERROR
 from qengine.devices.device import Device
 from qengine.devices.noise import noisy_cycle
 from qengine.engines.base import BaseEngine
@@ -21,11 +22,6 @@ from qengine.model.program import Branches, embedded, execute
 
 #: The tilt of a quarter rotation whose amplitude is off by 1%, in radians.
 TILT_PER_PERCENT = math.pi / 200
-# The ancilla is always allowed at least this probability of a wrong readout or reset.
-_LEAST_ANCILLA_ERROR = 0.05
-# The selected model puts every flip before the drive. Those of later pulses cost less, by up to this many
-# quanta per cycle and unit of gate error.
-_QUANTA_PER_GATE_ERROR = 6
 # A laziness with a wider interval than this is not identifiable.
 _WIDEST_LAZINESS = 0.5
 # The work vanishes at θ = 0 and π, so the tilt factor is evaluated this many radians away from them.
@@ -43,7 +39,7 @@ class Allowances:
     #: The largest probability of a wrong readout or reset that the ancilla is allowed.
     ancilla_error: float
     #: By how many quanta the true work of a shot may exceed the model's, because of gate errors after the
-    #: drive.
+    #: drive. The model puts every flip before the drive, where it costs more.
     work: float
     #: By how many radians a pulse may rotate too far or too little. An error of ε has the infidelity ε²/6.
     tilt: float
@@ -80,8 +76,8 @@ class Allowances:
         return cls(
             p0_given_1,
             p1_given_0,
-            ancilla_error=min(max(_LEAST_ANCILLA_ERROR, 2 * largest_known_error), 0.5),
-            work=_QUANTA_PER_GATE_ERROR * cycles * _mean(gate_errors),
+            ancilla_error=min(max(LEAST_ANCILLA_ERROR.value, 2 * largest_known_error), 0.5),
+            work=QUANTA_PER_GATE_ERROR.value * cycles * _mean(gate_errors),
             tilt=_mean([math.sqrt(6 * error) for error in gate_errors]),
         )
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 from qengine.analysis.fit.allowances import TILT_PER_PERCENT, Allowances, tilt_factor
@@ -13,6 +12,7 @@ from qengine.analysis.fit.result import NEED_CONTROL, Fit
 from qengine.analysis.fit.span import Interval, Span
 from qengine.analysis.fit.values import Effect, publish
 from qengine.analysis.statistics.estimates import Statistics
+from qengine.analysis.uncertainty import shifted
 from qengine.devices.device import Device
 from qengine.devices.parameters import PARAMETERS
 from qengine.engines.base import BaseEngine, rotation_angle
@@ -72,14 +72,13 @@ def assemble_fit(
     tilt = spans.get("tilt")
     work_per_radian = 0.0 if tilt else tilt_factor(fitted_engine) * abs(work.value)
     amplitude_allowance = float(allowed.tilt * work_per_radian)
-    low, high = work.interval.extended(amplitude_allowance, amplitude_allowance)
 
     values = {name: publish(span) for name, span in spans.items()}
     return Fit(
         _parameters={name: values.get(name) for name in PARAMETERS if name != "recorded_lazy"},
         over_rotation=publish(_over_rotation(spans["p_jump"], engine)),
         p_lazy=values["p_lazy"],
-        true_work=replace(values["true_work"], interval=(float(low), float(high))),
+        true_work=shifted(values["true_work"], "pulse amplitude", -amplitude_allowance, amplitude_allowance),
         amplitude_allowance=amplitude_allowance if allowed.tilt and not tilt else None,
         work_per_percent=float(TILT_PER_PERCENT * work_per_radian),
         missing_work=values.get("missing_work"),

@@ -22,6 +22,7 @@ from qengine.analysis.estimate import Estimate
 from qengine.analysis.fit.ambiguity import Ambiguity
 from qengine.analysis.fit.result import Fit
 from qengine.analysis.fit.values import Effect, FittedValue
+from qengine.analysis.uncertainty import Errors, errors_of, with_errors
 from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine
 from qengine.errors import RunError
@@ -32,7 +33,7 @@ from qengine.storage.settings import Settings
 _SUBFOLDER = "fits"
 _MOST_FILES = 8
 _KEY_LENGTH = 16
-_CLASSES: dict[str, type] = {cls.__name__: cls for cls in (Fit, FittedValue, Effect, Ambiguity, Estimate)}
+_CLASSES: dict[str, type] = {cls.__name__: cls for cls in (Fit, Effect, Ambiguity, Estimate)}
 
 
 def cached_fit(runs: Sequence[Records], compute: Callable[[], Fit]) -> Fit:
@@ -115,6 +116,17 @@ def _encode(value: Any) -> object:
             return ["dict", *items]
         case tuple():
             return ["tuple", *map(_encode, value)]
+        case FittedValue():
+            budget = {source: list(error) for source, error in value.budget.items()}
+            return [
+                "fitted",
+                value.value,
+                value.stderr,
+                value.interval,
+                value.fixed,
+                value._ambiguous,
+                budget,
+            ]
         case Fit() | Effect() | Ambiguity() | Estimate():
             field_values = [_encode(getattr(value, field.name)) for field in fields(value)]
             return [type(value).__name__, *field_values]
@@ -131,7 +143,17 @@ def _decode(value: Any, engine: BaseEngine) -> Any:
             return Device.from_dict(stored)
         case ["dict", *items]:
             return {key: _decode(item, engine) for key, item in items}
+        case ["fitted", *arguments, budget]:
+            return _with_budget(FittedValue(*arguments), budget)
         case [kind, *items]:
             parts = tuple(_decode(item, engine) for item in items)
             return parts if kind == "tuple" else _CLASSES[kind](*parts)
     return value
+
+
+def _with_budget(fitted: FittedValue, budget: dict[str, list[float]]) -> FittedValue:
+    """Each source of a fitted value has one scenario below the value, and one above it."""
+    errors = Errors(errors_of(fitted).deviations)
+    for source, (below, above) in budget.items():
+        errors += Errors.of_source(source, [-below, above])
+    return with_errors(fitted, errors)

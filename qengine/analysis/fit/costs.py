@@ -20,7 +20,8 @@ from qengine.analysis.fit.quantities import gaps_of
 from qengine.analysis.fit.search.alternatives import Alternatives
 from qengine.analysis.fit.search.optimiser import Quantity
 from qengine.analysis.fit.search.profile import SIDES, ConfidenceRegion
-from qengine.analysis.fit.span import Z_95, Interval, Span
+from qengine.analysis.fit.span import Interval, Span
+from qengine.analysis.uncertainty import Z_95
 from qengine.devices.parameters import PARAMETERS
 from qengine.model.instrument import Array
 

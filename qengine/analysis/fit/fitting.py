@@ -19,7 +19,7 @@ from qengine.analysis.fit.likelihood.likelihood import Likelihood
 from qengine.analysis.fit.long_runs import reconcile_with_verdict
 from qengine.analysis.fit.model.fit_model import FitModel
 from qengine.analysis.fit.notes import note_on_lanes
-from qengine.analysis.fit.result import Fit
+from qengine.analysis.fit.result import Fit, fit_of_shots
 from qengine.analysis.fit.search.multistart import find_maximum
 from qengine.analysis.fit.search.profile import ConfidenceRegion
 from qengine.analysis.fit.search.selection import select_faults
@@ -29,7 +29,8 @@ from qengine.engines.base import read_cycle
 from qengine.errors import InputError
 from qengine.kernels import in_threads
 from qengine.progress import stage
-from qengine.records.records import Records, check_records, runs_of
+from qengine.records.identity import ShotSet
+from qengine.records.records import Records, check_records, runs_of, shots_of
 
 #: Of a larger run, only the first shots up to this many cycles are fitted.
 MAX_FITTED_CYCLES = 10**8
@@ -87,6 +88,7 @@ def fit_counted(records: Records, control: object, counted: Statistics | None) -
     given = [records] if control is None else [records, check_control(records, control)]
     with stage("Fitting the chip"):
         result = cached_fit(given, lambda: _fit(given, counted))
+    result = fit_of_shots(result, ShotSet.union([shots_of(run) for run in given]))
     measured_work = records.measured_work
     return result if measured_work is None else replace(result, _measured=measured_work)
 

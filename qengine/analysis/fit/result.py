@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from qengine.analysis.bounded import BoundedEstimate
 from qengine.analysis.estimate import Estimate
 from qengine.analysis.fit.ambiguity import Ambiguity
 from qengine.analysis.fit.notes import ambiguity_note
 from qengine.analysis.fit.values import Effect, FittedValue, estimate_text, interval_text
+from qengine.analysis.uncertainty import Uncertain, of_shots
 from qengine.analysis.verdict.significance import LEVEL
 from qengine.analysis.verdict.wording import p_text
 from qengine.analysis.work import disagreement
@@ -19,6 +19,7 @@ from qengine.devices.device import Device
 from qengine.devices.parameters import PARAMETERS
 from qengine.display import Answer, Block, Details, Note, Result, Ruling, Table, Text, figure, run_size
 from qengine.engines.base import BaseEngine
+from qengine.records.identity import ShotSet
 
 #: The parameters that are held at 0 without a control.
 NEED_CONTROL = [name for name, row in PARAMETERS.items() if row.needs_control]
@@ -111,7 +112,7 @@ class Fit(Result):
     #: `experiment`, which would separate them.
     ambiguities: tuple[Ambiguity, ...] = ()
     #: The measured work of the same run, if it has one.
-    _measured: BoundedEstimate | None = None
+    _measured: Uncertain | None = None
     #: The relative error of the pulses' amplitude that gives the fitted `tilt`, which is tilt/(π/2). None
     #: unless the run was twirled.
     amplitude_error: FittedValue | None = None
@@ -161,6 +162,22 @@ class Fit(Result):
         if len(self._warnings) > _MOST_WARNINGS_SHOWN:
             yield Details("More notes", [Note(warning) for warning in self._warnings[_MOST_WARNINGS_SHOWN:]])
         yield Details("The assumptions", [Text(note) for note in self.notes if note not in self._warnings])
+
+
+def fit_of_shots(fit: Fit, shots: ShotSet) -> Fit:
+    """Return a fit whose estimates know their shots, so that they combine with those of other runs."""
+
+    def known(value: Any) -> Any:
+        return value and of_shots(value, shots)
+
+    estimates = {name: known(value) for name, value in vars(fit).items() if isinstance(value, Estimate)}
+    return replace(
+        fit,
+        **{name: value for name, value in estimates.items() if name not in fit._parameters},
+        _parameters={name: known(value) for name, value in fit._parameters.items()},
+        effects={name: replace(effect, cost=known(effect.cost)) for name, effect in fit.effects.items()},
+        lanes={lane: fit_of_shots(of_lane, shots) for lane, of_lane in fit.lanes.items()},
+    )
 
 
 def findings(fit: Fit) -> list[str]:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-#: The half-width of a 95% interval, in standard deviations of a normal distribution.
-Z_95 = 1.959963984540054
+from qengine.analysis.uncertainty import Z_95
+
 # A fault is significant at this many standard deviations, so that a healthy chip seldom shows any.
 _SIGNIFICANT_SIGMAS = 3
 _ROUND_OFF = 1e-12

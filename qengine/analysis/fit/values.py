@@ -5,32 +5,42 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from qengine.analysis.estimate import Estimate
-from qengine.analysis.fit.span import Z_95, Span
+from qengine.analysis.fit.span import Span
+from qengine.analysis.uncertainty import Z_95, Estimate, Uncertain, with_interval
 
 # An interval that other faults widen by more than this factor is always shown beside its value.
 _MUCH_WIDER = 2
 _MOST_DECIMALS = 9
 
 
-@dataclass(frozen=True, repr=False)
-class FittedValue(Estimate):
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class FittedValue(Uncertain[float]):
     """A fitted number with its standard error and its 95% interval. Quote the interval.
 
     `stderr` is statistical, and assumes that the faults which are not significant are absent. `interval` does
-    not assume that, so it can be much wider than `value` ± 1.96·`stderr`.
+    not assume that: it contains every explanation that the records cannot exclude. So it can be much wider
+    than `value` ± 1.96·`stderr`, and `budget` says by how much.
     """
 
-    #: The 95% interval, which contains every explanation that the records cannot exclude.
-    interval: tuple[float, float]
     #: Whether the number is identifiable. If not, `value` is NaN and `stderr` infinite, but `interval` holds.
     fixed: bool
     #: Whether other faults make the interval much wider than the standard error suggests.
-    _ambiguous: bool = False
+    _ambiguous: bool
+
+    def __init__(
+        self,
+        value: float,
+        stderr: float,
+        interval: tuple[float, float],
+        fixed: bool,
+        _ambiguous: bool = False,
+    ) -> None:
+        number = with_interval(Estimate(value, stderr), *interval, "other faults")
+        vars(self).update(vars(number), fixed=fixed, _ambiguous=_ambiguous)  # The class is frozen.
 
     def to_dict(self) -> dict[str, object]:
         """Return the value, the standard error, the interval and `fixed` as plain values, for JSON."""
-        return super().to_dict() | {"interval": list(self.interval), "fixed": self.fixed}
+        return super().to_dict() | {"fixed": self.fixed}
 
     def __repr__(self) -> str:
         if self.fixed and self._ambiguous:
@@ -55,12 +65,11 @@ class Effect:
 
 def publish(span: Span) -> FittedValue:
     """Return a span as users see it. The longer side of the statistical interval gives the error."""
-    interval = (float(span.interval.low), float(span.interval.high))
     if not span.fixed:
-        return FittedValue(math.nan, math.inf, interval, False)
+        return FittedValue(math.nan, math.inf, span.interval, False)
     longer_side = max(span.statistical.high - span.value, span.value - span.statistical.low)
     ambiguous = bool(span.interval.width > _MUCH_WIDER * span.statistical.width)
-    return FittedValue(float(span.value), float(longer_side / Z_95), interval, True, ambiguous)
+    return FittedValue(float(span.value), float(longer_side / Z_95), span.interval, True, ambiguous)
 
 
 def estimate_text(value: FittedValue) -> str:

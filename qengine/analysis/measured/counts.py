@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qengine.analysis.measured.leakage import LeakageExposure
 from qengine.engines.cycle import SYMBOLS
 from qengine.model.instrument import Array
 
@@ -55,18 +56,6 @@ class NoiseFreeCheck(NamedTuple):
     bias: float = 0.0
     #: The same for the steady work.
     steady_bias: float = 0.0
-
-
-class LeakageExposure(NamedTuple):
-    """How a leaked population that grows along the measuring shot can bias the work.
-
-    Both figures are multiples of the growth between the shot's two calibration blocks.
-    """
-
-    #: The largest difference between the mean leaked population of the rounds and that of the run.
-    mismatch: float = 1.0
-    #: The most by which the steady leaked population exceeds that of the rounds.
-    still_to_come: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -5,42 +5,22 @@ and a shift, so an error of unknown sign has two opposite shifts. Shifts keep th
 have been averaged. Otherwise the statistical noise of many lanes would add up to a large bound.
 """
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
-from qengine.analysis.bounded import Z_95
 from qengine.analysis.measured import estimator
 from qengine.analysis.measured.counts import AFTER, BEFORE, SIDES, Counts, ShotDesign
 from qengine.analysis.measured.readout import Calibration, measuring_shots
+from qengine.analysis.uncertainty import Z_95, jackknife_deviations, sources
+from qengine.analysis.uncertainty.leakage import LEAKED_READS_0
 from qengine.engines.cycle import SYMBOLS
 from qengine.model.instrument import Array
 
 #: For each source of error, its shifts of the two populations, of shape (lanes, shifts, side).
 Shifts = dict[str, Array]
 
-#: What each source of systematic error is, by its name in the error budget.
-SOURCES = {
-    "ground state": "the calibration's ground state may be partly excited",
-    "readout drift": "the readout changes along the shot, perhaps not linearly",
-    "sorting": "wrong records put some readings into the wrong class",
-    "leakage": "the rounds may see more or less leakage than the run",
-    "unread records": "the run has a record that no energy reading follows",
-    "first cycle": "the first drive acts on the prepared state, which is not read",
-    "circuit": "the estimator's exact error without noise",
-    "settling": "the steady state lies beyond the end of the shots",
-}
-
-# The relative error of a correction that trusts the records is its attenuation times this margin, within
-# these limits. tests/experiments/test_measured_work.py checks them against exact expectations.
-_ATTENUATION_MARGIN = 1.5
-_LEAST_RELATIVE_ERROR = 0.03
-_LARGEST_RELATIVE_ERROR = 2.0
 # The jackknife underestimates the variance of a class in which fewer readings than this differ from the rest.
 _FEW_EVENTS = 5
-# On real chips, a leaked qubit reads 0 in at most this share of its readings.
-_LEAKED_READS_0 = 0.25
 
 
 def systematic_shifts(
@@ -103,14 +83,19 @@ def shifts_of_the_steady_state(
         calibration: What the calibration blocks show.
         design: The measuring shot.
     """
-    later_leakage = -steady_work * calibration.leakage_growth * design.leakage.still_to_come
     extrapolation_error = steady_work - mean_work
     if design.period_correction is None:
         extrapolation_error = extrapolation_error * _attenuation(frequencies, calibration, design)
     return {
         "circuit": _of_the_work(np.full(len(steady_work), -design.noise_free.steady_bias)),
-        "settling": np.concatenate([_of_the_work(later_leakage), _either_sign(extrapolation_error)], axis=1),
+        "settling": _of_the_work(-steady_work * later_leakage(calibration, design)),
+        "extrapolation": _either_sign(extrapolation_error),
     }
+
+
+def later_leakage(calibration: Calibration, design: ShotDesign) -> Array:
+    """Return the most by which the steady share of leaked qubits exceeds the run's, of shape (lanes,)."""
+    return calibration.leakage_growth * design.leakage.still_to_come
 
 
 def _sorting_shifts(
@@ -122,7 +107,7 @@ def _sorting_shifts(
     correction = estimator.work_per_cycle(by_side)
     corrected = estimator.usual_attenuation(readout, design)
     larger = correction * np.maximum(_attenuation(frequencies, calibration, design) - corrected, 0.0)
-    smaller = -correction * np.maximum(corrected, _LEAST_RELATIVE_ERROR)
+    smaller = -correction * np.maximum(corrected, sources.LEAST_RELATIVE_ERROR.value)
     return np.concatenate([_of_the_work(larger), _of_the_work(smaller)], axis=1)
 
 
@@ -141,7 +126,8 @@ def _attenuation(frequencies: Array, calibration: Calibration, design: ShotDesig
     attenuation = np.maximum(
         reads_1 * (1 - reads_1) / signal - 1, 2 * estimator.lost_contrast(calibration.readout)
     )
-    return np.clip(_ATTENUATION_MARGIN * attenuation, _LEAST_RELATIVE_ERROR, _LARGEST_RELATIVE_ERROR)
+    with_margin = sources.ATTENUATION_MARGIN.value * attenuation
+    return np.clip(with_margin, sources.LEAST_RELATIVE_ERROR.value, sources.LARGEST_RELATIVE_ERROR.value)
 
 
 def _leakage_error(
@@ -153,7 +139,7 @@ def _leakage_error(
     They are mostly the classes in which the qubit reads 1.
     """
     diluted_work = np.zeros(len(frequencies))
-    for bit, share_of_leaked in ((0, _LEAKED_READS_0), (1, 1.0)):
+    for bit, share_of_leaked in ((0, LEAKED_READS_0), (1, 1.0)):
         weights = np.abs(frequencies) * (design.previous_reading == bit)
         mean_work = (weights * work_by_record).sum(axis=-1) / weights.sum(axis=-1)
         diluted_work += share_of_leaked * np.abs(np.nan_to_num(mean_work))
@@ -186,29 +172,27 @@ def _either_sign(shift: Array) -> Array:
     return np.concatenate([_of_the_work(shift), _of_the_work(-shift)], axis=1)
 
 
-def jackknife_deviations(left_out: Array, filled: NDArray[np.bool_]) -> Array:
-    """Return the jackknife's deviations, whose squares add up to the variance.
+def group_deviations(value: Array, left_out: Array, filled: NDArray[np.bool_]) -> Array:
+    """Return the jackknife's deviations for G groups of equal weight, enlarged by t / 1.96.
 
-        d_g = √(1 − 1/G) (x_g − mean of x) t / 1.96
-
-    Here x_g is the estimate without group g, and G the number of groups. Few groups give the error only
-    roughly, so t is the 97.5% quantile of Student's distribution with G − 1 degrees of freedom.
+    Few groups give the error only roughly, so t is the 97.5% quantile of Student's distribution with G − 1
+    degrees of freedom. A single group gives no deviations.
 
     Args:
-        left_out: The estimates without each group, of shape (GROUPS, ...).
-        filled: Whether each group has any shots, of shape (GROUPS,).
+        value: The estimates from all groups, of shape (...).
+        left_out: The estimates without each group, of shape (groups, ...).
+        filled: Whether each group has any shots, of shape (groups,).
 
     Returns:
-        The deviations, in the shape of `left_out`. Those of empty groups are 0.
+        The deviations, of shape (..., groups).
     """
     from scipy.special import stdtrit
 
-    deviations = np.zeros_like(left_out)
     groups = int(filled.sum())
-    if groups > 1:
-        scale = math.sqrt(1 - 1 / groups) * stdtrit(groups - 1, 0.975) / Z_95
-        deviations[filled] = scale * (left_out[filled] - left_out[filled].mean(axis=0))
-    return deviations
+    if groups < 2:
+        return np.zeros((*value.shape, len(filled)))
+    widening = float(stdtrit(groups - 1, 0.975)) / Z_95
+    return widening * jackknife_deviations(value, left_out, filled).deviations
 
 
 def unseen_event_deviations(counts: Counts, frequencies: Array, work: Array, design: ShotDesign) -> Array:
@@ -224,7 +208,7 @@ def unseen_event_deviations(counts: Counts, frequencies: Array, work: Array, des
         design: The measuring shot.
 
     Returns:
-        The deviations of the populations, of shape (terms, lanes, side).
+        The deviations of the populations, of shape (lanes, side, terms).
     """
     by_bit = counts.rounds.sum(axis=0) / design.weight_of_a_reading
     nearly_unanimous = (by_bit.min(axis=-1) < _FEW_EVENTS) & ~estimator.is_unread(counts.rounds)
@@ -232,4 +216,4 @@ def unseen_event_deviations(counts: Counts, frequencies: Array, work: Array, des
     of_readings = np.einsum("lsr,st->srlt", by_class, np.eye(SIDES)).reshape(-1, len(work), SIDES)
     shots = measuring_shots(counts.calibration, design).sum()
     of_the_contrast = _of_the_work(work / shots).swapaxes(0, 1)
-    return np.concatenate([of_readings, of_the_contrast])
+    return np.moveaxis(np.concatenate([of_readings, of_the_contrast]), 0, -1)

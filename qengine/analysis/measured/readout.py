@@ -32,6 +32,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qengine.analysis.measured.counts import ShotDesign, share_of_ones
+from qengine.analysis.uncertainty.leakage import LEAKED_READS_0
 from qengine.model.instrument import Array
 
 #: For each version of the measuring shot, the X pulses before each reading of a block.
@@ -46,8 +47,6 @@ _PAIR_COUNTS = 4 * 2 * 2
 _FIRST_BLOCK, _LAST_BLOCK = range(2)
 # Pulses lie between these readings, so only a leaked qubit gives 1 in all of them.
 _STUCK_READINGS = (3, 4, 6)
-# On real chips, a leaked qubit reads 1 in at least this share of its readings.
-_LEAKED_READS_1 = 0.75
 # The readings of version 1 that are counted: fresh, ground state, two pulses, and one pulse.
 _COUNTED_IN_VERSION_1 = (0, 2, 3, 4)
 
@@ -72,6 +71,8 @@ class Calibration(NamedTuple):
     wrong_start: Array
     #: The growth of the leaked population from the first block to the last.
     leakage_growth: Array
+    #: The share of its readings in which a leaked qubit gives 0.
+    leaked_reads_0: Array
 
 
 @cache
@@ -153,6 +154,7 @@ def calibrate(counts: Array, design: ShotDesign) -> Calibration:
         alternatives=alternatives,
         wrong_start=first.first_reads_1(_FRESH),
         leakage_growth=_leakage_growth(counts),
+        leaked_reads_0=_leaked_reads_0(counts),
     )
 
 
@@ -242,13 +244,24 @@ def _interpolated(start: Readout, end: Readout, time: float) -> Readout:
     return Readout(offset, contrast)
 
 
+def _stuck_of_block(counts: Array, block: int) -> Array:
+    """The qubits that are stuck in 1, by the bit of the block's last reading, of shape (..., lanes, 2)."""
+    return _counts_of_block(counts, block)[..., _PAIR_COUNTS:]
+
+
+def _leaked_reads_0(counts: Array) -> Array:
+    """The share of 0 in the last reading of the stuck qubits of all lanes, up to the assumed limit."""
+    stuck = _stuck_of_block(counts, _FIRST_BLOCK) + _stuck_of_block(counts, _LAST_BLOCK)
+    reads_0 = 1 - share_of_ones(stuck.sum(axis=-2, keepdims=True))
+    return np.broadcast_to(np.fmin(reads_0, LEAKED_READS_0), stuck.shape[:-1])
+
+
 def _leakage_growth(counts: Array) -> Array:
     """The growth of the share of qubits that are stuck in 1, over the chance that a leaked one is seen so."""
-    stuck_first = _counts_of_block(counts, _FIRST_BLOCK)[..., _PAIR_COUNTS:]
-    stuck_last = _counts_of_block(counts, _LAST_BLOCK)[..., _PAIR_COUNTS:]
-    growth = (stuck_last.sum(axis=-1) - stuck_first.sum(axis=-1)) / _shots(counts, version=2)
-    reads_1 = share_of_ones((stuck_first + stuck_last).sum(axis=-2, keepdims=True))
-    seen_as_stuck = np.fmax(reads_1, _LEAKED_READS_1) ** len(_STUCK_READINGS)
+    stuck_first = _stuck_of_block(counts, _FIRST_BLOCK).sum(axis=-1)
+    stuck_last = _stuck_of_block(counts, _LAST_BLOCK).sum(axis=-1)
+    growth = (stuck_last - stuck_first) / _shots(counts, version=2)
+    seen_as_stuck = (1 - _leaked_reads_0(counts)) ** len(_STUCK_READINGS)
     leaked: Array = growth / seen_as_stuck
     return leaked
 
@@ -268,7 +281,9 @@ def _calibrate_version_1(counts: Array) -> Calibration:
     zero = np.zeros_like(offset)
     readout = Readout(after_either_reading(offset), after_either_reading(contrast))
     all_real = Readout(after_either_reading(zero), after_either_reading(contrast + 2 * offset))
-    return Calibration(readout, {"ground state": [all_real]}, wrong_start=fresh, leakage_growth=zero)
+    return Calibration(
+        readout, {"ground state": [all_real]}, wrong_start=fresh, leakage_growth=zero, leaked_reads_0=zero
+    )
 
 
 def _shots(counts: Array, version: int) -> Array:

@@ -8,12 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
-from qengine.analysis.bounded import Z_95, BoundedEstimate
-from qengine.analysis.measured.errors import SOURCES
-from qengine.analysis.measured.lanes import Figures, Lane, mean_over_lanes
+from qengine.analysis.measured.counts import AFTER, BEFORE
+from qengine.analysis.measured.lanes import Lane, mean_over_lanes, owner_of
+from qengine.analysis.measured.stored import lane_to_json, lanes_from_json
+from qengine.analysis.statistics.cost_errors import LaterLeakage
+from qengine.analysis.uncertainty import NO_SHOTS, Uncertain, of_shots
+from qengine.analysis.uncertainty.budget import assumptions_of, budget_table
 from qengine.analysis.witness import DriveReadings, Witness, witness_of
 from qengine.display import Answer, Block, Details, Note, Result, Table, Text, figure
 from qengine.engines.base import BaseEngine
+from qengine.records.identity import ShotSet
 from qengine.storage.manifest import Json
 
 #: In units of the gap. A smaller work quantum is the round-off of θ = 0 or π.
@@ -23,17 +27,11 @@ MIN_QUANTUM = 1e-12
 _MOST_UNREAD = 0.1
 # A smaller noise-free error than this, in quanta per cycle, is put into the interval and not refused.
 _TOLERATED_BIAS = 0.002
-# The coefficients of the two populations in p_before − p_after.
-_WORK = (1.0, -1.0)
 
-_ASSUMPTIONS = (
-    "We assume that a cycle's record tells as much about the qubit in a round as it does in the run.",
-    "We assume that a leaked qubit gives no work, and that the chip is the same for both kinds of shot.",
-)
-_ASSUMED_OF_THE_READOUT = (
-    "We assume that the readout depends only on the state, on the reading before, and on the time in the "
-    "shot, and that it drifts in one direction.",
-    "We assume that two readings of one state err independently.",
+# The sources of systematic error that rest on an assumption. Shots of version 1 bound only the last two.
+_ASSUMING_SOURCES = ("readout drift", "ground state", "sorting", "leakage")
+_BUDGET_CAPTION = (
+    "How far the true work may lie below and above the value, in quanta. The interval adds these up."
 )
 _ASSUMED_OF_VERSION_1 = (
     "These shots calibrate the readout only at their start, and only after a reading of 0. We assume that "
@@ -60,18 +58,18 @@ class Measurement(Result):
     def assumptions(self) -> tuple[str, ...]:
         """What the interval takes for granted, as sentences."""
         if any(lane.version < 2 for lane in self._lanes):
-            return (*_ASSUMED_OF_VERSION_1, *_ASSUMPTIONS)
-        return (*_ASSUMED_OF_THE_READOUT, *_ASSUMPTIONS)
+            return (*_ASSUMED_OF_VERSION_1, *assumptions_of(_ASSUMING_SOURCES[-2:]))
+        return tuple(assumptions_of(_ASSUMING_SOURCES))
 
     @cached_property
-    def energy_released(self) -> BoundedEstimate | None:
+    def energy_released(self) -> Uncertain | None:
         """The mean work of a whole shot, in units of the gap. If it is None, `notes` says why."""
         if self._why_no_energy:
             return None
-        return self._of_a_shot((self.cycles * self._gap, -self.cycles * self._gap))
+        return _fall(self._populations) * (self.cycles * self._gap)
 
     @cached_property
-    def work(self) -> BoundedEstimate | None:
+    def work(self) -> Uncertain | None:
         """The mean work of a whole shot, in quanta. If it is None, `notes` says why.
 
         Its `stderr` is the statistical error. Its `interval` is the 95% interval, which also holds the
@@ -79,20 +77,20 @@ class Measurement(Result):
         """
         if self._why_no_work:
             return None
-        return self._of_a_shot(np.multiply(_WORK, self.cycles * self._quanta_per_gap).tolist())
+        return self._work
 
     @cached_property
-    def steady_step(self) -> BoundedEstimate | None:
+    def steady_step(self) -> Uncertain | None:
         """The mean work of a cycle in the steady state, in quanta, with its interval.
 
         It is None if there is no `work`, if the shots are too short to extrapolate from, and for two
         working qubits, which lose their excitation over many more cycles than a shot has. Its interval
-        assumes that a leaked qubit returns within about 100 cycles.
+        allows for leakage that builds up after the end of the shots.
         """
         figures = [lane.steady_populations for lane in self._lanes if lane.steady_populations]
         if self.work is None or len(figures) < len(self._lanes) or self.engine.qubits > 1:
             return None
-        return mean_over_lanes(self._lanes, figures, np.multiply(_WORK, self._quanta_per_gap).tolist())
+        return _fall(mean_over_lanes(self._lanes, figures)) * self._quanta_per_gap
 
     @cached_property
     def witness(self) -> Witness | None:
@@ -102,7 +100,7 @@ class Measurement(Result):
         return witness_of(self.engine, drive_readings(self))
 
     @property
-    def by_lane(self) -> dict[int, BoundedEstimate | None]:
+    def by_lane(self) -> dict[int, Uncertain | None]:
         """The work of each lane, by its number. It is empty if the lanes had too few shots each."""
         if any(lane.pooled for lane in self._lanes):
             return {}
@@ -163,24 +161,21 @@ class Measurement(Result):
 
     def stored(self) -> list[Json]:
         """Return the figures of each lane, in the form that `Records.save` keeps."""
-        return [_lane_to_json(lane) for lane in self._lanes]
+        return [lane_to_json(lane) for lane in self._lanes]
 
     @classmethod
-    def restored(cls, engine: BaseEngine, cycles: int, stored: list[Json]) -> Measurement:
+    def restored(
+        cls, engine: BaseEngine, cycles: int, stored: list[Json], shots: ShotSet | None = None
+    ) -> Measurement:
         """Return the measurement of saved records.
 
         Args:
             engine: The engine of the records.
             cycles: The cycles in a shot.
-            stored: What `stored` gave, in this format or in format 3.
+            stored: What `stored` gave, in this format or an older one.
+            shots: The shots of the records. With them, the work can be combined with that of other runs.
         """
-        lanes = []
-        for lane in stored:
-            if "version" in lane:
-                lanes.append(_lane_from_json(lane))
-            else:
-                lanes.append(_lane_from_format_3(lane, cycles * _gap_of(engine)))
-        return cls(engine, cycles, tuple(lanes))
+        return cls(engine, cycles, tuple(lanes_from_json(stored, shots, cycles * _gap_of(engine))))
 
     def __repr__(self) -> str:
         return f"<Measurement of {self.engine!r}: work {self.work}, from {self.shots:,} shots>"
@@ -200,10 +195,14 @@ class Measurement(Result):
     def _mean(self, of_lanes: Sequence[float]) -> float:
         return float(np.average(of_lanes, weights=[lane.shots for lane in self._lanes]))
 
-    def _of_a_shot(self, coefficients: Sequence[float]) -> BoundedEstimate:
-        """A linear combination of the mean populations before and after the drive."""
-        figures = [lane.populations for lane in self._lanes if lane.populations]
-        return mean_over_lanes(self._lanes, figures, coefficients)
+    @cached_property
+    def _populations(self) -> Uncertain:
+        """The mean populations before and after the drive, of shape (2,)."""
+        return mean_over_lanes(self._lanes, [lane.populations for lane in self._lanes if lane.populations])
+
+    @cached_property
+    def _work(self) -> Uncertain:
+        return _fall(self._populations) * (self.cycles * self._quanta_per_gap)
 
     def _only(self, lanes: Collection[int]) -> Measurement:
         return replace(self, _lanes=tuple(lane for lane in self._lanes if lane.lane in lanes))
@@ -218,7 +217,7 @@ class Measurement(Result):
                 "that no energy reading follows. Take more shots, or probe single cycles."
             )
         if self.engine.work_quantum >= MIN_QUANTUM:
-            work = self._of_a_shot(np.multiply(_WORK, self.cycles * self._quanta_per_gap).tolist())
+            work = self._work
             bias = sum(work.budget.get("circuit", ()))
             if bias > tolerated_bias(work, self.cycles):
                 return (
@@ -273,7 +272,7 @@ class Measurement(Result):
         for note in self.notes:
             yield Note(note)
         if self.work is not None:
-            yield Details("its error budget", [_budget_table(self.work)])
+            yield Details("its error budget", [budget_table(self.work, _BUDGET_CAPTION)])
         yield Details("its assumptions", [Text(assumption) for assumption in self.assumptions])
         by_lane = self.by_lane
         if len(by_lane) > 1:
@@ -282,7 +281,7 @@ class Measurement(Result):
             yield Details("each lane's work", [table])
 
 
-def tolerated_bias(work: BoundedEstimate, cycles: int) -> float:
+def tolerated_bias(work: Uncertain, cycles: int) -> float:
     """Return the largest noise-free error that a measured work may have, in quanta.
 
     It is what the interval allows for the sorting by records, and 0.002 quanta a cycle.
@@ -294,65 +293,34 @@ def drive_readings(measurement: Measurement) -> DriveReadings:
     """Return what the tests of coherence need of a measurement that has a work."""
     lanes = measurement._lanes
     jumps = [lane.jumps for lane in lanes if lane.jumps]
-    work = measurement._of_a_shot(_WORK)
+    populations = measurement._populations
+    work = _fall(populations)
     if len(jumps) < len(lanes):  # format 3 saved only the difference of the two populations
-        unknown = BoundedEstimate(np.nan, np.nan)
+        unknown = of_shots(Uncertain(np.nan, np.nan), NO_SHOTS)
         return DriveReadings(work, unknown, unknown, unknown, contrast=np.nan)
     return DriveReadings(
         work=work,
-        population=measurement._of_a_shot((1.0, 0.0)),
-        population_sum=measurement._of_a_shot((1.0, 1.0)),
-        recorded_jumps=mean_over_lanes(lanes, jumps, (1.0,)),
+        population=populations[BEFORE],
+        population_sum=populations[BEFORE] + populations[AFTER],
+        recorded_jumps=mean_over_lanes(lanes, jumps)[0],
         contrast=measurement._mean([lane.contrast for lane in lanes]),
     )
+
+
+def later_leakage(measurement: Measurement) -> LaterLeakage:
+    """Return the scenario behind the source "settling" of the steady work, for the cost to follow it."""
+    lanes = measurement._lanes
+    share = measurement._mean([lane.later_leakage for lane in lanes])
+    reads_0 = measurement._mean([lane.leaked_reads_0 for lane in lanes])
+    return LaterLeakage(share, reads_0, owner_of(lanes))
+
+
+def _fall(populations: Uncertain) -> Uncertain:
+    """p_before − p_after, which is the work of a drive in units of the gap."""
+    fall: Uncertain = populations[BEFORE] - populations[AFTER]
+    return fall
 
 
 def _gap_of(engine: BaseEngine) -> float:
     (gap,) = engine.counted_energy.weights.values()
     return gap
-
-
-def _budget_table(work: BoundedEstimate) -> Table:
-    statistical = figure(Z_95 * work.stderr, 2)
-    rows = [["statistics", statistical, statistical, "1.96 standard errors"]]
-    for source, error in work.budget.items():
-        if max(error) > 1e-3 * work.stderr:
-            rows.append([source, f"{error.below:.2g}", f"{error.above:.2g}", SOURCES[source]])
-    return Table(
-        rows,
-        ["source", "below", "above", "meaning"],
-        "How far the true work may lie below and above the value, in quanta. The interval adds these up.",
-        data={"budget": {source: error._asdict() for source, error in work.budget.items()}},
-    )
-
-
-_FIGURES_OF_A_LANE = ("populations", "steady_populations", "jumps")
-
-
-def _lane_to_json(lane: Lane) -> Json:
-    stored = lane._asdict()
-    for name in _FIGURES_OF_A_LANE:
-        if stored[name] is not None:
-            stored[name] = stored[name].to_json()
-    return stored
-
-
-def _lane_from_json(stored: Json) -> Lane:
-    figures: Json = {name: Figures.from_json(stored[name]) for name in _FIGURES_OF_A_LANE if stored[name]}
-    return Lane(**(stored | figures))
-
-
-def _lane_from_format_3(stored: Json, energy_per_population: float) -> Lane:
-    """Format 3 saved the energy of a shot, but not the calibration that would bound its systematic error."""
-    names = ("run", "lane", "shots", "measuring_shots", "pooled")
-    lane = Lane(**{name: stored[name] for name in names}, version=0)
-    if stored["energy"] is None:
-        return lane
-    as_populations = np.array([1.0, 0.0]) / energy_per_population
-    sorting = Z_95 * stored["doubt"]
-    shifts = {
-        "ground state": np.outer([-stored["energy"]], as_populations),
-        "sorting": np.outer([sorting, -sorting], as_populations),
-    }
-    deviations = np.outer(stored["deviations"], as_populations)
-    return lane._replace(populations=Figures(stored["energy"] * as_populations, deviations, shifts))

@@ -1,24 +1,37 @@
-"""The systematic errors of the cost of erasure, as an estimate of that cost in the steady state.
+"""The cost of erasure as an estimate of its steady value, with all of its systematic errors.
 
 `rates.landauer_cost` averages over the run, and predicts an outcome from at most two records. Both are exact
 for the ideal engine. With noise, the first cycles of a shot differ from the later ones, and older records
-tell something too.
+tell something too. Leakage may also go on building up after the end of the shots.
 """
+
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 
-from qengine.analysis.bounded import SystematicError
 from qengine.analysis.statistics import rates, recorded_chain
+from qengine.analysis.uncertainty import Estimate, Uncertain, shifted, sources
+from qengine.analysis.uncertainty.leakage import LONGEST_LEAK
+from qengine.model.erasure import conditional_entropy
 from qengine.model.instrument import Array
 
-# The recorded chain relaxes a little faster than the engine, since misreadings hide part of its memory.
-_TRANSIENT_MARGIN = 1.5
-# Two records show less of an engine with a period. This factor covers simulated leakage and misreading.
-_MARGIN_WITH_A_PERIOD = 3.0
+
+class LaterLeakage(NamedTuple):
+    """The scenario in which more qubits are leaked in the steady state than in the run."""
+
+    #: The further share δ of leaked qubits. It takes that share of the work away.
+    share: float
+    #: The share of its readings in which a leaked qubit gives 0.
+    reads_0: float
+    #: The owner of the work's source "settling". The cost's gets the same, so that one scenario moves both.
+    owner: Hashable
 
 
-def cost_budget(contexts: Array, clock: rates.Clock | None, stored_only: bool) -> dict[str, SystematicError]:
-    """Return the bounds on the errors of the cost, in k_BT per cycle, by their source.
+def steady_cost(
+    cost: Estimate, contexts: Array, clock: rates.Clock | None, leakage: LaterLeakage, *, stored_only: bool
+) -> Uncertain:
+    """Return the cost of a run with the bounds on its distance from the steady cost, in k_BT per cycle.
 
     With H_k the entropy of an outcome given k records, the second record saves
 
@@ -29,19 +42,44 @@ def cost_budget(contexts: Array, clock: rates.Clock | None, stored_only: bool) -
 
     The start of the shots counts with the change of the cost when each context gets its steady frequency.
 
+    A further share δ of leaked qubits lowers the cost by δ·cost, as it lowers the work. Their own outcomes
+    then add from 0 to δ·`leaked_cost`, so the cost may also rise where the work falls.
+
     Args:
+        cost: The cost over the run, with its statistical error.
         contexts: The counts of all shots, of shape (5, 5, 4).
         clock: The engine's schedule, or None if it has no period.
+        leakage: The leakage that may still come.
         stored_only: Whether the cost is that of erasing what was stored, and not the paper's lower bound.
     """
-    margin = _MARGIN_WITH_A_PERIOD if clock else 1.0
-    saving = float(rates.mean(contexts, ~rates.IS_LAZY)) * _information_of_older_record(contexts)
+    margin = sources.PERIOD_MARGIN.value if clock else 1.0
+    attentive = float(rates.mean(contexts, ~rates.IS_LAZY))
+    saving = attentive * _information_of_older_record(contexts)
     unused_records = 2 if stored_only else 1
-    shift = margin * _TRANSIENT_MARGIN * _change_in_steady_state(contexts, clock, stored_only)
-    return {
-        "longer memory": SystematicError(margin * unused_records * saving, 0.0),
-        "start of the shots": SystematicError(max(-shift, 0.0), max(shift, 0.0)),
-    }
+    transient = sources.TRANSIENT_MARGIN.value * _change_in_steady_state(contexts, clock, stored_only)
+    of_leaked = leaked_cost(attentive, leakage.reads_0, stored_only=stored_only)
+
+    owner = (leakage.owner, stored_only)
+    steady = shifted(cost, "longer memory", -margin * unused_records * saving, owner=owner)
+    steady = shifted(steady, "start of the shots", margin * transient, owner=owner)
+    steady = shifted(steady, "settling", -leakage.share * cost.value, owner=leakage.owner)
+    return shifted(steady, "leaked outcomes", leakage.share * of_leaked, owner=owner)
+
+
+def leaked_cost(attentive: float, reads_0: float, *, stored_only: bool) -> float:
+    """Return the most that the outcomes of a leaked qubit cost to erase, in k_BT per cycle.
+
+        cost = P(attentive)·S(min(reads_0 + gap / τ, 1/2))
+
+    S is the binary entropy. An outcome surprises if it is 0, or if the leak has ended since the last outcome
+    that the eraser knows. That lies `gap` cycles back: 1, or 1/P(attentive) if only stored outcomes are
+    known. Only long leaks are still building up, so τ is the longest lifetime that is allowed for.
+    """
+    if not attentive:
+        return 0.0
+    gap = 1 / attentive if stored_only else 1.0
+    surprise = min(reads_0 + gap / LONGEST_LEAK, 0.5)
+    return attentive * float(conditional_entropy(np.array([surprise, 1 - surprise])))
 
 
 @np.errstate(all="ignore")  # the stored cost is NaN if no cycle was attentive

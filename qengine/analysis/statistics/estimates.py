@@ -12,13 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qengine import checks, defaults
-from qengine.analysis.estimate import Estimate, jackknife, kaplan_meier, proportion
+from qengine.analysis.estimate import kaplan_meier, proportion
 from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.by_cycle import ENDED, IN_MINUS, LAZY, PASSED, UNFINISHED
 from qengine.analysis.statistics.counting import count
 from qengine.analysis.statistics.design_effect import design_effect
 from qengine.analysis.statistics.passage_snr import PassageSNR, passage_snr
 from qengine.analysis.statistics.tally import Tally
+from qengine.analysis.uncertainty import Estimate, jackknife, of_shots
 from qengine.analysis.work import Work
 from qengine.display import Block, Described, Table, Text, as_json, noted, printable, run_size
 from qengine.engines import energy
@@ -257,7 +258,8 @@ class Statistics(HasMeasurement, Described):
         with np.errstate(all="ignore"):
             relative_error = mean_square.stderr / mean_square.value
             one_over_log_time = exponent(np.full(self.cycles + 1, math.e))
-            return Estimate(exponent(mean_square.value), relative_error * one_over_log_time)
+            alpha = Estimate(exponent(mean_square.value), relative_error * one_over_log_time)
+        return of_shots(alpha, self._held)
 
     @property
     def mean_heat(self) -> Estimate[Array]:
@@ -317,7 +319,8 @@ class Statistics(HasMeasurement, Described):
         few, or if the tail cannot be completed.
         """
         may_leak = not self.origin.ideal
-        return passage_snr(self._tally, self.engine, self.threshold, self.design_effect, may_leak=may_leak)
+        snr = passage_snr(self._tally, self.engine, self.threshold, self.design_effect, may_leak=may_leak)
+        return of_shots(snr, self._held)
 
     def waiting_time(self, state: str) -> Estimate[Array]:
         """Return the probability that a stay in one state lasts each of 0, 1, …, `cycles` cycles.
@@ -500,10 +503,11 @@ class Statistics(HasMeasurement, Described):
         return self._with_design_effect(Estimate(mean.copy(), np.sqrt(squared_error)))
 
     def _with_design_effect(self, independent: Estimate[Array]) -> Estimate[Array]:
-        return Estimate(independent.value, independent.stderr * math.sqrt(self.design_effect))
+        widened = Estimate(independent.value, independent.stderr * math.sqrt(self.design_effect))
+        return of_shots(widened, self._held)
 
     def _jackknife(self, rate: Callable[[Array], Array], *, debias: bool = False) -> Estimate[float]:
-        return jackknife(rate, self._tally.contexts, debias=debias)
+        return jackknife(rate, self._tally.contexts, debias=debias, shots=self._held)
 
 
 def work_of(run: Statistics) -> Work:
@@ -521,6 +525,11 @@ def work_of(run: Statistics) -> Work:
 def tally_of(run: Statistics) -> Tally:
     """Return the raw counts behind the statistics."""
     return run._tally
+
+
+def counted_shots(run: Statistics) -> ShotSet:
+    """Return the identity of the shots behind the statistics."""
+    return run._held
 
 
 def recorded_clock(run: Statistics) -> rates.Clock | None:

@@ -18,11 +18,10 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from qengine.analysis.statistics.tally import STREAKS, Tally
+from qengine.analysis.uncertainty.leakage import LONGEST_LEAK
 from qengine.engines.base import BaseEngine, state_after, step_table
 from qengine.model.passage_moments import Moments
 
-#: The longest mean duration of a leak that is allowed for, in cycles. It is about twice T1.
-LONGEST_LEAK = 100.0
 # The limit on the rate is the upper end of a 95% interval.
 _UPPER_QUANTILE = 0.975
 

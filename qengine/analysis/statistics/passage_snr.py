@@ -18,12 +18,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qengine.analysis.bounded import BoundedEstimate, SystematicError, rounded_interval
-from qengine.analysis.estimate import Estimate, jackknife_correction
 from qengine.analysis.statistics.by_cycle import PASSED
 from qengine.analysis.statistics.passage_chain import LaneChains, Passage
-from qengine.analysis.statistics.passage_leakage import LONGEST_LEAK, share_left_by_leaks
+from qengine.analysis.statistics.passage_leakage import share_left_by_leaks
 from qengine.analysis.statistics.tally import Tally
+from qengine.analysis.uncertainty import Estimate, Uncertain, jackknife_deviations, rounded_interval, shifted
+from qengine.analysis.uncertainty.leakage import LONGEST_LEAK
 from qengine.analysis.verdict import significance
 from qengine.analysis.verdict.wording import p_text, percent
 from qengine.display import plural, printable
@@ -52,7 +52,7 @@ _LARGEST_EFFORT = 10**7
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class PassageSNR(BoundedEstimate):
+class PassageSNR(Uncertain[float]):
     """The estimate of ⟨T⟩²/Var T. If the records do not determine it, it is NaN, and `note` says why.
 
     Unless the records are of an ideal simulation, its `interval` allows for leakage that they cannot exclude.
@@ -126,12 +126,13 @@ def passage_snr(
     drift = math.copysign(least_drift, threshold)
     share_left = share_left_by_leaks(tally, engine, ratio.moments, drift, design_effect)
     statistical_low, _ = snr.interval
-    snr = replace(snr, budget={"leakage": SystematicError((1 - share_left) * statistical_low, 0.0)})
-    return replace(
-        snr,
-        note=f"{note} The 95% interval, {rounded_interval(snr)}, allows for leakage that is too rare to show "
-        f"in these shots, and lasts up to {LONGEST_LEAK:.0f} cycles on average.",
+    by_leakage = -(1 - share_left) * statistical_low
+    interval = rounded_interval(shifted(snr, "leakage", by_leakage))
+    note += (
+        f" The 95% interval, {interval}, allows for leakage that is too rare to show in these shots, and "
+        f"lasts up to {LONGEST_LEAK:.0f} cycles on average."
     )
+    return shifted(replace(snr, note=note), "leakage", by_leakage)
 
 
 def _fitted_chains(tally: Tally, engine: BaseEngine, threshold: int, histogram: np.ndarray) -> LaneChains:
@@ -183,7 +184,7 @@ def _least_drift(chains: LaneChains, threshold: int, design_effect: float) -> fl
     doubtful = []
     for lane in chains.lanes:
         drift = drifts[lane.whole]
-        stderr = jackknife_correction(drift, drifts[lane.without_group], lane.group_shots).stderr
+        stderr = math.sqrt(jackknife_deviations(drift, drifts[lane.without_group], lane.group_shots).variance)
         if not drift > _DRIFT_SIGMAS * stderr * math.sqrt(design_effect) + 1e-6:
             doubtful.append(str(lane.number))
     if not doubtful:
@@ -263,9 +264,10 @@ def _completed(tally: Tally, chains: LaneChains, histogram: np.ndarray, design_e
         varied = chains.mixtures_without_group(passage, fitted, lane)
         from_histogram = (varied.histogram - fitted.histogram) @ influence
         from_tail = shares[-1] * (varied.tail_moments() - fitted.tail_moments()) @ gradient
-        chain_variance += jackknife_correction(0.0, from_histogram, lane.group_shots).stderr ** 2
-        joint_variance += jackknife_correction(0.0, from_histogram + from_tail, lane.group_shots).stderr ** 2
-        bias_correction += jackknife_correction(0.0, from_tail, lane.group_shots).value
+        chain_variance += float(jackknife_deviations(0.0, from_histogram, lane.group_shots).variance)
+        joint = jackknife_deviations(0.0, from_histogram + from_tail, lane.group_shots)
+        joint_variance += float(joint.variance)
+        bias_correction += float(jackknife_deviations(0.0, from_tail, lane.group_shots).correction)
 
     variance = max(shot_variance / tally.shots - chain_variance, 0.0) + joint_variance
     snr = Estimate(_snr(moments) + bias_correction, math.sqrt(variance * design_effect))

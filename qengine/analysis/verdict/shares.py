@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qengine.analysis.estimate import Estimate, jackknife
 from qengine.analysis.statistics.rates import IS_LAZY, JUMPS, PREVIOUS, Counts, Mask
+from qengine.analysis.uncertainty import Estimate, jackknife
 from qengine.analysis.verdict.dispersion import share_dispersion
 from qengine.analysis.verdict.expectation import Expectation
 from qengine.analysis.verdict.findings import Quantity

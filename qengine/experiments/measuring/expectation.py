@@ -6,7 +6,6 @@ every run, and holds for users' own engines too.
 
 from __future__ import annotations
 
-import itertools
 import warnings
 from dataclasses import replace
 from functools import lru_cache
@@ -15,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qengine.analysis.measured import Measurement
-from qengine.analysis.measured.counts import GROUPS, SIDES, LeakageExposure, NoiseFreeCheck, ShotDesign
+from qengine.analysis.measured.counts import GROUPS, SIDES, NoiseFreeCheck, ShotDesign
 from qengine.analysis.measured.lanes import lane_results
+from qengine.analysis.measured.leakage import LeakageExposure, leakage_exposure
 from qengine.analysis.measured.readout import counts_of_patterns
 from qengine.analysis.measured.result import tolerated_bias
-from qengine.analysis.statistics.passage_leakage import LONGEST_LEAK
 from qengine.analysis.statistics.sums import Sums
 from qengine.devices.device import Device
 from qengine.devices.lowering import lower
@@ -38,9 +37,6 @@ from qengine.records.packing import Decoder, unpack
 
 # The expected counts are those of so many shots, which leaves no statistical error.
 _MANY_SHOTS = 1e12
-# The lifetimes of a leaked state, in cycles, for which the bias of the work is bounded. Two such times
-# are about T1, and the last stands for a qubit that never returns.
-_LEAK_LIFETIMES = (10.0, 30.0, 100.0, 1e9)
 
 
 class _Expectation(NamedTuple):
@@ -245,31 +241,7 @@ def _period_correction(frequencies: Array, period: int) -> Array | None:
 
 
 def _leakage_exposure(schedule: Schedule, run_reads_1: Array, shot_reads_1: Array) -> LeakageExposure:
-    """Compare the leakage that the rounds see with that of the run, for several ways of leaking.
-
-    The leaked population follows ℓ(t + 1) = ℓ(t) exp(−1/τ) + e(t), for each lifetime τ. The exposure e(t)
-    is either the same in every register, or the probability that the qubit is measured in 1.
-    """
     if schedule.version == 1:  # its calibration does not show the leakage
         return LeakageExposure(0.0, 0.0)
     first_block, last_block = (start + _block_middle(schedule) for start in schedule.block_starts)
-    exposures = [(np.ones_like(run_reads_1), np.ones_like(shot_reads_1)), (run_reads_1, shot_reads_1)]
-    mismatch = 0.0
-    still_to_come = 0.0
-    for (of_run, of_shot), lifetime in itertools.product(exposures, _LEAK_LIFETIMES):
-        in_shot = _leaked_population(of_shot, lifetime)
-        growth = in_shot[last_block] - in_shot[first_block]
-        if growth <= 0:
-            continue
-        in_rounds = schedule.mean_over_rounds(in_shot)
-        in_run = _leaked_population(of_run, lifetime).mean()
-        mismatch = max(mismatch, float(abs(in_rounds - in_run) / growth))
-        if lifetime <= LONGEST_LEAK:  # the steady work is bounded only for these
-            steady = of_run[len(of_run) // 2 :].mean() * lifetime
-            still_to_come = max(still_to_come, float((steady - in_run) / growth))
-    return LeakageExposure(mismatch, still_to_come)
-
-
-def _leaked_population(exposure: Array, lifetime: float) -> Array:
-    staying = float(np.exp(-1 / lifetime))
-    return np.array(list(itertools.accumulate(exposure.tolist(), lambda leaked, new: leaked * staying + new)))
+    return leakage_exposure(run_reads_1, shot_reads_1, (first_block, last_block), schedule.mean_over_rounds)

@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from qengine import __version__
-from qengine.analysis.bounded import Z_95
 from qengine.analysis.measured import Measurement
-from qengine.analysis.measured.errors import SOURCES
+from qengine.analysis.uncertainty import SOURCES, Z_95
 from qengine.backends.ibm.ledger import Ledger
 from qengine.devices.device import Device, layouts_of
 from qengine.devices.lowering import lower
@@ -203,7 +202,7 @@ def _measured_paragraphs(parts: Mapping[str, Sweep]) -> Iterator[str]:
     rows = [["statistics", *either_side, *either_side, "1.96 standard errors"]]
     for source in steps[0].budget:
         below, above = np.transpose([step.budget.get(source, (0.0, 0.0)) for step in steps])
-        rows.append([source, *_median_and_most(below), *_median_and_most(above), SOURCES[source]])
+        rows.append([source, *_median_and_most(below), *_median_and_most(above), SOURCES[source].meaning])
     yield (
         f"This is the error budget of the steady work per cycle, in quanta, over {len(steps)} points. "
         "It says how far the true work may lie below and above the value. The settling assumes that a leaked "

@@ -10,8 +10,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from qengine import theory
-from qengine.analysis.bounded import Z_95
-from qengine.analysis.planned_optimum import planned_optimum_error
+from qengine.analysis.planned_optimum import planned_optimum
 from qengine.backends.ibm.cost_summary import assumptions_block
 from qengine.backends.ibm.packing import billed_seconds
 from qengine.display import Answer, Block, Details, Note, Result, Table, Text, figure, plural
@@ -127,11 +126,9 @@ def _error_of_alpha(sweep: SweepExperiment) -> ExpectedError:
 
 def _error_of_the_optimum(sweep: SweepExperiment) -> ExpectedError:
     measured_stderr = planned_stderr(sweep.tasks())
-    error = planned_optimum_error(
-        _engines(sweep), sweep.cycles, sweep.shots, theory.CRITICAL_RATIO, measured_stderr
-    )
-    assert error is not None
-    return ExpectedError("the best laziness at θ = 1, r = ln 4", error.half_width / Z_95)
+    best = planned_optimum(_engines(sweep), sweep.cycles, sweep.shots, theory.CRITICAL_RATIO, measured_stderr)
+    assert best is not None
+    return ExpectedError("the best laziness at θ = 1, r = ln 4", best.stderr)
 
 
 def _error_of_the_tail(sweep: SweepExperiment) -> ExpectedError:

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from qengine import theory
-from qengine.analysis.bounded import Z_95
 from qengine.analysis.sweep_optimum import optimum_table
 from qengine.model.instrument import Array
 from qengine.model.prediction import prediction_for
@@ -119,7 +118,6 @@ def _predicted_optima(sheet: Sheet, ratios: list[float]) -> dict[float, list[Arr
 
 
 def _observed_optima(sheet: Sheet, ratio: float, stored_only: bool) -> tuple[Array, Observed]:
-    """The interval of an optimum need not be symmetric, so its `stderr` is its width over 2 × 1.96."""
     points = sheet.source.grid()
     if not points:
         return np.empty(0), Observed.of_each([])
@@ -127,7 +125,7 @@ def _observed_optima(sheet: Sheet, ratio: float, stored_only: bool) -> tuple[Arr
     angles, best, low, high, exact = (
         table[name].to_numpy() for name in ("theta", "p_lazy", "low", "high", "theory")
     )
-    observed = Observed(best, (high - low) / (2 * Z_95), low, high)
+    observed = Observed(best, table["stderr"].to_numpy(), low, high)
     sheet.record(
         "observed_optimal_laziness_stored" if stored_only else "observed_optimal_laziness",
         ratio=ratio,

@@ -14,8 +14,8 @@ from matplotlib.colors import to_hex
 from matplotlib.typing import LineStyleType
 from numpy.typing import ArrayLike
 
-from qengine.analysis.bounded import Z_95, BoundedEstimate
 from qengine.analysis.estimate import Estimate
+from qengine.analysis.uncertainty import Z_95, Uncertain
 from qengine.engines.base import BaseEngine
 from qengine.model.instrument import Array
 from qengine.report.charts.files import figure_files, file_style
@@ -92,7 +92,7 @@ class Observed(NamedTuple):
         return cls(value, stderr, value - Z_95 * stderr, value + Z_95 * stderr)
 
     @classmethod
-    def of_each(cls, estimates: Iterable[BoundedEstimate]) -> "Observed":
+    def of_each(cls, estimates: Iterable[Uncertain]) -> "Observed":
         """Return several estimates, whose intervals hold their systematic errors."""
         rows = [[estimate.value, estimate.stderr, *estimate.interval] for estimate in estimates]
         return cls(*np.reshape(rows, (-1, 4)).T)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from qengine.analysis.bounded import BoundedEstimate, rounded_interval
+from qengine.analysis.uncertainty import rounded_interval, uncertain
 from qengine.analysis.verdict.verdict import distance_from_ideal, ruling_of
 from qengine.display import Block, Note, Text, noted
 from qengine.report.run.advice import advice, can_add_measured_work
@@ -68,7 +68,7 @@ def _recorded_interval(report: RunReport) -> str:
         return ", whose shots are too few for a 95% interval"
     if not recorded.stderr > 0:
         return ", which is the same in every shot"
-    interval = rounded_interval(BoundedEstimate(recorded.value, recorded.stderr))
+    interval = rounded_interval(uncertain(recorded))
     return f", with its 95% interval, {interval} quanta"
 
 

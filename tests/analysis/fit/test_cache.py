@@ -80,7 +80,7 @@ def test_a_damaged_fit_is_replaced(folder, computed, spoil):
 def test_a_folder_that_cannot_keep_a_fit_still_gets_one(folder, original, computed):
     shutil.rmtree(folder / "fits")
     (folder / "fits").touch()  # which stops even a user who may write anywhere
-    assert qe.fit(qe.load(folder)) is original[1]
+    assert str(qe.fit(qe.load(folder))) == str(original[1]) and computed == [1]
 
 
 def test_a_fit_does_not_count_again_what_it_is_given(original, monkeypatch):

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import qengine as qe
-from qengine.analysis.bounded import BoundedEstimate, SystematicError
 from qengine.analysis.claims import Claim
+from qengine.analysis.uncertainty import Uncertain, shifted
 from qengine.report.figures.catalogue import DATA_FIGURES
 from tests.release.cases import content, no_pictures
 
@@ -47,13 +47,13 @@ def test_a_faulty_chip_disagrees():
 @pytest.mark.parametrize(
     ("observed", "theory", "rivals", "result"),
     [
-        (BoundedEstimate(1.0, 0.1), 1.1, (0.5,), "agree"),
-        (BoundedEstimate(1.0, 0.1), 1.3, (0.5,), "disagree"),
-        (BoundedEstimate(1.0, 0.1, {"bias": SystematicError(0, 0.2)}), 1.3, (0.5,), "agree"),
-        (BoundedEstimate(1.0, 0.3), 1.1, (0.5,), "cannot be distinguished"),
-        (BoundedEstimate(-1.0, 0.1), -5, (), "agree"),
-        (BoundedEstimate(1.0, 0.1), -5, (), "disagree"),
-        (BoundedEstimate(-1.0, 0.1, {"bias": SystematicError(0, 0.9)}), -5, (), "cannot be distinguished"),
+        (Uncertain(1.0, 0.1), 1.1, (0.5,), "agree"),
+        (Uncertain(1.0, 0.1), 1.3, (0.5,), "disagree"),
+        (shifted(Uncertain(1.0, 0.1), "sorting", 0.2), 1.3, (0.5,), "agree"),
+        (Uncertain(1.0, 0.3), 1.1, (0.5,), "cannot be distinguished"),
+        (Uncertain(-1.0, 0.1), -5, (), "agree"),
+        (Uncertain(1.0, 0.1), -5, (), "disagree"),
+        (shifted(Uncertain(-1.0, 0.1), "sorting", 0.9), -5, (), "cannot be distinguished"),
     ],
 )
 def test_the_three_results_of_a_claim(observed, theory, rivals, result):

@@ -1,0 +1,143 @@
+"""The table of the sources of systematic error. A name means the same cause in every error budget.
+
+Error budgets and lists of assumptions are generated from this table, so a new source is one new row.
+"""
+
+from typing import NamedTuple
+
+from qengine.analysis.uncertainty import leakage
+
+
+class Margin(NamedTuple):
+    """A number in a bound that the data do not give."""
+
+    #: The number.
+    value: float
+    #: What it is.
+    meaning: str
+    #: "derived: " and the argument, or "empirical: " and the benchmark that it has to pass.
+    origin: str
+
+
+class Source(NamedTuple):
+    """One source of systematic error."""
+
+    #: What may be wrong, as a clause for the row of a budget.
+    meaning: str
+    #: Whether the points of a curve share it, so that it has the same relative size in all of them.
+    shared: bool
+    #: What its bound takes for granted, as sentences.
+    assumptions: tuple[str, ...] = ()
+    #: The margins in its bound.
+    margins: tuple[Margin, ...] = ()
+
+
+_EXACT_SCAN = "empirical: benchmarks/margins.py"
+_FIT_TRIALS = "empirical: benchmarks/fit_coverage.py"
+
+ATTENUATION_MARGIN = Margin(1.5, "the factor on the attenuation that misreadings cause", _EXACT_SCAN)
+LEAST_RELATIVE_ERROR = Margin(0.03, "the least relative error of a correction from records", _EXACT_SCAN)
+LARGEST_RELATIVE_ERROR = Margin(2.0, "the largest relative error of such a correction", _EXACT_SCAN)
+_OF_A_CORRECTION = (ATTENUATION_MARGIN, LEAST_RELATIVE_ERROR, LARGEST_RELATIVE_ERROR)
+TRANSIENT_MARGIN = Margin(1.5, "the factor on the transient, part of which misreadings hide", _EXACT_SCAN)
+PERIOD_MARGIN = Margin(3.0, "the further factor for an engine with a period", _EXACT_SCAN)
+DECAY_IN_THE_DRIVE = Margin(
+    0.05,
+    "the share of the lost contrast that decay in the drive can add to the work",
+    "derived: the drive takes under a tenth of the time of a reading, and half of the population can decay",
+)
+QUANTA_PER_GATE_ERROR = Margin(
+    6.0, "the quanta per cycle and unit of gate error by which late flips cost less", _FIT_TRIALS
+)
+LEAST_ANCILLA_ERROR = Margin(0.05, "the least error that is allowed for the ancilla's readout", _FIT_TRIALS)
+
+#: The sources by their names.
+SOURCES = {
+    # The measured work.
+    "ground state": Source(
+        "the calibration's ground state may be partly excited",
+        shared=True,
+        assumptions=("We assume that two readings of one state err independently.",),
+    ),
+    "readout drift": Source(
+        "the readout changes along the shot, perhaps not linearly",
+        shared=False,
+        assumptions=(
+            "We assume that the readout depends only on the state, on the reading before, and on the time in "
+            "the shot, and that it drifts in one direction.",
+        ),
+    ),
+    "sorting": Source(
+        "wrong records put some readings into the wrong class",
+        shared=False,
+        assumptions=(
+            "We assume that a cycle's record tells as much about the qubit in a round as it does in the run.",
+            "We assume that the chip is the same for the run's shots and for those that read the energy.",
+        ),
+        margins=_OF_A_CORRECTION,
+    ),
+    "leakage": Source(
+        "the shots may hold more or less leakage than the estimator sees",
+        shared=False,
+        assumptions=(leakage.GIVES_NO_WORK,),
+    ),
+    "unread records": Source("the run has a record that no energy reading follows", shared=False),
+    "first cycle": Source("the first drive acts on the prepared state, which is not read", shared=False),
+    "circuit": Source("the estimator's exact error without noise", shared=False),
+    # The steady state.
+    "settling": Source(
+        "leakage goes on building up after the end of the shots",
+        shared=True,
+        assumptions=(leakage.GIVES_NO_WORK, leakage.RETURNS),
+    ),
+    "extrapolation": Source(
+        "the steady state lies beyond the end of the shots",
+        shared=False,
+        assumptions=("We assume that the engine relaxes to its steady state with one rate.",),
+        margins=_OF_A_CORRECTION,
+    ),
+    # The cost of erasure.
+    "longer memory": Source(
+        "records older than two cycles make an outcome cheaper to erase",
+        shared=True,
+        assumptions=("We assume that all older records together tell no more than the last but one.",),
+        margins=(PERIOD_MARGIN,),
+    ),
+    "start of the shots": Source(
+        "the first cycles of a shot have another cost of erasure than later ones",
+        shared=True,
+        margins=(TRANSIENT_MARGIN, PERIOD_MARGIN),
+    ),
+    "leaked outcomes": Source(
+        "the outcomes of qubits that leak later cost something to erase",
+        shared=True,
+        assumptions=(leakage.RETURNS,),
+    ),
+    # The tests of coherence.
+    "decay in the drive": Source(
+        "decay during the drive looks like work", shared=True, margins=(DECAY_IN_THE_DRIVE,)
+    ),
+    "angle": Source(
+        "the drive may rotate less than was set, or than the records suggest",
+        shared=True,
+        assumptions=("We assume that the drive rotates no further than was set, or than the records show.",),
+    ),
+    # Fitted values.
+    "other faults": Source(
+        "faults that are not significant may be there all the same",
+        shared=False,
+        assumptions=("We assume that the chip has only the faults of the noise model.",),
+        margins=(QUANTA_PER_GATE_ERROR, LEAST_ANCILLA_ERROR),
+    ),
+    "pulse amplitude": Source(
+        "pulses of the wrong amplitude change the work, and not the records",
+        shared=False,
+        assumptions=("We assume that a pulse's angle errs by at most √(6 × its gate error).",),
+    ),
+    # The best laziness.
+    "shape of the curve": Source(
+        "the points leave open where the net work peaks",
+        shared=False,
+        assumptions=("We assume that the net work is a smooth function of the laziness.",),
+    ),
+}
