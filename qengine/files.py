@@ -23,6 +23,20 @@ PARTIAL = ".partial"
 _RANDOM_NAME_BYTES = 4
 _PARTIAL_PATTERN = "." + "[0-9a-f]" * (2 * _RANDOM_NAME_BYTES) + PARTIAL
 
+# What Windows, macOS, Linux, cloud drives and file servers put into folders by themselves, in lower case.
+_SYSTEM_FILES = {
+    "desktop.ini",
+    "thumbs.db",
+    "ehthumbs.db",
+    "$recycle.bin",
+    "system volume information",
+    "icon\r",
+    "icon\uf00d",  # the same file, seen through a Windows share
+    "__macosx",
+    "lost+found",
+    "@eadir",
+}
+
 # The mark of UTF-32 begins with that of UTF-16, so it is tried first.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -98,11 +112,16 @@ def holds_any(folder: Path, *names: str) -> bool:
         raise InputError(f"cannot use the folder {folder}: {error.strerror}") from None
 
 
+def is_hidden(name: str) -> bool:
+    """Return whether a file manager hides an entry, which it may well have made itself."""
+    return name.startswith(".") or name.lower() in _SYSTEM_FILES
+
+
 def holds_files(folder: Path, but: str = "") -> bool:
-    """Return whether a folder holds anything other than hidden files, empty folders and the entry `but`."""
+    """Return whether a folder holds more than hidden files, empty folders and the entry `but`."""
     try:
         entries = folder.iterdir() if folder.is_dir() else ()
-        visible = (entry for entry in entries if not entry.name.startswith(".") and entry.name != but)
+        visible = (entry for entry in entries if not is_hidden(entry.name) and entry.name != but)
         return any(not entry.is_dir() or holds_files(entry) for entry in visible)
     except OSError as error:
         raise InputError(f"cannot read the folder {folder}: {error.strerror}") from None

@@ -3,21 +3,31 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import qengine as qe
 from qengine.cli import options
-from qengine.cli.results import present
+from qengine.cli.results import present_again
 from qengine.engines.base import make_engine
 from qengine.errors import InputError
+from qengine.files import as_path, holds_files, make_folder
 
 if TYPE_CHECKING:
+    from qengine.experiments.loading import Stored
     from qengine.storage.manifest import Json
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the options of `qengine analyze`."""
-    parser.add_argument("folder", metavar="DIR", help="the folder of a run, a probe, a sweep or a study")
+    parser.add_argument(
+        "folder", metavar="DIR", help="the folder of a run, a probe, a sweep or a study, or a data package"
+    )
+    parser.add_argument(
+        "--out",
+        metavar="DIR",
+        help="write the report, tables and figures here, and leave the folder as it is",
+    )
     options.add_engine(parser)
     parser.set_defaults(engine=None)
     options.add_analysis(parser)
@@ -28,12 +38,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    """Print the result in a folder and rewrite its report. The folder does not keep the options."""
+    """Print a stored result and write its files again. The folder does not keep the options."""
     choices = options.choices_from(args)
     from qengine.experiments.loading import Stored
 
     stored = Stored.open(args.folder)
     stored.check(choices)
+    out = None if args.out is None else _checked_out(args.out, stored)
     if _engine_changes(args) and not stored.is_run:
         raise InputError(
             f"only a run can be compared with another engine, and this is a {stored.experiment.name}"
@@ -42,7 +53,21 @@ def main(args: argparse.Namespace) -> None:
     result = stored.result(choices)
     if isinstance(result, qe.Records | qe.Statistics):
         result = _with_requested_engine(result, args)
-    present(result, args.folder, args, device=choices.device, remember=False)
+    if out:
+        make_folder(out)
+    present_again(result, stored, args, choices.device, out)
+
+
+def _checked_out(name: str, stored: Stored) -> Path:
+    """Return the folder of `--out`, which must be new or empty, or hold an earlier analysis."""
+    from qengine.storage.folder import holds_experiment
+
+    out = as_path("out", name)
+    if out.resolve() == stored.path.resolve() and not stored.is_package:
+        return out
+    if holds_experiment(out) or (holds_files(out) and not (out / "report.html").is_file()):
+        raise InputError(f"{out} holds other files than an earlier analysis; use a new or an empty folder")
+    return out
 
 
 def _engine_changes(args: argparse.Namespace) -> Json:

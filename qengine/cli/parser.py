@@ -54,7 +54,7 @@ COMMANDS = {
     ),
     "export": Command("write the records as a table, or a data package for an archive", "Writing"),
     "import": Command(
-        "read records from a table into a run folder, and compare them with the theory",
+        "read a table of records or a data package into a folder, and analyze it",
         "Loading",
         "importing",
     ),

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import argparse
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,13 +17,14 @@ from qengine.cli.output import print_blocks, print_json, show, tell
 from qengine.display import Block, Details, as_json, blocks_of, noted, under
 from qengine.engines.base import engine_to_dict
 from qengine.errors import InputError, RunError
-from qengine.files import write_atomically
+from qengine.files import as_path, write_atomically
 
 if TYPE_CHECKING:
     from qengine.analysis.verdict.verdict import Verdict
     from qengine.checks import Analysis
     from qengine.devices.loading import DeviceLike
     from qengine.experiments.base import Experiment
+    from qengine.experiments.loading import Stored
     from qengine.report.run.context import GivenOptions
     from qengine.report.subject import Subject
     from qengine.storage.folder import Folder
@@ -47,41 +49,66 @@ def run_and_present(
     present(result, out, args)
 
 
-def present(
-    result: object,
-    folder: str | None,
-    args: argparse.Namespace,
-    *,
-    device: DeviceLike | None = None,
-    remember: bool = True,
-) -> None:
-    """Print the result of any experiment, and write the report into its folder.
+def present(result: object, folder: str | None, args: argparse.Namespace) -> None:
+    """Print the result of any new experiment, and write the report into its folder.
 
     Args:
         result: The result.
-        folder: The experiment's folder. A run always has one.
+        folder: The experiment's folder, which keeps `--threshold` and `--ratio` as the defaults of later
+            analyses. A run always has one.
         args: The parsed options.
-        device: The device whose prediction a run is compared with, in place of its own.
-        remember: Whether the folder keeps `--threshold` and `--ratio` as the defaults of later analyses.
-            Without it, the folder may be read-only.
     """
-    if isinstance(result, qe.Records | qe.Statistics):
-        assert folder
-        present_run(result, folder, args, device=device, remember=remember)
-        return
     if folder is None:
         show(result, args)
         return
-    from qengine.report.writing import render_result
     from qengine.storage.folder import Folder
 
     stored = Folder.open(folder)
-    has_analysis_options = hasattr(args, "threshold")
-    if remember and has_analysis_options:
+    if isinstance(result, qe.Records | qe.Statistics):
+        present_run(result, folder, args, stored, stored.path, remember=True)
+        return
+    if hasattr(args, "threshold"):
         result = _with_analysis(result, stored, options.analysis_from(args))
     show(result, args)
-    render = partial(render_result, result, stored.settings.experiment)
-    if _write_report(stored.path, render, required=remember):
+    _write_page(result, stored.settings.experiment, folder, args, required=True)
+
+
+def present_again(
+    result: object, stored: Stored, args: argparse.Namespace, device: DeviceLike | None, out: Path | None
+) -> None:
+    """Print the result of a stored experiment, and write its report, tables and figures again.
+
+    Args:
+        result: The result.
+        stored: The experiment. It does not keep the options, and its folder may be read-only.
+        args: The parsed options.
+        device: The device whose prediction a run is compared with, in place of its own.
+        out: The folder for the files, or None for the experiment's own. A data package has none.
+    """
+    from qengine.experiments.composite import Composite
+    from qengine.storage.folder import Folder
+
+    target = out or (None if stored.is_package else stored.path)
+    if isinstance(result, qe.Records | qe.Statistics):
+        present_run(result, stored.path, args, stored.root, target, device=device, remember=False)
+    else:
+        show(result, args)
+        if target and isinstance(stored.experiment, Composite):
+            with _warning_on_failure(required=out is not None):
+                stored.experiment.save(result, Folder(target, stored.experiment.name))
+        if target:
+            _write_page(result, stored.experiment.name, target, args, required=out is not None)
+    if target is None and not args.json:
+        progress.say("For the report and the other files, add --out and the name of a new folder.")
+
+
+def _write_page(
+    result: object, kind: str, folder: str | Path, args: argparse.Namespace, *, required: bool
+) -> None:
+    """Write the report of anything but a run, and say where it is."""
+    from qengine.report.writing import render_result
+
+    if _write_report(as_path("out", folder), partial(render_result, result, kind), required=required):
         say = tell if args.json else progress.say
         say(f"The results and report.html are in {folder}.")
 
@@ -90,16 +117,26 @@ def present_run(
     run: qe.Records | qe.Statistics,
     folder: str | Path,
     args: argparse.Namespace,
+    stored: Folder,
+    target: Path | None,
     *,
     device: DeviceLike | None = None,
-    remember: bool = True,
+    remember: bool,
 ) -> None:
-    """Compare a run with its predictions, print the result and write the report. See `present`."""
+    """Compare a run with its predictions, print the result and write the report.
+
+    Args:
+        run: The run.
+        folder: Where it is stored, as the user named that.
+        args: The parsed options.
+        stored: Its manifest.
+        target: The folder for the report, or None for no report.
+        device: The device whose prediction it is compared with, in place of its own.
+        remember: Whether the manifest keeps `--threshold` and `--ratio`.
+    """
     from qengine.report.subject import Subject
     from qengine.report.writing import render, verdicts_on
-    from qengine.storage.folder import Folder
 
-    stored = Folder.open(folder)
     requested = options.analysis_from(args)
     analysis = stored.analysis | requested
     with progress.stage("Testing the records"):
@@ -116,9 +153,12 @@ def present_run(
     if not args.json:
         print_blocks(blocks, args)
     render_report = partial(render, subject, verdicts, units, folder, given)
-    report = _write_report(stored.path, render_report, required=remember)
+    report = target and _write_report(target, render_report, required=remember)
     if args.json:
-        print_json(_run_json(run, subject, verdicts, blocks) | {"folder": stored.path, "report": report})
+        print_json(
+            _run_json(run, subject, verdicts, blocks)
+            | {"folder": as_path("folder", folder), "report": report}
+        )
     elif report:
         progress.say(f"Report: {report}")
 
@@ -152,15 +192,21 @@ def _with_analysis(result: object, stored: Folder, requested: Analysis) -> objec
 def _write_report(folder: Path, render: Callable[[], str], *, required: bool) -> Path | None:
     """Write report.html and return its path. If that fails and it is not required, warn and return None."""
     path = folder / "report.html"
+    with _warning_on_failure(required=required), progress.stage("Writing the report"):
+        write_atomically(path, render())
+        return path
+    return None
+
+
+@contextmanager
+def _warning_on_failure(*, required: bool) -> Iterator[None]:
+    """Turn a failure to write into a warning. An archived folder may be read-only, and can be analysed."""
     try:
-        with progress.stage("Writing the report"):
-            write_atomically(path, render())
+        yield
     except (RunError, InputError) as error:
         if required:
             raise
-        tell(f"qengine: warning: {error}")  # an archived folder may be read-only, and can still be analysed
-        return None
-    return path
+        tell(f"qengine: warning: {error}")
 
 
 def _run_blocks(

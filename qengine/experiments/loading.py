@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from qengine import checks
@@ -16,9 +19,11 @@ from qengine.devices.loading import DeviceLike, load_device
 from qengine.errors import InputError
 from qengine.experiments.base import Experiment, Findings, TaskShots, restored
 from qengine.experiments.composite import Composite
+from qengine.experiments.logbook import Logbook
+from qengine.experiments.package.archive import is_package
 from qengine.experiments.selecting import check_selection, selected
 from qengine.experiments.tree import Node, Tree
-from qengine.files import PathLike
+from qengine.files import PathLike, as_path
 from qengine.records.left_out import Numbers, Selection
 from qengine.records.origin import Origin
 from qengine.records.records import batches_of, shots_of
@@ -26,6 +31,7 @@ from qengine.records.restoring import as_saved
 from qengine.records.saving import MEASUREMENT
 from qengine.storage.folder import Folder
 from qengine.storage.history import History
+from qengine.storage.scratch import temporary_folder
 
 #: The key of a manifest under which the selection of a data package is kept.
 SELECTION = "selection"
@@ -108,26 +114,77 @@ class Choices:
         return {*self.analysis, *(["device"] if self.device is not None else [])}
 
 
+class _Unpacked:
+    """A data package in a temporary folder, which lasts as long as anything refers to this."""
+
+    def __init__(self, package: Path) -> None:
+        from qengine.experiments.package.unpacking import unpack  # a folder need not wait for it to load
+
+        self.package = package
+        self.folder = temporary_folder(self)
+        unpack(package, self.folder, with_circuits=False)
+
+    def renamed(self, text: str) -> str:
+        """Return a message with the path of the package, which the user knows, for the temporary one."""
+        return text.replace(str(self.folder), str(self.package))
+
+
 class Stored:
     """A stored experiment. Commands, reports, figures and the export all get their results from it."""
 
-    def __init__(self, root: Folder) -> None:
-        #: Its folder.
+    def __init__(self, root: Folder, unpacked: _Unpacked | None = None) -> None:
+        #: Its folder, which for a data package is a temporary one.
         self.root = root
         #: Its path, as the user gave it.
-        self.path = root.path
+        self.path = Path(unpacked.renamed(str(root.path))) if unpacked else root.path
         #: What ran.
         self.experiment = restored(root.settings, root.shots)
+        self._unpacked = unpacked
 
     @classmethod
     def open(cls, path: PathLike) -> Stored:
-        """Return the experiment in a folder."""
-        return cls(Folder.open(path))
+        """Return the experiment in a folder or a data package, or a part such as data.zip/power."""
+        given = as_path("folder", path)
+        existing = next((each for each in (given, *given.parents) if os.path.exists(each)), given)  # noqa: PTH110
+        if existing.is_file() and not is_package(existing):
+            raise InputError(
+                f"{existing} is neither the folder of an experiment nor a data package; unpack the archive "
+                "of a folder, and read a table or a job's result with 'qengine import'"
+            )
+        if not is_package(existing):
+            return cls(Folder.open(given))
+        unpacked = _Unpacked(existing)
+        try:
+            return cls(Folder.open(unpacked.folder / given.relative_to(existing)), unpacked)
+        except InputError as error:
+            raise InputError(unpacked.renamed(str(error))) from None
+
+    @property
+    def is_package(self) -> bool:
+        """Whether it comes from a data package, so that nothing can be written beside it."""
+        return self._unpacked is not None
 
     @property
     def is_run(self) -> bool:
         """Whether it is a single run."""
         return self.experiment.name == "run"
+
+    @property
+    def borrows_shots(self) -> bool:
+        """Whether some of its shots lie outside its folder, as for a point of a sweep of format 3."""
+        return self.everything[0] != self.experiment
+
+    @cached_property
+    def everything(self) -> tuple[Experiment[object], Findings]:
+        """The experiment, and all its sound shots. Each fault of the folder gives a warning."""
+        experiment, found, faults = _findings_in(self.root, self._unpacked)
+        if not experiment.has_result(found.parts):
+            advice = " Fetch its jobs with 'qengine fetch'." if self.root.settings.backend == "ibm" else ""
+            raise InputError(f"{self.path} holds no usable records. {' '.join(faults)}{advice}")
+        for fault in faults:
+            warnings.warn(fault, stacklevel=6)
+        logbook = Logbook(self.root.path, self._unpacked)
+        return experiment, replace(found, folder=self.path, logbook_elsewhere=logbook)
 
     def result(self, choices: Choices) -> object:
         """Return its result, from the shots that the choices keep."""
@@ -146,7 +203,7 @@ class Stored:
 
     def findings(self, choices: Choices) -> tuple[Experiment[object], Findings]:
         """Return the experiment, and what its result is made from."""
-        experiment, found = _findings_in(self.root)
+        experiment, found = self.everything
         kind = experiment.name
         check_selection(choices.selection, found.parts, kind)
         selection = choices.selection
@@ -167,33 +224,29 @@ def _other_device(given: DeviceLike | None, own: Device | None) -> Device | None
     return None if given is None or names_own else load_device(given)
 
 
-def _findings_in(root: Folder) -> tuple[Experiment[object], Findings]:
-    """Return the experiment in a started folder, and the sound shots of its tasks."""
+def _findings_in(root: Folder, unpacked: _Unpacked | None) -> tuple[Experiment[object], Findings, list[str]]:
+    """Return the experiment in a started folder, the sound shots of its tasks, and its faults in words."""
     experiment = restored(root.settings, root.shots)
     experiment, nodes, foreign = _point_of_format_3(root) or _own_folders(experiment, root)
+    renamed = unpacked.renamed if unpacked else str
 
     faults = root.faults()
     shots = []
     for node in nodes:
         if node.name in foreign:
-            note = f"{foreign[node.name]}, and was left out."
+            note = renamed(f"{foreign[node.name]}, and was left out.")
             shots.append(TaskShots(node.task, [], Origin(notes=(note,))))
             faults.append(note)
         elif node.folder.started:
-            task_shots, task_faults = _read_shots(node)
+            task_shots, task_faults = _read_shots(node, unpacked)
             shots.append(task_shots)
             faults += task_faults
         else:
             shots.append(TaskShots(node.task, [], Origin()))
     faults = list(dict.fromkeys(faults))
-    if not experiment.has_result(shots):
-        advice = " Fetch its jobs with 'qengine fetch'." if root.settings.backend == "ibm" else ""
-        raise InputError(f"{root.path} holds no usable records. {' '.join(faults)}{advice}")
-    for fault in faults:
-        warnings.warn(fault, stacklevel=5)
-    if experiment.name == "run" and not experiment.design:
-        shots = [_with_what_was_saved(shots[0], root)]
-    return experiment, Findings(shots, _origin(root, faults), root.analysis, root.path)
+    if experiment.name == "run" and not experiment.design and shots[0].batches:
+        shots = [_with_what_was_saved(shots[0], root, unpacked)]
+    return experiment, Findings(shots, _origin(root, faults), root.analysis, root.path), faults
 
 
 class _Source(NamedTuple):
@@ -234,7 +287,7 @@ def _point_of_format_3(root: Folder) -> _Source | None:
     return _Source(sweep.parts[path.name], sweep.of_part(path.name, nodes), foreign)
 
 
-def _read_shots(node: Node) -> tuple[TaskShots, list[str]]:
+def _read_shots(node: Node, unpacked: _Unpacked | None) -> tuple[TaskShots, list[str]]:
     """Return the sound shots in a task's folder, and in words what is damaged or missing there."""
     folder = node.folder
     history = History.from_dict(folder.stored)
@@ -242,8 +295,12 @@ def _read_shots(node: Node) -> tuple[TaskShots, list[str]]:
         history = history_of_format_1(folder.path, folder.shots)
     contents = folder.scan(history)
     faults = folder.faults(contents)
+    batches = contents.sound
+    if unpacked:
+        faults = [unpacked.renamed(fault) for fault in faults]
+        batches = [replace(batch, owner=unpacked) for batch in batches]
     origin = replace(_origin(folder, faults), calibrations=history.calibrations)
-    return TaskShots(node.task, contents.sound, origin), faults
+    return TaskShots(node.task, batches, origin), faults
 
 
 def _origin(folder: Folder, faults: Sequence[str]) -> Origin:
@@ -252,11 +309,11 @@ def _origin(folder: Folder, faults: Sequence[str]) -> Origin:
     return Origin(settings.backend, settings.seed, settings.device, notes, stages=settings.digests)
 
 
-def _with_what_was_saved(shots: TaskShots, root: Folder) -> TaskShots:
+def _with_what_was_saved(shots: TaskShots, root: Folder, owner: object) -> TaskShots:
     """Return the shots with the labels, control and measured work that `Records.save` kept beside them."""
     if "labels" not in root.stored:
         return replace(shots, origin=shots.origin.marked(root.stored))
-    records = as_saved(shots.records(), root)
+    records = as_saved(shots.records(), root, owner)
     saved = root.stored.get(MEASUREMENT)
     if saved:
         measurement = Measurement.restored(records.engine, records.cycles, saved, shots_of(records))

@@ -7,7 +7,12 @@ from pathlib import Path
 
 from qengine.backends.ibm.ledger import Ledger
 from qengine.storage.folder import Folder
-from qengine.storage.manifest import Json
+from qengine.storage.manifest import Json, read_manifest
+
+#: In a folder that was made from a data package, the subfolder for what is no part of an experiment's own.
+ARCHIVED = "archived"
+#: There, the list of the jobs. It names no account, so they cannot be fetched or sent again.
+ARCHIVED_JOBS = f"{ARCHIVED}/jobs.json"
 
 
 class Logbook:
@@ -31,6 +36,8 @@ class Logbook:
     @cached_property
     def ledger(self) -> Ledger | None:
         """Its jobs on IBM hardware, with their ids and bills, or None."""
+        if self._folder and (self._folder / ARCHIVED_JOBS).is_file():
+            return Ledger.from_dict(self._folder, read_manifest(self._folder / ARCHIVED_JOBS))
         return Ledger.find(self._folder) if self._folder else None
 
     @cached_property

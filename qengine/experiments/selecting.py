@@ -61,7 +61,7 @@ def selected(found: Findings, selection: Selection, kind: str) -> Findings:
 
     parts = [replace(part, origin=marked(part.origin)) for part in parts]
     for part in parts:
-        if part.saved is not None:
+        if part.saved is not None:  # a copy, which `_kept` has made
             part.saved.origin = marked(part.saved.origin)
     return replace(found, parts=parts, origin=marked(found.origin))
 

@@ -16,8 +16,8 @@ from typing import IO, TYPE_CHECKING
 from qengine.devices.chip_circuit import lane_register
 from qengine.errors import InputError
 from qengine.files import as_path, detect_encoding
+from qengine.records.package_files import package_members
 from qengine.records.sampler_json import DAMAGE_ERRORS, SamplerDecoder
-from qengine.records.tables.sources import PACKAGE_COMMENT
 from qengine.storage.manifest import Json
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def is_job_file(path: Path) -> bool:
         if start.startswith(_ZIP_SIGNATURE):
             with zipfile.ZipFile(path) as archive:
                 has_json = any(name.lower().endswith(".json") for name in archive.namelist())
-                return has_json and archive.comment != PACKAGE_COMMENT
+                return has_json and package_members(archive) is None
         text = start.decode(detect_encoding(start), "ignore")
         return text.lstrip("\ufeff \t\r\n").startswith("{")
     return False

@@ -142,13 +142,14 @@ class Records(HasMeasurement, Described):
             self._runs = tuple(runs)
 
     @classmethod
-    def from_arrays(cls, engine: BaseEngine, outcomes: ArrayLike, lazy: ArrayLike) -> Records:
+    def from_arrays(cls, engine: BaseEngine, outcomes: ArrayLike, lazy: ArrayLike | None = None) -> Records:
         """Return the records in two arrays. Shots that look sorted or repeated give a warning and a note.
 
         Args:
             engine: The engine that made the records.
             outcomes: True or 1 where the outcome was "−", of shape (shots, cycles).
-            lazy: True or 1 where the feedback was skipped, of the same shape.
+            lazy: True or 1 where the feedback was skipped, of the same shape. It may be left out if the
+                engine's `p_lazy` is 0 or 1.
 
         Raises:
             InputError: If the arrays differ in shape, or hold anything but 0 and 1.
@@ -161,7 +162,13 @@ class Records(HasMeasurement, Described):
         check_engine(engine)
         arrays.check_aligned(outcomes, lazy)
         outcome_bits = arrays.as_bits("outcomes", outcomes)
-        lazy_bits = arrays.as_bits("lazy", lazy)
+        if lazy is None and engine.p_lazy not in (0, 1):
+            raise InputError(
+                f"lazy is needed unless p_lazy is 0 or 1, and this engine has {engine.p_lazy:.6g}"
+            )
+        lazy_bits = arrays.as_bits(
+            "lazy", np.full_like(outcome_bits, engine.p_lazy) if lazy is None else lazy
+        )
         if outcome_bits.shape != lazy_bits.shape:
             raise InputError(f"outcomes and lazy differ in shape: {outcome_bits.shape} and {lazy_bits.shape}")
         cycles = checks.cycles(outcome_bits.shape[1])

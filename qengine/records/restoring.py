@@ -21,12 +21,13 @@ from qengine.storage.folder import Folder
 from qengine.storage.manifest import Json
 
 
-def as_saved(records: Records, folder: Folder) -> Records:
+def as_saved(records: Records, folder: Folder, owner: object = None) -> Records:
     """Return a folder's records with their saved numbers, lanes, jobs, calibrations and control run.
 
     Args:
         records: The shots of the folder, numbered as its files are.
         folder: The folder. Most have no file of labels, and their records are returned as they are.
+        owner: What keeps the folder alive, if it is a temporary one.
     """
     records.origin = records.origin.marked(folder.stored)
     if "labels" not in folder.stored:
@@ -48,7 +49,7 @@ def as_saved(records: Records, folder: Folder) -> Records:
         try:
             control_folder = Folder.open(folder.path / CONTROL)
             _check_belongs(control_folder, folder)
-            control = _control(control_folder)
+            control = _control(control_folder, owner)
         except InputError as error:
             origin = _warned(origin, f"The control run was left out: {error}.")
     batches = list(_relabelled(batches_of(records), about, arrays))
@@ -96,14 +97,15 @@ def _check_belongs(control: Folder, run: Folder) -> None:
         raise InputError(f"{control.path} does not belong to this run")
 
 
-def _control(folder: Folder) -> Records:
+def _control(folder: Folder, owner: object) -> Records:
     contents = folder.scan()
     settings = folder.settings
     if not contents.sound:
         raise InputError(f"{folder.path} holds no usable records")
     origin = Origin(settings.backend, settings.seed, settings.device, folder.notes)
     origin = _warned(origin, *folder.faults(contents))
-    return as_saved(Records(settings.built_engine(), settings.cycles, contents.sound, origin), folder)
+    batches = [replace(batch, owner=owner) for batch in contents.sound]
+    return as_saved(Records(settings.built_engine(), settings.cycles, batches, origin), folder)
 
 
 def _warned(origin: Origin, *faults: str) -> Origin:

@@ -21,7 +21,16 @@ if TYPE_CHECKING:
     from qiskit.primitives import BitArray, PrimitiveResult, SamplerPubResult
 
 #: What the decoder raises for JSON that looks like a result but is damaged.
-DAMAGE_ERRORS = (ValueError, TypeError, LookupError, AttributeError, EOFError, RecursionError, zlib.error)
+DAMAGE_ERRORS = (
+    ValueError,
+    ArithmeticError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    EOFError,
+    RecursionError,
+    zlib.error,
+)
 
 
 class SamplerDecoder:

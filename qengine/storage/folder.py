@@ -46,7 +46,9 @@ _NAMES = {
     "probe": _FileNames("probe.json", "probe.backup"),
     "study": _FileNames("study.json", "study.backup"),
 }
-_CIRCUIT = "circuit.qasm"
+_MANIFEST_NAMES = [name for names in _NAMES.values() for name in names]
+#: The file of the circuit.
+CIRCUIT = "circuit.qasm"
 _BATCH_NAME = re.compile(r"(?P<start>\d{12})-(?P<stop>\d{12})\.(?P<checksum>[0-9a-f]{16})\.np[yz]")
 
 
@@ -188,7 +190,7 @@ class Folder:
                 **manifest.provenance(),
             }
         qasm = None
-        if circuit and ("circuit" not in self.stored or self._circuit_faults()):
+        if circuit and ("circuit" not in self.stored or self.circuit_faults()):
             from qiskit import qasm3
 
             cycles = min(settings.cycles, MAX_STORED_CYCLES)
@@ -196,8 +198,8 @@ class Folder:
             entries["circuit"] = {"cycles": cycles, "sha256": hashlib.sha256(qasm).hexdigest()}
         self.update(**(entries | further_entries))
         if qasm is not None:
-            _rename_as_damaged(self.path / _CIRCUIT)
-            write_atomically(self.path / _CIRCUIT, qasm)
+            _rename_as_damaged(self.path / CIRCUIT)
+            write_atomically(self.path / CIRCUIT, qasm)
 
     def update(self, **entries: object) -> None:
         """Set entries of the manifest, and write it and its backup if they changed or were damaged."""
@@ -280,7 +282,7 @@ class Folder:
         Args:
             contents: A scan of the folder. Without it, only the manifest and the circuit are checked.
         """
-        faults = [*self._manifest_faults, *self._backup_faults(), *self._circuit_faults()]
+        faults = [*self._manifest_faults, *self._backup_faults(), *self.circuit_faults()]
         if contents is None:
             return faults
         faults += self.settings.class_faults()
@@ -320,10 +322,11 @@ class Folder:
             return [f"{damage}."]
         return []
 
-    def _circuit_faults(self) -> list[str]:
+    def circuit_faults(self) -> list[str]:
+        """Return a message if the circuit's file is missing or altered."""
         if "circuit" not in self.stored:
             return []
-        path = self.path / _CIRCUIT
+        path = self.path / CIRCUIT
         try:
             qasm = path.read_bytes().replace(b"\r\n", b"\n")  # other line endings are no damage
         except OSError:
@@ -339,13 +342,17 @@ class Folder:
             return False
 
 
+def holds_experiment(path: Path) -> bool:
+    """Return whether a folder has the manifest of any experiment, or its backup."""
+    return holds_any(path, *_MANIFEST_NAMES)
+
+
 def check_not_stored(path: Path) -> None:
     """Raise `InputError` if writing to this path would replace a stored file, or add to stored records."""
-    manifest_names = [name for names in _NAMES.values() for name in names]
     possible_owners = [parent.parent for parent in path.parents if parent.name in ("records", "ibm")]
-    if path.name in (*manifest_names, _CIRCUIT, "labels.npz"):
+    if path.name in (*_MANIFEST_NAMES, CIRCUIT, "labels.npz"):
         possible_owners.append(path.parent)
-    if any(holds_any(folder, *manifest_names) for folder in possible_owners):
+    if any(holds_experiment(folder) for folder in possible_owners):
         raise InputError(f"{path} belongs to a run, among its stored records; write to another file")
 
 

@@ -46,18 +46,21 @@ class Scratch:
         if self._free_memory >= 0:
             return batch
         if self._folder is None:
-            self._folder = self._make_folder()
+            self._folder = temporary_folder(self)
         self._file_count += 1
         path = self._folder / f"{self._file_count}{batch.suffix}"
         write_atomically(path, *(piece.data for piece in batch.content()))
         return replace(batch.holding(path), owner=self)
 
-    def _make_folder(self) -> Path:
-        folder = Path(tempfile.mkdtemp(prefix=_FOLDER_PREFIX))
-        lock_file = (folder / _LOCK_FILE).open("wb")
-        mark_in_use(lock_file)
-        weakref.finalize(self, _remove_folder, folder, lock_file)
-        return folder
+
+def temporary_folder(owner: object) -> Path:
+    """Return a new folder that is deleted with its owner, or by a later process if this one is killed."""
+    _remove_abandoned_folders(Path(tempfile.gettempdir()))
+    folder = Path(tempfile.mkdtemp(prefix=_FOLDER_PREFIX))
+    lock_file = (folder / _LOCK_FILE).open("wb")
+    mark_in_use(lock_file)
+    weakref.finalize(owner, _remove_folder, folder, lock_file)
+    return folder
 
 
 def _remove_folder(folder: Path, lock_file: BinaryIO) -> None:

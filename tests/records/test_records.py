@@ -115,3 +115,11 @@ def test_records_too_large_for_memory_wait_on_disk(monkeypatch, tmp_path):
         spilled.work()
     del spilled
     assert not list(tmp_path.iterdir())
+
+
+def test_lazy_follows_from_an_engine_that_always_or_never_is():
+    for p_lazy in (0, 1):
+        records = qe.Records.from_arrays(qe.Engine(p_jump=0.2, p_lazy=p_lazy), [[0, 1], [1, 1]])
+        assert records.lazy.tolist() == [[p_lazy] * 2] * 2
+    with pytest.raises(qe.InputError, match="lazy is needed"):
+        qe.Records.from_arrays(qe.Engine(p_jump=0.2, p_lazy=0.5), [[0, 1]])

@@ -250,3 +250,9 @@ def test_a_report_or_a_circuit_never_replaces_a_file_of_a_run(qengine, tmp_path)
             qe.write_report(records, victim)
     assert "belongs to a run" in qengine("circuit --out run/circuit.qasm").err
     assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize("name", ["desktop.ini", "Thumbs.db", "Icon\r", ".DS_Store"])
+def test_a_folder_with_only_a_file_of_the_system_counts_as_empty(tmp_path, name):
+    (tmp_path / name).write_text("")
+    assert qe.run(LAZY, 3, 10, 1, "fast", out=tmp_path).shots == qe.load(tmp_path).shots == 10

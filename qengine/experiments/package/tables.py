@@ -5,6 +5,8 @@ import pandas as pd
 
 from qengine.analysis.statistics.estimates import Statistics, tally_of
 from qengine.analysis.sweep_table import interval_columns
+from qengine.backends.ibm.ledger import Ledger
+from qengine.records.left_out import Selection
 from qengine.storage.manifest import Json
 
 
@@ -35,6 +37,25 @@ def run_row(name: str, counts: Statistics) -> Json:
         **interval_columns("quasiprobability", None if witness is None else witness.quasiprobability),
         "notes": " ".join(origin.notes),
     }
+
+
+def jobs(ledger: Ledger, selection: Selection) -> pd.DataFrame:
+    """Return the rows of jobs.csv."""
+    rows = []
+    for number, job in ledger.numbered():
+        rows.append(
+            {
+                "job": number,
+                "job_id": job.id,
+                "state": job.shown_state,
+                "ran_at": job.ran_at,
+                "billed_seconds": None
+                if job.used_seconds is None
+                else job.used_seconds + job.earlier_seconds,
+                "left_out": number in selection.jobs,
+            }
+        )
+    return pd.DataFrame(rows)
 
 
 def work_by_cycle(name: str, counts: Statistics) -> pd.DataFrame:

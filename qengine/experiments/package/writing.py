@@ -1,22 +1,27 @@
-"""Write the data package of a stored run, sweep or study."""
+"""Write the data package of a stored run, sweep or study. Its tables and figures come from its own shots."""
 
 from __future__ import annotations
 
+import hashlib
 import io
 import json
 import re
+import tempfile
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import IO, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 from qengine import __version__
 from qengine.analysis.measured.readout import BLOCK_PULSES
-from qengine.analysis.statistics.estimates import Statistics, statistics
+from qengine.analysis.statistics.estimates import statistics
 from qengine.analysis.sweep_table import as_csv
 from qengine.backends.base import Role
 from qengine.backends.ibm.ledger import Ledger
@@ -24,20 +29,40 @@ from qengine.display import plural
 from qengine.engines.base import engine_to_dict, read_cycle, step_table
 from qengine.errors import InputError
 from qengine.experiments.base import Experiment, Findings, TaskShots
-from qengine.experiments.composite import Composite, joined
-from qengine.experiments.loading import Choices, Stored
+from qengine.experiments.loading import SELECTION, Choices, Stored
+from qengine.experiments.logbook import ARCHIVED
 from qengine.experiments.measuring.expectation import shot_design
-from qengine.experiments.package import tables
+from qengine.experiments.package import descriptor, tables
+from qengine.experiments.package.archive import MAX_BYTES, opened
+from qengine.experiments.package.layout import (
+    LAYOUT,
+    STEMS,
+    PackedFolder,
+    layout_as_stored,
+    left_out_stem,
+    new_layout,
+    runs_in,
+    stems_of,
+)
+from qengine.experiments.package.unpacking import SENT_CIRCUITS, SOURCE
 from qengine.experiments.readings import schedule_of
 from qengine.experiments.run import RunExperiment
 from qengine.files import PathLike, as_path, atomic_writer, make_folder
 from qengine.progress import stage
+from qengine.records.package_files import PACKAGE_COMMENT, PACKAGE_TABLE
 from qengine.records.records import Records, batches_of
-from qengine.records.tables.sources import PACKAGE_COMMENT, PACKAGE_TABLE
+from qengine.records.saving import LABELS
+from qengine.records.selection import numbers_in, picked
 from qengine.records.tables.writer import check_replaceable, write_text_table
+from qengine.storage import manifest
 from qengine.storage.batch import Batch
-from qengine.storage.folder import MAX_STORED_CYCLES, Folder
+from qengine.storage.folder import CIRCUIT, MAX_STORED_CYCLES, Folder
 from qengine.storage.manifest import Json
+
+#: A run with more cycles than this gets no records.csv, which takes about 16 bytes for each.
+_MOST_CYCLES_IN_A_TABLE = 2 * 10**8
+#: Of the files that a study writes for people, the package takes those with these endings.
+_STUDY_SUFFIXES = (".csv", ".md", ".pdf", ".tex", ".txt")
 
 _RECORDS_TABLE = f"""
 ### {PACKAGE_TABLE}: one row for each shot and cycle
@@ -48,33 +73,6 @@ _RECORDS_TABLE = f"""
 | `outcome`, `lazy` | The two bits of the cycle, as described below |
 | `work` | The recorded work after that cycle |
 | `lane`, `job` | Where the shot ran, if the run had lanes or jobs |
-"""
-_STUDY_TABLES = """
-### claims.csv: one row for each claim that was tested
-
-| Column | Meaning |
-|---|---|
-| `claim`, `quantity`, `work_kind` | The claim, the number that tests it, and the kind of work behind that |
-| `theory` | That number for the ideal engine |
-| `observed`, `stderr`, `low`, `high` | Its value in the data |
-| `sigmas` | Its distance from the theory, or for a claim about a sign from 0, after systematic errors |
-| `result` | "agree", "disagree" or "cannot be distinguished" |
-
-### figures/NAME.csv: one row for each point of a figure
-
-NAME.pdf is the figure, and NAME.txt its caption. methods.md has the methods and the error budget.
-
-| Column | Meaning |
-|---|---|
-| `engine`, `quantity` | The kind of engine, and what the row holds |
-| `theta`, `p_jump`, `p_lazy`, `cycle` | The engine and the time, as in the tables above |
-| `ratio` | ħω/k_BT, for the cost of erasure. Power is in units of Ω·k_BT, with Ω the Rabi frequency |
-| `threshold`, `work`, `shot` | The work that first passage is to, a value of the work, and a single shot |
-| `bin_first`, `bin_last`, `bin_cycles` | A bin of first passage, and how many of its cycles allow arrival |
-| `count` | The shots that arrived in that bin. The values are means over its possible cycles |
-| `exact`, `exact_stored` | The ideal theory, with the paper's cost of erasure or that of what was stored |
-| `observed`, `stderr`, `low`, `high` | A data point. Rows of theory alone leave these empty |
-| `work_kind` | Whether the point rests on the recorded or on the measured work |
 """
 
 
@@ -89,31 +87,33 @@ class Package(NamedTuple):
     cycles: int
 
 
-class _Run(NamedTuple):
-    #: Its folder within the package.
-    name: str
-    records: Records | Statistics
-    #: The shots of each of its tasks, by their role.
-    shots: dict[Role, TaskShots]
-
-
-def write_package(folder: PathLike, path: PathLike) -> Package:
-    """Write a folder's data package, which names neither the IBM account nor a path of this computer.
+def write_package(
+    folder: PathLike, path: PathLike, choices: Choices | None = None, user_entries: Json | None = None
+) -> Package:
+    """Write an experiment's data package, which names neither the IBM account nor a path of this computer.
 
     Args:
-        folder: The folder of a run, a sweep or a study.
+        folder: The folder of a run, a sweep or a study, or another package.
         path: The zip file. Only an earlier export is replaced, once the new one is whole.
+        choices: What to leave out of the tables and figures, and their threshold and ratio.
+        user_entries: The authors and the licence. By default, those of the package that the folder came
+            from, or of the export that is replaced.
 
     Raises:
         InputError: If the folder holds another kind of experiment, or has kept no records.
     """
-    root = Folder.open(folder)
+    stored = Stored.open(folder)
     target = as_path("path", path).resolve()
     check_replaceable(target)
-    experiment, findings = Stored(root).findings(Choices())
-    runs = list(_runs_of(experiment, findings, "runs" if isinstance(experiment, Composite) else "run"))
-    if not all(isinstance(run.records, Records) for run in runs):
-        raise InputError(f"a data package holds the raw records, and {root.path} kept only their statistics")
+    experiment, everything = stored.everything
+    if not all(isinstance(run, RunExperiment) for _, run, _ in runs_in(experiment)):
+        raise InputError(f"a data package is for a run, a sweep or a study, and this is a {experiment.name}")
+    if any(part.task.summarise for part in everything.parts):
+        raise InputError(
+            f"a data package holds the raw records, and {stored.path} kept only their statistics"
+        )
+    _, chosen = stored.findings(choices or Choices())
+    entries = _earlier_entries(stored.root.path, target) | (user_entries or {})
 
     make_folder(target.parent)
     with (
@@ -121,112 +121,224 @@ def write_package(folder: PathLike, path: PathLike) -> Package:
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
         archive.comment = PACKAGE_COMMENT
-        _Writer(archive, root).write(runs, is_single_run=not isinstance(experiment, Composite))
-    return Package(len(runs), sum(run.records.shots for run in runs), runs[0].records.cycles)
+        files = _Files(archive, _private_words(stored))
+        package = _Writer(files, stored, chosen).write(entries)
+    if sum(written.size for written in files.written.values()) > MAX_BYTES:
+        warnings.warn(
+            f"{target.name} unpacks to more than {MAX_BYTES // 2**30} GiB, so qengine will not open it; "
+            "keep the folder too",
+            stacklevel=2,
+        )
+    return package
 
 
-def _runs_of(experiment: Experiment[object], findings: Findings, name: str) -> Iterator[_Run]:
-    """The runs that have shots, at any depth."""
-    if isinstance(experiment, Composite):
-        for part_name, part in experiment.parts.items():
-            yield from _runs_of(part, experiment.findings_of(part_name, findings), joined(name, part_name))
-    elif not isinstance(experiment, RunExperiment):
-        raise InputError(f"a data package is for a run, a sweep or a study, and this is a {experiment.name}")
-    elif experiment.has_result(findings.parts):
-        with_shots = {shots.task.role: shots for shots in findings.parts if shots.batches}
-        yield _Run(name, experiment.result(findings), with_shots)
+class _Files:
+    """Writes the files of the archive, and keeps their checksums."""
 
-
-class _Writer:
-    def __init__(self, archive: zipfile.ZipFile, root: Folder) -> None:
+    def __init__(self, archive: zipfile.ZipFile, private_words: dict[str, str]) -> None:
+        #: Each file so far, by its path.
+        self.written: dict[str, descriptor.Written] = {}
         self._archive = archive
-        self._root = root
+        self._private_words = private_words
 
-    def write(self, runs: Sequence[_Run], *, is_single_run: bool) -> None:
-        rows = []
-        by_cycle = []
-        with stage("Writing the package", len(runs), "runs") as advance:
-            for run in runs:
-                self._write_run(run)
-                counts = statistics(run.records)
-                rows.append(tables.run_row(run.name, counts))
-                by_cycle.append(tables.work_by_cycle(run.name, counts))
-                advance()
-        self._write_text("runs.csv", as_csv(pd.DataFrame(rows)).decode())
-        self._write_text("work_by_cycle.csv", as_csv(pd.concat(by_cycle)).decode())
+    @contextmanager
+    def open(self, name: str) -> Iterator[IO[bytes]]:
+        with self._archive.open(name, "w", force_zip64=True) as member:
+            stream = _Hashing(member)
+            yield cast(IO[bytes], stream)
+        self.written[name] = descriptor.Written(stream.size, stream.digest.hexdigest())
 
-        further_tables = ""
-        if is_single_run:
-            with self._archive.open(PACKAGE_TABLE, "w", force_zip64=True) as member:
-                write_text_table(member, cast(Records, runs[0].records))
-            further_tables = _RECORDS_TABLE
-        elif (self._root.path / "claims.csv").is_file():
-            self._copy_files_of_a_study()
-            further_tables = _STUDY_TABLES
-        self._write_submitted_circuits()
+    def write(self, name: str, content: bytes) -> None:
+        with self.open(name) as file:
+            file.write(content)
 
-        own_files = resources.files(__package__)
-        readme = own_files.joinpath("README.md").read_text("utf-8")
-        self._write_text("README.md", readme.format(summary=_summary(runs), further_tables=further_tables))
-        self._write_text("recompute.py", own_files.joinpath("recompute.py").read_text("utf-8"))
+    def write_text(self, name: str, text: str) -> None:
+        for private, public in self._private_words.items():
+            for spelling in (private, json.dumps(private)[1:-1]):
+                text = re.sub(rf"(?<![\w.]){re.escape(spelling)}(?!\w)", public, text)
+        self.write(name, text.encode())
 
-    def _write_run(self, run: _Run) -> None:
-        records = cast(Records, run.records)
-        self._write_shots(f"{run.name}/records", batches_of(records), run.shots[Role.MAIN])
-        if records.control is not None:
-            self._write_shots(f"{run.name}/control", batches_of(records.control), run.shots.get(Role.CONTROL))
-        readings = run.shots.get(Role.READINGS)
-        if readings is not None:
-            self._write_shots(f"{run.name}/readings", readings.batches, readings)
-        about = {
-            "engine": engine_to_dict(records.engine),
-            "cycles": records.cycles,
-            "seed": records.origin.seed,
-            "steps": step_table(records.engine).tolist(),
-            "readings": None if readings is None else _design_of(readings),
-        }
-        self._write_text(f"{run.name}/run.json", json.dumps(about, indent=1))
-        origin = records.origin
-        if origin.device is not None:
-            at_job = {job: device.to_dict() for job, device in origin.calibrations.items()}
-            self._write_text(
-                f"{run.name}/calibration.json", json.dumps(origin.device.to_dict() | {"at_job": at_job})
-            )
-
-    def _write_shots(self, stem: str, batches: Sequence[Batch], shots: TaskShots | None) -> None:
-        self._write_array(f"{stem}.npy", batches, lambda batch: batch.read())
-        self._write_array(f"{stem}_lanes.npy", batches, lambda batch: batch.labels().lanes.astype(np.int32))
-        self._write_array(f"{stem}_jobs.npy", batches, lambda batch: batch.labels().jobs.astype(np.int32))
-        if shots is not None:
-            self._write_text(f"{stem}.qasm", _qasm_of(shots))
-
-    def _write_array(
+    def write_array(
         self, name: str, batches: Sequence[Batch], rows_of: Callable[[Batch], np.ndarray]
     ) -> None:
         """One batch at a time, so that a run of any size fits in memory."""
-        with self._archive.open(name, "w", force_zip64=True) as member:
+        with self.open(name) as file:
             for index, batch in enumerate(batches):
                 rows = np.ascontiguousarray(rows_of(batch))
                 if index == 0:
                     shape = (sum(each.shots for each in batches), *rows.shape[1:])
                     header = np.lib.format.header_data_from_array_1_0(rows) | {"shape": shape}
-                    np.lib.format.write_array_header_1_0(member, header)
-                member.write(rows.tobytes())
+                    np.lib.format.write_array_header_1_0(file, header)
+                file.write(rows.tobytes())
 
-    def _copy_files_of_a_study(self) -> None:
-        folder = self._root.path
-        figures = sorted(
-            file for ending in ("csv", "txt", "pdf") for file in folder.glob(f"figures/*.{ending}")
+
+class _Hashing(io.RawIOBase):
+    """A stream that passes on what is written to it, and keeps its length and its checksum."""
+
+    def __init__(self, target: IO[bytes]) -> None:
+        self.size = 0
+        self.digest = hashlib.sha256()
+        self._target = target
+
+    def write(self, content: bytes) -> int:  # type: ignore[override]
+        self.size += len(content)
+        self.digest.update(content)
+        return self._target.write(content)
+
+
+class _Writer:
+    def __init__(self, files: _Files, stored: Stored, chosen: Findings) -> None:
+        """`chosen` are the shots that the selection keeps."""
+        self._files = files
+        self._stored = stored
+        self._root = stored.root.path
+        self._experiment, self._everything = stored.everything
+        self._chosen = chosen
+
+    def write(self, user_entries: Json) -> Package:
+        files = self._files
+        self._write_all_shots()
+        runs = self._write_runs()
+        ledger = self._chosen.logbook.ledger
+        self._write_layout(ledger)
+        further_tables = _RECORDS_TABLE if PACKAGE_TABLE in files.written else ""
+        if ledger is not None:
+            files.write_text("jobs.csv", as_csv(tables.jobs(ledger, self._chosen.origin.selection)).decode())
+            self._write_sent_circuits()
+        if self._write_files_of_a_study():
+            further_tables += "\n" + _own_file("README-study.md")
+
+        summary = _summary(runs, self._chosen)
+        files.write_text(
+            "README.md", _own_file("README.md").format(summary=summary, further_tables=further_tables)
         )
-        for file in [folder / "claims.csv", folder / "methods.md", *figures]:
-            name = file.relative_to(folder).as_posix()
-            if file.suffix == ".pdf":
-                self._archive.writestr(name, file.read_bytes())
-            elif file.is_file():
-                self._write_text(name, file.read_text("utf-8"))
+        files.write_text("recompute.py", _own_file("recompute.py"))
+        described = descriptor.descriptor_text(files.written, summary.replace("**", ""), user_entries)
+        files.write(descriptor.CHECKSUMS, descriptor.checksums_text(files.written).encode())
+        files.write(descriptor.DESCRIPTOR, described.encode())
+        return Package(len(runs), int(runs["shots"].sum()), int(runs["cycles"].iloc[0]))
 
-    def _write_submitted_circuits(self) -> None:
-        ledger = Ledger.find(self._root.path)
+    def _write_all_shots(self) -> None:
+        stems = stems_of(self._experiment)
+        with stage("Writing the package", len(stems), "circuits") as advance:
+            for stem, whole, kept in zip(stems, self._everything.parts, self._chosen.parts, strict=True):
+                if whole.batches:
+                    self._write_shots(stem, whole.batches, kept.batches)
+                    self._copy_circuit_and_labels(stem, self._root / whole.task.name, whole)
+                if whole.saved is not None and whole.saved.control is not None:
+                    control_stem = f"{stem.rpartition('/')[0]}/{STEMS[Role.CONTROL]}"
+                    kept_control = kept.saved and kept.saved.control
+                    kept_batches = batches_of(kept_control) if kept_control else ()
+                    self._write_shots(control_stem, batches_of(whole.saved.control), kept_batches)
+                    self._copy_circuit_and_labels(
+                        control_stem, self._root / whole.task.name / "control", None
+                    )
+                advance()
+
+    def _write_shots(self, stem: str, whole: Sequence[Batch], kept: Sequence[Batch]) -> None:
+        """Write the shots that count, and apart from them those that a selection has left out."""
+        groups = {stem: kept}
+        if sum(batch.shots for batch in kept) < sum(batch.shots for batch in whole):
+            rows = np.flatnonzero(~np.isin(numbers_in(whole), numbers_in(kept) if kept else []))
+            groups[left_out_stem(stem)] = picked(whole, rows)
+            with self._files.open(f"{left_out_stem(stem)}_rows.npy") as file:
+                np.lib.format.write_array(file, rows.astype(np.int64), allow_pickle=False)
+        for name, batches in groups.items():
+            if batches:
+                write = self._files.write_array
+                write(f"{name}.npy", batches, lambda batch: batch.read())
+                write(f"{name}_lanes.npy", batches, lambda batch: batch.labels().lanes.astype(np.int32))
+                write(f"{name}_jobs.npy", batches, lambda batch: batch.labels().jobs.astype(np.int32))
+
+    def _copy_circuit_and_labels(self, stem: str, folder: Path, shots: TaskShots | None) -> None:
+        """The circuit is the one that ran, unless the folder has none that is sound."""
+        stored = Folder(folder)
+        if "circuit" in stored.stored and not stored.circuit_faults():
+            self._files.write_text(f"{stem}.qasm", (folder / CIRCUIT).read_text("utf-8"))
+        elif shots is not None:
+            self._files.write_text(f"{stem}.qasm", _qasm_of(shots))
+        if "labels" in stored.stored and (folder / LABELS).is_file():
+            self._files.write(f"{stem}_{LABELS}", (folder / LABELS).read_bytes())
+
+    def _write_runs(self) -> pd.DataFrame:
+        """Write what describes each run that keeps any shot, and the tables. Return that of runs.csv."""
+        rows = []
+        by_cycle = []
+        runs = list(runs_in(self._experiment))
+        with stage("Writing the tables", len(runs), "runs") as advance:
+            for name, run, indices in runs:
+                parts = [self._chosen.parts[index] for index in indices]
+                if run.has_result(parts):
+                    records = _records_of(run, replace(self._chosen, parts=parts))
+                    self._describe_run(name, records, parts)
+                    counts = statistics(records, threshold=self._chosen.analysis.get("threshold"))
+                    rows.append(tables.run_row(name, counts))
+                    by_cycle.append(tables.work_by_cycle(name, counts))
+                    if self._stored.is_run and records.shots * records.cycles <= _MOST_CYCLES_IN_A_TABLE:
+                        with self._files.open(PACKAGE_TABLE) as file:
+                            write_text_table(file, records)
+                advance()
+        table = pd.DataFrame(rows)
+        self._files.write_text("runs.csv", as_csv(table).decode())
+        self._files.write_text("work_by_cycle.csv", as_csv(pd.concat(by_cycle)).decode())
+        return table
+
+    def _describe_run(self, name: str, records: Records, parts: Sequence[TaskShots]) -> None:
+        readings = [part for part in parts if part.task.role is Role.READINGS and part.batches]
+        about = {
+            "engine": engine_to_dict(records.engine),
+            "cycles": records.cycles,
+            "seed": records.origin.seed,
+            "steps": step_table(records.engine).tolist(),
+            "readings": _design_of(readings[0]) if readings else None,
+        }
+        self._files.write_text(f"{name}/run.json", json.dumps(about, indent=1))
+        origin = records.origin
+        if origin.device is not None:
+            at_job = {job: device.to_dict() for job, device in origin.calibrations.items()}
+            calibration = origin.device.to_dict() | {"at_job": at_job}
+            self._files.write_text(f"{name}/calibration.json", json.dumps(calibration))
+
+    def _write_layout(self, ledger: Ledger | None) -> None:
+        parts = self._everything.parts
+        if self._stored.borrows_shots:
+            folders = new_layout(self._experiment, parts, None, ())
+        else:
+            folders = layout_as_stored(self._root, self._experiment, parts)
+        layout = {
+            "format": manifest.FORMAT,
+            "folders": [self._with_choices(folder).to_dict() for folder in folders],
+            "jobs": None if ledger is None else _without_account(ledger),
+        }
+        self._files.write_text(LAYOUT, json.dumps(layout))
+
+    def _with_choices(self, folder: PackedFolder) -> PackedFolder:
+        """Every manifest gets the choices, so that a part which is opened alone has them too."""
+        entries = {key: value for key, value in folder.manifest.items() if key not in (SELECTION, SOURCE)}
+        entries["analysis"] = entries.get("analysis", {}) | self._chosen.analysis
+        if self._chosen.origin.selection:
+            entries[SELECTION] = self._chosen.origin.selection.options
+        return replace(folder, manifest=entries)
+
+    def _write_files_of_a_study(self) -> bool:
+        """Write the claims, figures and methods of the chosen shots, and return whether there are any."""
+        if self._experiment.name != "study":
+            return False
+        with tempfile.TemporaryDirectory() as temporary:
+            self._experiment.save(self._experiment.result(self._chosen), Folder(Path(temporary)))
+            for file in sorted(Path(temporary).rglob("*")):
+                name = file.relative_to(temporary).as_posix()
+                if file.suffix in _STUDY_SUFFIXES and descriptor.is_text(name):
+                    self._files.write_text(name, file.read_bytes().decode())
+                elif file.suffix in _STUDY_SUFFIXES:
+                    self._files.write(name, file.read_bytes())
+        return True
+
+    def _write_sent_circuits(self) -> None:
+        archived = self._root / ARCHIVED / SENT_CIRCUITS
+        if archived.is_file():
+            self._files.write(SENT_CIRCUITS, archived.read_bytes())
+        ledger = Ledger.find(self._root)
         if ledger is None:
             return
         from qiskit import qpy
@@ -235,14 +347,49 @@ class _Writer:
             circuit.metadata = {}  # a job's first circuit may carry its ledger, with the account's digest
         content = io.BytesIO()
         qpy.dump(ledger.circuits, content)
-        self._archive.writestr("circuits.qpy", content.getvalue())
+        self._files.write(SENT_CIRCUITS, content.getvalue())
 
-    def _write_text(self, name: str, text: str) -> None:
-        """A note may name the folder, whose path often holds the user's name."""
-        for private in (self._root.path.resolve(), self._root.path.absolute(), Path.home()):
-            if private.parent != private:
-                text = re.sub(rf"(?<![\w.]){re.escape(str(private))}(?!\w)", "…", text)
-        self._archive.writestr(name, text)
+
+def _records_of(run: Experiment[object], found: Findings) -> Records:
+    """Return the result of one run, with the notes of all its tasks."""
+    origin = found.parts[0].origin.noting(*(note for part in found.parts for note in part.origin.notes))
+    return cast(Records, run.result(replace(found, origin=origin)))
+
+
+def _private_words(stored: Stored) -> dict[str, str]:
+    """Return what must not be published, each with what takes its place.
+
+    A note may name the folder, whose path often holds the user's name. The jobs' tag finds them at IBM.
+    """
+    paths = [stored.root.path.resolve(), stored.path.resolve(), stored.path.absolute(), Path.home()]
+    words = {str(path): "…" for path in paths if path.parent != path}
+    for part in stored.everything[1].parts:
+        with suppress(InputError):
+            tag = Folder.open(stored.root.path / part.task.name).settings.jobs
+            if tag and not tag.startswith(ARCHIVED):
+                words[tag] = f"{ARCHIVED}-{manifest.digest(tag)[:14]}"
+    return words
+
+
+def _without_account(ledger: Ledger) -> Json:
+    """Return a ledger as JSON, without what belongs to the account or identifies its requests."""
+    jobs = [replace(job, batch=None, requests=[]) for job in ledger.jobs]
+    return replace(ledger, instance="", jobs=jobs).to_dict()
+
+
+def _earlier_entries(folder: Path, target: Path) -> Json:
+    """Return what the user has entered in the package that a folder came from, and in the one at `target`."""
+    entries: Json = {}
+    with suppress(OSError, ValueError, TypeError):
+        entries |= json.loads((folder / ARCHIVED / descriptor.DESCRIPTOR).read_bytes())
+    if zipfile.is_zipfile(target):
+        with suppress(InputError), opened(target) as archive:
+            entries |= descriptor.credits_in(archive)
+    return entries
+
+
+def _own_file(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text("utf-8")
 
 
 def _design_of(readings: TaskShots) -> Json:
@@ -279,9 +426,16 @@ def _qasm_of(shots: TaskShots) -> str:
     return qasm3.dumps(lowered.cycle.repeat(cycles))
 
 
-def _summary(runs: Sequence[_Run]) -> str:
-    shots = sum(run.records.shots for run in runs)
-    size = f"qengine {__version__} wrote this package of {plural(len(runs), 'run')} and {shots:,} shots."
-    if runs[0].records.origin.simulated:
-        return f"{size} **All of them are simulated. No quantum computer ran them.**"
-    return size
+def _summary(runs: pd.DataFrame, chosen: Findings) -> str:
+    size = f"{plural(len(runs), 'run')} and {int(runs['shots'].sum()):,} shots"
+    sentences = [f"qengine {__version__} wrote this package of {size}."]
+    if runs["simulated"].all():
+        sentences.append("**All of them are simulated. No quantum computer ran them.**")
+    elif runs["simulated"].any():
+        sentences.append("**Some of them are simulated, as runs.csv says.**")
+    if chosen.origin.selection:
+        sentences.append(
+            f"**Its tables, figures and methods leave out {chosen.origin.selection}.** Those further shots "
+            "are in the folders named left-out."
+        )
+    return " ".join(sentences)

@@ -61,7 +61,9 @@ class StudyExperiment(Composite[Study]):
     def combine(self, results: dict[str, object], found: Findings) -> Study:
         """Return the sweeps that have shots, with the claims that they test."""
         sweeps = cast(dict[str, Sweep], results)
-        return Study(self.figures, sweeps, found.origin, found.folder, planned=list(self.parts))
+        return Study(
+            self.figures, sweeps, found.origin, found.folder, logbook=found.logbook, planned=list(self.parts)
+        )
 
     def save(self, result: object, folder: Folder) -> None:
         """Write the figures, the methods section and the report."""

@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 
 from qengine import __version__
 from qengine.analysis.measured import Measurement
 from qengine.analysis.uncertainty import SOURCES, Z_95
-from qengine.backends.ibm.ledger import Ledger
 from qengine.devices.device import Device, layouts_of
 from qengine.devices.lowering import lower
 from qengine.display import figure, plural
 from qengine.engines.base import read_cycle
+from qengine.experiments.logbook import Logbook
 from qengine.experiments.sweep_result import Sweep
 from qengine.records.origin import Origin
-from qengine.storage.folder import Folder
 
 _ENGINE = """\
 We ran the lazy quantum measurement engine of L. Bresque, D. Das and É. Roldán, arXiv:2410.18783 (2024), \
@@ -59,20 +57,19 @@ interval holds every laziness that no other one beats significantly, at either e
 error."""
 
 
-def methods_section(parts: Mapping[str, Sweep], origin: Origin, folder: Path | None) -> str:
+def methods_section(parts: Mapping[str, Sweep], origin: Origin, logbook: Logbook) -> str:
     """Return the text of methods.md.
 
     Args:
         parts: The sweeps that have shots, by their names. There is at least one.
         origin: The backend, the seed and the notes of the whole study.
-        folder: The study's folder, which has the dates and the jobs, or None.
+        logbook: The study's dates and jobs.
     """
-    ledger = Ledger.find(folder) if folder else None
     sections = {
         "The engine": [_ENGINE],
         "Device": _device_paragraphs(parts, origin),
         "Shots": _shots_paragraphs(parts),
-        "Jobs and dates": _jobs_paragraphs(origin, folder, ledger),
+        "Jobs and dates": _jobs_paragraphs(origin, logbook),
         "Recorded work": [_RECORDED_WORK],
         "Measured work": _measured_paragraphs(parts),
         "Qubits": _qubits_paragraphs(parts),
@@ -165,11 +162,11 @@ def _shots_paragraphs(parts: Mapping[str, Sweep]) -> Iterator[str]:
     )
 
 
-def _jobs_paragraphs(origin: Origin, folder: Path | None, ledger: Ledger | None) -> Iterator[str]:
-    if folder is not None:
-        stored = Folder.open(folder).stored
-        versions = ", ".join(f"{name} {version}" for name, version in stored.get("versions", {}).items())
-        yield f"The study was begun on {stored['created']}, with {_as_text(versions)}."
+def _jobs_paragraphs(origin: Origin, logbook: Logbook) -> Iterator[str]:
+    if logbook.created:
+        versions = ", ".join(f"{name} {version}" for name, version in logbook.versions.items())
+        yield f"The study was begun on {logbook.created}, with {_as_text(versions)}."
+    ledger = logbook.ledger
     if ledger is None and not origin.simulated:
         yield "The jobs ran on a backend whose job ids and bills are not recorded here."
         return

@@ -13,6 +13,7 @@ from qengine.analysis.claims import Claim, tested_claims
 from qengine.analysis.sweep_table import Point, as_csv
 from qengine.devices.device import Device
 from qengine.display import Block, Result, plural, printable
+from qengine.experiments.logbook import Logbook
 from qengine.experiments.study.methods import methods_section
 from qengine.experiments.study.parts import PARTS_OF_FIGURES
 from qengine.experiments.sweep_result import Sweep, points_of
@@ -39,6 +40,7 @@ class Study(Result):
         parts: dict[str, Sweep],
         origin: Origin,
         folder: Path | None,
+        logbook: Logbook | None = None,
         *,
         planned: Sequence[str] = (),
     ) -> None:
@@ -50,6 +52,7 @@ class Study(Result):
         self.origin = origin
         #: The study's folder, if it has one.
         self.folder = folder
+        self._logbook = logbook or Logbook(folder)
         self._absent = [name for name in planned if name not in parts]
 
     @property
@@ -71,7 +74,7 @@ class Study(Result):
     @property
     def methods(self) -> str:
         """A methods section in Markdown, filled in from the data and the folder."""
-        return methods_section(self.parts, self.origin, self.folder)
+        return methods_section(self.parts, self.origin, self._logbook)
 
     @property
     def notes(self) -> list[str]:

@@ -277,8 +277,10 @@ def _is_usable(header: Header, lines: list[str]) -> bool:
         return index < len(row) and bool(re.fullmatch(marks, plain(row[index])))
 
     has_outcomes = bool(header.per_cycle.keys() & {"outcome", "register", "unnamed"})
-    all_numbered = all(_numbered(name) for name in header.names[1:])
-    return has_outcomes and (header.has_counts or has_shot or all_numbered or "lazy" in header.per_cycle)
+    # A title may have a word such as "cycle 1" too, so something more must show that this is a header.
+    all_known = all(_numbered(name) or name in (*OPTIONAL, "") for name in header.names[1:])
+    names_several = len(header.per_cycle.get("outcome", ())) > 1 or "lazy" in header.per_cycle
+    return has_outcomes and (header.has_counts or has_shot or all_known or names_several)
 
 
 def _only_its_rows_are_wrong(header: Header, lines: list[str]) -> bool:

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import IO, TextIO
 
 from qengine.errors import InputError
-from qengine.files import detect_encoding
+from qengine.files import detect_encoding, is_hidden
+from qengine.records.package_files import PACKAGE_TABLE, package_members
 from qengine.records.tables.workbook import SAVE_AS, check_unpacked_size, is_workbook, sheet_as_csv
 
 # By the first bytes of a compressed file, the function that opens it.
@@ -21,11 +22,6 @@ _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], object]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-#: The comment that marks a zip file as one of our data packages.
-PACKAGE_COMMENT = b"qengine data package 1"
-#: The table of records in the package of a single run.
-PACKAGE_TABLE = "records.csv"
-
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _TAR_SIGNATURE = slice(257, 263)
 _HEAD_BYTES = 4096
@@ -117,12 +113,13 @@ def _decoded(file: io.BufferedReader, head: bytes) -> TextIO:
 
 
 def _only_member(archive: zipfile.ZipFile) -> IO[bytes]:
-    if archive.comment == PACKAGE_COMMENT:
-        if PACKAGE_TABLE not in archive.namelist():
-            raise InputError("this is the data package of several runs, which has no one table of records")
-        return archive.open(PACKAGE_TABLE)
+    package = package_members(archive)
+    if package is not None:
+        if PACKAGE_TABLE not in package:
+            raise InputError("this data package has no one table of records; open it with qe.load")
+        return archive.open(package[PACKAGE_TABLE])
     files = [name for name in archive.namelist() if not name.endswith("/")]
-    names = [name for name in files if not Path(name).name.startswith(".")]  # macOS adds hidden files
+    names = [name for name in files if not is_hidden(Path(name).name)]
     for ending, description in _OTHER_ARCHIVES.items():
         if any(name.endswith(ending) for name in names):
             raise InputError(f"this is {description}")

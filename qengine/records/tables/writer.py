@@ -18,9 +18,10 @@ from qengine.errors import InputError
 from qengine.files import PathLike, as_path, atomic_writer, make_folder
 from qengine.records.arrays import column_names, columns_in_pieces
 from qengine.records.origin import Origin
+from qengine.records.package_files import PACKAGE_COMMENT
 from qengine.records.records import Records, batches_of, check_records
 from qengine.records.tables.notes import write_notes
-from qengine.records.tables.sources import PACKAGE_COMMENT, opened_text
+from qengine.records.tables.sources import opened_text
 from qengine.records.tables.workbook import is_workbook
 from qengine.storage.folder import check_not_stored
 

@@ -12,6 +12,9 @@ from qengine.records.left_out import Selection
 from qengine.report.run.context import NO_OPTIONS, GivenOptions, RunReport
 from qengine.report.subject import Subject
 
+#: What a user does who brought records without a control.
+IMPORT_A_CONTROL = "record the same engine at θ = 0, and import both into a new folder with --control FILE"
+
 
 def next_step(
     subject: Subject, verdict: Verdict, folder: str | Path | None = None, given: GivenOptions = NO_OPTIONS
@@ -77,6 +80,8 @@ def _step_after_failure(report: RunReport, shows_fit: bool) -> str:
     if subject.fit is None:
         if subject.why_no_fit:
             return ""
+        if report.statistics.origin.backend == "imported":
+            return f"'{fit_command}' looks for the cause. To model the work too, {IMPORT_A_CONTROL}"
         return f"'{fit_command}' looks for the cause. With a run made with --control, it also models the work"
     if not shows_fit:
         return f"'{fit_command}' lists the faults that the fit found"

@@ -7,7 +7,7 @@ from dataclasses import replace
 from qengine.analysis.uncertainty import rounded_interval, uncertain
 from qengine.analysis.verdict.verdict import distance_from_ideal, ruling_of
 from qengine.display import Block, Note, Text, noted
-from qengine.report.run.advice import advice, can_add_measured_work
+from qengine.report.run.advice import IMPORT_A_CONTROL, advice, can_add_measured_work
 from qengine.report.run.context import RunReport
 from qengine.report.run.energy import net_work_summary
 from qengine.report.run.fit import note_for_this_run
@@ -78,9 +78,13 @@ def _ways_to_the_true_work(report: RunReport) -> list[str]:
     ways = []
     if can_add_measured_work(report):
         ways.append("--measure-work (to measure it)")
-    if report.statistics.control is None and subject.records is not None:
+    lacks_control = report.statistics.control is None and subject.records is not None
+    is_imported = report.statistics.origin.backend == "imported"
+    if lacks_control and not is_imported:
         ways.append("--control (to model it)")
     sentences = [f"To get the true work, run again with {' or with '.join(ways)}."] if ways else []
+    if lacks_control and is_imported:
+        sentences.append(f"To model the true work, {IMPORT_A_CONTROL}.")
     if subject.why_no_fit:
         sentences.append(f"There is no modelled work, since {subject.why_no_fit}.")
     elif subject.fit is not None and "modelled" not in subject.work.kinds:

@@ -161,6 +161,7 @@ def test_what_is_no_result_is_refused(of_a_sampler, tmp_path, monkeypatch):
         (of_a_sampler[1][:-40], "cut short"),
         ('{"id": "abc", "params": {}}', "holds no result.*job-ID-result.json"),
         (executor(b"12", [10**12, 2]), "damaged"),
+        (executor(b"12", [float("inf"), 2]), "damaged"),
         (executor(bytes(10**6), [4 * 10**6, 2]), "more than 100,000 bytes"),
     ]:
         (tmp_path / "job.json").write_text(text)

@@ -71,3 +71,14 @@ def test_names_of_jobs_are_numbered_and_a_column_that_is_no_label_is_ignored(rea
         records = read(table.assign(job=np.where(table.shot < 4, "d3x", "a9k"), lane=table.cycle))
     assert (records.jobs.tolist(), records.lanes.any()) == ([1] * 4 + [2] * 8, False)
     assert len(records.origin.notes) == 2
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["outcome_1,outcome_2,lane", "c1,c2,lane", "outcome_1,outcome_2,job", "outcome_1,outcome_2,qubit"],
+)
+def test_numbered_outcomes_need_no_column_shot_beside_other_columns(tmp_path, header):
+    (tmp_path / "a.csv").write_text(f"{header}\n0,1,3\n1,1,5\n0,0,3\n")
+    records = qe.import_csv(tmp_path / "a.csv", qe.Engine(p_jump=0.2, p_lazy=1))
+    assert records.outcomes.tolist() == [[0, 1], [1, 1], [0, 0]]
+    assert records.lanes.tolist() == ([3, 5, 3] if "lane" in header else [0, 0, 0])
