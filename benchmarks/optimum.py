@@ -1,7 +1,8 @@
-"""How often the interval of `sweep.optimum` covers the true best laziness, on a simulated faulty chip.
+"""How often the interval of `sweep.optimum` covers the true best laziness and power, on a simulated faulty chip.
 
 Each trial is a whole sweep with measured work. The truth is the optimum of the chip's exact steady net work,
-which the estimator knows nothing of. An argument sets the number of trials.
+which the estimator knows nothing of. The standard error is compared with the scatter of the estimates. An
+argument sets the number of trials.
 """
 
 import math
@@ -10,6 +11,7 @@ import warnings
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 
 import qengine as qe
 from benchmarks.measure import describe_machine, report
@@ -19,7 +21,7 @@ ANGLES = (0.3, 0.9, 1.5)
 RATIOS = (0.5, math.log(4), 3.0)
 CYCLES = 50
 SHOTS = 50_000
-TRIALS = 40
+TRIALS = 100
 
 
 def main(trials: int = TRIALS) -> None:
@@ -31,9 +33,11 @@ def main(trials: int = TRIALS) -> None:
         prediction = qe.predict(qe.Engine(theta=theta, p_lazy=0.5), CYCLES, chip)
         for ratio in RATIOS:
             for stored_only in (False, True):
-                truths[theta, ratio, stored_only] = prediction.best_laziness(ratio, stored_only=stored_only)
+                best = prediction.best_laziness(ratio, stored_only=stored_only)
+                at_best = qe.predict(qe.Engine(theta=theta, p_lazy=best), CYCLES, chip)
+                truths[theta, ratio, stored_only] = best, at_best.steady_power(ratio, stored_only=stored_only)
 
-    intervals = defaultdict(list)
+    rows = defaultdict(list)
     grid = {"theta": ANGLES, "p_lazy": np.linspace(0, 1, 9), "cycles": CYCLES, "shots": SHOTS}
     for seed in range(trials):
         sweep = qe.sweep(**grid, seed=seed, backend="fast", device=chip, measure_work=1, progress=False)
@@ -41,14 +45,26 @@ def main(trials: int = TRIALS) -> None:
             for stored_only in (False, True):
                 for row in sweep.optimum(ratio, stored_only).itertuples():
                     assert row.work_kind == "measured"
-                    intervals[row.theta, ratio, stored_only].append((row.low, row.high))
+                    rows[row.theta, ratio, stored_only].append(row)
 
     print(f"{trials} trials of 9 points × {SHOTS:,} shots at each angle, simulated")
-    for (theta, ratio, stored_only), truth in truths.items():
-        low, high = np.transpose(intervals[theta, ratio, stored_only])
+    for (theta, ratio, stored_only), (best, power) in truths.items():
+        found = pd.DataFrame(rows[theta, ratio, stored_only])
         cost = "stored" if stored_only else "bound"
-        case = f"θ {theta}, r {ratio:.3g}, {cost}: {truth:.3f}, median width {np.median(high - low):.3f}"
-        report(case, 100 * np.mean((low <= truth) & (truth <= high)), "% cover", at_least=90)
+        width = np.median(found.high - found.low)
+        case = f"θ {theta}, r {ratio:.3g}, {cost}: {best:.3f}, median width {width:.3f}"
+        report(case, 100 * np.mean((found.low <= best) & (best <= found.high)), "% cover", at_least=90)
+        covers = (found.power_low <= power) & (power <= found.power_high)
+        report("  the best power", 100 * covers.mean(), "% cover", at_least=90)
+        scatter = found.p_lazy.std()
+        if scatter > 0:  # an optimum at 0 or 1 does not scatter
+            stderr = np.sqrt(np.mean(found.stderr**2))
+            report(
+                f"  stderr {stderr:.4f} against a scatter of {scatter:.4f}",
+                100 * abs(stderr / scatter - 1),
+                "% off",
+                at_most=25,
+            )
 
 
 if __name__ == "__main__":

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from qengine import checks
 from qengine.analysis.measured.result import later_leakage
 from qengine.analysis.statistics import rates
-from qengine.analysis.statistics.cost_errors import LaterLeakage, steady_cost
+from qengine.analysis.statistics.cost_errors import steady_cost
+from qengine.analysis.statistics.cost_leakage import LaterLeakage
 from qengine.analysis.statistics.estimates import (
     Statistics,
     counted_shots,
@@ -214,7 +215,8 @@ class SteadyWork:
             return uncertain(cost)
         work, leakage = self._true_steps[kind]
         contexts = tally_of(self._counts).contexts.sum(axis=0)
-        cost = steady_cost(cost, contexts, recorded_clock(self._counts), leakage, stored_only=stored_only)
+        clock = recorded_clock(self._counts)
+        cost = steady_cost(cost, self.engine, contexts, clock, leakage, stored_only=stored_only)
         # The energy readings, or the fit's noise parameters, give the work most of its statistical error.
         return independent_of(cost, work)
 
@@ -254,6 +256,6 @@ def _modelled_step(fit: Fit) -> _TrueStep | None:
 
     change = math.copysign(late_step - last_step, step.value)
     leaked_share = min(change / step.value, 1.0) if step.value else 0.0
-    reads_0 = 0.0 if fit.leaked_reads_0 is None else LEAKED_READS_0
+    reads_0 = 0.0 if fit.leaked_reads_0 is None else min(LEAKED_READS_0, fit.leaked_reads_0.interval[1])
     leakage = LaterLeakage(leaked_share, reads_0, owner=object())
     return _TrueStep(shifted(step, "settling", -change, change, owner=leakage.owner), leakage)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,19 @@ from qengine import theory
 from qengine.analysis.curve_fit import MIN_POINTS
 from qengine.analysis.energetics import WORK_KINDS
 from qengine.analysis.optimum import Best, continuous_optimum, discrete_optimum, mean_gap
+from qengine.analysis.statistics import rates
+from qengine.analysis.statistics.estimates import recorded_clock, tally_of
 from qengine.analysis.sweep_table import Point, interval_columns
-from qengine.analysis.uncertainty import NO_SHOTS, Uncertain, of_shots, on_one_curve
+from qengine.analysis.uncertainty import (
+    NO_SHOTS,
+    Errors,
+    Uncertain,
+    errors_of,
+    from_errors,
+    of_shots,
+    on_one_curve,
+)
+from qengine.analysis.uncertainty.resampling import FEW_EVENTS
 from qengine.engines import energy
 from qengine.engines.base import BaseEngine, step_table
 from qengine.storage.manifest import Json
@@ -24,6 +36,8 @@ from qengine.theory.claim import as_claimed
 #: A point of the grid is as good as the best while its net work is within so many standard errors of it.
 _TIE_SIGMAS = 2.0
 _ROUND_OFF = 1e-12
+#: For each record, the one with the same laziness and the other outcome.
+_OTHER_OUTCOME = [1, 0, 3, 2]
 _UNKNOWN = of_shots(Uncertain(math.nan, math.nan), NO_SHOTS)
 
 
@@ -89,9 +103,36 @@ def net_works_of(
     for point in points:
         if kind in point.steady_work.steps:
             net_work = point.steady_work.net_work(kind, ratio, stored_only)
+            if kind == "recorded":
+                net_work = _with_unseen_events(net_work, point, ratio, stored_only)
             if np.isfinite(net_work.interval).all():
                 net_works[point.run.engine.p_lazy] = on_one_curve(net_work, curve)
     return net_works
+
+
+def _with_unseen_events(net_work: Uncertain, point: Point, ratio: float, stored_only: bool) -> Uncertain:
+    """Return a recorded net work with a deviation for each rare event: the change that one more makes.
+
+    The events are the two outcomes from each of the two states. If no shot ever leaves a state, the jackknife
+    gives the error 0, and that one point would then decide the whole curve.
+    """
+    contexts = tally_of(point.counts).contexts.sum(axis=0).astype(float)
+    engine = point.run.engine
+    clock = recorded_clock(point.counts)
+    of_counts = partial(
+        rates.net_work, engine=engine, clock=clock, ratio=ratio, steady=True, stored_only=stored_only
+    )
+    errors = errors_of(net_work)
+    for state, outcome in itertools.product(
+        [rates.WAS_MINUS, ~rates.WAS_MINUS], [rates.OUTCOME, ~rates.OUTCOME]
+    ):
+        if rates.total(contexts, state) and rates.total(contexts, state & outcome) < FEW_EVENTS:
+            # The event is spread over the earlier records and the laziness, as that state's cycles are.
+            in_the_state = contexts * state
+            event = (in_the_state + in_the_state[..., _OTHER_OUTCOME]) * outcome / in_the_state.sum()
+            with np.errstate(all="ignore"):
+                errors += Errors.of_size(of_counts(contexts + event) - of_counts(contexts), NO_SHOTS)
+    return from_errors(net_work.value, errors)
 
 
 def _limits(points: Sequence[Point], kind: str, ratio: float) -> tuple[float, float]:

@@ -13,14 +13,12 @@ from qengine.analysis.measured.counts import AFTER, BEFORE, SIDES, Counts, ShotD
 from qengine.analysis.measured.readout import Calibration, measuring_shots
 from qengine.analysis.uncertainty import Z_95, jackknife_deviations, sources
 from qengine.analysis.uncertainty.leakage import LEAKED_READS_0
+from qengine.analysis.uncertainty.resampling import FEW_EVENTS
 from qengine.engines.cycle import SYMBOLS
 from qengine.model.instrument import Array
 
 #: For each source of error, its shifts of the two populations, of shape (lanes, shifts, side).
 Shifts = dict[str, Array]
-
-# The jackknife underestimates the variance of a class in which fewer readings than this differ from the rest.
-_FEW_EVENTS = 5
 
 
 def systematic_shifts(
@@ -211,7 +209,7 @@ def unseen_event_deviations(counts: Counts, frequencies: Array, work: Array, des
         The deviations of the populations, of shape (lanes, side, terms).
     """
     by_bit = counts.rounds.sum(axis=0) / design.weight_of_a_reading
-    nearly_unanimous = (by_bit.min(axis=-1) < _FEW_EVENTS) & ~estimator.is_unread(counts.rounds)
+    nearly_unanimous = (by_bit.min(axis=-1) < FEW_EVENTS) & ~estimator.is_unread(counts.rounds)
     by_class = frequencies[:, None] * nearly_unanimous / (by_bit.sum(axis=-1) + 1)
     of_readings = np.einsum("lsr,st->srlt", by_class, np.eye(SIDES)).reshape(-1, len(work), SIDES)
     shots = measuring_shots(counts.calibration, design).sum()

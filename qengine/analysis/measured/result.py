@@ -11,7 +11,7 @@ import numpy as np
 from qengine.analysis.measured.counts import AFTER, BEFORE
 from qengine.analysis.measured.lanes import Lane, mean_over_lanes, owner_of
 from qengine.analysis.measured.stored import lane_to_json, lanes_from_json
-from qengine.analysis.statistics.cost_errors import LaterLeakage
+from qengine.analysis.statistics.cost_leakage import LaterLeakage
 from qengine.analysis.uncertainty import NO_SHOTS, Uncertain, of_shots
 from qengine.analysis.uncertainty.budget import assumptions_of, budget_table
 from qengine.analysis.witness import DriveReadings, Witness, witness_of

@@ -5,31 +5,31 @@ for the ideal engine. With noise, the first cycles of a shot differ from the lat
 tell something too. Leakage may also go on building up after the end of the shots.
 """
 
-from collections.abc import Hashable
-from typing import NamedTuple
+import math
+from contextlib import suppress
 
 import numpy as np
 
 from qengine.analysis.statistics import rates, recorded_chain
+from qengine.analysis.statistics.cost_leakage import CostShifts, LaterLeakage, cost_shifts
 from qengine.analysis.uncertainty import Estimate, Uncertain, shifted, sources
-from qengine.analysis.uncertainty.leakage import LONGEST_LEAK
-from qengine.model.erasure import conditional_entropy
-from qengine.model.instrument import Array
+from qengine.engines.base import BaseEngine
+from qengine.errors import NotApplicableError
+from qengine.model.instrument import START, Array
 
-
-class LaterLeakage(NamedTuple):
-    """The scenario in which more qubits are leaked in the steady state than in the run."""
-
-    #: The further share δ of leaked qubits. It takes that share of the work away.
-    share: float
-    #: The share of its readings in which a leaked qubit gives 0.
-    reads_0: float
-    #: The owner of the work's source "settling". The cost's gets the same, so that one scenario moves both.
-    owner: Hashable
+# A leaked cycle costs about 1 k_BT at most. So a share below this many standard errors of the cost is too
+# small to be worth an exact scenario.
+_NEGLIGIBLE_LEAKAGE = 0.1
 
 
 def steady_cost(
-    cost: Estimate, contexts: Array, clock: rates.Clock | None, leakage: LaterLeakage, *, stored_only: bool
+    cost: Estimate,
+    engine: BaseEngine,
+    contexts: Array,
+    clock: rates.Clock | None,
+    leakage: LaterLeakage,
+    *,
+    stored_only: bool,
 ) -> Uncertain:
     """Return the cost of a run with the bounds on its distance from the steady cost, in k_BT per cycle.
 
@@ -42,11 +42,11 @@ def steady_cost(
 
     The start of the shots counts with the change of the cost when each context gets its steady frequency.
 
-    A further share δ of leaked qubits lowers the cost by δ·cost, as it lowers the work. Their own outcomes
-    then add from 0 to δ·`leaked_cost`, so the cost may also rise where the work falls.
+    Later leakage counts with the shifts of cost_leakage.py, and a margin for the chip's other faults.
 
     Args:
         cost: The cost over the run, with its statistical error.
+        engine: The engine of the run.
         contexts: The counts of all shots, of shape (5, 5, 4).
         clock: The engine's schedule, or None if it has no period.
         leakage: The leakage that may still come.
@@ -57,29 +57,23 @@ def steady_cost(
     saving = attentive * _information_of_older_record(contexts)
     unused_records = 2 if stored_only else 1
     transient = sources.TRANSIENT_MARGIN.value * _change_in_steady_state(contexts, clock, stored_only)
-    of_leaked = leaked_cost(attentive, leakage.reads_0, stored_only=stored_only)
 
     owner = (leakage.owner, stored_only)
     steady = shifted(cost, "longer memory", -margin * unused_records * saving, owner=owner)
     steady = shifted(steady, "start of the shots", margin * transient, owner=owner)
-    steady = shifted(steady, "settling", -leakage.share * cost.value, owner=leakage.owner)
-    return shifted(steady, "leaked outcomes", leakage.share * of_leaked, owner=owner)
 
-
-def leaked_cost(attentive: float, reads_0: float, *, stored_only: bool) -> float:
-    """Return the most that the outcomes of a leaked qubit cost to erase, in k_BT per cycle.
-
-        cost = P(attentive)·S(min(reads_0 + gap / τ, 1/2))
-
-    S is the binary entropy. An outcome surprises if it is 0, or if the leak has ended since the last outcome
-    that the eraser knows. That lies `gap` cycles back: 1, or 1/P(attentive) if only stored outcomes are
-    known. Only long leaks are still building up, so τ is the longest lifetime that is allowed for.
-    """
-    if not attentive:
-        return 0.0
-    gap = 1 / attentive if stored_only else 1.0
-    surprise = min(reads_0 + gap / LONGEST_LEAK, 0.5)
-    return attentive * float(conditional_entropy(np.array([surprise, 1 - surprise])))
+    # Without an exact scenario, a leaked cycle may cost anything from nothing to a bit for each outcome.
+    per_share = CostShifts(-cost.value, 0.0, attentive * math.log(2))
+    if abs(leakage.share) > _NEGLIGIBLE_LEAKAGE * cost.stderr:
+        cycles = round(contexts.sum() / contexts[START, START].sum())
+        as_recorded = engine if clock else engine.replace(p_lazy=round(1 - attentive, 3))
+        with suppress(NotApplicableError):
+            per_share = cost_shifts(as_recorded, cycles, leakage.reads_0, stored_only=stored_only)
+    other_faults = sources.LEAKED_COST_MARGIN.value * cost.value
+    lowest = leakage.share * (per_share.lowest_residual - other_faults)
+    highest = leakage.share * (per_share.highest_residual + other_faults)
+    steady = shifted(steady, "settling", leakage.share * per_share.with_the_work, owner=leakage.owner)
+    return shifted(steady, "leaked outcomes", lowest, highest, owner=owner)
 
 
 @np.errstate(all="ignore")  # the stored cost is NaN if no cycle was attentive

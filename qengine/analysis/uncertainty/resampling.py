@@ -15,6 +15,9 @@ from qengine.analysis.uncertainty.errors import Array, Errors, Sample
 from qengine.analysis.uncertainty.estimate import Estimate
 from qengine.records.identity import ShotSet
 
+#: The jackknife underestimates the variance that comes from fewer events than this.
+FEW_EVENTS = 5
+
 
 class Resampled(NamedTuple):
     """What the jackknife finds about a statistic of shape (...)."""

@@ -1,0 +1,108 @@
+"""How leakage that is still building up moves the cost of erasure, in the scenario that moves the work.
+
+The work's scenario is a further share δ of leaked qubits, which takes that share of the work away. The cost
+does not follow in proportion. A leaked qubit repeats its outcome, which is cheap to erase once the leak has
+been recognised, and dear until then. So the shift of the cost is computed exactly, for the same engine on a
+chip whose only fault is leakage:
+
+    shift = (true steady cost − the estimator's expectation), less the same without leakage.
+
+The calibration shows only how much the leaked share has grown in a shot of T cycles. Leaks that begin at the
+rate ε and last τ cycles give
+
+    growth = ε τ (1 − exp(−T/τ)),   further share = growth · τ / T.
+
+δ is the further share for the longest τ. Shorter leaks with the same growth take less of the work away, and
+leave the cost with a *residual* shift beside the one that goes with the work.
+"""
+
+import math
+from collections.abc import Hashable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from qengine.analysis.statistics import rates
+from qengine.analysis.uncertainty.leakage import LEAK_LIFETIMES, LONGEST_LEAK
+from qengine.devices.device import Device
+from qengine.engines.base import BaseEngine
+from qengine.model.instrument import Array
+from qengine.model.prediction import models_of, predict
+
+# The shifts are those at this rate ε, divided by its δ. They are nearly linear in it.
+_RATE = 2e-4
+# The two calibration blocks of a measuring shot are at least so many cycles apart.
+_SHORTEST_SHOT = 20
+
+
+class LaterLeakage(NamedTuple):
+    """The scenario in which more qubits are leaked in the steady state than in the run."""
+
+    #: The further share δ of leaked qubits.
+    share: float
+    #: The share of its readings in which a leaked qubit gives 0.
+    reads_0: float
+    #: The owner of the work's source "settling". The cost's gets the same, so that one scenario moves both.
+    owner: Hashable
+
+
+class CostShifts(NamedTuple):
+    """The shifts of a cost for δ = 1, in k_BT per cycle."""
+
+    #: The shift when the work loses all of the share δ.
+    with_the_work: float
+    #: The lowest residual shift, which is not positive.
+    lowest_residual: float
+    #: The highest, which is not negative.
+    highest_residual: float
+
+
+def cost_shifts(engine: BaseEngine, cycles: int, reads_0: float, *, stored_only: bool) -> CostShifts:
+    """Return the shifts of the cost, by the method in this module's docstring.
+
+    A leaked qubit that returns also reads 0. So one of the residuals is for leaks that never read 0.
+
+    Args:
+        engine: The engine of the run.
+        cycles: The cycles in a shot.
+        reads_0: The share of its readings in which a leaked qubit was seen to give 0.
+        stored_only: Whether the cost is that of erasing what was stored, and not the paper's lower bound.
+
+    Raises:
+        NotApplicableError: If the engine's cycle cannot be compiled with leakage.
+    """
+    length = max(cycles, _SHORTEST_SHOT)
+    without_leakage = _bias_of_costs(engine, cycles, None, 0.0)
+
+    def shift(lifetime: float, reads_0: float) -> float:
+        growth = _RATE * lifetime * (1 - math.exp(-length / lifetime))
+        bias = _bias_of_costs(engine, cycles, lifetime, round(reads_0, 2)) - without_leakage
+        return float(bias[int(stored_only)]) / (growth * LONGEST_LEAK / length)
+
+    with_the_work = shift(LONGEST_LEAK, reads_0)
+    shortest = min(LEAK_LIFETIMES)
+    residuals = [
+        0.0,
+        shift(shortest, reads_0) - with_the_work * shortest / LONGEST_LEAK,
+        shift(LONGEST_LEAK, 0.0) - with_the_work,
+    ]
+    return CostShifts(with_the_work, min(residuals), max(residuals))
+
+
+@lru_cache(maxsize=256)
+def _bias_of_costs(engine: BaseEngine, cycles: int, lifetime: float | None, reads_0: float) -> Array:
+    """The true steady cost less the estimator's expectation, for the paper's bound and the stored cost."""
+    device = None
+    if lifetime is not None:
+        device = Device.from_noise(leakage=_RATE, leakage_return=1 / lifetime, leaked_reads_0=reads_0)
+    exact = predict(engine, cycles, device)
+    ((_, model),) = models_of(exact)[0]
+    by_cycle = model.instrument.contexts(cycles)
+    clock = rates.Clock.of(engine, rates.mean(by_cycle, rates.IS_LAZY))
+    with np.errstate(all="ignore"):  # the stored cost is NaN if no cycle is attentive
+        expected = [
+            rates.landauer_cost(by_cycle.sum(axis=0), clock, stored_only=one) for one in (False, True)
+        ]
+    bias: Array = np.nan_to_num(np.subtract([exact.landauer_cost, exact.stored_landauer_cost], expected))
+    return bias
