@@ -1,4 +1,4 @@
-"""How often the interval of `sweep.optimum` covers the true best laziness and power, on a simulated faulty chip.
+"""How often the intervals of `sweep.optimum` cover the truth, on a simulated faulty chip.
 
 Each trial is a whole sweep with measured work. The truth is the optimum of the chip's exact steady net work,
 which the estimator knows nothing of. The standard error is compared with the scatter of the estimates. An
