@@ -46,10 +46,17 @@ class PulseChip:
 
     def play(self, circuit, working, shots, rng):
         """The bits [shot, classical bit], and the mean energy, in gaps, that the stages "extract" took."""
+        return self._play(circuit, working, _Shots(circuit, shots, rng))
+
+    def true_work(self, circuit, working):
+        """The exact mean of that energy, from every branch of each measurement with its probability."""
+        return self._play(circuit, working, _Branches(circuit))[1]
+
+    def _play(self, circuit, working, rows):
         used = {qubit for step in circuit.data if step.name != "barrier" for qubit in step.qubits}
         main = circuit.qubits[working]
-        qubits = {qubit: _Qubit(self if qubit == main else PulseChip(), shots) for qubit in used}
-        bits, work, driving = np.zeros((circuit.num_clbits, shots), bool), 0.0, False
+        qubits = {qubit: _Qubit(self if qubit == main else PulseChip(), rows) for qubit in used}
+        work, driving = 0.0, False
         place, broadcast = {bit: n for n, bit in enumerate(circuit.clbits)}, False
         for step in circuit.data:
             own = [qubits[qubit] for qubit in step.qubits if qubit in qubits]
@@ -61,20 +68,58 @@ class PulseChip:
                 if step.label == "extract":
                     work += qubits[main].energy()
             elif step.name.startswith("measure"):
-                bits[place[step.clbits[0]]], broadcast = own[0].measure(rng), True
+                own[0].measure(place[step.clbits[0]])
+                broadcast = True
             elif step.name == "if_else":
                 if broadcast:
                     _wait(qubits.values(), WAIT_NS)
                 tested, value = step.operation.condition
                 tested = list(tested) if hasattr(tested, "size") else [tested]
-                taken = np.all([bits[place[b]] == bool(value >> n & 1) for n, b in enumerate(tested)], axis=0)
+                matches = [rows.bits[place[b]] == bool(value >> n & 1) for n, b in enumerate(tested)]
+                taken = np.all(matches, axis=0)
                 (body,), broadcast = step.operation.blocks, False
                 for inner, qubit in zip(body.qubits, own, strict=True):
                     qubit.apply([one for one in body.data if inner in one.qubits], taken)
             else:
                 (qubit,) = own
                 qubit.apply([step])
-        return bits.T, work - driving * qubits[main].energy()
+        return rows.bits.T, work - driving * qubits[main].energy()
+
+
+class _Shots:
+    """Rows of equal weight, each of which draws its own results."""
+
+    def __init__(self, circuit, shots, rng):
+        self.bits, self.rng = np.zeros((circuit.num_clbits, shots), bool), rng
+        self.weights, self.qubits = None, []
+
+    def measure(self, qubit, chances, bit):
+        """Put each row into one of six classes, with the `chances` [present class, new class]."""
+        edges = chances.cumsum(axis=1).astype(np.float32)
+        draws, classes = self.rng.random(len(qubit.classes), np.float32), qubit.classes.astype(np.intp)
+        qubit.classes = np.zeros(len(draws), np.uint8)
+        for edge in edges.T[:-1]:
+            qubit.classes += draws >= edge.take(classes)
+        self.bits[bit] = qubit.classes > 2
+
+
+class _Branches(_Shots):
+    """Rows with probabilities. Those that agree in their classes and their last register become one."""
+
+    def __init__(self, circuit):
+        super().__init__(circuit, 1, None)
+        self.weights = np.ones(1)
+
+    def measure(self, qubit, chances, bit):
+        weights = (self.weights[:, None] * chances[qubit.classes]).ravel()
+        parents, results = np.divmod(np.arange(len(weights)), 6)
+        classes = [results if other is qubit else other.classes[parents] for other in self.qubits]
+        keys = np.column_stack([*classes, self.bits[bit ^ 1, parents]])
+        _, kept, merged = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        self.weights, self.bits = np.bincount(merged.ravel(), weights), self.bits[:, parents[kept]]
+        self.bits[bit] = results[kept] > 2
+        for other, own in zip(self.qubits, classes, strict=True):
+            other.classes = own[kept].astype(np.uint8)
 
 
 def _wait(qubits, nanoseconds):
@@ -86,20 +131,18 @@ def _wait(qubits, nanoseconds):
 class _Qubit:
     """Between measurements the shots fall into a few classes, each with one mixed state."""
 
-    def __init__(self, chip, shots):
-        self.chip, self.clock, self.classes = chip, 0.0, np.zeros(shots, np.uint8)
+    def __init__(self, chip, rows):
+        self.chip, self.clock, self.classes = chip, 0.0, np.zeros(rows.bits.shape[1], np.uint8)
+        self.rows = rows
+        rows.qubits.append(self)
         self.measurements, self.was_1 = 0, np.zeros(1)
         excited, leaked = chip.excited_start, chip.leaked_start
         self.states = np.array([[1 - excited - leaked, excited, leaked]]) @ LEVELS
 
     def energy(self):
         """A leaked qubit counts as 0: no pulse changes it."""
-        return (
-            np.bincount(self.classes, minlength=len(self.states))
-            @ self.states
-            @ POPULATIONS[:, 1]
-            / len(self.classes)
-        )
+        shares = np.bincount(self.classes, self.rows.weights, minlength=len(self.states))
+        return shares @ self.states @ POPULATIONS[:, 1] / shares.sum()
 
     def apply(self, steps, taken=None):
         untouched = self.states
@@ -129,7 +172,7 @@ class _Qubit:
             self.states += np.outer(self.states[:, 4] * 2 * decay, EXCITED - LEAKED)
             self.clock += nanoseconds
 
-    def measure(self, rng):
+    def measure(self, bit):
         chip = self.chip
         errors = np.array([chip.p1_given_0, chip.p0_given_1, chip.early_decay])
         errors = errors + np.multiply(chip.drift, (self.measurements / 50) ** chip.drift_power)
@@ -139,16 +182,11 @@ class _Qubit:
         levels = levels + np.outer(flipped, [-1, 1, 0])
         ones = np.column_stack([p1_given_0, 1 - p0_given_1, np.full(len(levels), 1 - chip.leaked_reads_0)])
         # One draw gives the level and the bit: first the three levels read as 0, then as 1.
-        edges = np.hstack([levels * (1 - ones), levels * ones]).cumsum(axis=1).astype(np.float32)
-        draws, classes = rng.random(len(self.classes), np.float32), self.classes.astype(np.intp)
-        self.classes = np.zeros(len(draws), np.uint8)
-        for edge in edges.T[:-1]:
-            self.classes += draws >= edge.take(classes)
+        self.rows.measure(self, np.hstack([levels * (1 - ones), levels * ones]), bit)
         after_0 = GROUND + chip.excitation * (EXCITED - GROUND)
         self.states = np.array([after_0, EXCITED + chip.leakage * (LEAKED - EXCITED), LEAKED] * 2)
         self.measurements, self.was_1 = self.measurements + 1, np.array([0.0, 1, 1] * 2)
         self.idle(MEASURE_NS)
-        return self.classes > 2
 
     def _phase(self, nanoseconds):
         return 2e-6 * math.pi * self.chip.detuning_khz * nanoseconds

@@ -30,6 +30,8 @@ CALIBRATION_FAULTS = {
     "drifting readout": PulseChip(drift=(0.01, 0.01, 0)),
     "readout that drifts early": PulseChip(drift=(0, 0.01, 0.01), drift_power=0.3),
 }
+#: A single engine waits 4.9 µs in each cycle, for two measurements, a reset and the feedback: 4% decay.
+DECAYING_CHIP = PulseChip(t1_us=120, p1_given_0=0.01, p0_given_1=0.04, leakage=0.004)
 #: Faults of ordinary size, each as the settings that it gives for a strength from 0 to 1.
 ORDINARY_FAULTS = [
     lambda size: {"amplitude": 0.04 * size - 0.02},
@@ -52,6 +54,33 @@ def chip_with_three_faults(rng):
     for index in rng.choice(len(ORDINARY_FAULTS), 3, replace=False):
         settings |= ORDINARY_FAULTS[index](rng.random())
     return PulseChip(**settings)
+
+
+def chip_with_amplitude_error(rng):
+    """Three random faults, of which one is an error of up to 2% in the amplitude."""
+    amplitude, *others = ORDINARY_FAULTS
+    settings = amplitude(rng.random())
+    for index in rng.choice(len(others), 2, replace=False):
+        settings |= others[index](rng.random())
+    return PulseChip(**settings)
+
+
+def submitted(engine, cycles, device="ibm_kingston"):
+    """The circuit of one engine as IBM would get it, and its working qubit."""
+    circuits = Circuits(RunExperiment.of(engine, cycles, 1).tasks(), qe.load_device(device), Request("ibm"))
+    return circuits.built(0), circuits.devices[0].qubits[0]
+
+
+def exact_work(chip, engine, cycles):
+    """The true mean work of a shot on this chip, in quanta, with no sampling."""
+    return chip.true_work(*submitted(engine, cycles)) / engine.work_quantum
+
+
+def late_step(records):
+    """The recorded work per cycle after the first 20 cycles, which outlast the transient at p_jump = 0.2."""
+    work = records.work()
+    steps = (work[:, -1] - work[:, 20]) / (records.cycles - 20)
+    return qe.Estimate(steps.mean(), steps.std() / len(steps) ** 0.5)
 
 
 def pulse_runs(chip, engine, cycles, shots, *, trials=1, seed=1, device="ibm_kingston", **options):
