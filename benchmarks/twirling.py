@@ -20,7 +20,7 @@ from qengine.backends.ibm.circuits import Circuits
 from qengine.backends.request import Request
 from qengine.engines.circuits import walk
 from qengine.experiments.run import RunExperiment
-from tests.pulse_runs import DECAYING_CHIP, chip_with_amplitude_error, late_step, pulse_runs
+from tests.pulse_runs import DECAYING_CHIP, chip_with_amplitude_error, exact_work, late_step, pulse_runs
 
 ENGINE = qe.Engine(p_jump=0.2, p_lazy=0.7)
 BLIND = ENGINE.replace(p_lazy=1)
@@ -64,28 +64,31 @@ def covers(estimate, truth: float) -> bool:
 
 
 def faults(trials: int) -> None:
-    """Each trial has a chip and a laziness of its own, and its true work is that of its own shots."""
+    """Each trial has a chip and a laziness of its own. Its true work is computed without sampling."""
     print(f"Pulse simulator, an amplitude error and two more faults: {trials} trials of 50,000 shots")
     rng = np.random.default_rng(1)
     counts: Counter[str] = Counter()
-    misses, widths = [], []
+    misses, widths, amplitude_covers = [], [], []
     for trial in range(trials):
         engine = ENGINE.replace(p_lazy=rng.choice([0, 0.3, 0.7, 1])).with_twirling()
         chip = chip_with_amplitude_error(rng)
-        (run,), true_work = pulse_runs(chip, engine, 50, 50_000, seed=trial, control=True, measure_work=1)
+        (run,), _ = pulse_runs(chip, engine, 50, 50_000, seed=trial, control=True, measure_work=1)
+        true_work = exact_work(chip, engine, 50)
         fit = qe.fit(run)
         counts["the measured work covers"] += covers(run.measured_work, true_work)
         counts["the modelled work covers"] += covers(fit.true_work, true_work)
-        counts["the amplitude error covers"] += covers(fit.amplitude_error, chip.amplitude)
-        counts["rejected"] += fit.consistent is False
+        if fit.consistent:
+            amplitude_covers.append(covers(fit.amplitude_error, chip.amplitude))
         misses.append(fit.amplitude_error.value - chip.amplitude)
         widths.append(fit.true_work.interval[1] - fit.true_work.interval[0])
-    rejected = counts.pop("rejected")
     for name, count in counts.items():
         report(name, 100 * count / trials, "%", at_least=90)
-    report("the fit rejects its model", 100 * rejected / trials, "%")
+    report("the fit rejects its model", 100 * (1 - len(amplitude_covers) / trials), "%")
+    report("where it does not, the amplitude error covers", 100 * np.mean(amplitude_covers), "%", at_least=90)
     report("median width of the modelled work's interval", statistics.median(widths), "quanta")
-    report("error of the fitted amplitude, root mean square", 100 * math.sqrt(np.mean(np.square(misses))), "%")
+    report(
+        "error of the fitted amplitude, root mean square", 100 * math.sqrt(np.mean(np.square(misses))), "%"
+    )
 
 
 def analysed(engine: qe.BaseEngine, backend: str, shots: int, parallel: int | None, seed: int) -> None:
@@ -108,7 +111,9 @@ def timing(_: int) -> None:
                 analysed(engine, backend, shots, parallel, seed=turn)
                 own.append(time.process_time() - start)
         plain, twirled = (statistics.median(own[1:]) for own in times.values())
-        report(f"{backend}, {shots:,} shots, {parallel or 1} lanes ({plain:.1f} s)", twirled / plain, at_most=1.5)
+        report(
+            f"{backend}, {shots:,} shots, {parallel or 1} lanes ({plain:.1f} s)", twirled / plain, at_most=1.5
+        )
 
 
 def main() -> None:

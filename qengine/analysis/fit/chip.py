@@ -16,7 +16,9 @@ from qengine.analysis.fit.costs import fault_costs, parameters_of
 from qengine.analysis.fit.drift import PeriodScores
 from qengine.analysis.fit.goodness import Goodness
 from qengine.analysis.fit.likelihood.likelihood import Likelihood
-from qengine.analysis.fit.quantities import quantities_of
+from qengine.analysis.fit.model.fit_model import WorkDefinition
+from qengine.analysis.fit.pulse_errors import pulse_allowance
+from qengine.analysis.fit.quantities import gaps_of, quantities_of
 from qengine.analysis.fit.search.alternatives import Alternatives, explore_alternatives
 from qengine.analysis.fit.search.multistart import find_maximum
 from qengine.analysis.fit.search.optimiser import Evaluation, Quantity
@@ -129,6 +131,13 @@ def fit_chip(
         bias = work_bias(region.likelihood.runs[0], spans["p_jump"].value)
         work = spans["true_work"]
         spans["true_work"] = replace(work, interval=work.interval.extended(bias, bias))
+    if model.engine.twirled and model.controlled:  # without a control, flips pass for an error of the angle
+        definition = WorkDefinition(
+            gaps_of(model.engine, model.engine.counted_energy.weights), quantum, offsets
+        )
+        work = spans["true_work"]
+        allowance = pulse_allowance(model, best, definition)
+        spans["true_work"] = replace(work, interval=work.interval.extended(*allowance))
 
     return ChipFit(
         values=model.values(best),

@@ -125,7 +125,7 @@ def assumptions_of(
     if engine.twirled:
         yield (
             "Pulses of the wrong amplitude tilt the measured basis, in opposite directions in odd and even "
-            "cycles. That tilt is fitted, so the interval needs no allowance for it."
+            "cycles. That tilt is fitted, and takes the place of an allowance for the amplitude."
         )
     elif allowed.tilt and tilt_factor(engine):
         yield (

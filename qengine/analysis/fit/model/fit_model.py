@@ -75,6 +75,8 @@ class WorkDefinition(NamedTuple):
     quantum: float | None
     #: The laziness offsets.
     offsets: Array
+    #: The p_jump whose angle the preparation has, if that is not the drive's.
+    start_jump: float | None = None
 
 
 class FitModel:
@@ -240,6 +242,9 @@ class FitModel:
             np.matmul, in_order[:remaining_cycles], np.linalg.matrix_power(one_period, whole_periods)
         )
         start = cycle.start[:: len(distinct_offsets)]
+        if definition.start_jump is not None:
+            is_jump = np.arange(len(PARAMETERS)) == JUMP_INDEX
+            start = self.family.at(np.where(is_jump, definition.start_jump, parameters)).start
         energy_from_first_cycle = shot[:, 2 * size : -1, -1]
         energy: Complex = (start * energy_from_first_cycle).sum(axis=1)
         return energy
