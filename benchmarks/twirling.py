@@ -26,25 +26,27 @@ ENGINE = qe.Engine(p_jump=0.2, p_lazy=0.7)
 BLIND = ENGINE.replace(p_lazy=1)
 
 
-def pulses(engine: qe.BaseEngine, parallel: int | None) -> int:
-    """The pulses of the circuit of 50 cycles that IBM would get, including those of the feedback."""
+def demands(engine: qe.BaseEngine, parallel: int | None) -> dict[str, float]:
+    """What the circuit of 50 cycles takes that IBM would get. Its pulses include those of the feedback."""
     tasks = RunExperiment.of(engine, 50, 1000).tasks()
-    circuit = Circuits(tasks, qe.load_device("ibm_kingston"), Request("ibm", parallel=parallel)).submitted(0)
-    names = Counter(step.name for step, _ in walk(circuit))
-    return names["sx"] + names["x"]
+    circuits = Circuits(tasks, qe.load_device("ibm_kingston"), Request("ibm", parallel=parallel))
+    names = Counter(step.name for step, _ in walk(circuits.submitted(0)))
+    load = circuits.load(0)
+    return {
+        "pulses": names["sx"] + names["x"],
+        "broadcasts": float(load.broadcasts),
+        "QPU time": load.seconds,
+    }
 
 
 def cost(_: int) -> None:
     print("The submitted circuit on ibm_kingston, twirled over plain")
     for engine in (ENGINE, BLIND):
         for parallel in (None, 20):
-            size = {"cycles": 50, "shots": 10**6, "device": "ibm_kingston", "parallel": parallel}
-            plain, twirled = (qe.plan(engine, **size, twirl=twirl) for twirl in (False, True))
-            case = f"p_lazy {engine.p_lazy:g}, {parallel or 1} lanes"
-            ratio = pulses(engine.with_twirling(), parallel) / pulses(engine, parallel)
-            report(f"{case}: pulses", ratio, at_most=1)
-            report(f"{case}: broadcasts", twirled.broadcast_share / plain.broadcast_share, at_most=1)
-            report(f"{case}: QPU time", twirled.qpu_seconds / plain.qpu_seconds, at_most=1)
+            plain, twirled = (demands(engine.with_twirling(twirl), parallel) for twirl in (False, True))
+            for name in plain:
+                case = f"p_lazy {engine.p_lazy:g}, {parallel or 1} lanes: {name}"
+                report(case, twirled[name] / plain[name], at_most=1)
 
 
 def blind(_: int) -> None:

@@ -171,7 +171,13 @@ class RunExperiment(Experiment[Records | Statistics]):
 
 def _statistics_counter(task: Task, threshold: int) -> Callable[[Batch], Summary]:
     steps = step_table(task.engine)
-    return partial(estimates.summarised, cycles=task.cycles, steps=steps, threshold=threshold)
+    return partial(
+        estimates.summarised,
+        cycles=task.cycles,
+        steps=steps,
+        threshold=threshold,
+        twirled=task.engine.twirled,
+    )
 
 
 def _remember_counts(run: Records | Statistics, statistics: Statistics) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from qengine import checks
 from qengine.display import Block, Described, Note, Table, Text, run_size
-from qengine.engines.base import BaseEngine, check_engine
+from qengine.engines.base import BaseEngine, check_engine, twirled_if
 from qengine.errors import InputError
 from qengine.files import PathLike, as_path
 from qengine.model.initial_state import warn_unless_prepared_in_plus
@@ -254,9 +254,10 @@ class Records(HasMeasurement, Described):
         """Return the same shots as records of another engine.
 
         Args:
-            engine: The other engine, such as the one with the fitted parameters.
+            engine: The other engine, such as the one with the fitted parameters. Twirled records stay
+                twirled.
         """
-        check_engine(engine)
+        engine = twirled_if(engine, self.engine.twirled)
         control = self.control and self.control.with_engine(engine.replace(theta=0))
         origin = replace(self.origin, seed=self.seed if engine == self.engine else None, stages={})
         records = Records(engine, self.cycles, self._batches, origin, control, self._runs)

@@ -26,6 +26,8 @@ def engine_rows(engine: BaseEngine, *, with_numbers: bool = True) -> list[list[s
         numbers = {"drive angle θ (rad)": engine.theta, "p_jump": engine.p_jump, "p_lazy": engine.p_lazy}
         rows += [[name, f"{value:.6g}"] for name, value in numbers.items()]
     rows += [[name, str(value)] for name, value in engine.parameters.items()]
+    if engine.twirled:
+        rows.append(["measurement", "twirled"])
     return rows
 
 
@@ -53,7 +55,12 @@ def device_blocks(engine: BaseEngine, device: Device) -> Iterator[Block]:
 
 def circuit_blocks(engine: BaseEngine, device: Device | None) -> Iterator[Block]:
     """Yield the diagram of one cycle, and with a device also its diagram in native gates."""
-    yield Diagram("The preparation and the first cycle.", engine.circuit(1))
+    if engine.twirled:
+        yield Diagram(
+            "The preparation and two cycles. Twirling swaps the outcomes of the second.", engine.circuit(2)
+        )
+    else:
+        yield Diagram("The preparation and the first cycle.", engine.circuit(1))
     if device is None:
         return
     native = _native_circuit(engine, device)

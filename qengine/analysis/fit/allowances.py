@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from statistics import fmean
 
 import numpy as np
 
+from qengine.analysis.fit.model.fit_model import FitModel, WorkDefinition
 from qengine.analysis.fit.model.interpolation import ROUND_OFF
 from qengine.analysis.fit.span import Interval, Span
 from qengine.analysis.uncertainty.sources import LEAST_ANCILLA_ERROR, QUANTA_PER_GATE_ERROR
+from qengine.devices.calibration import QubitNoise
 from qengine.devices.device import Device
 from qengine.devices.noise import noisy_cycle
-from qengine.engines.base import BaseEngine
+from qengine.engines.base import BaseEngine, rotation_angle
 from qengine.engines.cycle import DRIVE
 from qengine.model.compiler import CompiledCycle
+from qengine.model.instrument import Array
 from qengine.model.program import Branches, embedded, execute
 
 #: The tilt of a quarter rotation whose amplitude is off by 1%, in radians.
@@ -28,73 +31,89 @@ _WIDEST_LAZINESS = 0.5
 _ANGLE_MARGIN = 1e-3
 
 
-@dataclass(frozen=True)
-class Allowances:
-    """How large each invisible error may be."""
+def work_allowance(device: Device | None, lanes: Iterable[int], cycles: int) -> float:
+    """Return by how many quanta the true work of a shot may exceed the model's, because of gate errors.
 
-    #: The working qubit's fitted readout error after a 1, which is also assumed for the ancilla.
-    p0_given_1: float
-    #: The same after a 0.
-    p1_given_0: float
-    #: The largest probability of a wrong readout or reset that the ancilla is allowed.
-    ancilla_error: float
-    #: By how many quanta the true work of a shot may exceed the model's, because of gate errors after the
-    #: drive. The model puts every flip before the drive, where it costs more.
-    work: float
-    #: By how many radians a pulse may rotate too far or too little. An error of ε has the infidelity ε²/6.
-    tilt: float
+    The model puts every flip before the drive, where it costs more than after it.
+    """
+    return QUANTA_PER_GATE_ERROR.value * cycles * _mean(_gate_errors(device, lanes))
 
-    @classmethod
-    def of(
-        cls, p0_given_1: float, p1_given_0: float, device: Device | None, lanes: Iterable[int], cycles: int
-    ) -> Allowances:
-        """Return the allowances from the calibration of these lanes, if the records have one.
 
-        Args:
-            p0_given_1: The working qubit's fitted readout error after a 1.
-            p1_given_0: The same after a 0.
-            device: The device of the records.
-            lanes: The lanes that were fitted.
-            cycles: The number of cycles in a shot.
-        """
-        ancilla_errors = []
-        gate_errors = []
-        for lane in lanes:
-            if not device or lane >= device.lane_count:
-                continue
-            qubits = [device.calibration.qubits[number] for number in device.lane(lane).qubits or ()]
-            if not qubits:
-                continue
-            ancilla = device.as_ancilla(qubits[-1])
-            readout_error = max(ancilla.p0_given_1, ancilla.p1_given_0)
-            # A lane has no reset instruction. Its ancilla fails to start in 0 after each wrong reading.
-            reset_error = readout_error if device.broadcast_bits else ancilla.reset_error
-            ancilla_errors.append(readout_error + reset_error)
-            gate_errors += [qubit.gate_error for qubit in qubits[:-1]]
+def tilt_allowance(device: Device | None, lanes: Iterable[int]) -> float:
+    """Return by how many radians a pulse may turn wrongly. An error of ε has the infidelity ε²/6."""
+    return _mean([math.sqrt(6 * error) for error in _gate_errors(device, lanes)])
 
-        largest_known_error = max(_mean(ancilla_errors), p0_given_1, p1_given_0)
-        return cls(
-            p0_given_1,
-            p1_given_0,
-            ancilla_error=min(max(LEAST_ANCILLA_ERROR.value, 2 * largest_known_error), 0.5),
-            work=QUANTA_PER_GATE_ERROR.value * cycles * _mean(gate_errors),
-            tilt=_mean([math.sqrt(6 * error) for error in gate_errors]),
-        )
 
-    def ancilla_laziness(self, recorded: Span) -> Span:
-        """Return the ancilla's own p_lazy, from the share of cycles that were recorded as lazy.
+def ancilla_allowance(device: Device | None, lanes: Iterable[int], readout_error: float) -> float:
+    """Return the largest probability of a wrong readout or reset that the ancilla is allowed.
 
-            recorded = p_lazy·(1 − a) + (1 − p_lazy)·b
+    Args:
+        device: The device of the records.
+        lanes: The lanes that were fitted.
+        readout_error: The larger of the working qubit's two fitted readout errors.
+    """
+    errors = []
+    for *_, qubit in _qubits_of(device, lanes):
+        assert device is not None
+        ancilla = device.as_ancilla(qubit)
+        misread = max(ancilla.p0_given_1, ancilla.p1_given_0)
+        # A lane has no reset instruction. Its ancilla fails to start in 0 after each wrong reading.
+        errors.append(misread + (misread if device.broadcast_bits else ancilla.reset_error))
+    return min(max(LEAST_ANCILLA_ERROR.value, 2 * max(_mean(errors), readout_error)), 0.5)
 
-        The value takes a and b from the working qubit. The interval allows each any value up to
-        `ancilla_error`.
-        """
-        contrast = max(1 - (self.p0_given_1 + self.p1_given_0), 1e-9)
-        value = (recorded.value - self.p1_given_0) / contrast
-        low = (recorded.interval.low - self.ancilla_error) / (1 - self.ancilla_error)
-        high = recorded.interval.high / (1 - self.ancilla_error)
-        span = Span.of(value, Interval(low, high)).clipped(Interval(0, 1))
-        return replace(span, fixed=recorded.fixed and span.interval.width <= _WIDEST_LAZINESS)
+
+def ancilla_laziness(recorded: Span, p0_given_1: float, p1_given_0: float, allowance: float) -> Span:
+    """Return the ancilla's own p_lazy, from the share of cycles that were recorded as lazy.
+
+        recorded = p_lazy·(1 − a) + (1 − p_lazy)·b
+
+    The value takes a and b from the working qubit's two readout errors. The interval allows each of them any
+    value up to `allowance`.
+    """
+    contrast = max(1 - (p0_given_1 + p1_given_0), 1e-9)
+    value = (recorded.value - p1_given_0) / contrast
+    low = (recorded.interval.low - allowance) / (1 - allowance)
+    high = recorded.interval.high / (1 - allowance)
+    span = Span.of(value, Interval(low, high)).clipped(Interval(0, 1))
+    return replace(span, fixed=recorded.fixed and span.interval.width <= _WIDEST_LAZINESS)
+
+
+def pulse_allowance(model: FitModel, point: Array, definition: WorkDefinition) -> tuple[float, float]:
+    """Return by how many quanta the true work of a twirled shot may lie below the model's, and above it.
+
+    The model has two coherent errors: the tilt ε of the measured basis, and the excess δ of the drive's
+    angle. On a chip they come from the amplitude and the detuning of the pulses, which do two more things:
+
+    - They turn the axis of the drive, by at most |ε| + |δ|. That leaves the jumps as they are, and lowers
+      the work by up to the share 1 − cos(|ε| + |δ|).
+    - The preparation has pulses of its own, whose angle may err by −δ where the drive's errs by δ.
+
+    Args:
+        model: The model of a twirled run with its control.
+        point: Its fitted parameters.
+        definition: How the work is counted.
+    """
+    values = model.values(point)
+    excess_angle = rotation_angle(values["p_jump"]) - model.engine.theta
+    other_start = math.sin((model.engine.theta - excess_angle) / 2) ** 2
+    (work,) = model.work_values(point[None], definition)
+    (from_other_start,) = model.work_values(point[None], definition._replace(start_jump=other_start))
+
+    axis_error = min(abs(values["tilt"]) + abs(excess_angle), math.pi / 2)
+    shifts = [-work * (1 - math.cos(axis_error)), from_other_start - work]
+    return -sum(min(shift, 0.0) for shift in shifts), sum(max(shift, 0.0) for shift in shifts)
+
+
+def _qubits_of(device: Device | None, lanes: Iterable[int]) -> list[list[QubitNoise]]:
+    """Return the calibration of each of these lanes that has one, with the ancilla last."""
+    if device is None:
+        return []
+    layouts = [device.lane(lane).qubits for lane in lanes if lane < device.lane_count]
+    return [[device.calibration.qubits[number] for number in layout] for layout in layouts if layout]
+
+
+def _gate_errors(device: Device | None, lanes: Iterable[int]) -> list[float]:
+    return [qubit.gate_error for qubits in _qubits_of(device, lanes) for qubit in qubits[:-1]]
 
 
 def _mean(values: list[float]) -> float:

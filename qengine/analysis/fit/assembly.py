@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from qengine.analysis.fit.allowances import TILT_PER_PERCENT, Allowances, tilt_factor
+from qengine.analysis.fit import allowances
 from qengine.analysis.fit.chip import ChipFit, is_significant
 from qengine.analysis.fit.model.fit_model import ideal_values, schedule_of
 from qengine.analysis.fit.notes import assumptions_of, warnings_of
@@ -52,26 +52,31 @@ def assemble_fit(
     controlled = control_shots > 0
 
     spans = _with_unfitted_parameters(chip.spans)
-    readout_errors = [
+    p0_given_1, p1_given_0 = (
         spans[name].value if spans[name].fixed else 0.0 for name in ("p0_given_1", "p1_given_0")
-    ]
-    allowed = Allowances.of(readout_errors[0], readout_errors[1], original_device, shots, records.cycles)
-    spans["p_lazy"] = allowed.ancilla_laziness(_recorded_laziness(spans.pop("recorded_lazy"), chip, engine))
+    )
+    ancilla_error = allowances.ancilla_allowance(original_device, shots, max(p0_given_1, p1_given_0))
+    recorded_lazy = _recorded_laziness(spans.pop("recorded_lazy"), chip, engine)
+    spans["p_lazy"] = allowances.ancilla_laziness(recorded_lazy, p0_given_1, p1_given_0, ancilla_error)
+    more_work = allowances.work_allowance(original_device, shots, records.cycles)
+    # Twirled records show the tilt, so it is fitted, and the interval of the work holds its error already.
+    tilt = spans.get("tilt")
+    unseen_tilt = 0.0 if tilt else allowances.tilt_allowance(original_device, shots)
     if controlled:
-        spans["true_work"] = spans["true_work"].with_intervals(lambda ends: ends.extended(0.0, allowed.work))
+        spans["true_work"] = spans["true_work"].with_intervals(lambda ends: ends.extended(0.0, more_work))
 
     fitted_engine = engine.replace(p_jump=spans["p_jump"].value)
     if quantum is None:
         quantum = fitted_engine.work_quantum if spans["p_jump"].fixed else math.nan
     reported = {name: span for name, span in spans.items() if controlled or name not in NEED_CONTROL}
     warnings = tuple(warnings_of(chip, reported))
-    assumptions = tuple(assumptions_of(engine, quantum, allowed, controlled=controlled))
+    assumptions = tuple(
+        assumptions_of(engine, quantum, ancilla_error, more_work, unseen_tilt, controlled=controlled)
+    )
 
     work = spans["true_work"]
-    # Twirled records show the tilt, so it is fitted, and the interval of the work holds its error already.
-    tilt = spans.get("tilt")
-    work_per_radian = 0.0 if tilt else tilt_factor(fitted_engine) * abs(work.value)
-    amplitude_allowance = float(allowed.tilt * work_per_radian)
+    work_per_radian = 0.0 if tilt else allowances.tilt_factor(fitted_engine) * abs(work.value)
+    amplitude_allowance = float(unseen_tilt * work_per_radian)
 
     values = {name: publish(span) for name, span in spans.items()}
     return Fit(
@@ -79,8 +84,8 @@ def assemble_fit(
         over_rotation=publish(_over_rotation(spans["p_jump"], engine)),
         p_lazy=values["p_lazy"],
         true_work=shifted(values["true_work"], "pulse amplitude", -amplitude_allowance, amplitude_allowance),
-        amplitude_allowance=amplitude_allowance if allowed.tilt and not tilt else None,
-        work_per_percent=float(TILT_PER_PERCENT * work_per_radian),
+        amplitude_allowance=amplitude_allowance if unseen_tilt else None,
+        work_per_percent=float(allowances.TILT_PER_PERCENT * work_per_radian),
         missing_work=values.get("missing_work"),
         unexplained=publish(chip.goodness.unexplained),
         work_quantum=quantum,

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from qengine.analysis.fit.allowances import pulse_allowance
 from qengine.analysis.fit.ambiguity import Ambiguity, find_ambiguities
 from qengine.analysis.fit.ancilla import LazinessCounts
 from qengine.analysis.fit.ancilla_pairs import errors_come_in_pairs, work_bias
@@ -17,7 +18,6 @@ from qengine.analysis.fit.drift import PeriodScores
 from qengine.analysis.fit.goodness import Goodness
 from qengine.analysis.fit.likelihood.likelihood import Likelihood
 from qengine.analysis.fit.model.fit_model import WorkDefinition
-from qengine.analysis.fit.pulse_errors import pulse_allowance
 from qengine.analysis.fit.quantities import gaps_of, quantities_of
 from qengine.analysis.fit.search.alternatives import Alternatives, explore_alternatives
 from qengine.analysis.fit.search.multistart import find_maximum

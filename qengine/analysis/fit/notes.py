@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from qengine.analysis.fit.allowances import TILT_PER_PERCENT, Allowances, tilt_factor
+from qengine.analysis.fit.allowances import TILT_PER_PERCENT, tilt_factor
 from qengine.analysis.fit.ambiguity import Ambiguity
 from qengine.analysis.fit.chip import ChipFit, is_significant
 from qengine.analysis.fit.span import Span
@@ -92,14 +92,22 @@ def note_on_lanes(lanes: Mapping[int, ChipFit], *, differ: bool) -> str:
 
 
 def assumptions_of(
-    engine: BaseEngine, quantum: float, allowed: Allowances, *, controlled: bool
+    engine: BaseEngine,
+    quantum: float,
+    ancilla_error: float,
+    more_work: float,
+    tilt: float,
+    *,
+    controlled: bool,
 ) -> Iterator[str]:
     """Yield the assumptions of a fit.
 
     Args:
         engine: The engine of the records.
         quantum: The unit of the work, in units of ħω.
-        allowed: The allowances for errors that the records cannot show.
+        ancilla_error: The `ancilla_allowance`.
+        more_work: The `work_allowance`, in quanta.
+        tilt: The `tilt_allowance`, in radians.
         controlled: Whether there was a control.
     """
     if controlled:
@@ -107,10 +115,10 @@ def assumptions_of(
             "The fit assumes that the control had the noise of the run. The records cannot show the "
             "direction of the drive; the probe measures it."
         )
-        if allowed.work:
+        if more_work:
             yield (
                 "Some gate errors come after the drive and cost less, so the interval of the work "
-                f"reaches {allowed.work:.2g} quanta higher, by the calibration. Its error bar includes that."
+                f"reaches {more_work:.2g} quanta higher, by the calibration. Its error bar includes that."
             )
     else:
         yield (
@@ -125,16 +133,18 @@ def assumptions_of(
     if engine.twirled:
         yield (
             "Pulses of the wrong amplitude tilt the measured basis, in opposite directions in odd and even "
-            "cycles. That tilt is fitted, and takes the place of an allowance for the amplitude."
+            "cycles. That tilt is fitted, and takes the place of an allowance for the amplitude. With a "
+            "control, the interval also allows for the small errors that such pulses add to the drive's axis "
+            "and to the preparation."
         )
-    elif allowed.tilt and tilt_factor(engine):
+    elif tilt and tilt_factor(engine):
         yield (
             "Pulses of the wrong amplitude change the work and leave the records as they are. The calibrated "
-            f"gate error permits {allowed.tilt / TILT_PER_PERCENT:.2g}% either way, which the interval "
+            f"gate error permits {tilt / TILT_PER_PERCENT:.2g}% either way, which the interval "
             "includes."
         )
     yield (
         "The records show only the recorded laziness. The value of p_lazy gives the ancilla the same readout "
         "errors as the working qubit, and its interval allows it any readout and reset error up to "
-        f"{allowed.ancilla_error:.1%}."
+        f"{ancilla_error:.1%}."
     )

@@ -86,13 +86,28 @@ class ShotDesign:
     period_correction: Array | None = None
     #: The estimator's error without noise.
     noise_free: NoiseFreeCheck = NoiseFreeCheck()  # noqa: RUF009
+    #: Whether the outcomes are swapped in every second cycle. The readings weigh both kinds equally.
+    twirled: bool = False
+    #: For a twirled run without noise, the mean of ±s over the rounds less that over the run, for each side
+    #: of the drive. The state s is +1 or −1, and the sign is that of the kind of cycle.
+    imbalance: tuple[float, ...] = (0.0, 0.0)
 
     @property
     def previous_reading(self) -> np.ndarray:
-        """The bit that the measurement before an energy reading gave, for each record, of shape (4,)."""
+        """The bit that the measurement before an energy reading gave, for each record, of shape (4,).
+
+        In a twirled run that holds for the odd cycles, and the even ones gave the other bit.
+        """
         if self.known_bits and not self.known_bits & 1:  # the outcome is measured after the drive
             return np.zeros(SYMBOLS, int)
         return (np.arange(SYMBOLS) & 1) ^ self.lucky_bit
+
+    def after_each_record(self, by_previous_reading: Array) -> Array:
+        """Return a figure of the readout, of shape (..., 2), as it holds after each record, (..., 1, 4)."""
+        by_record = by_previous_reading[..., None, self.previous_reading]
+        if not self.twirled:
+            return by_record
+        return (by_record + by_previous_reading[..., None, 1 - self.previous_reading]) / 2
 
 
 def share_of_ones(counts: Array) -> Array:

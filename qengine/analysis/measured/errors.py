@@ -42,6 +42,8 @@ def systematic_shifts(
     shifts["sorting"] = _sorting_shifts(counts, frequencies, calibration, design)
     shifts["leakage"] = _either_sign(_leakage_error(frequencies, work_by_record, calibration, design))
     shifts["unread records"] = _unread_shifts(counts, frequencies)
+    if design.twirled:
+        shifts["tilt"] = _tilt_shifts(len(frequencies), design)
     return shifts
 
 
@@ -109,6 +111,15 @@ def _sorting_shifts(
     return np.concatenate([_of_the_work(larger), _of_the_work(smaller)], axis=1)
 
 
+def _tilt_shifts(lanes: int, design: ShotDesign) -> Array:
+    """A tilt ε of the measured basis moves a population by up to ±s·ε/2, by the kind of the cycle.
+
+    That cancels between the two kinds, except while the state s still relaxes from the start of the shot.
+    """
+    reach = sources.LARGEST_TILT.value / 2 * np.abs(design.imbalance).sum()
+    return _either_sign(np.full(lanes, reach))
+
+
 def _attenuation(frequencies: Array, calibration: Calibration, design: ShotDesign) -> Array:
     """By what share of itself a correction that trusts the outcomes is too small, with a margin.
 
@@ -119,7 +130,10 @@ def _attenuation(frequencies: Array, calibration: Calibration, design: ShotDesig
     """
     reads_1 = frequencies @ design.previous_reading
     lowest = calibration.readout.offset.mean(axis=-1)
-    highest = lowest + calibration.readout.contrast.mean(axis=-1)
+    contrast = calibration.readout.contrast.mean(axis=-1)
+    if design.twirled:  # each outcome has the mean of the two errors
+        lowest = (1 - contrast) / 2
+    highest = lowest + contrast
     signal = np.maximum((reads_1 - lowest) * (highest - reads_1), 1e-9)
     attenuation = np.maximum(
         reads_1 * (1 - reads_1) / signal - 1, 2 * estimator.lost_contrast(calibration.readout)
@@ -134,10 +148,10 @@ def _leakage_error(
     """A leaked qubit gives no work, and dilutes the classes of record that it falls into.
 
     So an excess δ of leaked qubits in the rounds biases the work by δ times the mean work of those classes.
-    They are mostly the classes in which the qubit reads 1.
+    They are mostly the classes in which the qubit reads 1, which in a twirled run are both outcomes in turn.
     """
     diluted_work = np.zeros(len(frequencies))
-    for bit, share_of_leaked in ((0, LEAKED_READS_0), (1, 1.0)):
+    for bit, share_of_leaked in enumerate((0.5, 0.5) if design.twirled else (LEAKED_READS_0, 1.0)):
         weights = np.abs(frequencies) * (design.previous_reading == bit)
         mean_work = (weights * work_by_record).sum(axis=-1) / weights.sum(axis=-1)
         diluted_work += share_of_leaked * np.abs(np.nan_to_num(mean_work))

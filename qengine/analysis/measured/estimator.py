@@ -7,6 +7,7 @@ The mean work of a cycle, in units of the qubit's gap, is the fall of its excite
 Here s is the record (outcome, lazy), w_s its frequency in the main run, and P_side(1 | s) the share of
 energy readings that gave 1 after that record. The offset and the contrast are those of the readout after
 the outcome in s. The estimator assumes that a record tells as much about the qubit in a round as in the run.
+A twirled run has each outcome as either bit, equally often, so it takes the mean of the two readouts.
 
 That holds only nearly, because outcomes are misread. As errors in a regressor do, they attenuate the
 *sorting correction*, the change that the weights w_s make to the plain mean of the readings. So that
@@ -49,8 +50,8 @@ def populations(rounds: Array, frequencies: Array, readout: Readout, design: Sho
     Returns:
         The populations, of shape (..., lanes, side).
     """
-    offset = readout.offset[..., None, design.previous_reading]
-    contrast = readout.contrast[..., None, design.previous_reading]
+    offset = design.after_each_record(readout.offset)
+    contrast = design.after_each_record(readout.contrast)
     weights = frequencies[..., None, :]
 
     readings = rounds.sum(axis=-1)
@@ -99,8 +100,8 @@ def work_per_cycle(population: Array) -> Array:
 
 def populations_by_record(rounds: Array, readout: Readout, design: ShotDesign) -> Array:
     """Return the population after each record, from all lanes, of shape (..., lanes, side, record)."""
-    offset = readout.offset[..., None, design.previous_reading]
-    contrast = readout.contrast[..., None, design.previous_reading]
+    offset = design.after_each_record(readout.offset)
+    contrast = design.after_each_record(readout.contrast)
     population = (_pooled_share_of_ones(rounds) - offset) / contrast
     return np.where(is_unread(rounds), UNKNOWN_POPULATION, population)
 

@@ -25,7 +25,8 @@ def steady_frequencies(contexts: Array, design: ShotDesign) -> Array:
         w* = w_later + (w_later − w_earlier) λ / (1 − λ),
 
     where w_later leaves out the first cycle and w_earlier the last. An engine with a period is steady
-    over each whole period, and only its last, incomplete one is corrected for.
+    over each whole period, and only its last, incomplete one is corrected for. A twirled engine repeats only
+    every second cycle, so it takes the same equation for steps of two cycles, with λ².
 
     Args:
         contexts: The run's cycles, of shape (..., lanes, older, previous, current).
@@ -38,11 +39,15 @@ def steady_frequencies(contexts: Array, design: ShotDesign) -> Array:
         steady = _normalised(contexts.sum(axis=(-3, -2))) + design.period_correction
         return as_known_at_the_drive(steady, design)
 
-    transitions = contexts[..., :START, :].sum(axis=-3)
-    earlier = _normalised(transitions.sum(axis=-1))
-    later = _normalised(transitions.sum(axis=-2))
+    pairs = (
+        contexts[..., :START, :, :].sum(axis=-2) if design.twirled else contexts[..., :START, :].sum(axis=-3)
+    )
+    earlier = _normalised(pairs.sum(axis=-1))
+    later = _normalised(pairs.sum(axis=-2))
     relaxation = _relaxation_factor(contexts)
-    settles = 1 - relaxation > 1 / (_LONGEST_RELAXATION * design.cycles)
+    if design.twirled:
+        relaxation = relaxation**2
+    settles = 1 - relaxation > (1 + design.twirled) / (_LONGEST_RELAXATION * design.cycles)
     extrapolation = np.where(settles, relaxation / (1 - relaxation), np.nan)
     steady = later + (later - earlier) * extrapolation[..., None, None]
     return as_known_at_the_drive(steady, design)

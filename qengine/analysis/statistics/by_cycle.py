@@ -29,6 +29,8 @@ ENDED, UNFINISHED = range(2)
 _WORD_CYCLES = 12
 # The lower of the two bits of each cycle in a word.
 _LOW_BITS = 0x555555
+# The same bit of every second cycle, whose outcomes twirling swaps.
+_SWAPPED_BITS = 0x444444
 _TILE_SHOTS = 1024
 # Rows that lie a multiple of 4 kB apart would compete for the same lines of the cache.
 _ROW_PADDING = 16
@@ -59,7 +61,12 @@ def overlapping_words(packed: Packed) -> Words:
 
 
 def count_by_cycle(
-    words_at: Words, shots: int, steps: NDArray[np.int8], threshold: int, reference: Integers
+    words_at: Words,
+    shots: int,
+    steps: NDArray[np.int8],
+    threshold: int,
+    reference: Integers,
+    twirled: bool = False,
 ) -> ByCycle:
     """Return the counts of each cycle, summed over the shots.
 
@@ -69,6 +76,7 @@ def count_by_cycle(
         steps: The engine's `step_table`, of shape (2, 4).
         threshold: The work, in quanta, whose first passage is counted.
         reference: The work of one shot after each cycle, of shape (cycles + 1,).
+        twirled: Whether the run was twirled, so that its runs of one outcome are those of the raw bits.
     """
     times = len(reference)
     powers = np.zeros((5, times))
@@ -88,6 +96,7 @@ def count_by_cycle(
     _count_tiles(
         words_at,
         step_words,
+        uint32(_SWAPPED_BITS * twirled),
         threshold,
         reference,
         scratch,
@@ -109,6 +118,7 @@ def count_by_cycle(
 def _count_tiles(
     words_at: Words,
     step_words: Words,
+    swapped_bits: np.uint32,
     threshold: int,
     reference: Integers,
     scratch: Words,
@@ -168,6 +178,9 @@ def _count_tiles(
             _follow_runs(minus, valid, done, state, stay_began, closed_runs, change_patterns)
             _add_to_histogram(closed_runs, ended_stays)
             _add_to_histogram(change_patterns, patterns)
+            if swapped_bits:
+                for i in range(size):
+                    outcomes[i] ^= swapped_bits & valid
             _follow_runs(outcomes, valid, done, last_outcome, streak_began, closed_runs, change_patterns)
             _add_to_histogram(closed_runs, streaks)
 

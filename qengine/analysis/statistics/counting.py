@@ -25,7 +25,15 @@ _PIECE_SHOTS = 2**17
 _Rows = slice | NDArray[np.int64]
 
 
-def count(batch: Batch, cycles: int, steps: NDArray[np.int8], threshold: int, *, pairs: bool = True) -> Tally:
+def count(
+    batch: Batch,
+    cycles: int,
+    steps: NDArray[np.int8],
+    threshold: int,
+    twirled: bool = False,
+    *,
+    pairs: bool = True,
+) -> Tally:
     """Return the tally of a batch, counted in pieces on all threads.
 
     Args:
@@ -33,6 +41,7 @@ def count(batch: Batch, cycles: int, steps: NDArray[np.int8], threshold: int, *,
         cycles: The length of a shot.
         steps: The engine's `step_table`, of shape (2, 4).
         threshold: The work, in quanta, whose first passage is counted.
+        twirled: Whether the run was twirled.
         pairs: Whether to count the correlations between lanes. They take half the time, and only the check
             of crosstalk needs them.
     """
@@ -52,11 +61,12 @@ def count(batch: Batch, cycles: int, steps: NDArray[np.int8], threshold: int, *,
         packed = piece.read()
         labels = piece.labels()
         if has_one_lane:
-            return _count_one_lane(packed, labels, cycles, steps, threshold)
+            return _count_one_lane(packed, labels, cycles, steps, threshold, twirled)
         tallies = []
         for rows in _rows_of_lanes(piece, labels):
             of_lane = np.ascontiguousarray(packed[rows])
-            tallies.append(_count_one_lane(of_lane, _labels_of(labels, rows), cycles, steps, threshold))
+            own_labels = _labels_of(labels, rows)
+            tallies.append(_count_one_lane(of_lane, own_labels, cycles, steps, threshold, twirled))
         tally = Tally.total(tallies)
         return _with_pairs(tally, packed, labels) if pairs else tally
 
@@ -75,14 +85,14 @@ def _rows_of_lanes(piece: Batch, labels: Labels) -> Sequence[_Rows]:
 
 
 def _count_one_lane(
-    packed: Packed, labels: Labels, cycles: int, steps: NDArray[np.int8], threshold: int
+    packed: Packed, labels: Labels, cycles: int, steps: NDArray[np.int8], threshold: int, twirled: bool
 ) -> Tally:
     first_shot = unpack(packed[:1], cycles)[0]
     states_before = np.concatenate([[0], state_after(first_shot[:-1])])
     reference = np.cumsum(np.concatenate([[0], steps[states_before, first_shot]]), dtype=np.int64)
 
     words_at = overlapping_words(packed)
-    by_cycle = count_by_cycle(words_at, len(packed), steps, threshold, reference)
+    by_cycle = count_by_cycle(words_at, len(packed), steps, threshold, reference, twirled)
     groups = labels.executions.astype(np.uint8)  # the execution modulo 256
     contexts = count_contexts(words_at, cycles, groups)
 

@@ -23,7 +23,7 @@ from qengine.analysis.uncertainty import Estimate, jackknife, of_shots
 from qengine.analysis.work import Work
 from qengine.display import Block, Described, Table, Text, as_json, noted, printable, run_size
 from qengine.engines import energy
-from qengine.engines.base import BaseEngine, check_engine, step_table
+from qengine.engines.base import BaseEngine, check_engine, step_table, twirled_if
 from qengine.errors import InputError
 from qengine.model.initial_state import warn_unless_prepared_in_plus
 from qengine.model.instrument import Array
@@ -103,7 +103,7 @@ def _tallies(records: Records, threshold: int) -> Iterator[Tally]:
         if counted and batch.first_shot == counted.first_shots[0]:
             yield Tally.from_arrays(counted.summary)
         elif batch.first_shot not in already_counted:
-            yield count(batch, records.cycles, steps, threshold)
+            yield count(batch, records.cycles, steps, threshold, records.engine.twirled)
 
 
 class _WorkMoments(NamedTuple):
@@ -202,13 +202,16 @@ class Statistics(HasMeasurement, Described):
         """Return the same counts as statistics of another engine, such as one with a fitted angle.
 
         Args:
-            engine: An engine that turns records into work by the same rule.
+            engine: An engine that turns records into work by the same rule. Twirled statistics stay twirled.
 
         Raises:
             InputError: If its rule differs, since the work could then be counted only from the records.
         """
         if not np.array_equal(step_table(check_engine(engine)), step_table(self.engine)):
             raise InputError(f"{engine!r} counts its work otherwise, and this run kept only its statistics")
+        if engine.twirled and not self.engine.twirled:
+            raise InputError("this run was not twirled, and it kept only its statistics")
+        engine = twirled_if(engine, self.engine.twirled)
         changed = Statistics(engine, self.threshold, self._tally, self.origin, self._runs, self._held)
         if self.control is not None:
             changed.control = self.control.with_engine(engine.replace(theta=0))
@@ -551,9 +554,9 @@ def exponent(squared_displacement: Array) -> Array:
         return np.log(squared_displacement) / np.where(times > 1, np.log(times), np.nan)
 
 
-def summarised(batch: Batch, cycles: int, steps: NDArray[np.int8], threshold: int) -> Summary:
+def summarised(batch: Batch, cycles: int, steps: NDArray[np.int8], threshold: int, twirled: bool) -> Summary:
     """Return the tally of a batch as the arrays that are stored in place of its records. See `count`."""
-    return count(batch, cycles, steps, threshold).to_arrays()
+    return count(batch, cycles, steps, threshold, twirled).to_arrays()
 
 
 def merged_summaries(first: Summary, second: Summary) -> Summary:

@@ -184,7 +184,8 @@ class LaneChains:
         by_record = _maps(self._transitions[self._wholes], np.tile(np.arange(SYMBOLS), (2, 1)), SYMBOLS)
         start = np.eye(len(_STATES))[-1]
         processes = [Instrument(start, maps, np.ones(len(_STATES))) for maps in by_record]
-        return self._shares @ np.array([expected_streaks(one, self.cycles, outcome) for one in processes])
+        runs = [expected_streaks(one, self.cycles, outcome, self.engine.twirled) for one in processes]
+        return self._shares @ np.array(runs)
 
 
 def _groups_of_lanes(tally: Tally) -> dict[int, Integers]:

@@ -71,8 +71,12 @@ def _largest_leak_rate(tally: Tally, outcome: int, design_effect: float) -> floa
 
 
 def _drift_while_leaked(engine: BaseEngine, outcome: int) -> float:
-    """Return the mean recorded step while one outcome repeats, in quanta."""
+    """Return the mean recorded step while one measured bit repeats, in quanta."""
     records = outcome + np.array([0, 2])  # attentive and lazy
+    following = records ^ engine.twirled  # Twirling records that bit as "+" and "−" in turn.
     shares = np.array([1 - engine.p_lazy, engine.p_lazy])
-    steps = step_table(engine)[state_after(records).astype(int)][:, records]  # (previous, current)
-    return float(shares @ steps @ shares)
+    steps = [
+        step_table(engine)[state_after(previous).astype(int)][:, current]
+        for previous, current in ((records, following), (following, records))
+    ]
+    return float(shares @ np.mean(steps, axis=0) @ shares)

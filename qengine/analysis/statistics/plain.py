@@ -27,7 +27,11 @@ def states_and_work(records: Integers, steps: NDArray[np.int8]) -> tuple[Integer
 
 
 def count_by_cycle(
-    records: Integers, steps: NDArray[np.int8], threshold: int, reference: Integers
+    records: Integers,
+    steps: NDArray[np.int8],
+    threshold: int,
+    reference: Integers,
+    twirled: bool = False,
 ) -> ByCycle:
     """Return what `by_cycle.count_by_cycle` does. Here the short runs of one outcome are counted too."""
     cycles = records.shape[1]
@@ -55,7 +59,7 @@ def count_by_cycle(
         stays[UNFINISHED, last_state, last_length - 1] += 1  # it is longer than last_length − 1
 
     streaks = np.zeros((cycles + 1, 2), np.int64)
-    for shot in outcomes:
+    for shot in outcomes ^ (twirled * np.arange(cycles) % 2):
         for outcome, length in _runs(shot):
             streaks[length, outcome] += 1
 

@@ -52,7 +52,8 @@ class Tally:
     timeline: Sums = NO_SUMS
     #: The `contexts` of each lane, in `GROUPS_OF_A_LANE` groups.
     lane_contexts: Sums = NO_SUMS
-    #: For each lane, by (outcome, k), the runs of that outcome that last at least `STREAKS[k]` cycles.
+    #: For each lane, by (outcome, k), the runs of that outcome that last at least `STREAKS[k]` cycles. In a
+    #: twirled run they are runs of one raw bit, named by the outcome that it stands for in odd cycles.
     streaks: Sums = NO_SUMS
     #: The correlations between lanes. See pairs.py.
     pairs: Sums = NO_SUMS

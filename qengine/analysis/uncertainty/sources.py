@@ -47,6 +47,11 @@ DECAY_IN_THE_DRIVE = Margin(
     "the share of the lost contrast that decay in the drive can add to the work",
     "derived: the drive takes under a tenth of the time of a reading, and half of the population can decay",
 )
+LARGEST_TILT = Margin(
+    0.034,
+    "the largest tilt of the measured basis in a twirled run, in radians",
+    "derived: a pulse with the usual gate error of 2e-4 errs by at most the root of 6 times that",
+)
 QUANTA_PER_GATE_ERROR = Margin(
     6.0, "the quanta per cycle and unit of gate error by which late flips cost less", _FIT_TRIALS
 )
@@ -81,6 +86,11 @@ SOURCES = {
         "the shots may hold more or less leakage than the estimator sees",
         shared=False,
         assumptions=(leakage.GIVES_NO_WORK,),
+    ),
+    "tilt": Source(
+        "a tilted basis acts unequally on the first rounds and on the first cycles of a twirled run",
+        shared=False,
+        margins=(LARGEST_TILT,),
     ),
     "unread records": Source("the run has a record that no energy reading follows", shared=False),
     "first cycle": Source("the first drive acts on the prepared state, which is not read", shared=False),

@@ -38,9 +38,9 @@ class Law:
         """The covariance of a shot's flattened counts of contexts, of shape (100, 100)."""
         return covariance_of_contexts(self.process, self.cycles)
 
-    def streaks(self, outcome: int) -> Array:
+    def streaks(self, outcome: int, twirled: bool) -> Array:
         """Return the expected number of long runs of one outcome in a shot. See `expected_streaks`."""
-        return expected_streaks(self.process, self.cycles, outcome)
+        return expected_streaks(self.process, self.cycles, outcome, twirled)
 
 
 class Expectation:

@@ -3,6 +3,9 @@
 A qubit that has leaked mostly reads 1 and ignores gates, so one outcome repeats until it returns. A wrong
 angle or a broken feedback also lengthens the runs of that outcome, but long and short ones alike. So leakage
 shows as far more long runs than either the prediction or the observed short runs lead to.
+
+A twirled run records a leaked qubit as "+" and "−" in turn, so its long runs are counted in the raw bits. Its
+short runs are known only for both bits together, as outcomes that alternate, which makes the check cautious.
 """
 
 from typing import NamedTuple
@@ -30,6 +33,32 @@ _SHARE_SIGMAS = 3
 _LARGEST_LEAKED_SHARE = 0.9
 
 
+class _Leak(NamedTuple):
+    """What the records of a leaked qubit look like."""
+
+    #: The outcome, 0 for "+" or 1 for "−", that a reading of 1 stands for in the first cycle.
+    outcome: int
+    #: Whether that outcome and the other one then take turns.
+    twirled: bool
+
+    @classmethod
+    def of(cls, statistics: Statistics) -> "_Leak":
+        return cls(1 ^ statistics.engine.lucky_bit, statistics.engine.twirled)
+
+    def allows(self, record: np.ndarray) -> rates.Mask:
+        """Return whether a leaked qubit can give a record."""
+        return (record != START) & ((record & 1 == self.outcome) | self.twirled)
+
+    def continues(self, earlier: np.ndarray, later: np.ndarray) -> rates.Mask:
+        """Return whether a leaked qubit can give two records in a row."""
+        return self.allows(earlier) & self.allows(later) & ((earlier ^ later) & 1 == self.twirled)
+
+    @property
+    def three_in_a_row(self) -> rates.Mask:
+        """The contexts that a leaked qubit can give."""
+        return self.continues(OLDER, PREVIOUS) & self.continues(PREVIOUS, CURRENT)
+
+
 class _ShortRuns(NamedTuple):
     #: The number of runs that reach a length of two cycles.
     reaching_two: float
@@ -47,7 +76,7 @@ def check_leakage(case: Case) -> Finding:
     `extrapolated` is the most that a lane's own short runs lead to. Šidák's rule combines the five lengths.
     It assumes that long runs are rare and independent, apart from the crosstalk between lanes.
     """
-    outcome = _leaked_outcome(case.statistics)
+    leak = _Leak.of(case.statistics)
     cycles = case.tally.cycles
     predicted = np.zeros(len(STREAKS))
     allowed = np.zeros(len(STREAKS))
@@ -55,18 +84,21 @@ def check_leakage(case: Case) -> Finding:
     for lane in case.by_lane.values():
         contexts = lane.groups.sum(axis=0)
         lane_shots = contexts[START, START].sum()
-        lane_predicted = lane_shots * lane.expected.average(lambda law: law.streaks(outcome))
+        lane_predicted = lane_shots * lane.expected.average(
+            lambda law: law.streaks(leak.outcome, leak.twirled)
+        )
         predicted += lane_predicted
-        allowed += np.maximum(_PREDICTION_MARGIN * lane_predicted, _extrapolated(contexts, outcome, cycles))
+        allowed += np.maximum(_PREDICTION_MARGIN * lane_predicted, _extrapolated(contexts, leak, cycles))
         shots += lane_shots
-    observed = case.tally.streaks.values[:, outcome].sum(axis=0)
+    observed = case.tally.streaks.values[:, leak.outcome].sum(axis=0)
     p_values = significance.poisson_tails(observed, allowed, case.crosstalk)
     worst = int(p_values.argmin())
-    outcome_name = "minus" if outcome else "plus"
+    outcome_name = "minus" if leak.outcome else "plus"
+    repeated = "raw readings of 1" if leak.twirled else f"{outcome_name} outcomes"
 
     def message() -> str:
         return (
-            f"Runs of {STREAKS[worst]} or more {outcome_name} outcomes occur {observed[worst]:,} times, "
+            f"Runs of {STREAKS[worst]} or more {repeated} occur {observed[worst]:,} times, "
             f"where {predicted[worst]:,.1f} are predicted, and shorter runs do not explain them. That "
             "suggests leakage: a qubit that has left its two levels mostly reads 1 and ignores the feedback. "
             "A fit can test whether leakage is the cause."
@@ -79,7 +111,7 @@ def check_leakage(case: Case) -> Finding:
             if length <= cycles:
                 per_thousand = Estimate(float(observed[index]), float(errors[index])) * (1000 / shots)
                 rows.append(Quantity(f"{length} or more", per_thousand, 1000 * predicted[index] / shots))
-        return Evidence(f"runs of {outcome_name} in 1,000 shots", rows)
+        return Evidence(f"runs of {'the raw bit 1' if leak.twirled else outcome_name} in 1,000 shots", rows)
 
     return Finding(significance.combine(p_values.tolist()), message, evidence)
 
@@ -90,11 +122,11 @@ def long_runs(statistics: Statistics) -> float:
     The p-value of `check_leakage` is never lower.
     """
     tally = tally_of(statistics)
-    outcome = _leaked_outcome(statistics)
+    leak = _Leak.of(statistics)
     allowed = np.zeros(len(STREAKS))
     for groups in tally.lane_contexts.values:
-        allowed += _extrapolated(groups.sum(axis=0), outcome, tally.cycles)
-    observed = tally.streaks.values[:, outcome].sum(axis=0)
+        allowed += _extrapolated(groups.sum(axis=0), leak, tally.cycles)
+    observed = tally.streaks.values[:, leak.outcome].sum(axis=0)
     return significance.combine(significance.poisson_tails(observed, allowed).tolist())
 
 
@@ -108,10 +140,10 @@ def contexts_with_leakage(case: Case) -> Array:
     Returns:
         The counts, of shape (5, 5, 4).
     """
-    outcome = _leaked_outcome(case.statistics)
+    leak = _Leak.of(case.statistics)
     expected = case.expected
-    repeats = _three_in_a_row(outcome)
-    excess = _leaked_share(case.contexts, outcome) - _leaked_share(expected.contexts, outcome)
+    repeats = leak.three_in_a_row
+    excess = _leaked_share(case.contexts, leak) - _leaked_share(expected.contexts, leak)
     statistical_margin = _SHARE_SIGMAS * np.sqrt(rates.total(case.contexts, repeats)) / case.contexts.sum()
     share = min(_SHARE_MARGIN * max(excess, 0.0) + statistical_margin, _LARGEST_LEAKED_SHARE)
 
@@ -119,38 +151,34 @@ def contexts_with_leakage(case: Case) -> Array:
     p_lazy = float(rates.mean(case.contexts, rates.IS_LAZY))
     flag_probabilities = [np.where(record & 2, p_lazy, 1 - p_lazy) for record in (OLDER, PREVIOUS, CURRENT)]
     lazy_flags = np.prod(flag_probabilities, axis=0)
-    return (1 - share) * expected.contexts + share * expected.cycles * repeats * lazy_flags
+    leaked = repeats * lazy_flags / (2 if leak.twirled else 1)  # Outcomes alternate in two ways.
+    return (1 - share) * expected.contexts + share * expected.cycles * leaked
 
 
-def _leaked_outcome(statistics: Statistics) -> int:
-    """Return the outcome, 0 for "+" or 1 for "−", that a reading of 1 stands for."""
-    return 1 ^ statistics.engine.lucky_bit
-
-
-def _leaked_share(contexts: Array, outcome: int) -> float:
+def _leaked_share(contexts: Array, leak: _Leak) -> float:
     """Return the share of all cycles that is explained by runs continuing more readily once they are long."""
-    runs = _short_runs(contexts, outcome)
-    repeating = float(rates.mean(contexts, _three_in_a_row(outcome)))
+    runs = _short_runs(contexts, leak)
+    repeating = float(rates.mean(contexts, leak.three_in_a_row))
     increase = runs.continues_later - runs.continues_after_one
     return repeating * increase / max(runs.continues_later * (1 - runs.continues_after_one), 1e-9)
 
 
-def _extrapolated(contexts: Array, outcome: int, cycles: int) -> Array:
+def _extrapolated(contexts: Array, leak: _Leak, cycles: int) -> Array:
     """Return the most runs of at least each length k in `STREAKS` that the short runs lead to.
 
     N_k = N_2 · (cycles + 1 − k)/(cycles − 1) · (1 − 0.85·P(a run ends))^(k − 2)
     """
     lengths = np.array(STREAKS)
-    runs = _short_runs(contexts, outcome)
+    runs = _short_runs(contexts, leak)
     early_enough = np.maximum(cycles + 1 - lengths, 0) / max(cycles - 1, 1)
     continues = 1 - _ENDING_RATIO * (1 - runs.continues_later)
     return np.asarray(runs.reaching_two * early_enough * continues ** (lengths - 2))
 
 
-def _short_runs(contexts: Array, outcome: int) -> _ShortRuns:
-    older = _has_outcome(OLDER, outcome)
-    previous = _has_outcome(PREVIOUS, outcome)
-    current = _has_outcome(CURRENT, outcome)
+def _short_runs(contexts: Array, leak: _Leak) -> _ShortRuns:
+    older = leak.continues(OLDER, PREVIOUS)
+    previous = leak.allows(PREVIOUS)
+    current = leak.continues(PREVIOUS, CURRENT)
     after_one = contexts[previous & ~older].sum()
     after_more = contexts[previous & older].sum()
     continued_after_one = contexts[previous & current & ~older].sum()
@@ -160,11 +188,3 @@ def _short_runs(contexts: Array, outcome: int) -> _ShortRuns:
         continues_after_one=float(continued_after_one / (after_one or 1)),
         continues_later=float(continued_later / (after_more or 1)),
     )
-
-
-def _three_in_a_row(outcome: int) -> rates.Mask:
-    return _has_outcome(OLDER, outcome) & _has_outcome(PREVIOUS, outcome) & _has_outcome(CURRENT, outcome)
-
-
-def _has_outcome(record: np.ndarray, outcome: int) -> rates.Mask:
-    return (record != START) & (record & 1 == outcome)

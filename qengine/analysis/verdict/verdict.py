@@ -19,6 +19,7 @@ from qengine.analysis.verdict.expectation import Expectation
 from qengine.analysis.verdict.findings import Evidence, Finding, Quantity
 from qengine.analysis.verdict.significance import LEVEL
 from qengine.analysis.verdict.table import quantities
+from qengine.analysis.verdict.twirling import twirling_advice
 from qengine.analysis.verdict.wording import p_text, ruling
 from qengine.analysis.work import Work, offset
 from qengine.devices.loading import DeviceLike
@@ -178,7 +179,7 @@ class Verdict(Result):
 
     @property
     def notes(self) -> list[str]:
-        """Sentences on what limits this verdict."""
+        """Sentences on what limits this verdict, and on a drift that twirling would remove."""
         observed = self.statistics
         reference = self.expected.reference
         notes = []
@@ -211,7 +212,12 @@ class Verdict(Result):
                 f"This model was fitted to {fitted_to}. Agreement is an independent test only if "
                 "those share no shots with these, and the errors of the fit are not allowed for."
             )
-        return notes
+        return notes + self._advice
+
+    @cached_property
+    def _advice(self) -> list[str]:
+        advice = twirling_advice(self.statistics)
+        return [advice] if advice else []
 
     @property
     def summary(self) -> str:

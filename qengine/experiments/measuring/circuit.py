@@ -61,9 +61,11 @@ class _ShotBuilder:
 
     def shot(self) -> Cycle:
         schedule = self.schedule
-        positions = itertools.cycle(self.positions)
         registers = self._calibration_block(starts_engine=True)
         for reading in schedule.rounds:
+            # The round's cycles lead up to the position that is read, or to the one before its drive.
+            first = reading.position - (reading.register - len(registers)) + bool(schedule.known_bits)
+            positions = itertools.islice(itertools.cycle(self.positions), first % len(self.positions), None)
             while len(registers) < reading.register - 1:
                 registers.append(self._plain_cycle(next(positions)))
             is_final = schedule.version > 1 and reading is schedule.rounds[-1]

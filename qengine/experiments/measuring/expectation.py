@@ -25,7 +25,7 @@ from qengine.devices.lowering import lower
 from qengine.devices.noise import NoisyCycle, add_noise, without_noise
 from qengine.display import figure
 from qengine.engines.base import BaseEngine, read_cycle
-from qengine.engines.cycle import SYMBOLS
+from qengine.engines.cycle import SYMBOLS, UNCORRECTED
 from qengine.errors import NotApplicableError
 from qengine.experiments.measuring.circuit import MeasuringShot
 from qengine.experiments.measuring.schedule import Schedule
@@ -46,6 +46,8 @@ class _Expectation(NamedTuple):
     sums: Array
     #: For each register, the probability that the energy qubit is read as 1.
     reads_1: Array
+    #: For each register of a cycle, the probability that it leaves the state "−".
+    minus: Array
 
 
 class _Checked(NamedTuple):
@@ -112,6 +114,7 @@ def _checked(engine: BaseEngine, schedule: Schedule) -> _Checked:
         first_work=float(prediction.true_mean_work[1]) * quantum,
         leakage=_leakage_exposure(schedule, run_reads_1, expectation.reads_1),
         period_correction=_period_correction(frequencies, engine.cycle_period),
+        imbalance=_imbalance(schedule, frequencies[:, UNCORRECTED], expectation.minus),
     )
     if at_end(engine):  # the work quantum is too small to compare works in
         return _Checked(design)
@@ -150,6 +153,7 @@ def _unchecked_design(engine: BaseEngine, schedule: Schedule) -> ShotDesign:
         p_lazy=engine.p_lazy,
         weight_of_a_reading=float(schedule.weights.mean()),
         reading_time=reading_time,
+        twirled=engine.twirled,
     )
 
 
@@ -226,7 +230,23 @@ def _expectation(shot: NoisyCycle, schedule: Schedule) -> _Expectation:
         blocks.append(patterns @ trace @ counts_of_patterns(schedule.version))
 
     sums = np.maximum(np.concatenate([rounds.ravel(), *blocks]), 0.0)
-    return _Expectation(sums, after @ trace @ bit_of_symbol[:, 1])
+    recorded = after @ trace @ bit_of_symbol
+    is_swapped = [register.decoding.swapped for register in shot.cycle.places]
+    return _Expectation(
+        sums, np.where(is_swapped, recorded[:, 0], recorded[:, 1]), after[:, UNCORRECTED] @ trace
+    )
+
+
+def _imbalance(schedule: Schedule, run_minus: Array, shot_minus: Array) -> tuple[float, ...]:
+    """Return `ShotDesign.imbalance`, from the probability of "−" after each cycle and after each register."""
+    if not schedule.known_bits:  # A drive then acts on the state that the cycle before has left.
+        run_minus = np.concatenate([[0.0], run_minus[:-1]])
+    of_run = (-1) ** np.arange(schedule.cycles) @ (1 - 2 * run_minus)
+    registers, positions, driven = np.array(schedule.rounds).T
+    of_rounds = np.bincount(
+        driven, schedule.weights * (-1) ** positions * (1 - 2 * shot_minus[registers - 1])
+    )
+    return tuple(((of_rounds - of_run) / schedule.cycles).tolist())
 
 
 def _period_correction(frequencies: Array, period: int) -> Array | None:

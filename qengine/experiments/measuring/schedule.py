@@ -4,13 +4,15 @@
 
 A round runs a few cycles, of which the last stops before or after its drive, and then reads the energy.
 Each cycle and each reading fills one register. Version 1, in folders of format 3, has no second block.
+
+A round of a twirled engine may begin with either kind of cycle, so its shot is as long as a plain one.
 """
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -65,6 +67,8 @@ class Schedule:
     known_bits: int
     #: The registers of a shot, if more are wanted than it needs.
     padded: int = 0
+    #: For a twirled engine, the cycles after which its plain gates repeat. Otherwise 0.
+    plain_period: int = 0
 
     @classmethod
     def of(cls, engine: BaseEngine, cycles: int, version: int = LATEST_VERSION) -> Schedule:
@@ -89,7 +93,10 @@ class Schedule:
             )
         (energy_qubit,) = engine.counted_energy.weights
         known_bits = measured_bits(until_the_drive(cycle, driven=True))
-        return cls(version, cycles, cycle.period, engine.qubits, energy_qubit, engine.lucky_bit, known_bits)
+        schedule = cls(
+            version, cycles, cycle.period, engine.qubits, energy_qubit, engine.lucky_bit, known_bits
+        )
+        return replace(schedule, plain_period=plain_cycle.period) if engine.twirled else schedule
 
     @property
     def energy_bits(self) -> NDArray[np.int64]:
@@ -141,6 +148,7 @@ class Schedule:
 
     def _endless_rounds(self) -> Iterator[Round]:
         """Each position of the period is read on both sides of its drive before any is read again."""
+        plain_period = self.plain_period or self.period
         cycles_done = 0
         still_to_read: set[tuple[int, bool]] = set()
         for number in itertools.count():
@@ -151,14 +159,18 @@ class Schedule:
 
             # The round goes on until it reaches a position that still lacks a reading.
             cycles_done += self._shortest_round - 1
-            candidates: list[bool] = []
+            candidates: list[tuple[int, bool]] = []
             while not candidates:
                 cycles_done += 1
                 # If the drive opens the cycle, the one that is read belongs to the next position.
-                position = (cycles_done - bool(self.known_bits)) % self.period
-                candidates = [side for side in sides if (position, side) in still_to_read]
-            still_to_read.remove((position, candidates[0]))
-            yield Round(self.block_length + cycles_done + number, position, candidates[0])
+                position = (cycles_done - bool(self.known_bits)) % plain_period
+                # Twirling may give that position two kinds of cycle. The groups take either one first.
+                kinds = range(position, self.period, plain_period)[:: -1 if number // _GROUP % 2 else 1]
+                candidates = [
+                    (kind, side) for side in sides for kind in kinds if (kind, side) in still_to_read
+                ]
+            still_to_read.remove(candidates[0])
+            yield Round(self.block_length + cycles_done + number, *candidates[0])
 
     @property
     def _shortest_round(self) -> int:

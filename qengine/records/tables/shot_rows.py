@@ -3,11 +3,12 @@
 import csv
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import chain, count, islice
+from itertools import chain, count, cycle, islice
 
 import numpy as np
 
 from qengine import checks
+from qengine.engines.base import decodings_of
 from qengine.errors import InputError
 from qengine.records.tables.cells import (
     ONE,
@@ -113,14 +114,14 @@ def _numbered_columns(header: Header, sample: list[Row], reading: Reading) -> di
     holds_two_bits = has_bit_pairs or bool(numbers & {2, 3})
     # If a measured 1 is lucky, a register and outcome + 2·lazy differ, and only the name can tell which it
     # is.
-    one_is_lucky = reading.engine.lucky_bit
+    one_is_lucky = reading.engine.lucky_bit or reading.engine.twirled
     if "lazy" not in columns and holds_two_bits and (registers or not one_is_lucky):
         if not registers:
             reading.warnings.append("The cell of each cycle was read as outcome + 2·lazy.")
         return columns | {"register": indices}
     if registers and one_is_lucky and numbers and min(numbers) >= 0:
         raise InputError(
-            f"line {header.lines}: c1, c2, … may be measured bits, where 1 is lucky in this engine, or "
+            f"line {header.lines}: c1, c2, … may be measured bits, where 1 can be lucky in this engine, or "
             "outcomes, where 0 is; name outcomes outcome_1, …, or write registers with both bits, such as 01"
         )
     return columns | {"outcome": indices}
@@ -132,6 +133,7 @@ class _Layout:
     def __init__(self, header: Header, sample: list[Row], reading: Reading) -> None:
         self._header = header
         self._lucky_bit = reading.engine.lucky_bit
+        self._decodings = decodings_of(reading.engine)
         columns = {} if "outcome" in header.indices else _numbered_columns(header, sample, reading)
         # The numbers of the cycles that have columns. There are none if one cell holds all cycles.
         self._cycles = sorted(columns.get("outcome") or columns.get("register") or ())
@@ -187,6 +189,11 @@ class _Layout:
             shot[name] = self._numbers(name, cells)
         registers = shot.pop("register", None)
         if registers:
+            if any(map(any, self._decodings)):  # The registers of a twirled circuit hold raw bits.
+                in_turn = zip(registers, cycle(self._decodings), strict=False)
+                registers = [
+                    decoding.plain(value) if 0 <= value < 4 else value for value, decoding in in_turn
+                ]
             shot["outcome"] = [ONE if (value & 1) != self._lucky_bit else ZERO for value in registers]
             shot["lazy"] = [value >> 1 for value in registers]
         return shot

@@ -37,6 +37,10 @@ def tabulate(engine: BaseEngine, cycles: int) -> Tree:
     """
     if engine.qubits > _MOST_QUBITS:
         raise NotApplicableError(f"the page runs up to {_MOST_QUBITS} working qubits, not {engine.qubits}")
+    if engine.twirled:
+        raise NotApplicableError(
+            "the page has no noise, so twirling would change nothing; use the plain engine"
+        )
     if read_cycle(engine, cycles).later:
         raise NotApplicableError("the page runs an engine whose cycles are all the same")
 

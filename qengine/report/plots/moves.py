@@ -60,7 +60,7 @@ def cycle_moves(engine: BaseEngine) -> list[Move]:
     Raises:
         NotApplicableError: If the engine does not measure, correct and drive a single qubit.
     """
-    return _MoveSearch(check_engine(engine)).all_moves()
+    return _MoveSearch(check_engine(engine).with_twirling(False)).all_moves()
 
 
 class _MoveSearch:

@@ -25,12 +25,12 @@ def random_records(*shape):
 
 
 @pytest.mark.parametrize(("shots", "cycles"), [(1, 1), (7, 11), (40, 12), (1031, 13), (200, 24), (31, 75)])
-@pytest.mark.parametrize("threshold", [3, -2])
-def test_the_counts_by_cycle(shots, cycles, threshold):
-    records = random_records(shots, cycles)
+@pytest.mark.parametrize(("threshold", "twirled"), [(3, False), (-2, False), (3, True)])
+def test_the_counts_by_cycle(shots, cycles, threshold, twirled):
+    records = random_records(shots, cycles) ^ (twirled * np.arange(cycles) % 2)
     reference = plain.states_and_work(records, STEPS)[1][0]
-    compiled = count_by_cycle(overlapping_words(pack(records)), shots, STEPS, threshold, reference)
-    expected = plain.count_by_cycle(records, STEPS, threshold, reference)
+    compiled = count_by_cycle(overlapping_words(pack(records)), shots, STEPS, threshold, reference, twirled)
+    expected = plain.count_by_cycle(records, STEPS, threshold, reference, twirled)
     for name in ("powers", "events", "final", "stays", "of_shots"):
         assert_array_equal(getattr(compiled, name), getattr(expected, name), name)
     assert_array_equal(compiled.streaks[min(STREAKS) :], expected.streaks[min(STREAKS) :])
