@@ -10,6 +10,7 @@ import qengine as qe
 from qengine import checks
 from qengine.checks import Analysis
 from qengine.cli import options
+from qengine.cli.options.values import figure_width
 from qengine.cli.output import print_blocks, tell
 from qengine.display import Answer, Table, Text, as_text, plural
 from qengine.errors import InputError, NotApplicableError
@@ -59,6 +60,9 @@ A row of NAME.csv is one point, and a cell that does not apply is empty:
   before, after, probability, point, x, y, z
                       a move on the Bloch sphere; the ground state has z = 1
 
+The figures follow your matplotlibrc, such as its font and text.usetex. At the
+width of one column, panels are stacked.
+
 The command lists its files in figures.json, and replaces only those. If a
 file in its way is not on that list, or was edited, it stops before any work.
 """
@@ -77,7 +81,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--from",
         dest="run",
         metavar="DIR",
-        help="take the points from this sweep or study; for the folder of one run, draw its report's plots",
+        help="take the points from this sweep, study or data package; for one run, draw its report's plots",
+    )
+    parser.add_argument(
+        "--width",
+        type=figure_width,
+        metavar="W",
+        help="column (3.4in), page (7in), or a length such as 8.6cm (default: that of figure.figsize in your "
+        "matplotlibrc, or else each figure's own)",
     )
     options.add_kind(parser)
     options.add_parameters(parser)
@@ -97,6 +108,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     """Draw the figures that the options ask for, and print what was drawn."""
+    from qengine.report.charts.files import at_width
+
+    with at_width(args.width):
+        _draw(args)
+
+
+def _draw(args: argparse.Namespace) -> None:
     from qengine.experiments.loading import Stored
 
     only = options.figure_names(args)

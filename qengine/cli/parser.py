@@ -58,6 +58,7 @@ COMMANDS = {
         "Loading",
         "importing",
     ),
+    "combine": Command("make a sweep of runs that were made or imported separately", "Loading"),
 }
 #: The commands whose names may follow `plan` and `submit`.
 EXPERIMENTS = ("run", "probe", "sweep", "study")

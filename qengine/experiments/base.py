@@ -105,6 +105,8 @@ class Findings:
     device: Device | None = None
     #: The logbook, if it is not in `folder`.
     logbook_elsewhere: Logbook | None = None
+    #: Whether the experiment is being analysed as a part of a larger one.
+    is_part: bool = False
 
     @property
     def logbook(self) -> Logbook:
@@ -158,6 +160,8 @@ class Experiment(ABC, Generic[Outcome]):
     version_fields: ClassVar[tuple[str, ...]] = ()
     #: Whether the request's device and lanes decide its size, so that they go with any backend.
     sized_for_device: ClassVar[bool] = False
+    #: Whether its parts are saved runs, which need not share a backend, a seed or a device.
+    parts_ran_separately: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

@@ -86,7 +86,9 @@ class Composite(Experiment[Outcome]):
         origin = shots[0].origin
         for task_shots in shots[1:]:
             origin = origin.noting(*task_shots.origin.notes)
-        return replace(found, parts=shots, origin=origin, folder=found.folder and found.folder / name)
+        return replace(
+            found, parts=shots, origin=origin, folder=found.folder and found.folder / name, is_part=True
+        )
 
     def result(self, found: Findings) -> Outcome:
         """Return the combined results of the parts that have one."""

@@ -239,13 +239,14 @@ def _findings_in(root: Folder, unpacked: _Unpacked | None) -> tuple[Experiment[o
             faults.append(note)
         elif node.folder.started:
             task_shots, task_faults = _read_shots(node, unpacked)
+            may_be_saved = experiment.parts_ran_separately or (node.folder is root and not experiment.design)
+            if may_be_saved and task_shots.batches:
+                task_shots = _with_what_was_saved(task_shots, node.folder, unpacked)
             shots.append(task_shots)
             faults += task_faults
         else:
             shots.append(TaskShots(node.task, [], Origin()))
     faults = list(dict.fromkeys(faults))
-    if experiment.name == "run" and not experiment.design and shots[0].batches:
-        shots = [_with_what_was_saved(shots[0], root, unpacked)]
     return experiment, Findings(shots, _origin(root, faults), root.analysis, root.path), faults
 
 

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import itertools
 import reprlib
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import cast
 
 from qengine import checks, defaults, theory
 from qengine.analysis.planned_optimum import planned_optimum_error
 from qengine.analysis.reference import reference_for
 from qengine.analysis.statistics.estimates import Statistics
-from qengine.analysis.sweep_table import Point, as_csv
+from qengine.analysis.sweep_table import as_csv
 from qengine.backends.base import LaneGroup, Role
 from qengine.backends.options import options_of, request_of, takes_options
 from qengine.backends.request import BackendLike
@@ -26,12 +26,14 @@ from qengine.engines.base import BaseEngine, engine_to_dict, rotation_angle, twi
 from qengine.engines.measure_first import Engine
 from qengine.engines.parameters import rebuilt
 from qengine.errors import InputError
+from qengine.experiments.bad_jobs import notes_on_bad_jobs
 from qengine.experiments.base import Experiment, Findings, Forecast, TaskShots
 from qengine.experiments.composite import Composite, PartTask
 from qengine.experiments.driver import Driver
 from qengine.experiments.grid import Values, around, axes, key
 from qengine.experiments.readings import planned_stderr
 from qengine.experiments.run import RunExperiment
+from qengine.experiments.sweep_result import NAMED_POINTS, notes_of_points, sweep_of
 from qengine.experiments.sweep_result import Sweep as Sweep
 from qengine.files import PathLike, write_atomically
 from qengine.records.packing import row_bytes
@@ -41,8 +43,6 @@ from qengine.report.writing import write_plots
 from qengine.storage.folder import Folder
 from qengine.storage.scratch import MAX_BYTES_IN_MEMORY
 
-#: Notes name no more points than this.
-_NAMED_POINTS = 3
 #: The `layout_version` of a new sweep.
 _LAYOUT_VERSION = 2
 #: The laziness of a curve's control. Both kinds of cycle are frequent, and a schedule can keep it too.
@@ -186,43 +186,12 @@ class SweepExperiment(Composite[Sweep]):
         """Return the runs that have shots, with their table."""
         runs = cast(dict[str, Records | Statistics], dict(results))
         controls = {engine.theta: runs.pop(name) for name, engine in self.controlled.items() if name in runs}
-        threshold = found.analysis.get("threshold", defaults.THRESHOLD)
-        ratio = found.analysis.get("ratio", theory.CRITICAL_RATIO)
-        points = [
-            Point(run, threshold, ratio, name if found.folder else "", found.device)
-            for name, run in runs.items()
-        ]
-        rows = [point.full_row(measured=bool(self.measure_work)) for point in points]
-        notes = [*self._notes_on_runs(runs, found), *self._notes_on_steady_state(points)]
-        for note in notes:
-            warnings.warn(note, stacklevel=7)
-        first = points[0].run
-        origin = replace(found.origin, device=first.origin.device, notes=(*found.origin.notes, *notes))
-        return Sweep(
-            first.engine,
-            self.axis,
-            rows,
-            origin,
-            found.folder,
-            points,
-            found.analysis.get("ratio"),
-            device=found.device,
-            controls=controls,
-        )
-
-    def _notes_on_steady_state(self, points: Sequence[Point]) -> list[str]:
-        """Return a note that names the points whose recorded steady values are not those of the long run."""
-        unsettled = [point.run.engine for point in points if not point.settled]
-        phrases = []
-        for angle, engines in itertools.groupby(unsettled, key=lambda engine: getattr(engine, self.axis)):
-            lazinesses = ", ".join(f"{engine.p_lazy:.6g}" for engine in engines)
-            phrases.append(f"{self.axis} = {angle:.6g} with p_lazy = {lazinesses}")
-        if not phrases:
-            return []
-        return [
-            f"The engine has not settled within these cycles at {'; '.join(phrases)}. There the recorded "
-            "net work and power are not those of the long run, which 'qengine predict' gives."
-        ]
+        origin = replace(found.origin, device=next(iter(runs.values())).origin.device)
+        notes = self._notes_on_runs(runs, found)
+        if not found.is_part:
+            notes += notes_on_bad_jobs(found)
+        found = replace(found, origin=origin)
+        return sweep_of(runs, self.axis, found, notes, measured=bool(self.measure_work), controls=controls)
 
     def _notes_on_runs(self, runs: dict[str, Records | Statistics], found: Findings) -> list[str]:
         """Return what the reader must know of the runs, beside the notes of the backend and of the folder."""
@@ -233,22 +202,17 @@ class SweepExperiment(Composite[Sweep]):
                 f"{len(absent):,} of the {len(self.points):,} points were left out, with no results: "
                 f"{_listed(absent)}."
             )
-        of_points = []
+        known_to_some: list[str] = []
         for name, run in runs.items():
             known = self.findings_of(name, found).origin.notes
             if run.shots < self.shots and not known:
                 notes.append(f"{name} has {run.shots:,} of the {self.shots:,} shots.")
-            of_points += [f"{name}: {note}" for note in run.origin.notes if note not in known]
-        notes += of_points[:_NAMED_POINTS]
-        if len(of_points) > _NAMED_POINTS:
-            notes.append(f"The runs of the points have {len(of_points) - _NAMED_POINTS:,} more such notes.")
-        return notes
+            known_to_some += known
+        return notes + notes_of_points(runs, known_to_some)
 
     def save(self, result: object, folder: Folder) -> None:
         """Write the table and the plots."""
-        finished = cast(Sweep, result)
-        write_atomically(folder.path / "sweep.csv", as_csv(finished.table))
-        write_plots(sweep_plots(finished), folder.path)
+        write_sweep_files(cast(Sweep, result), folder.path)
 
     def forecast(self, devices: Sequence[Device], analysis: Analysis) -> Forecast:
         """Return the errors of the optimum, and the recorded work of the point where that varies most."""
@@ -273,10 +237,16 @@ class SweepExperiment(Composite[Sweep]):
         )
 
 
+def write_sweep_files(result: Sweep, folder: Path) -> None:
+    """Write the table and the plots of a sweep."""
+    write_atomically(folder / "sweep.csv", as_csv(result.table))
+    write_plots(sweep_plots(result), folder)
+
+
 def _listed(names: Sequence[str]) -> str:
     """Return the first few names of points, and how many more there are."""
-    shown = ", ".join(names[:_NAMED_POINTS])
-    return shown if len(names) <= _NAMED_POINTS else f"{shown} and {len(names) - _NAMED_POINTS:,} more"
+    shown = ", ".join(names[:NAMED_POINTS])
+    return shown if len(names) <= NAMED_POINTS else f"{shown} and {len(names) - NAMED_POINTS:,} more"
 
 
 @takes_options("sweep", others="parameters")

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import itertools
+import warnings
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
-from qengine import checks
-from qengine.analysis.statistics.estimates import Statistics
+from qengine import checks, defaults, theory
+from qengine.analysis.statistics.estimates import Statistics, tally_of
 from qengine.analysis.sweep_optimum import best_of_the_grid, optimum_table
 from qengine.analysis.sweep_table import Point
 from qengine.analysis.verdict import significance
 from qengine.analysis.verdict.significance import LEVEL
 from qengine.devices.device import Device
+from qengine.devices.loading import DeviceLike, load_device
 from qengine.display import Block, Result, plural, printable
 from qengine.engines.base import BaseEngine
 from qengine.errors import InputError
+from qengine.experiments.base import Findings
+from qengine.experiments.gathering import Run, as_points, common_origin, save_points
 from qengine.experiments.loading import read
 from qengine.files import PathLike, as_path
 from qengine.records.origin import Origin
@@ -33,6 +40,11 @@ from qengine.storage.manifest import Json
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: Notes name no more points than this.
+NAMED_POINTS = 3
+#: Points ran on the same lanes if each lane's share of their shots differs by less than this.
+_SAME_SHARE = 0.02
 
 
 class Sweep(Result):
@@ -68,8 +80,9 @@ class Sweep(Result):
     `negative` of the point's witness.
 
     `p_value` and `device_p_value` are the point's own verdicts. `failed` and `device_failed` name the checks
-    of a point that fails the sweep's verdict. The other columns describe the point's run. In the CSV, a name
-    that a spreadsheet would take for a formula starts with an apostrophe.
+    of a point that fails the sweep's verdict. `left_out` names any qubits and jobs that were dropped. The
+    other columns describe the point's run. In the CSV, a name that a spreadsheet would take for a formula
+    starts with an apostrophe.
 
     In the plots, lines are the ideal theory and diamonds the device's prediction. Bars are one standard
     error, unless the plot says that they are 95% intervals.
@@ -87,6 +100,7 @@ class Sweep(Result):
         *,
         device: Device | None = None,
         controls: Mapping[float, Records | Statistics] | None = None,
+        gathered: bool = False,
     ) -> None:
         #: The engine of the first point.
         self.engine = engine
@@ -102,6 +116,8 @@ class Sweep(Result):
         self.device = device or origin.device
         #: A row for each point that has shots, in rising order of the angle and then of the laziness.
         self.table = pd.DataFrame(rows)
+        if origin.selection:
+            self.table["left_out"] = str(origin.selection)
         #: The run of each row of `table`, with its control and its measured work.
         self.runs: list[Records | Statistics] = [point.run for point in points]
         #: In a study, the control run that calibrates each curve, by the curve's angle θ.
@@ -115,6 +131,7 @@ class Sweep(Result):
         #: Whether that is at least 0.01, or None without a device.
         self.device_consistent = None if self.device_p_value is None else self.device_p_value >= LEVEL
         self._points = points
+        self._gathered = gathered
         self._optima: dict[tuple[float, bool], pd.DataFrame] = {}
 
     @classmethod
@@ -131,6 +148,62 @@ class Sweep(Result):
             reason = "it has no sweep.json" if stored.path.is_dir() else "there is no such folder"
             raise InputError(f"{stored.path} is not the folder of a sweep: {reason}")
         return cast(Sweep, read(stored, checks.analysis(threshold, ratio)))
+
+    @classmethod
+    def from_runs(
+        cls,
+        runs: Iterable[Records | Statistics],
+        controls: Records | Iterable[Records] | None = None,
+        *,
+        threshold: int | None = None,
+        ratio: float | None = None,
+        device: DeviceLike | None = None,
+    ) -> Sweep:
+        """Return the sweep of any runs of one kind of engine, such as a laboratory's own records.
+
+        The runs may come in any order, and need not fill a grid. Those with the same angle and laziness are
+        joined. If they differ in length, all are cut to the shortest, with a warning.
+
+        Args:
+            runs: The records of each point. Each keeps its own control and its measured work.
+            controls: Runs at θ = 0. Each becomes the control of the runs with its laziness, which then have
+                a modelled work.
+            threshold: That of first passage, in quanta. By default it is 4.
+            ratio: ħω/k_BT, for the power and the best laziness.
+            device: The device whose prediction the runs are compared with, in place of their own.
+
+        Raises:
+            InputError: If the engines differ in more than angle and laziness, if two runs hold the same
+                shots, or if a control belongs to no run.
+
+        >>> import qengine as qe
+        >>> engines = [qe.Engine(theta=1, p_lazy=p_lazy) for p_lazy in (0.5, 0, 1)]
+        >>> runs = [qe.run(engine, shots=500, backend="fast") for engine in engines]
+        >>> qe.Sweep.from_runs(runs).table["p_lazy"].tolist()
+        [0.0, 0.5, 1.0]
+        """
+        analysis = checks.analysis(threshold, ratio)
+        compared = None if device is None else load_device(device)
+        axis, points = as_points(runs, controls)
+        found = Findings([], common_origin(list(points.values())), analysis, None, compared)
+        return sweep_of(points, axis, found, notes_of_points(points, ()), gathered=True)
+
+    def save(self, folder: PathLike) -> None:
+        """Write a folder with the runs, which `qe.load` and the commands read.
+
+        Args:
+            folder: Where to write. It must be new or empty, or hold this same sweep.
+
+        Raises:
+            InputError: If the folder holds anything else, or the runs kept only their statistics.
+        """
+        path = as_path("folder", folder)
+        if self.controls:
+            raise InputError(
+                "this sweep is part of a study, which keeps its controls; export the study instead"
+            )
+        axis, points = as_points(self.runs, None)
+        save_points(points, axis, checks.analysis(int(self.table["threshold"].iloc[0]), self.ratio), path)
 
     @property
     def seed(self) -> int | None:
@@ -249,3 +322,100 @@ class Sweep(Result):
 def points_of(sweep: Sweep) -> Sequence[Point]:
     """Return the analysis of each run of a sweep."""
     return sweep._points
+
+
+def sweep_of(
+    runs: Mapping[str, Run],
+    axis: str,
+    found: Findings,
+    notes: Sequence[str],
+    *,
+    measured: bool = False,
+    controls: Mapping[float, Run] | None = None,
+    gathered: bool = False,
+) -> Sweep:
+    """Return the sweep of some runs. Each new note is also given as a warning.
+
+    Args:
+        runs: The run of each point by its name, in rising order of the angle and then of the laziness.
+        axis: "theta" or "p_jump".
+        found: The origin, the folder and the options of the whole.
+        notes: What a reader must know of the runs.
+        measured: Whether the table has the columns of the measured work, even if no run has one.
+        controls: The control of each curve, by its angle.
+        gathered: Whether the runs were made separately.
+    """
+    threshold = found.analysis.get("threshold", defaults.THRESHOLD)
+    ratio = found.analysis.get("ratio", theory.CRITICAL_RATIO)
+    points = [
+        Point(run, threshold, ratio, name if found.folder else "", found.device) for name, run in runs.items()
+    ]
+    measured = measured or any(run.measurement is not None for run in runs.values())
+    rows = [point.full_row(measured=measured) for point in points]
+    notes = [*notes, *_notes_on_steady_state(points, axis)]
+    if found.origin.selection.jobs:
+        notes += _notes_on_lanes(points, axis)
+    for note in notes:
+        warnings.warn(note, stacklevel=8)
+    return Sweep(
+        points[0].run.engine,
+        axis,
+        rows,
+        replace(found.origin, notes=(*found.origin.notes, *notes)),
+        found.folder,
+        points,
+        found.analysis.get("ratio"),
+        device=found.device,
+        controls=controls,
+        gathered=gathered,
+    )
+
+
+def notes_of_points(runs: Mapping[str, Run], known: Collection[str]) -> list[str]:
+    """Return the first few of the runs' own notes that are not `known` already, each with its run's name."""
+    notes = [
+        f"{name}: {note}" for name, run in runs.items() for note in run.origin.notes if note not in known
+    ]
+    if len(notes) <= NAMED_POINTS:
+        return notes
+    return [
+        *notes[:NAMED_POINTS],
+        f"The runs of the points have {len(notes) - NAMED_POINTS:,} more such notes.",
+    ]
+
+
+def _notes_on_steady_state(points: Sequence[Point], axis: str) -> list[str]:
+    """Return a note that names the points whose recorded steady values are not those of the long run."""
+    unsettled = [point.run.engine for point in points if not point.settled]
+    phrases = []
+    for angle, engines in itertools.groupby(unsettled, key=lambda engine: getattr(engine, axis)):
+        lazinesses = ", ".join(f"{engine.p_lazy:.6g}" for engine in engines)
+        phrases.append(f"{axis} = {angle:.6g} with p_lazy = {lazinesses}")
+    if not phrases:
+        return []
+    return [
+        f"The engine has not settled within these cycles at {'; '.join(phrases)}. There the recorded "
+        "net work and power are not those of the long run, which 'qengine predict' gives."
+    ]
+
+
+def _notes_on_lanes(points: Sequence[Point], axis: str) -> list[str]:
+    """Return a note that names the curves whose points do not use the same lanes equally."""
+    angles = []
+    for angle, curve in itertools.groupby(points, key=lambda point: getattr(point.run.engine, axis)):
+        shares = pd.DataFrame([_shares_of_lanes(point) for point in curve]).fillna(0)
+        if (shares.max() - shares.min()).max() > _SAME_SHARE:
+            angles.append(f"{angle:.6g}")
+    if not angles:
+        return []
+    return [
+        f"Without those jobs, the points at {axis} = {', '.join(angles)} no longer use the same lanes "
+        "equally, so a difference between lanes can look like one between points."
+    ]
+
+
+def _shares_of_lanes(point: Point) -> dict[int, float]:
+    shots: Counter[int] = Counter()
+    for (_, lane), count in tally_of(point.counts).shots_by_place.items():
+        shots[lane] += count
+    return {lane: count / point.run.shots for lane, count in shots.items()}

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 from numpy.typing import ArrayLike
 
 from qengine.analysis.estimate import Estimate
+from qengine.report.tex import escaped, uses_tex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,5 +83,5 @@ def legible(text: str) -> str:
 
 
 def literal(text: str) -> str:
-    """Return a user's text escaped, so that matplotlib does not read it as mathematics."""
-    return legible(text).replace("$", r"\$")
+    """Return a user's text escaped, so that matplotlib does not read it as mathematics or as LaTeX."""
+    return escaped(legible(text)) if uses_tex() else legible(text).replace("$", r"\$")

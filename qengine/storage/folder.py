@@ -43,6 +43,7 @@ class _FileNames(NamedTuple):
 _NAMES = {
     "run": _FileNames("run.json", "records/run.backup"),
     "sweep": _FileNames("sweep.json", "sweep.backup"),
+    "collection": _FileNames("sweep.json", "sweep.backup"),
     "probe": _FileNames("probe.json", "probe.backup"),
     "study": _FileNames("study.json", "study.backup"),
 }

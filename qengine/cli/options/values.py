@@ -29,6 +29,12 @@ _SECONDS_OF_UNITS = {
     **dict.fromkeys(("h", "hour", "hours"), 3600),
 }
 
+# The point is TeX's, in which a manuscript gives its \columnwidth.
+_UNITS_PER_INCH = {"": 1.0, "in": 1.0, "cm": 2.54, "mm": 25.4, "pt": 72.27}
+_NAMED_WIDTHS = {"column": 3.4, "page": 7.0}
+_NARROWEST = 2.5
+_WIDEST = 20
+
 #: A longer whole number is refused, since one like 1e999999 would take very long to convert.
 _MAX_DIGITS = 30
 #: A frequency without a unit below this many hertz was probably meant in GHz or MHz.
@@ -123,6 +129,26 @@ def duration(text: str) -> float:
     if not match or match["unit"] not in _SECONDS_OF_UNITS:
         raise ArgumentTypeError(f"cannot read {text!r} as a time; write it like 90s, 5min or 1h")
     return float(match["number"]) * _SECONDS_OF_UNITS[match["unit"]]
+
+
+def figure_width(text: str) -> float:
+    """Return a width in inches, from "column", "page", or a number with the unit in, cm, mm or pt.
+
+    >>> figure_width("column"), figure_width("3.375"), figure_width("12.7 cm")
+    (3.4, 3.375, 5.0)
+    """
+    word = text.strip().lower()
+    match = _DURATION.fullmatch(word)
+    if match and match["unit"] in _UNITS_PER_INCH:
+        inches = float(match["number"]) / _UNITS_PER_INCH[match["unit"]]
+    else:
+        inches = _NAMED_WIDTHS.get(word, math.nan)
+    if not _NARROWEST <= inches <= _WIDEST:
+        raise ArgumentTypeError(
+            f"a width is column, page, or from {_NARROWEST} to {_WIDEST} inches, written like 3.4in, 8.6cm "
+            f"or 246pt; got {text!r}"
+        )
+    return inches
 
 
 def named_value(text: str) -> tuple[str, object]:

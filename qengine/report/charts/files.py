@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import io
-from contextlib import AbstractContextManager
+import shutil
+import warnings
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -11,6 +14,7 @@ from qengine import __version__
 from qengine.report.charts.axes import draw_panels
 from qengine.report.charts.chart import Chart
 from qengine.report.style import Look, legible, offscreen_figure
+from qengine.report.tex import uses_tex
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,13 +23,59 @@ if TYPE_CHECKING:
 _TRUETYPE = 42
 # A legend of up to this many entries stands above the axes, where it covers no error bar.
 _MOST_ENTRIES_ABOVE = 4
+# How the names of the settings for the sizes of texts end.
+_FONT_SIZES = ("font.size", "titlesize", "labelsize", "fontsize")
+# A chart narrower than this many inches gets a journal's small type, and its legend below it.
+_NARROW = 4.5
 
 
-def file_style(settings: Look) -> AbstractContextManager[None]:
-    """Return a context with matplotlib's default style and `settings`, whatever matplotlibrc says."""
-    import matplotlib.style
+@contextmanager
+def file_style(settings: Look) -> Iterator[None]:
+    """Return a context with the user's matplotlib style, and `settings` wherever that has the default."""
+    import matplotlib
 
-    return matplotlib.style.context(["default", {"pdf.fonttype": _TRUETYPE}, settings])
+    ours = {"pdf.fonttype": _TRUETYPE} | settings
+    if _is_chosen("font.size"):  # the other sizes then follow it
+        ours = {name: value for name, value in ours.items() if not name.endswith(_FONT_SIZES)}
+    # The user's figure.dpi is meant for a screen. That for files is savefig.dpi.
+    ours = {name: value for name, value in ours.items() if name == "figure.dpi" or not _is_chosen(name)}
+    with matplotlib.rc_context(ours):
+        if uses_tex() and not _tex_works():
+            warnings.warn("text.usetex is set, but LaTeX does not run, so it is not used", stacklevel=3)
+            matplotlib.rcParams["text.usetex"] = False
+        yield
+
+
+def at_width(inches: float | None) -> AbstractContextManager[None]:
+    """Return a context in which the files of figures have this width. None leaves it to the user's style."""
+    import matplotlib
+
+    # The height only makes the size differ from the default. Each figure works out its own.
+    return matplotlib.rc_context({"figure.figsize": (inches, 1.0)} if inches else {})
+
+
+def chosen_width() -> float | None:
+    """Return the width in inches that `at_width` or the user's figure.figsize asks for, if any."""
+    import matplotlib
+
+    return float(matplotlib.rcParams["figure.figsize"][0]) if _is_chosen("figure.figsize") else None
+
+
+def _is_chosen(setting: str) -> bool:
+    import matplotlib
+
+    return bool(matplotlib.rcParams[setting] != matplotlib.rcParamsDefault[setting])
+
+
+def _tex_works() -> bool:
+    """Return whether LaTeX, with the user's preamble, can make a picture of a text."""
+    from matplotlib.texmanager import TexManager
+
+    try:
+        TexManager().get_grey("lp", 8, 100)
+    except (RuntimeError, OSError):
+        return False
+    return shutil.which("latex") is not None  # the picture may have come from matplotlib's cache
 
 
 def figure_files(figure: Figure, name: str, title: str, caption: str) -> dict[str, bytes]:
@@ -64,10 +114,22 @@ def chart_files(chart: Chart, name: str, title: str, caption: str) -> dict[str, 
     caption = f"{title}. {caption}"
     if chart.residuals:
         caption += " Bars are one standard error, σ. The lower panel shows observed minus predicted."
-    with file_style({"figure.dpi": 150}):
+    width = chosen_width()
+    is_narrow = width is not None and width < _NARROW
+    with file_style({"figure.dpi": 300, "font.size": 8} if is_narrow else {"figure.dpi": 150}):
         figure = offscreen_figure()
-        legend = draw_panels(replace(chart, remark=""), figure).get_legend()
+        ax = draw_panels(replace(chart, remark=""), figure)
+        legend = ax.get_legend()
         if legend and not chart.legend_beside and len(legend.texts) <= _MOST_ENTRIES_ABOVE:
             legend.set_loc("lower left")
             legend.set_bbox_to_anchor((0, 1))
+        if width:
+            usual_width, height = figure.get_size_inches()
+            height *= max(width / usual_width, 0.7)
+            if legend and chart.legend_beside and is_narrow:
+                labels = [text.get_text() for text in legend.texts]
+                figure.legend(legend.legend_handles, labels, loc="outside lower left", frameon=False)
+                legend.remove()
+                height += 0.16 * len(labels)
+            figure.set_size_inches(width, height)
         return figure_files(figure, name, title, caption)

@@ -13,6 +13,7 @@ import numpy as np
 from qengine.report.charts.chart import Series
 from qengine.report.charts.theme import Theme
 from qengine.report.style import Look, literal
+from qengine.report.tex import uses_tex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -130,7 +131,10 @@ def draw_legend(ax: Axes, theme: Theme, *, beside: bool, title: str | None) -> N
         return
     position: Look = {}
     if beside:
-        labels = [textwrap.fill(label, _LEGEND_WIDTH, max_lines=4) for label in labels]
+        labels = [
+            textwrap.fill(label, _LEGEND_WIDTH, max_lines=4, break_long_words=not uses_tex())
+            for label in labels
+        ]
         position = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
     font: Look = {"fontsize": "small", "title_fontsize": "small", "labelcolor": theme.foreground}
     ax.legend(handles, labels, title=title, frameon=False, **font, **position)
