@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-RELEASES = {"0.1": "adfb435", "0.2": "ae36bb3", "0.3": "0be4513"}
+RELEASES = {"0.1": "adfb435", "0.2": "ae36bb3", "0.3": "0be4513", "0.4": "1c6f4c7"}
 
 
 def describe_machine() -> None:

@@ -23,6 +23,7 @@ from .errors import RunError as RunError
 from .experiments.hardware import cancel as cancel
 from .experiments.hardware import fetch as fetch
 from .experiments.hardware import plan as plan
+from .experiments.hardware import resume as resume
 from .experiments.hardware import status as status
 from .experiments.hardware import submit as submit
 from .experiments.loading import load as load

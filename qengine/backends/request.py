@@ -71,6 +71,8 @@ class Request:
     seed: int | None = None
     #: What the pilot has shown, once it has been read.
     decided: Pilot | None = None
+    #: The QPU time in seconds that a study's whole folder may use. With None, the folder keeps its own.
+    budget: float | None = None
 
     qubits: Iterable[int] | None = _option(
         None,
@@ -114,22 +116,28 @@ class Request:
     yes: bool = _option(
         False,
         "Whether to send jobs that may cost money without asking, to IBM or to your own Qiskit backend.",
-        calls="run sweep probe study submit",
+        calls="run sweep probe study submit resume",
     )
     retry: bool = _option(
         False,
         "On IBM hardware, whether to send again the jobs that failed, were cancelled or gave no result.",
-        calls="run sweep probe study submit",
+        calls="run sweep probe study submit resume",
+    )
+    trial: bool = _option(
+        False,
+        "On IBM hardware, whether to send only one small job of each shape. The same call without it then "
+        "sends the rest.",
+        calls="study",
     )
     service: QiskitRuntimeService | None = _option(
         None,
         "On IBM hardware, a `QiskitRuntimeService` to use in place of Qiskit's saved account.",
-        calls="run sweep probe study submit",
+        calls="run sweep probe study submit resume",
     )
     rep_delay: float | None = _option(
         None,
         "On IBM hardware, the delay between shots in seconds. By default it is IBM's, usually 250e-6.",
-        calls="run sweep probe study plan submit",
+        calls="run sweep probe study plan submit resume",
     )
     shots_per_job: int | None = _option(
         None,
@@ -140,8 +148,14 @@ class Request:
     max_seconds: int | None = _option(
         None,
         "The QPU time at which IBM stops each job. By default it is three times the job's estimate plus "
-        "10 s.",
-        calls="submit",
+        "10 s. In a study with a job that has run, it is 1.5 times the estimate.",
+        calls="submit resume",
+    )
+    assume_if: bool = _option(
+        False,
+        "Whether your own Qiskit backend runs `if` although its target does not list it. A test with known "
+        "results then decides.",
+        calls="run sweep probe study",
     )
 
     @property
@@ -183,6 +197,10 @@ class Request:
             if self.has_qiskit_object:
                 reason = "a Qiskit backend runs with its own options"
             raise InputError(f"rep_delay is for the backend 'ibm'; {reason}")
+        if checks.flag("trial", self.trial) and self.backend != "ibm":
+            raise InputError("trial is for the backend 'ibm'")
+        if checks.flag("assume_if", self.assume_if) and not self.has_qiskit_object:
+            raise InputError("assume_if is for a Qiskit backend of your own")
         if self.device is None and self.fractional:
             raise InputError("fractional needs a device")
         if self.device is None and self.pilot is not None:

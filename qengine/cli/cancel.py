@@ -9,7 +9,7 @@ from qengine.cli.output import show
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the options of `qengine cancel`."""
-    status.configure(parser)
+    status.add_folder(parser)
 
 
 def main(args: argparse.Namespace) -> None:

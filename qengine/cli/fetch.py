@@ -10,7 +10,6 @@ from qengine.cli.results import present
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the options of `qengine fetch`."""
     status.configure(parser)
-    parser.add_argument("--wait", action="store_true", help="wait until every job has ended")
     parser.add_argument(
         "--job", metavar="ID", help="rebuild a lost folder in DIR from any one of its job ids"
     )

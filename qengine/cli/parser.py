@@ -43,6 +43,7 @@ COMMANDS = {
         "show what a run, probe, sweep or study on IBM hardware would cost, offline", "Computing"
     ),
     "submit": Command("send a run, probe, sweep or study to IBM hardware"),
+    "resume": Command("send the jobs that a submission still lacks, and with --retry those that failed"),
     "status": Command("show the state of submitted jobs"),
     "fetch": Command("download the results of submitted jobs"),
     "cancel": Command("cancel submitted jobs"),

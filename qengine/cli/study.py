@@ -21,9 +21,9 @@ def describe_study(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--budget",
         type=options.duration,
-        default=defaults.STUDY_BUDGET,
         metavar="T",
-        help="the QPU time of the whole folder as IBM bills it, such as 90s or 5min (default: 5min)",
+        help="the QPU time of the whole folder as IBM bills it, such as 90s or 5min (default: the "
+        "folder's, or 5min)",
     )
     names = ", ".join(entry.name for entry in DATA_FIGURES)
     options.add_figure_names(parser, f"run only what these figures need: {names}")
@@ -66,4 +66,6 @@ def _sized(args: argparse.Namespace, backend: str, *, live: bool) -> Sized:
     from qengine.experiments.study.budget import sized_study
 
     request = options.request_from(args, backend=backend)
-    return sized_study(args.budget, options.figure_names(args), request, live=live)
+    sized = sized_study(args.budget, options.figure_names(args), request, live=live)
+    args.budget = sized.budget  # for the request that runs it
+    return sized

@@ -15,18 +15,30 @@ def configure(parser: argparse.ArgumentParser, experiment: str = "run") -> None:
         "--out", required=True, metavar="DIR", help="the folder that keeps the job ids and the results"
     )
     options.add_consent(parser)
-    parser.add_argument(
-        "--max-seconds",
-        type=options.whole,
-        metavar="S",
-        help="cap on the QPU time of each job (default: three times its estimate, plus 10)",
-    )
+    add_cap(parser)
+    if experiment == "study":
+        parser.add_argument(
+            "--trial",
+            action="store_true",
+            help="send only one small job of each shape; the same command without it then sends the rest",
+        )
     parser.add_argument(
         "--dry-run",
         action="store_true",
         help="only have IBM check the jobs and report their usage, for free (Flex, Premium, On-Prem plans)",
     )
     parser.epilog = f"{parser.epilog} --device also takes the name of any backend of your account."
+
+
+def add_cap(parser: argparse.ArgumentParser) -> None:
+    """Add `--max-seconds`."""
+    parser.add_argument(
+        "--max-seconds",
+        type=options.whole,
+        metavar="S",
+        help="cap on the QPU time of each job (default: three times its estimate, plus 10; in a study with "
+        "a job that has run, 1.5 times)",
+    )
 
 
 def main(args: argparse.Namespace) -> None:

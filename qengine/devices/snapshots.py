@@ -18,7 +18,7 @@ RETIRED = ("ibm_torino",)
 #: The longest delay between shots, in microseconds, that a plan allows. A submission asks the backend.
 MAX_REP_DELAY_US = 2000.0
 #: The backends whose longest delay is shorter than that.
-SHORTER_REP_DELAYS_US = dict.fromkeys(("ibm_fez", "ibm_marrakesh", "ibm_torino"), 500.0)
+SHORTER_REP_DELAYS_US = {"ibm_torino": 500.0}
 
 
 def stored_snapshots() -> dict[str, Path]:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import bisect
+import shutil
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import Generic
+from typing import Generic, cast
 
 from qengine.backends.base import Backend, Role, Task, WorkerStep, refuse_useless_tasks
 from qengine.backends.external.backend import ExternalBackend
@@ -17,7 +18,7 @@ from qengine.backends.request import Request
 from qengine.backends.simulation import Simulation
 from qengine.checks import Analysis
 from qengine.errors import RunError
-from qengine.experiments.base import Experiment, Findings, Outcome, TaskShots
+from qengine.experiments.base import Experiment, Findings, Outcome, TaskShots, restored
 from qengine.experiments.pilot import with_pilot
 from qengine.experiments.stores import Arriving, FolderStore, Store
 from qengine.progress import stage
@@ -55,6 +56,7 @@ class Driver(Generic[Outcome]):
             self._store = Store(experiment, backend, request.seed)
         else:
             root = Folder(request.out, experiment.name)
+            _follow_shortened_parts(root)
             begun = _settings_in(root)
             self._experiment = experiment.continuing(begun) if begun else experiment
             self._store = FolderStore(self._experiment, backend, request.seed, root, stored)
@@ -72,7 +74,18 @@ class Driver(Generic[Outcome]):
         """
         with closing(self._backend):
             self.start(analysis)
-            return self._finish()
+            return self._after_shortening()._finish()
+
+    def _after_shortening(self) -> Driver[Outcome]:
+        """Return the driver that goes on: this one, unless a retry has made the shots of a part shorter."""
+        out = self._request.out
+        if out is None or not _follow_shortened_parts(Folder(out, self._experiment.name)):
+            return self
+        ledger = Ledger.read(out)
+        experiment = cast(Experiment[Outcome], restored(ledger.settings, ledger.shots))
+        driver = Driver(experiment, self._request, Hardware(self._request, sends=False), ledger.settings)
+        driver.start()
+        return driver
 
     def start(self, analysis: Analysis | None = None) -> None:
         """Write the manifest and send the jobs, without waiting for them. `analysis` is as for `run`."""
@@ -95,7 +108,9 @@ class Driver(Generic[Outcome]):
             shots = self._gather(progress and not backend.answers_later)
             notes = tuple(backend.notes())
             if not self._experiment.has_result(shots):
-                raise RunError(" ".join([f"{self._request.out} has no results.", *notes]))
+                # A note that ends with a command gets no sentence after it on its line.
+                ended = [f"{note} " if note.endswith(".") else f"{note}\n" for note in notes]
+                raise RunError("".join([f"{self._request.out} has no results. ", *ended]).rstrip())
             for note in notes:
                 warnings.warn(note, stacklevel=5)
             origin = Origin(backend.name, store.seed, store.devices[0], notes)
@@ -159,6 +174,24 @@ def _settings_in(folder: Folder) -> Settings | None:
         return folder.settings
     ledger = Ledger.find(folder.path)
     return ledger.settings if ledger else None
+
+
+def _follow_shortened_parts(root: Folder) -> bool:
+    """Give a folder the shorter shots that its ledger has for some parts, and return whether it had to.
+
+    The folders of those parts are removed. The next fetch makes them again from the raw bits of their jobs.
+    """
+    ledger = Ledger.find(root.path) if root.started and root.settings.experiment == "study" else None
+    if ledger is None or ledger.shortened == root.settings.design.get("shortened", {}):
+        return False
+    with root.claimed():
+        before = root.settings.design.get("shortened", {})
+        for part in root.path.iterdir():
+            if ledger.shortened.get(part.name) != before.get(part.name):
+                shutil.rmtree(part)
+        root.settings = replace(root.settings, design=root.settings.design | {"shortened": ledger.shortened})
+        root.update(settings=root.stored["settings"] | {"shortened": ledger.shortened})
+    return True
 
 
 def _advancing(arriving: Arriving, advance: Callable[[int], None]) -> Arriving:

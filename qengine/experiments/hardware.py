@@ -30,6 +30,7 @@ from qengine.experiments.sweep import Sweep, SweepExperiment
 from qengine.files import PathLike, as_path
 from qengine.records.records import Records
 from qengine.storage.folder import Folder
+from qengine.storage.settings import Settings
 
 if TYPE_CHECKING:
     from qiskit_ibm_runtime import QiskitRuntimeService
@@ -157,6 +158,30 @@ def submit_experiment(experiment: Experiment[object], request: Request) -> Statu
     return Status.of(*hardware.ledgers)
 
 
+@takes_options("resume")
+def resume(folder: PathLike, **options: object) -> Status:
+    """Send the jobs of a folder that IBM does not have, and return the status of all its jobs.
+
+    The folder gives the experiment, the device and the budget, so none of the submission's arguments is
+    needed. It shows the cost, and asks before it spends anything. With `retry`, a job that would fail again
+    is changed as its error requires: it gets a longer delay or a larger cap, or is made smaller.
+
+    Args:
+        folder: The `out` of the submission.
+        options: How the jobs are sent. `takes_options` lists them here.
+
+    Returns:
+        The ids and states of the folder's jobs.
+    """
+    ledger, root, settings = _submission_in(as_path("folder", folder))
+    device = ledger.device(0)
+    lanes = device.lane_count if device.lanes else None
+    request = request_of(
+        options, backend="ibm", device=ledger.backend, out=root, parallel=lanes, trial=ledger.in_trial
+    )
+    return submit_experiment(restored(settings, ledger.shots), request)
+
+
 def dry_run_experiment(experiment: Experiment[object], request: Request) -> DryRun:
     """Return IBM's free check of the jobs that `submit_experiment` would send."""
     request = with_pilot(request)
@@ -166,17 +191,18 @@ def dry_run_experiment(experiment: Experiment[object], request: Request) -> DryR
     return check_jobs(hardware.ledgers, hardware.destination)
 
 
-def status(folder: PathLike, *, service: QiskitRuntimeService | None = None) -> Status:
+def status(folder: PathLike, *, wait: bool = False, service: QiskitRuntimeService | None = None) -> Status:
     """Return the state of a folder's jobs, after asking IBM. A duplicate that turns up is cancelled.
 
     Args:
         folder: The `out` of the submission.
+        wait: Whether to go on until every job has ended. Nothing is downloaded.
         service: Your `QiskitRuntimeService`. By default, Qiskit's saved account is used.
 
     Returns:
         The id, the state and the billed usage of each job.
     """
-    return refresh_folder(as_path("folder", folder), Account(service))
+    return refresh_folder(as_path("folder", folder), Account(service), wait=wait)
 
 
 def cancel(folder: PathLike, *, service: QiskitRuntimeService | None = None) -> Status:
@@ -232,18 +258,22 @@ def collect_results(
         wait: Whether to go on until every job has ended.
         online: Whether to ask IBM for results that the folder does not hold yet.
     """
+    ledger, root, settings = _submission_in(path)
+    request = Request("ibm", out=root, service=service)
+    hardware = Hardware(request, sends=False, wait=wait, online=online)
+    result = Driver(restored(settings, ledger.shots), request, hardware, settings).run()
+    if root != path:
+        result = read(Folder.open(path))
+    return cast(Fetched, result)
+
+
+def _submission_in(path: Path) -> tuple[Ledger, Path, Settings]:
+    """Return the first ledger, the folder and the settings of the whole experiment around a folder."""
     ledger = Ledger.all_for(path)[0]
     is_part = ledger.folder.absolute() in path.absolute().parents
     root = ledger.folder if is_part else path
     # A sweep of format 1 has its settings in its own folder, and its ledgers in those of its points.
-    settings = ledger.settings if ledger.folder == root else Folder.open(root).settings
-
-    request = Request("ibm", out=root, service=service)
-    hardware = Hardware(request, sends=False, wait=wait, online=online)
-    result = Driver(restored(settings, ledger.shots), request, hardware, settings).run()
-    if is_part:
-        result = read(Folder.open(path))
-    return cast(Fetched, result)
+    return ledger, root, ledger.settings if ledger.folder == root else Folder.open(root).settings
 
 
 def check_new_folder(path: Path, source: str) -> None:

@@ -5,12 +5,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qengine.backends.ibm import results
-from qengine.backends.ibm.circuits import Circuits
 from qengine.backends.ibm.job import State
 from qengine.backends.ibm.job_files import read_bits
 from qengine.backends.ibm.ledger import Ledger
 from qengine.backends.ibm.rebuilding import merge_later_jobs, read_ledger_copy, same_history
-from qengine.backends.request import Request
 from qengine.errors import InputError, RunError
 from qengine.experiments.base import restored
 from qengine.experiments.hardware import Fetched, check_new_folder, collect_results
@@ -78,7 +76,9 @@ def _import_job(downloaded: _DownloadedJob, path: Path) -> None:
             merge_later_jobs(ledger, downloaded.ledger)
     else:
         check_new_folder(path, file.name)
-        ledger = _ledger_for_new_folder(downloaded.ledger)
+        ledger = downloaded.ledger
+    # A result does not hold its circuits, so those that the folder lacks are built again.
+    ledger.tasks = restored(ledger.settings, ledger.shots).tasks()
     for _, unsent in ledger.numbered(State.UNSENT):
         unsent.state = State.UNCONFIRMED  # only IBM can tell whether it has the other jobs
 
@@ -88,20 +88,11 @@ def _import_job(downloaded: _DownloadedJob, path: Path) -> None:
         )
     job = ledger.job(number)
     try:
-        bits = results.bits_of(ledger, job, file.result)
+        content = results.read(ledger, job, file.result)
     except RunError as error:
         raise InputError(f"{file.name} cannot be read: {error}") from None
     with ledger.locked():
         job.id = job.id or file.job_id
         ledger.save()
         if job.state != State.FETCHED or read_bits(ledger, number) is None:
-            results.store(ledger, number, bits, file.result)
-
-
-def _ledger_for_new_folder(ledger: Ledger) -> Ledger:
-    """Return a job's copy of the ledger, with the circuits built again, since a result does not hold them."""
-    tasks = restored(ledger.settings, ledger.shots).tasks()
-    device = ledger.device(0)
-    circuits = Circuits(tasks, device, Request("ibm", parallel=device.lane_count if device.lanes else None))
-    ledger.circuits = [circuits.submitted(index) for index in range(len(circuits.layout))]
-    return ledger
+            results.store(ledger, number, content)

@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 
 from qengine.backends.base import Task
 from qengine.backends.ibm import billing
+from qengine.backends.ibm.circuit_files import circuits_of
 from qengine.backends.ibm.job import Job, State
 from qengine.backends.ibm.job_files import read_bits
 from qengine.backends.ibm.ledger import SUBFOLDER, Ledger
@@ -134,14 +135,16 @@ def _fetched_ledgers(folder: Path) -> list[Ledger]:
         ) from None
     if not any(ledger.numbered(State.FETCHED) for ledger in ledgers):
         raise InputError(f"the pilot {folder} has no shots yet. Get them with: {ledgers[0].fetch_command}")
+    for ledger in ledgers:
+        ledger.tasks = restored(ledger.settings, ledger.shots).tasks()
     return ledgers
 
 
 def _lane_shots(ledger: Ledger) -> list[LaneShots]:
     """Return the shots of each task on each lane. They come from the raw bits, which all experiments keep."""
-    tasks = restored(ledger.settings, ledger.shots).tasks()
+    tasks = ledger.tasks
     parts: dict[tuple[int, int], list[NDArray[np.uint8]]] = defaultdict(list)  # by task and lane
-    for number, _ in ledger.numbered(State.FETCHED):
+    for number, job in ledger.numbered(State.FETCHED):
         bits = read_bits(ledger, number)
         if bits is None:
             raise InputError(
@@ -149,12 +152,12 @@ def _lane_shots(ledger: Ledger) -> list[LaneShots]:
                 f"Download them again with: {ledger.fetch_command}"
             )
         for circuit, table in bits.items():
-            task_of_lane = ledger.layout[circuit]
-            bits_by_lane = np.split(table[:_MAX_SHOTS], len(task_of_lane), axis=1)
-            for lane, task in enumerate(task_of_lane):
-                cycles = _ordinary_cycles(ledger, tasks[task], circuit)
+            lanes = ledger.lanes_of(job, circuit)
+            for lane, lane_bits in zip(lanes, np.split(table[:_MAX_SHOTS], len(lanes), axis=1), strict=True):
+                task = ledger.layout[circuit][lane]
+                cycles = _ordinary_cycles(ledger, tasks[task], job, circuit)
                 if cycles:
-                    parts[task, lane].append(_symbols(bits_by_lane[lane], tasks[task].engine, cycles))
+                    parts[task, lane].append(_symbols(lane_bits, tasks[task].engine, cycles))
 
     samples = []
     for (task, lane), symbols in parts.items():
@@ -176,12 +179,14 @@ def _symbols(bits: NDArray[np.bool_], engine: BaseEngine, cycles: int) -> NDArra
     return unpack(from_measured(pack(measured + 2 * lazy), engine, cycles), cycles)
 
 
-def _ordinary_cycles(ledger: Ledger, task: Task, circuit: int) -> int:
+def _ordinary_cycles(ledger: Ledger, task: Task, job: Job, circuit: int) -> int:
     """Return the number of unchanged cycles of its engine with which a task's circuit begins."""
     if not task.build:
         return 0 if task.vary else task.cycles
-    register_names = {register.name for register in ledger.circuits[circuit].cregs}
-    if ledger.settings.experiment == "probe" and register_name(1) in register_names:
+    if ledger.settings.experiment != "probe":
+        return 0
+    registers = circuits_of(ledger, job)[job.circuits.index(circuit)].cregs
+    if any(register.name == register_name(1) for register in registers):
         return task.cycles - 1  # the last cycle of a probe may stop before its measurement
     return 0
 
@@ -233,8 +238,9 @@ def _time_of_executions(ledger: Ledger, job: Job) -> float:
     """Return our estimate for a job without its loading time, with the wait that the job really had."""
     true_wait = {} if job.wait_ns is None else {"feedforward_ns": job.wait_ns}
     seconds = 0.0
-    for circuit in job.circuits:
-        device = ledger.circuit_device(circuit).overridden(true_wait)
-        seconds += billing.execution_seconds(ledger.circuits[circuit], device)
+    for index, circuit in zip(job.circuits, circuits_of(ledger, job), strict=True):
+        device = ledger.circuit_device(index).overridden(true_wait)
+        calibration = replace(device.calibration, rep_delay_us=ledger.delay_of(job))
+        seconds += billing.execution_seconds(circuit, replace(device, calibration=calibration))
     # The pilot may have had a pilot of its own, whose correction must not be applied twice.
     return job.shots * seconds / billing.time_factor(ledger.device(0))

@@ -290,8 +290,8 @@ class Folder:
         faults += [f"{path} is a stray file, and was ignored." for path in contents.stray]
         faults += [f"{path} is truncated or altered, and was left out." for path in contents.damaged]
         gaps = contents.gaps(self.shots)
-        if gaps:
-            missing_shots = sum(len(gap) for gap in gaps)
+        missing_shots = sum(len(gap) for gap in gaps) - self.stored.get("forgone", 0)
+        if missing_shots > 0:
             message = (
                 f"{missing_shots:,} of the {self.shots:,} shots are missing from {self.path}, "
                 f"starting with shots {gaps[0].start:,} to {gaps[0].stop - 1:,}."

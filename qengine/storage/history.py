@@ -22,6 +22,8 @@ class History:
     stretches: tuple[Stretch, ...] = ()
     #: The device as it was calibrated when each job ran, by the number of the job.
     calibrations: Mapping[int, Device] = field(default_factory=dict)
+    #: The number of shots that were given up to stay within a budget, and so are not missing.
+    forgone: int = 0
 
     def stretch_of(self, shot: int) -> Stretch:
         """Return the stretch that holds the shot with this number."""
@@ -31,6 +33,8 @@ class History:
     def to_dict(self) -> Json:
         """Return the entries of the manifest. Consecutive jobs with the same calibration share one copy."""
         entries: Json = {"notes": list(self.notes)}
+        if self.forgone:
+            entries["forgone"] = self.forgone
         if self.stretches:
             entries["stretches"] = [
                 asdict(stretch) | {"lanes": list(stretch.lanes)} for stretch in self.stretches
@@ -51,4 +55,4 @@ class History:
         calibrations: dict[int, Device] = {}
         for entry in stored.get("calibrations", ()):
             calibrations |= dict.fromkeys(entry["jobs"], Device.from_dict(entry["device"]))
-        return cls(tuple(stored.get("notes", ())), tuple(stretches), calibrations)
+        return cls(tuple(stored.get("notes", ())), tuple(stretches), calibrations, stored.get("forgone", 0))

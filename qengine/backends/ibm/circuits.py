@@ -1,24 +1,19 @@
 """The circuits of an experiment, as IBM hardware runs them. A plan and a submission both start here."""
 
+import bisect
 import math
 import warnings
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cache
-
-from qiskit import QuantumCircuit
-from qiskit.transpiler import Target
 
 from qengine.backends.assignment import assign_lanes, devices_for, lane_groups
 from qengine.backends.base import Task
 from qengine.backends.ibm import billing, rules
+from qengine.backends.ibm.building import CircuitBuilder
 from qengine.backends.ibm.limits import Load, broadcast_share
 from qengine.backends.ibm.packing import MAX_JOBS, SAFE_BROADCAST_SHARE
 from qengine.backends.request import Request
-from qengine.devices.chip_circuit import side_by_side, with_quickest_instructions, with_shared_registers
-from qengine.devices.device import Device
-from qengine.devices.lowering import Lowered
-from qengine.devices.sources import MID_CIRCUIT_MEASURE
+from qengine.devices.device import MAX_QUBITS_BY_HAND, Device
 from qengine.engines.base import read_cycle, step_table
 from qengine.errors import InputError
 
@@ -48,7 +43,7 @@ def check_tasks(tasks: Sequence[Task], *, in_lanes: bool) -> None:
         )
 
 
-class Circuits:
+class Circuits(CircuitBuilder):
     """The tasks of an experiment, laid out on the qubits of a device.
 
     Args:
@@ -62,17 +57,12 @@ class Circuits:
 
     def __init__(self, tasks: Sequence[Task], device: Device, request: Request) -> None:
         rules.check_feed_forward(device)
-        #: The tasks.
-        self.tasks = tasks
-        #: The device of each task, restricted to its qubits.
-        self.devices = devices_for(tasks, device, request)
+        devices = devices_for(tasks, device, request)
+        layout = assign_lanes(tasks, [task_device.lane_count for task_device in devices])
+        super().__init__(tasks, devices, layout)
         #: The number of lanes of task 0.
         self.lanes = self.devices[0].lane_count
-        #: The index of the task on each lane of each circuit, as `layout[circuit][lane]`.
-        self.layout = assign_lanes(tasks, [task_device.lane_count for task_device in self.devices])
-        self._lowered: dict[tuple[int, int], Lowered] = {}
         self._loads: dict[frozenset[int], Load] = {}
-        self._read_cycle = cache(read_cycle)
         #: The load of the first cycle of circuit 0, without its time.
         self.cycle = self._load_of_first_cycle(0)
 
@@ -83,56 +73,6 @@ class Circuits:
             cycles = max(tasks[task].cycles for task in group)
             _check_length(cycles, first_cycle.broadcasts, lanes=len(self.layout[circuit]))
             self._largest_share = max(self._largest_share, cycles * first_cycle.broadcasts)
-
-    def device_of(self, circuit: int) -> Device:
-        """Return the qubits that a circuit runs on. The tasks on its lanes share one device."""
-        return self.devices[self.layout[circuit][0]]
-
-    def lowered(self, task: int, lane: int) -> Lowered:
-        """Return the cycle of the task with this index, in the native gates of one lane."""
-        if (task, lane) not in self._lowered:
-            written = self._read_cycle(self.tasks[task].engine, self.tasks[task].cycles)
-            self._lowered[task, lane] = self.tasks[task].lowered(self.devices[task].lane(lane), written)
-        return self._lowered[task, lane]
-
-    def built(self, circuit: int, cycles: int | None = None) -> QuantumCircuit:
-        """Return a circuit on the chip's physical qubits, with ordinary measurements and resets.
-
-        Args:
-            circuit: The index of the circuit.
-            cycles: If it is given, each lane has so many whole cycles in place of its task's circuit.
-        """
-        lane_circuits = []
-        # Most lanes have the very same gates, so their circuit is built once.
-        circuit_by_gates: dict[tuple[int, ...], QuantumCircuit] = {}
-        for lane, task_index in enumerate(self.layout[circuit]):
-            task = self.tasks[task_index]
-            cycle = self.lowered(task_index, lane).cycle
-            gates = (task_index, *(id(part) for part in cycle.parts))
-            if gates not in circuit_by_gates:
-                if task.build and not cycles:
-                    circuit_by_gates[gates] = task.build(cycle, _without_added_noise)
-                else:
-                    circuit_by_gates[gates] = cycle.repeat(cycles or task.cycles)
-            lane_circuits.append(circuit_by_gates[gates])
-        return with_shared_registers(side_by_side(lane_circuits, self.device_of(circuit)))
-
-    def submitted(self, circuit: int, target: Target | None = None) -> QuantumCircuit:
-        """Return a circuit as it is sent, with the chip's faster mid-circuit instructions.
-
-        Args:
-            circuit: The index of the circuit.
-            target: The live backend's target. Without one, the device's calibration says what the chip has.
-        """
-        built = self.built(circuit)
-        device = self.device_of(circuit)
-        if device.lanes or device.measure_reset or target is None:
-            return with_quickest_instructions(built, device)
-        if MID_CIRCUIT_MEASURE not in target:
-            return built
-        from qiskit_ibm_runtime.transpiler.passes import ConvertToMidCircuitMeasure
-
-        return ConvertToMidCircuitMeasure(target)(built)
 
     def load(self, circuit: int) -> Load:
         """Return what the circuit with this index takes of a job.
@@ -167,10 +107,9 @@ class Circuits:
 
     def _count_load(self, circuit: int) -> Load:
         """Each period of a repeated cycle adds the same load, so a long circuit need not be built."""
-        tasks = [self.tasks[index] for index in self.layout[circuit]]
-        first = tasks[0]
-        period = math.lcm(*(task.engine.circuit_period for task in tasks))
-        if first.build or first.vary or first.cycles < _PERIODS_WORTH_EXTRAPOLATING * period:
+        first = self.tasks[self.layout[circuit][0]]
+        period = self.period(circuit)
+        if period is None or first.cycles < _PERIODS_WORTH_EXTRAPOLATING * period:
             return self._load_with_cycles(circuit, None)
         # The first cycle holds the preparation, so it is always in the short circuit.
         periods, extra_cycles = divmod(first.cycles - 1, period)
@@ -188,13 +127,10 @@ class Circuits:
 
 def lanes_with_room(cycles: int, most: int) -> int:
     """Return the most lanes, up to `most`, on which so many cycles fit in a job with a margin."""
-    shares = [cycles * broadcast_share(_BITS_PER_LANE * lanes) for lanes in range(1, most + 1)]
-    return sum(share <= SAFE_BROADCAST_SHARE for share in shares)
-
-
-def _without_added_noise(gates: QuantumCircuit) -> QuantumCircuit:
-    """A simulator adds noise to the gates that a task builds. Hardware runs them as they are."""
-    return gates
+    counts = range(1, min(most, MAX_QUBITS_BY_HAND) + 1)  # no device has more
+    return bisect.bisect_right(
+        counts, SAFE_BROADCAST_SHARE, key=lambda lanes: cycles * broadcast_share(_BITS_PER_LANE * lanes)
+    )
 
 
 def _check_length(cycles: int, share_per_cycle: Fraction, lanes: int) -> None:

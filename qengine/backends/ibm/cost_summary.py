@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
+from qengine import advice
 from qengine.backends.base import Task
 from qengine.backends.ibm import billing, limits
 from qengine.backends.ibm.packing import JobSize, batch_sizes, billed_seconds
@@ -14,6 +15,12 @@ from qengine.engines.base import BaseEngine, read_cycle
 
 #: The warning that goes with a delay between shots that is shorter than IBM's default.
 SHORT_DELAY_RISK = "A short delay risks shots that start excited or leaked, which the prediction leaves out."
+
+#: The advice for a study that has sent nothing yet.
+TRIAL_ADVICE = (
+    "No public job has shown that IBM runs circuits as long as a study's. With --trial, one small job of "
+    "each shape is sent first. Its shots count, and the worst case is then at most 1.5 times the budget."
+)
 
 #: The size of the pilot that we suggest.
 _PILOT_SHOTS = 2000
@@ -31,6 +38,11 @@ def cost_rows(jobs: Sequence[JobSize], lanes: int) -> list[list[str]]:
         ["jobs", _describe_sizes(jobs, lanes) + _describe_batches(jobs)],
         ["QPU time", f"about {estimate:,} s{minutes}, capped at {cap:,} s"],
     ]
+
+
+def describe_worst_case(seconds: float, budget: float) -> str:
+    """Return in words the QPU time of a folder if every job runs until IBM stops it."""
+    return f"{seconds:,g} s, or {seconds / budget:.2f} times the budget, if every job runs until its cap"
 
 
 def _describe_sizes(jobs: Sequence[JobSize], lanes: int) -> str:
@@ -84,8 +96,8 @@ def pilot_blocks(device: Device, tasks: Sequence[Task], request: Request) -> lis
     engine = tasks[0].engine
     command = _pilot_command(engine, device, request)
     seconds = _pilot_seconds(engine, device)
-    advice = f"A calibration can miss a bad qubit. First run a pilot ({seconds:g} s), then add --pilot pilot:"
-    return [Text(advice), Code(f"  {command}", data={"pilot_command": command, "pilot_seconds": seconds})]
+    words = f"A calibration can miss a bad qubit. First run a pilot ({seconds:g} s), then add --pilot pilot:"
+    return [Text(words), Code(f"  {command}", data={"pilot_command": command, "pilot_seconds": seconds})]
 
 
 def _pilot_findings(pilot: Pilot, device: Device) -> list[Block]:
@@ -111,17 +123,17 @@ def _pilot_findings(pilot: Pilot, device: Device) -> list[Block]:
 
 def _pilot_command(engine: BaseEngine, device: Device, request: Request) -> str:
     """Return the command for a small run on the same qubits."""
-    parts = [f"qengine submit --device {device.backend}"]
-    if engine.qubits > 1:
-        parts.append(f"--engine {engine.kind}")
-    if device.lanes:
-        parts.append(f"--parallel {device.lane_count}")
-    if request.qubits is not None:
-        parts.append(f"--qubits {','.join(map(str, device.qubits or ()))}")
-    if request.rep_delay is not None:
-        parts.append(f"--rep-delay {device.calibration.rep_delay_us:g}us")
-    parts.append(f"--cycles {_PILOT_CYCLES} --shots {_PILOT_SHOTS} --out pilot")
-    return " ".join(parts)
+    return advice.command(
+        "submit",
+        device=device.backend,
+        engine=engine.kind if engine.qubits > 1 else None,
+        parallel=device.lane_count if device.lanes else None,
+        qubits=None if request.qubits is None else device.qubits,
+        rep_delay=None if request.rep_delay is None else f"{device.calibration.rep_delay_us:g}us",
+        cycles=_PILOT_CYCLES,
+        shots=_PILOT_SHOTS,
+        out="pilot",
+    )
 
 
 def _pilot_seconds(engine: BaseEngine, device: Device) -> float:

@@ -3,18 +3,23 @@
 import json
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from qengine.backends.ibm.failures import job_notes
-from qengine.backends.ibm.job import TO_SEND, UNDER_WAY, State
+from qengine import advice
+from qengine.backends.ibm.budget import excess_notes
+from qengine.backends.ibm.building import on_lanes
+from qengine.backends.ibm.job import UNDER_WAY, Job, State
 from qengine.backends.ibm.job_files import Bits, read_bits, read_calibration
 from qengine.backends.ibm.ledger import Ledger, state_summary
+from qengine.backends.ibm.notes import changes, job_notes, next_step_notes
 from qengine.devices.calibration import Calibration
 from qengine.devices.device import Device
 from qengine.devices.drift import calibration_of, drift
+from qengine.devices.feedforward import BITS_PER_LANE
 from qengine.storage.batch import Batch, Packed, Stretch
 from qengine.storage.history import History
 
@@ -33,6 +38,16 @@ class JobShots:
     shots: int
 
 
+class _Place(NamedTuple):
+    """The numbers that one circuit of one job holds among the shots of one task."""
+
+    number: int
+    circuit: int
+    task: int
+    lanes: list[int]
+    first_shot: int
+
+
 class Decoder:
     """The shots and the history of each task of a ledger.
 
@@ -44,7 +59,7 @@ class Decoder:
     def __init__(self, ledger: Ledger, shots: list[int]) -> None:
         self._ledger = ledger
         self._wanted_shots = shots
-        self._recalibrated: dict[tuple[int, int, float | None], Device] = {}
+        self._recalibrated: dict[tuple[int, int, float | None, float], Device] = {}
 
     def batches(self, missing_in: Callable[[int, range], list[range]]) -> Iterator[tuple[int, Batch]]:
         """Yield the index of a task and a batch, for all fetched shots that the folder's records lack.
@@ -76,7 +91,8 @@ class Decoder:
         """Return a task's notes, the job and lanes of its shots, and the calibration of each job."""
         stretches = [piece.stretch for piece in self._pieces_by_task[task]]
         stretches.sort(key=lambda stretch: stretch.first_shot)
-        return History(tuple(self.notes(task)), tuple(stretches), self._devices_by_job(task))
+        notes = tuple(self.notes(task))
+        return History(notes, tuple(stretches), self._devices_by_job(task), self._forgone_shots[task])
 
     def notes(self, task: int | None = None) -> list[str]:
         """Return the warnings about lost jobs, missing shots and drift, for one task or (None) for all."""
@@ -85,25 +101,32 @@ class Decoder:
         circuits = {index for index, lanes in enumerate(ledger.layout) if task is None or task in lanes}
         notes = job_notes(ledger, circuits)
 
-        least_complete = min(tasks, key=lambda index: self._fetched_shots(index) / self._wanted_shots[index])
+        expected = {index: max(self._wanted_shots[index] - self._forgone_shots[index], 1) for index in tasks}
+        least_complete = min(tasks, key=lambda index: self._fetched_shots(index) / expected[index])
         fetched = self._fetched_shots(least_complete)
-        wanted = self._wanted_shots[least_complete]
+        wanted = expected[least_complete]
         if fetched < wanted:
             subject = "The records hold" if len(tasks) == 1 else "Some circuits have"
             shortfall = f"{subject} only {fetched:,} of the {wanted:,} shots that were asked for."
             notes.insert(0, f"{shortfall} At the last fetch: {state_summary([ledger])}.")
             if not fetched and ledger.numbered(*UNDER_WAY):
-                notes.append("Fetch again later, or wait for the jobs with --wait.")
-            if ledger.numbered(*TO_SEND):
-                notes.append("Repeat the submit command to send the rest.")
-        return notes + self._drift_notes(tasks[0])
+                wait = advice.command("fetch", ledger.experiment_folder, wait=True)
+                notes.append(f"Fetch again later, or wait for the jobs with: {wait}")
+            notes += next_step_notes(ledger)
+        if task is None:
+            notes += excess_notes(ledger)
+        return notes + changes(ledger, circuits) + self._drift_notes(tasks[0])
 
     def _packed_rows(self, piece: JobShots, bits: Bits) -> Packed:
         """Return a row of bytes for each shot. Each execution gives a shot on each of the task's lanes."""
+        ledger = self._ledger
         table = bits[piece.circuit]
-        lanes = len(self._ledger.layout[piece.circuit])
-        by_lane = table.reshape(len(table), lanes, -1)  # (executions, lanes, bits of a lane)
-        by_shot = by_lane[:, piece.stretch.lanes].reshape(-1, by_lane.shape[2])
+        lanes = ledger.lanes_of(ledger.job(piece.stretch.job), piece.circuit)
+        by_lane = table.reshape(len(table), len(lanes), -1)  # (executions, lanes, bits of a lane)
+        if ledger.shortened and ledger.shapes[piece.circuit].part in ledger.shortened:
+            by_lane = by_lane[:, :, : BITS_PER_LANE * ledger.shortened[ledger.shapes[piece.circuit].part]]
+        positions = [lanes.index(lane) for lane in piece.stretch.lanes]
+        by_shot = by_lane[:, positions].reshape(-1, by_lane.shape[2])
         return np.packbits(by_shot, axis=1, bitorder="little")
 
     def _fetched_shots(self, task: int) -> int:
@@ -125,17 +148,22 @@ class Decoder:
         return notes
 
     def _devices_by_job(self, task: int) -> dict[int, Device]:
-        """Return a task's qubits at the time of each job for which IBM gave a calibration or a schedule."""
+        """Return a task's qubits with the calibration and timing of each job, where they may differ."""
         original = self._ledger.device(task)
         devices = {}
         for number in sorted({piece.stretch.job for piece in self._pieces_by_task[task]}):
             calibration = self._calibration_by_job[number]
-            wait_ns = self._ledger.job(number).wait_ns
-            if calibration is None and wait_ns is None:
+            job = self._ledger.job(number)
+            wait_ns = job.wait_ns
+            if wait_ns is None and job.lanes:
+                wait_ns = on_lanes(original, job.lanes).feedforward_ns
+            if calibration is None and wait_ns is None and job.delay_us is None:
                 continue
-            key = (id(original), id(calibration), wait_ns)
+            delay_us = self._ledger.delay_of(job)
+            key = (id(original), id(calibration), wait_ns, delay_us)
             if key not in self._recalibrated:
-                self._recalibrated[key] = original.recalibrated(calibration or original.calibration, wait_ns)
+                device = replace(original, calibration=replace(original.calibration, rep_delay_us=delay_us))
+                self._recalibrated[key] = device.recalibrated(calibration or original.calibration, wait_ns)
             devices[number] = self._recalibrated[key]
         return devices
 
@@ -156,39 +184,66 @@ class Decoder:
 
     @cached_property
     def _pieces(self) -> list[JobShots]:
-        """The shots of the fetched jobs.
-
-        Each job reserves its range of shot numbers whether or not it has been fetched, so no shot changes
-        its number when another job arrives. A replacement job fills the end of the range that it replaces.
-        """
+        """The shots of the fetched jobs."""
         pieces = []
-        reserved = Counter[int]()  # the shots of each task so far
-        range_ends: dict[tuple[int, int, int], int] = {}  # by job number, circuit and task
-        for number, job in self._ledger.numbered():
-            for circuit in job.circuits:
-                for task, lanes in _lanes_by_task(self._ledger.layout[circuit]).items():
-                    planned_shots = job.shots * len(lanes)
-                    if job.completes is None:
-                        reserved[task] += planned_shots
-                        end = reserved[task]
-                    else:
-                        end = range_ends[job.completes, circuit, task]
-                    range_ends[number, circuit, task] = end
-
-                    first_shot = end - planned_shots
-                    arrived_shots = (job.arrived or job.shots) * len(lanes)
-                    shots = min(arrived_shots, self._wanted_shots[task] - first_shot)
-                    if job.state == State.FETCHED and shots > 0:
-                        stretch = Stretch(first_shot, number, tuple(lanes))
-                        pieces.append(JobShots(task, circuit, stretch, shots))
+        for number, circuit, task, lanes, first_shot in self._places:
+            job = self._ledger.job(number)
+            shots = min((job.arrived or job.shots) * len(lanes), self._wanted_shots[task] - first_shot)
+            if job.state == State.FETCHED and shots > 0:
+                pieces.append(JobShots(task, circuit, Stretch(first_shot, number, tuple(lanes)), shots))
         return pieces
 
+    @cached_property
+    def _forgone_shots(self) -> Counter[int]:
+        """The wanted shots of each task that were given up to stay within the budget."""
+        has_successors = {job.completes for job in self._ledger.jobs}
+        forgone = Counter[int]()
+        for number, _, task, lanes, first_shot in self._places:
+            job = self._ledger.job(number)
+            if number not in has_successors:
+                end = min(first_shot + job.planned * len(lanes), self._wanted_shots[task])
+                forgone[task] += max(end - first_shot - job.shots * len(lanes), 0)
+        return forgone
 
-def _lanes_by_task(task_of_lane: list[int]) -> dict[int, list[int]]:
-    lanes = defaultdict(list)
-    for lane, task in enumerate(task_of_lane):
-        lanes[task].append(lane)
-    return lanes
+    @cached_property
+    def _places(self) -> list[_Place]:
+        """The numbers of the shots of all jobs.
+
+        Each job reserves its range of numbers whether or not it has been fetched, so no shot changes its
+        number when another job arrives. The jobs that complete another fill the end of its range, in turn.
+        """
+        ledger = self._ledger
+        left_to_complete = Counter[tuple[int, int, int]]()  # by job number, circuit and task
+        for job in ledger.jobs:
+            for circuit, task, lanes in _lanes_of_tasks(ledger, job) if job.completes else ():
+                left_to_complete[job.completes or 0, circuit, task] += job.planned * len(lanes)
+
+        places = []
+        reserved = Counter[int]()  # the shots of each task so far
+        range_ends: dict[tuple[int, int, int], int] = {}
+        for number, job in ledger.holding_shots():
+            for circuit, task, lanes in _lanes_of_tasks(ledger, job):
+                shots = job.planned * len(lanes)
+                if job.completes is None:
+                    first_shot = reserved[task]
+                    reserved[task] += shots
+                else:
+                    completed = (job.completes, circuit, task)
+                    first_shot = range_ends[completed] - left_to_complete[completed]
+                    left_to_complete[completed] -= shots
+                range_ends[number, circuit, task] = first_shot + shots
+                places.append(_Place(number, circuit, task, lanes, first_shot))
+        return places
+
+
+def _lanes_of_tasks(ledger: Ledger, job: Job) -> Iterator[tuple[int, int, list[int]]]:
+    """Yield each circuit of a job with each task that it runs, and the lanes of that task."""
+    for circuit in job.circuits:
+        lanes_by_task = defaultdict(list)
+        for lane in ledger.lanes_of(job, circuit):
+            lanes_by_task[ledger.layout[circuit][lane]].append(lane)
+        for task, lanes in lanes_by_task.items():
+            yield circuit, task, lanes
 
 
 def _parse_calibration(text: str | None) -> Calibration | None:

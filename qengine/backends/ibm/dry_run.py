@@ -12,14 +12,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from qengine.backends.ibm import tracking
+from qengine.backends.ibm import estimates, tracking
+from qengine.backends.ibm.circuit_files import circuits_of
 from qengine.backends.ibm.cost_summary import assumptions_block
 from qengine.backends.ibm.destination import Destination
 from qengine.backends.ibm.errors import TransientError, translated_errors
 from qengine.backends.ibm.job import TO_SEND, UNDER_WAY, Job, State
 from qengine.backends.ibm.ledger import Ledger
 from qengine.backends.ibm.schedule import feedforward_wait_ns, schedules_of
-from qengine.backends.ibm.spending import circuits_for, sampler_for, within_rate_limit
+from qengine.backends.ibm.spending import Pace, sampler_for, with_metadata
 from qengine.devices.device import Device
 from qengine.display import Answer, Block, Note, Result, Table, Text, figure, plural
 from qengine.errors import RunError
@@ -152,7 +153,9 @@ class _Candidate(NamedTuple):
     @property
     def contents(self) -> tuple[object, ...]:
         """All that decides IBM's answer. Jobs with equal contents are checked once."""
-        return (self.ledger.tag, *self.job.circuits, self.job.shots, self.job.max_seconds)
+        job = self.job
+        form = (tuple(job.lanes or ()), job.cycles, job.delay_us)
+        return (self.ledger.tag, tuple(job.circuits), job.shots, job.max_seconds, *form)
 
 
 def check_jobs(ledgers: Sequence[Ledger], destination: Destination) -> DryRun:
@@ -175,9 +178,10 @@ def check_jobs(ledgers: Sequence[Ledger], destination: Destination) -> DryRun:
     distinct = {candidate.contents: candidate for candidate in candidates}
     answers = {}
     remotes = {}
+    pace = Pace(len(distinct))
     for contents, candidate in distinct.items():
         try:
-            remotes[contents] = _send(candidate, mock)
+            remotes[contents] = _send(candidate, mock, pace)
         except TransientError:
             raise
         except RunError as refusal:
@@ -191,27 +195,25 @@ def check_jobs(ledgers: Sequence[Ledger], destination: Destination) -> DryRun:
 
 def _with_estimates(candidate: _Candidate) -> CheckedJob:
     ledger, number, job = candidate
-    execution_seconds = sum(ledger.about["shot_seconds"][circuit] for circuit in job.circuits)
     return CheckedJob(
         number=number,
         shots=job.shots,
         planned_seconds=job.billed_seconds,
-        planned_execution_us=1e6 * execution_seconds,
+        planned_execution_us=1e6 * estimates.execution_seconds(ledger, job),
         planned_wait_ns=ledger.circuit_device(job.circuits[0]).feedforward_ns,
     )
 
 
-def _send(candidate: _Candidate, mock: IBMBackend) -> RuntimeJobV2:
+def _send(candidate: _Candidate, mock: IBMBackend, pace: Pace) -> RuntimeJobV2:
     ledger, number, job = candidate
-    circuits = circuits_for(ledger, job, {DRY_RUN_KEY: "random bits"})
+    circuits = with_metadata(circuits_of(ledger, job, mock.target), {DRY_RUN_KEY: "random bits"})
     # Naming the mock device would be enough, and so would `dry_run`. With both, no job can reach a QPU.
     sampler = sampler_for(ledger, job, mock, [DRY_RUN_TAG])
 
-    def request() -> RuntimeJobV2:
-        with translated_errors(f"submit the dry run of job {number}"):
+    while True:
+        pace.wait()
+        with pace.request(), translated_errors(f"submit the dry run of job {number}"):
             return sampler.run(circuits, shots=job.shots, dry_run=True)
-
-    return within_rate_limit(request)
 
 
 def _wait_for(remotes: list[RuntimeJobV2]) -> None:
@@ -246,12 +248,12 @@ def _read_answer(candidate: _Candidate, remote: RuntimeJobV2) -> CheckedJob:
         result = remote.result()
     if not result:
         return checked
-    schedules = schedules_of(candidate.ledger, candidate.job.circuits, result)
-    wait_ns = feedforward_wait_ns(candidate.ledger, schedules)
-    return replace(checked, wait_ns=wait_ns, execution_us=_execution_us(candidate.ledger, result))
+    ledger, _, job = candidate
+    wait_ns = feedforward_wait_ns(ledger, schedules_of(job, circuits_of(ledger, job), result))
+    return replace(checked, wait_ns=wait_ns, execution_us=_execution_us(ledger, job, result))
 
 
-def _execution_us(ledger: Ledger, result: PrimitiveResult) -> float | None:
+def _execution_us(ledger: Ledger, job: Job, result: PrimitiveResult) -> float | None:
     """Return Σ (scheduled duration + delay between shots) over a job's circuits, in microseconds."""
     dt_ns = ledger.about.get("dt_ns")
     total = 0.0
@@ -259,5 +261,5 @@ def _execution_us(ledger: Ledger, result: PrimitiveResult) -> float | None:
         steps = item.metadata.get("compilation", {}).get("scheduler_timing", {}).get("circuit_duration")
         if not steps or not dt_ns:
             return None
-        total += 1e-3 * steps * dt_ns + ledger.device(0).calibration.rep_delay_us
+        total += 1e-3 * steps * dt_ns + ledger.delay_of(job)
     return total

@@ -23,8 +23,7 @@ from qengine.backends.ibm.decoding import Decoder
 from qengine.backends.ibm.destination import NEEDS_DEVICE_AND_FOLDER, Destination
 from qengine.backends.ibm.errors import TransientError
 from qengine.backends.ibm.job import UNDER_WAY, State
-from qengine.backends.ibm.ledger import HOW_TO_REBUILD, SUBFOLDER, Ledger, state_summary
-from qengine.backends.ibm.status import update_without_lock
+from qengine.backends.ibm.ledger import HOW_TO_REBUILD, SUBFOLDER, ChangedError, Ledger, state_summary
 from qengine.backends.request import Request, for_simulators
 from qengine.devices.device import Device
 from qengine.errors import InputError
@@ -43,6 +42,8 @@ _POLL_GROWTH = 1.5
 MAX_FAILED_POLLS = 20
 #: Waiting ends after so long if only jobs in an unknown state are left. That state may be a final one.
 UNKNOWN_STATE_SECONDS = 600.0
+#: How often an update starts again because another command wrote to the ledger.
+_RESTARTS = 9
 
 
 class _TaskAddress(NamedTuple):
@@ -109,6 +110,7 @@ class Hardware(Backend):
                 planning.plan_jobs(path, order.settings, ledger_tasks, self.destination)
                 for path, ledger_tasks in tasks_by_folder.items()
             ]
+        self._tasks_by_folder = tasks_by_folder
         self.tag = self.ledgers[0].tag
         return [self.ledgers[address.ledger].device(address.task) for address in self._addresses]
 
@@ -123,41 +125,17 @@ class Hardware(Backend):
     def send(self) -> None:
         """Send the jobs that IBM does not have. This spends QPU time."""
         if self.destination:
-            spending.send(self.ledgers, self._account)
+            spending.send(self.ledgers, self._account, self.destination.request.progress)
 
     def wait(self) -> None:
         """Download the finished jobs, and if it is to wait, go on until all have ended.
 
         No ledger is locked while IBM is asked, so `status` and `cancel` work meanwhile.
         """
-        if not self._online:
-            return
-        if not self._waits:
+        if self._online and self._waits:
+            wait_for_jobs(self._poll)
+        elif self._online:
             self._poll()
-            return
-        pause = FIRST_POLL_SECONDS
-        failed_polls = 0
-        seconds_in_unknown_state = 0.0
-        reported = ""
-        while True:
-            try:
-                self._poll()
-            except TransientError:
-                failed_polls += 1
-                if failed_polls > MAX_FAILED_POLLS:
-                    raise
-            else:
-                failed_polls = 0
-                states = {job.state for ledger in self.ledgers for _, job in ledger.numbered(*UNDER_WAY)}
-                if states == {State.UNKNOWN}:
-                    seconds_in_unknown_state += pause
-                else:
-                    seconds_in_unknown_state = 0.0
-                if not states or seconds_in_unknown_state > UNKNOWN_STATE_SECONDS:
-                    return
-                reported = self._report_progress(reported)
-            time.sleep(pause)
-            pause = min(_POLL_GROWTH * pause, LONGEST_POLL_SECONDS)
 
     def batches(self, gaps: Gaps, worker_step: Callable[[int], WorkerStep]) -> Iterator[tuple[int, Batch]]:
         """Yield the index of a task and a batch, for all fetched shots that lie in the tasks' `gaps`."""
@@ -193,26 +171,75 @@ class Hardware(Backend):
             shots = shots[:1]  # each ledger has one point, and all points have the same shots
         return [Decoder(ledger, shots) for ledger in self.ledgers]
 
-    def _poll(self) -> None:
-        for index, ledger in enumerate(self.ledgers):
+    def _poll(self) -> list[Ledger]:
+        for index, (folder, tasks) in enumerate(self._tasks_by_folder.items()):
             try:
-                update_without_lock(_fetch_finished_jobs, ledger.folder, self._account)
+                update_without_lock(partial(_fetch_finished_jobs, tasks), folder, self._account)
             finally:  # what arrived before an error must still reach the records
-                self.ledgers[index] = Ledger.read(ledger.folder)
+                self.ledgers[index] = Ledger.read(folder)
+        return self.ledgers
 
-    def _report_progress(self, last_summary: str) -> str:
-        """Print the states of the jobs if they have changed, and return them."""
-        summary = state_summary(self.ledgers)
-        if summary != last_summary:
-            first = self.ledgers[0]
-            message = f"Waiting for {first.backend}: {summary}."
-            if any(ledger.numbered(State.UNKNOWN) for ledger in self.ledgers):
-                minutes = UNKNOWN_STATE_SECONDS / 60
-                message += f" qengine does not know that state, and waits at most {minutes:g} minutes for it."
-            if not last_summary:
-                message += f" Ctrl-C stops only the waiting. To continue later: {first.fetch_command}"
-            print(message, file=sys.stderr)
-        return summary
+
+def wait_for_jobs(poll: Callable[[], Sequence[Ledger]]) -> None:
+    """Return once no job is under way. `poll` asks IBM, and returns the ledgers as they then are."""
+    pause = FIRST_POLL_SECONDS
+    failed_polls = 0
+    seconds_in_unknown_state = 0.0
+    reported = ""
+    while True:
+        try:
+            ledgers = poll()
+        except TransientError:
+            failed_polls += 1
+            if failed_polls > MAX_FAILED_POLLS:
+                raise
+        else:
+            failed_polls = 0
+            states = {job.state for ledger in ledgers for _, job in ledger.numbered(*UNDER_WAY)}
+            if states == {State.UNKNOWN}:
+                seconds_in_unknown_state += pause
+            else:
+                seconds_in_unknown_state = 0.0
+            if not states or seconds_in_unknown_state > UNKNOWN_STATE_SECONDS:
+                return
+            reported = _report_progress(ledgers, reported)
+        time.sleep(pause)
+        pause = min(_POLL_GROWTH * pause, LONGEST_POLL_SECONDS)
+
+
+def update_without_lock(update: Callable[[Ledger, Account], None], folder: Path, account: Account) -> Ledger:
+    """Return a folder's ledger after an update, which starts again if another command writes first.
+
+    Args:
+        update: A function that only stores what IBM reports, and so can be repeated safely.
+        folder: The folder of the ledger.
+        account: The account that holds the jobs.
+    """
+
+    def attempt() -> Ledger:
+        ledger = Ledger.read(folder)
+        update(ledger, account)
+        return ledger
+
+    for _ in range(_RESTARTS):
+        with suppress(ChangedError):
+            return attempt()
+    return attempt()
+
+
+def _report_progress(ledgers: Sequence[Ledger], last_summary: str) -> str:
+    """Print the states of the jobs if they have changed, and return them."""
+    summary = state_summary(ledgers)
+    if summary != last_summary:
+        first = ledgers[0]
+        message = f"Waiting for {first.backend}: {summary}."
+        if any(ledger.numbered(State.UNKNOWN) for ledger in ledgers):
+            minutes = UNKNOWN_STATE_SECONDS / 60
+            message += f" qengine does not know that state, and waits at most {minutes:g} minutes for it."
+        if not last_summary:
+            message += f" Ctrl-C stops only the waiting. To continue later: {first.fetch_command}"
+        print(message, file=sys.stderr)
+    return summary
 
 
 def _check_same_experiment(folder: Path, settings: Settings, order: Order) -> None:
@@ -224,7 +251,8 @@ def _check_same_experiment(folder: Path, settings: Settings, order: Order) -> No
         raise InputError(f"{folder} holds a hardware run without its {SUBFOLDER}/jobs.json. {HOW_TO_REBUILD}")
 
 
-def _fetch_finished_jobs(ledger: Ledger, account: Account) -> None:
+def _fetch_finished_jobs(tasks: Sequence[Task], ledger: Ledger, account: Account) -> None:
+    ledger.tasks = tasks
     results.forget_damaged(ledger)
     tracking.refresh(ledger, account)
     results.download(ledger, account)

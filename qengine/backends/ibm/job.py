@@ -37,6 +37,8 @@ class State(StrEnum):
     NO_RESULT = "no result"
     #: It was too large, and smaller jobs have replaced it.
     SPLIT = "split"
+    #: Another job has taken its place, perhaps with a longer delay or shorter shots.
+    REPLACED = "replaced"
     #: IBM reports a state that this release does not know. The job's `reason` holds IBM's name for it.
     UNKNOWN = "unknown"
 
@@ -47,6 +49,10 @@ TO_SEND = (State.UNSENT, State.UNCONFIRMED)
 UNDER_WAY = (State.QUEUED, State.RUNNING, State.UNKNOWN)
 #: The states of jobs that gave no shots. Only `retry` sends them again.
 LOST = (State.FAILED, State.TIMED_OUT, State.CANCELLED, State.MISSING, State.NO_RESULT)
+#: The states of jobs that have run to their end.
+SUCCEEDED = (State.DONE, State.FETCHED)
+#: The states of jobs whose shots are left to later jobs.
+SUPERSEDED = (State.SPLIT, State.REPLACED)
 
 
 @dataclass
@@ -74,7 +80,7 @@ class Job(JobSize):
     earlier_seconds: float = 0.0
     #: The number of executions that came back, if that was less than `shots`.
     arrived: int | None = None
-    #: The number of the job whose missing shots this one supplies, after a short result or a split.
+    #: The number of the job whose missing shots this one supplies, after a short result or a failure.
     completes: int | None = None
     #: The feed-forward wait in IBM's schedule of the job, in nanoseconds.
     wait_ns: float | None = None
@@ -86,6 +92,21 @@ class Job(JobSize):
     earlier_units: float = 0.0
     #: When it began to run, as an ISO date and time, or None while that is unknown.
     ran_at: str | None = None
+    #: The lanes of its circuits that it runs, if IBM could not run them all at once.
+    lanes: list[int] | None = None
+    #: The cycles in its shots, if IBM could not run the planned number.
+    cycles: int | None = None
+    #: Its delay between shots in microseconds, if that is not the delay of the folder's first submission.
+    delay_us: float | None = None
+    #: The executions that were planned beyond `shots`, and were given up to stay within the budget.
+    forgone: int = 0
+    #: Whether it is a trial, on whose success the other jobs of its shape wait.
+    trial: bool = False
+
+    @property
+    def planned(self) -> int:
+        """The executions for which it holds the numbers of shots, including those that were given up."""
+        return self.shots + self.forgone
 
     @property
     def shown_state(self) -> str:
@@ -93,6 +114,21 @@ class Job(JobSize):
         if self.state == State.UNKNOWN:
             return f"in the state {self.reason}"
         return self.state
+
+    def successor(self, completes: int | None) -> "Job":
+        """Return an unsent job with the same contents, which supplies the shots of the job `completes`."""
+        return Job(
+            self.circuits,
+            self.shots,
+            self.estimated_seconds,
+            self.max_seconds,
+            completes=completes,
+            lanes=self.lanes,
+            cycles=self.cycles,
+            delay_us=self.delay_us,
+            forgone=self.forgone,
+            trial=self.trial,
+        )
 
     def reopen(self) -> None:
         """Begin a new attempt, so that the next submission sends the job."""

@@ -1,23 +1,20 @@
-"""The ledger: a folder's list of its IBM jobs and their circuits, which can be read without an account."""
+"""The ledger: a folder's list of its IBM jobs, which can be read without an account."""
 
 from __future__ import annotations
 
-import hashlib
-import io
 import secrets
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
-from qiskit import QuantumCircuit, qpy
-
+from qengine import advice
 from qengine.backends.assignment import Assignment
-from qengine.backends.ibm.billing import loading_seconds
-from qengine.backends.ibm.job import Job, State
-from qengine.backends.ibm.packing import job_size
-from qengine.devices.chip_circuit import with_shared_registers
+from qengine.backends.base import Task
+from qengine.backends.ibm.job import SUPERSEDED, Job, State
+from qengine.backends.ibm.packing import billed_seconds
 from qengine.devices.device import Device
 from qengine.display import plural
 from qengine.errors import InputError, RunError
@@ -33,14 +30,26 @@ SUBFOLDER = "ibm"
 #: How long a command waits for another command to release the ledger.
 LOCK_SECONDS = 30.0
 #: The advice for a ledger that is lost or damaged.
-HOW_TO_REBUILD = "Rebuild the run in a new folder with: qengine fetch DIR --job ID"
+HOW_TO_REBUILD = f"Rebuild the run in a new folder with: {advice.command('fetch', 'DIR', job='ID')}"
 
 _JOBS_FILE = "jobs.json"
-_CIRCUITS_FILE = "circuits.qpy"
 
 
 class ChangedError(RunError):
     """Another command has written to the ledger since this command read it."""
+
+
+class Shape(NamedTuple):
+    """What decides whether IBM can run a circuit."""
+
+    #: The name of its lane group, which in a study is that of its part.
+    part: str
+    #: The number of its lanes.
+    lanes: int
+    #: The cycles of the longest run in that part, as they were first planned.
+    cycles: int
+    #: Whether it only repeats a cycle. If not, its task builds it, as that of the energy readings does.
+    repeats: bool
 
 
 @dataclass
@@ -59,18 +68,29 @@ class Ledger:
     #: What is needed to interpret the bits, as JSON. Each job carries a copy. The keys are "settings",
     #: "device" (of task 0), "other_devices" (of tasks on other qubits), "seats" (see `layout`),
     #: "shot_seconds" (the time of one execution of each circuit), "dt_ns" and "rep_delay" (in seconds).
+    #: Format 5 adds the "shapes" and "loads" of the circuits, and the chip's "longest_delay_us".
+    #: It is replaced as a whole and never changed in place, so that `save` sees a change.
     about: Json
     #: The jobs, in the order of their numbers.
     jobs: list[Job] = field(default_factory=list)
     #: The tag on all its jobs. It is random, so two folders with equal settings are two experiments.
     tag: str = field(default_factory=lambda: f"qe-{secrets.token_hex(7)}")
-    #: The checksum of the file of circuits.
+    #: The checksum of the one file that holds all circuits, up to format 4.
     circuits_sha256: str | None = None
     #: The shots that were requested for task 0. Format 1 does not store them.
     wanted: int | None = None
+    #: What later commands keep to. Each key may be absent: the "budget", the "excess" over it that a retry
+    #: was allowed, a "delay_us" or "pilot" that the user has changed, the "rates" that the bills have shown,
+    #: and whether jobs are "held_back".
+    terms: Json = field(default_factory=dict)
+    #: The experiment's tasks, from which a circuit is built when it is first needed. They are not stored.
+    tasks: Sequence[Task] = field(default=(), repr=False, compare=False)
+    #: The contents of files that `save` is still to write beside the ledger, by their names.
+    new_files: dict[str, bytes] = field(default_factory=dict, repr=False)
+    #: What other modules have worked out from the parts of this ledger that never change.
+    derived: Json = field(default_factory=dict, repr=False, compare=False)
     _locked: bool = field(default=False, repr=False)
     _devices: dict[str, Device] = field(default_factory=dict, repr=False)
-    _circuits: list[QuantumCircuit] | None = field(default=None, repr=False)
     _on_disk: Json | None = field(default=None, repr=False)
 
     @classmethod
@@ -93,7 +113,7 @@ class Ledger:
         if ledger is None:
             raise InputError(
                 f"{folder} holds no IBM jobs. Give the --out folder of a submit command, or rebuild one "
-                "with: qengine fetch DIR --job ID"
+                f"with: {advice.command('fetch', 'DIR', job='ID')}"
             )
         return ledger
 
@@ -128,6 +148,7 @@ class Ledger:
             "instance": self.instance,
             "circuits_sha256": self.circuits_sha256,
             "wanted": self.wanted,
+            "terms": dict(self.terms),
             "about": self.about,
             "jobs": [asdict(job) for job in self.jobs],
         }
@@ -145,6 +166,39 @@ class Ledger:
             return stored
         # Format 1 has no lanes, and one circuit for each task.
         return [[task] for task in range(len(self.about["shot_seconds"]))]
+
+    @property
+    def shapes(self) -> list[Shape]:
+        """The shape of each circuit. An older format has none until its next submission."""
+        return [Shape(*shape) for shape in self.about.get("shapes", ())]
+
+    @property
+    def shortened(self) -> dict[str, int]:
+        """The cycles of each part whose shots had to be made shorter than planned, by its name."""
+        return dict(self.about["settings"].get("shortened", {}))
+
+    @property
+    def budget(self) -> float | None:
+        """The QPU time that the folder may use, or None if it has no budget. Only a study has one."""
+        if "budget" in self.terms:
+            return float(self.terms["budget"])
+        if self.about["settings"].get("experiment") == "study":
+            # Format 4 did not store the budget, which the planned jobs had filled.
+            return float(billed_seconds(job for job in self.jobs if job.completes is None))
+        return None
+
+    @property
+    def in_trial(self) -> bool:
+        """Whether the folder has a trial, and no other job yet."""
+        return bool(self.jobs) and all(job.trial for job in self.jobs)
+
+    def lanes_of(self, job: Job, circuit: int) -> list[int]:
+        """Return the lanes that a job runs of one of its circuits."""
+        return job.lanes or list(range(len(self.layout[circuit])))
+
+    def delay_of(self, job: Job) -> float:
+        """Return a job's delay between shots, in microseconds."""
+        return self.device(0).calibration.rep_delay_us if job.delay_us is None else job.delay_us
 
     def device(self, task: int) -> Device:
         """Return the qubits that a task runs on, as they were calibrated at the first submission."""
@@ -166,15 +220,17 @@ class Ledger:
         return self.folder
 
     @property
-    def command(self) -> str:
-        """The name of the command that the user repeats to send these jobs again."""
-        default = "submit" if self.experiment_folder == self.folder else "sweep"
-        return str(self.about["settings"].get("experiment", default))
-
-    @property
     def fetch_command(self) -> str:
         """The command line that downloads the results."""
-        return f"qengine fetch {self.experiment_folder}"
+        return advice.command("fetch", self.experiment_folder)
+
+    def resume_command(self, *, retry: bool = False) -> str:
+        """Return the command line that sends the jobs that IBM lacks, and with `retry` also the lost ones."""
+        return advice.command("resume", self.experiment_folder, retry=retry)
+
+    def study_command(self, budget: int | None = None) -> str:
+        """Return the command line that takes the folder's study to its budget, or to another, in seconds."""
+        return advice.command("submit study", device=self.backend, budget=budget, out=self.folder)
 
     def path(self, name: str) -> Path:
         """Return the path of a file beside the ledger."""
@@ -192,6 +248,11 @@ class Ledger:
         """Return the number and the job for each job in one of these states, or with no state, for all."""
         return [(number, job) for number, job in enumerate(self.jobs, 1) if not states or job.state in states]
 
+    def holding_shots(self) -> list[tuple[int, Job]]:
+        """Return the numbered jobs, but no replaced one that none completes. Its shots are free again."""
+        completed = {job.completes for job in self.jobs}
+        return [(n, job) for n, job in self.numbered() if job.state not in SUPERSEDED or n in completed]
+
     @property
     def executions(self) -> int:
         """The number of executions that the jobs give circuit 0. Replacement jobs add none."""
@@ -205,30 +266,7 @@ class Ledger:
     @property
     def all_fetched(self) -> bool:
         """Whether the folder holds the result of every job."""
-        return all(job.state in (State.FETCHED, State.SPLIT) for job in self.jobs)
-
-    def new_job(self, circuits: list[int], executions: int) -> Job:
-        """Return a job that runs each of these circuits so many times. It is not added to the ledger."""
-        execution_seconds = sum(self.about["shot_seconds"][circuit] for circuit in circuits)
-        size = job_size(circuits, executions, execution_seconds, loading_seconds(self.device(0)))
-        return Job(**asdict(size))
-
-    @property
-    def circuits(self) -> list[QuantumCircuit]:
-        """The circuits as they are submitted, on the backend's physical qubits."""
-        if self._circuits is None:
-            path = self.path(_CIRCUITS_FILE)
-            content = path.read_bytes() if path.is_file() else b""
-            if hashlib.sha256(content).hexdigest() != self.circuits_sha256:
-                raise InputError(f"{path} is missing, truncated or altered. {HOW_TO_REBUILD}")
-            self.circuits = qpy.load(io.BytesIO(content))
-        assert self._circuits is not None
-        return self._circuits
-
-    @circuits.setter
-    def circuits(self, circuits: list[QuantumCircuit]) -> None:
-        # Format 2 has a register for each lane. Each register costs a broadcast, so they are merged.
-        self._circuits = [with_shared_registers(circuit) for circuit in circuits]
+        return all(job.state in (State.FETCHED, *SUPERSEDED) for job in self.jobs)
 
     @classmethod
     @contextmanager
@@ -253,25 +291,32 @@ class Ledger:
                 raise ChangedError(f"another command has just changed {self.folder}. Run this command again")
             yield
 
+    @contextmanager
+    def reread(self) -> Iterator[None]:
+        """Return a context like `locked`, which first takes over what other commands have written."""
+        with self._file_lock(), self._marked_as_locked():
+            current = self.read(self.folder)
+            self.about = current.about
+            self.jobs = current.jobs
+            self.wanted = current.wanted
+            self.terms = current.terms
+            self._on_disk = current._on_disk
+            yield
+
     def save(self) -> None:
-        """Write the ledger if it has changed, and the first time its circuits too.
+        """Write the new files, and then the ledger if it has changed.
 
         A ledger that is not locked is locked for the write alone, so a slow request blocks no other command.
         """
-        if self.to_dict() == self._on_disk:
+        content = self.to_dict()
+        if content == self._on_disk and not self.new_files:
             return
         with nullcontext() if self._locked else self.locked():
-            if self._on_disk is None:
-                self._save_circuits()
-            content = self.to_dict()
-            manifest.write_manifest(self.path(_JOBS_FILE), content)
-            self._on_disk = content
-
-    def _save_circuits(self) -> None:
-        buffer = io.BytesIO()
-        qpy.dump(self.circuits, buffer)
-        write_atomically(self.path(_CIRCUITS_FILE), buffer.getvalue())
-        self.circuits_sha256 = hashlib.sha256(buffer.getvalue()).hexdigest()
+            for name in list(self.new_files):
+                write_atomically(self.path(name), self.new_files.pop(name))
+            if content != self._on_disk:
+                manifest.write_manifest(self.path(_JOBS_FILE), content)
+                self._on_disk = content
 
     @contextmanager
     def _marked_as_locked(self) -> Iterator[None]:

@@ -1,14 +1,16 @@
 """How much an IBM job can hold, and how much of that a circuit takes.
 
-The figures are from IBM's guides "Job limits", "Execute dynamic circuits" and "Maximum execution time".
+The figures are from IBM's guides "Job limits", "Execute dynamic circuits", "Maximum execution time" and
+"Run jobs in a batch", and from the description of its REST interface.
 """
 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Clbit
@@ -25,6 +27,10 @@ MAX_JOB_SECONDS = 3 * 3600
 OPEN_BATCH_SECONDS = 600
 #: The lifetime of a Batch on the other plans.
 PAID_BATCH_SECONDS = 8 * 3600
+#: A Batch that gets no job for so long is deactivated, while its lifetime runs on.
+IDLE_BATCH_SECONDS = 60
+#: The jobs that an account may create in a minute.
+JOBS_PER_MINUTE = 5
 
 #: The instructions of the control system that each instruction of a circuit becomes.
 _CONTROL_INSTRUCTIONS = {
@@ -75,6 +81,16 @@ class Load:
             share += share_of_these
             share_at_worst += share_of_these * broadcast.measurement_layers
         return cls(share, share_at_worst, _control_instructions(circuit), circuit.num_clbits, seconds)
+
+    def to_list(self) -> list[object]:
+        """Return the load without its time, as JSON."""
+        return [str(self.broadcasts), str(self.broadcasts_at_worst), self.instructions, self.clbits]
+
+    @classmethod
+    def from_list(cls, stored: Sequence[Any], seconds: float) -> Load:
+        """Return the load that `to_list` described, with the time of one execution."""
+        broadcasts, broadcasts_at_worst, instructions, clbits = stored
+        return cls(Fraction(broadcasts), Fraction(broadcasts_at_worst), instructions, clbits, seconds)
 
     def extrapolated(self, longer: Load, steps: int) -> Load:
         """Return the load of a circuit that is `steps` periods longer than this one.

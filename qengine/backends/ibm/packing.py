@@ -24,8 +24,10 @@ MAX_JOBS = 200
 #: By default, IBM stops a job at CAP_FACTOR times its estimated time plus CAP_MARGIN_SECONDS.
 CAP_FACTOR = 3
 CAP_MARGIN_SECONDS = 10
-#: IBM accepts five new jobs a minute.
-_SECONDS_TO_SEND = 12
+#: The time from one new job to the next, at IBM's limit.
+SECONDS_TO_SEND = 60 / limits.JOBS_PER_MINUTE
+#: From its start to its end, a job lasts so many times its billed time. It is the median of published jobs.
+_DURATION_PER_BILLED_TIME = 3
 
 
 @dataclass
@@ -160,14 +162,18 @@ def job_size(circuits: list[int], executions: int, execution_seconds: float, loa
         loading: The QPU time that it takes to load a job, in seconds.
     """
     estimate = loading + executions * execution_seconds
-    cap = math.ceil(CAP_FACTOR * estimate + CAP_MARGIN_SECONDS)
-    return JobSize(circuits, executions, estimate, min(cap, limits.MAX_JOB_SECONDS))
+    return JobSize(circuits, executions, estimate, default_cap(estimate))
+
+
+def default_cap(estimate: float) -> int:
+    """Return the QPU time at which IBM is to stop a job whose estimate no bill has tested, in seconds."""
+    return min(math.ceil(CAP_FACTOR * estimate + CAP_MARGIN_SECONDS), limits.MAX_JOB_SECONDS)
 
 
 def batch_sizes(jobs: Sequence[JobSize], lifetime: float) -> list[int]:
     """Return the number of jobs in each Batch.
 
-    A Batch is filled to half of its lifetime, because other users' jobs may run between ours.
+    Its jobs must be sent within half of its lifetime, and are expected to have ended within all of it.
 
     Args:
         jobs: The jobs, in the order in which they are sent.
@@ -176,8 +182,8 @@ def batch_sizes(jobs: Sequence[JobSize], lifetime: float) -> list[int]:
     sizes: list[int] = []
     filled_seconds = 0.0
     for job in jobs:
-        seconds = max(job.estimated_seconds, _SECONDS_TO_SEND)
-        if not sizes or filled_seconds + seconds > lifetime / 2:
+        seconds = max(_DURATION_PER_BILLED_TIME * job.estimated_seconds, 2 * SECONDS_TO_SEND)
+        if not sizes or filled_seconds + seconds > lifetime:
             sizes.append(0)
             filled_seconds = 0.0
         sizes[-1] += 1

@@ -4,15 +4,17 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from qengine.backends.assignment import executions
 from qengine.backends.base import Task
-from qengine.backends.ibm import billing, limits, results, rules, tracking
+from qengine.backends.ibm import budget, estimates, limits, remedies, results, rules, sizing, tracking
+from qengine.backends.ibm.circuit_files import builder_of, stored_circuits
 from qengine.backends.ibm.circuits import Circuits
 from qengine.backends.ibm.destination import Destination
-from qengine.backends.ibm.failures import PermanentFailure, can_be_split, permanent_failure, remedy
-from qengine.backends.ibm.job import LOST, TO_SEND, Job, State
+from qengine.backends.ibm.failures import permanent_failure
+from qengine.backends.ibm.job import LOST, SUCCEEDED, SUPERSEDED, TO_SEND, Job, State
 from qengine.backends.ibm.ledger import Ledger
-from qengine.backends.ibm.packing import jobs_for
+from qengine.backends.ibm.notes import describe_loss
+from qengine.backends.ibm.packing import billed_seconds
+from qengine.backends.request import Request
 from qengine.errors import InputError, RunError
 from qengine.storage.settings import Settings, differences
 
@@ -21,7 +23,7 @@ def plan_jobs(folder: Path, settings: Settings, tasks: Sequence[Task], destinati
     """Return a folder's ledger with the jobs that are to be sent, checked against the hardware's rules.
 
     In an existing folder, the earlier jobs are found again. More shots than before add jobs, and the
-    request's `retry` reopens the jobs that were lost.
+    request's `retry` sends the lost jobs again, in a form that avoids their failure.
 
     Args:
         folder: The experiment's folder. A new one is not created.
@@ -34,27 +36,65 @@ def plan_jobs(folder: Path, settings: Settings, tasks: Sequence[Task], destinati
 
     Raises:
         InputError: The jobs would break a rule, or the folder holds another experiment.
+        RunError: The folder's budget has no room for them.
     """
     request = destination.request
     if Ledger.find(folder):
-        ledger = _resume_ledger(folder, destination, tasks[0])
+        ledger = _resume_ledger(folder, destination, tasks)
     else:
         ledger = _new_ledger(folder, settings, tasks, destination)
-    refusals = _reopen_lost_jobs(ledger) if request.retry else []
-    ledger.wanted = tasks[0].shots
-    _add_missing_executions(ledger, tasks, request.shots_per_job)
+    take_choices(ledger, destination, tasks)
 
+    earlier_jobs = len(ledger.jobs)
+    refusals = _send_lost_jobs_again(ledger) if request.retry else []
+    ledger.wanted = tasks[0].shots
+    refusals = _add_missing_jobs(ledger, request) or refusals
     if not ledger.numbered(*TO_SEND):
         if refusals:
             raise InputError(refusals[0])
         return ledger
     for refusal in refusals:
         warnings.warn(refusal, stacklevel=2)
+
+    _note_shortened_parts(ledger)
+    if request.retry and ledger.budget is not None:
+        _allow_retry(ledger, ledger.jobs[earlier_jobs:])
+    budget.hold(ledger)
     _check_instance(ledger, destination)
-    for circuit in ledger.circuits:
-        rules.check_native(circuit, destination.device)
+    _check_native(ledger, destination)
+    _keep_delay(ledger, destination)
     _set_caps(ledger, request.max_seconds)
     return ledger
+
+
+def take_choices(ledger: Ledger, destination: Destination, tasks: Sequence[Task]) -> None:
+    """Give a ledger its tasks and what the request changes of its budget, delay and pilot. It is not saved.
+
+    Raises:
+        InputError: The request differs from the first submission in an option that cannot change.
+    """
+    request = destination.request
+    sizing.describe_circuits(ledger, tasks)
+    _check_same_options(ledger, destination, tasks[0])
+    terms = ledger.terms
+    if request.rep_delay is not None:
+        delay_us = rules.microseconds(request.rep_delay)
+        if delay_us != terms.get("delay_us", ledger.device(0).calibration.rep_delay_us):
+            rules.check_rep_delay(request.rep_delay, destination.device, destination.connect().backend)
+            terms["delay_us"] = delay_us
+
+    old_budget = ledger.budget
+    if old_budget is None:
+        return
+    terms["budget"] = request.budget or old_budget
+    if terms["budget"] != old_budget:  # what a retry was allowed is not added to a new budget
+        terms["excess"] = 0.0
+    pilot = request.decided
+    if pilot and (pilot != ledger.device(0).pilot or "pilot" in terms):
+        for task in range(len(tasks)):
+            ledger.device(task).after_pilot(pilot)  # raises if one of the folder's qubits misbehaved in it
+        terms["pilot"] = {key: getattr(pilot, key) for key in ("name", "job_seconds", "time_factor")}
+    estimates.correct(ledger)
 
 
 def _new_ledger(folder: Path, settings: Settings, tasks: Sequence[Task], destination: Destination) -> Ledger:
@@ -71,27 +111,31 @@ def _new_ledger(folder: Path, settings: Settings, tasks: Sequence[Task], destina
     other_devices = {
         str(task): device.to_dict() for task, device in enumerate(circuits.devices) if device != first_device
     }
-    indices = range(len(circuits.layout))
+    loads = [circuits.load(index) for index in range(len(circuits.layout))]
+    _, longest_delay_us = rules.delay_range_us(destination.device, backend) or (0.0, 0.0)
     about = {
         "settings": settings.to_dict(),
         "device": first_device.to_dict(),
         "other_devices": other_devices,
         "seats": circuits.layout,
-        "shot_seconds": [circuits.load(index).seconds for index in indices],
+        "shot_seconds": [load.seconds for load in loads],
+        "loads": [load.to_list() for load in loads],
         "dt_ns": 1e9 * backend.target.dt if backend.target.dt else None,
         "rep_delay": request.rep_delay,
+        "longest_delay_us": longest_delay_us,
     }
-    ledger = Ledger(folder, destination.name, instance, about)
-    ledger.circuits = [circuits.submitted(index, backend.target) for index in indices]
-    return ledger
+    return Ledger(folder, destination.name, instance, about, derived={"builder": circuits})
 
 
-def _resume_ledger(folder: Path, destination: Destination, first_task: Task) -> Ledger:
+def _resume_ledger(folder: Path, destination: Destination, tasks: Sequence[Task]) -> Ledger:
     """Return the ledger of an earlier submission, up to date with what IBM has."""
     with Ledger.open(folder) as ledger:
-        _check_same_options(ledger, destination, first_task)
+        ledger.tasks = tasks
+        _check_same_options(ledger, destination, tasks[0])
         if not ledger.all_fetched:
             tracking.resolve_unconfirmed(ledger, destination.account)
+        elif ledger.budget is not None:
+            tracking.refresh(ledger, destination.account)  # a bill may have come late
         if destination.request.retry:
             # A result that has appeared late need not be paid for again, and a short one shows its gap now.
             results.download(ledger, destination.account)
@@ -99,16 +143,20 @@ def _resume_ledger(folder: Path, destination: Destination, first_task: Task) -> 
 
 
 def _check_same_options(ledger: Ledger, destination: Destination, first_task: Task) -> None:
-    """Refuse options that differ from the first submission's. All but `parallel` may be left out."""
+    """Refuse options that differ from the first submission's. All but `parallel` may be left out.
+
+    A study may change its delay and its pilot, and any retry its delay.
+    """
     request = destination.request
     device = ledger.device(0)
+    is_study = ledger.budget is not None
     stored: dict[str, object] = {
         "device": ledger.backend,
         "qubits": str(list(device.qubits or ())),
         "parallel": device.lane_count if device.lanes else None,
         "pilot": device.pilot.name if device.pilot else None,
         "fractional": device.fractional,
-        "rep_delay in µs": device.calibration.rep_delay_us,
+        "rep_delay in µs": ledger.terms.get("delay_us", device.calibration.rep_delay_us),
     }
     requested = stored | {"device": destination.name}
     if request.qubits is not None:
@@ -116,90 +164,134 @@ def _check_same_options(ledger: Ledger, destination: Destination, first_task: Ta
     parallel = first_task.group.parallel or request.parallel
     if parallel != "max" or not device.lanes:
         requested["parallel"] = parallel
-    if request.decided:
+    if request.decided and not is_study:
         requested["pilot"] = request.decided.name
     if request.fractional:
         requested["fractional"] = True
-    if request.rep_delay is not None:
-        requested["rep_delay in µs"] = round(1e6 * request.rep_delay, 6)
+    if request.rep_delay is not None and not (is_study or request.retry):
+        requested["rep_delay in µs"] = rules.microseconds(request.rep_delay)
     changes = differences(stored, requested)
     if changes:
         raise InputError(f"{ledger.folder} holds other IBM jobs ({changes[0]}); use another folder")
 
 
-def _reopen_lost_jobs(ledger: Ledger) -> list[str]:
-    """Mark the lost jobs to be sent again, and return the reasons for those that are not.
+def _send_lost_jobs_again(ledger: Ledger) -> list[str]:
+    """Have the lost jobs sent again, and return the reasons for those that are not.
 
-    IBM charges for a job that fails. So a job that would fail again is split if possible, and else left.
+    IBM charges for a job that fails. So a job that would fail again is changed if possible, and else left.
+    Jobs that are still unsent are changed likewise.
     """
+    bounds = remedies.bounds_by_part(ledger)
     refusals = []
-    for number, job in ledger.numbered(*LOST):
-        if can_be_split(job):
-            job.state = State.SPLIT
-            _add_job(ledger, job.circuits, job.shots, completes=number)
-        elif permanent_failure(job):
-            refusals.append(f"job {number} is not sent again: {_reason_and_remedy(job, ledger)}")
-        else:
-            if job.state == State.TIMED_OUT:
-                job.max_seconds = min(2 * job.max_seconds, limits.MAX_JOB_SECONDS)
+    for number, job in ledger.numbered(State.UNSENT, *LOST):
+        if remedies.remedy(ledger, job) is None:
+            refusals.append(f"job {number} is not sent again. It {describe_loss(job, ledger)}")
+            continue
+        successors = remedies.within_bounds(ledger, job.successor(completes=number), bounds)
+        is_unchanged = successors == [job.successor(completes=number)]
+        if is_unchanged and job.state == State.UNSENT:
+            continue
+        if job.trial and job.completes is None and len(job.circuits) > 1:
+            # One smaller job is test enough. The other circuits get these shots with the rest of the study.
+            tested = [hardest.circuits for hardest in sizing.hardest_of_each_shape(ledger, successors)]
+            successors = [part.successor(None) for part in successors if part.circuits in tested]
+        least_cap = min(2 * job.max_seconds, limits.MAX_JOB_SECONDS) if job.state == State.TIMED_OUT else 0
+        # With a budget, each attempt stays a job of its own, so that a bill that comes late still counts.
+        if is_unchanged and ledger.budget is None:
             job.reopen()
+            successors = [job]
+        else:
+            job.state = State.SPLIT if len(successors) > 1 else State.REPLACED
+            estimates.estimate(ledger, successors)
+            _append(ledger, successors)
+        for successor in successors:
+            successor.max_seconds = max(successor.max_seconds, least_cap)
     return refusals
 
 
-def _add_missing_executions(ledger: Ledger, tasks: Sequence[Task], shots_per_job: int | None) -> None:
-    missing = executions(ledger.layout, [task.shots for task in tasks])
+def _add_missing_jobs(ledger: Ledger, request: Request) -> list[str]:
+    """Add the jobs for the shots that are not ordered yet, and return the reasons for those held back."""
+    if request.trial and ledger.jobs:
+        return []
+    jobs = sizing.missing_jobs(ledger, [task.shots for task in ledger.tasks], request.shots_per_job)
+    if request.trial:
+        jobs = sizing.trial_jobs(ledger, jobs)
+    reasons = _reasons_to_hold_back(ledger)
+    refusals = []
+    for job in jobs:
+        held_parts = sorted(remedies.parts_of(ledger, job) & reasons.keys())
+        if held_parts:
+            refusals.append(reasons[held_parts[0]])
+        else:
+            _append(ledger, [job])
+    if refusals or "held_back" in ledger.terms:
+        ledger.terms["held_back"] = bool(refusals)
+    return list(dict.fromkeys(refusals))
+
+
+def _reasons_to_hold_back(ledger: Ledger) -> dict[str, str]:
+    """Return, by their names, why some parts get no new jobs: one like theirs has failed, or is on trial."""
+    reasons = {}
+    for number, job in ledger.numbered():
+        if job.state in (*SUCCEEDED, *SUPERSEDED) or not (job.trial or permanent_failure(job)):
+            continue
+        parts = remedies.parts_like(ledger, job)
+        if job.trial:
+            outcome = describe_loss(job, ledger) if job.state in LOST else "has not run yet."
+            reason = f"the jobs of {' and '.join(sorted(parts))} wait: their trial, job {number}, {outcome}"
+        else:
+            reason = f"no more jobs like job {number} are sent. It {describe_loss(job, ledger)}"
+        reasons |= dict.fromkeys(parts, reason)
+    return reasons
+
+
+def _append(ledger: Ledger, jobs: Sequence[Job]) -> None:
+    for job in jobs:
+        job.reopen()  # draws the tag of its first attempt
+        ledger.jobs.append(job)
+
+
+def _note_shortened_parts(ledger: Ledger) -> None:
+    """Store the length of each part that has a job with shorter shots. All its shots are cut to that."""
+    shortened = ledger.shortened
     for job in ledger.jobs:
-        if job.completes is None:
-            for circuit in job.circuits:
-                missing[circuit] -= job.shots
-    if max(missing) <= 0:
-        return
-    loads = [
-        limits.Load.of(circuit, seconds)
-        for circuit, seconds in zip(ledger.circuits, ledger.about["shot_seconds"], strict=True)
-    ]
-    loading = billing.loading_seconds(ledger.device(0))
-    for size in jobs_for(loads, ledger.layout, missing, shots_per_job, loading):
-        _add_job(ledger, size.circuits, size.shots)
+        for part in remedies.parts_of(ledger, job) if job.cycles else ():
+            shortened[part] = min(shortened.get(part, job.cycles), job.cycles)
+    if shortened:
+        ledger.about = ledger.about | {"settings": ledger.about["settings"] | {"shortened": shortened}}
 
 
-def _add_job(ledger: Ledger, circuits: list[int], executions: int, completes: int | None = None) -> None:
-    """Add a job, or several if an earlier job has shown that these circuits are too large for one.
+def _allow_retry(ledger: Ledger, added: Sequence[Job]) -> None:
+    """Let a retry exceed the budget, but if it can be helped by no more than the failed jobs have cost.
+
+    A job with a longer delay or fewer lanes takes longer for the same shots, so it gets fewer. It may always
+    cost as much as the job that it replaces.
 
     Args:
-        ledger: The ledger to add to.
-        circuits: The indices of the circuits.
-        executions: How often each circuit is to run.
-        completes: The number of the job that this one replaces, or None if it adds shots.
+        ledger: The ledger, which has a budget.
+        added: The jobs that this command has added.
     """
-    adds_shots = completes is None
-    for number, earlier in ledger.numbered():
-        if earlier.circuits != circuits:
+    assert ledger.budget is not None
+    if not ledger.numbered(*LOST, *SUPERSEDED) and not budget.lost_seconds(ledger):
+        return
+    changed = []
+    replaced = {}
+    for job in added:
+        if job.trial:
             continue
-        if earlier.state == State.SPLIT or (adds_shots and can_be_split(earlier)):
-            middle = len(circuits) // 2
-            _add_job(ledger, circuits[:middle], executions, completes)
-            _add_job(ledger, circuits[middle:], executions, completes)
-            return
-        if adds_shots and _would_fail_like(earlier, executions):
-            reason = _reason_and_remedy(earlier, ledger)
-            raise InputError(f"no more jobs like job {number} are sent: {reason}")
-    job = ledger.new_job(circuits, executions)
-    job.completes = completes
-    job.reopen()  # draws the tag of its first attempt
-    ledger.jobs.append(job)
+        if job.completes is None:
+            changed.append(job)
+        elif _contents(job) != _contents(ledger.job(job.completes)):
+            changed.append(job)
+            replaced[job.completes] = ledger.job(job.completes)
+    others = budget.committed(ledger) - billed_seconds(changed)
+    left = ledger.budget + budget.lost_seconds(ledger) - others
+    budget.shrink(ledger, changed, max(left, billed_seconds(replaced.values())))
+    ledger.terms["excess"] = max(budget.committed(ledger) - ledger.budget, 0.0)
 
 
-def _would_fail_like(earlier: Job, executions: int) -> bool:
-    """Return whether a job with an earlier job's circuits, and so many executions, is sure to fail."""
-    failure = permanent_failure(earlier)
-    if failure == PermanentFailure.TOO_MANY_SHOTS:
-        return executions >= earlier.shots
-    return failure is not None
-
-
-def _reason_and_remedy(job: Job, ledger: Ledger) -> str:
-    return f"{str(job.reason).rstrip('.')}. {remedy(job, ledger)}"
+def _contents(job: Job) -> tuple[object, ...]:
+    return job.circuits, job.shots, job.lanes, job.cycles, job.delay_us
 
 
 def _check_instance(ledger: Ledger, destination: Destination) -> None:
@@ -209,6 +301,31 @@ def _check_instance(ledger: Ledger, destination: Destination) -> None:
             f"the jobs of {ledger.folder} are in another IBM instance than new jobs would go to. Set the "
             f"account's instance, or QISKIT_IBM_INSTANCE, to {destination.account.crn(ledger.instance)}"
         )
+
+
+def _check_native(ledger: Ledger, destination: Destination) -> None:
+    """Refuse circuits that the chip cannot run at present. Small pieces of them show that."""
+    if ledger.circuits_sha256:  # an older format, whose stored circuits may have other gates
+        pieces = list(stored_circuits(ledger))
+    else:
+        builder = builder_of(ledger)
+        target = destination.connect().backend.target
+        pieces = []
+        for circuit in {circuit for _, job in ledger.numbered(*TO_SEND) for circuit in job.circuits}:
+            period = builder.period(circuit)
+            pieces.append(builder.submitted(circuit, None, cycles=period or 1))
+            if period is None:
+                pieces.append(builder.submitted(circuit, target, lanes=[0]))
+    for piece in pieces:
+        rules.check_native(piece, destination.device)
+
+
+def _keep_delay(ledger: Ledger, destination: Destination) -> None:
+    """Name the folder's delay in its jobs, if that was IBM's default and is no longer."""
+    delay_us = ledger.device(0).calibration.rep_delay_us
+    if ledger.about.get("rep_delay") is None and destination.device.calibration.rep_delay_us != delay_us:
+        rules.check_rep_delay(delay_us / 1e6, destination.device, destination.connect().backend)
+        ledger.about = ledger.about | {"rep_delay": delay_us / 1e6}
 
 
 def _set_caps(ledger: Ledger, max_seconds: int | None) -> None:

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from qengine.backends.ibm import circuit_files
 from qengine.backends.ibm.client import Account, fingerprint
 from qengine.backends.ibm.errors import translated_errors
-from qengine.backends.ibm.job import Job, State
+from qengine.backends.ibm.job import SUPERSEDED, State
 from qengine.backends.ibm.ledger import Ledger
 from qengine.backends.ibm.tracking import job_number, look_up, request_tag, search
-from qengine.errors import InputError, RunError
+from qengine.errors import InputError
 from qengine.records.dashboard import LEDGER_KEY, refuse_dry_run
 from qengine.storage.manifest import FORMAT, Json
 
@@ -35,21 +37,13 @@ def ledger_metadata(ledger: Ledger, number: int) -> dict[str, str]:
 
     IBM keeps it with the job's input, and returns it with the result. It leaves out all that IBM can report.
     """
-    jobs = [
-        Job(
-            job.circuits,
-            job.shots,
-            job.estimated_seconds,
-            job.max_seconds,
-            state=State.SPLIT if job.state == State.SPLIT else State.UNSENT,
-            requests=job.requests,
-            completes=job.completes,
-        )
-        for job in ledger.jobs
-    ]
-    copy = Ledger(
-        ledger.folder, ledger.backend, ledger.instance, ledger.about, jobs, ledger.tag, wanted=ledger.wanted
-    )
+    jobs = []
+    for job in ledger.jobs:
+        copied = replace(job.successor(job.completes), requests=job.requests)
+        if job.state in SUPERSEDED:  # IBM is not asked about it again
+            copied = replace(copied, state=job.state, reason=job.reason, used_seconds=job.used_seconds)
+        jobs.append(copied)
+    copy = replace(ledger, jobs=jobs, circuits_sha256=None)
     return {LEDGER_KEY: json.dumps({"format": FORMAT, "ledger": copy.to_dict(), "number": number})}
 
 
@@ -94,19 +88,16 @@ def rebuild(folder: Path, job_id: str, account: Account) -> Ledger:
     ledger = first_copy.ledger
     ledger.instance = fingerprint(account.service.active_instance())
     ledger.job(first_copy.number).id = job_id
+    circuit_files.keep(ledger, ledger.job(first_copy.number), circuits)
 
     # Another job may hold other circuits, or know of shots that were added later.
     for other in search(ledger, account):
-        if _adds_nothing(other, ledger, set(circuits)):
+        if other.job_id() == job_id or _adds_nothing(other, ledger):
             continue
-        other_copy, other_circuits = _read_input(folder, other)
+        other_copy, circuits = _read_input(folder, other)
         if same_history(ledger, other_copy.ledger):
             merge_later_jobs(ledger, other_copy.ledger)
-            circuits.update(other_circuits)
-
-    if set(circuits) != {index for job in ledger.jobs for index in job.circuits}:
-        raise RunError(f"the run of job {job_id} cannot be rebuilt: some of its circuits never reached IBM")
-    ledger.circuits = [circuits[index] for index in sorted(circuits)]
+            circuit_files.keep(ledger, ledger.job(other_copy.number), circuits)
     return ledger
 
 
@@ -119,7 +110,7 @@ def same_history(ledger: Ledger, other: Ledger) -> bool:
         common = min(len(job.requests), len(other_job.requests))
         if job.requests[:common] != other_job.requests[:common]:
             return False
-        if (job.circuits, job.shots) != (other_job.circuits, other_job.shots):
+        if (job.circuits, job.planned) != (other_job.circuits, other_job.planned):
             return False
     return True
 
@@ -132,9 +123,18 @@ def merge_later_jobs(ledger: Ledger, later: Ledger) -> None:
         if len(later_job.requests) > len(job.requests):  # the job was sent again
             job.reopen()
             job.requests = later_job.requests
-        if later_job.state == State.SPLIT:
-            job.state = State.SPLIT
-    ledger.jobs += later.jobs[len(ledger.jobs) :]
+        if later_job.forgone > job.forgone:  # the job was made smaller before it was sent
+            job.shots = later_job.shots
+            job.forgone = later_job.forgone
+            job.estimated_seconds = later_job.estimated_seconds
+        if later_job.state in SUPERSEDED:
+            job.state = later_job.state
+            job.reason = later_job.reason
+            job.used_seconds = later_job.used_seconds
+    if len(later.jobs) > len(ledger.jobs):
+        ledger.jobs += later.jobs[len(ledger.jobs) :]
+        ledger.about = later.about
+        ledger.terms = later.terms
     ledger.wanted = max(ledger.wanted or 0, later.wanted or 0) or None
 
 
@@ -144,17 +144,18 @@ def _checked_job_id(job_id: object) -> str:
     raise InputError(f"job must be an IBM job id, of letters and digits, got {job_id!r}")
 
 
-def _adds_nothing(remote: RuntimeJobV2, ledger: Ledger, known_circuits: set[int]) -> bool:
+def _adds_nothing(remote: RuntimeJobV2, ledger: Ledger) -> bool:
     """Return whether a job and its circuits are known already, so that its input need not be downloaded."""
     number = job_number(ledger, remote)
-    if not 1 <= number <= len(ledger.jobs):
+    # Where there is a budget, only a job itself tells whether it was made smaller.
+    if not 1 <= number <= len(ledger.jobs) or ledger.budget is not None:
         return False
     job = ledger.job(number)
-    return request_tag(remote) in (None, *job.requests) and known_circuits.issuperset(job.circuits)
+    return request_tag(remote) in (None, *job.requests) and circuit_files.are_kept(ledger, job)
 
 
-def _read_input(folder: Path, remote: RuntimeJobV2) -> tuple[LedgerCopy, dict[int, QuantumCircuit]]:
-    """Return the ledger that a job carried, and the job's circuits by their indices in that ledger."""
+def _read_input(folder: Path, remote: RuntimeJobV2) -> tuple[LedgerCopy, list[QuantumCircuit]]:
+    """Return the ledger that a job carried, and the job's circuits."""
     with translated_errors(f"read the input of job {remote.job_id()}"):
         inputs = remote.inputs
     try:
@@ -165,5 +166,4 @@ def _read_input(folder: Path, remote: RuntimeJobV2) -> tuple[LedgerCopy, dict[in
     except (KeyError, TypeError, AttributeError):
         raise InputError(f"job must be one that qengine submitted, got {remote.job_id()!r}") from None
     copy = read_ledger_copy(folder, metadata, f"job {remote.job_id()}")
-    indices = copy.ledger.job(copy.number).circuits
-    return copy, {index: item.circuit for index, item in zip(indices, program.items, strict=True)}
+    return copy, [item.circuit for item in program.items]

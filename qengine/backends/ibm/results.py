@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import time
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qengine.backends.ibm import job_files
+from qengine.backends.ibm import estimates, job_files
+from qengine.backends.ibm.circuit_files import circuits_of
 from qengine.backends.ibm.client import Account
 from qengine.backends.ibm.errors import TransientError, translated_errors
 from qengine.backends.ibm.job import Job, State
@@ -23,6 +23,15 @@ from qengine.errors import RunError
 if TYPE_CHECKING:
     from qiskit import ClassicalRegister, QuantumCircuit
     from qiskit.primitives import DataBin, PrimitiveResult
+
+
+class JobResult(NamedTuple):
+    """What is kept of the result of a job."""
+
+    #: The measured bits.
+    bits: Bits
+    #: IBM's schedule of each circuit for which it gave one, by the circuit's index.
+    schedules: dict[int, str]
 
 
 def forget_damaged(ledger: Ledger) -> None:
@@ -58,36 +67,30 @@ def download(ledger: Ledger, account: Account) -> None:
         raise errors[0]
 
 
-def bits_of(ledger: Ledger, job: Job, result: PrimitiveResult) -> Bits:
-    """Return the measured bits in the result of a job.
+def read(ledger: Ledger, job: Job, result: PrimitiveResult) -> JobResult:
+    """Return the measured bits and the schedules in the result of a job.
 
     Raises:
         RunError: The result does not have the circuits or the registers that were sent.
     """
     if len(result) != len(job.circuits):
         raise RunError(f"the result has {len(result)} circuits, but {len(job.circuits)} were sent")
+    circuits = circuits_of(ledger, job)
     bits = {}
-    for index, item in zip(job.circuits, result, strict=True):
-        bits[index] = _bits_by_lane(ledger.circuits[index], item.data, lanes=len(ledger.layout[index]))
-    return bits
+    for index, circuit, item in zip(job.circuits, circuits, result, strict=True):
+        bits[index] = _bits_by_lane(circuit, item.data, lanes=len(ledger.lanes_of(job, index)))
+    return JobResult(bits, schedules_of(job, circuits, result))
 
 
-def store(ledger: Ledger, number: int, bits: Bits, result: PrimitiveResult) -> None:
-    """Store the bits and the schedules of a job, and mark it as fetched.
-
-    Args:
-        ledger: The ledger, which is saved.
-        number: The job's number.
-        bits: What `bits_of` gave for the result.
-        result: The job's result, from which the schedules are taken.
-    """
+def store(ledger: Ledger, number: int, result: JobResult) -> None:
+    """Store the bits and the schedules of a job, mark it as fetched, and save the ledger."""
     job = ledger.job(number)
+    bits, schedules = result
     arrived = min(job.shots, *(len(table) for table in bits.values()))
     job_files.write_bits(ledger, number, {circuit: table[:arrived] for circuit, table in bits.items()})
     if arrived < job.shots:
         _add_job_for_missing_shots(ledger, number, arrived)
 
-    schedules = schedules_of(ledger, job.circuits, result)
     for circuit, schedule in schedules.items():
         job_files.write_schedule(ledger, number, circuit, schedule)
     job.wait_ns = feedforward_wait_ns(ledger, schedules)
@@ -119,7 +122,7 @@ def _download_job(ledger: Ledger, number: int, account: Account) -> None:
             result = remote.result(timeout=0) if remote else None
             if not result:
                 raise RunError("IBM's answer was empty")
-            bits = bits_of(ledger, job, result)
+            content = read(ledger, job, result)
     except TransientError:
         raise
     except RunError as error:
@@ -128,7 +131,7 @@ def _download_job(ledger: Ledger, number: int, account: Account) -> None:
         ledger.save()
         return
     # The shots are stored first, so that they can be used even if the calibration never arrives.
-    store(ledger, number, bits, result)
+    store(ledger, number, content)
     _download_calibration(ledger, number, account)
 
 
@@ -194,6 +197,9 @@ def _add_job_for_missing_shots(ledger: Ledger, number: int, arrived: int) -> Non
     job.arrived = arrived
     if any(other.completes == number for other in ledger.jobs):
         return
-    rest = ledger.new_job(job.circuits, job.shots - arrived)
-    reason = f"it is the rest of job {number}, which returned {arrived:,} of its {job.shots:,} shots"
-    ledger.jobs.append(replace(rest, state=State.NO_RESULT, reason=reason, completes=number))
+    rest = job.successor(completes=number)
+    rest.shots -= arrived
+    estimates.estimate(ledger, [rest])
+    rest.state = State.NO_RESULT
+    rest.reason = f"it is the rest of job {number}, which returned {arrived:,} of its {job.shots:,} shots"
+    ledger.jobs.append(rest)

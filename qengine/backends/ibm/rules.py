@@ -18,8 +18,8 @@ from qengine.errors import InputError
 
 #: The most bits that one condition may read.
 MAX_OPERAND_BITS = 32
-#: Delays in seconds are compared to this many decimals, so that round-off does not refuse a limit itself.
-_DELAY_DECIMALS = 12
+#: Heron chips list a shortest delay of 0, but real jobs with it hung until their cap, and were billed.
+_SHORTEST_HERON_DELAY_US = 20.0
 
 
 def check_control_flow(circuit: QuantumCircuit) -> None:
@@ -58,29 +58,48 @@ def check_feed_forward(device: Device) -> None:
         )
 
 
-def check_rep_delay(seconds: float | None, device: Device, backend: object = None) -> None:
-    """Raise an `InputError` if a device does not allow this delay between shots.
+def delay_range_us(device: Device, backend: object = None) -> tuple[float, float] | None:
+    """Return the shortest and the longest delay between shots in microseconds, or None if it is fixed.
 
     Args:
-        seconds: The delay. None is IBM's default, which is always allowed.
         device: The device, whose stored range of delays applies unless `backend` gives one.
         backend: Whatever named the device. If it is a backend with a configuration, that gives the range.
     """
-    if seconds is None:
-        return
     shortest = 0.0
-    longest = 1e-6 * SHORTER_REP_DELAYS_US.get(device.backend or "", MAX_REP_DELAY_US)
+    longest = SHORTER_REP_DELAYS_US.get(device.backend or "", MAX_REP_DELAY_US)
     if hasattr(backend, "configuration"):
         configuration = backend.configuration()
         if not getattr(configuration, "dynamic_reprate_enabled", False):
-            raise InputError(f"{device.name} has a fixed delay between shots, so leave rep_delay out")
-        shortest, longest = getattr(configuration, "rep_delay_range", (shortest, longest))
-    rounded = round(seconds, _DELAY_DECIMALS)
-    if not round(shortest, _DELAY_DECIMALS) <= rounded <= round(longest, _DELAY_DECIMALS):
+            return None
+        if hasattr(configuration, "rep_delay_range"):
+            shortest, longest = (microseconds(seconds) for seconds in configuration.rep_delay_range)
+    if device.backend and device.calibration.two_qubit_gate == "cz":
+        # A later kind of chip has the same gate, and shows by its default that it allows less.
+        shortest = max(shortest, min(_SHORTEST_HERON_DELAY_US, device.calibration.rep_delay_us))
+    return shortest, longest
+
+
+def check_rep_delay(seconds: float | None, device: Device, backend: object = None) -> None:
+    """Raise an `InputError` if a device does not allow this delay between shots.
+
+    None is IBM's default, which is always allowed. The other arguments are as for `delay_range_us`.
+    """
+    if seconds is None:
+        return
+    allowed = delay_range_us(device, backend)
+    if allowed is None:
+        raise InputError(f"{device.name} has a fixed delay between shots, so leave rep_delay out")
+    shortest, longest = allowed
+    if not shortest <= microseconds(seconds) <= longest:
         raise InputError(
-            f"rep_delay must be from {1e6 * shortest:g} to {1e6 * longest:,g} µs on {device.name}, "
+            f"rep_delay must be from {shortest:g} to {longest:,g} µs on {device.name}, "
             f"got {1e6 * seconds:,g} µs"
         )
+
+
+def microseconds(seconds: float) -> float:
+    """Return a delay in microseconds, without the round-off that would make it differ from itself."""
+    return round(1e6 * seconds, 6)
 
 
 def check_native(circuit: QuantumCircuit, device: Device) -> None:

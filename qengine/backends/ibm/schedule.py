@@ -12,6 +12,7 @@ import statistics
 from collections import Counter
 from typing import TYPE_CHECKING, NamedTuple
 
+from qengine.backends.ibm.job import Job
 from qengine.backends.ibm.ledger import Ledger
 from qengine.backends.ibm.rules import operations
 
@@ -61,12 +62,12 @@ class _Match(NamedTuple):
     schedule: int
 
 
-def schedules_of(ledger: Ledger, circuits: list[int], result: PrimitiveResult) -> dict[int, str]:
+def schedules_of(job: Job, circuits: list[QuantumCircuit], result: PrimitiveResult) -> dict[int, str]:
     """Return the schedules in the result of a job.
 
     Args:
-        ledger: The ledger of the job.
-        circuits: The indices of the job's circuits.
+        job: The job.
+        circuits: Its circuits, as they were sent.
         result: The job's result.
 
     Returns:
@@ -77,8 +78,8 @@ def schedules_of(ledger: Ledger, circuits: list[int], result: PrimitiveResult) -
         timing = item.metadata.get("compilation", {}).get("scheduler_timing", {})
         schedules.append(timing.get("timing"))
     if len(schedules) > 1 and any(schedules):
-        schedules = _match_to_circuits([ledger.circuits[index] for index in circuits], schedules)
-    return {index: schedule for index, schedule in zip(circuits, schedules, strict=True) if schedule}
+        schedules = _match_to_circuits(circuits, schedules)
+    return {index: schedule for index, schedule in zip(job.circuits, schedules, strict=True) if schedule}
 
 
 def feedforward_wait_ns(ledger: Ledger, schedules: dict[int, str]) -> float | None:

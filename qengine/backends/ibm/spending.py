@@ -5,22 +5,28 @@ Three rules ensure that a job is paid for once:
 1. The ledger on disk says "unconfirmed" before the request is made.
 2. The request carries a tag that is stored in the ledger.
 3. An unconfirmed job is sent again only after searches for that tag have found nothing.
+
+The circuits of each job are built just before it is sent, and the folder's budget is checked then too.
 """
 
 from __future__ import annotations
 
+import math
+import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from time import monotonic
+from typing import TYPE_CHECKING, NamedTuple
 
-from qengine.backends.ibm import tracking
+from qengine import progress
+from qengine.backends.ibm import budget, limits, tracking
+from qengine.backends.ibm.circuit_files import circuits_of
 from qengine.backends.ibm.client import Account, runtime
 from qengine.backends.ibm.errors import RateLimitError, TransientError, translated_errors
 from qengine.backends.ibm.job import TO_SEND, Job, State
 from qengine.backends.ibm.ledger import Ledger
-from qengine.backends.ibm.packing import batch_sizes
+from qengine.backends.ibm.packing import SECONDS_TO_SEND, batch_sizes
 from qengine.backends.ibm.rebuilding import ledger_metadata
 from qengine.errors import RunError
 
@@ -29,32 +35,142 @@ if TYPE_CHECKING:
     from qiskit_ibm_runtime import Batch, IBMBackend
     from qiskit_ibm_runtime.executor_sampler import Sampler
 
-Reply = TypeVar("Reply")
-
 #: The tag on all our jobs, by which a user finds them in IBM's dashboard.
 COMMON_TAG = "qengine"
-#: The pauses, in seconds, after the answer "too many requests". IBM accepts five new jobs a minute.
-RATE_LIMIT_PAUSES = (15.0, 30.0, 60.0, 60.0)
+#: A submission stops once IBM has answered "too many requests" so often in a row.
+MAX_REFUSALS = 8
+#: A job may take so long from the decision to send it until IBM has it, in seconds.
+_UPLOAD_SECONDS = 10
 
 
 class _UnsentJob(NamedTuple):
     ledger: Ledger
     number: int
-    job: Job
+
+    @property
+    def job(self) -> Job:
+        """The job, as its ledger has it now."""
+        return self.ledger.job(self.number)
 
 
-def send(ledgers: Sequence[Ledger], account: Account) -> None:
+class Pace:
+    """Spaces the requests that create so many jobs evenly, at IBM's limit.
+
+    A burst would reach the limit, and the pause after it would be long enough to deactivate the Batch.
+    """
+
+    def __init__(self, jobs: int) -> None:
+        #: Whether the jobs are too many to be sent at once.
+        self.is_needed = jobs > limits.JOBS_PER_MINUTE
+        self._last_start = -math.inf
+        self._answer_times: list[float] = []
+        self._refusals = 0
+
+    def wait(self) -> None:
+        """Return when the next request may start."""
+        if not (self.is_needed or self._refusals):
+            return
+        due = self._last_start + SECONDS_TO_SEND
+        if len(self._answer_times) >= limits.JOBS_PER_MINUTE:
+            due = max(due, self._answer_times[-limits.JOBS_PER_MINUTE] + 60)
+        pause = due - monotonic()
+        if pause > 0:
+            time.sleep(pause)
+
+    @contextmanager
+    def request(self) -> Iterator[None]:
+        """Return the context of one request. It hides "too many requests", so that the caller tries again."""
+        self._last_start = monotonic()
+        try:
+            yield
+        except RateLimitError:  # the account has created other jobs too
+            self._refusals += 1
+            if self._refusals >= MAX_REFUSALS:
+                raise
+        else:
+            self._refusals = 0
+            self._answer_times.append(monotonic())
+
+
+class _Batches:
+    """Gives each job a Batch that is active, and that will live long enough to run it."""
+
+    def __init__(self, account: Account) -> None:
+        self._account = account
+        self._batch: Batch | None = None
+        self._lifetime = 0
+        self._room = 0
+        self._last_moment = math.inf  # at which the open Batch should get a job
+        self._job_times: list[float] = []
+
+    def mode_for(self, unsent: Sequence[_UnsentJob]) -> IBMBackend | Batch:
+        """Return where the first of the unsent jobs is to go. A single job goes in job mode."""
+        ledger = unsent[0].ledger
+        self._lifetime = self._account.batch_seconds(ledger.instance)
+        if not self._room or monotonic() + _UPLOAD_SECONDS > self._last_moment:
+            self.close()
+        if self._batch is None:
+            backend = self._account.connect(ledger.backend).backend
+            self._room = batch_sizes([entry.job for entry in unsent], self._lifetime)[0]
+            if self._room == 1:
+                return backend
+            with translated_errors("open a batch"):
+                self._batch = runtime().Batch(backend)
+        return self._batch
+
+    def count_job(self) -> None:
+        """Note that a job has been sent. A Batch can start with its first job, and then begins to age."""
+        self._room -= 1
+        self._job_times.append(monotonic())
+        idle_at = self._job_times[-1] + limits.IDLE_BATCH_SECONDS
+        too_old_at = self._job_times[0] + 2 / 3 * self._lifetime
+        self._last_moment = min(idle_at, too_old_at)
+
+    def has_ended(self, refusal: RunError) -> bool:
+        """Return whether a Batch that took jobs takes no more, by its state or else by a refusal's words."""
+        if self._batch is None or not self._job_times:
+            return False
+        with suppress(RunError), translated_errors("read the state of the batch"):
+            return not self._batch.details()["accepting_jobs"]
+        return any(word in str(refusal).lower() for word in ("batch", "session"))
+
+    def close(self) -> None:
+        """Tell IBM that no more jobs come. A Batch that is left open costs nothing, and expires."""
+        if self._batch is not None:
+            with suppress(RunError), translated_errors("close the batch"):
+                self._batch.close()
+        self._batch = None
+        self._last_moment = math.inf
+        self._job_times = []
+
+
+def send(ledgers: Sequence[Ledger], account: Account, show_progress: bool | None = None) -> None:
     """Send all jobs of some saved ledgers that IBM does not have yet.
 
-    A single job goes in job mode. Several go in as few Batches as will live long enough to run them.
+    A ledger is locked only while a job is sent, so `status` and `cancel` work in between.
     """
-    unsent = _unsent_jobs(ledgers)
-    while unsent:
-        ledger = unsent[0].ledger
-        lifetime = account.batch_seconds(ledger.instance)
-        count = batch_sizes([entry.job for entry in unsent], lifetime)[0]
-        _send_together(unsent[:count], account.connect(ledger.backend).backend, account)
-        unsent = _unsent_jobs(ledgers)
+    unsent = [_UnsentJob(ledger, number) for ledger in ledgers for number, _ in ledger.numbered(*TO_SEND)]
+    total = len(unsent)
+    pace = Pace(total)
+    reports = pace.is_needed and show_progress is not False
+    if reports:
+        minutes = math.ceil((total - 1) * SECONDS_TO_SEND / 60)
+        progress.say(
+            f"Sending {total} jobs takes about {minutes} min, since IBM accepts {limits.JOBS_PER_MINUTE} a "
+            f"minute. If it is interrupted, continue with: {ledgers[0].resume_command()}",
+            sys.stderr,
+        )
+    with (
+        closing(_Batches(account)) as batches,
+        progress.stage("Sending", total, "jobs", shown=show_progress and total > 0) as advance,
+    ):
+        while unsent:
+            _try_first(unsent, account, pace, batches)
+            if unsent[0].job.state not in TO_SEND:
+                job = unsent.pop(0).job
+                advance()
+                if reports:
+                    progress.say(f"{total - len(unsent)} of {total}: {job.id or job.state}", sys.stderr)
 
 
 def sampler_for(ledger: Ledger, job: Job, mode: IBMBackend | Batch, tags: list[str]) -> Sampler:
@@ -63,93 +179,61 @@ def sampler_for(ledger: Ledger, job: Job, mode: IBMBackend | Batch, tags: list[s
     Dynamical decoupling and twirling would change the engine, so they stay off, as they are by default.
 
     Args:
-        ledger: The ledger, which gives the delay between shots.
-        job: The job, which gives the cap on QPU time.
+        ledger: The ledger of the job.
+        job: The job, which gives the cap on QPU time and the delay between shots.
         mode: The backend for job mode, or a Batch.
         tags: The tags of the job at IBM.
     """
     from qiskit_ibm_runtime.executor_sampler import Sampler
 
+    delay = ledger.about.get("rep_delay") if job.delay_us is None else job.delay_us / 1e6
     options = {
         "max_execution_time": job.max_seconds,
         "environment": {"job_tags": tags},
-        "execution": {"scheduler_timing": True, "rep_delay": ledger.about.get("rep_delay")},
+        "execution": {"scheduler_timing": True, "rep_delay": delay},
     }
     return Sampler(mode=mode, options=options)
 
 
-def circuits_for(ledger: Ledger, job: Job, metadata: dict[str, str]) -> list[QuantumCircuit]:
+def with_metadata(circuits: list[QuantumCircuit], metadata: dict[str, str]) -> list[QuantumCircuit]:
     """Return the circuits of a job, the first as a copy that carries this metadata."""
-    circuits = [ledger.circuits[index] for index in job.circuits]
-    circuits[0] = circuits[0].copy()
-    circuits[0].metadata = metadata
-    return circuits
+    first = circuits[0].copy()
+    first.metadata = metadata
+    return [first, *circuits[1:]]
 
 
-def within_rate_limit(request: Callable[[], Reply]) -> Reply:
-    """Return `request()`, which is tried again after a pause while IBM answers "too many requests"."""
-    for pause in RATE_LIMIT_PAUSES:
-        with suppress(RateLimitError):
-            return request()
-        time.sleep(pause)
-    return request()
-
-
-def _unsent_jobs(ledgers: Sequence[Ledger]) -> list[_UnsentJob]:
-    unsent = []
-    for ledger in ledgers:
-        unsent += [_UnsentJob(ledger, number, job) for number, job in ledger.numbered(*TO_SEND)]
-    return unsent
-
-
-def _send_together(unsent: list[_UnsentJob], backend: IBMBackend, account: Account) -> None:
-    """Send jobs in one Batch. If it closes early, return and leave the rest for a new Batch."""
-    with _execution_mode(backend, len(unsent)) as mode:
-        for jobs_sent, entry in enumerate(unsent):
-            try:
-                with entry.ledger.locked():
-                    within_rate_limit(partial(_send_unless_sent, entry.ledger, entry.number, account, mode))
-            except TransientError:
-                raise
-            except RunError as error:
-                if jobs_sent and _batch_has_closed(mode, error):
-                    return
-                raise
-
-
-@contextmanager
-def _execution_mode(backend: IBMBackend, jobs: int) -> Iterator[IBMBackend | Batch]:
-    if jobs <= 1:
-        yield backend
+def _try_first(unsent: Sequence[_UnsentJob], account: Account, pace: Pace, batches: _Batches) -> None:
+    """Make one attempt to send the first job. It stays unsent if IBM asks for a pause or a new Batch."""
+    ledger, number = unsent[0]
+    if ledger.job(number).state == State.UNCONFIRMED:
+        with ledger.reread():
+            tracking.resolve_unconfirmed(ledger, account)
+    if ledger.job(number).state != State.UNSENT:
         return
-    with translated_errors("open a batch"):
-        batch = runtime().Batch(backend)
-    try:
-        yield batch
-    finally:
-        # Closing only tells IBM that no more jobs come. A Batch that is left open costs nothing, and expires.
-        with suppress(RunError), translated_errors("close the batch"):
-            batch.close()
+    circuits = circuits_of(ledger, ledger.job(number), account.connect(ledger.backend).backend.target)
+    pace.wait()
+    with ledger.reread():
+        if ledger.job(number).state != State.UNSENT:  # another command has sent or cancelled it
+            return
+        if ledger.budget is not None:
+            tracking.collect_bills(ledger, account)
+            budget.hold(ledger)
+        mode = batches.mode_for(unsent)
+        try:
+            with pace.request():
+                _send_job(ledger, number, circuits, account, mode)
+                batches.count_job()
+        except RunError as error:
+            if isinstance(error, TransientError) or not batches.has_ended(error):
+                raise
+            batches.close()
 
 
-def _batch_has_closed(batch: Batch, refusal: RunError) -> bool:
-    """Return whether a Batch takes no more jobs, by its state or else by the wording of a refusal."""
-    with suppress(RunError), translated_errors("read the state of the batch"):
-        return not batch.details()["accepting_jobs"]
-    return any(word in str(refusal).lower() for word in ("batch", "session"))
-
-
-def _send_unless_sent(ledger: Ledger, number: int, account: Account, mode: IBMBackend | Batch) -> None:
+def _send_job(
+    ledger: Ledger, number: int, circuits: list[QuantumCircuit], account: Account, mode: IBMBackend | Batch
+) -> None:
     job = ledger.job(number)
-    if job.state == State.UNCONFIRMED:
-        tracking.resolve_unconfirmed(ledger, account)
-    if job.state == State.UNSENT:
-        _send_job(ledger, number, account, mode)
-
-
-def _send_job(ledger: Ledger, number: int, account: Account, mode: IBMBackend | Batch) -> None:
-    job = ledger.job(number)
-    circuits = circuits_for(ledger, job, ledger_metadata(ledger, number))
+    circuits = with_metadata(circuits, ledger_metadata(ledger, number))
     tags = [COMMON_TAG, ledger.tag, ledger.job_tag(number), *job.requests[-1:]]
     sampler = sampler_for(ledger, job, mode, tags)
 

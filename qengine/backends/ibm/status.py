@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from qengine.backends.ibm import tracking
+from qengine.backends.ibm.budget import excess_notes
 from qengine.backends.ibm.client import Account
-from qengine.backends.ibm.failures import job_notes
+from qengine.backends.ibm.hardware import update_without_lock, wait_for_jobs
 from qengine.backends.ibm.job import TO_SEND, UNDER_WAY, Job, State
-from qengine.backends.ibm.ledger import ChangedError, Ledger
+from qengine.backends.ibm.ledger import Ledger
+from qengine.backends.ibm.notes import changes, job_notes, next_step_notes
 from qengine.display import Answer, Block, Details, Result, Table, Text, figure, plural
 
 _HEADER = ("job", "id", "shots", "state", "QPU seconds used", "resource units", "duplicates")
 #: A longer table of jobs is shown only with the details.
 _MOST_JOBS_SHOWN = 10
-#: How often an update starts again because another command wrote to the ledger.
-_RESTARTS = 9
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,18 +46,17 @@ class Status(Result):
         notes = []
         for ledger in ledgers:
             prefix = f"{ledger.folder.name}: " if len(ledgers) > 1 else ""
-            notes += [prefix + note for note in job_notes(ledger)]
+            notes += [prefix + note for note in (*job_notes(ledger), *changes(ledger), *excess_notes(ledger))]
 
         jobs = tuple(job for ledger in ledgers for job in ledger.jobs)
         states = {job.state for job in jobs}
         lanes = first.device(0).lane_count
         if lanes > 1:
             notes.append(f"Each of a job's shots is one execution on {lanes} lanes.")
-        if states.intersection(TO_SEND):
-            notes.append("The submission was interrupted. Repeat its command to send the rest.")
-        if State.DONE in states:
+        notes += dict.fromkeys(note for ledger in ledgers for note in next_step_notes(ledger))
+        if State.DONE in states and not first.in_trial:
             notes.append(f"Get the results with: {first.fetch_command}")
-        elif states.intersection(UNDER_WAY):
+        elif states.intersection(UNDER_WAY) and not first.in_trial:
             notes.append(f"The jobs run without this computer. Fetch them later with: {first.fetch_command}")
 
         folder = first.experiment_folder if len(ledgers) > 1 else first.folder
@@ -108,30 +106,19 @@ def _usage_cell(used: float | None, earlier: float) -> str:
     return f"{figure(used)}, and {earlier:g} before" if earlier else figure(used)
 
 
-def update_without_lock(update: Callable[[Ledger, Account], None], folder: Path, account: Account) -> Ledger:
-    """Return a folder's ledger after an update, which starts again if another command writes first.
+def refresh_folder(folder: Path, account: Account, *, wait: bool = False) -> Status:
+    """Return the status of a folder's jobs, after asking IBM, and with `wait` once they have ended."""
+    ledgers = Ledger.all_for(folder)
 
-    Args:
-        update: A function that only stores what IBM reports, and so can be repeated safely.
-        folder: The folder of the ledger.
-        account: The account that holds the jobs.
-    """
+    def poll() -> list[Ledger]:
+        ledgers[:] = [update_without_lock(tracking.refresh, ledger.folder, account) for ledger in ledgers]
+        return ledgers
 
-    def attempt() -> Ledger:
-        ledger = Ledger.read(folder)
-        update(ledger, account)
-        return ledger
-
-    for _ in range(_RESTARTS):
-        with suppress(ChangedError):
-            return attempt()
-    return attempt()
-
-
-def refresh_folder(folder: Path, account: Account) -> Status:
-    """Return the status of a folder's jobs, after asking IBM."""
-    ledger_folders = [ledger.folder for ledger in Ledger.all_for(folder)]
-    return Status.of(*(update_without_lock(tracking.refresh, path, account) for path in ledger_folders))
+    if wait:
+        wait_for_jobs(poll)
+    else:
+        poll()
+    return Status.of(*ledgers)
 
 
 def cancel_folder(folder: Path, account: Account) -> Status:

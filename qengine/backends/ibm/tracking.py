@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from qengine.backends.ibm.client import Account, runtime
 from qengine.backends.ibm.errors import NotFoundError, one_line, translated_errors
-from qengine.backends.ibm.failures import TIME_OUT_CODE
-from qengine.backends.ibm.job import LOST, REQUEST_TAG_PREFIX, UNDER_WAY, Job, State
+from qengine.backends.ibm.failures import TIME_OUT_CODES
+from qengine.backends.ibm.job import LOST, REQUEST_TAG_PREFIX, SUCCEEDED, SUPERSEDED, UNDER_WAY, Job, State
 from qengine.backends.ibm.ledger import Ledger
 from qengine.errors import RunError
 
@@ -74,6 +74,21 @@ def refresh(ledger: Ledger, account: Account) -> None:
                 break
             time.sleep(pause)
             _update_jobs(ledger, account)
+    _update_usage(ledger, account)
+
+
+def collect_bills(ledger: Ledger, account: Account) -> None:
+    """Store the states and bills of the oldest jobs, up to the first that has not ended.
+
+    It takes a request or two, so it can come before each job of a submission. An error changes nothing.
+    """
+    with suppress(RunError):
+        for _, job in ledger.numbered(*UNDER_WAY):
+            remote = look_up(account, str(job.id))
+            report = remote_state(remote) if remote else RemoteState(State.MISSING)
+            if report.state in (*UNDER_WAY, State.MISSING):
+                break
+            job.state, job.reason = report
     _update_usage(ledger, account)
 
 
@@ -147,7 +162,7 @@ def update_job(ledger: Ledger, number: int, listed: list[RuntimeJobV2], account:
         account: The account that holds the jobs.
     """
     job = ledger.job(number)
-    if job.state == State.SPLIT:
+    if job.state in SUPERSEDED:
         return
     copies = _copies_of_attempt(ledger, number, listed)
     if job.state == State.FETCHED:
@@ -194,7 +209,7 @@ def _read_state(remote: RuntimeJobV2) -> RemoteState:
 
     # The client has no public access to the reason of a cancellation, or to an error code.
     reason = remote._reason or detail.capitalize()
-    if remote._reason_code == TIME_OUT_CODE or _TIME_OUT_WORDS in f"{detail} {reason}".lower():
+    if remote._reason_code in TIME_OUT_CODES or _TIME_OUT_WORDS in f"{detail} {reason}".lower():
         return RemoteState(State.TIMED_OUT, one_line(reason))
     if status == "ERROR" and not reason:
         _, _, reason = remote.error_message().partition("\n")  # the first line only names the job
@@ -251,7 +266,7 @@ def final_usage(remote: RuntimeJobV2) -> Usage:
 def _update_usage(ledger: Ledger, account: Account) -> None:
     """Store the billed usage of the jobs that have ended, as far as IBM can be asked."""
     with suppress(RunError):
-        for _, job in ledger.numbered(State.DONE, State.FETCHED, State.SPLIT, *LOST):
+        for _, job in ledger.numbered(*SUCCEEDED, *SUPERSEDED, *LOST):
             if not job.id or job.state == State.MISSING or _usage_is_known(job):
                 continue
             remote = look_up(account, job.id)
@@ -267,7 +282,7 @@ def _usage_is_known(job: Job) -> bool:
     if job.used_units is not None:
         return True
     # Format 3 stored a missing figure as 0 s, which a job that has run cannot have taken.
-    has_run = job.state in (State.DONE, State.FETCHED)
+    has_run = job.state in SUCCEEDED
     return bool(job.used_seconds) if has_run else job.used_seconds is not None
 
 

@@ -24,6 +24,7 @@ from qengine.analysis.measured.readout import BLOCK_PULSES
 from qengine.analysis.statistics.estimates import statistics
 from qengine.analysis.sweep_table import as_csv
 from qengine.backends.base import Role
+from qengine.backends.ibm.circuit_files import stored_circuits
 from qengine.backends.ibm.ledger import Ledger
 from qengine.display import plural
 from qengine.engines.base import engine_to_dict, read_cycle, step_table
@@ -343,10 +344,11 @@ class _Writer:
             return
         from qiskit import qpy
 
-        for circuit in ledger.circuits:
+        circuits = list(stored_circuits(ledger))
+        for circuit in circuits:
             circuit.metadata = {}  # a job's first circuit may carry its ledger, with the account's digest
         content = io.BytesIO()
-        qpy.dump(ledger.circuits, content)
+        qpy.dump(circuits, content)
         self._files.write(SENT_CIRCUITS, content.getvalue())
 
 

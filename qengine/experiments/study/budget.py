@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import bisect
+import datetime
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, cast
 
-from qengine import checks
+import numpy as np
+
+from qengine import advice, checks, defaults
 from qengine.backends.assignment import as_requested, executions
-from qengine.backends.ibm import billing, rules
+from qengine.backends.base import Task
+from qengine.backends.ibm import billing, planning, rules, sizing, tracking
+from qengine.backends.ibm.budget import committed
 from qengine.backends.ibm.circuits import Circuits, lanes_with_room
 from qengine.backends.ibm.client import Account
 from qengine.backends.ibm.destination import Destination
+from qengine.backends.ibm.job import LOST, TO_SEND, UNDER_WAY
 from qengine.backends.ibm.ledger import Ledger
 from qengine.backends.ibm.packing import JobSize, billed_seconds, jobs_for
 from qengine.backends.request import Request
@@ -22,7 +29,7 @@ from qengine.devices.lanes import choose_lanes
 from qengine.devices.loading import DeviceLike, load_device
 from qengine.display import plural
 from qengine.engines.base import read_cycle
-from qengine.errors import InputError
+from qengine.errors import InputError, RunError
 from qengine.experiments.base import restored
 from qengine.experiments.pilot import with_pilot
 from qengine.experiments.study.experiment import StudyExperiment
@@ -32,9 +39,10 @@ from qengine.storage.folder import Folder
 
 #: The largest budget, in seconds. Its shots would need about as many jobs as can be sent at a time.
 MAX_BUDGET = 7200
-# A budget within this share of what a folder has cost counts as the same budget. The estimate moves a
-# little with each day's calibration.
+# Where a folder has not stored its budget, one within this share of its cost counts as the same.
 _SAME_BUDGET = 0.1
+# A trial job has about this share of the shots of the job that it stands for.
+_TRIAL_SHARE = 1 / 6
 
 
 class CostModel:
@@ -68,8 +76,7 @@ class CostModel:
 
     def largest_size(self, budget: float, done: int = 0) -> int:
         """Return the largest size to which a budget, in seconds, takes a study from the size `done`."""
-        added = range(1, checks.MAX_SHOTS // max(task.shots for task in self.circuits.tasks) - done)
-        return done + bisect.bisect_right(added, budget, key=lambda more: self.seconds(done + more, done))
+        return _largest_size(self.circuits.tasks, done, budget, lambda size: self.seconds(size, done))
 
     def seconds_of_parts(self, jobs: Iterable[JobSize]) -> dict[str, float]:
         """Return the billed time of each part. A job's time is shared by the durations of its circuits."""
@@ -92,8 +99,8 @@ class Sized(NamedTuple):
 
     #: The study.
     experiment: StudyExperiment
-    #: Its costs on the device.
-    costs: CostModel
+    #: Its costs on the device. None for a study whose folder has IBM jobs, and so knows its own costs.
+    costs: CostModel | None
     #: The budget, in seconds.
     budget: float
 
@@ -101,20 +108,20 @@ class Sized(NamedTuple):
 def sized_study(budget: object, only: Iterable[str] | None, request: Request, *, live: bool = False) -> Sized:
     """Return the largest study whose billed QPU time stays within a budget.
 
-    For a folder that holds a study already, the budget is that of the whole folder. What is left of it
-    adds shots, if it is enough for one more job of each kind.
+    For a folder that holds a study already, the budget is that of the whole folder. If it is larger than
+    before, what is left of it adds shots. With the request's `trial`, a new study has only a trial's size.
 
     Args:
-        budget: The QPU time, in seconds.
+        budget: The QPU time in seconds, or None for that of the folder, or else the default.
         only: The names of the figures, or None for all, or for those of the folder.
         request: The device, the most lanes, the pilot and the folder.
-        live: Whether to ask IBM for the device's present calibration.
+        live: Whether to ask IBM for the device's present calibration, and for the folder's bills.
 
     Raises:
         InputError: If the budget is too small. The message gives the smallest that would do.
+        RunError: If the folder's trial has not ended.
     """
-    rule = f"the QPU time in seconds, above 0 and at most {MAX_BUDGET}"
-    seconds = checks.real("budget", budget, math.ulp(0), MAX_BUDGET, rule=rule)
+    seconds = None if budget is None else _checked_budget(budget)
     figures = [entry.name for entry in select(only, DATA_FIGURES)]
     if request.device is None:
         raise InputError("a study needs a device, whose timings say what the budget pays for")
@@ -126,24 +133,137 @@ def sized_study(budget: object, only: Iterable[str] | None, request: Request, *,
             f"{request.out} holds a study of other figures ({', '.join(stored.figures)}); use another folder"
         )
 
-    request = with_pilot(request)
-    device = _device(request, live=live)
-    if stored is not None:
-        costs = CostModel(stored, device, request)
-        size = _grown_size(stored, costs, seconds, request)
-        return Sized(stored.resized(size), costs, seconds)
+    request = with_pilot(replace(request, budget=seconds))
+    if stored is None:
+        return _new_study(figures, seconds or defaults.STUDY_BUDGET, request, _device(request, live=live))
+    if live and request.out and Ledger.find(request.out):
+        return _continued_on_hardware(stored, request)
+    return _continued_on_simulator(stored, request, _device(request, live=live))
 
+
+def _checked_budget(budget: object) -> float:
+    rule = f"the QPU time in seconds, above 0 and at most {MAX_BUDGET}"
+    if isinstance(budget, np.timedelta64):
+        if np.datetime_data(budget.dtype)[0] in ("generic", "Y", "M"):
+            raise InputError(f"budget must be {rule}, got {budget!r}, which has no fixed length in seconds")
+        budget = float(budget / np.timedelta64(1, "s"))
+    elif isinstance(budget, datetime.timedelta):
+        budget = budget.total_seconds()
+    return checks.real("budget", budget, math.ulp(0), MAX_BUDGET, rule=rule)
+
+
+def _new_study(figures: Sequence[str], budget: float, request: Request, device: Device) -> Sized:
     lanes = _lanes_of_parts(figures, as_requested(device, request), request)
     study = StudyExperiment.of(figures, lanes, size=1)
     costs = CostModel(study, device, request)
     smallest = costs.seconds(SMALLEST_SIZE)
-    if seconds < smallest:
-        advice = "; fewer figures would need less" if len(figures) > 1 else ""
+    jobs = len(costs.jobs(SMALLEST_SIZE))
+    if request.trial:
+        shapes = len({(lanes[part.name], part.cycles) for part in study.design_parts})
+        smallest += shapes * billing.billed(billing.loading_seconds(costs.circuits.devices[0]))
+        jobs += shapes
+    if budget < smallest:
+        fewer = "; fewer figures would need less" if len(figures) > 1 else ""
         raise InputError(
-            f"a budget of {seconds:g} s is too small: the smallest that would do on {device.name} is "
-            f"{smallest:g} s, for {plural(len(costs.jobs(SMALLEST_SIZE)), 'job')}{advice}"
+            f"a budget of {budget:g} s is too small: the smallest that would do on {device.name} is "
+            f"{smallest:g} s, for {plural(jobs, 'job')}{fewer}"
         )
-    return Sized(study.resized(costs.largest_size(seconds)), costs, seconds)
+    size = costs.largest_size(budget)
+    return Sized(study.resized(math.ceil(_TRIAL_SHARE * size) if request.trial else size), costs, budget)
+
+
+def _continued_on_simulator(stored: StudyExperiment, request: Request, device: Device) -> Sized:
+    """A simulator has no bills, so what its shots would have cost stands for the folder's budget."""
+    assert request.out is not None
+    folder = Folder(request.out, StudyExperiment.name)
+    earlier = folder.settings.device if folder.started else None
+    if earlier and earlier.backend == device.backend:
+        fractional = request.fractional or earlier.fractional
+        request = replace(request, decided=request.decided or earlier.pilot, fractional=fractional)
+    costs = CostModel(stored, device, request)
+    spent = costs.seconds(stored.size)
+    budget = request.budget or spent
+    if budget < (1 - _SAME_BUDGET) * spent:
+        raise _too_late_for(budget, spent, request)
+    if budget - spent <= _SAME_BUDGET * budget:
+        return Sized(stored, costs, budget)
+    size = costs.largest_size(budget - spent, done=stored.size)
+    if size == stored.size:
+        _warn_that_nothing_is_added(spent, costs.seconds(size + 1, size), request)
+    return Sized(stored.resized(size), costs, budget)
+
+
+def _continued_on_hardware(stored: StudyExperiment, request: Request) -> Sized:
+    """The ledger gives all costs, so they have the folder's delay and pilot, and follow its bills."""
+    assert request.out is not None
+    destination = Destination(request, Account(request.service))
+    with Ledger.open(request.out) as ledger:
+        tracking.refresh(ledger, destination.account)
+    old_budget = cast(float, ledger.budget)
+    tolerance = 0.0 if "budget" in ledger.terms else _SAME_BUDGET
+    budget = request.budget or old_budget
+    tasks = stored.resized(1).tasks()
+    planning.take_choices(ledger, destination, tasks)
+    # Room is left to send the lost jobs again.
+    spent = committed(ledger) + billed_seconds(job for _, job in ledger.numbered(*LOST))
+
+    def seconds(size: int) -> float:
+        try:
+            shots = [size * task.shots for task in tasks]
+            return billed_seconds(sizing.missing_jobs(ledger, shots, request.shots_per_job))
+        except InputError:  # too many jobs
+            return math.inf
+
+    if budget < (1 - tolerance) * min(old_budget, committed(ledger)):
+        raise _too_late_for(budget, min(old_budget, committed(ledger)), request)
+    is_raised = (1 - tolerance) * budget > old_budget
+    if request.trial or not (ledger.in_trial or is_raised):
+        return Sized(stored, None, budget)
+    if ledger.in_trial:
+        _check_trial_has_ended(ledger)
+        needed = spent + seconds(max(stored.size, SMALLEST_SIZE))
+        if budget < needed:
+            raise InputError(
+                f"after its trial, the smallest study in {request.out} needs {needed:g} s, and the budget is "
+                f"{budget:g} s. To allow that: {ledger.study_command(math.ceil(needed))}"
+            )
+    size = _largest_size(tasks, stored.size, budget - spent, seconds)
+    if size == stored.size and not (seconds(size) or ledger.numbered(*TO_SEND)):
+        _warn_that_nothing_is_added(spent, seconds(size + 1), request)
+    return Sized(stored.resized(size), None, budget)
+
+
+def _check_trial_has_ended(ledger: Ledger) -> None:
+    waits = f"the rest of {ledger.folder} waits for its trial"
+    if ledger.numbered(*TO_SEND):
+        raise RunError(f"{waits}, which was interrupted. To finish it: {ledger.resume_command()}")
+    if ledger.numbered(*UNDER_WAY):
+        wait = advice.command("status", ledger.folder, wait=True)
+        raise RunError(f"{waits}, which has not ended. To wait for it: {wait}")
+
+
+def _largest_size(tasks: Sequence[Task], done: int, budget: float, seconds: Callable[[int], float]) -> int:
+    """Return the largest size above `done` whose `seconds` are within a budget, or else `done`.
+
+    The tasks are those of the size 1.
+    """
+    sizes = range(done + 1, checks.MAX_SHOTS // max(task.shots for task in tasks))
+    return done + bisect.bisect_right(sizes, budget, key=seconds)
+
+
+def _too_late_for(budget: float, spent: float, request: Request) -> InputError:
+    return InputError(
+        f"{request.out} holds a study of about {spent:g} s, so its budget cannot be {budget:g} s; "
+        "a budget is that of the whole folder. Leave it out to keep the folder's"
+    )
+
+
+def _warn_that_nothing_is_added(spent: float, more: float, request: Request) -> None:
+    warnings.warn(
+        f"no shots are added: {request.out} has used {spent:g} s, and more jobs would need a budget of "
+        f"at least {spent + more:g} s",
+        stacklevel=4,
+    )
 
 
 def _device(request: Request, *, live: bool) -> Device:
@@ -183,35 +303,10 @@ def _lanes_of_parts(figures: Sequence[str], device: Device, request: Request) ->
     for part in parts:
         longest = max(task.cycles for task in part.sweep(size=1).tasks())
         lanes[part.name] = max(lanes_with_room(longest, most), 1)
+    if isinstance(request.parallel, int) and max(lanes.values()) < most:
+        cycle = read_cycle(parts[0].first_engine)
+        try:
+            choose_lanes(cycle, device, max(lanes.values()))
+        except InputError:
+            choose_lanes(cycle, device, most)  # the same refusal, with the number that the user gave
     return lanes
-
-
-def _grown_size(stored: StudyExperiment, costs: CostModel, budget: float, request: Request) -> int:
-    planned = costs.seconds(stored.size)
-    if budget < (1 - _SAME_BUDGET) * planned:
-        raise InputError(
-            f"{request.out} holds a study of about {planned:g} s, so its budget cannot be {budget:g} s; "
-            "a budget is that of the whole folder, and can only grow"
-        )
-    ledger = Ledger.find(request.out) if request.out else None
-    spent = max(planned, _spent_seconds(ledger) if ledger else 0.0)
-    size = costs.largest_size(budget - spent, done=stored.size)
-    # A few more shots would each cost a job's loading time, which a repeated command must not pay.
-    if budget - spent > _SAME_BUDGET * budget and size > stored.size:
-        return size
-    if budget - spent > _SAME_BUDGET * budget:
-        needed = spent + costs.seconds(stored.size + 1, stored.size)
-        warnings.warn(
-            f"no shots are added: {request.out} has used {spent:g} s, and more jobs would need a budget of "
-            f"at least {needed:g} s",
-            stacklevel=3,
-        )
-    return stored.size
-
-
-def _spent_seconds(ledger: Ledger) -> float:
-    """Each job counts with the larger of its estimate and its bill, and with its earlier attempts."""
-    return sum(
-        max(billing.billed(job.estimated_seconds), job.used_seconds or 0.0) + job.earlier_seconds
-        for job in ledger.jobs
-    )

@@ -25,6 +25,8 @@ class StudyExperiment(Composite[Study]):
     lanes: dict[str, int]
     #: The version of the table of parts.
     design_version: int = 1
+    #: The cycles of each part whose planned shots IBM could not run, by its name.
+    shortened: dict[str, int] | None = None
 
     name = "study"
     sized_for_device = True
@@ -38,8 +40,10 @@ class StudyExperiment(Composite[Study]):
 
     @property
     def design_parts(self) -> list[Part]:
-        """The rows of the table of parts that it has."""
-        return parts_for(self.figures, self.design_version)
+        """The rows of the table of parts that it has, with the cycles that they ran."""
+        shortened = self.shortened or {}
+        parts = parts_for(self.figures, self.design_version)
+        return [replace(part, cycles=shortened.get(part.name, part.cycles)) for part in parts]
 
     @property
     def size(self) -> int:

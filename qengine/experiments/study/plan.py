@@ -9,9 +9,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from qengine import theory
+from qengine import advice, theory
 from qengine.analysis.planned_optimum import planned_optimum
-from qengine.backends.ibm.cost_summary import assumptions_block
+from qengine.backends.ibm.cost_summary import TRIAL_ADVICE, assumptions_block, describe_worst_case
 from qengine.backends.ibm.packing import billed_seconds
 from qengine.display import Answer, Block, Details, Note, Result, Table, Text, figure, plural
 from qengine.engines.base import BaseEngine
@@ -46,6 +46,7 @@ class StudyPlan(Result):
 
     def _describe(self) -> Iterator[Block]:
         experiment, costs, budget = self.sized
+        assert costs is not None
         jobs = costs.jobs(experiment.size)
         device = costs.circuits.devices[0]
         seconds = billed_seconds(jobs)
@@ -62,12 +63,17 @@ class StudyPlan(Result):
         )
         seconds_of_parts = costs.seconds_of_parts(jobs)
         yield self._figures_table(seconds_of_parts)
-        if not device.pilot and not device.by_hand:
+        if not device.pilot and device.backend:
+            pilot = advice.command("submit", device=device.backend, parallel="max", shots=2000, out="pilot")
             yield Text(
                 "A calibration can miss a bad qubit. First run a pilot, which takes about 2 s, and then add "
-                "--pilot pilot:\n"
-                f"  qengine submit --device {device.name} --parallel max --shots 2000 --out pilot"
+                f"--pilot pilot:\n  {pilot}"
             )
+        worst = sum(job.max_seconds for job in jobs)
+        yield Text(
+            f"The worst case is {describe_worst_case(worst, budget)}. So submit a trial next. {TRIAL_ADVICE}",
+            data={"worst_case_seconds": worst},
+        )
         for note in costs.circuits.warn_of_length():
             yield Note(note)
         yield Details("The sweeps", [self._parts_table(seconds_of_parts)])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from qengine import defaults
 from qengine.backends.external.recognition import live_ibm_backend
@@ -19,7 +20,7 @@ from qengine.files import PathLike
 def study(
     *,
     device: DeviceLike | None = None,
-    budget: float = defaults.STUDY_BUDGET,
+    budget: float | None = None,
     seed: int | None = None,
     out: PathLike | None = None,
     only: Iterable[str] | None = None,
@@ -35,6 +36,7 @@ def study(
         device: A shipped name, a TOML file or a `Device`. On "ibm", any backend of the account. By
             default it is ibm_kingston, or the chip of a live IBM `backend`.
         budget: The QPU time in seconds. It is that of the whole folder, so a larger one adds shots there.
+            By default it is the folder's, and for a new one five minutes.
         seed: The same seed gives the same records on the same simulator. With none, one is drawn.
         out: The folder for the shots, report.html, methods.md and figures/. The same call again finishes it.
         only: The names of the figures, as `qengine figures --help` lists them. By default all that have data.
@@ -58,7 +60,7 @@ def study(
         options, backend=backend, device=device_of_study(device, backend), out=out, seed=seed
     )
     sized = sized_study(budget, only, request, live=is_ibm(backend))
-    return Driver(sized.experiment, request).run()
+    return Driver(sized.experiment, replace(request, budget=sized.budget)).run()
 
 
 def device_of_study(device: DeviceLike | None, backend: BackendLike) -> DeviceLike | None:

@@ -211,3 +211,44 @@ def _execute_part(circuit, steps, clbits, chip, shots, seed):
     memory = simulator.run(small, shots=shots, seed_simulator=seed, memory=True).result().data(0)["memory"]
     numbers = [int(shot, 16) for shot in memory]
     return {bit: np.array([number >> n & 1 for number in numbers], bool) for n, bit in enumerate(clbits)}
+
+
+def execute_unentangled(circuit, chip, shots, seed):
+    """Like `execute` without noise, and far quicker, for a circuit with no gate on two qubits.
+
+    Since its last measurement, a qubit can be in only a few states. Each shot holds the index of one.
+    """
+    random = np.random.default_rng(seed)
+    states = dict.fromkeys(circuit.qubits, np.eye(2))
+    which = dict.fromkeys(circuit.qubits, np.zeros(shots, int))
+    bits = dict.fromkeys(circuit.clbits, np.zeros(shots, bool))
+
+    def holds(condition):
+        if isinstance(condition, tuple):
+            tested, value = condition
+            tested = tested if isinstance(tested, ClassicalRegister) else [tested]
+            return sum(bits[bit].astype(int) << n for n, bit in enumerate(tested)) == value
+        if isinstance(condition, expr.Var):
+            return bits[condition.var]
+        if isinstance(condition, expr.Unary):
+            return ~holds(condition.operand)
+        assert condition.op == expr.Binary.Op.LOGIC_AND
+        return holds(condition.left) & holds(condition.right)
+
+    for step in circuit.data:
+        if step.name in ("barrier", "delay"):
+            continue
+        (qubit,) = step.qubits
+        if step.name == "if_else":
+            operation, changed = step.operation, states[qubit]
+            for inner in operation.blocks[0].data:
+                changed = changed if inner.name in ("barrier", "delay") else changed @ inner.matrix.T
+            which[qubit] = which[qubit] + len(changed) * holds(operation.condition)
+            states[qubit] = np.concatenate([states[qubit], changed])
+        elif step.name.startswith(("measure", "reset")):
+            ones = random.random(shots) < (abs(states[qubit][:, 1]) ** 2)[which[qubit]]
+            bits.update(dict.fromkeys(step.clbits, ones))
+            states[qubit], which[qubit] = np.eye(2), ones * ("reset" not in step.name) + 0
+        else:
+            states[qubit] = states[qubit] @ step.matrix.T
+    return {register.name: np.array([bits[bit] for bit in register]).T for register in circuit.cregs}

@@ -45,17 +45,19 @@ def server(_server, _guard, tmp_path_factory, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def pauses(monkeypatch):
-    """The package's pauses, which take no time. Set `pauses.meanwhile` to act during each."""
+def pauses(monkeypatch, server):
+    """The package's pauses, which take only the server's time. Set `pauses.meanwhile` to act during each."""
     pauses = SimpleNamespace(lengths=[], meanwhile=lambda: None)
 
     def sleep(seconds):
         pauses.lengths.append(seconds)
         assert len(pauses.lengths) < 200, "waiting for ever"
+        server.clock += seconds
         pauses.meanwhile()
 
     for module in ("tracking", "hardware", "results", "spending", "dry_run"):
         monkeypatch.setattr(f"qengine.backends.ibm.{module}.time", SimpleNamespace(sleep=sleep))
+    monkeypatch.setattr("qengine.backends.ibm.spending.monotonic", lambda: server.clock)
     return pauses
 
 
@@ -86,3 +88,13 @@ def command(capsys):
         return SimpleNamespace(code=code, out=printed.out, err=printed.err)
 
     return command
+
+
+@pytest.fixture
+def short_study(server):
+    """Studies whose parts keep their points, but have short shots, on a chip with four good lanes."""
+    from tests.backends.ibm.studies import short_parts
+    from tests.release.cases import no_pictures
+
+    with short_parts(server), no_pictures():
+        yield

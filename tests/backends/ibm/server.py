@@ -27,6 +27,8 @@ TIMED_OUT = {"status": "Cancelled", "reason": "Ran too long", "reason_code": 130
 RAN_TOO_LONG = {"status": "Cancelled - Ran too long"}
 TOO_LARGE = {"status": "Failed", "reason": "The result is too large", "reason_code": 5302}
 NO_MEMORY = {"status": "Failed", "reason": "The job exceeds the memory limits", "reason_code": 6073}
+OVERFLOW = {"status": "Failed", "reason": "Failed to execute program: buffer overflow", "reason_code": 8045}
+EXPIRED = {"status": "Failed", "reason": "The batch has been closed", "reason_code": 1217}
 CANCELLED = {"status": "Cancelled"}
 RUNNING = {"status": "Running"}
 
@@ -34,6 +36,10 @@ MAX_EXECUTIONS = 10_000_000
 #: The versions of QPY that the server reads. The newest is that of the Qiskit that the `ibm` extra allows.
 QPY_VERSIONS = range(13, 19)
 LOADING_SECONDS = 1.7
+JOBS_PER_MINUTE = 5
+IDLE_SECONDS = 60
+#: With a shorter delay between shots, real jobs hung until their cap, though the configuration allows it.
+SHORTEST_WORKING_DELAY = 20e-6
 UNITS_PER_SECOND = 0.016667
 PLANS_WITH_MOCK_DEVICES = ("Flex", "Premium", "On-Prem")
 
@@ -65,6 +71,8 @@ class Job:
     date: str = chips.DATE
     #: The QPU time that it took.
     seconds: float = 0.0
+    #: When it was created, by the server's clock.
+    created: float = -math.inf
 
     @property
     def status(self):
@@ -133,6 +141,21 @@ class Server:
         self.time_fields = True
         self.jobs = []
         self.batches = {}
+        #: The time in seconds, which passes only in the package's pauses and when a test adds to it.
+        self.clock = 0.0
+        #: The time that passes at each login, since a user takes a while from one command to the next.
+        self.seconds_per_login = 60.0
+        #: The name of a Batch for each job that came when it had been deactivated, or had expired.
+        self.idle, self.expired = [], []
+        #: The requests that were refused for their rate.
+        self.too_many = 0
+        #: What jobs really take: the time to load one, and a factor on that of its executions.
+        self.loading, self.slowness = LOADING_SECONDS, 1.0
+        #: Returns the bits of a circuit in place of Aer, such as `chips.execute_unentangled` for many shots.
+        self.execute = None
+        #: Returns the state of a job that fails by a rule that IBM does not publish, from the job and its
+        #: circuits, or else None.
+        self.hidden_rule = lambda job, circuits: None
         self.requests = []
         self.faults = []
         #: The properties that a chip had on an earlier date.
@@ -168,18 +191,23 @@ class Server:
         """Validate a job, and run it or fail it as IBM would. A dry run gives random bits."""
         program, chip = job.program, self.chip(job.payload["backend"])
         circuits = program.circuits.to_python()
-        refusal = self._refusal(program, circuits, chip)
+        batch = self.batches.get(job.payload.get("session_id"))
+        if batch:
+            batch.setdefault("started", self.clock)
+            batch["busy"] = self.clock
+            if self._has_expired(batch):
+                job.state = EXPIRED
+                return
+        refusal = self._refusal(program, circuits, chip) or self.hidden_rule(job, circuits)
         if refusal:
-            job.state = refusal
+            job.seconds, job.state = self.loading, refusal  # a job that fails is charged
             return
         options = job.payload["params"]["options"]
-        delay = options.get("rep_delay")
-        delay = 1e-6 * chip.configuration["default_rep_delay"] if delay is None else delay
+        delay = self.delay_of(job)
         schedules = [Schedule(circuit, chip) for circuit in circuits]
-        job.seconds = LOADING_SECONDS + program.shots * sum(
-            delay + schedule.seconds for schedule in schedules
-        )
-        if job.seconds > job.payload["cost"]:
+        executing = program.shots * sum(delay + schedule.seconds for schedule in schedules)
+        job.seconds = self.loading + self.slowness * executing
+        if job.seconds > job.payload["cost"] or round(delay, 12) < SHORTEST_WORKING_DELAY:
             job.seconds, job.state = job.payload["cost"], RAN_TOO_LONG
             return
         seed = 10**9 * self.jobs.index(job)
@@ -189,10 +217,19 @@ class Server:
                 {r.name: random.random((program.shots, len(r))) < 0.5 for r in c.cregs} for c in circuits
             ]
         else:
-            job.bits = [
-                chips.execute(c, chip, program.shots, seed + 10**7 * n) for n, c in enumerate(circuits)
-            ]
+            execute = self.execute or chips.execute
+            job.bits = [execute(c, chip, program.shots, seed + 10**7 * n) for n, c in enumerate(circuits)]
         self.deliver(job, job.bits, schedules if options.get("scheduler_timing") else None)
+
+    def delay_of(self, job):
+        delay = job.payload["params"]["options"].get("rep_delay")
+        default = 1e-6 * self.chip(job.payload["backend"]).configuration["default_rep_delay"]
+        return default if delay is None else delay
+
+    def _has_expired(self, batch):
+        """The lifetime of a Batch begins when its first job runs."""
+        lifetime = 600 if self.plan == "Open" else 8 * 3600
+        return self.clock - batch.get("started", math.inf) > lifetime
 
     def _refusal(self, program, circuits, chip):
         if program.circuits.qpy_version not in QPY_VERSIONS:
@@ -243,6 +280,7 @@ class Server:
 
     def _route(self, request, query, headers, body):
         if request == "POST /identity/token":
+            self.clock += self.seconds_per_login
             return _log_in(parse_qs(body)["apikey"][0])
         if not headers.get("Authorization", "").startswith("Bearer "):
             return 401, {"errors": [{"message": "not authorized"}]}
@@ -282,7 +320,8 @@ class Server:
                 self.batches[name] = json.loads(body) | {"accepting_jobs": True}
                 return 200, {"id": name}
             case "GET", "sessions", name:
-                return 200, self.batches[name] | {"id": name}
+                ended = {"accepting_jobs": False} if self._has_expired(self.batches[name]) else {}
+                return 200, self.batches[name] | {"id": name} | ended
             case "PATCH", "sessions", name:
                 self.batches[name] |= json.loads(body)
                 return 204, ""
@@ -297,19 +336,27 @@ class Server:
         return 404, {"errors": [{"message": f"no such thing: {request}"}]}
 
     def _create(self, payload, instance):
-        batch = payload.get("session_id")
-        if batch and not self.batches[batch]["accepting_jobs"]:
-            return 400, {"errors": [{"message": "the batch is closed"}]}
+        if sum(self.clock - job.created < 60 - 1e-6 for job in self.jobs) >= JOBS_PER_MINUTE:
+            self.too_many += 1
+            return 429, {"errors": [{"message": "too many requests"}]}
+        name = payload.get("session_id")
+        if name:
+            batch = self.batches[name]
+            if self._has_expired(batch):
+                self.expired.append(name)
+            if self._has_expired(batch) or not batch["accepting_jobs"]:
+                return 400, {"errors": [{"message": "the batch is closed"}]}
+            in_batch = [job for job in self.jobs if job.payload.get("session_id") == name]
+            has_work = any(job.status == "Queued" for job in in_batch)
+            if not has_work and self.clock - batch.get("busy", math.inf) > IDLE_SECONDS:
+                self.idle.append(name)  # it takes the job, which then waits in the public queue
         shortest, longest = self.chip(payload["backend"]).configuration["rep_delay_range"]
-        if (
-            not shortest
-            <= 1e6 * (payload["params"]["options"].get("rep_delay") or 1e-6 * shortest)
-            <= longest
-        ):
+        delay = payload["params"]["options"].get("rep_delay")
+        if delay is not None and not shortest <= round(1e6 * delay, 6) <= longest:
             return 400, {"errors": [{"message": "rep_delay is out of range"}]}
         if not 0 < payload["cost"] <= 3 * 3600:
             return 400, {"errors": [{"message": "the maximum execution time is out of range"}]}
-        job = Job(f"job{len(self.requests):04}", payload, instance, {"status": "Queued"})
+        job = Job(f"job{len(self.requests):04}", payload, instance, {"status": "Queued"}, created=self.clock)
         self.jobs.append(job)
         self.on_job(job)
         return 200, {"id": job.id, "backend": payload["backend"]}

@@ -47,7 +47,8 @@ def test_a_delay_that_the_backend_does_not_allow_is_refused(server, submit):
     server.chips["ibm_small"].configuration["rep_delay_range"] = [5.0, 400.0]
     server.chips["ibm_plain"].configuration["dynamic_reprate_enabled"] = False
     for change, words in [
-        ({"rep_delay": 1e-6}, "from 5 to 400 µs on ibm_small, got 1 µs"),
+        ({"rep_delay": 1e-6}, "from 20 to 400 µs on ibm_small, got 1 µs"),
+        ({"rep_delay": 401e-6}, "from 20 to 400 µs on ibm_small, got 401 µs"),
         ({"rep_delay": 20}, "in seconds, such as 20e-6"),
         ({"rep_delay": 20e-6, "device": "ibm_plain"}, "has a fixed delay"),
     ]:
@@ -55,9 +56,12 @@ def test_a_delay_that_the_backend_does_not_allow_is_refused(server, submit):
             submit(**change)
     with pytest.raises(qe.InputError, match="a simulator starts every shot afresh"):
         qe.run(LAZY, device="ibm_fez", rep_delay=20e-6)
-    with pytest.raises(qe.InputError, match="from 0 to 500 µs on ibm_fez"):
-        qe.plan(LAZY, cycles=1, shots=1, device="ibm_fez", rep_delay=600e-6)
-    for name in snapshots.stored_snapshots():
+    with pytest.raises(qe.InputError, match="from 20 to 500 µs on ibm_torino"):
+        qe.plan(LAZY, cycles=1, shots=1, device="ibm_torino", rep_delay=600e-6)
+    with pytest.raises(qe.InputError, match="from 20 to 2,000 µs on ibm_fez, got 0 µs"):
+        qe.plan(LAZY, cycles=1, shots=1, device="ibm_fez", rep_delay=0)
+    # These two have allowed a longer delay since their snapshots were taken.
+    for name in snapshots.stored_snapshots().keys() - {"ibm_fez", "ibm_marrakesh"}:
         longest = snapshots.SHORTER_REP_DELAYS_US.get(name, snapshots.MAX_REP_DELAY_US)
         assert chips.snapshot(name.removeprefix("ibm_")).configuration["rep_delay_range"] == [0, longest]
     assert not server.jobs

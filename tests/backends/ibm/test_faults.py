@@ -3,6 +3,7 @@
 import socket
 import sys
 import threading
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -94,14 +95,17 @@ def test_a_job_that_ibm_refuses_is_reported_in_its_words(server, submit):
 @pytest.mark.parametrize(
     ("state", "words"),
     [
-        (FAILED, "failed: Error code 9999; Internal error in the control system. To run it again, repeat"),
-        (CANCELLED, "was cancelled. To run it after all, repeat 'qengine submit' with --retry"),
+        (
+            FAILED,
+            "failed: Error code 9999; Internal error in the control system. To run it again: qengine resume",
+        ),
+        (CANCELLED, "was cancelled. To run it after all: qengine resume"),
         (
             CANCELLED | {"reason": "Instance time limit exceeded"},
             "was cancelled (Instance time limit exceeded)",
         ),
         (TIMED_OUT, "timed out at its cap of 16 s. To run it with twice the cap"),
-        (TOO_LARGE, "Submit to a new folder with --shots-per-job 7"),
+        (TOO_LARGE, "To send it again in two smaller jobs: qengine resume"),
         (RUNNING, "Fetch again later"),
     ],
 )
@@ -172,13 +176,23 @@ def test_damaged_bits_and_records_are_fetched_again(server, submit, out):
     assert np.array_equal(qe.fetch(out).work(), work) and len(server.jobs) == 1
 
 
-@pytest.mark.parametrize("name", ["jobs.json", "circuits.qpy"])
 @pytest.mark.parametrize("lost", [False, True])
-def test_a_damaged_ledger_never_leads_to_a_second_payment(server, submit, out, name, lost):
+def test_a_damaged_circuit_is_built_again(server, submit, out, lost):
     submit()
-    path = out / "ibm" / name
+    path = out / "ibm/circuit0.qpy.gz"
     path.unlink() if lost else path.write_bytes(path.read_bytes()[:-30])
-    with pytest.raises(qe.InputError, match=rf"{name}.*--job ID"):
+    with nullcontext() if lost else pytest.warns(UserWarning, match="its circuit is built again"):
+        submit(shots=31)
+    assert [job.program.shots for job in server.jobs] == [30, 1]
+    assert server.jobs[0].circuits == server.jobs[1].circuits
+
+
+@pytest.mark.parametrize("lost", [False, True])
+def test_a_damaged_ledger_never_leads_to_a_second_payment(server, submit, out, lost):
+    submit()
+    path = out / "ibm/jobs.json"
+    path.unlink() if lost else path.write_bytes(path.read_bytes()[:-30])
+    with pytest.raises(qe.InputError, match=r"jobs.json.*--job ID"):
         submit(shots=31)
     assert len(server.jobs) == 1
 
@@ -247,22 +261,20 @@ def test_an_old_client_is_named_before_any_login(refusal, monkeypatch, server):
 @pytest.mark.parametrize(
     ("state", "words"),
     [
-        (NO_MEMORY, "6073.*--cycles 3 or --parallel 1, which may fit"),
-        (TOO_LARGE, "5302.*--shots-per-job 7"),
+        (NO_MEMORY, "6073.*new folder with fewer cycles, which may fit"),
         ({"status": "Failed", "reason": "Not on the target", "reason_code": 1517}, "1517.*built afresh"),
         (failure(1519, "An option does not apply"), "1519.*built afresh"),
         (failure(3211, "Circuit deserialization error."), "3211.*built afresh"),
         (failure(4321, "Job not valid. A new rule."), "4321.*built afresh"),
-        (failure(1520, "Job not valid. Too many executions."), "1520.*--shots-per-job 7"),
     ],
 )
 def test_a_job_that_would_fail_again_is_not_paid_for_again(server, submit, out, state, words):
-    submit(cycles=6, parallel=2)
+    submit(cycles=6)
     server.jobs[0].state = state
     assert "--retry" not in str(qe.status(out))
     for more in ({"retry": True}, {"shots": 60}):
         with pytest.raises(qe.InputError, match=words):
-            submit(cycles=6, parallel=2, **more)
+            submit(cycles=6, **more)
     assert len(server.jobs) == 1
 
 

@@ -17,10 +17,10 @@ from tests.release.cases import no_pictures
 from tests.test_docs import BLOCK, PAGES, commands, not_printed, run_python
 
 #: Patterns of sizes, and what replaces them. Add one if a new example would take long.
-SIZES = {r"(--shots |\bshots=)[\d_.e*]+": r"\g<1>200", r"--budget \S+": "--budget 3s --only trajectories"}
+SIZES = {r"(--shots |\bshots=)[\d_.e*]+": r"\g<1>200", r"--budget \S+": "--budget 8s --only trajectories"}
 USES_AN_ACCOUNT = re.compile(
-    r"^qengine (submit|fetch|status|cancel)\b|--backend ibm"
-    r"|qe\.(submit|fetch|status|cancel)\(|backend=\"ibm\"",
+    r"^qengine (submit|resume|fetch|status|cancel)\b|--backend ibm"
+    r"|qe\.(submit|resume|fetch|status|cancel)\(|backend=\"ibm\"",
     re.MULTILINE,
 )
 

@@ -116,8 +116,9 @@ def test_the_same_settings_in_another_folder_are_another_experiment(server, subm
     assert len(server.live_jobs) == 2
 
 
-@pytest.mark.parametrize(("errors", "made"), [(1, 2), (6, 6)], ids=["one 502", "only 502s"])
+@pytest.mark.parametrize(("errors", "made"), [(1, 2), (6, 5)], ids=["one 502", "only 502s"])
 def test_duplicates_from_the_clients_retry_are_cancelled(server, submit, errors, made):
+    """The sixth request within a minute makes no job."""
     server.fail("POST /jobs", 502, times=errors, after=True)
     (job,) = submit().jobs
     assert len(server.jobs) == made and [live.id for live in server.live_jobs] == [job.id]
@@ -159,7 +160,7 @@ def test_server_errors_that_made_no_job(server, submit, out):
     server.fail("POST /jobs", 500, times=6)
     with pytest.raises(qe.RunError, match="could not submit job 1 of 1"):
         submit()
-    assert "Repeat its command" in str(qe.status(out)) and not server.jobs
+    assert f"qengine resume {out}" in str(qe.status(out)) and not server.jobs
     assert submit().job_ids == [server.jobs[0].id]
 
 
@@ -170,7 +171,7 @@ def test_nothing_is_sent_again_while_the_jobs_cannot_be_listed(server, submit):
         with pytest.raises(qe.RunError, match="could not list the jobs"):
             submit()
     submit()
-    assert (len(server.jobs), len(server.live_jobs)) == (6, 1)
+    assert (len(server.jobs), len(server.live_jobs)) == (5, 1)
 
 
 def test_the_rate_limit_is_waited_out(server, submit, pauses):

@@ -73,7 +73,7 @@ def test_an_interrupted_probe_goes_on_and_is_later_read_with_no_account(server, 
 def test_a_failed_job_is_sent_again_only_on_request(server, probe):
     server.on_job = lambda job: setattr(job, "state", FAILED)
     for _ in range(2):
-        with pytest.raises(qe.RunError, match="'qengine probe' with --retry"):
+        with pytest.raises(qe.RunError, match=r"qengine resume .* --retry"):
             probe()
     server.on_job = lambda job: None
     assert len(server.jobs) == 1 and probe(retry=True).shots == 40 and len(server.jobs) == 2

@@ -1,5 +1,6 @@
 """From an engine to records, through the real client."""
 
+import gzip
 import json
 import shutil
 
@@ -116,7 +117,7 @@ def test_the_folder_keeps_everything_and_needs_no_account(server, submit, out, m
     assert ledger["about"]["device"]["qubits"] == [3, 4]
     assert ledger["about"]["device"]["calibration"]["qubits"]["3"]["p0_given_1"] == 0.003
     assert set(json.loads((out / "ibm/job1.calibration.json").read_text())["qubits"]) == {"3", "4"}
-    with (out / "ibm/circuits.qpy").open("rb") as file:
+    with gzip.open(out / "ibm/circuit0.qpy.gz") as file:
         assert qpy.load(file) == posted.circuits
     raw = np.unpackbits(np.load(out / "ibm/job1.bits.npz")["circuit0"], axis=1, count=6, bitorder="little")
     assert np.array_equal(raw, np.hstack(list(posted.bits[0].values())))

@@ -6,16 +6,18 @@ import pytest
 
 pytest.importorskip("qiskit_ibm_runtime")
 
+import numpy as np
 import qiskit
 from packaging.requirements import Requirement
 from qiskit import QuantumCircuit, qpy
-from qiskit_ibm_runtime import QiskitRuntimeService, Session
+from qiskit_ibm_runtime import Batch, QiskitRuntimeService, Session
 from qiskit_ibm_runtime.executor_sampler import Sampler
+from scipy.stats import chi2_contingency
 
 import qengine as qe
 from tests.backends.ibm import chips
 from tests.backends.ibm.server import QPY_VERSIONS
-from tests.support import LAZY, ROOT
+from tests.support import LAZY, ROOT, UNLIKELY
 
 
 def plain(circuit):
@@ -67,6 +69,58 @@ def test_the_limits_on_executions_time_and_qpy(server, monkeypatch):
     assert ending(server, plain, 10**5) == {"status": "Cancelled - Ran too long"}
     monkeypatch.setattr("tests.backends.ibm.server.QPY_VERSIONS", range(13, qpy.QPY_VERSION))
     assert ending(server, plain)["reason_code"] == 3211
+
+
+def test_the_rate_of_jobs_and_the_range_of_the_delay(server):
+    circuit = QuantumCircuit(1, 1)
+    circuit.measure(0, 0)
+    backend = QiskitRuntimeService().backend("ibm_small")
+
+    def send(delay=None):
+        options = {"max_execution_time": 5, "execution": {"rep_delay": delay}}
+        Sampler(mode=backend, options=options).run([circuit], shots=1)
+
+    with pytest.raises(Exception, match="out of range"):
+        send(2001e-6)
+    for delay in (0, 19e-6, 20e-6, 2000e-6, None):
+        send(delay)
+    server.clock += 59
+    with pytest.raises(Exception, match="too many requests"):
+        send()
+    server.clock += 1
+    send()
+    server.work()
+    assert [job.seconds == 5 for job in server.jobs] == [True] * 2 + [False] * 4
+
+
+def test_a_batch_goes_idle_after_a_minute_and_lives_for_ten(server):
+    circuit = QuantumCircuit(1, 1)
+    circuit.measure(0, 0)
+    sampler = Sampler(
+        mode=Batch(QiskitRuntimeService().backend("ibm_small")), options={"max_execution_time": 5}
+    )
+    for pause, idle in [(1000, []), (60, []), (61, ["batch0"])]:  # it starts when its first job runs
+        server.work()
+        server.clock += pause
+        sampler.run([circuit], shots=1)
+        assert server.idle == idle
+    server.clock += 480
+    with pytest.raises(Exception, match="closed"):
+        sampler.run([circuit], shots=1)
+    server.work()
+    assert [job.status for job in server.jobs] == ["Completed", "Completed", "Failed"]
+
+
+def test_the_quick_simulator_agrees_with_aer(server, submit):
+    submit(qe.Engine(p_jump=0.3, p_lazy=0.5), cycles=3, parallel=2)
+    (circuit,) = server.jobs[0].circuits
+    counts = []
+    for execute in (chips.execute, chips.execute_unentangled):
+        bits = execute(circuit, server.chip("ibm_small"), 4000, 1)
+        second_lane = np.hstack([register[:, 2:] for register in bits.values()])
+        counts.append(np.bincount(second_lane @ 2 ** np.arange(6), minlength=64))
+    seen = np.sum(counts, axis=0) > 0
+    assert chi2_contingency(np.array(counts)[:, seen]).pvalue > UNLIKELY
 
 
 def test_the_open_plan_has_no_sessions(server):

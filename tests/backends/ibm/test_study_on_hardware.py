@@ -7,27 +7,14 @@ import pytest
 
 import qengine as qe
 from tests.backends.ibm import chips
-from tests.release.cases import no_pictures
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.usefixtures("short_study")]
 
 STUDY = ["submit", "study", "--device", "ibm_small", "--only", "trajectories,first-passage", "--yes"]
 
 
 class Killed(BaseException):
     pass
-
-
-@pytest.fixture(autouse=True)
-def _short_shots(monkeypatch):
-    """The server simulates every gate, so the parts keep their points but get shorter shots."""
-    from qengine.experiments.study import budget, parts
-
-    short = tuple(parts.Part(**vars(part) | {"cycles": 8, "weight": 1}) for part in parts._PARTS)
-    monkeypatch.setattr(parts, "_PARTS", short)
-    monkeypatch.setattr(budget, "SMALLEST_SIZE", 20)
-    with no_pictures():
-        yield
 
 
 def test_a_study_with_a_kill_and_a_failed_job(server, command, out, pauses, monkeypatch):

@@ -71,12 +71,12 @@ def test_a_sweep_cut_short_pays_for_no_point_twice_and_is_later_read_with_no_acc
     assert [job.program.shots for job in server.jobs] == [30, 30, 10, 10]
 
 
-def test_a_failed_point_is_named_and_can_be_sent_again(server, sweep, a_job_for_each_point):
+def test_a_failed_point_is_named_and_can_be_sent_again(server, sweep, out, a_job_for_each_point):
     server.on_job = lambda job: len(server.jobs) == 1 and setattr(job, "state", FAILED)
     with pytest.warns(UserWarning):
         found = sweep()
     assert found.table.p_lazy.tolist() == [1]
-    assert "'qengine sweep' with --retry" in found.notes[1] and "p_jump-0.2_p_lazy-0." in found.notes[2]
+    assert f"qengine resume {out} --retry" in found.notes[1] and "p_jump-0.2_p_lazy-0." in found.notes[2]
     assert sweep(retry=True).table.p_lazy.tolist() == [0, 1] and len(server.jobs) == 3
 
 
@@ -106,7 +106,7 @@ def test_a_sweep_is_watched_and_cancelled_as_a_whole(server, sweep, pauses, out,
     with pytest.raises(qe.RunError, match="Fetch again later"):
         qe.fetch(out)
     assert [job.state for job in qe.cancel(out).jobs] == ["cancelled"] * 2
-    assert "'qengine sweep' with --retry" in qe.status(out).notes[0]
+    assert f"qengine resume {out} --retry" in qe.status(out).notes[0]
 
 
 def test_a_sweep_is_submitted_today_and_fetched_next_week(server, command, out, tmp_path):
