@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Clbit
@@ -87,10 +87,12 @@ class Load:
         return [str(self.broadcasts), str(self.broadcasts_at_worst), self.instructions, self.clbits]
 
     @classmethod
-    def from_list(cls, stored: Sequence[Any], seconds: float) -> Load:
+    def from_list(cls, stored: Sequence[str | int], seconds: float) -> Load:
         """Return the load that `to_list` described, with the time of one execution."""
         broadcasts, broadcasts_at_worst, instructions, clbits = stored
-        return cls(Fraction(broadcasts), Fraction(broadcasts_at_worst), instructions, clbits, seconds)
+        return cls(
+            Fraction(broadcasts), Fraction(broadcasts_at_worst), int(instructions), int(clbits), seconds
+        )
 
     def extrapolated(self, longer: Load, steps: int) -> Load:
         """Return the load of a circuit that is `steps` periods longer than this one.

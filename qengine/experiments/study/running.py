@@ -16,11 +16,18 @@ from qengine.experiments.study.result import Study
 from qengine.files import PathLike
 
 
+class _Default(float):
+    """A number that the caller did not give."""
+
+
+_DEFAULT_BUDGET = _Default(defaults.STUDY_BUDGET)
+
+
 @takes_options("study")
 def study(
     *,
     device: DeviceLike | None = None,
-    budget: float | None = None,
+    budget: float | None = _DEFAULT_BUDGET,
     seed: int | None = None,
     out: PathLike | None = None,
     only: Iterable[str] | None = None,
@@ -36,7 +43,7 @@ def study(
         device: A shipped name, a TOML file or a `Device`. On "ibm", any backend of the account. By
             default it is ibm_kingston, or the chip of a live IBM `backend`.
         budget: The QPU time in seconds. It is that of the whole folder, so a larger one adds shots there.
-            By default it is the folder's, and for a new one five minutes.
+            If it is left out, a folder keeps its own.
         seed: The same seed gives the same records on the same simulator. With none, one is drawn.
         out: The folder for the shots, report.html, methods.md and figures/. The same call again finishes it.
         only: The names of the figures, as `qengine figures --help` lists them. By default all that have data.
@@ -59,7 +66,7 @@ def study(
     request = request_of(
         options, backend=backend, device=device_of_study(device, backend), out=out, seed=seed
     )
-    sized = sized_study(budget, only, request, live=is_ibm(backend))
+    sized = sized_study(None if budget is _DEFAULT_BUDGET else budget, only, request, live=is_ibm(backend))
     return Driver(sized.experiment, replace(request, budget=sized.budget)).run()
 
 
