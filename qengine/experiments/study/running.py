@@ -16,7 +16,7 @@ from qengine.experiments.study.result import Study
 from qengine.files import PathLike
 
 
-class _Default(float):
+class _Default(int):
     """A number that the caller did not give."""
 
 
