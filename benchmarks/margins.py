@@ -27,6 +27,7 @@ CHIPS = [
     LEAKY | {"excitation": 0.008, "over_rotation": 0.02},
     LEAKY | {"leaked_reads_0": 0.2, "p0_given_1": 0.02, "p1_given_0": 0.01},
     {"leakage": 4e-4, "leakage_return": 0.011, "p0_given_1": 0.02, "p1_given_0": 0.01},
+    {"leakage": 4e-4, "leakage_return": 0.011, "p0_given_1": 0.01},
     {"leakage": 2e-3, "leakage_return": 0.06, "t1_us": 100.0, "measure_ns": 2000.0},
 ]
 ENGINES = [

@@ -257,5 +257,6 @@ def _modelled_step(fit: Fit) -> _TrueStep | None:
     change = math.copysign(late_step - last_step, step.value)
     leaked_share = min(change / step.value, 1.0) if step.value else 0.0
     reads_0 = 0.0 if fit.leaked_reads_0 is None else min(LEAKED_READS_0, fit.leaked_reads_0.interval[1])
-    leakage = LaterLeakage(leaked_share, reads_0, owner=object())
+    readout_error = sum(error.value for error in (fit.p0_given_1, fit.p1_given_0) if error.fixed) / 2
+    leakage = LaterLeakage(leaked_share, reads_0, readout_error, owner=object())
     return _TrueStep(shifted(step, "settling", -change, change, owner=leakage.owner), leakage)

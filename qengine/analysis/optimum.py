@@ -13,7 +13,8 @@ trusted beyond its points, so an interval that passes the first or the last of t
 The interval of the best net work spans those of the fitted curves at every laziness that is not excluded.
 
 The standard error is statistical only. It is the scatter of the estimate in a parametric bootstrap, which
-draws the points again around the fitted curve, and chooses the number of functions again.
+draws the points again around the fitted curve, and chooses the number of functions again, up to one more.
+For an optimum near 0 or 1 it is only rough, and it can be 0 there.
 """
 
 from __future__ import annotations
@@ -103,7 +104,8 @@ def continuous_optimum(
     indices = np.flatnonzero(accepted)
     low = LAZINESS[max(indices[0] - 1, 0)]
     high = LAZINESS[min(indices[-1] + 1, len(LAZINESS) - 1)]
-    p_lazy = from_errors(round(float(LAZINESS[best]), 6), _errors_of_position(points, fits, fit))
+    position_errors = _errors_of_position(points, [one for one in fits if one.size <= fit.size + 1], fit)
+    p_lazy = from_errors(round(float(LAZINESS[best]), 6), position_errors)
 
     at_best = errors_of(weighted_sum(list(points.values()), fit.weights(best)))
     inflated = Errors(at_best.scaled(fit.inflation).deviations, at_best.shifts)

@@ -94,3 +94,67 @@ def test_gaps_that_were_not_swept_are_excluded_only_behind_one_that_is():
     assert best_gaps([1, 2, 3, 4, 5], 1e-4) == [3, 3]
     assert best_gaps([1, 2, 3, 4, 5], 4e-3) == [3, 2, 3, 4]
     assert best_gaps([1, 2, 3, 6], 1e-4) == [3, 3, 4, 5]
+
+
+def test_by_hand_the_errors_of_a_parabolas_peak():
+    # Through (0, a), (1/2, 1) and (1, c), the peak is at 1/2 + (c − a)/8 to first order.
+    curve = curve_of([0, 0.5, 1], [0, 1, 0], 0.01, shifts=[0, 0, 0.08])
+    best = continuous_optimum(curve, [0.5], stored_only=False)
+    assert best.p_lazy.value == 0.5
+    assert best.p_lazy.stderr == pytest.approx(0.01 * math.sqrt(2) / 8, rel=0.07)  # 3σ of 1,000 draws
+    assert best.p_lazy.budget["ground state"] == pytest.approx((0, 0.01), abs=1e-4)
+    assert (best.net_work.value, best.net_work.stderr) == pytest.approx((1, 0.01))
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_the_interval_reaches_the_peak_of_either_systematic_extreme(side):
+    curve = curve_of([0, 0.5, 1], [0, 1, 0], 1e-6, shifts=[0, 0, 0.4 * side])
+    low, high = continuous_optimum(curve, [0.5], stored_only=False).p_lazy.interval
+    peak = 0.5 + 0.4 * side / (8 - 1.6 * side)
+    assert (low, high) == pytest.approx(sorted([0.5, peak]), abs=1e-3)
+
+
+def test_the_standard_error_is_the_scatter():
+    rng = np.random.default_rng(1)
+    exact = ideal_net_works(1, 2)
+    trials = [optimum(1, exact + 4e-3 * rng.standard_normal(9), 4e-3) for _ in range(100)]
+    typical = math.sqrt(np.mean([trial.stderr**2 for trial in trials]))
+    assert typical == pytest.approx(np.std([trial.p_lazy for trial in trials]), rel=0.25)
+
+
+def test_the_best_net_work_is_covered_where_the_grid_ends_before_the_optimum():
+    rng = np.random.default_rng(1)
+    grid = np.array([0, 0.05, 0.1])
+    exact = ideal_net_works(1, 1.2, grid=grid)
+    (true,) = ideal_net_works(1, 1.2, grid=[qe.theory.optimal_laziness(1, 1.2)])
+    covered = 0
+    for _ in range(60):
+        curve = curve_of(grid, exact + 0.002 * rng.standard_normal(3), 0.002)
+        low, high = continuous_optimum(curve, [math.sin(0.5) ** 2], stored_only=False).net_work.interval
+        covered += low <= true <= high
+    assert covered >= 54
+
+
+@pytest.mark.filterwarnings("ignore:The engine has not settled")
+def test_a_grid_far_from_the_optimum_says_that_it_cannot_tell():
+    sweep = qe.sweep(theta=1, p_lazy=[0.98, 0.99, 1], shots=4000, seed=1, backend="fast")
+    row = sweep.optimum(2).iloc[0]
+    assert (
+        row.low <= row.theory <= row.high
+        and "cannot tell whether the best laziness lies below 0.98" in row.note
+    )
+
+
+@pytest.mark.filterwarnings("ignore:The engine has not settled")
+def test_a_point_whose_shots_never_leave_a_state_gives_no_power_beyond_the_bound():
+    row = (
+        qe.sweep(theta=0.2, p_lazy=np.linspace(0, 1, 5), shots=30, seed=23, backend="fast").optimum(2).iloc[0]
+    )
+    assert row.power_low < 0.86749 < row.power_high <= math.sin(0.2) / 0.2 + 1e-12
+    assert row.low <= row.theory <= row.high
+
+
+def test_optima_of_one_curve_share_their_errors():
+    curve = curve_of(GRID, ideal_net_works(1, 2), 1e-3)
+    first, second = (continuous_optimum(curve, [math.sin(0.5) ** 2], stored_only=False) for _ in range(2))
+    assert first.p_lazy.stderr > 1e-3 and (first.p_lazy - second.p_lazy).stderr < 1e-12

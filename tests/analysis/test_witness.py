@@ -171,3 +171,11 @@ def test_a_sweep_tests_each_point():
     swept = qe.sweep(p_jump=0.2, p_lazy=lazies, shots=20_000, seed=1, backend="fast", measure_work=True)
     assert (swept.table.witness_sigmas > 3).tolist()[:3] == [True, True, True]
     assert [run.witness.negative for run in swept.runs] == [True, True, False, False]
+
+
+def test_by_hand_decay_in_the_drive_and_the_angle_count_against_the_tests():
+    found = witness_of(ENGINE, readings(0.3, 0.5, jumps=0.24)._replace(contrast=0.9))
+    assert found.sigmas == pytest.approx((0.3 - 0.05 * 0.1) / 0.012)
+    assert found.negative_sigmas == pytest.approx((0.03 - 0.05 * 0.1 / 2) / 0.01)
+    # Misreadings may have added 0.1 to the recorded jumps, so the true ones lie from 0.14 to 0.24.
+    assert found.quasiprobability.budget["angle"] == pytest.approx((0.05, 0))

@@ -312,7 +312,8 @@ def later_leakage(measurement: Measurement) -> LaterLeakage:
     lanes = measurement._lanes
     share = measurement._mean([lane.later_leakage for lane in lanes])
     reads_0 = measurement._mean([lane.leaked_reads_0 for lane in lanes])
-    return LaterLeakage(share, reads_0, owner_of(lanes))
+    lost_contrast = max(1 - measurement._mean([lane.contrast for lane in lanes]), 0.0)
+    return LaterLeakage(share, reads_0, lost_contrast / 2, owner_of(lanes))
 
 
 def _fall(populations: Uncertain) -> Uncertain:

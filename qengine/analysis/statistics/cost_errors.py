@@ -12,6 +12,7 @@ import numpy as np
 
 from qengine.analysis.statistics import rates, recorded_chain
 from qengine.analysis.statistics.cost_leakage import CostShifts, LaterLeakage, cost_shifts
+from qengine.analysis.statistics.cost_memory import saving_of_longer_memory
 from qengine.analysis.uncertainty import Estimate, Uncertain, shifted, sources
 from qengine.engines.base import BaseEngine
 from qengine.errors import NotApplicableError
@@ -33,12 +34,7 @@ def steady_cost(
 ) -> Uncertain:
     """Return the cost of a run with the bounds on its distance from the steady cost, in k_BT per cycle.
 
-    With H_k the entropy of an outcome given k records, the second record saves
-
-        Δ = P(attentive)·(H_1 − H_2).
-
-    All older records together are assumed to save no more than that. So the paper's bound, which uses two
-    records, may be too high by Δ, and the stored cost, which uses one outcome, by 2Δ.
+    The longer memory counts with the bound of cost_memory.py.
 
     The start of the shots counts with the change of the cost when each context gets its steady frequency.
 
@@ -54,12 +50,11 @@ def steady_cost(
     """
     margin = sources.PERIOD_MARGIN.value if clock else 1.0
     attentive = float(rates.mean(contexts, ~rates.IS_LAZY))
-    saving = attentive * _information_of_older_record(contexts)
-    unused_records = 2 if stored_only else 1
+    saving = saving_of_longer_memory(contexts, clock, stored_only=stored_only)
     transient = sources.TRANSIENT_MARGIN.value * _change_in_steady_state(contexts, clock, stored_only)
 
     owner = (leakage.owner, stored_only)
-    steady = shifted(cost, "longer memory", -margin * unused_records * saving, owner=owner)
+    steady = shifted(cost, "longer memory", -saving, owner=owner)
     steady = shifted(steady, "start of the shots", margin * transient, owner=owner)
 
     # Without an exact scenario, a leaked cycle may cost anything from nothing to a bit for each outcome.
@@ -68,7 +63,7 @@ def steady_cost(
         cycles = round(contexts.sum() / contexts[START, START].sum())
         as_recorded = engine if clock else engine.replace(p_lazy=round(1 - attentive, 3))
         with suppress(NotApplicableError):
-            per_share = cost_shifts(as_recorded, cycles, leakage.reads_0, stored_only=stored_only)
+            per_share = cost_shifts(as_recorded, cycles, leakage, stored_only=stored_only)
     other_faults = sources.LEAKED_COST_MARGIN.value * cost.value
     lowest = leakage.share * (per_share.lowest_residual - other_faults)
     highest = leakage.share * (per_share.highest_residual + other_faults)
@@ -88,9 +83,3 @@ def _change_in_steady_state(contexts: Array, clock: rates.Clock | None, stored_o
     steady = rates.landauer_cost(steady_contexts, steady_clock, stored_only=stored_only)
     over_the_run = rates.landauer_cost(contexts, clock, stored_only=stored_only)
     return float(np.nan_to_num(steady - over_the_run))
-
-
-def _information_of_older_record(contexts: Array) -> float:
-    """Return H_1 − H_2, in nats."""
-    without_older_record = contexts.sum(axis=0, keepdims=True)
-    return max(float(rates.entropy_rate(without_older_record) - rates.entropy_rate(contexts)), 0.0)

@@ -41,7 +41,7 @@ LARGEST_RELATIVE_ERROR = Margin(2.0, "the largest relative error of such a corre
 _OF_A_CORRECTION = (ATTENUATION_MARGIN, LEAST_RELATIVE_ERROR, LARGEST_RELATIVE_ERROR)
 TRANSIENT_MARGIN = Margin(1.5, "the factor on the transient, part of which misreadings hide", _EXACT_SCAN)
 PERIOD_MARGIN = Margin(3.0, "the further factor for an engine with a period", _EXACT_SCAN)
-LEAKED_COST_MARGIN = Margin(0.1, "the relative error of the cost of a leaked cycle", _EXACT_SCAN)
+LEAKED_COST_MARGIN = Margin(0.2, "the relative error of the cost of a leaked cycle", _EXACT_SCAN)
 DECAY_IN_THE_DRIVE = Margin(
     0.05,
     "the share of the lost contrast that decay in the drive can add to the work",

@@ -1,0 +1,40 @@
+"""One scenario of later leakage moves the work and the cost."""
+
+import math
+
+import pytest
+
+import qengine as qe
+from qengine.analysis.statistics.cost_leakage import LaterLeakage, cost_shifts
+from tests.analysis.endless import RATIO, endless, miss
+
+ENGINE = qe.Engine(theta=1, p_lazy=0.5)
+
+
+def test_fair_coins_get_cheaper_when_a_qubit_leaks_and_hardly_so_if_it_may_read_0():
+    # Each outcome costs ln 2. A leaked qubit's cost less, but not nothing, since the leak must be recognised.
+    coins = qe.Engine(p_jump=0.5, p_lazy=0)
+    leaks = [LaterLeakage(0.01, reads_0, 0.0, None) for reads_0 in (0, 0.25)]
+    silent, noisy = (cost_shifts(coins, 50, leak, stored_only=False) for leak in leaks)
+    assert -math.log(2) < silent.with_the_work < noisy.with_the_work
+    entropy_of_a_quarter = math.log(4) - 0.75 * math.log(3)
+    assert entropy_of_a_quarter - math.log(2) < noisy.with_the_work < 0
+    assert noisy.lowest_residual == pytest.approx(silent.with_the_work - noisy.with_the_work)
+
+
+@pytest.mark.parametrize("leakage_return", [0.011, 0.02, 0.1])
+@pytest.mark.parametrize("reads_0", [0, 0.2])
+def test_the_net_work_is_covered_without_charging_the_leakage_twice(leakage_return, reads_0):
+    faults = {
+        "leakage": 4e-4,
+        "leakage_return": leakage_return,
+        "leaked_reads_0": reads_0,
+        "p0_given_1": 0.01,
+    }
+    found = endless(ENGINE, faults)
+    for name in ("cost", "stored cost", "net work", "stored net work"):
+        assert miss(*found[name]) == 0, name
+    if not reads_0 and leakage_return < 0.1:  # brief leaks have settled, and leave little to charge
+        work = found["step"][0] * (RATIO * ENGINE.work_quantum)
+        twice = sum(work.systematic) + sum(found["cost"][0].systematic)
+        assert sum(found["net work"][0].systematic) < 0.6 * twice
