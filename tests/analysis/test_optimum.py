@@ -117,7 +117,7 @@ def test_the_interval_reaches_the_peak_of_either_systematic_extreme(side):
 def test_the_standard_error_is_the_scatter():
     rng = np.random.default_rng(1)
     exact = ideal_net_works(1, 2)
-    trials = [optimum(1, exact + 4e-3 * rng.standard_normal(9), 4e-3) for _ in range(100)]
+    trials = [optimum(1, exact + 4e-3 * rng.standard_normal(9), 4e-3) for _ in range(250)]
     typical = math.sqrt(np.mean([trial.stderr**2 for trial in trials]))
     assert typical == pytest.approx(np.std([trial.p_lazy for trial in trials]), rel=0.25)
 

@@ -77,8 +77,8 @@ SOURCES = {
         "wrong records put some readings into the wrong class",
         shared=False,
         assumptions=(
-            "We assume that a cycle's record tells as much about the qubit in a round as it does in the run.",
-            "We assume that the chip is the same for the run's shots and for those that read the energy.",
+            "We assume that a cycle's record tells as much about the qubit in a round as it does in the run, "
+            "and that the chip is the same for both kinds of shot.",
         ),
         margins=_OF_A_CORRECTION,
     ),

@@ -34,7 +34,10 @@ def test_the_net_work_is_covered_without_charging_the_leakage_twice(leakage_retu
     found = endless(ENGINE, faults)
     for name in ("cost", "stored cost", "net work", "stored net work"):
         assert miss(*found[name]) == 0, name
-    if not reads_0 and leakage_return < 0.1:  # brief leaks have settled, and leave little to charge
-        work = found["step"][0] * (RATIO * ENGINE.work_quantum)
-        twice = sum(work.systematic) + sum(found["cost"][0].systematic)
-        assert sum(found["net work"][0].systematic) < 0.6 * twice
+    work = found["step"][0] * (RATIO * ENGINE.work_quantum)
+    (cost, _), (net_work, _) = found["cost"], found["net work"]
+    cost_falls, cost_rises = cost.budget["settling"]
+    assert (cost_falls > 0) == (reads_0 == 0)
+    assert net_work.budget["settling"] == pytest.approx(
+        (work.budget["settling"].below - cost_falls + cost_rises, 0)
+    )

@@ -1,5 +1,7 @@
 """The table of sources: the bounds and their margins are needed, and budgets come from it."""
 
+import re
+
 import pytest
 
 import qengine as qe
@@ -55,3 +57,9 @@ def test_a_budget_and_its_assumptions_come_from_the_table():
     gives_no_work, returns = assumptions_of(sources_of([work]))
     assert "25%" in gives_no_work and "100 cycles" in returns
     assert "1.5" in margins_of(["sorting"])[0] and "benchmarks/margins.py" in margins_of(["sorting"])[0]
+
+
+def test_the_manual_names_every_source():
+    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+    names = {name for row in re.findall(r"(?m)^\| ([a-z, ]+) \|", manual) for name in row.split(", ")}
+    assert set(SOURCES) - names == set()
