@@ -252,8 +252,12 @@ def write_sample_study(site: Path, scratch: Path) -> None:
     qe.study(device=CHIP, budget=STUDY_BUDGET_SECONDS, parallel=1, only=STUDY_FIGURES, seed=1, out=folder)
     published = site / "samples" / "study"
     shutil.copytree(folder / "figures", published / "figures")
-    for name in ("report.html", "methods.md"):
+    for name in ("report.html", "methods.md", "claims.csv", "misprints.csv", "claims.tex"):
         shutil.copy(folder / name, published)
+    for report in folder.glob("*/report.html"):
+        (published / report.parent.name).mkdir()
+        shutil.copy(report, published / report.parent.name)
+        navigation.add_top_links(site, f"samples/study/{report.parent.name}/report.html")
     navigation.add_top_links(site, "samples/study/report.html")
 
 

@@ -73,10 +73,22 @@ def curve_optimum(
         else:
             p_jumps = [_recorded_p_jump(points), engine.p_jump]
             limits = _limits(points, kind, ratio)
-            best = continuous_optimum(curve, p_jumps, stored_only=stored_only, limits=limits)
+            abscissae = {point.run.engine.p_lazy: laziness_on_the_curve(point) for point in points}
+            placed = {abscissae[p_lazy]: net_work for p_lazy, net_work in curve.items()}
+            best = continuous_optimum(placed, p_jumps, stored_only=stored_only, limits=limits)
         return CurveOptimum(best, kind, _note(points, list(curve), kind, best))
     note = f"the net work is known at fewer than {needed} values of p_lazy"
     return CurveOptimum(Best(_UNKNOWN, _UNKNOWN), "", note)
+
+
+def laziness_on_the_curve(point: Point) -> float:
+    """Return the laziness at which a point enters the fit: the achieved one if it is twirled.
+
+    An ancilla's errors change every laziness a little, except that of a twirled blind engine, which does not
+    ask it. Against the laziness that was set, the curve would then have a kink at its end.
+    """
+    engine = point.run.engine
+    return float(point.counts.p_lazy.value) if engine.twirled else engine.p_lazy
 
 
 def _optimum_row(points: list[Point], ratio: float, stored_only: bool) -> Json:

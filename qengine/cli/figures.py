@@ -36,12 +36,14 @@ is that of the net work in a cycle.
 
 With --from and a sweep, each figure shows the runs that come nearest to the
 paper's parameters, as points over the theory for the runs' own parameters.
-The power and the optimum use the measured work, if the sweep has it.
+The power and the optimum use the measured work, if the sweep has it. The
+prediction is for the lanes that ran: with the noise that a study measured, or
+else with the calibration of the sweep's device, or of --device.
 
-With --device, new points are simulated with its noise and show the recorded
-work, and its prediction is added. The two optima add the best of 25 values of
-the laziness at seven angles, by the true work. The maps, bloch-cycle and
-clock stay ideal.
+With --device alone, new points are simulated with its noise and show the
+recorded work, and its prediction is added. The two optima add the best of 25
+values of the laziness at seven angles, by the true work. The maps, bloch-cycle
+and clock stay ideal.
 
 A row of NAME.csv is one point, and a cell that does not apply is empty:
   engine, quantity    the kind of engine, and what the row holds
@@ -52,6 +54,9 @@ A row of NAME.csv is one point, and a cell that does not apply is empty:
   observed, stderr, low, high, work_kind
                       a data point, its standard error, its 95% interval, and
                       whether it rests on recorded or measured work
+  achieved_p_lazy     the share of cycles that the ancillas made lazy
+  claim, corrected, corrected_stderr, corrected_low, corrected_high
+                      in a study, the key of a claim and its corrected value
   simulated, backend, shots, seed
                       for a new simulation: the point again, and its run
   bin_first, bin_last, bin_cycles, count

@@ -62,6 +62,19 @@ class Ruling(Block):
     reasons: Sequence[str] = ()
 
 
+class Link(str):
+    """The text of a table's cell, which in HTML leads somewhere."""
+
+    #: The address, relative to the page.
+    target: str
+
+    def __new__(cls, text: str, target: str = "") -> Link:
+        """Return the text, with its target."""
+        link = super().__new__(cls, text)
+        link.target = target
+        return link
+
+
 @dataclass(frozen=True)
 class Table(Block):
     """A table. One without rows is not shown."""

@@ -10,6 +10,7 @@ from qengine.display.blocks import (
     Code,
     Details,
     Heading,
+    Link,
     Note,
     Ruling,
     Table,
@@ -66,4 +67,7 @@ def _table(table: Table) -> str:
 
 def _element(tag: str, text: str, css_class: str = "") -> str:
     attribute = f' class="{css_class}"' if css_class else ""
-    return f"<{tag}{attribute}>{html.escape(text)}</{tag}>"
+    content = html.escape(text)
+    if isinstance(text, Link):
+        content = f'<a href="{html.escape(text.target)}">{content}</a>'
+    return f"<{tag}{attribute}>{content}</{tag}>"

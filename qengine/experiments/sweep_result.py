@@ -352,7 +352,9 @@ def sweep_of(
     ]
     measured = measured or any(run.measurement is not None for run in runs.values())
     rows = [point.full_row(measured=measured) for point in points]
-    notes = [*notes, *_notes_on_steady_state(points, axis)]
+    # A study, whose curves have controls, does not use the recorded steady values beside a measured work.
+    as_recorded = [point for point in points if not controls or point.steady_work.best_kind != "measured"]
+    notes = [*notes, *_notes_on_steady_state(as_recorded, axis)]
     if found.origin.selection.jobs:
         notes += _notes_on_lanes(points, axis)
     for note in notes:

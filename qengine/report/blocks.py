@@ -57,6 +57,10 @@ class Picture:
     caption: str
     #: The contents of its PNG file.
     png: bytes
+    #: The id by which a link finds it.
+    name: str = ""
+    #: What follows the caption.
+    blocks: Sequence[Block] = ()
 
     @property
     def address(self) -> str:

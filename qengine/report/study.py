@@ -1,121 +1,186 @@
-"""The summary and the page of a study: its table of claims, and then its figures."""
+"""The summary and the page of a study: its conclusion, its claims, the misprints, and its figures."""
 
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 
-from qengine.analysis.claims import AGREE, DISAGREE, UNDECIDED, Claim
-from qengine.display import Answer, Block, Details, Note, Table, Text, figure, noted, plural
+from qengine.advice import command
+from qengine.analysis.claims import AGREE, Claim
+from qengine.analysis.study.conclusion import conclusion, misprint_result
+from qengine.analysis.study.examination import Examination
+from qengine.display import Answer, Block, Details, Link, Note, Table, Text, figure, noted
 from qengine.records.origin import Origin, source
 from qengine.report.blocks import Page, Picture
 from qengine.report.figures.draw import Rendered
 
 _HOW_TO_READ = (
-    "A value agrees if its 95% interval holds the ideal theory, and excludes what it would be if the claim "
-    "were false. A sign agrees if the whole interval has it. The theory has no noise, so precise data from a "
-    "noisy chip disagree with most of its values, and the difference is the effect of that noise. Even "
-    "without noise, one value in twenty disagrees by chance."
+    "Predicted: with the noise. Corrected: observed − (predicted − the prediction without noise). Rival: "
+    "the value if the claim were false. A value agrees if the corrected interval holds the theory and "
+    "excludes the rival. A claim with > or < before its rival agrees if the whole interval lies on that "
+    "side. The intervals hold together with a probability of 95%, so a true theory fails at most one study "
+    "in twenty."
+)
+_ON_MISPRINTS = (
+    "Results that the paper prints wrongly. One is rejected if the corrected interval excludes it."
 )
 
 
-def study_blocks(claims: Sequence[Claim], origin: Origin, notes: Sequence[str]) -> Iterator[Block]:
+def study_blocks(
+    examination: Examination, origin: Origin, notes: Sequence[str], folder: Path | None
+) -> Iterator[Block]:
     """Yield the summary of a study, for a terminal or a notebook."""
-    yield _answer(claims, origin)
-    yield _table_of_claims(claims)
-    yield Text(f"The shots were {source(origin)}", data={"claims": [claim.to_dict() for claim in claims]})
-    yield Block(data={"notes": list(notes)})
+    yield Block(
+        data={
+            "conclusion": conclusion(examination, simulated=origin.simulated),
+            "claims": [claim.to_dict() for claim in examination.claims],
+            "misprints": [misprint_row(misprint) for misprint in examination.misprints],
+            "notes": list(notes),
+        }
+    )
+    yield from _first_screen(examination, origin, folder, drawn=())
+    yield Text(f"The shots were {source(origin)}")
     yield from noted(notes)
-    yield _quantities(claims)
+    yield _quantities(examination)
 
 
 def study_page(
-    claims: Sequence[Claim], origin: Origin, notes: Sequence[str], figures: Sequence[Rendered]
+    examination: Examination,
+    origin: Origin,
+    notes: Sequence[str],
+    folder: Path | None,
+    figures: Sequence[Rendered],
+    files: Mapping[str, str],
 ) -> Page:
-    """Return the report of a study."""
+    """Return the report of a study. `files` says what each file beside it holds, by its path."""
     skipped = [
         Note(f"The figure {rendered.source.entry.name} was not drawn: {rendered.why_skipped}.")
         for rendered in figures
         if rendered.why_skipped
     ]
-    where = Text(
-        f"The shots were {source(origin)} The study's methods.md has the methods and the error budget."
-    )
+    drawn = [rendered for rendered in figures if rendered.files]
+    names = [rendered.source.entry.name for rendered in drawn]
+    links = Table([[Link(path, path), content] for path, content in files.items()], ["file", "content"])
     return Page(
         "A study of the lazy measurement engine",
         engine=None,
         one_engine=False,
         source="",
         answer=[
-            _answer(claims, origin),
-            _table_of_claims(claims),
-            where,
+            *_first_screen(examination, origin, folder, drawn=names),
+            Text(f"The shots were {source(origin)}"),
             *noted(notes),
             *skipped,
-            _quantities(claims),
+            links,
+            _quantities(examination),
         ],
-        pictures=[_picture(rendered) for rendered in figures if rendered.files],
+        pictures=[_picture(rendered) for rendered in drawn],
     )
 
 
-def _answer(claims: Sequence[Claim], origin: Origin) -> Answer:
-    data = "The simulated data" if origin.simulated else "The data"
-    if not claims:
-        return Answer(f"{data} test none of the paper's claims with a number. The figures show them.")
-    sentences: list[str] = []
-    for kind, about_values in (("a sign", False), ("a value", True)):
-        results = Counter(claim.result for claim in claims if bool(claim.rivals) == about_values)
-        if results:
-            counts = [f"agree with {results[AGREE]}", f"disagree with {results[DISAGREE]}"]
-            if results[UNDECIDED]:
-                counts.append(f"cannot decide {results[UNDECIDED]}")
-            subject = "they" if sentences else data.lower()
-            listed = f"{', '.join(counts[:-1])} and {counts[-1]}"
-            sentences.append(f"Of {plural(results.total(), 'claim')} about {kind}, {subject} {listed}.")
-    differences = [_relative_difference(claim) for claim in claims if _differs_in_value(claim)]
-    if differences:
-        sentences.append(
-            f"The largest relative difference from the noise-free theory is {max(differences):.1%}."
+def misprint_row(misprint: Claim) -> dict[str, object]:
+    """Return a misprint as a row of a table. `theory` is the right value, and `printed` the paper's."""
+    row = misprint.to_dict()
+    for name in ("claim", "rival", "rival_meaning", "about", "sigmas"):
+        del row[name]
+    own = {"misprint": misprint.statement, "printed": misprint.rival}
+    return own | row | {"result": misprint_result(misprint)}
+
+
+def _first_screen(
+    examination: Examination, origin: Origin, folder: Path | None, drawn: Sequence[str]
+) -> Iterator[Block]:
+    """Yield the conclusion and both tables. A claim whose figure is `drawn` leads to it."""
+
+    def statement(claim: Claim) -> str:
+        return Link(claim.statement, f"#{claim.figure}") if claim.figure in drawn else claim.statement
+
+    yield Answer(conclusion(examination, simulated=origin.simulated))
+    yield from _advice(examination, origin, folder)
+    rows = [
+        [statement(claim), _result(claim), figure(round(claim.theory, 10), 4), *numbers(claim), rival(claim)]
+        for claim in examination.claims
+    ]
+    numbered = ["observed", "predicted", "corrected (interval)"]
+    yield Table(rows, ["claim", "result", "theory", *numbered, "rival"], _HOW_TO_READ)
+    rows = [
+        [statement(claim), misprint_result(claim), rival(claim), figure(claim.theory, 4), *numbers(claim)]
+        for claim in examination.misprints
+    ]
+    yield Table(rows, ["misprint", "result", "printed", "right", *numbered], _ON_MISPRINTS)
+
+
+def _advice(examination: Examination, origin: Origin, folder: Path | None) -> Iterator[Block]:
+    """Yield the command that leaves out the bad lanes and jobs, and whatever is left out already."""
+    options = {}
+    for kind in ("qubits", "lanes", "jobs"):
+        bad = {number for problem in examination.problems for number in getattr(problem, kind)}
+        if bad:
+            options[f"drop_{kind}"] = sorted(bad | set(origin.selection.options.get(f"drop_{kind}") or ()))
+    if options and folder is not None:
+        options = origin.selection.options | options
+        yield Note(
+            f"To test the paper with the remaining shots, run: {command('analyze', folder, **options)}"
         )
-    return Answer(" ".join(sentences))
 
 
-def _table_of_claims(claims: Sequence[Claim]) -> Table:
-    rows = [[claim.statement, _result(claim), figure(claim.theory, 4), _observed(claim)] for claim in claims]
-    return Table(rows, ["claim", "result", "theory", "observed (95% interval)"], _HOW_TO_READ)
+def numbers(claim: Claim) -> list[str]:
+    """Return the observed, the predicted, and the corrected value with its interval, all to equal digits."""
+    comparison = claim.comparison
+    low, high = claim.interval
+    places = _decimals(low, high)
+    observed, predicted, corrected, lowest, highest = (
+        f"{value:z.{places}f}"
+        for value in (
+            comparison.observed.value,
+            comparison.predicted.value,
+            comparison.corrected.value,
+            low,
+            high,
+        )
+    )
+    return [observed, predicted, f"{corrected} ({lowest} to {highest})"]
 
 
-def _quantities(claims: Sequence[Claim]) -> Details:
-    rows = [[claim.statement, claim.quantity, claim.work_kind] for claim in claims]
-    return Details("The quantities that test the claims", [Table(rows, ["claim", "quantity", "work"])])
+def rival(claim: Claim) -> str:
+    """Return the rival value. For a claim about a sign, it follows the side that is claimed."""
+    side = ("> " if claim.theory > claim.rival else "< ") if claim.about_a_sign else ""
+    return f"{side}{figure(claim.rival, 4)}"
 
 
-def _differs_in_value(claim: Claim) -> bool:
-    """Whether the claim is about a value other than 0, and the data disagree with it."""
-    return claim.result == DISAGREE and bool(claim.rivals) and claim.theory != 0
+def _decimals(low: float, high: float) -> int:
+    """Return the decimals that give two digits of an interval's half-width."""
+    return min(max(1 - math.floor(math.log10((high - low) / 2)), 0), 6) if high > low else 3
 
 
-def _relative_difference(claim: Claim) -> float:
-    return abs(claim.observed.value / claim.theory - 1)
-
-
-def _observed(claim: Claim) -> str:
-    """The value and its interval, to two digits of the interval's half-width."""
-    low, high = claim.observed.interval
-    decimals = max(1 - math.floor(math.log10((high - low) / 2)), 0) if high > low else 3
-    return f"{claim.observed.value:z.{decimals}f} ({low:z.{decimals}f} to {high:z.{decimals}f})"
+def _quantities(examination: Examination) -> Details:
+    rows = [
+        [claim.statement, claim.quantity, claim.work_kind, claim.rival_meaning]
+        for claim in (*examination.claims, *examination.misprints)
+    ]
+    return Details(
+        "The quantities that test the claims", [Table(rows, ["claim", "quantity", "work", "rival"])]
+    )
 
 
 def _result(claim: Claim) -> str:
-    if _differs_in_value(claim):
-        return f"{DISAGREE}, by {_relative_difference(claim):.1%}"
-    if claim.result == AGREE and not claim.rivals and math.isfinite(claim.sigmas):
+    if claim.result == AGREE and claim.about_a_sign and math.isfinite(claim.sigmas):
         return f"{AGREE} ({claim.sigmas:,.0f}σ)"
     return claim.result
 
 
 def _picture(rendered: Rendered) -> Picture:
+    """Return a figure, and under it the numbers of the claims that it shows."""
     entry = rendered.source.entry
     title = f"{entry.summary[0].upper()}{entry.summary[1:]} ({entry.name})"
-    return Picture(title, rendered.files[f"{entry.name}.txt"].decode(), rendered.files[f"{entry.name}.png"])
+    rows = {}
+    for claim in rendered.source.claims:
+        observed, predicted, _ = numbers(claim)
+        places = _decimals(*claim.interval)
+        low, high = (f"{end:z.{places}f}" for end in claim.comparison.observed.interval)
+        exact = figure(round(claim.theory, 10), 4)
+        rows[claim.quantity] = [claim.quantity, exact, f"{observed} ({low} to {high})", predicted]
+    table = Table(list(rows.values()), ["tested here", "theory", "observed (95% interval)", "predicted"])
+    caption = rendered.files[f"{entry.name}.txt"].decode()
+    return Picture(title, caption, rendered.files[f"{entry.name}.png"], entry.name, [table])

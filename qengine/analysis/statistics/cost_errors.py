@@ -61,7 +61,7 @@ def steady_cost(
     per_share = CostShifts(-cost.value, 0.0, attentive * math.log(2))
     if abs(leakage.share) > _NEGLIGIBLE_LEAKAGE * cost.stderr:
         cycles = round(contexts.sum() / contexts[START, START].sum())
-        as_recorded = engine if clock else engine.replace(p_lazy=round(1 - attentive, 3))
+        as_recorded = engine if engine.laziness_grid else engine.replace(p_lazy=round(1 - attentive, 3))
         with suppress(NotApplicableError):
             per_share = cost_shifts(as_recorded, cycles, leakage, stored_only=stored_only)
     other_faults = sources.LEAKED_COST_MARGIN.value * cost.value

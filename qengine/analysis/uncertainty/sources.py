@@ -57,6 +57,21 @@ QUANTA_PER_GATE_ERROR = Margin(
 )
 LEAST_ANCILLA_ERROR = Margin(0.05, "the least error that is allowed for the ancilla's readout", _FIT_TRIALS)
 
+_STUDIES = "empirical: benchmarks/study_faults.py"
+
+MODEL_MARGIN = Margin(0.1, "the least relative error of the predicted effect of each kind of fault", _STUDIES)
+LEAKAGE_MODEL_MARGIN = Margin(0.3, "the least relative error of the predicted effect of leakage", _STUDIES)
+DRIFT_SIGMAS = Margin(
+    2.0,
+    "the number of standard errors that are taken off a drift, in quadrature",
+    "derived: a steady chip exceeds them in one calibration of twenty",
+)
+DEVICE_MARGIN = Margin(
+    0.5,
+    "the relative error of a correction from a device's calibration",
+    "assumed: no run checks that calibration",
+)
+
 #: The sources by their names.
 SOURCES = {
     # The measured work.
@@ -151,5 +166,31 @@ SOURCES = {
         "the points leave open where the net work peaks",
         shared=False,
         assumptions=("We assume that the net work is a smooth function of the laziness.",),
+    ),
+    # The correction of an observation for noise. The error of the calibration runs is a statistical one.
+    "drift": Source(
+        "the noise changes in the course of a sweep, or along a shot",
+        shared=True,
+        assumptions=(
+            "We assume that the tested runs have the noise of their calibration runs, up to the change that "
+            "those show between their two halves.",
+        ),
+        margins=(DRIFT_SIGMAS,),
+    ),
+    "noise model": Source(
+        "the chip has faults that the noise model lacks, or describes only roughly",
+        shared=True,
+        assumptions=(
+            "We assume that the noise is the same in lazy and in attentive cycles at every angle, as far as "
+            "the control at θ = 0 does not show otherwise.",
+            "We assume that the model predicts a tested run as well as it predicts the control.",
+        ),
+        margins=(MODEL_MARGIN, LEAKAGE_MODEL_MARGIN),
+    ),
+    "device calibration": Source(
+        "the chip differs from the calibration that its vendor or its file gives",
+        shared=True,
+        assumptions=("We assume that the chip has no large fault that its calibration lacks.",),
+        margins=(DEVICE_MARGIN,),
     ),
 }

@@ -30,6 +30,7 @@ class StudyExperiment(Composite[Study]):
 
     name = "study"
     sized_for_device = True
+    analysis_options = ("threshold", "ratio", "device")
 
     @classmethod
     def of(cls, figures: Sequence[str], lanes: Mapping[str, int], size: int) -> StudyExperiment:
@@ -66,7 +67,14 @@ class StudyExperiment(Composite[Study]):
         """Return the sweeps that have shots, with the claims that they test."""
         sweeps = cast(dict[str, Sweep], results)
         return Study(
-            self.figures, sweeps, found.origin, found.folder, logbook=found.logbook, planned=list(self.parts)
+            self.figures,
+            sweeps,
+            found.origin,
+            found.folder,
+            logbook=found.logbook,
+            planned={part.name: part for part in self.design_parts},
+            analysis=found.analysis,
+            device=found.device,
         )
 
     def save(self, result: object, folder: Folder) -> None:

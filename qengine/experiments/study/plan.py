@@ -11,16 +11,16 @@ import numpy as np
 
 from qengine import advice, theory
 from qengine.analysis.planned_optimum import planned_optimum
+from qengine.analysis.study.statements import SNR_DISTANCE
 from qengine.backends.ibm.cost_summary import TRIAL_ADVICE, assumptions_block, describe_worst_case
 from qengine.backends.ibm.packing import billed_seconds
+from qengine.defaults import THRESHOLD
 from qengine.display import Answer, Block, Details, Note, Result, Table, Text, figure, plural
 from qengine.engines.base import BaseEngine
 from qengine.experiments.readings import planned_stderr
 from qengine.experiments.study.budget import Sized
 from qengine.experiments.study.parts import PARTS_OF_FIGURES
 from qengine.experiments.sweep import SweepExperiment
-from qengine.report.figures.passage import THRESHOLD
-from qengine.report.figures.snr import DISTANCE
 
 # The first-passage times up to this one carry all of the moments that an expected error needs.
 _LONGEST_PASSAGE = 2000
@@ -161,7 +161,7 @@ def _error_of_the_distribution(sweep: SweepExperiment) -> ExpectedError:
 def _error_of_the_snr(sweep: SweepExperiment) -> ExpectedError:
     """By the delta method, with the influence 2 (T − μ)/μ − ((T − μ)² − σ²)/σ² of one shot on ln SNR."""
     engine = _engines(sweep)[len(sweep.points) // 2]
-    probabilities = theory.first_passage(engine, DISTANCE, _LONGEST_PASSAGE)
+    probabilities = theory.first_passage(engine, SNR_DISTANCE, _LONGEST_PASSAGE)
     times = np.arange(_LONGEST_PASSAGE + 1)
     mean = probabilities @ times
     variance = probabilities @ (times - mean) ** 2

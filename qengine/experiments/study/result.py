@@ -3,35 +3,47 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
-from qengine.analysis.claims import Claim, tested_claims
-from qengine.analysis.sweep_table import Point, as_csv
+from qengine.analysis.study.conclusion import conclusion
+from qengine.analysis.study.curves import CalibratedCurve, curves_of
+from qengine.analysis.study.examination import Examination, examine
+from qengine.analysis.study.problems import Problem, listed, sweeps_in_words
+from qengine.analysis.sweep_table import as_csv
+from qengine.checks import Analysis
 from qengine.devices.device import Device
 from qengine.display import Block, Result, plural, printable
 from qengine.experiments.logbook import Logbook
 from qengine.experiments.study.methods import methods_section
-from qengine.experiments.study.parts import PARTS_OF_FIGURES
+from qengine.experiments.study.parts import PARTS_OF_FIGURES, Part
 from qengine.experiments.sweep_result import Sweep, points_of
-from qengine.files import write_atomically
+from qengine.files import make_folder, write_atomically
 from qengine.records.origin import Origin
 from qengine.report.blocks import Page
 from qengine.report.figures.catalogue import DATA_FIGURES, Entry, select
 from qengine.report.figures.draw import Rendered, render, write_figures
 from qengine.report.figures.sources import Source, StoredPoints
+from qengine.report.latex import latex_tables
 from qengine.report.page import page_html
-from qengine.report.study import study_blocks, study_page
+from qengine.report.study import misprint_row, study_blocks, study_page
+
+_FILES = {
+    "methods.md": "the methods section, with the calibration, the estimators and the error budget",
+    "claims.csv": "the table of claims",
+    "misprints.csv": "the table of misprints",
+    "claims.tex": "both tables in LaTeX",
+}
 
 
 class Study(Result):
     """What `qe.study` returns, and `qe.load` or `qe.fetch` of its folder.
 
-    The folder has report.html, methods.md, claims.csv, and in figures/ each figure as PDF, PNG, caption and
-    CSV. Each sweep has a folder of its own there, which opens as an ordinary sweep.
+    The folder has report.html, methods.md, claims.csv, misprints.csv, claims.tex, and in figures/ each figure
+    as PDF, PNG, caption and CSV. Each sweep has a folder of its own there, which opens as an ordinary sweep.
     """
 
     def __init__(
@@ -42,7 +54,9 @@ class Study(Result):
         folder: Path | None,
         logbook: Logbook | None = None,
         *,
-        planned: Sequence[str] = (),
+        planned: Mapping[str, Part] | None = None,
+        analysis: Analysis | None = None,
+        device: Device | None = None,
     ) -> None:
         #: The names of the figures that the study is for.
         self.figures = list(figures)
@@ -53,28 +67,56 @@ class Study(Result):
         #: The study's folder, if it has one.
         self.folder = folder
         self._logbook = logbook or Logbook(folder)
-        self._absent = [name for name in planned if name not in parts]
+        self._planned = planned or {}
+        self._analysis = analysis or {}
+        self._device = device
+
+    @property
+    def conclusion(self) -> str:
+        """Whether the paper holds on this chip, how precisely, and after how large a correction.
+
+        It has one or two sentences, and names bad lanes, failed calibrations and missing parts.
+        """
+        return conclusion(self._examination, simulated=self.origin.simulated)
 
     @property
     def claims(self) -> pd.DataFrame:
-        """A row for each claim that the data can test.
+        """A row for each claim that the data can test, with these columns:
 
-        The columns are `claim`, `quantity`, `work_kind`, `theory`, `observed`, `stderr`, the 95% interval
-        `low` and `high`, `sigmas`, and `result`, which is "agree", "disagree" or "cannot be distinguished".
-        For a claim about a sign, `sigmas` says how clearly the data have that sign, after their systematic
-        errors. For a claim about a value, it is their distance from the theory.
+        claim, quantity, work_kind     what is claimed, the number that tests it, and its kind of work
+        theory                         the value of that number by the paper
+        observed, stderr, low, high    the data, with their standard error and their 95% interval
+        predicted                      the prediction with the noise of the lanes
+        corrected, corrected_stderr    observed − (predicted − the prediction without noise)
+        corrected_low, corrected_high  its interval; those of all claims hold together, 19 times in 20
+        rival, rival_meaning           the value if the claim were false
+        about                          "value", or "sign" if only the side of the rival is claimed
+        result                         "agree", "disagree" or "cannot be distinguished"
+        sigmas                         how far `corrected` lies from the theory, or for a sign beyond
+                                       the rival, after its systematic errors
+        note                           what keeps the data from testing the claim, if anything does
+        figure, key                    the figure that shows it, and its `claim` in that figure's CSV
         """
-        return pd.DataFrame([claim.to_dict() for claim in self._claims])
+        return pd.DataFrame([claim.to_dict() for claim in self._examination.claims])
+
+    @property
+    def misprints(self) -> pd.DataFrame:
+        """A row for each of the paper's misprints that the data can test.
+
+        `misprint` is the statement, `printed` its value, and `theory` the right one. `result` is "rejected",
+        "not rejected" or "not tested". The other columns are those of `claims`.
+        """
+        return pd.DataFrame([misprint_row(misprint) for misprint in self._examination.misprints])
 
     @property
     def missing(self) -> list[str]:
         """The figures that have no shots yet, because their jobs have failed or are still queued."""
-        return [name for name in self.figures if not self._points_for(name)]
+        return [name for name in self.figures if not self.parts.keys() & PARTS_OF_FIGURES[name]]
 
     @property
     def methods(self) -> str:
         """A methods section in Markdown, filled in from the data and the folder."""
-        return methods_section(self.parts, self.origin, self._logbook)
+        return methods_section(self.parts, self._examination, self.origin, self._logbook)
 
     @property
     def notes(self) -> list[str]:
@@ -95,17 +137,60 @@ class Study(Result):
     def __repr__(self) -> str:
         return printable(f"<Study of {plural(len(self.figures), 'figure')}, {self.origin}>")
 
-    @cached_property
-    def _claims(self) -> list[Claim]:
-        return tested_claims([point for sweep in self.parts.values() for point in points_of(sweep)])
+    @property
+    def _absent(self) -> list[str]:
+        return [name for name in self._planned if name not in self.parts]
 
-    def _points_for(self, figure: str) -> list[Point]:
-        sweeps = [self.parts[name] for name in PARTS_OF_FIGURES[figure] if name in self.parts]
-        return [point for sweep in sweeps for point in points_of(sweep)]
+    @cached_property
+    def _examination(self) -> Examination:
+        return self._examined(self._device)
+
+    def _examined(self, device: Device | None) -> Examination:
+        """Return the test of the paper. With a device, its calibration replaces the measured noise."""
+        curves = []
+        for name, sweep in self.parts.items():
+            curves += curves_of(name, points_of(sweep), sweep.controls, device)
+        problems = list(self._missing_parts(curves if device is None else []))
+        return examine(curves, self._analysis, sweeps_of_figures=PARTS_OF_FIGURES, problems=problems)
+
+    def _missing_parts(self, curves: Sequence[CalibratedCurve]) -> Iterator[Problem]:
+        if self._absent:
+            several = len(self._absent) > 1
+            yield Problem(
+                f"the sweep{'s' * several} {listed(self._absent)} {'have' if several else 'has'} no shots"
+            )
+        incomplete = []
+        for name, sweep in self.parts.items():
+            if name in self._planned and len(sweep.runs) < self._planned[name].points:
+                incomplete.append(name)
+        if incomplete:
+            yield Problem(
+                f"points are missing from the sweep{'s' * (len(incomplete) > 1)} {listed(incomplete)}"
+            )
+        uncalibrated: dict[str, list[CalibratedCurve]] = {}
+        for curve in curves:
+            if (
+                curve.sweep in self._planned
+                and self._planned[curve.sweep].calibrated
+                and curve.why_not_calibrated
+            ):
+                uncalibrated.setdefault(curve.why_not_calibrated, []).append(curve)
+        for reason, of_reason in uncalibrated.items():
+            yield Problem(f"a curve of {sweeps_in_words(of_reason)} is not calibrated, as {reason}")
 
     def _figure_sources(self, entries: Sequence[Entry], device: Device | None) -> list[Source]:
-        with_shots = [entry for entry in entries if self._points_for(entry.name)]
-        return [StoredPoints.of(entry, self._points_for(entry.name), device) for entry in with_shots]
+        examination = self._examination if device is None else self._examined(device)
+        options = {name: value for name, value in self._analysis.items() if name in ("ratio", "threshold")}
+        sources: list[Source] = []
+        for entry in entries:
+            sweeps = PARTS_OF_FIGURES[entry.name]
+            curves = [curve for name in sweeps for curve in examination.curves if curve.sweep == name]
+            tested = (*examination.claims, *examination.misprints)
+            claims = [claim for claim in tested if claim.figure == entry.name]
+            if curves:
+                shown = device or self._device
+                sources.append(StoredPoints.of_curves(entry, curves, device=shown, claims=claims, **options))
+        return sources
 
     @cached_property
     def _rendered(self) -> list[Rendered]:
@@ -124,15 +209,23 @@ class Study(Result):
                 "parts": {name: len(sweep.runs) for name, sweep in self.parts.items()},
             }
         )
-        yield from study_blocks(self._claims, self.origin, self.notes)
+        yield from study_blocks(self._examination, self.origin, self.notes, self.folder)
 
     def _page(self) -> Page:
-        return study_page(self._claims, self.origin, self.notes, self._rendered)
+        files = _FILES | {f"{name}/report.html": f"the sweep {name}" for name in self.parts}
+        return study_page(self._examination, self.origin, self.notes, self.folder, self._rendered, files)
 
     def _write_files(self, folder: Path) -> None:
         write_atomically(folder / "methods.md", self.methods)
         write_atomically(folder / "claims.csv", as_csv(self.claims))
+        write_atomically(folder / "misprints.csv", as_csv(self.misprints))
+        write_atomically(
+            folder / "claims.tex", latex_tables(self._examination, simulated=self.origin.simulated)
+        )
         write_atomically(folder / "report.html", page_html(self._page()))
+        for name, sweep in self.parts.items():
+            make_folder(folder / name)
+            write_atomically(folder / name / "report.html", page_html(sweep._page()))
         sources = [rendered.source for rendered in self._rendered]
         written = write_figures(folder / "figures", sources, rendered=self._rendered)
         for name, reason in written.skipped.items():

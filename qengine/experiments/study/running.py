@@ -61,7 +61,7 @@ def study(
     >>> import qengine as qe
     >>> small = qe.study(budget=5, only=["trajectories"], parallel=2, seed=1)
     >>> small.parts["work"].table["p_lazy"].tolist()
-    [0.7, 0.9, 1.0]
+    [0.0, 0.7, 0.9, 1.0]
     """
     request = request_of(
         options, backend=backend, device=device_of_study(device, backend), out=out, seed=seed

@@ -9,14 +9,15 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
 from qengine import theory
-from qengine.analysis.sweep_table import Point
+from qengine.analysis.study.curves import CalibratedCurve
 from qengine.engines.base import BaseEngine
 from qengine.engines.measure_first import Engine
 from qengine.errors import NotApplicableError
 from qengine.model.instrument import Array
-from qengine.report.figures.power import POWER_LABEL, draw_powers, powers_at_any_ratio
+from qengine.report.figures.cuts import POWER_LABEL, draw_powers, ratio_number
+from qengine.report.figures.power import powers_at_any_ratio
 from qengine.report.figures.sheet import DASHES, PAGE, Sheet, panel_title
-from qengine.report.figures.sources import Source, by_angle
+from qengine.report.figures.sources import Source
 from qengine.report.style import BLACK, BLUE, GREEN, PURPLE, VERMILION, Look, finish
 
 _CRITICAL = theory.CRITICAL_RATIO
@@ -30,7 +31,7 @@ _ANGLE_COLOURS = {9: GREEN, 19: BLACK, 27: PURPLE}
 _BY_CHANCE: Look = {"linestyle": DASHES[1], "linewidth": 1.0}
 _ANGLE_LABEL = r"angle $\theta$ (rad)"
 _TEMPERATURE_LABEL = r"temperature $k_\mathrm{B}T/\hbar\omega = 1/r$"
-_BEST_POWER_LABEL = f"best {POWER_LABEL}"
+_BEST_POWER_LABEL = f"optimal {POWER_LABEL}"
 
 
 class _BestPowers(NamedTuple):
@@ -43,50 +44,50 @@ class _BestPowers(NamedTuple):
 def clock_and_coin(source: Source) -> Sheet:
     """Draw the power against the laziness with any data, and the best power over angle and temperature."""
     sheet = Sheet(source, PAGE, 5.2)
-    (first, by_angles), (by_temperature, difference) = sheet.figure.subplots(2, 2)
-    theta, clocks, coins = _data_at_one_angle(source)
+    (first, by_angles), (by_temperature, difference) = sheet.panels(2, 2)
+    theta, data = _data_at_one_angle(source)
     gain = _draw_against_laziness(sheet, first, theta)
-    for name, points, color in (("clock", clocks, BLUE), ("chance", coins, VERMILION)):
-        if points:
-            look: Look = {"color": color, "marker": "s", "label": f"observed, {name}"}
-            draw_powers(sheet, first, points, _CRITICAL, stored_only=True, look=look)
+    for curve in data:
+        name, color = ("clock", BLUE) if curve.has_a_clock else ("chance", VERMILION)
+        look: Look = {"color": color, "marker": "s", "label": f"observed, {name}"}
+        draw_powers(sheet, first, curve, source.ratio, stored_only=True, look=look)
 
     best = _best_powers(sheet)
     _draw_against_angle(by_angles, best)
     _draw_against_temperature(by_temperature, best)
     _draw_difference(sheet, difference, best)
     titles = (
-        rf"At $\theta$ = {theta:.3g} and $r$ = ln 4",
-        "Each at its best laziness",
-        "The same, by temperature",
+        rf"$\theta$ = {theta:.3g}, $r$ = {ratio_number(source.ratio)}",
+        "Optimal power against the angle",
+        "Optimal power against the temperature",
     )
     for index, (ax, title) in enumerate(zip((first, by_angles, by_temperature), titles, strict=True)):
         panel_title(ax, index, title)
         ax.legend()
-    panel_title(difference, 3, "What the clock adds")
-    comparison = f" In theory the best gives {gain:.0%} more than the best chance." if gain > 0 else ""
+    panel_title(difference, 3, "Difference of the optimal powers")
+    comparison = (
+        f" In theory the best gives {gain:.0%} more than the best random laziness." if gain > 0 else ""
+    )
     sheet.caption(
-        "Our own result, not the paper's. Steady power of an engine that is lazy by the clock (solid) and of "
-        "the paper's, which is lazy by chance (dashed), both net of erasing what was stored; r = ħω/k_BT. "
+        "Steady power of an engine that is lazy by the clock (solid) and of one that is lazy by chance "
+        "(dashed), both net of erasing what was stored; r = ħω/k_BT. The power is per time θ/Ω of the drive. "
         f"(a) Black dots are schedules with equal gaps.{comparison} "
-        "(b, c) Each at its own best laziness. (d) The difference. A period has at most 20 cycles, which "
-        "holds the clock back at the smallest angles and highest temperatures.",
-        intervals=True,
+        "(b, c) Each engine at its own optimal laziness. (d) The difference. A period has at most 20 cycles, "
+        "which holds the clock back at the smallest angles and highest temperatures."
     )
     return sheet
 
 
-def _data_at_one_angle(source: Source) -> tuple[float, list[Point], list[Point]]:
-    """The angle of the first panel, and the points there of engines on a schedule and of the others."""
-    points = source.grid()
-    if not points:
-        return _THETA, [], []
-    clocks = by_angle([point for point in points if point.run.engine.attentive_gaps is not None])
-    if not clocks:
+def _data_at_one_angle(source: Source) -> tuple[float, list[CalibratedCurve]]:
+    """The angle of the first panel, and the curves there: that of an engine on a schedule, and any other."""
+    curves = source.grid()
+    if not curves:
+        return _THETA, []
+    angles = [curve.engine.theta for curve in curves if curve.has_a_clock]
+    if not angles:
         raise NotApplicableError("it needs a sweep of an engine that is lazy by the clock")
-    theta = min(clocks, key=lambda angle: abs(angle - _THETA))
-    coins = [point for point in by_angle(points)[theta] if point not in clocks[theta]]
-    return theta, clocks[theta], coins
+    theta = min(angles, key=lambda angle: abs(angle - _THETA))
+    return theta, [curve for curve in curves if curve.engine.theta == theta]
 
 
 def _schedules(source: Source, theta: float) -> list[BaseEngine]:
@@ -96,6 +97,7 @@ def _schedules(source: Source, theta: float) -> list[BaseEngine]:
 
 def _draw_against_laziness(sheet: Sheet, ax: Axes, theta: float) -> float:
     """Draw the theory of both engines, and return the share that the clock adds to the best power."""
+    ratio = sheet.source.ratio
     coins = [Engine(theta=theta, p_lazy=percent / 100) for percent in range(101)]
     curves: list[tuple[str, str, Sequence[BaseEngine], Look]] = [
         ("clock", "by the clock", _schedules(sheet.source, theta), {"marker": "o", "markersize": 2.5}),
@@ -104,9 +106,9 @@ def _draw_against_laziness(sheet: Sheet, ax: Axes, theta: float) -> float:
     best = {}
     for name, label, engines, look in curves:
         lazinesses = [engine.p_lazy for engine in engines]
-        powers = [theory.steady_power(engine, _CRITICAL, stored_only=True) for engine in engines]
+        powers = [theory.steady_power(engine, ratio, stored_only=True) for engine in engines]
         ax.plot(lazinesses, powers, color=BLACK, label=label, **look)
-        sheet.record(f"power_by_{name}", ratio=_CRITICAL, theta=theta, p_lazy=lazinesses, exact_stored=powers)
+        sheet.record(f"power_by_{name}", ratio=ratio, theta=theta, p_lazy=lazinesses, exact_stored=powers)
         best[name] = max(powers)
     finish(ax, "laziness $p_l$", POWER_LABEL)
     return best["clock"] / best["chance"] - 1 if best["chance"] > 0 else 0.0

@@ -52,6 +52,7 @@ def draw_sheet(source: Source) -> Sheet:
     sheet: Sheet = getattr(importlib.import_module(f"{__package__}.{module}"), function)(source)
     if source.grid() and not sheet.has_data:
         raise NotApplicableError("the runs give no point for it, since they are too few or too short")
+    sheet.record_claims()
     return sheet
 
 

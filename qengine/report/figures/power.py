@@ -11,22 +11,18 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from qengine import theory
-from qengine.analysis.energetics import WORK_KINDS
-from qengine.analysis.sweep_table import Point
 from qengine.engines.base import BaseEngine
 from qengine.model.instrument import Array
 from qengine.report.figures import laziness
+from qengine.report.figures.cuts import POWER_LABEL, draw_powers, ratio_number
 from qengine.report.figures.laziness import COSTS, MAP_LAZINESSES
-from qengine.report.figures.sheet import PAGE, Observed, Sheet, draw_intervals, looks_of_angles, panel_title
-from qengine.report.figures.sources import Source, by_angle
-from qengine.report.style import BLACK, GREY, Look, finish
-
-#: The label of an axis of power.
-POWER_LABEL = r"power ($\Omega\,k_\mathrm{B}T$)"
+from qengine.report.figures.sheet import PAGE, Sheet, looks_of_angles, panel_title
+from qengine.report.figures.sources import Source
+from qengine.report.style import BLACK, GREY, finish
 
 _RATIOS = [0.5, 1.2, theory.CRITICAL_RATIO, 2.0, 5.0]
 _MAP_ANGLES = np.r_[np.arange(63) / 20, math.pi]
-_SHORT_COST_NAMES = ("paper's cost", "stored cost")
+_SHORT_COST_NAMES = ("least cost", "stored cost")
 
 
 def maps(source: Source) -> Sheet:
@@ -36,47 +32,50 @@ def maps(source: Source) -> Sheet:
     powers = _power_maps(sheet)
     optima = laziness.optima_by_ratio(sheet, _RATIOS)
     columns = len(COSTS) + has_points
-    *rows, last_row = sheet.figure.subplots(len(_RATIOS) + 1, columns)
-    cost_names = _SHORT_COST_NAMES if has_points else tuple(COSTS.values())
+    *rows, last_row = sheet.panels(*[columns] * (len(_RATIOS) + 1))
 
     for row, (axes, ratio) in enumerate(zip(rows, _RATIOS, strict=True)):
         levels = np.asarray(
             MaxNLocator(28, steps=[1, 2, 5]).tick_values(powers[ratio].min(), powers[ratio].max())
         )
-        for cost, name in enumerate(cost_names):
-            filled = _draw_map(axes[cost], powers[ratio][cost], optima[ratio][cost], levels)
-            panel_title(axes[cost], columns * row + cost, f"{laziness.ratio_name(ratio)}: {name}")
+        for cost, name in enumerate(_SHORT_COST_NAMES):
+            filled = _draw_map(sheet, axes[cost], powers[ratio][cost], optima[ratio][cost], levels)
+            panel_title(axes[cost], columns * row + cost, f"{laziness.ratio_name(ratio)}, {name}")
             axes[cost].tick_params(labelbottom=False, labelleft=cost == 0)
             axes[cost].set(xlabel="", ylabel="" if cost else "laziness $p_l$")
         ticks = MaxNLocator(5, steps=[1, 2, 5])
         sheet.figure.colorbar(filled, ax=axes[:2], ticks=ticks, label=POWER_LABEL, aspect=12, pad=0.02)
         if has_points:
             _draw_cuts(sheet, axes[2], ratio)
-            panel_title(axes[2], columns * row + 2, "Observed, paper's cost")
+            panel_title(axes[2], columns * row + 2, f"{laziness.ratio_name(ratio)}, cuts")
             finish(axes[2], "laziness $p_l$" if ratio == _RATIOS[-1] else "", "")
 
     for cost in range(len(COSTS)):
         of_cost = {ratio: by_cost[cost] for ratio, by_cost in optima.items()}
-        laziness.draw_all_ratios(last_row[cost], of_cost, shaded=cost == 0)
-        panel_title(last_row[cost], columns * len(rows) + cost, "The optima together")
+        laziness.draw_all_ratios(sheet, last_row[cost], of_cost, shaded=cost == 0)
+        panel_title(last_row[cost], columns * len(rows) + cost, f"Optima, {_SHORT_COST_NAMES[cost]}")
     last_row[1].set_ylabel("")
     last_row[1].tick_params(labelleft=False)
     handles, _ = last_row[1].get_legend_handles_labels()
-    labels = [laziness.ratio_number(ratio) for ratio in optima]
+    labels = [ratio_number(ratio) for ratio in optima]
     key = last_row[1].legend(handles, labels, title="$r$", loc="center left", bbox_to_anchor=(1, 0.5))
     key.set_in_layout(False)  # it stands where the other rows have a colour bar
 
     text = (
-        "Steady power, net of erasure, for five values of r = ħω/k_BT: in the first column with the paper's "
-        "cost of erasure, which is a lower bound, and in the second with the cost of erasing what the "
-        "controller stored. Blue is a gain and red a loss, parted by a dotted line, and each row has its own "
-        "scale. The black curve is the best laziness, and thin vertical lines are its jumps."
+        "Steady power, net of erasure, for five values of r = ħω/k_BT: in the first column with the least "
+        "cost of erasure, (1 − p_l) S(p_j), and in the second with the cost of erasing what the controller "
+        "stored. The power is per time θ/Ω of the drive. Blue is a gain and red a loss, separated by a "
+        "dotted line, and each row has its own scale. The black curve is the optimal laziness, and thin "
+        "vertical lines are its jumps."
     )
     if has_points:
         last_row[2].axis("off")
         last_row[2].legend(*rows[0][2].get_legend_handles_labels(), loc="upper center")
-        text += " The third column has cuts through the first at the angles of the data, in the same unit."
-    sheet.caption(text, theory=laziness.theory_words(source), intervals=True)
+        text += (
+            " The third column has cuts through the first at the angles of the data, in the same unit. "
+            f"{laziness.MOVED_APART}"
+        )
+    sheet.caption(text, theory=laziness.THEORY)
     return sheet
 
 
@@ -107,7 +106,7 @@ def _power_maps(sheet: Sheet) -> dict[float, Array]:
     return dict(zip(_RATIOS, powers, strict=True))
 
 
-def _draw_map(ax: Axes, power: Array, optima: laziness.Optima, levels: Array) -> ContourSet:
+def _draw_map(sheet: Sheet, ax: Axes, power: Array, optima: laziness.Optima, levels: Array) -> ContourSet:
     norm = CenteredNorm(halfrange=np.abs(levels).max())
     filled = ax.contourf(_MAP_ANGLES, MAP_LAZINESSES, power, levels, cmap="RdBu", norm=norm)
     filled.set_edgecolor("face")
@@ -118,58 +117,21 @@ def _draw_map(ax: Axes, power: Array, optima: laziness.Optima, levels: Array) ->
             _MAP_ANGLES[:-1], MAP_LAZINESSES[:-1], inner, [0], colors="0.4", linewidths=0.7, linestyles=":"
         )
     halo = withStroke(linewidth=2.6, foreground="white")
-    laziness.draw_optima(ax, optima, {"color": BLACK, "linewidth": 1.5, "path_effects": [halo]})
+    laziness.draw_optima(sheet, ax, optima, {"color": BLACK, "linewidth": 1.5, "path_effects": [halo]})
     laziness.label_angle_axes(ax, "laziness $p_l$")
     return filled
 
 
 def _draw_cuts(sheet: Sheet, ax: Axes, ratio: float) -> None:
-    angles = by_angle(sheet.source.grid())
+    curves = sheet.source.grid()
     fine = np.linspace(0, 1, 101)
-    for points, look in zip(angles.values(), looks_of_angles(list(angles)), strict=True):
-        engine = points[0].run.engine
-        if engine.drive_time:
-            line = [theory.steady_power(engine.replace(p_lazy=p_lazy), ratio) for p_lazy in fine]
+    looks = looks_of_angles([curve.engine.theta for curve in curves])
+    for index, (curve, look) in enumerate(zip(curves, looks, strict=True)):
+        if curve.engine.drive_time:
+            line = [theory.steady_power(curve.engine.replace(p_lazy=p_lazy), ratio) for p_lazy in fine]
             ax.plot(fine, line, color=look["color"], linewidth=0.7)
-            draw_powers(sheet, ax, points, ratio, stored_only=False, look=look | {"markersize": 2})
+            place = (index, len(curves))
+            draw_powers(
+                sheet, ax, curve, ratio, stored_only=False, look=look | {"markersize": 2}, place=place
+            )
     ax.axhline(0, color=GREY, linewidth=0.5, zorder=0)
-
-
-def draw_powers(
-    sheet: Sheet, ax: Axes, points: Sequence[Point], ratio: float, *, stored_only: bool, look: Look
-) -> None:
-    """Draw and record the observed steady power of some points against their laziness.
-
-    Args:
-        sheet: The figure.
-        ax: Its panel.
-        points: Points of engines that have a power. All use the best kind of work that any of them has.
-        ratio: ħω/k_BT.
-        stored_only: Whether the power is that after erasing what was stored.
-        look: Matplotlib's options for the points.
-    """
-    kind = next(kind for kind in WORK_KINDS if any(kind in point.steady_work.steps for point in points))
-    engines = []
-    powers = []
-    for point in points:
-        power = point.steady_work.energetics(ratio, stored_only).power
-        if point.steady_work.best_kind == kind and power is not None and math.isfinite(power.stderr):
-            engines.append(point.run.engine)
-            powers.append(power)
-    if not engines:
-        return
-    observed = Observed.of_each(powers)
-    lazinesses = [engine.p_lazy for engine in engines]
-    draw_intervals(ax, lazinesses, observed, **look)
-    exact = [theory.steady_power(engine, ratio, stored_only=stored_only) for engine in engines]
-    sheet.record(
-        "observed_power_stored" if stored_only else "observed_power",
-        engine=engines[0].kind,
-        ratio=ratio,
-        theta=engines[0].theta,
-        p_lazy=lazinesses,
-        exact=None if stored_only else exact,
-        exact_stored=exact if stored_only else None,
-        observed=observed,
-        work_kind=kind,
-    )

@@ -2,25 +2,34 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from typing import NamedTuple
+from typing import cast
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.typing import LineStyleType
 from numpy.typing import ArrayLike
 
-from qengine.analysis.estimate import Estimate
-from qengine.analysis.uncertainty import Z_95, Uncertain
+from qengine.analysis.uncertainty import Z_95, Estimate, Uncertain, uncertain, with_interval
 from qengine.engines.base import BaseEngine
-from qengine.model.instrument import Array
 from qengine.report.charts.files import figure_files, file_style
-from qengine.report.figures.sources import Source
-from qengine.report.style import PALETTE, Look, offscreen_figure
+from qengine.report.figures.sources import Curve, Source
+from qengine.report.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PALETTE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    Look,
+    offscreen_figure,
+)
 
 #: The width of one column in a physics journal, in inches.
 COLUMN = 3.4
@@ -39,6 +48,27 @@ DASHES: tuple[LineStyleType, ...] = (
     "-",
 )
 
+_RINGS: Look = {
+    "marker": "o",
+    "markersize": 5.5,
+    "markerfacecolor": "none",
+    "markeredgewidth": 0.6,
+    "linestyle": "none",
+    "zorder": 4,
+}
+# The colours of other values lie between these.
+_LAZINESS_LOOKS = {
+    0.0: (PURPLE, "o"),
+    0.2: (ORANGE, "s"),
+    0.5: (GREEN, "D"),
+    0.7: (SKY, "P"),
+    0.9: (VERMILION, "^"),
+    0.99: ("#6B4C00", "X"),
+    0.999: (GREY, "<"),
+    1.0: (BLUE, "v"),
+}
+_USUAL_ANGLES = (0.4, 0.7, 1.0, 1.3, 2.0)
+
 # The columns of the table that follow those which say where a point lies.
 _VALUE_COLUMNS = (
     "exact",
@@ -49,6 +79,10 @@ _VALUE_COLUMNS = (
     "stderr",
     "low",
     "high",
+    "corrected",
+    "corrected_stderr",
+    "corrected_low",
+    "corrected_high",
     "work_kind",
     "count",
     "simulated",
@@ -57,66 +91,19 @@ _VALUE_COLUMNS = (
     "seed",
 )
 _JOURNAL_STYLE = {
-    "font.size": 8,
-    "axes.titlesize": 8,
+    "font.size": 8.4,
+    "axes.titlesize": "medium",
     "axes.titlelocation": "left",
     "axes.linewidth": 0.6,
     "lines.linewidth": 1.2,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
-    "legend.fontsize": 7,
+    "xtick.labelsize": "small",
+    "ytick.labelsize": "small",
+    "legend.fontsize": "small",
     "legend.frameon": False,
     "legend.columnspacing": 1.2,
     "legend.handletextpad": 0.5,
     "figure.dpi": 300,
 }
-
-
-class Observed(NamedTuple):
-    """Data points with their errors. The four arrays have one shape."""
-
-    #: The values.
-    value: Array
-    #: Their statistical errors.
-    stderr: Array
-    #: The lower ends of their 95% intervals.
-    low: Array
-    #: The upper ends.
-    high: Array
-
-    @classmethod
-    def of(cls, estimate: Estimate) -> "Observed":
-        """Return an estimate that has only a statistical error, with the interval of 1.96 times that."""
-        value = np.asarray(estimate.value, float)
-        stderr = np.asarray(estimate.stderr, float)
-        return cls(value, stderr, value - Z_95 * stderr, value + Z_95 * stderr)
-
-    @classmethod
-    def of_each(cls, estimates: Iterable[Uncertain]) -> "Observed":
-        """Return several estimates, whose intervals hold their systematic errors."""
-        rows = [[estimate.value, estimate.stderr, *estimate.interval] for estimate in estimates]
-        return cls(*np.reshape(rows, (-1, 4)).T)
-
-    @classmethod
-    def of_shares(cls, shares: Estimate, independent_shots: float) -> "Observed":
-        """Return shares of shots with Wilson's score interval, which also holds for few counts or none.
-
-        (p + z²/2n ± z √(p (1 − p)/n + z²/4n²)) / (1 + z²/n)
-        """
-        share = np.asarray(shares.value, float)
-        z_squared = Z_95**2 / independent_shots
-        reach = np.sqrt(z_squared * share * (1 - share) + z_squared**2 / 4)
-        low = np.clip((share + z_squared / 2 - reach) / (1 + z_squared), 0.0, share)
-        high = np.clip((share + z_squared / 2 + reach) / (1 + z_squared), share, 1.0)
-        return cls(share, np.asarray(shares.stderr, float), low, high)
-
-    def divided(self, divisor: ArrayLike) -> "Observed":
-        """Return the points divided by positive numbers."""
-        return Observed(*(column / np.asarray(divisor) for column in self))
-
-    def at(self, index: ArrayLike) -> "Observed":
-        """Return some of the points."""
-        return Observed(*(column[np.asarray(index)] for column in self))
 
 
 def journal_style() -> AbstractContextManager[None]:
@@ -138,13 +125,41 @@ class Sheet:
         self.rows: list[dict[str, object]] = []
         #: The caption.
         self.text = ""
+        self._predictions: dict[str, None] = {}
+        self._shows_achieved_laziness = False
 
     @property
     def has_data(self) -> bool:
         """Whether any data point has been drawn."""
         return any("observed" in row for row in self.rows)
 
-    def record(self, quantity: str, *, observed: Observed | None = None, **cells: ArrayLike | None) -> None:
+    def panels(self, *counts: int, **options: object) -> list[list[Axes]]:
+        """Return new axes, row by row.
+
+        Args:
+            counts: The number of panels in each row.
+            options: Those of matplotlib's `subplots`, such as `sharey`. Unequal rows share nothing.
+        """
+        if len(set(counts)) == 1:
+            grid = self.figure.subplots(len(counts), counts[0], squeeze=False, **cast(Look, options))
+            return [list(row) for row in grid]
+        rows = self.figure.add_gridspec(len(counts), 1)
+        return [
+            [self.figure.add_subplot(cell) for cell in rows[index].subgridspec(1, count)]  # type: ignore[attr-defined]
+            for index, count in enumerate(counts)
+        ]
+
+    def draw_predicted(self, ax: Axes, x: ArrayLike, y: ArrayLike, color: str, **look: object) -> None:
+        """Draw a prediction as a dashed line."""
+        ax.plot(x, y, color=color, zorder=4, **PREDICTED | look)
+        self._predictions["Dashed lines"] = None
+
+    def mark_predicted(self, ax: Axes, x: ArrayLike, y: ArrayLike, color: str, **look: object) -> None:
+        """Draw the predictions for single points as rings, within which the data should lie."""
+        ax.plot(x, y, color=color, **_RINGS | look)
+        self._predictions["Rings"] = None
+
+    def record(self, quantity: str, *, observed: Estimate | None = None, **cells: ArrayLike | None) -> None:
         """Add plotted numbers to the table. The columns broadcast, and each element makes a row.
 
         Args:
@@ -154,8 +169,8 @@ class Sheet:
         """
         columns: dict = {name: column for name, column in cells.items() if column is not None}
         if observed is not None:
-            columns |= {"observed": observed.value, "stderr": observed.stderr}
-            columns |= {"low": observed.low, "high": observed.high}
+            low, high = uncertain(observed).interval
+            columns |= {"observed": observed.value, "stderr": observed.stderr, "low": low, "high": high}
             columns.setdefault("work_kind", "recorded")
             columns |= self.source.own_columns(observed.value)
         # A seed may be too large for an array of integers.
@@ -166,30 +181,50 @@ class Sheet:
         for row in zip(*arrays, strict=True):
             self.rows.append(fixed | dict(zip(varying, row, strict=True)))
 
-    def caption(
-        self, text: str, *, theory: str = "Exact theory of the ideal engine", intervals: bool = False
-    ) -> None:
-        """Set the caption. It ends with the source of the points and the kind of work that they show.
+    def record_claims(self) -> None:
+        """Add a row for each claim that the figure's data test, with the numbers of the table of claims."""
+        for claim in self.source.claims:
+            row = claim.to_dict()
+            cells = {name: row[name] for name in _VALUE_COLUMNS if name in row}
+            self.rows.append(
+                {"engine": self.source.kind, "quantity": "claim", "claim": claim.key, "exact": claim.theory}
+                | cells
+            )
+
+    def caption(self, text: str, *, theory: str = "Exact theory of the ideal engine") -> None:
+        """Set the caption. It ends with what the points, the bars, the lines and the marks are.
 
         Args:
             text: What the figure shows.
             theory: What its curves are, without a full stop.
-            intervals: Whether its bars are 95% intervals, and not standard errors.
         """
         source = self.source
         sentences = [text]
+        if not source.entry.kind:  # or else the figure has several engines, which its text names
+            parameters = "".join(f" with {name} = {value}" for name, value in source.parameters.items())
+            theory = theory.replace("ideal engine", f"ideal {source.kind} engine{parameters}")
         if self.has_data:
             kinds = dict.fromkeys(str(row["work_kind"]) for row in self.rows if "work_kind" in row)
-            bars = "95% intervals, with systematic errors" if intervals else "one standard error"
             sentences.append(f"Points: {' or '.join(kinds)} work, {source.description}.")
-            sentences.append(f"Bars, where larger than the point: {bars}.")
+            sentences.append("Bars, where larger than the point: 95% intervals.")
             sentences.append(f"Lines: {theory[0].lower()}{theory[1:]}.")
-            if any("predicted" in row and "observed" in row for row in self.rows) and source.device:
-                sentences.append(f"Dashed: the prediction for {source.device.name}.")
         else:
             sentences.append(f"{theory}.")
-        parameters = "".join(f", {name} = {value}" for name, value in source.parameters.items())
-        self.text = " ".join([*sentences, f"Engine: {source.kind}{parameters}."])
+        if self._predictions:
+            marks = " and ".join(self._predictions).capitalize()
+            sentences.append(f"{marks}: predicted with {source.noise}.")
+        if self._shows_achieved_laziness:
+            sentences.append("A laziness in parentheses is the one that the ancillas achieved.")
+        self.text = " ".join(sentences)
+
+    def laziness_label(self, curve: Curve) -> str:
+        """Return the laziness of a curve for a legend or a title, with the achieved one if that differs."""
+        label = f"$p_l={curve.engine.p_lazy:.4g}$"
+        achieved = curve.achieved_laziness
+        if achieved is None or abs(achieved - curve.engine.p_lazy) < 5e-4:
+            return label
+        self._shows_achieved_laziness = True
+        return f"{label} ({achieved:.3f})"
 
     def files(self) -> dict[str, bytes]:
         """Return the contents of the figure's files, by their names."""
@@ -213,35 +248,54 @@ def parameters(engine: BaseEngine) -> Look:
     return {"p_jump": engine.p_jump, "p_lazy": engine.p_lazy}
 
 
-def draw_intervals(ax: Axes, x: ArrayLike, observed: Observed, **look: object) -> None:
-    """Draw points with bars over their 95% intervals."""
-    bars = np.maximum([observed.value - observed.low, observed.high - observed.value], 0.0)
-    style: Look = {
-        "marker": "o",
-        "markersize": 3,
-        "linestyle": "none",
-        "elinewidth": 0.8,
-        "capsize": 1.5,
-        "capthick": 0.6,
-        "zorder": 5,
-    }
-    style.update(look)
-    ax.errorbar(x, observed.value, yerr=bars, **style)
+def parameters_of_curve(curve: Curve) -> Look:
+    """Return the table's cells that name the engine of a curve, with the laziness that it achieved."""
+    return parameters(curve.engine) | {"achieved_p_lazy": curve.achieved_laziness}
+
+
+def with_score_interval(shares: Estimate, independent_shots: float) -> Uncertain:
+    """Return shares of shots with Wilson's score interval, which also holds for few counts or none.
+
+    (p + z²/2n ± z √(p (1 − p)/n + z²/4n²)) / (1 + z²/n)
+    """
+    share = np.asarray(shares.value, float)
+    z_squared = Z_95**2 / independent_shots
+    reach = np.sqrt(z_squared * share * (1 - share) + z_squared**2 / 4)
+    low = np.clip((share + z_squared / 2 - reach) / (1 + z_squared), 0.0, share)
+    high = np.clip((share + z_squared / 2 + reach) / (1 + z_squared), share, 1.0)
+    scored: Uncertain = with_interval(shares, low, high)
+    return scored
+
+
+def draw_intervals(ax: Axes, x: ArrayLike, observed: Estimate, **look: object) -> None:
+    """Draw points with bars over their 95% intervals. All data of these figures are drawn by this."""
+    low, high = uncertain(observed).interval
+    bars = np.maximum([observed.value - low, high - observed.value], 0.0).reshape(2, -1)
+    style: Look = {"marker": "o", "markersize": 2.5, "linestyle": "none", "elinewidth": 0.7, "zorder": 5}
+    ax.errorbar(x, observed.value, yerr=bars, **style | look)
+
+
+def look_of_laziness(p_lazy: float) -> Look:
+    """Return the colour and the mark that a laziness has in every figure."""
+    nearest = min(_LAZINESS_LOOKS, key=lambda known: abs(known - p_lazy))
+    colours = np.array([to_rgb(colour) for colour, _ in _LAZINESS_LOOKS.values()])
+    red, green, blue = (np.interp(p_lazy, list(_LAZINESS_LOOKS), channel) for channel in colours.T)
+    return {"color": to_hex((red, green, blue)), "marker": _LAZINESS_LOOKS[nearest][1]}
 
 
 def looks_of_angles(angles: Sequence[float]) -> list[Look]:
-    """Return a colour, a mark and a label for the points of each angle."""
+    """Return a colour, a mark and a label for each angle. Those of a study are the same in every figure."""
+    others = [angle for angle in angles if angle not in _USUAL_ANGLES]
+    order = [*_USUAL_ANGLES, *others] if len(others) <= 1 else list(angles)
     colours: Sequence[str] = PALETTE
-    if len(angles) > len(PALETTE):
-        colours = [to_hex(colour) for colour in colormaps["viridis"](np.linspace(0, 0.9, len(angles)))]
-    return [
-        {
-            "color": colours[index],
-            "marker": MARKERS[index % len(MARKERS)],
-            "label": rf"$\theta$ = {angle:.3g}",
-        }
-        for index, angle in enumerate(angles)
-    ]
+    if len(order) > len(PALETTE):
+        colours = [to_hex(colour) for colour in colormaps["viridis"](np.linspace(0, 0.9, len(order)))]
+    looks: list[Look] = []
+    for angle in angles:
+        index = order.index(angle)
+        marker = MARKERS[index % len(MARKERS)]
+        looks.append({"color": colours[index], "marker": marker, "label": rf"$\theta$ = {angle:.3g}"})
+    return looks
 
 
 def panel_title(ax: Axes, index: int, text: str) -> None:

@@ -10,14 +10,13 @@ from matplotlib.contour import ContourSet
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from qengine import theory
+from qengine.analysis.study.statements import SNR_DISTANCE
+from qengine.analysis.uncertainty import stacked
 from qengine.model.instrument import Array
 from qengine.report.charts.scales import power_of_ten
-from qengine.report.figures.sheet import PAGE, Observed, Sheet, draw_intervals, looks_of_angles, panel_title
-from qengine.report.figures.sources import Source, by_angle, statistics_of
+from qengine.report.figures.sheet import PAGE, Sheet, draw_intervals, looks_of_angles, panel_title
+from qengine.report.figures.sources import Source, has_noise, statistics_of
 from qengine.report.style import Look, finish
-
-#: The paper's n_T − n_0, with n_T = 10 and n_0 = 1.
-DISTANCE = 9
 
 _SNR_LABEL = r"SNR $=\langle T\rangle^2/\mathrm{Var}\,T$"
 _LARGEST_SCALED = 4
@@ -32,72 +31,78 @@ def maps(source: Source) -> Sheet:
     """Draw the ratio and the scaled ratio as maps, and below them any data as cuts at their angles."""
     has_points = bool(source.grid())
     sheet = Sheet(source, PAGE, 5.7 if has_points else 2.95)
-    layout = [["snr", "scaled"], ["cuts", "cuts"]] if has_points else [["snr", "scaled"]]
-    axes = sheet.figure.subplot_mosaic(layout)  # type: ignore[arg-type]
+    rows = sheet.panels(2, 1) if has_points else sheet.panels(2)
+    plain, scaled = rows[0]
 
     grid, snr = snr_grid(sheet, intervals=50)
-    colour_bar(draw_log_map(axes["snr"], grid, snr), _SNR_LABEL, {"ax": axes["snr"]})
-    panel_title(axes["snr"], 0, "Signal-to-noise ratio")
-    _draw_scaled_map(sheet, axes["scaled"], grid, snr / DISTANCE)
-    for name in ("snr", "scaled"):
-        axes[name].set(xlabel="jump probability $p_j$", ylabel="laziness $p_l$")
+    colour_bar(draw_log_map(plain, grid, snr), _SNR_LABEL, {"ax": plain})
+    panel_title(plain, 0, "Signal-to-noise ratio")
+    _draw_scaled_map(sheet, scaled, grid, snr / SNR_DISTANCE)
+    for ax in (plain, scaled):
+        ax.set(xlabel="jump probability $p_j$", ylabel="laziness $p_l$")
 
     text = (
-        "How predictable the time T is that the work takes to climb from n_0 = 1 to n_T = 10. "
+        "Signal-to-noise ratio of the time T that the work takes from n_0 = 1 to n_T = 10, (a) as it is and "
+        "(b) per quantum. "
         f"Grey marks values above {_LARGEST_SCALED}."
     )
     if has_points:
-        _draw_cuts(sheet, axes["cuts"])
+        _draw_cuts(sheet, rows[1][0])
         text += (
             " (c) Cuts at the angles of the data. Where shots ended before the threshold, the tail was "
             "completed from the recorded transition probabilities. Where they do not describe the records, "
             "as under leakage, there is no point."
         )
-    sheet.caption(text, intervals=True)
+    sheet.caption(text)
     return sheet
 
 
 def _draw_scaled_map(sheet: Sheet, ax: Axes, grid: Array, scaled: Array) -> None:
-    sheet.record("scaled_snr", p_jump=grid, p_lazy=grid[:, None], threshold=DISTANCE, exact=scaled)
+    sheet.record("scaled_snr", p_jump=grid, p_lazy=grid[:, None], threshold=SNR_DISTANCE, exact=scaled)
     colours = colormaps["viridis"].with_extremes(over="0.75")
     levels = np.linspace(0, _LARGEST_SCALED, 17)
     filled = ax.contourf(grid, grid, scaled.clip(*_FINITE), levels, cmap=colours, extend="max")
     filled.set_edgecolor("face")
     sheet.figure.colorbar(filled, ax=ax, label=r"SNR$\,/\,(n_T-n_0)$", ticks=range(_LARGEST_SCALED + 1))
-    panel_title(ax, 1, "The same, per quantum climbed")
+    panel_title(ax, 1, "Signal-to-noise ratio per quantum")
 
 
 def _draw_cuts(sheet: Sheet, ax: Axes) -> None:
-    angles = by_angle(sheet.source.grid())
+    curves = sheet.source.grid()
     fine = np.linspace(0.02, 0.98, 97)
-    for points, look in zip(angles.values(), looks_of_angles(list(angles)), strict=True):
-        engine = points[0].run.engine
-        line = [theory.first_passage_snr(engine.replace(p_lazy=p_lazy), DISTANCE) for p_lazy in fine]
+    for curve, look in zip(curves, looks_of_angles([curve.engine.theta for curve in curves]), strict=True):
+        engine = curve.engine
+        line = [theory.first_passage_snr(engine.replace(p_lazy=p_lazy), SNR_DISTANCE) for p_lazy in fine]
         ax.plot(fine, line, color=look["color"], linewidth=0.8)
 
-        p_lazy = []
+        points = []
         exact_values = []
         estimates = []
-        for point in points:
-            exact = theory.first_passage_snr(point.run.engine, DISTANCE)
+        for point in curve.points:
+            exact = theory.first_passage_snr(point.run.engine, SNR_DISTANCE)
             if not 0 < exact < math.inf:  # a logarithmic axis has no room for the theory there
                 continue
-            snr = statistics_of(point, DISTANCE).first_passage_snr
+            snr = statistics_of(point, SNR_DISTANCE).first_passage_snr
             if math.isfinite(snr.value) and math.isfinite(snr.stderr):
-                p_lazy.append(point.run.engine.p_lazy)
+                points.append(point)
                 exact_values.append(exact)
                 estimates.append(snr)
-        observed = Observed.of_each(estimates)
+        p_lazy = [point.run.engine.p_lazy for point in points]
+        observed = stacked(estimates)
         draw_intervals(ax, p_lazy, observed, **look | {"label": f"$p_j$ = {engine.p_jump:.2g}"})
-        where: Look = {"p_jump": engine.p_jump, "p_lazy": p_lazy, "threshold": DISTANCE}
-        sheet.record("observed_snr", **where, exact=exact_values, observed=observed)
+        predicted = None
+        if has_noise(curve):
+            predicted = [curve.prediction(point).first_passage_snr(SNR_DISTANCE) for point in points]
+            sheet.mark_predicted(ax, p_lazy, predicted, look["color"])
+        where: Look = {"p_jump": engine.p_jump, "p_lazy": p_lazy, "threshold": SNR_DISTANCE}
+        sheet.record("observed_snr", **where, exact=exact_values, predicted=predicted, observed=observed)
     ax.set(yscale="log", xlim=(0, 1))
     bottom, _ = ax.get_ylim()
     ax.set_ylim(bottom=max(bottom, _FINITE[0]))  # an interval may reach down to 0
     ax.yaxis.set_major_formatter(power_of_ten)
     finish(ax, "laziness $p_l$", _SNR_LABEL)
     ax.legend(loc="upper right", ncols=3)
-    panel_title(ax, 2, "Observed")
+    panel_title(ax, 2, "Cuts at fixed $p_j$")
 
 
 def snr_grid(sheet: Sheet, intervals: int) -> tuple[Array, Array]:
@@ -106,8 +111,8 @@ def snr_grid(sheet: Sheet, intervals: int) -> tuple[Array, Array]:
     snr = np.empty((len(grid), len(grid)))
     for row, column in np.ndindex(snr.shape):
         engine = sheet.source.engine(p_jump=float(grid[column]), p_lazy=float(grid[row]))
-        snr[row, column] = theory.first_passage_snr(engine, DISTANCE)
-    sheet.record("snr", p_jump=grid, p_lazy=grid[:, None], threshold=DISTANCE, exact=snr)
+        snr[row, column] = theory.first_passage_snr(engine, SNR_DISTANCE)
+    sheet.record("snr", p_jump=grid, p_lazy=grid[:, None], threshold=SNR_DISTANCE, exact=snr)
     return grid, snr
 
 

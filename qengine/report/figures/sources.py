@@ -5,13 +5,17 @@ from __future__ import annotations
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Protocol, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qengine import defaults, theory
+from qengine.analysis.claims import Claim
 from qengine.analysis.statistics.estimates import Statistics, statistics
+from qengine.analysis.study.curves import CalibratedCurve, curves_of
+from qengine.analysis.study.noise import NoNoise
 from qengine.backends.simulator import scramble
 from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine, make_engine
@@ -49,6 +53,15 @@ class Curve(ABC):
     def trajectories(self, count: int) -> NDArray[np.integer]:
         """Return the work of the first few shots after each cycle, of shape (shots, cycles + 1)."""
 
+    @abstractmethod
+    def prediction(self) -> Prediction | None:
+        """Return the prediction for these shots with their noise, or None if no noise is known."""
+
+    @property
+    def achieved_laziness(self) -> float | None:
+        """The share of lazy cycles on a chip, whose ancilla errs. It is None for new simulations."""
+        return None
+
 
 @dataclass(frozen=True, kw_only=True)
 class Source(ABC):
@@ -62,6 +75,12 @@ class Source(ABC):
     parameters: Mapping[str, object] = field(default_factory=dict)
     #: The device whose prediction is drawn too, if any.
     device: Device | None = None
+    #: ħω/k_BT, for the panels that show one ratio.
+    ratio: float = theory.CRITICAL_RATIO
+    #: The work, in quanta, whose first passage is shown.
+    threshold: int = defaults.THRESHOLD
+    #: The claims and misprints that the figure's data test.
+    claims: Sequence[Claim] = ()
 
     def engine(self, *, p_lazy: float, p_jump: float | None = None, theta: float | None = None) -> BaseEngine:
         """Return an engine of the figure's kind."""
@@ -80,9 +99,14 @@ class Source(ABC):
             lazinesses: Its values of the laziness, in the order in which the curves are wanted.
         """
 
-    @abstractmethod
-    def grid(self) -> list[Point]:
-        """Return the points for figures over angle and laziness, in rising order of the two."""
+    def grid(self) -> list[CalibratedCurve]:
+        """Return the data for figures over angle and laziness, in rising order of the angle."""
+        return []
+
+    @property
+    def noise(self) -> str:
+        """What the predictions rest on, as it follows "predicted with", or "" if there are none."""
+        return f"the calibration of {self.device.name}" if self.device else ""
 
     @property
     @abstractmethod
@@ -123,10 +147,6 @@ class Simulations(Source):
             return []
         return [_SimulatedCurve(self, self.engine(p_jump=p_jump, p_lazy=p_lazy)) for p_lazy in lazinesses]
 
-    def grid(self) -> list[Point]:
-        """Return no points, since the paper's figures over angle and laziness are theory."""
-        return []
-
     @property
     def description(self) -> str:
         """The simulator, the shots and the seed."""
@@ -161,6 +181,9 @@ class _SimulatedCurve(Curve):
     def trajectories(self, count: int) -> NDArray[np.integer]:
         return cast(Records, self._run(self.cycles, min(count, self._source.shots))).work()
 
+    def prediction(self) -> Prediction | None:
+        return self._source.prediction(self.engine, self.cycles)
+
     def _run(self, cycles: int, shots: int, **options: object) -> Records | Statistics:
         source = self._source
         # Each curve has a random stream of its own, which does not depend on what else is drawn.
@@ -171,23 +194,28 @@ class _SimulatedCurve(Curve):
 
 @dataclass(frozen=True, kw_only=True)
 class StoredPoints(Source):
-    """The points of one sweep or of several. There is at least one."""
+    """The curves of one sweep or of several. There is at least one."""
 
-    #: The points.
-    points: Sequence[Point]
+    #: The curves, with the noise of their lanes.
+    stored: Sequence[CalibratedCurve]
 
     @classmethod
     def of(cls, entry: Entry, points: Sequence[Point], device: Device | None = None) -> StoredPoints:
-        """Return the source of a figure, for the kind of engine that the first point has."""
-        engine = points[0].run.engine
-        if entry.kind:
-            return cls(entry=entry, kind=entry.kind, device=device, points=points)
-        return cls(entry=entry, kind=engine.kind, parameters=engine.parameters, device=device, points=points)
+        """Return the source of a figure from the points of one sweep."""
+        return cls.of_curves(entry, curves_of("", points, device=device), device=device)
+
+    @classmethod
+    def of_curves(cls, entry: Entry, curves: Sequence[CalibratedCurve], **fields: object) -> StoredPoints:
+        """Return the source of a figure, for the kind of engine that the first curve has."""
+        engine = curves[0].engine
+        parameters = {} if entry.kind else engine.parameters
+        source = cls(entry=entry, kind=entry.kind or engine.kind, parameters=parameters, stored=curves)
+        return replace(source, **fields)  # type: ignore[arg-type]
 
     def curves(self, p_jump: float, lazinesses: Sequence[float]) -> list[Curve]:
         """Return the points at the nearest angle with the nearest lazinesses, each at most once."""
-        nearest = min(self.points, key=lambda point: abs(point.run.engine.p_jump - p_jump))
-        unused = [point for point in self.points if point.run.engine.theta == nearest.run.engine.theta]
+        nearest = min(self.stored, key=lambda curve: abs(curve.engine.p_jump - p_jump))
+        unused = list(nearest.points)
 
         def distance(point: Point, p_lazy: float) -> float:
             return abs(point.run.engine.p_lazy - p_lazy)
@@ -200,30 +228,48 @@ class StoredPoints(Source):
                 unused.remove(chosen[p_lazy])
         falling = lazinesses[0] > lazinesses[-1]
         ordered = sorted(chosen.values(), key=lambda point: point.run.engine.p_lazy, reverse=falling)
-        return [_StoredCurve(point) for point in ordered]
+        return [_StoredCurve(nearest, point) for point in ordered]
 
-    def grid(self) -> list[Point]:
-        """Return all points."""
-        return sorted(self.points, key=lambda point: (point.run.engine.theta, point.run.engine.p_lazy))
+    def grid(self) -> list[CalibratedCurve]:
+        """Return all curves."""
+        return sorted(self.stored, key=lambda curve: curve.engine.theta)
+
+    @property
+    def noise(self) -> str:
+        """The measured noise or the device's calibration, whichever the curves have."""
+        return " or ".join(dict.fromkeys(curve.noise.label for curve in self.stored if has_noise(curve)))
 
     @property
     def description(self) -> str:
         """The backend, the device and the shots."""
-        shots = sorted({point.run.shots for point in self.points})
+        shots = sorted({point.run.shots for curve in self.stored for point in curve.points})
         amount = f"{shots[0]:,}" if len(shots) == 1 else f"{shots[0]:,} to {shots[-1]:,}"
-        return f"{self.points[0].run.origin}; {amount} shots per run"
+        twirled = ", twirled" if self.stored[0].engine.twirled else ""
+        return f"{self._origin}; {amount} shots per run{twirled}"
 
     @property
     def work_label(self) -> str:
         """The name of the work that the records count."""
-        return self.points[0].run.origin.work_label
+        return self._origin.work_label
+
+    @property
+    def _origin(self) -> Origin:
+        return self.stored[0].points[0].run.origin
 
 
 class _StoredCurve(Curve):
-    def __init__(self, point: Point) -> None:
+    def __init__(self, curve: CalibratedCurve, point: Point) -> None:
         self.engine = point.run.engine
         self.cycles = point.run.cycles
+        self._curve = curve
         self._point = point
+
+    def prediction(self) -> Prediction | None:
+        return self._curve.prediction(self._point) if has_noise(self._curve) else None
+
+    @property
+    def achieved_laziness(self) -> float | None:
+        return None if self._point.run.origin.ideal else self._point.counts.p_lazy.value
 
     def statistics(self, *, cycles: int | None = None, threshold: int | None = None) -> Statistics:
         if cycles in (None, self.cycles):
@@ -257,9 +303,6 @@ def _records_of(point: Point) -> Records:
     return point.run
 
 
-def by_angle(points: Sequence[Point]) -> dict[float, list[Point]]:
-    """Return the points of each angle θ, in their given order."""
-    angles: dict[float, list[Point]] = {}
-    for point in points:
-        angles.setdefault(point.run.engine.theta, []).append(point)
-    return angles
+def has_noise(curve: CalibratedCurve) -> bool:
+    """Return whether a curve has a prediction other than the ideal one."""
+    return not isinstance(curve.noise, NoNoise)

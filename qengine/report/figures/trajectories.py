@@ -1,63 +1,143 @@
-"""The work in time: a few single trajectories, and the mean of all."""
+"""The work in time: single trajectories, their mean, and the statistics that test a study's claims."""
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from qengine import theory
-from qengine.analysis.estimate import Estimate
-from qengine.report.figures.sheet import PAGE, PREDICTED, Observed, Sheet, panel_title, parameters
+from qengine.analysis.uncertainty import Estimate
+from qengine.model.instrument import Array
+from qengine.report.figures.sheet import (
+    PAGE,
+    Sheet,
+    draw_intervals,
+    look_of_laziness,
+    panel_title,
+    parameters_of_curve,
+)
 from qengine.report.figures.sources import Curve, Source
-from qengine.report.style import BLACK, PALETTE, THEORY_LINE, draw_estimate, finish
+from qengine.report.style import BLACK, finish
 
 _P_JUMP = 0.2
 _LAZINESSES = (1.0, 0.7)
-# The mean is drawn at about so many times.
+_SHOTS = 6
+# A statistic is drawn at about so many times.
 _MARKED_TIMES = 20
+_LONGEST_STAY = 20
+_TIME_LABEL = "time $t$ (cycles)"
 
 
 def trajectories(source: Source) -> Sheet:
-    """Draw a panel for the blind engine, and one for a lazy engine."""
-    sheet = Sheet(source, PAGE, 2.8)
+    """Draw a panel for the blind engine and one for a lazy engine, and below them what the claims test."""
     curves = source.curves(_P_JUMP, _LAZINESSES)
-    (axes,) = sheet.figure.subplots(1, len(curves), sharey=True, squeeze=False)
-    for index, (ax, curve) in enumerate(zip(axes, curves, strict=True)):
+    keys = {claim.key for claim in source.claims}
+    details = []
+    if "blind-total" in keys:
+        details.append((_draw_blind_work, curves[0]))
+    if "variance" in keys:
+        details += [(_draw_variance, curves[-1]), (_draw_waiting_times, curves[-1])]
+
+    sheet = Sheet(source, PAGE, 4.9 if details else 2.8)
+    rows = sheet.panels(len(curves), len(details)) if details else sheet.panels(len(curves))
+    for index, (ax, curve) in enumerate(zip(rows[0], curves, strict=True)):
+        if index:
+            ax.sharey(rows[0][0])
         _draw_shots(sheet, ax, curve)
         _draw_mean(sheet, ax, curve)
-        finish(ax, "time $t$ (cycles)", "" if index else f"{source.work_label} $n_t$ (quanta)")
-        panel_title(ax, index, f"$p_l={curve.engine.p_lazy:.4g}$")
-    sheet.figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+        finish(ax, _TIME_LABEL, "" if index else f"{source.work_label} $n_t$ (quanta)")
+        panel_title(ax, index, sheet.laziness_label(curve))
+
     p_jump = curves[0].engine.p_jump
-    sheet.caption(f"The work of the first few shots, and the mean of all, at p_j = {p_jump:.3g}.")
+    sentences = [f"Work n_t of single shots (thin lines) and its mean over all shots, at p_j = {p_jump:.3g}."]
+    for index, (ax, (draw, curve)) in enumerate(zip(rows[-1], details, strict=False), start=len(curves)):
+        title, words = draw(sheet, ax, curve)
+        panel_title(ax, index, f"{title}, $p_l={curve.engine.p_lazy:.4g}$")
+        sentences.append(f"({chr(ord('a') + index)}) {words}")
+    sheet.caption(" ".join(sentences))
     return sheet
 
 
 def _draw_shots(sheet: Sheet, ax: Axes, curve: Curve) -> None:
     times = np.arange(curve.cycles + 1)
-    for shot, work in enumerate(curve.trajectories(len(PALETTE))):
-        ax.plot(work, color=PALETTE[shot], linewidth=0.7, label=None if shot else "single shots")
-        without_error = Observed.of(Estimate(work.astype(float), np.zeros(len(work))))
-        sheet.record("trajectory", **parameters(curve.engine), shot=shot, cycle=times, observed=without_error)
+    for shot, work in enumerate(curve.trajectories(_SHOTS)):
+        ax.plot(work, color=look_of_laziness(curve.engine.p_lazy)["color"], linewidth=0.6, alpha=0.7)
+        without_error = Estimate(work.astype(float), np.zeros(len(work)))
+        sheet.record(
+            "trajectory", **parameters_of_curve(curve), shot=shot, cycle=times, observed=without_error
+        )
 
 
 def _draw_mean(sheet: Sheet, ax: Axes, curve: Curve) -> None:
     times = np.arange(curve.cycles + 1)
-    exact = theory.mean_work(curve.engine, times)
-    ax.plot(exact, **THEORY_LINE, label="mean of the ideal theory")
-
-    predicted = None
-    prediction = sheet.source.prediction(curve.engine, curve.cycles)
-    if prediction is not None:
-        predicted = prediction.mean_work
-        ax.plot(predicted, **THEORY_LINE | PREDICTED, label="predicted for the device")
-
+    exact = np.asarray(theory.mean_work(curve.engine, times))
+    prediction = curve.prediction()
+    predicted = prediction and prediction.mean_work
     mean = curve.statistics().mean_work
-    marked = times[:: max(curve.cycles // _MARKED_TIMES, 1)]
-    draw_estimate(ax, marked, mean[marked], color=BLACK, mfc="white", zorder=4, label="mean of all shots")
-    sheet.record(
-        "mean_work",
-        **parameters(curve.engine),
-        cycle=times,
-        exact=exact,
-        predicted=predicted,
-        observed=Observed.of(mean),
+    _draw_over_time(sheet, ax, exact, predicted, mean, BLACK)
+    where = parameters_of_curve(curve)
+    sheet.record("mean_work", **where, cycle=times, exact=exact, predicted=predicted, observed=mean)
+
+
+def _draw_over_time(
+    sheet: Sheet, ax: Axes, exact: Array, predicted: Array | None, observed: Estimate, color: str
+) -> None:
+    times = np.arange(len(exact))
+    ax.plot(times, exact, color=BLACK, linewidth=0.8, zorder=3)
+    if predicted is not None:
+        sheet.draw_predicted(ax, times, predicted, color)
+    marked = times[:: -max(times[-1] // _MARKED_TIMES, 1)]
+    draw_intervals(ax, marked, observed[marked], color=color)
+
+
+def _draw_blind_work(sheet: Sheet, ax: Axes, curve: Curve) -> tuple[str, str]:
+    exact = np.asarray(theory.mean_work(curve.engine, np.arange(curve.cycles + 1)))
+    prediction = curve.prediction()
+    color = look_of_laziness(curve.engine.p_lazy)["color"]
+    _draw_over_time(
+        sheet, ax, exact, prediction and prediction.mean_work, curve.statistics().mean_work, color
+    )
+    finish(ax, _TIME_LABEL, r"$\langle n_t\rangle$ (quanta)")
+    return "Mean", "The mean of (a), enlarged. In theory it converges to 1/(2p_j) − 1."
+
+
+def _draw_variance(sheet: Sheet, ax: Axes, curve: Curve) -> tuple[str, str]:
+    times = np.arange(curve.cycles + 1)
+    exact = np.asarray(theory.work_variance(curve.engine, times))
+    prediction = curve.prediction()
+    predicted = prediction and prediction.work_variance
+    variance = curve.statistics().work_variance
+    _draw_over_time(sheet, ax, exact, predicted, variance, look_of_laziness(curve.engine.p_lazy)["color"])
+    where = parameters_of_curve(curve)
+    sheet.record("work_variance", **where, cycle=times, exact=exact, predicted=predicted, observed=variance)
+    finish(ax, _TIME_LABEL, r"$\mathrm{Var}\,n_t$ (quanta$^2$)")
+    return "Variance", "Variance of the work."
+
+
+def _draw_waiting_times(sheet: Sheet, ax: Axes, curve: Curve) -> tuple[str, str]:
+    lengths = np.arange(1, min(_LONGEST_STAY, curve.cycles) + 1)
+    color = look_of_laziness(curve.engine.p_lazy)["color"]
+    prediction = curve.prediction()
+    for state, name, marker in (("+", "plus", "o"), ("-", "minus", "s")):
+        exact = theory.waiting_time(curve.engine, state, lengths)
+        ax.plot(lengths, exact, color=BLACK, linewidth=0.8)
+        predicted = prediction and prediction.waiting_time(state)[lengths]
+        if predicted is not None:
+            sheet.draw_predicted(ax, lengths, predicted, color)
+        observed = curve.statistics().waiting_time(state)[lengths]
+        seen = observed.value > 0
+        draw_intervals(ax, lengths[seen], observed[seen], color=color, marker=marker, label=f"in ${state}$")
+        sheet.record(
+            f"waiting_time_{name}",
+            **parameters_of_curve(curve),
+            cycle=lengths[seen],
+            exact=exact[seen],
+            predicted=None if predicted is None else predicted[seen],
+            observed=observed[seen],
+        )
+    ax.set_yscale("log")
+    ax.minorticks_off()
+    ax.legend(loc="lower left")
+    finish(ax, "waiting time (cycles)", "probability")
+    return (
+        "Stays",
+        "Distribution of the time for which the engine stays in one state, which is geometric in theory.",
     )

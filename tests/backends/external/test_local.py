@@ -171,14 +171,14 @@ def test_a_study_runs_the_shots_that_its_budget_would_pay_for(tmp_path, monkeypa
 
     from qengine.experiments.study import parts
 
-    short = [replace(part, cycles=10, weight=1) if part.name == "work" else part for part in parts._PARTS]
-    monkeypatch.setattr(parts, "_PARTS", short)
+    short = [replace(part, cycles=10, weight=1) for part in parts._PARTS[parts.LATEST_DESIGN]]
+    monkeypatch.setitem(parts._PARTS, parts.LATEST_DESIGN, short)
     monkeypatch.setattr("qengine.experiments.study.budget.CostModel.largest_size", lambda *_, **__: 150)
     options = {"budget": 5, "only": ["trajectories"], "parallel": 2, "seed": 1}
     backend = AerSimulator(noise_model=misreading(0.02))
     study = qe.study(backend=backend, out=tmp_path / "study", **options)
     runs = qe.load(tmp_path / "study").parts["work"].runs
-    assert [(run.shots, run.origin.device) for run in runs] == [(150, None)] * 3
+    assert [(run.shots, run.origin.device) for run in runs] == [(150, None)] * 4
     assert str(study.origin) == "simulated on aer_simulator, with its own noise model"
     methods = (tmp_path / "study" / "methods.md").read_text("utf-8")
     assert "One engine ran at a time" in methods

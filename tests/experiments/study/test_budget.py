@@ -28,12 +28,12 @@ def test_five_minutes_are_used_and_every_figure_has_a_cost_and_an_error(qengine)
 
 def test_the_bill_is_that_of_the_plan_of_the_same_sweep(qengine):
     study = qengine(f"plan study {SMALL} --budget 20s --json").json
-    grid = {"p_jump": [0.2], "p_lazy": [0.7, 0.9, 1]}
-    options = {"cycles": 100, "device": "ibm_kingston", "parallel": 2, "sweep": grid}
+    grid = {"p_jump": [0.2], "p_lazy": [0, 2 / 3, 0.7, 0.9, 1]}  # the control costs as much as a point
+    options = {"cycles": 100, "device": "ibm_kingston", "parallel": 2, "sweep": grid, "twirl": True}
     shots = study["parts"]["work"]["shots"]
     engine = qe.Engine(p_jump=0.2)
     assert qe.plan(engine, shots=shots, **options).qpu_seconds == study["qpu_seconds"] <= 20
-    assert qe.plan(engine, shots=shots + 20, **options).qpu_seconds > 20
+    assert qe.plan(engine, shots=shots + 56, **options).qpu_seconds > 20
 
 
 def test_a_budget_that_is_too_small_is_refused_with_the_smallest_that_would_do(qengine, tmp_path):

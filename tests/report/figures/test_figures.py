@@ -366,4 +366,4 @@ def test_the_clock_stands_beside_the_coin():
     clock, coin = (rows(data, quantity=f"best_power_by_{name}").iloc[0] for name in ("clock", "chance"))
     assert [clock.p_lazy, clock.exact_stored] == pytest.approx([2 / 3, 0.12933861])
     assert [coin.p_lazy, coin.exact_stored] == pytest.approx([0.547615, 0.09845103], abs=1e-6)
-    assert "Our own" in (text := sheet_of("clock", "periodic").text) and "31% more" in text
+    assert "31% more" in sheet_of("clock", "periodic").text

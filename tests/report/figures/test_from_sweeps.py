@@ -10,7 +10,7 @@ import pytest
 import qengine as qe
 from qengine.report.figures.catalogue import DATA_FIGURES, select
 from qengine.report.figures.draw import draw_sheet
-from qengine.report.figures.sheet import Observed
+from qengine.report.figures.sheet import with_score_interval
 from tests.release.cases import no_pictures
 
 LAZINESSES = [0, 0.25, 0.5, 0.75, 0.9, 1]
@@ -92,5 +92,5 @@ def test_a_periodic_sweep_gives_the_clock_its_points():
 
 
 def test_an_empty_bin_has_an_interval():
-    none = Observed.of_shares(qe.Estimate(np.zeros(1), np.zeros(1)), 100)
-    assert (none.low[0], none.high[0]) == pytest.approx((0, 0.037), abs=1e-3)
+    none = with_score_interval(qe.Estimate(np.zeros(1), np.zeros(1)), 100)
+    assert np.ravel(none.interval) == pytest.approx((0, 0.037), abs=1e-3)
