@@ -46,7 +46,7 @@ def cost(_: int) -> None:
             plain, twirled = (demands(engine.with_twirling(twirl), parallel) for twirl in (False, True))
             for name in plain:
                 case = f"p_lazy {engine.p_lazy:g}, {parallel or 1} lanes: {name}"
-                report(case, twirled[name] / plain[name], at_most=1)
+                report(case, round(twirled[name] / plain[name], 12), at_most=1)
 
 
 def blind(_: int) -> None:

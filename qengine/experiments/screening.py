@@ -41,7 +41,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qengine.devices.device import Device
-from qengine.engines.base import BaseEngine
+from qengine.engines.base import BaseEngine, decodings_of
 from qengine.engines.cycle import SYMBOLS
 from qengine.model.instrument import START, Array
 from qengine.model.prediction import instrument_of, prediction_for
@@ -154,7 +154,10 @@ def screen_qubits(samples: Sequence[LaneShots]) -> Screening:
                 qubits = lane_qubits[-1:] if bit == Bit.LAZY else lane_qubits[:-1]
                 for qubit in qubits:
                     left_out[qubit] = _reason(worst_rate, counts[worst_rate], len(qubits))
-    return Screening(left_out, tested={qubit for lane_qubits in lanes for qubit in lane_qubits})
+    # A twirled blind engine records every cycle as lazy, so it shows nothing of its ancilla.
+    tossing = {device.qubits for engine, device, _ in samples if not decodings_of(engine)[0].always_lazy}
+    tested = {qubit for qubits in lanes for qubit in (qubits if qubits in tossing else qubits[:-1])}
+    return Screening(left_out, tested)
 
 
 def event_probabilities(engine: BaseEngine, cycles: int, device: Device | None) -> Array:

@@ -43,7 +43,14 @@ def assert_every_column_is_defined(package):
 
 
 @pytest.mark.parametrize(
-    "engine", [LAZY, qe.ExtractFirstEngine(p_jump=0.3, p_lazy=0.5), qe.TwoQubitEngine(p_jump=0.2)], ids=repr
+    "engine",
+    [
+        LAZY,
+        LAZY.with_twirling(),
+        qe.ExtractFirstEngine(p_jump=0.3, p_lazy=0.5),
+        qe.TwoQubitEngine(p_jump=0.2),
+    ],
+    ids=repr,
 )
 def test_the_script_recomputes_the_measured_work_of_a_run(qengine, tmp_path, engine):
     device = qe.load_device("ibm_kingston").overridden({"excitation": 0.01, "excited_start": 0.02})

@@ -116,6 +116,8 @@ def measured_work(folder: Path) -> float:
     work = 0.0
     for lane in np.unique(record_lanes):
         offsets, contrasts = readout(bits, reading_lanes == lane, design)
+        if run["engine"].get("twirl"):  # each outcome was measured as either bit, equally often
+            offsets, contrasts = np.full(2, offsets.mean()), np.full(2, contrasts.mean())
         contrast = contrasts[previous_bit]
         population = np.where(was_read, (pooled_share - offsets[previous_bit]) / contrast, 0.5)
         in_the_run = record_frequencies(records[record_lanes == lane], run)

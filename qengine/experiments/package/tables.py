@@ -22,6 +22,7 @@ def run_row(name: str, counts: Statistics) -> Json:
         "theta": engine.theta,
         "p_jump": engine.p_jump,
         "p_lazy": engine.p_lazy,
+        "twirled": engine.twirled,
         "work_quantum": engine.work_quantum,
         "cycles": counts.cycles,
         "shots": counts.shots,

@@ -411,6 +411,7 @@ def _design_of(readings: TaskShots) -> Json:
         "block_pulses": BLOCK_PULSES[schedule.version],
         "reading_time": shot_design(engine, schedule).reading_time,
         "lucky_bit": schedule.lucky_bit,
+        "swapped": [register for register, own in enumerate(readings.task.cycle().decodings) if own.swapped],
         "energy_qubit": schedule.energy_qubit,
         "quanta_per_gap": engine.counted_energy.weights[schedule.energy_qubit] / quantum if quantum else None,
     }

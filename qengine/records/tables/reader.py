@@ -70,7 +70,8 @@ def import_csv(path: PathLike, engine: BaseEngine) -> Records:
         work       optional, and only checked
         lane, job  optional: whole numbers up to 1,000 and 10,000, or names, which get numbers
 
-    For two qubits a measured 1 is lucky, so its outcome is 0. The work may be in any unit, and may be that
+    For two qubits a measured 1 is lucky, so its outcome is 0. The same holds in every second cycle of a
+    twirled engine, so only registers may hold its raw bits. The work may be in any unit, and may be that
     up to the end or the start of a cycle, of that cycle alone, or of the whole shot. If it is the work of
     another engine or of the opposite outcomes, the file is refused. If nothing fits, a note gives the first
     line that differs. The k-th shots of a job's lanes are taken to have run side by side.
@@ -80,9 +81,9 @@ def import_csv(path: PathLike, engine: BaseEngine) -> Records:
 
         outcome_1, lazy_1, work_1   one quantity of one cycle; also outcome[0], Lazy 1 or cycle_1_lazy
         cycle_1, … or shot, 1, …    an outcome; or outcome + 2·lazy, if the first rows have a 2 or a 3
-                                    (not for two qubits)
+                                    (not for two qubits, nor if twirled)
         c1, c2, …                   the register, 0 to 3 or 00 to 11; or an outcome, if the first rows have
-                                    only signs, or only 0 and 1 (which is refused for two qubits)
+                                    only signs, or only 0 and 1 (which is refused for those engines)
         outcome, lazy               all cycles, such as `0110` or `+--+`, with the first on the left
 
     With a column `count` (or `size`, as from pandas) and no column `shot`, a row stands for so many shots.

@@ -5,12 +5,14 @@ import json
 import numpy as np
 import pytest
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, pauli_error
 from qiskit_aer.primitives import SamplerV2
 from scipy.stats import chi2_contingency
 
 import qengine as qe
+from qengine.backends.external.transpiling import Transpiler
 from tests.backends.external.vendors import chip, misreading, spoil_readout
 from tests.support import LAZY, UNLIKELY, symbols
 
@@ -219,3 +221,16 @@ def test_the_best_qubits_are_chosen_and_stored(tmp_path):
     assert records.lazy.mean() < 0.05
     pinned = qe.run(qe.Engine(p_jump=0, p_lazy=0), 4, 100, seed=1, backend=backend, qubits=[2, 0])
     assert pinned.lazy.mean() > 0.3
+
+
+@pytest.mark.parametrize("p_lazy", [0.3, 1])
+def test_a_twirled_run_is_decoded_and_gets_no_further_pulses(p_lazy):
+    engine, backend = qe.Engine(p_jump=0.2, p_lazy=p_lazy), chip(noise_info=False)
+    run = qe.run(engine, 6, 600, seed=1, backend=backend, twirl=True, measure_work=1)
+    assert qe.compare(run).consistent
+    assert abs(run.measured_work.value - qe.theory.mean_work(engine, 6)) < 3.5 * run.measured_work.stderr < 3
+
+    backend = GenericBackendV2(2, control_flow=True, seed=1)  # with the gates rz, sx and x
+    translate = Transpiler(backend, backend.target, engine, None).translate
+    plain, twirled = (translate(own.circuit(2)).count_ops() for own in (engine, run.engine))
+    assert twirled["sx"] == plain["sx"]
