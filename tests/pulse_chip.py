@@ -6,6 +6,7 @@ circuit without two-qubit gates. `tests/pulse_runs.py` turns its bits into recor
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -193,7 +194,14 @@ class _Qubit:
 
 
 def _turned(states, axis):
-    return np.column_stack([states[:, 0], Rotation.from_rotvec(axis).apply(states[:, 1:4]), states[:, 4]])
+    return states @ _rotation(*axis)
+
+
+@lru_cache(maxsize=4096)
+def _rotation(*axis):
+    matrix = np.eye(5)
+    matrix[1:4, 1:4] = Rotation.from_rotvec(axis).as_matrix().T
+    return matrix
 
 
 def _decayed(states, chance):
