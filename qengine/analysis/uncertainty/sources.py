@@ -69,7 +69,7 @@ DRIFT_SIGMAS = Margin(
 DEVICE_MARGIN = Margin(
     0.5,
     "the relative error of a correction from a device's calibration",
-    "assumed: no run checks that calibration",
+    "derived: the correction is linear in the errors, which may be off by half",
 )
 
 #: The sources by their names.
@@ -167,7 +167,12 @@ SOURCES = {
         shared=False,
         assumptions=("We assume that the net work is a smooth function of the laziness.",),
     ),
-    # The correction of an observation for noise. The error of the calibration runs is a statistical one.
+    # The correction of an observation for noise. The first is a part of the standard error.
+    "calibration": Source(
+        "the calibration runs have a finite number of shots",
+        shared=True,
+        assumptions=("We assume that the fitted noise and the attentive engine's work err independently.",),
+    ),
     "drift": Source(
         "the noise changes in the course of a sweep, or along a shot",
         shared=True,
@@ -190,7 +195,7 @@ SOURCES = {
     "device calibration": Source(
         "the chip differs from the calibration that its vendor or its file gives",
         shared=True,
-        assumptions=("We assume that the chip has no large fault that its calibration lacks.",),
+        assumptions=("We assume that the chip has the errors of its calibration, to within a half.",),
         margins=(DEVICE_MARGIN,),
     ),
 }

@@ -287,13 +287,15 @@ def _errors_paragraphs(parts: Mapping[str, Sweep], examination: Examination) -> 
     corrected = [claim.comparison.corrected for claim in examination.claims]
     steps = [run.measurement.steady_step for sweep in parts.values() for run in sweep.runs if run.measurement]
     sources = sources_of([*corrected, *steps])
+    if any(isinstance(curve.noise, MeasuredNoise) for curve in examination.curves):
+        sources.append("calibration")  # it has deviations, and no shifts
     if claims:
         yield texts.BUDGET
         named = [source for source in ("drift", "noise model", "device calibration") if source in sources]
         header = ["quantity", "shots", "calibration", *named, "others", "largest of the others"]
         yield _table(header, [_budget_row(claim, named) for claim in claims])
     if sources:
-        yield "The sources of systematic error are:"
+        yield "Beside the shots of the tested runs, the sources of error are:"
         yield "\n".join(f"- {source}: {SOURCES[source].meaning}." for source in sources)
         yield "Their bounds rest on these assumptions and margins:"
         yield "\n".join(f"- {sentence}" for sentence in [*assumptions_of(sources), *margins_of(sources)])

@@ -1,4 +1,4 @@
-"""Studies on chips that qengine does not simulate itself: the pulse chip, and engines that break the theory."""
+"""Studies on the pulse chip, and on engines that break the theory."""
 
 import math
 import warnings
