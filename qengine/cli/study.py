@@ -67,5 +67,7 @@ def _sized(args: argparse.Namespace, backend: str, *, live: bool) -> Sized:
 
     request = options.request_from(args, backend=backend)
     sized = sized_study(args.budget, options.figure_names(args), request, live=live)
-    args.budget = sized.budget  # for the request that runs it
+    # These reach the request that runs it.
+    args.budget = sized.budget
+    args.laid_out = sized.circuits
     return sized

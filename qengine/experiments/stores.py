@@ -73,6 +73,8 @@ class Store:
                 unfinished[index] = batch
             else:
                 yield index, scratch.add(batch)
+        for index, batch in unfinished.items():  # the backend gave fewer shots than were asked for
+            yield index, scratch.add(batch)
 
     def stages(self, index: int) -> dict[str, str]:
         """Return the digests of a main task's engine, which tell its shots from those of an edited one."""

@@ -46,6 +46,12 @@ def kinds_in(sets: list[Packed]) -> list[Integers]:
     return np.split(kinds_of(np.concatenate(sets)), ends)
 
 
+def are_same_shots(first: Packed, second: Packed) -> bool:
+    """Return whether two sets hold the same shots, each equally often, in any order."""
+    first_kinds, second_kinds = kinds_in([first, second])
+    return np.array_equal(np.sort(first_kinds), np.sort(second_kinds))
+
+
 def is_distinctive(packed: Packed) -> bool:
     """Return whether another run could not give these shots in this order by chance."""
     return _log_orders(kinds_of(packed)) > SURPRISE

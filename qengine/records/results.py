@@ -17,7 +17,7 @@ from qengine.records.dashboard import circuit_results, refuse_dry_run
 from qengine.records.mending import CircuitShots, Seeds, mended
 from qengine.records.packing import from_measured, pack, row_bytes, unpack
 from qengine.records.registers import record_positions
-from qengine.records.repeats import kinds_in, kinds_of, stand_together
+from qengine.records.repeats import are_same_shots, kinds_of, stand_together
 from qengine.storage.batch import Batch, Packed, Stretch
 
 if TYPE_CHECKING:
@@ -219,8 +219,7 @@ def _shots_in(data: Mapping[str, Any], cycles: int) -> _MeasuredShots:
         return _MeasuredShots(memory, in_order=True, note=note)
 
     counted = _from_counts(data["counts"], cycles)
-    memory_kinds, counted_kinds = kinds_in([memory, counted])
-    if np.array_equal(np.sort(memory_kinds), np.sort(counted_kinds)):
+    if are_same_shots(memory, counted):
         return _MeasuredShots(memory, in_order=True)
     # Qiskit's marginal_counts gets the counts right, but reverses the bits of the memory and shifts some of
     # them.

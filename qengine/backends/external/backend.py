@@ -5,7 +5,10 @@ from __future__ import annotations
 import math
 import secrets
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from qengine import checks
 from qengine.backends.aer import aer_seed, efficient_batch_shots
@@ -22,7 +25,8 @@ from qengine.devices.device import Device
 from qengine.display import Table, as_text
 from qengine.engines.base import step_table
 from qengine.errors import InputError, NotApplicableError
-from qengine.storage.batch import Batch
+from qengine.records.mending import CircuitShots, mended
+from qengine.storage.batch import Batch, Packed
 from qengine.storage.folder import Folder
 from qengine.storage.manifest import Json
 
@@ -44,6 +48,13 @@ _REFUSED_OPTIONS = {
     "scheduler": "a Qiskit backend runs its jobs itself, from this process",
 }
 _COUNTS_ONLY = "The backend returns only counts, so the shots of each job are shuffled, and show no drift."
+_MEMORY_REDRAWN = (
+    "The backend's list of shots contradicts its counts, as if it were drawn from them. The counts were "
+    "used, so the shots of each job are shuffled, and show no drift."
+)
+_SHORT = "A job returned only"
+#: No further job is sent after one that returned less than this share of its shots.
+_SHARE_OF_A_FULL_JOB = 0.9
 
 
 class ExternalBackend(Backend):
@@ -58,7 +69,7 @@ class ExternalBackend(Backend):
             if getattr(request, option) is not None:
                 raise InputError(f"{option} does not apply here: {reason}")
         self._request = request
-        self._target = checked_target(request.backend)
+        self._target = checked_target(request.backend, assume_if=request.assume_if)
         self._pinned_qubits = checked_qubits(request.qubits, self._target)
         self._object = sampling.working_copy(request.backend)
         self._label = label_of(self._object, self._target, self._pinned_qubits)
@@ -83,7 +94,10 @@ class ExternalBackend(Backend):
         for task in examples.values():
             self._translated(task)
 
-        self._notes: list[str] = list(order.stored.get("notes", ()))
+        # What a job lacked is said afresh by each call, which sends the missing shots.
+        self._notes: list[str] = [
+            note for note in order.stored.get("notes", ()) if not note.startswith(_SHORT)
+        ]
         if not self.seeded:
             self.tag = order.stored.get("settings", {}).get("jobs") or secrets.token_hex(8)
             self._add_note(f"No seed can repeat these shots: {self._label.name} is not known to run on Aer.")
@@ -91,7 +105,7 @@ class ExternalBackend(Backend):
 
     def reserve(self) -> None:
         """Get the user's consent if the jobs may cost money, and then try the backend with a few shots."""
-        if is_plain_aer(self._object):
+        if is_plain_aer(self._object) and not self._request.assume_if:
             return
         gaps = [self._stored_gaps(task) for task in self._order.tasks]
         if not any(gaps):
@@ -101,7 +115,10 @@ class ExternalBackend(Backend):
         self._run_trial()
 
     def batches(self, gaps: Gaps, worker_step: Callable[[int], WorkerStep]) -> Iterator[tuple[int, Batch]]:
-        """Run the missing shots, and yield each job's batch before the next job is sent."""
+        """Run the missing shots, and yield each job's batch before the next job is sent.
+
+        A backend that may cost money gets only the jobs that the user agreed to, even if they fall short.
+        """
         for index, task in enumerate(self._order.tasks):
             if not gaps[index]:
                 continue
@@ -110,9 +127,14 @@ class ExternalBackend(Backend):
             for gap in gaps[index]:
                 missing = gap
                 while missing:
-                    batch = self._run_batch(index, circuit, missing[:job_shots])
-                    missing = missing[batch.shots :]
+                    span = missing[:job_shots]
+                    seed = self._job_seed(index, span.start)
+                    shots = sampling.run_job(self._object, circuit, len(span), seed)
+                    batch = self._as_batch(task, shots, circuit.num_clbits, span.start)
                     yield index, batch
+                    missing = missing[batch.shots if self._is_local else len(span) :]
+                    if not self._is_local and self._fell_short(len(shots.rows), len(span)):
+                        return
 
     def circuit(self, task: int, cycles: int) -> QuantumCircuit:
         """Return a task's cycle, repeated `cycles` times, in the gates in which the engine is written."""
@@ -134,22 +156,48 @@ class ExternalBackend(Backend):
     def _translated(self, task: Task) -> QuantumCircuit:
         return self._transpiler.translate(_whole_circuit(task))
 
-    def _run_batch(self, index: int, circuit: QuantumCircuit, span: range) -> Batch:
-        task = self._order.tasks[index]
-        shots = sampling.run_job(self._object, circuit, len(span), self._job_seed(index, span.start))
+    def _as_batch(self, task: Task, shots: sampling.Shots, clbits: int, first_shot: int) -> Batch:
+        """Return the shots of a job, repaired as `Records.from_result` repairs a result."""
         if not shots.ordered:
             self._add_note(_COUNTS_ONLY)
-        rows = shots.rows if task.build else task.decoder()(shots.rows)
-        batch = Batch.of(rows, span.start)
+        if shots.counted is not None:
+            self._add_note(_MEMORY_REDRAWN)
+        measured = shots.rows if shots.counted is None else shots.counted
+        rows = measured if task.build else task.decoder()(measured)
+        if not is_plain_aer(self._object):
+            pairs = math.ceil(clbits / 2)
+            repaired = mended([CircuitShots(pairs, rows)], task.engine, pairs)
+            # The bits of a task's own circuit are no records, so only what was changed in them is told.
+            if not task.build or not np.array_equal(repaired.packed, rows):
+                for note in repaired.notes:
+                    self._add_note(note)
+            rows = repaired.packed
+        batch = Batch.of(rows, first_shot)
         return batch.holding(task.summarise(batch)) if task.summarise else batch
+
+    def _fell_short(self, returned: int, asked: int) -> bool:
+        """Return whether a job gave so few shots that no more are sent. Any lack gets a note."""
+        stops = returned < _SHARE_OF_A_FULL_JOB * asked
+        if stops:
+            self._add_note(
+                f"{_SHORT} {returned:,} of its {asked:,} shots, so no more were sent: the rest would take "
+                f"more jobs than you agreed to. If that is the backend's limit, give the object the "
+                f"attribute max_shots = {returned}, and repeat the call."
+            )
+        elif returned < asked:
+            self._add_note(f"{_SHORT} most of its shots. The same call on a folder sends the rest.")
+        return stops
 
     def _run_trial(self) -> None:
         tasks = self._order.tasks
         circuit = self._transpiler.translate(trial.trial_circuit(tasks[0].engine.qubits + 1))
-        results = []
-        for job in range(trial.TRIAL_JOBS):
-            seed = self._job_seed(len(tasks), job * trial.TRIAL_SHOTS)
-            results.append(sampling.run_job(self._object, circuit, trial.TRIAL_SHOTS, seed).rows)
+        results: list[Packed] = []
+        for half in range(trial.TRIAL_JOBS):
+            jobs = []
+            for span in self._trial_spans(half):
+                seed = self._job_seed(len(tasks), span.start)
+                jobs.append(sampling.run_job(self._object, circuit, len(span), seed).rows)
+            results.append(np.concatenate(jobs))
         for note in trial.check_trial(results[0], results[1], self._label.name):
             self._add_note(note)
 
@@ -173,10 +221,17 @@ class ExternalBackend(Backend):
 
     def _job_shots(self, circuit: QuantumCircuit | None) -> int:
         """Return the shots of one job. Only on a local simulator do they depend on the circuit."""
-        if self._is_local:
-            return self._batch_shots or efficient_batch_shots(circuit)
-        wanted = self._batch_shots or _REMOTE_JOB_SHOTS
-        return min(wanted, sampling.max_job_shots(self._object) or checks.MAX_SHOTS)
+        usual = efficient_batch_shots(circuit) if self._is_local else _REMOTE_JOB_SHOTS
+        return min(self._batch_shots or usual, self._max_shots)
+
+    @cached_property
+    def _max_shots(self) -> int:
+        return sampling.max_job_shots(self._object) or checks.MAX_SHOTS
+
+    def _trial_spans(self, half: int) -> list[range]:
+        """Return the shots of each job in one half of the trial. It is one job if the backend allows."""
+        shots = range(half * trial.TRIAL_SHOTS, (half + 1) * trial.TRIAL_SHOTS)
+        return [shots[start : start + self._max_shots] for start in range(0, len(shots), self._max_shots)]
 
     def _stored_gaps(self, task: Task) -> list[range]:
         """Return the shots of a task that its folder lacks."""
@@ -192,10 +247,12 @@ class ExternalBackend(Backend):
         kept = "lost if a job fails or is interrupted; give a folder (out) to keep each as it arrives"
         if self._order.folder is not None:
             kept = f"stored in {self._order.folder} as each arrives"
+        trial_jobs = trial.TRIAL_JOBS * len(self._trial_spans(0))
+        trial_shots = len(self._trial_spans(0)[0])
         rows = [
             ["backend", f"{self._label.name}, whose prices qengine does not know"],
             ["shots", f"{shots:,}, of up to {longest:,} cycles"],
-            ["jobs", f"{job_count:,}, after {trial.TRIAL_JOBS} trial jobs of {trial.TRIAL_SHOTS} shots"],
+            ["jobs", f"{job_count:,}, after {trial_jobs} trial jobs of up to {trial_shots} shots"],
             ["results", kept],
         ]
         return as_text([Table(rows)])

@@ -6,6 +6,7 @@ cycle has the same gates, and a control run at θ = 0 keeps the pulses of its ma
 
 from __future__ import annotations
 
+import copy
 import reprlib
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
@@ -36,8 +37,12 @@ _LEVEL_THAT_CHOOSES_QUBITS = 2
 _GENERIC_THETA = 1.0
 
 
-def checked_target(given: QiskitObject) -> Target | None:
+def checked_target(given: QiskitObject, *, assume_if: bool = False) -> Target | None:
     """Return the target of a backend or sampler, or None for a sampler that shows no backend.
+
+    Args:
+        given: The backend or sampler.
+        assume_if: Whether to add `if` to a copy of a target that does not list it.
 
     Raises:
         InputError: If the object is known to lack mid-circuit measurement, `if` or reset.
@@ -62,17 +67,32 @@ def checked_target(given: QiskitObject) -> Target | None:
         # The sampler brings the noise model, whose errors act only on that model's own gates.
         target = AerSimulator(noise_model=noise_model).target
 
+    # Aer's older simulator runs `if` with the same code as `AerSimulator`, but does not list it.
+    is_older_aer = is_instance(backend, "qiskit_aer", "QasmSimulator")
+    if target is not None and "if_else" not in target and (assume_if or is_older_aer):
+        target = _with_if(target)
+
     available = () if target is None else target.operation_names
     lacking = [words for name, words in _NEEDED_INSTRUCTIONS.items() if name not in available]
     if lacking:
         advice = ""
         if is_instance(backend, "qiskit.providers.fake_provider", "GenericBackendV2"):
             advice = "; build it with control_flow=True"
+        elif lacking == [_NEEDED_INSTRUCTIONS["if_else"]]:
+            advice = ". If its vendor says that it runs `if`, pass assume_if=True (--assume-if)"
         raise InputError(
             f"the backend {backend.name} has no {' and no '.join(lacking)} in its target, which the engine's "
             f"feedback needs, so nothing was sent{advice}"
         )
     return target
+
+
+def _with_if(target: Target) -> Target:
+    from qiskit.circuit import IfElseOp
+
+    extended = copy.deepcopy(target)
+    extended.add_instruction(IfElseOp, name="if_else")
+    return extended
 
 
 def checked_qubits(qubits: Iterable[int] | None, target: Target | None) -> list[int] | None:

@@ -17,6 +17,9 @@ from qengine.devices.sources import MID_CIRCUIT_MEASURE
 from qengine.engines.base import read_cycle
 from qengine.engines.cycle import register_name
 
+#: The key in a pattern's metadata that says how it is lengthened.
+_REPETITION = "repetition"
+
 
 class CircuitBuilder:
     """Builds each circuit of an experiment when it is asked for, and keeps none.
@@ -78,14 +81,17 @@ class CircuitBuilder:
             lane_circuits.append(circuit_by_gates[gates])
         return with_shared_registers(side_by_side(lane_circuits, self.device_of(circuit, lanes)))
 
-    def submitted(
+    def pattern(
         self,
         circuit: int,
         target: Target | None = None,
         cycles: int | None = None,
         lanes: Sequence[int] | None = None,
     ) -> QuantumCircuit:
-        """Return a circuit as it is sent, with the chip's faster mid-circuit instructions.
+        """Return a circuit with the chip's faster mid-circuit instructions, in the form that `whole` takes.
+
+        Joining lanes is slow, and so is storing a long circuit. So one that repeats itself on lanes has only
+        its first few cycles here, and its metadata say how often their period is to be copied.
 
         Args:
             circuit: The index of the circuit.
@@ -96,11 +102,11 @@ class CircuitBuilder:
         device = self.device_of(circuit, lanes)
         period = self.period(circuit)
         if device.lanes and period:
-            # Joining the lanes is slow, so it is done for a few cycles, and their period is then copied.
             cycles = cycles or self.tasks[self.layout[circuit][0]].cycles
             copies = max((cycles - 1) // period - 1, 0)
-            short = self.built(circuit, cycles - copies * period, lanes)
-            return _lengthened(with_quickest_instructions(short, device), period, copies)
+            short = with_quickest_instructions(self.built(circuit, cycles - copies * period, lanes), device)
+            short.metadata = short.metadata | {_REPETITION: {"period": period, "copies": copies}}
+            return short
 
         built = self.built(circuit, cycles, lanes)
         if device.lanes or device.measure_reset or target is None:
@@ -110,6 +116,15 @@ class CircuitBuilder:
         from qiskit_ibm_runtime.transpiler.passes import ConvertToMidCircuitMeasure
 
         return ConvertToMidCircuitMeasure(target)(built)
+
+
+def whole(pattern: QuantumCircuit) -> QuantumCircuit:
+    """Return the circuit that is sent for what `CircuitBuilder.pattern` gave."""
+    if _REPETITION not in pattern.metadata:
+        return pattern
+    circuit = _lengthened(pattern, **pattern.metadata[_REPETITION])
+    circuit.metadata = {key: value for key, value in pattern.metadata.items() if key != _REPETITION}
+    return circuit
 
 
 def on_lanes(device: Device, lanes: Sequence[int] | None) -> Device:
@@ -134,12 +149,10 @@ def _lengthened(short: QuantumCircuit, period: int, copies: int) -> QuantumCircu
         period: The number of cycles after which its gates repeat.
         copies: The number of periods to add.
     """
-    if not copies:
-        return short
     width = len(short.cregs[0])
     cycles = len(short.cregs) + copies * period
     registers = [ClassicalRegister(width, register_name(cycle + 1)) for cycle in range(cycles)]
-    circuit = QuantumCircuit(*short.qregs, *registers, metadata=short.metadata)
+    circuit = QuantumCircuit(*short.qregs, *registers)
     old_bits = list(short.clbits)
     new_bits = list(circuit.clbits)
 

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 from qiskit import QuantumCircuit, qpy
 
-from qengine.backends.ibm.building import CircuitBuilder
+from qengine.backends.ibm.building import CircuitBuilder, whole
 from qengine.backends.ibm.job import Job
 from qengine.backends.ibm.ledger import HOW_TO_REBUILD, Ledger
 from qengine.devices.chip_circuit import with_shared_registers
@@ -43,9 +43,9 @@ def circuits_of(ledger: Ledger, job: Job, target: Target | None = None) -> list[
             # The task of a shortened part no longer has the length that an earlier job ran.
             shape = ledger.shapes[index] if ledger.shortened else None
             planned_cycles = shape.cycles if shape and shape.part in ledger.shortened else None
-            circuit = builder_of(ledger).submitted(index, target, job.cycles or planned_cycles, job.lanes)
+            circuit = builder_of(ledger).pattern(index, target, job.cycles or planned_cycles, job.lanes)
             ledger.new_files[_file_name(job, index)] = _compressed(circuit)
-        circuits.append(circuit)
+        circuits.append(whole(circuit))
     return circuits
 
 
@@ -55,7 +55,7 @@ def stored_circuits(ledger: Ledger) -> Iterator[QuantumCircuit]:
     for index, job in sorted(by_name.values(), key=lambda entry: entry[0]):
         circuit = _stored(ledger, job, index)
         if circuit is not None:
-            yield circuit
+            yield whole(circuit)
 
 
 def keep(ledger: Ledger, job: Job, circuits: list[QuantumCircuit]) -> None:
@@ -93,7 +93,7 @@ def _compressed(circuit: QuantumCircuit) -> bytes:
 
 
 def _stored(ledger: Ledger, job: Job, index: int) -> QuantumCircuit | None:
-    """Return one circuit of a job from the folder, or None if it has to be built."""
+    """Return the pattern of one circuit of a job from the folder, or None if it has to be built."""
     if ledger.circuits_sha256 and not (job.lanes or job.cycles):
         return _circuits_of_format_4(ledger)[index]
     name = _file_name(job, index)

@@ -313,9 +313,9 @@ def _check_native(ledger: Ledger, destination: Destination) -> None:
         pieces = []
         for circuit in {circuit for _, job in ledger.numbered(*TO_SEND) for circuit in job.circuits}:
             period = builder.period(circuit)
-            pieces.append(builder.submitted(circuit, None, cycles=period or 1))
+            pieces.append(builder.pattern(circuit, None, cycles=period or 1))
             if period is None:
-                pieces.append(builder.submitted(circuit, target, lanes=[0]))
+                pieces.append(builder.pattern(circuit, target, lanes=[0]))
     for piece in pieces:
         rules.check_native(piece, destination.device)
 

@@ -196,10 +196,11 @@ def sampler_for(ledger: Ledger, job: Job, mode: IBMBackend | Batch, tags: list[s
 
 
 def with_metadata(circuits: list[QuantumCircuit], metadata: dict[str, str]) -> list[QuantumCircuit]:
-    """Return the circuits of a job, the first as a copy that carries this metadata."""
-    first = circuits[0].copy()
-    first.metadata = metadata
-    return [first, *circuits[1:]]
+    """Return the circuits of a job, after giving this metadata to the first. A copy would take long."""
+    for circuit in circuits:  # one that an older format keeps in memory may have led another job
+        circuit.metadata = {key: value for key, value in circuit.metadata.items() if key not in metadata}
+    circuits[0].metadata = metadata
+    return circuits
 
 
 def _try_first(unsent: Sequence[_UnsentJob], account: Account, pace: Pace, batches: _Batches) -> None:

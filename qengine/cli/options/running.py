@@ -37,6 +37,11 @@ def add_running(parser: argparse.ArgumentParser, backends: tuple[str, ...], fold
     add_chip_options(parser)
     parser.add_argument("--out", metavar="DIR", help=f"{folder}. The same command finishes or extends it")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="compute the batches on this Dask cluster")
+    parser.add_argument(
+        "--assume-if",
+        action="store_true",
+        help="your own --backend runs 'if' although its target does not list it; a short test then decides",
+    )
     add_consent(parser)
     add_json(parser)
 

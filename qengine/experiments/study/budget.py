@@ -104,6 +104,11 @@ class Sized(NamedTuple):
     #: The budget, in seconds.
     budget: float
 
+    @property
+    def circuits(self) -> Circuits | None:
+        """Its circuits, if they were laid out to find its costs."""
+        return self.costs.circuits if self.costs else None
+
 
 def sized_study(budget: object, only: Iterable[str] | None, request: Request, *, live: bool = False) -> Sized:
     """Return the largest study whose billed QPU time stays within a budget.

@@ -67,7 +67,7 @@ def study(
         options, backend=backend, device=device_of_study(device, backend), out=out, seed=seed
     )
     sized = sized_study(None if budget is _DEFAULT_BUDGET else budget, only, request, live=is_ibm(backend))
-    return Driver(sized.experiment, replace(request, budget=sized.budget)).run()
+    return Driver(sized.experiment, replace(request, budget=sized.budget, laid_out=sized.circuits)).run()
 
 
 def device_of_study(device: DeviceLike | None, backend: BackendLike) -> DeviceLike | None:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit_aer import AerSimulator
+from qiskit_aer import Aer, AerSimulator
 from qiskit_aer.noise import NoiseModel, pauli_error
 from qiskit_aer.primitives import SamplerV2
 from scipy.stats import chi2_contingency
@@ -234,3 +234,8 @@ def test_a_twirled_run_is_decoded_and_gets_no_further_pulses(p_lazy):
     translate = Transpiler(backend, backend.target, engine, None).translate
     plain, twirled = (translate(own.circuit(2)).count_ops() for own in (engine, run.engine))
     assert twirled["sx"] == plain["sx"]
+
+
+def test_aers_older_simulator_runs_although_it_lists_no_if():
+    records = qe.run(LAZY, 4, 500, seed=1, backend=Aer.get_backend("qasm_simulator"))
+    assert qe.compare(records).p_value > UNLIKELY

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from qiskit.primitives import BackendSamplerV2
 from qiskit.quantum_info import Operator
-from qiskit.transpiler import Target
 
 import qengine as qe
 from qengine.backends.external.trial import TRIAL_SHOTS
@@ -141,17 +140,64 @@ def test_a_backend_that_ignores_resets_is_caught():
 
 @pytest.mark.parametrize(("name", "words"), [("if_else", "`if`"), ("measure", "mid-circuit measurement")])
 def test_a_backend_without_feedback_is_sent_nothing(name, words):
-    whole, target = chip().target, Target(num_qubits=3)
-    for kept in set(whole.operation_names) - {name}:
-        operation = whole.operation_from_name(kept)
-        if isinstance(operation, type):
-            target.add_instruction(operation, name=kept)
-        else:
-            target.add_instruction(operation, dict(whole[kept]))
-    backend = Vendor(target)
+    backend = Vendor(vendors.without(name))
     with pytest.raises(qe.InputError, match=f"has no {words} in its target"):
         qe.run(LAZY, 2, 10, backend=backend, yes=True)
     assert backend.jobs == []
+
+
+def test_an_if_that_is_not_listed_is_left_to_the_trial():
+    target = vendors.without("if_else")
+    with pytest.raises(qe.InputError, match="assume_if=True"):
+        qe.run(LAZY, 3, 400, backend=Vendor(target), yes=True)
+    records = qe.run(LAZY, 3, 400, backend=Vendor(target), yes=True, assume_if=True)
+    assert qe.compare(records).p_value > UNLIKELY and "if_else" not in target
+    pretender = vendors.IgnoredConditions(target)
+    with pytest.raises(qe.RunError, match="skips the gates inside an `if`"):
+        qe.run(LAZY, 3, 400, backend=pretender, yes=True, assume_if=True)
+    assert pretender.shots == TRIAL
+
+
+@pytest.mark.parametrize("keep_records", [True, False])
+def test_no_more_jobs_are_sent_than_were_agreed_to(keep_records):
+    backend = vendors.Capped()
+    with pytest.warns(UserWarning, match="only 50 of its 2,000 shots, so no more were sent"):
+        kept = qe.run(LAZY, 3, 2000, backend=backend, yes=True, keep_records=keep_records)
+    assert (kept.shots, backend.shots) == (50, [*TRIAL, 2000])
+
+
+def test_the_advice_after_a_short_job_completes_the_folder(tmp_path):
+    backend = vendors.Capped()
+    with pytest.warns(UserWarning, match="max_shots = 50"):
+        qe.run(LAZY, 3, 120, backend=backend, yes=True, out=tmp_path)
+    backend.max_shots = 50
+    records = qe.run(LAZY, 3, 120, backend=backend, yes=True, out=tmp_path)
+    assert backend.shots[3:] == [*TRIAL, 50, 20] and (records.shots, len(records.origin.notes)) == (120, 1)
+
+
+@pytest.mark.parametrize(
+    ("limit", "jobs"), [(np.int64(40), [32, 32, 40, 10]), (20, [20, 12, 20, 12, 20, 20, 10])]
+)
+def test_a_limit_in_the_configuration_is_kept(limit, jobs):
+    backend = vendors.Limited(limit)
+    assert qe.run(LAZY, 3, 50, backend=backend, yes=True).shots == 50 and backend.shots == jobs
+
+
+def test_a_backend_that_rejects_the_option_memory_gives_its_counts():
+    with pytest.warns(UserWarning, match="only counts"):
+        assert qe.run(LAZY, 3, 50, backend=vendors.NoMemoryOption(), yes=True).shots == 50
+
+
+@pytest.mark.parametrize(
+    ("vendor", "note"),
+    [(vendors.SortedMemory, "came sorted"), (vendors.RedrawnMemory, "contradicts its counts")],
+)
+def test_a_memory_that_is_sorted_or_redrawn_is_repaired(vendor, note):
+    with pytest.warns(UserWarning, match=note):
+        records = qe.run(COINS, 20, 1000, backend=vendor(), yes=True)
+    assert len(np.unique(symbols(records), axis=0)) == 1000
+    assert abs(records.lazy[:500, -1].mean() - records.lazy[500:, -1].mean()) < 0.15
+    assert qe.compare(records).consistent
 
 
 def test_counts_are_shuffled_with_a_note():

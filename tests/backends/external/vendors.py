@@ -1,10 +1,13 @@
 """Backends and samplers of other vendors. Each runs on Aer behind its interface."""
 
+import random
+from types import SimpleNamespace
+
 from qiskit.circuit import ClassicalRegister, IfElseOp
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2, Options
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.transpiler import InstructionProperties
+from qiskit.transpiler import InstructionProperties, Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_aer.primitives import SamplerV2
@@ -112,6 +115,57 @@ class ReversedBits(ReversedResults):
 class CountsOnly(Vendor):
     def execute(self, circuit, options):
         return super().execute(circuit, options | {"memory": False})
+
+
+class Capped(Vendor):
+    """It returns at most 50 shots, and does not say so."""
+
+    def execute(self, circuit, options):
+        return super().execute(circuit, options | {"shots": min(options["shots"], 50)})
+
+
+class Limited(Vendor):
+    """It refuses more shots than its configuration allows."""
+
+    def __init__(self, limit):
+        super().__init__()
+        self.configuration = lambda: SimpleNamespace(max_shots=limit)
+
+    def execute(self, circuit, options):
+        assert options["shots"] <= self.configuration().max_shots
+        return super().execute(circuit, options)
+
+
+class NoMemoryOption(Vendor):
+    def run(self, circuit, *, shots, seed_simulator):
+        return super().run(circuit, shots=shots, seed_simulator=seed_simulator)
+
+
+class SortedMemory(Vendor):
+    def changed(self, memory):
+        return sorted(memory, key=lambda shot: int(shot, 16))
+
+    def execute(self, circuit, options):
+        result = super().execute(circuit, options).result()
+        result.results[0].data.memory = self.changed(result.results[0].data.memory)
+        return Finished(result)
+
+
+class RedrawnMemory(SortedMemory):
+    def changed(self, memory):
+        return random.Random(1).choices(memory, k=len(memory))
+
+
+def without(name):
+    """The target of `chip`, without one instruction."""
+    whole, target = chip().target, Target(num_qubits=3)
+    for kept in set(whole.operation_names) - {name}:
+        operation = whole.operation_from_name(kept)
+        if isinstance(operation, type):
+            target.add_instruction(operation, name=kept)
+        else:
+            target.add_instruction(operation, dict(whole[kept]))
+    return target
 
 
 class Failing(Vendor):

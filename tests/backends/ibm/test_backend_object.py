@@ -60,3 +60,18 @@ def test_ibms_sampler_of_a_fake_chip_is_a_local_simulator(server):
     assert len({shot.tobytes() for shot in symbols(first)}) == 10
     assert (first.origin.simulated, sampler.options.simulator.seed_simulator) == (True, 7)
     assert not server.jobs
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("module", ["qiskit_ibm_runtime", "qiskit_ibm_runtime.executor_sampler"])
+def test_ibms_sampler_around_aer_runs_without_shot_branching(module):
+    from qiskit_aer import AerSimulator
+
+    from tests.backends.external.vendors import misreading
+
+    client = pytest.importorskip(module)
+    simulator = AerSimulator(noise_model=misreading(0.1), shot_branching_enable=True)
+    sampler = (getattr(client, "SamplerV2", None) or client.Sampler)(mode=simulator)
+    work = qe.run(LAZY, 4, 4000, seed=1, backend=sampler).work()[:, -1]
+    assert work.mean() == pytest.approx(2.212, abs=4 * work.std() / 4000**0.5)
+    assert simulator.options.shot_branching_enable

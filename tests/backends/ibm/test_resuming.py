@@ -7,6 +7,7 @@ import pytest
 pytest.importorskip("qiskit_ibm_runtime")
 
 import qengine as qe
+from qengine.backends.ibm.building import whole
 from qengine.backends.ibm.circuits import Circuits
 from qengine.backends.ibm.ledger import Ledger
 from qengine.backends.request import Request
@@ -146,6 +147,6 @@ def test_a_circuit_made_by_copying_its_period_is_the_one_built_whole(
     tasks = SweepExperiment.of(engine, cycles, 10, theta=[1.0], p_lazy=lazinesses).tasks()
     circuits = Circuits(tasks, device, Request("ibm", parallel=3))
     for lanes in (None, [1, 2]):
-        whole = with_quickest_instructions(circuits.built(0, lanes=lanes), circuits.device_of(0, lanes))
-        copied = circuits.submitted(0, lanes=lanes)
-        assert copied == whole and [step.name for step in copied.data] == [step.name for step in whole.data]
+        built = with_quickest_instructions(circuits.built(0, lanes=lanes), circuits.device_of(0, lanes))
+        copied = whole(circuits.pattern(0, lanes=lanes))
+        assert copied == built and [step.name for step in copied.data] == [step.name for step in built.data]
