@@ -11,6 +11,7 @@ The circuits of each job are built just before it is sent, and the folder's budg
 
 from __future__ import annotations
 
+import gc
 import math
 import sys
 import time
@@ -166,6 +167,7 @@ def send(ledgers: Sequence[Ledger], account: Account, show_progress: bool | None
     ):
         while unsent:
             _try_first(unsent, account, pace, batches)
+            gc.collect(1)  # a circuit refers to itself, so those of many jobs would otherwise pile up
             if unsent[0].job.state not in TO_SEND:
                 job = unsent.pop(0).job
                 advance()
