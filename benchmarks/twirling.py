@@ -16,7 +16,6 @@ import numpy as np
 
 import qengine as qe
 from benchmarks.measure import describe_machine, report
-from qengine.backends.ibm.building import whole
 from qengine.backends.ibm.circuits import Circuits
 from qengine.backends.request import Request
 from qengine.engines.circuits import walk
@@ -31,7 +30,7 @@ def demands(engine: qe.BaseEngine, parallel: int | None) -> dict[str, float]:
     """What the circuit of 50 cycles takes that IBM would get. Its pulses include those of the feedback."""
     tasks = RunExperiment.of(engine, 50, 1000).tasks()
     circuits = Circuits(tasks, qe.load_device("ibm_kingston"), Request("ibm", parallel=parallel))
-    names = Counter(step.name for step, _ in walk(whole(circuits.pattern(0))))
+    names = Counter(step.name for step, _ in walk(circuits.submitted(0)))
     load = circuits.load(0)
     return {
         "pulses": names["sx"] + names["x"],

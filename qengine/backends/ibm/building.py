@@ -81,6 +81,10 @@ class CircuitBuilder:
             lane_circuits.append(circuit_by_gates[gates])
         return with_shared_registers(side_by_side(lane_circuits, self.device_of(circuit, lanes)))
 
+    def submitted(self, circuit: int, target: Target | None = None) -> QuantumCircuit:
+        """Return a circuit as it is sent. The arguments are as for `pattern`."""
+        return whole(self.pattern(circuit, target))
+
     def pattern(
         self,
         circuit: int,
