@@ -8,19 +8,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 from qengine.backends.ibm.failures import PermanentFailure, permanent_failure
 from qengine.backends.ibm.job import SUCCEEDED, Job
 from qengine.backends.ibm.ledger import Ledger
-from qengine.backends.ibm.limits import broadcast_share
-from qengine.devices.feedforward import BITS_PER_LANE
 from qengine.devices.snapshots import MAX_REP_DELAY_US
 
 #: A delay that was too short is doubled, and raised at least to IBM's usual one, in microseconds.
 _USUAL_DELAY_US = 250.0
-#: Fewer lanes come before shorter shots if half of them leave at most this share of the broadcasts' load.
-_WORTH_HALVING_LANES = Fraction(2, 3)
+#: A broadcast has a fixed cost beside that of its bits. Halving fewer lanes than these saves little.
+_LANES_WORTH_HALVING = 8
 #: Shots are never made shorter than this.
 _FEWEST_CYCLES = 10
 
@@ -136,19 +133,14 @@ def within_bounds(ledger: Ledger, job: Job, bounds: dict[str, Bounds]) -> list[J
 
 
 def _smaller_circuit(ledger: Ledger, job: Job) -> Bounds | None:
-    """Return the bounds that about halve the load of a job's one circuit.
-
-    A broadcast has a fixed cost beside that of its bits. So with few lanes, only shorter shots help much.
-    """
+    """Return the bounds that about halve the load of a job's one circuit."""
     (circuit,) = job.circuits
     lanes = len(ledger.lanes_of(job, circuit))
-    fewer_lanes = math.ceil(lanes / 2)
-    load_left = broadcast_share(BITS_PER_LANE * fewer_lanes) / broadcast_share(BITS_PER_LANE * lanes)
-    if load_left > _WORTH_HALVING_LANES and _can_be_shortened(ledger, job):
+    if lanes < _LANES_WORTH_HALVING and _can_be_shortened(ledger, job):
         fewer_cycles = (job.cycles or ledger.shapes[circuit].cycles) // 2
         if fewer_cycles >= _FEWEST_CYCLES:
             return Bounds(circuits=1, cycles=fewer_cycles)
-    return Bounds(circuits=1, lanes=fewer_lanes) if lanes > 1 else None
+    return Bounds(circuits=1, lanes=math.ceil(lanes / 2)) if lanes > 1 else None
 
 
 def _can_be_shortened(ledger: Ledger, job: Job) -> bool:

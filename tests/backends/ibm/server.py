@@ -153,6 +153,8 @@ class Server:
         self.loading, self.slowness = LOADING_SECONDS, 1.0
         #: Returns the bits of a circuit in place of Aer, such as `chips.execute_unentangled` for many shots.
         self.execute = None
+        #: Whether a result has the schedules that were asked for. Those of a whole study are slow to read.
+        self.with_schedules = True
         #: Returns the state of a job that fails by a rule that IBM does not publish, from the job and its
         #: circuits, or else None.
         self.hidden_rule = lambda job, circuits: None
@@ -219,7 +221,9 @@ class Server:
         else:
             execute = self.execute or chips.execute
             job.bits = [execute(c, chip, program.shots, seed + 10**7 * n) for n, c in enumerate(circuits)]
-        self.deliver(job, job.bits, schedules if options.get("scheduler_timing") else None)
+        self.deliver(
+            job, job.bits, schedules if options.get("scheduler_timing") and self.with_schedules else None
+        )
 
     def delay_of(self, job):
         delay = job.payload["params"]["options"].get("rep_delay")
