@@ -1,9 +1,9 @@
-"""A study of five QPU minutes on a faulty chip: what it finds, and its time and memory.
+"""A study of five QPU minutes, on a healthy or a faulty chip: what it finds, and its time and memory.
 
-Run it from the project's root, as `python -m benchmarks.study [FOLDER]`. Every result is simulated.
+Run it from the project's root, as `python -m benchmarks.study healthy|faulty [FOLDER]`. Every result is
+simulated.
 """
 
-import math
 import resource
 import sys
 import tempfile
@@ -12,11 +12,14 @@ import time
 import qengine as qe
 
 BUDGET = 300
-FAULTS = {"excitation": 0.008, "leakage": 0.0004, "leakage_return": 0.02, "over_rotation": 0.02}
+CHIPS = {
+    "healthy": {},
+    "faulty": {"excitation": 0.008, "leakage": 0.0004, "leakage_return": 0.02, "over_rotation": 0.02},
+}
 
 
-def main(folder: str) -> None:
-    device = qe.load_device("ibm_kingston").overridden(FAULTS)
+def main(chip: str, folder: str) -> None:
+    device = qe.load_device("ibm_kingston").overridden(CHIPS[chip])
     start = time.perf_counter()
     study = qe.study(device=device, budget=BUDGET, seed=1, out=folder)
     seconds = time.perf_counter() - start
@@ -24,15 +27,22 @@ def main(folder: str) -> None:
     print(study)
     print(f"{seconds:.0f} s ({time.process_time():.0f} s of CPU) for {BUDGET} QPU s, in {gigabytes:.2f} GB")
 
-    power = study.parts["power"]
-    optimum = power.optimum(math.log(4)).iloc[0]
-    true_optimum = qe.predict(power.engine, 50, power.origin.device).best_laziness(math.log(4))
-    print(f"optimum {optimum.p_lazy:.3f} ({optimum.low:.3f} to {optimum.high:.3f}), true {true_optimum:.3f}")
-    for claim in study.claims.itertuples():
-        if claim.claim.startswith("Not in the paper"):
-            print(f"{claim.claim}: {claim.sigmas:.0f}σ")
+    claims = study.claims.set_index("key")
+    print(claims.result.value_counts().to_dict(), study.misprints.result.value_counts().to_dict())
+    # The larger side of each corrected interval.
+    reach = (claims.corrected_high - claims.corrected).combine(claims.corrected - claims.corrected_low, max)
+    for key in ("steady-work", "mean-work", "early-work", "variance"):
+        print(f"{key}: ± {reach[key] / claims.theory[key]:.2%}")
+    print(f"best-laziness: ± {reach['best-laziness']:.3f}")
+    for key, claim in claims.loc[["blind-work", "tail"]].iterrows():
+        sigmas = (claim.observed - claim.theory) / claim.stderr
+        print(
+            f"{key} before the correction: {claim.observed:.4f} ({claim.low:.4f} to {claim.high:.4f}), "
+            f"{sigmas:+.1f}σ from the theory's {claim.theory:.4f}"
+        )
 
 
 if __name__ == "__main__":
+    chosen, *out = sys.argv[1:] or ["healthy"]
     with tempfile.TemporaryDirectory() as scratch:
-        main(sys.argv[1] if len(sys.argv) > 1 else scratch)
+        main(chosen, out[0] if out else scratch)
