@@ -15,6 +15,7 @@ from qengine.files import as_path
 
 if TYPE_CHECKING:
     from qengine.experiments.loading import Stored
+    from qengine.storage.manifest import Json
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -119,9 +120,11 @@ def _import_package(source: Path, folder: Path, args: argparse.Namespace) -> Non
 
 def _check_engine(stored: Stored, args: argparse.Namespace) -> None:
     """Refuse options that name another engine than a package's own. None is needed."""
-    given = {"theta": args.theta, "p_jump": args.p_jump, "p_lazy": args.p_lazy} | options.parameters_from(
-        args
-    )
+    given: Json = {
+        "theta": args.theta,
+        "p_jump": args.p_jump,
+        "p_lazy": args.p_lazy,
+    } | options.parameters_from(args)
     given = {name: value for name, value in given.items() if value is not None}
     engine = stored.experiment.engine
     if given and not stored.is_run:

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 from qengine.analysis.fit.control import check_control
 from qengine.analysis.statistics.estimates import Statistics
@@ -100,7 +101,7 @@ def _listed(name: str, given: object) -> list[Run]:
                 f"{name} must be records, such as those of Records.from_arrays or qe.load, got "
                 f"{reprlib.repr(entry)}"
             )
-    return listed
+    return cast(list[Run], listed)
 
 
 def _check_one_kind(engines: Sequence[BaseEngine]) -> None:
@@ -155,4 +156,4 @@ def _give_control(runs: Sequence[Run], control: Run) -> None:
     for run in matching:
         if run.control is not None:
             raise InputError(f"the run of {run.engine!r} would have two controls; join them with +")
-        run.control = check_control(check_records(run), control)  # type: ignore[assignment]
+        run.control = check_control(check_records(run), control)

@@ -124,8 +124,8 @@ class Tree:
         if engine != _as_stored(node.task.engine):
             return [f"it has the engine {engine!r}"]
         if self.root.experiment and self.root.experiment.parts_ran_separately:
-            there = {"cycles": stored.cycles, "shots": node.folder.shots}
-            return differences(there, {"cycles": node.cycles, "shots": node.shots})
+            size = {"cycles": stored.cycles, "shots": node.folder.shots}
+            return differences(size, {"cycles": node.cycles, "shots": node.shots})
         # A sweep of format 1 knows neither its jobs nor its device. Each of its points has its own.
         knows_more = whole.gates is not None
         if knows_more and stored.jobs != whole.jobs:

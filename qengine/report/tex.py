@@ -8,7 +8,7 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from matplotlib.figure import FigureBase
+    from matplotlib.figure import Figure
 
 _SPECIAL = {
     **{character: rf"\{character}" for character in "$%&#_{}"},
@@ -64,7 +64,7 @@ def escaped(text: str) -> str:
     return "".join(_SPECIAL.get(character) or _spelled(character) for character in text)
 
 
-def typeset(figure: FigureBase) -> None:
+def typeset(figure: Figure) -> None:
     """Rewrite for LaTeX all texts of a figure of ours, which may hold matplotlib's formulas."""
     from matplotlib.text import Text
     from matplotlib.ticker import FixedFormatter, FuncFormatter

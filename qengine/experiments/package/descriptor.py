@@ -59,7 +59,7 @@ def verified(archive: Archive) -> set[str]:
             raise archive.damaged(f"it lacks {name}")
     for name in sorted(expected, key=lambda name: archive.sizes[name]):
         with archive.open(name) as file:
-            found = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+            found = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
         if found != expected[name] and expected[name] not in _with_other_line_endings(archive, name):
             raise archive.damaged(f"{name} does not match its checksum")
     return set(expected)

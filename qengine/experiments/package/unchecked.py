@@ -6,7 +6,8 @@ import csv
 import io
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -27,6 +28,9 @@ from qengine.storage.batch import Batch, Stretch
 from qengine.storage.manifest import Json
 from qengine.storage.settings import Settings
 
+#: The columns of runs.csv that are read.
+_COLUMNS = {"run", "theta", "p_lazy", "shots", "lanes", "backend", "device", "simulated", "notes"}
+_COLUMNS |= {"recorded_work", "measuring_shots", "measured_work"}
 #: Each stretch of shots becomes a file, so lanes in no regular order cannot be kept.
 _MOST_STRETCHES = 2000
 #: The most bytes of one batch.
@@ -67,8 +71,7 @@ class _Run:
 
 def layout_of_unchecked(archive: Archive) -> list[PackedFolder]:
     """Return the folders of the package's experiment, whose notes say what the package lacks."""
-    rows = csv.DictReader(io.StringIO(archive.text("runs.csv")))
-    runs = {row["run"]: _run_in(archive, row) for row in rows}
+    runs = {row["run"]: _run_in(archive, row) for row in _rows_of_runs(archive)}
     experiment = _experiment_of(archive, runs)
     stems = stems_of(experiment)
     unplaced = runs.keys() - {stem.rpartition("/")[0] for stem in stems}
@@ -89,6 +92,19 @@ def layout_of_unchecked(archive: Archive) -> list[PackedFolder]:
     only = runs.get("run")
     seed = only.about["seed"] if only and "are missing" not in only.row["notes"] else None
     return new_layout(experiment, parts, seed, [_what_it_lacks(runs, seed)])
+
+
+def _rows_of_runs(archive: Archive) -> list[dict[str, str]]:
+    try:
+        rows = list(csv.DictReader(io.StringIO(archive.text("runs.csv"), newline="")))
+    except csv.Error:
+        rows = []
+    if not rows or not rows[0].keys() >= _COLUMNS:
+        raise archive.damaged("runs.csv lacks its rows or its header, as after saving in a spreadsheet")
+    for row in rows:
+        if f"{row['run']}/run.json" not in archive:
+            raise archive.damaged(f"runs.csv lists the run {row['run']!r}, which is not there")
+    return rows
 
 
 def _what_it_lacks(runs: Mapping[str, _Run], seed: int | None) -> str:
@@ -113,18 +129,27 @@ def _run_in(archive: Archive, row: Mapping[str, str]) -> _Run:
         stored = archive.json(f"{name}/calibration.json")
         calibrations = {int(job): Device.from_dict(entry) for job, entry in stored.pop("at_job").items()}
         device = Device.from_dict(stored)
+        figures = [value for noise in device.calibration.qubits.values() for value in astuple(noise)]
+        has_numbers = all(value is None or isinstance(value, int | float) for value in figures)
+        if device.name != row["device"].removeprefix("'") or not has_numbers:
+            raise archive.damaged(f"{name}/calibration.json is not a calibration of the device in runs.csv")
     notes = (row["notes"].removeprefix("'"),) if row["notes"] else ()
     origin = Origin(row["backend"], None, device, notes, calibrations)
     if row["simulated"].lower() == "true" and not origin.simulated:
         origin = replace(origin, all_simulated=True)
-    return _Run(row, archive.json(f"{name}/run.json"), origin, f"{name}/control.npy" in archive)
+    about = archive.json(f"{name}/run.json")
+    try:
+        engine = engine_from_dict(about["engine"])
+    except InputError as error:
+        raise InputError(f"the engine in {name}/run.json of {archive.path} cannot be used: {error}") from None
+    if not np.allclose([engine.theta, engine.p_lazy], [float(row["theta"]), float(row["p_lazy"])], 0, 1e-9):
+        raise archive.damaged(f"run.json and runs.csv name different engines for {name}")
+    return _Run(row, about, origin, f"{name}/control.npy" in archive)
 
 
 def _experiment_of(archive: Archive, runs: Mapping[str, _Run]) -> Experiment[object]:
     """Return the run, the sweep or the study. The depth of a run's folder tells them apart."""
-    name, first = next(iter(runs.items()), ("", None))
-    if first is None:
-        raise archive.damaged("runs.csv lists no run")
+    name, first = next(iter(runs.items()))
     if name == "run":
         return _restored("run", first.about, first.shots, first.design)
     if name.count("/") == 2:
@@ -146,8 +171,8 @@ def _study_of(archive: Archive, runs: Mapping[str, _Run]) -> Experiment[object]:
     everything = [entry.name for entry in DATA_FIGURES]
     drawn = [name for name in everything if f"figures/{name}.csv" in archive]
     for figures in (drawn or everything, everything):
-        trial = _restored("study", any_run.about, _TRIAL_SHOTS, {"figures": figures, "lanes": {}})
-        assert isinstance(trial, Composite)
+        design = {"figures": figures, "lanes": {}}
+        trial = cast(Composite[object], _restored("study", any_run.about, _TRIAL_SHOTS, design))
         if of_part.keys() <= trial.parts.keys():
             break
     devices = {name: run.origin.device for name, run in of_part.items()}
@@ -181,12 +206,8 @@ def _shots_of(archive: Archive, task: Task, stem: str, run: _Run) -> TaskShots:
     if task.role is Role.MAIN:
         records = Records(task.engine, task.cycles, [Batch.of(packed)], origin)
         work = statistics(records).mean_work[-1].value
-        if (
-            engine_from_dict(run.about["engine"]) != task.engine
-            or not math.isclose(task.engine.theta, float(run.row["theta"]), abs_tol=1e-9)
-            or not math.isclose(task.engine.p_lazy, float(run.row["p_lazy"]), abs_tol=1e-9)
-        ):
-            raise archive.damaged(f"run.json and runs.csv name different engines for {run.row['run']}")
+        if engine_from_dict(run.about["engine"]) != task.engine:
+            raise archive.damaged(f"{run.row['run']} holds another engine than its name says")
         if not math.isclose(work, float(run.row["recorded_work"]), abs_tol=1e-9):
             raise archive.damaged(f"{stem}.npy does not give the recorded work that runs.csv has")
     else:

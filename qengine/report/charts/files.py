@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 from qengine import __version__
 from qengine.report.charts.axes import draw_panels
@@ -39,7 +39,7 @@ def file_style(settings: Look) -> Iterator[None]:
         ours = {name: value for name, value in ours.items() if not name.endswith(_FONT_SIZES)}
     # The user's figure.dpi is meant for a screen. That for files is savefig.dpi.
     ours = {name: value for name, value in ours.items() if name == "figure.dpi" or not _is_chosen(name)}
-    with matplotlib.rc_context(ours):
+    with matplotlib.rc_context(cast(Any, ours)):
         if uses_tex() and not _tex_works():
             warnings.warn("text.usetex is set, but LaTeX does not run, so it is not used", stacklevel=3)
             matplotlib.rcParams["text.usetex"] = False
@@ -64,7 +64,8 @@ def chosen_width() -> float | None:
 def _is_chosen(setting: str) -> bool:
     import matplotlib
 
-    return bool(matplotlib.rcParams[setting] != matplotlib.rcParamsDefault[setting])
+    name = cast(Any, setting)  # matplotlib's types list every name
+    return bool(matplotlib.rcParams[name] != matplotlib.rcParamsDefault[name])
 
 
 def _tex_works() -> bool:
@@ -128,7 +129,8 @@ def chart_files(chart: Chart, name: str, title: str, caption: str) -> dict[str, 
             height *= max(width / usual_width, 0.7)
             if legend and chart.legend_beside and is_narrow:
                 labels = [text.get_text() for text in legend.texts]
-                figure.legend(legend.legend_handles, labels, loc="outside lower left", frameon=False)
+                handles = [handle for handle in legend.legend_handles if handle]
+                figure.legend(handles, labels, loc="outside lower left", frameon=False)
                 legend.remove()
                 height += 0.16 * len(labels)
             figure.set_size_inches(width, height)

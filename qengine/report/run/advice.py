@@ -74,7 +74,7 @@ def _step_after_failure(report: RunReport, shows_fit: bool) -> str:
     if lone_lanes(report.verdict):
         return f"'{drop_lanes_command(report)}' leaves out the lanes that fail"
     stability = report.verdict.checks.get("stability")
-    if report.stored_at and "stability" in report.verdict.failed and "between jobs" in stability.finding:
+    if report.stored_at and stability is not None and "between jobs" in stability.finding:
         again = _repeating(report, "analyze", report.stored_at)
         return f"to leave out a job, add --drop-jobs and its number to '{again}'"
 
