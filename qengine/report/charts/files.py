@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import shutil
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -18,6 +19,7 @@ from qengine.report.tex import uses_tex
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from matplotlib.legend import Legend
 
 # Matplotlib's code for TrueType fonts. Journals refuse its default, Type 3.
 _TRUETYPE = 42
@@ -27,6 +29,9 @@ _MOST_ENTRIES_ABOVE = 4
 _FONT_SIZES = ("font.size", "titlesize", "labelsize", "fontsize")
 # A chart narrower than this many inches gets a journal's small type, and its legend below it.
 _NARROW = 4.5
+# The characters in a line of that legend, and the height of a line.
+_LEGEND_WIDTH = 56
+_LINE_INCHES = 0.13
 
 
 @contextmanager
@@ -73,7 +78,7 @@ def _tex_works() -> bool:
     from matplotlib.texmanager import TexManager
 
     try:
-        TexManager().get_grey("lp", 8, 100)
+        TexManager.make_png("lp", 8, 100)
     except (RuntimeError, OSError):
         return False
     return shutil.which("latex") is not None  # the picture may have come from matplotlib's cache
@@ -128,10 +133,17 @@ def chart_files(chart: Chart, name: str, title: str, caption: str) -> dict[str, 
             usual_width, height = figure.get_size_inches()
             height *= max(width / usual_width, 0.7)
             if legend and chart.legend_beside and is_narrow:
-                labels = [text.get_text() for text in legend.texts]
-                handles = [handle for handle in legend.legend_handles if handle]
-                figure.legend(handles, labels, loc="outside lower left", frameon=False)
-                legend.remove()
-                height += 0.16 * len(labels)
+                height += _move_below(legend, figure)
             figure.set_size_inches(width, height)
         return figure_files(figure, name, title, caption)
+
+
+def _move_below(legend: Legend, figure: Figure) -> float:
+    """Put a legend that stood beside the axes under them, and return the height in inches that it needs."""
+    texts = [text.get_text().replace("\n", " ") for text in legend.texts]
+    labels = [textwrap.fill(text, _LEGEND_WIDTH, break_long_words=False) for text in texts]
+    handles = [handle for handle in legend.legend_handles if handle]
+    title = legend.get_title().get_text() or None
+    figure.legend(handles, labels, loc="outside lower left", frameon=False, fontsize="small", title=title)
+    legend.remove()
+    return _LINE_INCHES * sum(1 + label.count("\n") for label in labels)
