@@ -21,9 +21,10 @@ _PARAMETERS = ("p_jump", "p0_given_1", "p1_given_0", "decay", "excitation", "lea
 
 
 class SweepFit(Result):
-    """What `qe.fit` returns for a sweep. Each point is fitted on its own, with its control if it has one."""
+    """What `qe.fit` returns for a sweep or a study. Each point is fitted alone, with any control."""
 
-    def __init__(self, runs: Sequence[Records | Statistics]) -> None:
+    def __init__(self, runs: Sequence[Records | Statistics], sweeps: Sequence[str] = ()) -> None:
+        """For a study, `sweeps` names the sweep of each run, and the table begins with that column."""
         #: The `Fit` of each of the sweep's `runs`.
         self.fits: list[Fit] = []
         with stage("Fitting", len(runs), "points") as advance:
@@ -33,6 +34,8 @@ class SweepFit(Result):
         #: A row for each point. It has the `theta` and `p_lazy` that were set, the modelled `true_work` of a
         #: shot with its `_low` and `_high` ends, some fitted chances as `fitted_NAME`, and the `p_value`.
         self.table = pd.DataFrame([_row(point_fit) for point_fit in self.fits])
+        if sweeps:
+            self.table.insert(0, "sweep", sweeps)
         tested = self.table["p_value"].dropna().tolist()
         #: The goodness of all fits together, allowing for their number. NaN if none could be tested.
         self.p_value = significance.combine(tested) if tested else math.nan
@@ -59,14 +62,25 @@ class SweepFit(Result):
             data=data,
         )
         rows = [_cells(point_fit) for point_fit in self.fits]
-        yield Table(rows, ["θ", "p_lazy", "modelled work (quanta)", "95% interval", "recorded work", "fit"])
+        header = ["θ", "p_lazy", "modelled work (quanta)", "95% interval", "recorded work", "fit"]
+        is_study = "sweep" in self.table
+        if is_study:
+            rows = [[sweep, *row] for sweep, row in zip(self.table["sweep"], rows, strict=True)]
+        yield Table(rows, ["sweep", *header] if is_study else header)
         if self.consistent is not None:
             verdict = (
                 "explain the records" if self.consistent else "do not explain the records of every point"
             )
             yield Ruling(self.consistent, f"The fitted models {verdict} ({p_text(self.p_value)}).")
-        if not self.fits[0].control_shots:
-            yield Text("Without a control run the fit cannot find excitation. Add --control to the sweep.")
+        if is_study:
+            yield Text(
+                "These fits use no control, and so cannot find excitation. The study's claims do not rest on "
+                "them, but on the calibration that methods.md describes."
+            )
+        elif not self.fits[0].control_shots:
+            yield Text(
+                "Without a control run the fit cannot find excitation. Give each point one with --control."
+            )
         yield Text("For the faults of one point, fit that point's folder.")
 
 

@@ -13,7 +13,11 @@ from qengine.files import as_path, make_folder, write_atomically
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the options of `qengine fit`."""
-    parser.add_argument("folder", metavar="DIR", help="the folder of a run, or of a sweep to fit every point")
+    parser.add_argument(
+        "folder",
+        metavar="DIR",
+        help="the folder or the data package of a run, or of a sweep or study to fit every point",
+    )
     parser.add_argument(
         "--control",
         metavar="DIR",

@@ -69,7 +69,7 @@ def present(result: object, folder: str | None, args: argparse.Namespace) -> Non
         return
     if hasattr(args, "threshold"):
         result = _with_analysis(result, stored, options.analysis_from(args))
-    show(result, args)
+    _show_with_units(result, args)
     _write_page(result, stored.settings.experiment, folder, args, required=True)
 
 
@@ -92,7 +92,7 @@ def present_again(
     if isinstance(result, qe.Records | qe.Statistics):
         present_run(result, stored.path, args, stored.root, target, device=device, remember=False)
     else:
-        show(result, args)
+        _show_with_units(result, args)
         if target and isinstance(stored.experiment, Composite):
             with _warning_on_failure(required=out is not None):
                 stored.experiment.save(result, Folder(target, stored.experiment.name))
@@ -100,6 +100,19 @@ def present_again(
             _write_page(result, stored.experiment.name, target, args, required=out is not None)
     if target is None and not args.json:
         progress.say("For the report and the other files, add --out and the name of a new folder.")
+
+
+def _show_with_units(result: object, args: argparse.Namespace) -> None:
+    """Print a result. Given the frequency and the temperature, each optimum also comes in SI units."""
+    blocks = list(blocks_of(result))
+    units = options.units_from(args) if hasattr(args, "threshold") else None
+    if units and isinstance(result, qe.Sweep | qe.Study):
+        from qengine.report.sweep.units import in_si_units
+
+        blocks.append(
+            in_si_units(list(result.parts.values()) if isinstance(result, qe.Study) else [result], units)
+        )
+    print_blocks(blocks, args)
 
 
 def _write_page(

@@ -46,6 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     describe_study(parser)
     folder = "the folder for the shots, the report and the figures (default: a new one in runs/)"
     options.add_running(parser, ("fast", "aer", "ibm"), folder)
+    options.add_analysis(parser)
     parser.epilog = (
         f"The device is {defaults.STUDY_DEVICE} by default. A simulator runs the shots that the budget would "
         "pay for there. A larger budget on the same --out adds shots. --parallel gives the most lanes."
@@ -57,9 +58,10 @@ def main(args: argparse.Namespace) -> None:
     from qengine.backends.request import is_ibm
     from qengine.experiments.study.running import device_of_study
 
+    analysis = options.analysis_from(args)
     args.device = device_of_study(args.device, args.backend)
     experiment = _sized(args, args.backend, live=is_ibm(args.backend)).experiment
-    run_and_present(experiment, args, analysis={}, folder_prefix="study")
+    run_and_present(experiment, args, analysis, folder_prefix="study")
 
 
 def _sized(args: argparse.Namespace, backend: str, *, live: bool) -> Sized:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import cast
 
+from qengine.analysis.sweep_table import as_csv
 from qengine.engines.base import engine_from_dict
 from qengine.experiments.base import Experiment, Findings
 from qengine.experiments.composite import Composite
@@ -12,6 +13,7 @@ from qengine.experiments.gathering import COLLECTION, Run, common_origin
 from qengine.experiments.run import RunExperiment
 from qengine.experiments.sweep import write_sweep_files
 from qengine.experiments.sweep_result import Sweep, notes_of_points, sweep_of
+from qengine.files import write_atomically
 from qengine.storage.folder import Folder
 from qengine.storage.manifest import Json
 
@@ -48,5 +50,8 @@ class CollectionExperiment(Composite[Sweep]):
         return sweep_of(runs, self.axis, replace(found, origin=origin), notes, gathered=True)
 
     def save(self, result: object, folder: Folder) -> None:
-        """Write the table and the plots."""
-        write_sweep_files(cast(Sweep, result), folder.path)
+        """Write the table, the plots, and any claims that the runs test."""
+        sweep = cast(Sweep, result)
+        write_sweep_files(sweep, folder.path)
+        if len(sweep.claims):
+            write_atomically(folder.path / "claims.csv", as_csv(sweep.claims))

@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
@@ -14,13 +15,16 @@ import pandas as pd
 
 from qengine import checks, defaults, theory
 from qengine.analysis.statistics.estimates import Statistics, tally_of
+from qengine.analysis.study.conclusion import conclusion
+from qengine.analysis.study.curves import curves_of
+from qengine.analysis.study.examination import Examination, examine
 from qengine.analysis.sweep_optimum import best_of_the_grid, optimum_table
 from qengine.analysis.sweep_table import Point
 from qengine.analysis.verdict import significance
 from qengine.analysis.verdict.significance import LEVEL
 from qengine.devices.device import Device
 from qengine.devices.loading import DeviceLike, load_device
-from qengine.display import Block, Result, plural, printable
+from qengine.display import Block, Details, Result, plural, printable
 from qengine.engines.base import BaseEngine
 from qengine.errors import InputError
 from qengine.experiments.base import Findings
@@ -33,6 +37,7 @@ from qengine.report.blocks import Page
 from qengine.report.charts.axes import draw
 from qengine.report.figures.catalogue import Entry
 from qengine.report.figures.sources import Source, StoredPoints
+from qengine.report.study import claims_section
 from qengine.report.sweep import charts, summary
 from qengine.report.sweep.page import sweep_page
 from qengine.storage.folder import Folder
@@ -132,6 +137,7 @@ class Sweep(Result):
         self.device_consistent = None if self.device_p_value is None else self.device_p_value >= LEVEL
         self._points = points
         self._gathered = gathered
+        self._other_device = device
         self._optima: dict[tuple[float, bool], pd.DataFrame] = {}
 
     @classmethod
@@ -203,7 +209,7 @@ class Sweep(Result):
                 "this sweep is part of a study, which keeps its controls; export the study instead"
             )
         axis, points = as_points(self.runs, None)
-        save_points(points, axis, checks.analysis(int(self.table["threshold"].iloc[0]), self.ratio), path)
+        save_points(points, axis, self._analysis, path)
 
     @property
     def seed(self) -> int | None:
@@ -250,6 +256,20 @@ class Sweep(Result):
         return self._optima[options].copy()
 
     @property
+    def claims(self) -> pd.DataFrame:
+        """The claims of the paper for which these runs have data, with the columns of `Study.claims`.
+
+        They are corrected for noise at each angle that has a control and a run at `p_lazy=0`, or else by
+        the calibration of the device. With neither, a difference from the theory is left undecided.
+        """
+        return pd.DataFrame([claim.to_dict() for claim in self._examination.claims])
+
+    @property
+    def conclusion(self) -> str:
+        """What the `claims` say of the paper, in one or two sentences."""
+        return conclusion(self._examination, simulated=self.origin.simulated)
+
+    @property
     def best_laziness(self) -> pd.DataFrame:
         """For each angle, the p_lazy of the grid with the most recorded net work. Prefer `optimum`.
 
@@ -293,7 +313,8 @@ class Sweep(Result):
         return printable(f"<Sweep of {type(self.engine).__name__}, {points}, {self.origin}: {self.summary}>")
 
     def _describe(self) -> Iterator[Block]:
-        return summary.sweep_blocks(self)
+        yield from summary.sweep_blocks(self)
+        yield from self._claim_blocks()
 
     def _fit(self) -> Result:
         """`qe.fit` calls this."""
@@ -303,10 +324,38 @@ class Sweep(Result):
 
     def _figure_sources(self, entries: Sequence[Entry], device: Device | None) -> list[Source]:
         """`qengine figures --from` calls this."""
-        return [StoredPoints.of(entry, self._points, device) for entry in entries]
+        device = device or self._other_device
+        # The claims add panels, so they are drawn only where they are also reported.
+        examination = self._examination if self._gathered and device is self._other_device else None
+        curves = examination.curves if examination else curves_of("", self._points, self.controls, device)
+        sources: list[Source] = []
+        for entry in entries:
+            claims = [
+                claim for claim in (examination.claims if examination else ()) if claim.figure == entry.name
+            ]
+            sources.append(
+                StoredPoints.of_curves(entry, curves, device=device, claims=claims, **self._analysis)
+            )
+        return sources
 
     def _page(self) -> Page:
-        return sweep_page(self)
+        page = sweep_page(self)
+        if not self._gathered:
+            return page
+        words, claims = self._claim_blocks()
+        return replace(page, answer=[*page.answer, words], sections=[cast(Details, claims), *page.sections])
+
+    def _claim_blocks(self) -> list[Block]:
+        """Separate runs are a laboratory's whole experiment, so their claims are shown as a study's are."""
+        return claims_section(self._examination, self.origin, self.folder) if self._gathered else []
+
+    @property
+    def _analysis(self) -> checks.Analysis:
+        return checks.analysis(int(self.table["threshold"].iloc[0]), self.ratio)
+
+    @cached_property
+    def _examination(self) -> Examination:
+        return examine(curves_of("", self._points, self.controls, self._other_device), self._analysis)
 
     def _combined_p_value(self, prefix: str) -> float:
         """Return the p-value of all points, and leave only those marked as failed that fail it.

@@ -421,6 +421,12 @@ def keep_readings(records: Records, readings: Readings) -> None:
     records._readings = readings
 
 
+def all_jobs_of(records: Records) -> set[int]:
+    """Return the jobs that gave the shots or their energy readings."""
+    readings = records._readings.batches if records._readings else ()
+    return selection.jobs_in([*records._batches, *readings])
+
+
 def runs_of(records: Records) -> tuple[Run, ...]:
     """Return the runs that the shots belong to."""
     return records._runs

@@ -79,6 +79,14 @@ def study_page(
     )
 
 
+def claims_section(examination: Examination, origin: Origin, folder: Path | None) -> list[Block]:
+    """Return the conclusion and the claims, for a sweep of runs that were made separately."""
+    _, *tables = _first_screen(examination, origin, folder, drawn=())
+    words = conclusion(examination, simulated=origin.simulated)
+    data = {"conclusion": words, "claims": [claim.to_dict() for claim in examination.claims]}
+    return [Text(words, data=data), Details("The paper's claims", tables)]
+
+
 def misprint_row(misprint: Claim) -> dict[str, object]:
     """Return a misprint as a row of a table. `theory` is the right value, and `printed` the paper's."""
     row = misprint.to_dict()

@@ -87,3 +87,11 @@ def test_the_commands_make_the_same_sweep_and_its_package_opens(qengine, runs, c
 def test_an_imported_run_is_told_how_to_import_a_control(runs, tmp_path):
     page = qe.write_report(runs[2], tmp_path / "report.html").read_text("utf-8")
     assert "import both into a new folder with --control FILE" in page and "run again" not in page
+
+
+def test_the_claims_are_those_for_which_the_runs_have_data(runs, control):
+    sweep = qe.Sweep.from_runs(runs, control)
+    claims = sweep.claims.set_index("key")
+    assert claims.result["best-laziness"] == "agree" and "measured" not in set(claims.work_kind)
+    assert "disagree" not in set(claims.result) and (claims.result == "agree").sum() > 3
+    assert sweep.conclusion in str(sweep) and len(sweep.to_dict()["claims"]) == len(claims)

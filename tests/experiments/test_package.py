@@ -13,7 +13,7 @@ import pytest
 import qengine as qe
 from tests.release.cases import content, no_pictures
 from tests.release.frozen import HERE
-from tests.support import LAZY
+from tests.support import LAZY, ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -40,6 +40,16 @@ def assert_every_column_is_defined(package):
     readme = (package / "README.md").read_text("utf-8")
     for table in package.rglob("*.csv"):
         assert [name for name in pd.read_csv(table, nrows=1) if f"`{name}`" not in readme] == [], table
+    for table in package.glob("figures/*.csv"):
+        assert [name for name in set(pd.read_csv(table).quantity) if f"`{name}`" not in readme] == [], table
+
+
+def test_the_readme_defines_every_quantity_that_a_figure_of_data_names():
+    home = ROOT / "qengine"
+    readme = (home / "experiments" / "package" / "README-study.md").read_text("utf-8")
+    source = "".join(file.read_text("utf-8") for file in (home / "report" / "figures").glob("*.py"))
+    names = re.findall(r'record\(\s*f?"(\w+)', source)  # of a name with a variable part, its start
+    assert "censored" in names and [name for name in names if f"`{name}" not in readme] == []
 
 
 @pytest.mark.parametrize(

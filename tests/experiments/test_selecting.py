@@ -189,3 +189,38 @@ def test_a_job_that_ran_its_own_circuits_is_judged_by_the_other_circuits_on_its_
 
     for bad in (None, 1, 5):
         assert [each.job for each in bad_jobs(list(one_job_for_each_task(bad)))] == [bad] * bool(bad)
+
+
+def test_a_study_takes_the_options_of_a_run(qengine):
+    with no_pictures():
+        small = "--budget 6 --only trajectories --parallel 2 --seed 1"
+        assert qengine(f"study {small} --ratio 2 --threshold 3 --out paper").status == 0
+        stored = qe.load("paper").parts["work"]
+        assert (stored.ratio, set(stored.table.threshold)) == (2, {3})
+
+        units = qe.theory.Units(qubit_frequency=5e9, temperature=0.12, rabi_frequency=2e7)
+        scales = "--qubit-frequency 5GHz --temperature 120mK --rabi-frequency 20MHz"
+        analysed = qengine(f"analyze paper {scales} --device ibm_fez --drop-lanes 1 --json").json
+    other = qe.load("paper", ratio=units.ratio, device="ibm_fez", drop_lanes=1)
+    (best,) = other.parts["work"].optimum(units.ratio).itertuples()
+    (printed,) = analysed["optimum_in_si_units"]
+    assert printed["net_work_joules"] / (1.380649e-23 * 0.12) == pytest.approx(best.net_work)
+    assert printed["power_watts"] / (1.380649e-23 * 0.12 * 2 * np.pi * 2e7) == pytest.approx(best.power)
+    assert "ibm_fez" in analysed["conclusion"]
+    assert [claim["predicted"] for claim in analysed["claims"]] == pytest.approx(
+        other.claims.predicted.tolist()
+    )
+
+
+def test_a_study_is_fitted_point_by_point(qengine, monkeypatch):
+    from qengine.experiments.study import parts
+
+    short = {key: tuple(replace(part, cycles=6) for part in design) for key, design in parts._PARTS.items()}
+    monkeypatch.setattr(parts, "_PARTS", short)
+    with no_pictures():
+        qe.study(budget=4, only=["trajectories"], parallel=2, seed=1, out="paper")
+    fitted = qengine("fit paper --drop-lanes 0 --json").json
+    assert {point["sweep"] for point in fitted["points"]} == {"work"}
+    assert [fit["shots"] for fit in fitted["fits"]] == [
+        run.shots for run in qe.load("paper", drop_lanes=0).parts["work"].runs
+    ]

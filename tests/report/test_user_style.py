@@ -65,3 +65,28 @@ def test_the_plots_of_a_run_take_the_font_and_the_width(qengine, records):
     assert b"DejaVuSerif" in Path("figures/run-mean-work.pdf").read_bytes()
     assert imread("figures/run-mean-work.png").shape[1] == pytest.approx(8.6 / 2.54 * 300, abs=1)
     assert "a width is column, page" in qengine("figures --width 8.6km").err
+
+
+@pytest.mark.parametrize(
+    ("style", "options", "inches"),
+    [
+        ({}, "", 7),
+        ({}, "--width column", 3.4),
+        ({"figure.figsize": (5.5, 3), "font.family": "serif"}, "", 5.5),
+    ],
+)
+def test_a_figure_of_the_paper_takes_the_font_and_the_width(qengine, style, options, inches):
+    with matplotlib.rc_context(style):
+        qengine(f"figures --only bloch-cycle {options}")
+    height, width, _ = imread("figures/bloch-cycle.png").shape
+    assert width == pytest.approx(inches * 300, abs=1) and (height > width) == (inches < 4)
+    assert (b"DejaVuSerif" in Path("figures/bloch-cycle.pdf").read_bytes()) == bool(style)
+
+
+def test_a_figure_is_rewritten_for_latex_but_keeps_its_formulas():
+    with matplotlib.rc_context(USETEX):
+        ax = offscreen_figure().add_subplot(title=r"95% of $p_l$ at θ")
+        ax.set_xticks([0], ["−1 & more"])
+        tex.typeset(ax.figure)
+        assert ax.get_title() == r"95\% of $p_l$ at \ensuremath{\theta}"
+        assert ax.xaxis.get_major_formatter()(0, 0) == r"\ensuremath{-}1 \& more"

@@ -6,7 +6,7 @@ on a difference between lanes. So a false theory cannot pass for a poor chip.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from qengine.analysis.study.noise import DeviceNoise, MeasuredNoise, contexts_by
 from qengine.analysis.verdict.expectation import Expectation
 from qengine.devices.device import layouts_of
 from qengine.model.instrument import START, Array
+from qengine.records.records import Records, all_jobs_of
 
 #: A lane is bad if its jump probability or its laziness is off by more than this.
 LARGEST_OFFSET = 0.08
@@ -78,6 +79,25 @@ def problems_of(curves: Sequence[CalibratedCurve]) -> list[Problem]:
         )
         problems.append(Problem(clause, tuple(failed)))
     return problems
+
+
+def problems_of_jobs(clauses: Mapping[int, str], curves: Sequence[CalibratedCurve]) -> list[Problem]:
+    """Return a problem for each bad job, which spoils the curves that have any of its shots.
+
+    Args:
+        clauses: What is wrong with each bad job, by its number.
+        curves: All curves.
+    """
+    jobs_of_curves = {curve: _jobs_of(curve) for curve in curves} if clauses else {}
+    return [
+        Problem(clause, tuple(curve for curve, jobs in jobs_of_curves.items() if job in jobs), jobs=(job,))
+        for job, clause in clauses.items()
+    ]
+
+
+def _jobs_of(curve: CalibratedCurve) -> set[int]:
+    runs = [point.run for point in curve.points] + ([] if curve.control is None else [curve.control])
+    return {job for run in runs if isinstance(run, Records) for job in all_jobs_of(run)}
 
 
 def _misfit(curve: CalibratedCurve) -> float:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 from qengine.backends.base import LaneGroup
+from qengine.experiments.bad_jobs import bad_jobs
 from qengine.experiments.base import Experiment, Findings
 from qengine.experiments.composite import Composite
 from qengine.experiments.study.parts import LATEST_DESIGN, Part, parts_for
@@ -75,6 +76,7 @@ class StudyExperiment(Composite[Study]):
             planned={part.name: part for part in self.design_parts},
             analysis=found.analysis,
             device=found.device,
+            bad_jobs=dict(bad_jobs(found.parts)),
         )
 
     def save(self, result: object, folder: Folder) -> None:

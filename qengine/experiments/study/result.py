@@ -12,7 +12,7 @@ import pandas as pd
 from qengine.analysis.study.conclusion import conclusion
 from qengine.analysis.study.curves import CalibratedCurve, curves_of
 from qengine.analysis.study.examination import Examination, examine
-from qengine.analysis.study.problems import Problem, listed, sweeps_in_words
+from qengine.analysis.study.problems import Problem, listed, problems_of_jobs, sweeps_in_words
 from qengine.analysis.sweep_table import as_csv
 from qengine.checks import Analysis
 from qengine.devices.device import Device
@@ -57,6 +57,7 @@ class Study(Result):
         planned: Mapping[str, Part] | None = None,
         analysis: Analysis | None = None,
         device: Device | None = None,
+        bad_jobs: Mapping[int, str] | None = None,
     ) -> None:
         #: The names of the figures that the study is for.
         self.figures = list(figures)
@@ -70,6 +71,7 @@ class Study(Result):
         self._planned = planned or {}
         self._analysis = analysis or {}
         self._device = device
+        self._bad_jobs = bad_jobs or {}
 
     @property
     def conclusion(self) -> str:
@@ -150,7 +152,8 @@ class Study(Result):
         curves = []
         for name, sweep in self.parts.items():
             curves += curves_of(name, points_of(sweep), sweep.controls, device)
-        problems = list(self._missing_parts(curves if device is None else []))
+        problems = problems_of_jobs(self._bad_jobs, curves)
+        problems += self._missing_parts(curves if device is None else [])
         return examine(curves, self._analysis, sweeps_of_figures=PARTS_OF_FIGURES, problems=problems)
 
     def _missing_parts(self, curves: Sequence[CalibratedCurve]) -> Iterator[Problem]:
@@ -177,6 +180,13 @@ class Study(Result):
                 uncalibrated.setdefault(curve.why_not_calibrated, []).append(curve)
         for reason, of_reason in uncalibrated.items():
             yield Problem(f"a curve of {sweeps_in_words(of_reason)} is not calibrated, as {reason}")
+
+    def _fit(self) -> Result:
+        """`qe.fit` calls this."""
+        from qengine.analysis.sweep_fit import SweepFit  # other uses of a study need not wait for it to load
+
+        runs = [run for sweep in self.parts.values() for run in sweep.runs]
+        return SweepFit(runs, [name for name, sweep in self.parts.items() for _ in sweep.runs])
 
     def _figure_sources(self, entries: Sequence[Entry], device: Device | None) -> list[Source]:
         examination = self._examination if device is None else self._examined(device)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from qengine import defaults
+from qengine import checks, defaults
 from qengine.backends.external.recognition import live_ibm_backend
 from qengine.backends.options import request_of, takes_options
 from qengine.backends.request import BackendLike, is_ibm
@@ -32,6 +32,8 @@ def study(
     out: PathLike | None = None,
     only: Iterable[str] | None = None,
     backend: BackendLike = "fast",
+    threshold: int | None = None,
+    ratio: float | None = None,
     **options: object,
 ) -> Study:
     """Run the sweeps behind every data figure of the paper, and test the paper's claims with them.
@@ -50,6 +52,8 @@ def study(
         backend: "fast" samples the compiled cycle, "aer" simulates the gates, which suits only small
             budgets, and "ibm" submits to `device`, waits and fetches. A Qiskit `BackendV2` or `SamplerV2`
             runs the shots that the budget would pay for on `device`, with its own noise and without lanes.
+        threshold: That of first passage, in quanta. By default it is that of `out`, or 4.
+        ratio: ħω/k_BT, for the power and the best laziness. By default it is that of `out`, or ln 4.
         options: Where and how it runs. `takes_options` lists them here.
 
     Returns:
@@ -63,11 +67,14 @@ def study(
     >>> small.parts["work"].table["p_lazy"].tolist()
     [0.0, 0.7, 0.9, 1.0]
     """
+    analysis = checks.analysis(threshold, ratio)
     request = request_of(
         options, backend=backend, device=device_of_study(device, backend), out=out, seed=seed
     )
     sized = sized_study(None if budget is _DEFAULT_BUDGET else budget, only, request, live=is_ibm(backend))
-    return Driver(sized.experiment, replace(request, budget=sized.budget, laid_out=sized.circuits)).run()
+    return Driver(sized.experiment, replace(request, budget=sized.budget, laid_out=sized.circuits)).run(
+        analysis
+    )
 
 
 def device_of_study(device: DeviceLike | None, backend: BackendLike) -> DeviceLike | None:

@@ -62,7 +62,9 @@ def optimal_laziness(source: Source) -> Sheet:
         draw_all_ratios(sheet, ax, of_cost, shaded=index == 0)
         panel_title(ax, index, cost)
     sheet.figure.legend(
-        *rows[0][0].get_legend_handles_labels(), loc="outside upper center", ncols=len(optima)
+        *rows[0][0].get_legend_handles_labels(),
+        loc="outside upper center",
+        ncols=3 if sheet.is_narrow else len(optima),
     )
     gain = "steady power" if source.engine(theta=1, p_lazy=0).drive_time else "net work per cycle"
     sentences = [

@@ -25,35 +25,51 @@ _MAP_ANGLES = np.r_[np.arange(63) / 20, math.pi]
 _SHORT_COST_NAMES = ("least cost", "stored cost")
 
 
+def _panels(sheet: Sheet, has_points: bool) -> list[list[Axes]]:
+    """Return the axes of each ratio and then of the optima: one for each cost, and one for any cuts."""
+    count = len(_RATIOS) + 1
+    if not (sheet.is_narrow and has_points):
+        return sheet.panels(*[len(COSTS) + has_points] * count, stacked_height=None)
+    # One column of a journal has room for two panels side by side, so the cuts go under the maps.
+    rows = sheet.panels(*[len(COSTS)] * (count + count // len(COSTS)), stacked_height=None)
+    cuts = [ax for row in rows[count:] for ax in row]
+    return [[*row, cut] for row, cut in zip(rows[:count], cuts, strict=True)]
+
+
 def maps(source: Source) -> Sheet:
     """Draw a row for each ratio: a map for each cost, and any data as cuts at their angles."""
     sheet = Sheet(source, PAGE, 9.0)
     has_points = bool(source.grid())
     powers = _power_maps(sheet)
     optima = laziness.optima_by_ratio(sheet, _RATIOS)
-    columns = len(COSTS) + has_points
-    *rows, last_row = sheet.panels(*[columns] * (len(_RATIOS) + 1))
+    *rows, last_row = _panels(sheet, has_points)
 
-    for row, (axes, ratio) in enumerate(zip(rows, _RATIOS, strict=True)):
+    in_reading_order = list(sheet.figure.axes)
+
+    def title(ax: Axes, subject: str, detail: str) -> None:
+        detail = detail.removesuffix(" cost") if sheet.is_narrow else detail
+        panel_title(ax, in_reading_order.index(ax), f"{subject}, {detail}")
+
+    for axes, ratio in zip(rows, _RATIOS, strict=True):
         levels = np.asarray(
             MaxNLocator(28, steps=[1, 2, 5]).tick_values(powers[ratio].min(), powers[ratio].max())
         )
         for cost, name in enumerate(_SHORT_COST_NAMES):
             filled = _draw_map(sheet, axes[cost], powers[ratio][cost], optima[ratio][cost], levels)
-            panel_title(axes[cost], columns * row + cost, f"{laziness.ratio_name(ratio)}, {name}")
+            title(axes[cost], laziness.ratio_name(ratio), name)
             axes[cost].tick_params(labelbottom=False, labelleft=cost == 0)
             axes[cost].set(xlabel="", ylabel="" if cost else "laziness $p_l$")
         ticks = MaxNLocator(5, steps=[1, 2, 5])
         sheet.figure.colorbar(filled, ax=axes[:2], ticks=ticks, label=POWER_LABEL, aspect=12, pad=0.02)
         if has_points:
             _draw_cuts(sheet, axes[2], ratio)
-            panel_title(axes[2], columns * row + 2, f"{laziness.ratio_name(ratio)}, cuts")
+            title(axes[2], laziness.ratio_name(ratio), "cuts")
             finish(axes[2], "laziness $p_l$" if ratio == _RATIOS[-1] else "", "")
 
     for cost in range(len(COSTS)):
         of_cost = {ratio: by_cost[cost] for ratio, by_cost in optima.items()}
         laziness.draw_all_ratios(sheet, last_row[cost], of_cost, shaded=cost == 0)
-        panel_title(last_row[cost], columns * len(rows) + cost, f"Optima, {_SHORT_COST_NAMES[cost]}")
+        title(last_row[cost], "Optima", _SHORT_COST_NAMES[cost])
     last_row[1].set_ylabel("")
     last_row[1].tick_params(labelleft=False)
     handles, _ = last_row[1].get_legend_handles_labels()
@@ -72,7 +88,8 @@ def maps(source: Source) -> Sheet:
         last_row[2].axis("off")
         last_row[2].legend(*rows[0][2].get_legend_handles_labels(), loc="upper center")
         text += (
-            " The third column has cuts through the first at the angles of the data, in the same unit. "
+            " The panels marked “cuts” go through the first column at the angles of the data, in the same "
+            "unit. "
             f"{laziness.MOVED_APART}"
         )
     sheet.caption(text, theory=laziness.THEORY)

@@ -7,18 +7,22 @@ from contextlib import AbstractContextManager
 from typing import cast
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, rcParams
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import to_hex, to_rgb
+from matplotlib.colors import same_color, to_hex, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from matplotlib.typing import LineStyleType
 from numpy.typing import ArrayLike
 
 from qengine.analysis.uncertainty import Z_95, Estimate, Uncertain, uncertain, with_interval
 from qengine.engines.base import BaseEngine
-from qengine.report.charts.files import figure_files, file_style
+from qengine.report.charts.files import chosen_width, figure_files, file_style
 from qengine.report.figures.sources import Curve, Source
 from qengine.report.style import (
+    BLACK,
     BLUE,
     GREEN,
     GREY,
@@ -30,6 +34,7 @@ from qengine.report.style import (
     Look,
     offscreen_figure,
 )
+from qengine.report.tex import typeset, uses_tex
 
 #: The width of one column in a physics journal, in inches.
 COLUMN = 3.4
@@ -47,6 +52,15 @@ DASHES: tuple[LineStyleType, ...] = (
     (0, (2.5, 1.2)),
     "-",
 )
+
+# Below this share of its own width, a figure rearranges its panels.
+_NARROW = 0.7
+# In inches.
+_PAGE_HEIGHT = 9.2
+_ROOM_FOR_A_LEGEND = 0.3
+# A narrow figure with more panels and colour bars than this gets smaller type.
+_MOST_PANELS_IN_FULL_SIZE = 12
+_SMALLER = 0.75
 
 _RINGS: Look = {
     "marker": "o",
@@ -115,11 +129,16 @@ class Sheet:
     """One figure, as it is being drawn."""
 
     def __init__(self, source: Source, width: float, height: float) -> None:
-        """The width and the height are in inches."""
+        """The width and the height are in inches. They are the figure's own, which a user may override."""
+        wanted = chosen_width() or width
+        #: Whether a figure for two columns has to fit into one.
+        self.is_narrow = wanted < _NARROW * width
+        if not self.is_narrow:
+            height *= wanted / width
         #: The figure's data.
         self.source = source
         #: The drawing.
-        self.figure = offscreen_figure((width, height))
+        self.figure = offscreen_figure((wanted, height))
         FigureCanvasAgg(self.figure)  # one renderer, whose cache of text sizes then serves every step
         #: The rows of the table.
         self.rows: list[dict[str, object]] = []
@@ -133,13 +152,19 @@ class Sheet:
         """Whether any data point has been drawn."""
         return any("observed" in row for row in self.rows)
 
-    def panels(self, *counts: int, **options: object) -> list[list[Axes]]:
+    def panels(self, *counts: int, stacked_height: float | None = 1.9, **options: object) -> list[list[Axes]]:
         """Return new axes, row by row.
 
         Args:
             counts: The number of panels in each row.
+            stacked_height: If the figure `is_narrow`, its panels stand in one column, each so many inches
+                high as far as a page allows. With None they keep their rows.
             options: Those of matplotlib's `subplots`, such as `sharey`. Unequal rows share nothing.
         """
+        if self.is_narrow and stacked_height:
+            self.figure.set_figheight(min(stacked_height * sum(counts) + _ROOM_FOR_A_LEGEND, _PAGE_HEIGHT))
+            column = iter(self.figure.subplots(sum(counts), squeeze=False, **cast(Look, options)).flat)
+            return [[next(column) for _ in range(count)] for count in counts]
         if len(set(counts)) == 1:
             grid = self.figure.subplots(len(counts), counts[0], squeeze=False, **cast(Look, options))
             return [list(row) for row in grid]
@@ -229,6 +254,12 @@ class Sheet:
     def files(self) -> dict[str, bytes]:
         """Return the contents of the figure's files, by their names."""
         entry = self.source.entry
+        _follow_the_text_colour(self.figure)
+        if self.is_narrow and len(self.figure.axes) > _MOST_PANELS_IN_FULL_SIZE:
+            for text in self.figure.findobj(Text):
+                text.set_fontsize(_SMALLER * float(text.get_fontsize()))
+        if uses_tex():
+            typeset(self.figure)
         files = figure_files(self.figure, entry.name, entry.summary, self.text)
         return files | {f"{entry.name}.csv": self._csv()}
 
@@ -241,6 +272,13 @@ class Sheet:
         writer.writeheader()
         writer.writerows(self.rows)
         return text.getvalue().encode()
+
+
+def _follow_the_text_colour(figure: Figure) -> None:
+    """Give black lines the colour of the text, so that they show in a dark style."""
+    for line in figure.findobj(Line2D):
+        if same_color(line.get_color(), BLACK):
+            line.set_color(rcParams["text.color"])
 
 
 def parameters(engine: BaseEngine) -> Look:

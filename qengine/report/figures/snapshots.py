@@ -30,7 +30,7 @@ def snapshots(source: Source) -> Sheet:
     sheet = Sheet(source, PAGE, 4.6)
     curves = source.curves(_P_JUMP, _LAZINESSES)
     times = sorted({math.ceil(curves[0].cycles * fraction) for fraction in _FRACTIONS})
-    rows = sheet.panels(*[len(curves)] * len(times), sharex=True, sharey="row")
+    rows = sheet.panels(*[len(curves)] * len(times), stacked_height=None, sharex=True, sharey="row")
     for index, curve in enumerate(curves):
         for row, time in zip(rows, times, strict=True):
             _draw_snapshot(sheet, row[index], curve, time)

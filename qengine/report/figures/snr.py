@@ -31,7 +31,7 @@ def maps(source: Source) -> Sheet:
     """Draw the ratio and the scaled ratio as maps, and below them any data as cuts at their angles."""
     has_points = bool(source.grid())
     sheet = Sheet(source, PAGE, 5.7 if has_points else 2.95)
-    rows = sheet.panels(2, 1) if has_points else sheet.panels(2)
+    rows = sheet.panels(*(2, 1) if has_points else (2,), stacked_height=2.5)
     plain, scaled = rows[0]
 
     grid, snr = snr_grid(sheet, intervals=50)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from qengine import defaults, theory
 from qengine.analysis.claims import Claim
 from qengine.analysis.statistics.estimates import Statistics, statistics
-from qengine.analysis.study.curves import CalibratedCurve, curves_of
+from qengine.analysis.study.curves import CalibratedCurve
 from qengine.analysis.study.noise import NoNoise
 from qengine.backends.simulator import scramble
 from qengine.devices.device import Device
@@ -198,11 +198,6 @@ class StoredPoints(Source):
 
     #: The curves, with the noise of their lanes.
     stored: Sequence[CalibratedCurve]
-
-    @classmethod
-    def of(cls, entry: Entry, points: Sequence[Point], device: Device | None = None) -> StoredPoints:
-        """Return the source of a figure from the points of one sweep."""
-        return cls.of_curves(entry, curves_of("", points, device=device), device=device)
 
     @classmethod
     def of_curves(cls, entry: Entry, curves: Sequence[CalibratedCurve], **fields: object) -> StoredPoints:

@@ -14,7 +14,7 @@ _TITLES = {0.0: "Always attentive", defaults.P_LAZY: "Lazy"}
 def cycle(source: Source) -> Sheet:
     """Draw a sphere for each of the two engines."""
     sheet = Sheet(source, PAGE, 3.9)
-    (axes,) = sheet.panels(2, gridspec_kw={"wspace": 0.08})
+    (axes,) = sheet.panels(2, stacked_height=3.7, gridspec_kw={"wspace": 0.08})
     for index, (ax, p_lazy) in enumerate(zip(axes, _TITLES, strict=True)):
         engine = source.engine(p_jump=defaults.P_JUMP, p_lazy=p_lazy)
         bloch_cycle(engine, ax=ax)

@@ -43,7 +43,9 @@ def trajectories(source: Source) -> Sheet:
             ax.sharey(rows[0][0])
         _draw_shots(sheet, ax, curve)
         _draw_mean(sheet, ax, curve)
-        finish(ax, _TIME_LABEL, "" if index else f"{source.work_label} $n_t$ (quanta)")
+        finish(
+            ax, _TIME_LABEL, "" if index and not sheet.is_narrow else f"{source.work_label} $n_t$ (quanta)"
+        )
         panel_title(ax, index, sheet.laziness_label(curve))
 
     p_jump = curves[0].engine.p_jump
