@@ -139,5 +139,5 @@ def _check_engine(stored: Stored, args: argparse.Namespace) -> None:
     if differs or engine.replace(**given) != engine or args.engine not in (None, engine.kind):
         raise InputError(
             f"the package is of {engine!r}, and the options name another engine; leave them out. To compare "
-            "it with another engine, give that to 'qengine analyze'"
+            "it with another engine, give that to the command analyze"
         )

@@ -93,5 +93,6 @@ def test_the_claims_are_those_for_which_the_runs_have_data(runs, control):
     sweep = qe.Sweep.from_runs(runs, control)
     claims = sweep.claims.set_index("key")
     assert claims.result["best-laziness"] == "agree" and "measured" not in set(claims.work_kind)
-    assert "disagree" not in set(claims.result) and (claims.result == "agree").sum() > 3
+    assert claims.observed["best-laziness"] == pytest.approx(sweep.optimum(np.log(4)).p_lazy[0], abs=0.01)
+    assert "best-laziness" not in set(qe.Sweep.from_runs(runs[:2]).claims.key)
     assert sweep.conclusion in str(sweep) and len(sweep.to_dict()["claims"]) == len(claims)

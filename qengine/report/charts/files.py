@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING
 
 from qengine import __version__
 from qengine.report.charts.axes import draw_panels
@@ -44,7 +44,7 @@ def file_style(settings: Look) -> Iterator[None]:
         ours = {name: value for name, value in ours.items() if not name.endswith(_FONT_SIZES)}
     # The user's figure.dpi is meant for a screen. That for files is savefig.dpi.
     ours = {name: value for name, value in ours.items() if name == "figure.dpi" or not _is_chosen(name)}
-    with matplotlib.rc_context(cast(Any, ours)):
+    with matplotlib.rc_context(ours):  # type: ignore[arg-type]
         if uses_tex() and not _tex_works():
             warnings.warn("text.usetex is set, but LaTeX does not run, so it is not used", stacklevel=3)
             matplotlib.rcParams["text.usetex"] = False
@@ -69,8 +69,7 @@ def chosen_width() -> float | None:
 def _is_chosen(setting: str) -> bool:
     import matplotlib
 
-    name = cast(Any, setting)  # matplotlib's types list every name
-    return bool(matplotlib.rcParams[name] != matplotlib.rcParamsDefault[name])
+    return bool(matplotlib.rcParams[setting] != matplotlib.rcParamsDefault[setting])  # type: ignore[index]
 
 
 def _tex_works() -> bool:
