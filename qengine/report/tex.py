@@ -66,10 +66,11 @@ def escaped(text: str) -> str:
 
 def typeset(figure: Figure) -> None:
     """Rewrite for LaTeX all texts of a figure of ours, which may hold matplotlib's formulas."""
+    from matplotlib.axes import Axes
     from matplotlib.text import Text
     from matplotlib.ticker import FixedFormatter, FuncFormatter
 
-    for ax in figure.get_axes():
+    for ax in figure.findobj(Axes):  # insets too
         for axis in (ax.xaxis, ax.yaxis):
             labels = axis.get_major_formatter()
             if isinstance(labels, FuncFormatter | FixedFormatter):  # it writes its texts only when drawn

@@ -86,7 +86,8 @@ def test_a_figure_of_the_paper_takes_the_font_and_the_width(qengine, style, opti
 def test_a_figure_is_rewritten_for_latex_but_keeps_its_formulas():
     with matplotlib.rc_context(USETEX):
         ax = offscreen_figure().add_subplot(title=r"95% of $p_l$ at θ")
-        ax.set_xticks([0], ["−1 & more"])
+        inset = ax.inset_axes((0, 0, 0.5, 0.5))
+        inset.set_xticks([0], ["−1 & more"])
         tex.typeset(ax.figure)
         assert ax.get_title() == r"95\% of $p_l$ at \ensuremath{\theta}"
-        assert ax.xaxis.get_major_formatter()(0, 0) == r"\ensuremath{-}1 \& more"
+        assert inset.xaxis.get_major_formatter()(0, 0) == r"\ensuremath{-}1 \& more"
