@@ -2,7 +2,7 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import qengine as qe
 from qengine.cli import options
@@ -37,7 +37,7 @@ def main(args: argparse.Namespace) -> None:
     stored = Stored.open(args.folder)
     if device_file and not stored.is_run:
         raise InputError("--save-device applies to one run; for a sweep, give the folder of one point")
-    records: Any = stored.result(choices)
+    records = cast("qe.Records", stored.result(choices))  # or a sweep or a study, which `qe.fit` takes too
     # A separate control has jobs of its own, but must lose the same lanes.
     selection = choices.selection
     control = None

@@ -12,13 +12,14 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
 from qengine.errors import InputError
 from qengine.files import detect_encoding
 from qengine.records.package_files import package_members, package_roots
+from qengine.storage.manifest import Json
 
 #: The most bytes that the files of a package may have together, once they are unpacked.
 MAX_BYTES = 2**34
@@ -106,12 +107,15 @@ class Archive:
         content = self.read(name)
         return content.decode(detect_encoding(content), "replace")
 
-    def json(self, name: str) -> Any:
-        """Return the value in a JSON file."""
+    def json(self, name: str) -> Json:
+        """Return the object in a JSON file."""
         try:
-            return json.loads(self.text(name))
+            content = json.loads(self.text(name))
         except (json.JSONDecodeError, RecursionError):
-            raise self.damaged(f"{name} is not valid JSON") from None
+            content = None
+        if not isinstance(content, dict):
+            raise self.damaged(f"{name} is not valid JSON")
+        return content
 
     @contextmanager
     def rows(self, name: str, dtype: str, *row_shape: int) -> Iterator[Rows]:

@@ -86,8 +86,6 @@ def credits_in(archive: Archive) -> Json:
     try:
         descriptor = archive.json(DESCRIPTOR)
     except InputError:
-        descriptor = None
-    if not isinstance(descriptor, dict):
         message = f"{DESCRIPTOR} in {archive.path} is not valid JSON, so its authors and licence are not kept"
         warnings.warn(message, stacklevel=2)
         return {}
