@@ -19,6 +19,10 @@ MAX_CYCLES = 100_000
 MAX_SHOTS = 10**10
 MAX_SEED = 2**64 - 1
 
+# The end of a grid may overshoot by round-off. At π, it may overshoot as far as a 32-bit float does.
+_ROUND_OFF = 1e-12
+_PI_AS_32_BITS = 3.1415927410125732
+
 # An integer of more bits has more than 30 digits, and is not written out in a message.
 _MAX_BITS_SHOWN = 100
 
@@ -47,8 +51,16 @@ def real(name: str, value: object, low: float, high: float, *, rule: str | None 
 
 
 def probability(name: str, value: object) -> float:
-    """Return a number from 0 to 1."""
-    return real(name, value, 0.0, 1.0, rule="a probability from 0 to 1")
+    """Return a number from 0 to 1. One that round-off has taken beyond an end is taken as that end."""
+    number = real(name, value, -_ROUND_OFF, 1.0 + _ROUND_OFF, rule="a probability from 0 to 1")
+    return min(max(number, 0.0), 1.0)
+
+
+def angle(name: str, value: object) -> float:
+    """Return an angle from 0 to π radians. One that overshoots an end by round-off is taken as that end."""
+    rule = "an angle from 0 to pi radians (on the command line, degrees are written 60deg)"
+    number = real(name, value, -_ROUND_OFF, _PI_AS_32_BITS, rule=rule)
+    return min(max(number, 0.0), math.pi)
 
 
 def positive(name: str, value: object) -> float:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from qengine import checks
 from qengine.analysis.measured.result import later_leakage
@@ -15,6 +16,7 @@ from qengine.analysis.statistics.cost_errors import steady_cost
 from qengine.analysis.statistics.cost_leakage import LaterLeakage
 from qengine.analysis.statistics.estimates import (
     Statistics,
+    basis_of,
     counted_shots,
     recorded_clock,
     statistics,
@@ -22,6 +24,7 @@ from qengine.analysis.statistics.estimates import (
 )
 from qengine.analysis.uncertainty import Estimate, Uncertain, independent_of, jackknife, shifted, uncertain
 from qengine.analysis.uncertainty.leakage import LEAKED_READS_0
+from qengine.analysis.work_basis import PredictedWork, WorkBasis, records_are_true
 from qengine.display import Answer, Block, Note, Result, Text
 from qengine.engines import energy
 from qengine.errors import InputError
@@ -31,8 +34,6 @@ from qengine.records.records import Records
 if TYPE_CHECKING:
     from qengine.analysis.fit.result import Fit
 
-#: The kinds of work, the best first.
-WORK_KINDS: tuple[str, ...] = ("measured", "modelled", "recorded")
 #: What each cost of erasure is called, by `stored_only`.
 COST_NAMES = {
     False: "the paper's lower bound on the cost of erasure",
@@ -76,6 +77,8 @@ class Energetics(Result):
     efficiency: Uncertain | None
     #: Why a better kind of work that the run has could not be used, if that is so.
     notes: tuple[str, ...] = ()
+    #: Why the figures may not be those of the true work, if a prediction or a fit shows that.
+    caution: str = ""
 
     @property
     def sentence(self) -> str:
@@ -89,7 +92,7 @@ class Energetics(Result):
         subject = f"The steady {self.work_kind} work"
         if self.work_kind == "recorded":  # unlike the others, it is given even if the engine has not settled
             subject = "The recorded work after the first cycles"
-        return f"{subject}, less {cost}, gives {', '.join(figures)}."
+        return f"{subject}, less {cost}, gives {', '.join(figures)}. {self.caution}".rstrip()
 
     __repr__ = Result.__str__
 
@@ -97,7 +100,7 @@ class Energetics(Result):
         names = ("work_kind", "ratio", "stored_only", "step", "cost", "net_work", "power", "efficiency")
         yield Answer(self.sentence, data={name: getattr(self, name) for name in names})
         yield Text(f"The gap is {self.ratio:.4g} k_BT, and a cycle gives {self.step.summary('quanta')}.")
-        yield Block(data={"notes": list(self.notes)})
+        yield Block(data={"notes": list(self.notes), "caution": self.caution})
         yield from map(Note, self.notes)
 
 
@@ -138,34 +141,48 @@ class _TrueStep(NamedTuple):
 class SteadyWork:
     """The steady work of a cycle in each kind that a run has. It gives the energetics at any ratio."""
 
-    def __init__(self, counts: Statistics, fit: Fit | None = None) -> None:
-        """`fit` is that of the run with its control, if it is to give the modelled work."""
+    def __init__(self, counts: Statistics, fit: Fit | None = None, basis: WorkBasis | None = None) -> None:
+        """`fit` may give the modelled work. By default, the `basis` is judged by the run's own device."""
         self._counts = counts
         #: The engine that ran.
         self.engine = counts.engine
         self._costs: dict[tuple[str, bool], Uncertain] = {}
+        #: The modelled work of a whole shot, if there is a fit.
+        self.modelled_work = None if fit is None else fit.true_work
+        #: How far each kind can be trusted.
+        self.basis = basis or basis_of(counts, None if fit is None else fit.consistent)
         candidates = {
             "measured": _measured_step(counts),
-            "modelled": None if fit is None or counts.origin.ideal else _modelled_step(fit),
+            "modelled": None if fit is None or self.basis.records_are_true else _modelled_step(fit),
         }
         self._true_steps = {kind: step for kind, step in candidates.items() if step is not None}
         #: The work in quanta by its kind, the best first.
-        self.steps = {kind: step.work for kind, step in self._true_steps.items()}
-        self.steps["recorded"] = _recorded_step(counts)
+        self.steps = {
+            kind: _recorded_step(counts) if kind == "recorded" else self._true_steps[kind].work
+            for kind in self.basis.ranked(self._true_steps)
+        }
 
     @classmethod
-    def of(cls, run: Records | Statistics, counts: Statistics) -> SteadyWork:
-        """Return that of a run with these statistics. The run is fitted only if that gives its best work."""
-        if not isinstance(run, Records) or run.control is None:
-            return cls(counts)
-        if counts.origin.ideal or _measured_step(counts):
-            return cls(counts)
-        from qengine.analysis.fit.fitting import fit_counted  # other runs need not wait for it to load
+    def of(
+        cls, run: Records | Statistics, counts: Statistics, predict: Callable[[], PredictedWork] | None = None
+    ) -> SteadyWork:
+        """Return that of a run. The run is fitted only if that gives its best work.
 
-        try:
-            return cls(counts, fit_counted(run, None, counts))
-        except InputError:  # records that cannot be fitted still have their recorded work
-            return cls(counts)
+        Args:
+            run: The run.
+            counts: Its statistics.
+            predict: Returns the prediction that it is compared with. By default, that for its own device.
+        """
+        fit = None
+        has_control = isinstance(run, Records) and run.control is not None
+        if has_control and not records_are_true(run.engine, run.origin) and not _measured_step(counts):
+            from qengine.analysis.fit.fitting import fit_counted  # other runs need not wait for it to load
+
+            with suppress(InputError):  # records that cannot be fitted still have their recorded work
+                fit = fit_counted(cast(Records, run), None, counts)
+        explained = None if fit is None else fit.consistent
+        basis = WorkBasis(run.engine, run.origin, predict, explained) if predict else None
+        return cls(counts, fit, basis)
 
     @property
     def best_kind(self) -> str:
@@ -174,12 +191,17 @@ class SteadyWork:
 
     def net_work(self, kind: str, ratio: float, stored_only: bool) -> Uncertain:
         """Return one kind of work less the cost of erasure, in k_BT per cycle."""
-        return self._work(kind, ratio) - self._cost(kind, stored_only)
+        return self._work(kind, ratio) - self.cost(kind, stored_only)
+
+    def caution(self, kind: str, ratio: float, stored_only: bool) -> str:
+        """Return what must stand beside one kind of net work or power, or ""."""
+        net_work = self.net_work(kind, ratio, stored_only)
+        return self.basis.caution_on_net_work(kind, net_work, self.cost(kind, stored_only).value, ratio)
 
     def energetics(self, ratio: float, stored_only: bool) -> Energetics:
         """Return the figures for the best kind of work."""
         kind = self.best_kind
-        cost = self._cost(kind, stored_only)
+        cost = self.cost(kind, stored_only)
         work = self._work(kind, ratio)
         net_work = work - cost
         is_positive = work.value - work.systematic.below > _SIGMAS_OF_POSITIVE_WORK * work.stderr
@@ -197,13 +219,14 @@ class SteadyWork:
             power=net_work / energy.drive_time(engine) if engine.drive_time else None,
             efficiency=1 - cost / work if is_positive else None,
             notes=tuple(notes),
+            caution=self.caution(kind, ratio, stored_only),
         )
 
     def _work(self, kind: str, ratio: float) -> Uncertain:
         """Return the work of a cycle in k_BT."""
         return self.steps[kind] * energy.net_work(self.engine, ratio, step=1.0, cost=0.0)
 
-    def _cost(self, kind: str, stored_only: bool) -> Uncertain:
+    def cost(self, kind: str, stored_only: bool) -> Uncertain:
         """Return the cost of erasure that goes with one kind of work, in k_BT per cycle."""
         if (kind, stored_only) not in self._costs:
             self._costs[kind, stored_only] = self._new_cost(kind, stored_only)

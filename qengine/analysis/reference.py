@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qengine import theory
-from qengine.analysis.statistics.estimates import Statistics, tally_of
+from qengine.analysis.statistics.estimates import Statistics, own_prediction, tally_of
 from qengine.devices.device import Device
 from qengine.devices.loading import DeviceLike, load_device
 from qengine.engines.base import BaseEngine, step_table
@@ -119,7 +119,7 @@ def reference_of(statistics: Statistics, device: DeviceLike | None) -> Reference
     run_device = statistics.origin.device
     shots = tally_of(statistics).shots_by_place
     if run_device and _means(device, run_device):
-        return mixture_of(engine, cycles, run_device, shots, statistics.origin.device_of)
+        return own_prediction(statistics)
 
     chip = load_device(device)
     run_lanes = run_device.lanes if run_device else None

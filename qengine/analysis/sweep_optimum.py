@@ -12,24 +12,28 @@ import numpy as np
 import pandas as pd
 
 from qengine import theory
-from qengine.analysis.curve_fit import MIN_POINTS
-from qengine.analysis.energetics import WORK_KINDS
+from qengine.analysis.curve_fit import LAZINESS, MIN_POINTS, Points, chosen_fit, fits_of_each_size
 from qengine.analysis.optimum import Best, continuous_optimum, discrete_optimum, mean_gap
 from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.estimates import recorded_clock, tally_of
 from qengine.analysis.sweep_table import Point, interval_columns
 from qengine.analysis.uncertainty import (
     NO_SHOTS,
+    Z_95,
     Errors,
     Uncertain,
     errors_of,
     from_errors,
     of_shots,
     on_one_curve,
+    stacked,
 )
 from qengine.analysis.uncertainty.resampling import FEW_EVENTS
+from qengine.analysis.work_basis import WORK_KINDS, caution_of
+from qengine.display import figure
 from qengine.engines import energy
 from qengine.engines.base import BaseEngine, step_table
+from qengine.engines.wording import laziness_text
 from qengine.storage.manifest import Json
 from qengine.theory.claim import as_claimed
 
@@ -68,17 +72,77 @@ def curve_optimum(
         curve = net_works_of(points, kind, ratio, stored_only)
         if len(curve) < needed:
             continue
-        if engine.laziness_grid:
-            best = discrete_optimum(curve, engine.laziness_grid)
-        else:
-            p_jumps = [_recorded_p_jump(points), engine.p_jump]
-            limits = _limits(points, kind, ratio)
-            abscissae = {point.run.engine.p_lazy: laziness_on_the_curve(point) for point in points}
-            placed = {abscissae[p_lazy]: net_work for p_lazy, net_work in curve.items()}
-            best = continuous_optimum(placed, p_jumps, stored_only=stored_only, limits=limits)
+        best = _best_of(curve, points, kind, ratio, stored_only)
         return CurveOptimum(best, kind, _note(points, list(curve), kind, best))
     note = f"the net work is known at fewer than {needed} values of p_lazy"
     return CurveOptimum(Best(_UNKNOWN, _UNKNOWN), "", note)
+
+
+def _best_of(curve: Points, points: Sequence[Point], kind: str, ratio: float, stored_only: bool) -> Best:
+    """Return the optimum of net works that are given by the laziness that was set."""
+    engine = points[0].run.engine
+    if engine.laziness_grid:
+        return discrete_optimum(curve, engine.laziness_grid)
+    p_jumps = [_recorded_p_jump(points), engine.p_jump]
+    limits = _limits(points, kind, ratio)
+    return continuous_optimum(_placed(curve, points), p_jumps, stored_only=stored_only, limits=limits)
+
+
+def _placed(curve: Points, points: Sequence[Point]) -> Points:
+    abscissae = {point.run.engine.p_lazy: laziness_on_the_curve(point) for point in points}
+    return {abscissae[p_lazy]: net_work for p_lazy, net_work in curve.items()}
+
+
+def _caution(points: Sequence[Point], found: CurveOptimum, ratio: float, stored_only: bool) -> str:
+    """Return what must stand beside an optimum, or ""."""
+    if not found.work_kind:
+        return ""
+    used = [point for point in points if found.work_kind in point.steady_work.steps]
+    doubts = next(filter(None, (point.steady_work.basis.doubts(found.work_kind) for point in used)), "")
+    if found.work_kind != "recorded" or all(point.steady_work.basis.records_are_true for point in used):
+        return caution_of(doubts)
+    return caution_of(_with_the_true_work(points, found.best, ratio, stored_only), doubts)
+
+
+def _with_the_true_work(points: Sequence[Point], best: Best, ratio: float, stored_only: bool) -> str:
+    """Return a sentence on the same curve with the predicted true work, if that changes the result."""
+    recorded = net_works_of(points, "recorded", ratio, stored_only)
+    true_curve = {}
+    misleads = False
+    for point in points:
+        p_lazy = point.run.engine.p_lazy
+        basis = point.steady_work.basis
+        if basis.predicted is None:
+            return ""
+        source = basis.predicted.source
+        if p_lazy in recorded:
+            cost = point.steady_work.cost("recorded", stored_only).value
+            shift = basis.true_net_work(cost, ratio) - recorded[p_lazy].value
+            true_curve[p_lazy] = recorded[p_lazy] + shift
+            misleads |= basis.misleads(recorded[p_lazy], cost, ratio)
+
+    engine = points[0].run.engine
+    if engine.laziness_grid:
+        true_net_work = true_curve[best.p_lazy.value].value
+    else:
+        values = stacked(true_curve.values()).value
+        fits = fits_of_each_size(_placed(true_curve, points), _recorded_p_jump(points), stored_only)
+        fitted = fits[int(chosen_fit(fits, values))].fitted(values)
+        true_net_work = float(np.interp(best.p_lazy.value, LAZINESS, fitted))
+    has_other_sign = true_net_work * best.net_work.value < 0
+    has_clear_sign = abs(best.net_work.value) > Z_95 * best.net_work.stderr
+    if not misleads and not (has_other_sign and has_clear_sign):
+        return ""
+
+    amount = f"a net work of about {figure(round(true_net_work, 10), 2)} k_BT per cycle"
+    if engine.drive_time:
+        amount = f"a power of about {figure(round(true_net_work / engine.drive_time, 10), 2)} Ω·k_BT"
+    true_best = _best_of(true_curve, points, "recorded", ratio, stored_only).p_lazy.value
+    return (
+        f"By the {source}, the true work differs from the recorded one. It gives {amount} at this laziness"
+        f"{', of the other sign' if has_other_sign else ''}, and its own best laziness is about "
+        f"{laziness_text(engine, true_best, digits=2)}."
+    )
 
 
 def laziness_on_the_curve(point: Point) -> float:
@@ -93,7 +157,8 @@ def laziness_on_the_curve(point: Point) -> float:
 
 def _optimum_row(points: list[Point], ratio: float, stored_only: bool) -> Json:
     engine = points[0].run.engine
-    best, kind, note = curve_optimum(points, ratio, stored_only)
+    found = curve_optimum(points, ratio, stored_only)
+    best, kind, note = found
     low, high = best.p_lazy.interval
     row: Json = {"theta": engine.theta, "p_jump": engine.p_jump}
     row |= {"p_lazy": best.p_lazy.value, "low": low, "high": high}
@@ -103,7 +168,7 @@ def _optimum_row(points: list[Point], ratio: float, stored_only: bool) -> Json:
         row["gap"] = mean_gap(best.p_lazy.value)
         row["gaps"] = [mean_gap(p_lazy) for p_lazy in best.not_excluded]
     row |= {"work_kind": kind, "theory": _ideal_optimum(engine, ratio, stored_only), "note": note}
-    return row | {"stderr": best.p_lazy.stderr}
+    return row | {"stderr": best.p_lazy.stderr, "caution": _caution(points, found, ratio, stored_only)}
 
 
 def net_works_of(
@@ -171,7 +236,7 @@ def _note(points: Sequence[Point], swept: list[float], kind: str, best: Best) ->
     remarks = []
     left_out = [point.run.engine.p_lazy for point in points if point.run.engine.p_lazy not in swept]
     if left_out:
-        values = ", ".join(f"{p_lazy:.4g}" for p_lazy in left_out)
+        values = ", ".join(laziness_text(points[0].run.engine, p_lazy) for p_lazy in left_out)
         remarks.append(f"p_lazy = {values} has no steady {kind} work, and was left out")
     if not swept[0] <= best.p_lazy.value <= swept[-1]:
         remarks.append("the estimate lies outside the values that were swept")

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from qengine import theory
 from qengine.analysis.energetics import SteadyWork
 from qengine.analysis.estimate import Estimate
-from qengine.analysis.reference import Theory, reference_of
+from qengine.analysis.reference import Reference, Theory, compiled, reference_of
 from qengine.analysis.statistics import rates
-from qengine.analysis.statistics.estimates import Statistics, statistics, tally_of
+from qengine.analysis.statistics.estimates import Statistics, statistics, tally_of, work_of
 from qengine.analysis.uncertainty import Uncertain
 from qengine.analysis.verdict.expectation import Expectation
-from qengine.analysis.verdict.table import clock_of, has_settled, main_quantities
-from qengine.analysis.verdict.verdict import Verdict
+from qengine.analysis.verdict.table import Quantity, clock_of, has_settled, main_quantities
+from qengine.analysis.verdict.verdict import Verdict, comparison, short_ruling
+from qengine.analysis.work_basis import PredictedWork
 from qengine.devices.device import Device
+from qengine.engines.base import BaseEngine
+from qengine.model.instrument import Array
 from qengine.model.prediction import Prediction
 from qengine.records.records import Records
 from qengine.storage.manifest import Json
@@ -36,6 +39,23 @@ _VERDICT_QUANTITIES = {
     "censored": "survival",
 }
 _UNKNOWN = Uncertain(math.nan, math.nan)
+
+
+class KeptDistribution(NamedTuple):
+    """All that a plot of the work's distribution needs of a `Prediction`, which is too large to keep."""
+
+    #: The engine.
+    engine: BaseEngine
+    #: The cycles in a shot.
+    cycles: int
+    #: The device, or None without noise.
+    device: Device | None
+    #: The probability of the work n after the last cycle, at the index n + cycles.
+    probabilities: Array
+
+    def work_distribution(self) -> Array:
+        """Return the probabilities."""
+        return self.probabilities
 
 
 class Point:
@@ -62,31 +82,47 @@ class Point:
         self.run = run
         #: Its statistics.
         self.counts = statistics(run, threshold=threshold)
-        #: Its steady work of each kind.
-        self.steady_work = SteadyWork.of(run, self.counts)
 
         # The verdicts hold a model of every lane, which is too large to keep for each point.
         verdicts = {"theory": Verdict(self.counts, reference_of(self.counts, None), None)}
         device = device or run.origin.device
         if device:
             verdicts["device"] = Verdict(self.counts, reference_of(self.counts, device), None)
+        self._device = device
+        #: Its steady work of each kind.
+        self.steady_work = SteadyWork.of(run, self.counts, self._predict)
+        self._reference: Reference | None = verdicts["device" if device else "theory"].expected.reference
         expected = {name: verdict.expected for name, verdict in verdicts.items()}
         #: Whether the recorded steady values are those of the long run.
         self.settled = all(has_settled(expectation) for expectation in expected.values())
+
+        #: The result of the verdict that counts, which is that against the device if there is one.
+        self.ruling = short_ruling(verdicts["device" if device else "theory"])
+        tables = {name: main_quantities(self.counts, counts) for name, counts in expected.items()}
+        #: Its main quantities beside their predictions.
+        self.comparison = comparison(list(verdicts.values()), list(tables.values()))
+        #: The predicted distributions of the work.
+        self.distributions = [_kept(counts.reference) for counts in expected.values()]
 
         engine = run.engine
         #: Its row of the table.
         self.row: Json = {"theta": engine.theta, "p_jump": engine.p_jump, "p_lazy": engine.p_lazy}
         self.row |= self._recorded_net_work(expected, ratio, stored_only=False)
-        self.row |= self._verdict_columns(verdicts)
+        self.row |= self._verdict_columns(verdicts, tables)
         self.row |= self._description(ratio, folder)
         self.row |= self._recorded_net_work(expected, ratio, stored_only=True)
         self._later_columns = self._best_work_columns(expected.get("device"), ratio)
         self._later_columns |= self._passage_snr(expected)
+        self._later_columns["caution"] = self.steady_work.caution(self.steady_work.best_kind, ratio, False)
+        self._later_columns["work_caution"] = work_of(self.counts, self.steady_work.basis).caution
+        self._reference = None  # it was kept for these cautions, and is too large to keep for longer
 
     def full_row(self, *, measured: bool) -> Json:
         """Return all its columns, with those of the measured work if the sweep has `measured` that."""
         return self.row | (self._measured_columns() if measured else {}) | self._later_columns
+
+    def _predict(self) -> PredictedWork:
+        return PredictedWork.of(compiled(self._reference or reference_of(self.counts, self._device)))
 
     def _recorded_net_work(
         self, expected: Mapping[str, Expectation], ratio: float, stored_only: bool
@@ -101,8 +137,9 @@ class Point:
         power_columns = _compared(f"power{suffix}", net_work / time, predicted_power)
         return power_columns | _compared(f"net_work{suffix}", net_work, predicted)
 
-    def _verdict_columns(self, verdicts: Mapping[str, Verdict]) -> Json:
-        tables = {name: main_quantities(self.counts, verdict.expected) for name, verdict in verdicts.items()}
+    def _verdict_columns(
+        self, verdicts: Mapping[str, Verdict], tables: Mapping[str, Mapping[str, Quantity]]
+    ) -> Json:
         columns: Json = {}
         for column, quantity in _VERDICT_QUANTITIES.items():
             predicted = {name: table[quantity].predicted for name, table in tables.items()}
@@ -167,6 +204,14 @@ class Point:
         snr = self.counts.first_passage_snr
         columns = interval_columns("first_passage_snr", snr) | _compared("first_passage_snr", snr, predicted)
         return columns | {"first_passage_snr_note": snr.note}
+
+
+def _kept(reference: Reference) -> Theory | KeptDistribution:
+    if isinstance(reference, Theory):
+        return reference
+    return KeptDistribution(
+        reference.engine, reference.cycles, reference.device, reference.work_distribution()
+    )
 
 
 def _compared(name: str, observed: Estimate, predicted: Mapping[str, float]) -> Json:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:  # a prediction does not wait for the compiled loops that coun
 
 #: The label of each entry of `Prediction.ledger`.
 ENERGY_SOURCES = {
-    "gates": "gates: the pulses around the measurement",
+    "gates": "gates",
     "projection": "projection",
     "noise": "noise",
     "drive": "drive: minus the true work",
@@ -38,7 +38,8 @@ def ledger_rows(exact: Prediction) -> dict[str, Rows]:
     counted = exact.engine.counted_energy
     energy = {}
     for source, value in exact.ledger.items():
-        energy[f"ledger.{source}"] = Row(ENERGY_SOURCES[source], value, "quanta per cycle")
+        label = f"gates: {exact.engine.supplying_gates}" if source == "gates" else ENERGY_SOURCES[source]
+        energy[f"ledger.{source}"] = Row(label, value, "quanta per cycle")
     if counted.missing:
         label = counted.missing_label("true work")
         energy["missing_steady_step"] = Row(label, exact.missing_steady_step, "quanta per cycle")
@@ -175,8 +176,11 @@ def run_energy_blocks(
             recorded = work.net_work("recorded", ratio, stored_only) * watts_per_net_work
             best = work.net_work(work.best_kind, ratio, stored_only) * watts_per_net_work
             kind = work.best_kind.capitalize()
+            reminder = (
+                " The caution above applies." if work.caution(work.best_kind, ratio, stored_only) else ""
+            )
             sentence = Text(
-                f"{kind} power at the device's cycle time, {cost_name}: {_in_watts(best)}.",
+                f"{kind} power at the device's cycle time, {cost_name}: {_in_watts(best)}.{reminder}",
                 data={f"{prefix}inferred_watts": recorded, f"{prefix}best_watts": best},
             )
             if stored_only:

@@ -1,7 +1,4 @@
-"""The three kinds of work, of which a result leads with the best that it has.
-
-Recorded work is the controller's belief, modelled work follows from a fit, and measured work from the energy.
-"""
+"""The mean work of a shot in each of its kinds, as a result shows it. work_basis.py ranks the kinds."""
 
 from __future__ import annotations
 
@@ -11,18 +8,13 @@ from dataclasses import dataclass
 
 from qengine.analysis.uncertainty import Estimate, Uncertain, rounded_interval
 from qengine.analysis.witness import Witness
-from qengine.display import Answer, Block, Note, Text, figure, plural, under
+from qengine.analysis.work_basis import WorkBasis
+from qengine.display import Answer, Block, Caution, Note, Text, figure, plural, under
 from qengine.engines.base import BaseEngine
 from qengine.records.origin import Origin
 
 # In standard errors. Two estimates of the same work lie further apart in one run of a hundred.
 _SIGNIFICANT_DIFFERENCE = 2.576
-# What the modelled work rests on, by the result of the fit's goodness-of-fit test.
-_MODEL_DESCRIPTIONS = {
-    True: "a noise model that fits the records",
-    False: "a noise model that the records reject, so it may be off",
-    None: "a noise model that these few records cannot test",
-}
 
 
 @dataclass(frozen=True)
@@ -35,34 +27,33 @@ class Work:
     cycles: int
     #: Where the records came from.
     origin: Origin
+    #: How far each kind can be trusted.
+    basis: WorkBasis
     #: The work that the records count.
     recorded: Estimate
     #: The work from the energy readings, if there were any.
     measured: Uncertain | None = None
     #: The work of a fitted noise model, if there is one.
     modelled: Uncertain | None = None
-    #: Whether that model explains the records, or None if that was not tested.
-    explained: bool | None = None
     #: The tests of coherence and negativity, if the work was measured.
     witness: Witness | None = None
 
     @property
     def kinds(self) -> dict[str, str]:
         """The kinds that have a value, the best first, each with the words for what it rests on."""
-        kinds = {}
-        if self.measured is not None and math.isfinite(self.measured.value):
-            kinds["measured"] = "from the qubit's energy"
-        if self.origin.ideal:  # no model improves on the records of an ideal simulation
-            kinds["recorded"] = "which without noise is the true work"
-        if self.modelled is not None and math.isfinite(self.modelled.value):
-            kinds["modelled"] = f"from {_MODEL_DESCRIPTIONS[self.explained]}"
-        kinds.setdefault("recorded", "which is what the controller believes")
-        return kinds
+        works = {"measured": self.measured, "modelled": self.modelled}
+        available = [kind for kind, work in works.items() if work is not None and math.isfinite(work.value)]
+        return {kind: self.basis.words(kind) for kind in self.basis.ranked(available)}
 
     @property
     def best(self) -> str:
         """The best kind that has a value."""
         return next(iter(self.kinds))
+
+    @property
+    def caution(self) -> str:
+        """What must stand beside the best kind of work, or ""."""
+        return self.basis.caution_on_work(self.best, getattr(self, self.best))
 
     def amount(self, kind: str) -> str:
         """Return one kind of work in words, such as "26.57 ± 0.11 quanta of recorded work"."""
@@ -73,7 +64,10 @@ class Work:
         """Yield the best kind of work as the answer, then the others, and the tests of coherence."""
         kinds = self.kinds
         numbers = {"recorded": self.recorded, "modelled": self.modelled, "measured": self.measured}
-        yield Answer(self._headline(), data={"work": {"best": self.best, **numbers}})
+        caution = self.caution
+        yield Answer(self._headline(), data={"work": {"best": self.best, **numbers, "caution": caution}})
+        if caution:
+            yield Caution(caution)
         for kind, basis in kinds.items():
             if kind != self.best:
                 yield Text(f"{kind.capitalize()} work: {self._with_interval(kind)}, {basis}.")

@@ -9,6 +9,8 @@ import textwrap
 from dataclasses import asdict
 from typing import TYPE_CHECKING, NamedTuple
 
+from qengine import defaults
+from qengine.advice import command
 from qengine.cli import options
 from qengine.cli.output import print_blocks
 from qengine.devices.calibration import QubitNoise
@@ -57,9 +59,8 @@ def main(args: argparse.Namespace) -> None:
         chip = load_device(args.name, qubits=args.qubits)
         print_blocks(_device_blocks(chip, options.engine_from(args), args.parallel), args)
     elif args.parallel is not None or args.qubits is not None:
-        raise InputError(
-            "name a device to choose qubits on, as in 'qengine devices ibm_kingston --parallel 4'"
-        )
+        example = command("devices", defaults.STUDY_DEVICE, parallel=4)
+        raise InputError(f"name a device to choose qubits on, as in '{example}'")
     else:
         print_blocks(_list_blocks(), args)
 
@@ -77,7 +78,8 @@ def _list_blocks() -> list[Block]:
         )
         entries.append(_summary(device) | {"file": path})
     header = ["device", "calibrated", "T1 (µs)", "misread", "description"]
-    caption = "T1 and the readout error are medians over the qubits. 'qengine devices NAME' shows more."
+    example = command("devices", defaults.STUDY_DEVICE)
+    caption = f"T1 and the readout error are medians over the qubits. '{example}' shows more of one."
     return [
         Answer(f"{len(rows)} devices ship with qengine. Give one to any command, as --device NAME."),
         Table(rows, header, caption, data={"devices": entries}),

@@ -9,11 +9,13 @@ import numpy as np
 
 import qengine as qe
 from qengine import checks, defaults
+from qengine.advice import command
 from qengine.cli import options
 from qengine.cli.net_work import net_work_block
 from qengine.cli.output import print_blocks
 from qengine.display import Block, Details, Note, Row, Rows, Text, figure
 from qengine.engines.base import engine_to_dict
+from qengine.engines.wording import command_options
 
 if TYPE_CHECKING:
     from qengine.theory.units import Units
@@ -76,11 +78,16 @@ def main(args: argparse.Namespace) -> None:
     blocks += [Note(caveat) for caveat in thermodynamics.caveats(engine, device)]
     blocks += [
         net_work_block(ratio, cells, "device_watts"),
-        Text("Next: 'qengine run --backend fast' with the same options simulates the shots."),
+        Text(f"Next: '{_run_command(engine, args)}' simulates the shots."),
         Block(data=lambda: _curves(prediction, threshold)),
         Details("Moments, fluctuations and the ledgers", thermodynamics.tables_of(columns, sections_of)),
     ]
     print_blocks(blocks, args)
+
+
+def _run_command(engine: qe.BaseEngine, args: argparse.Namespace) -> str:
+    same = {name: getattr(args, name) for name in ("cycles", "device", "qubits", "parallel", "ratio")}
+    return command("run", **(command_options(engine) or {}), **same, backend="fast")
 
 
 def _on_which_qubits(device: qe.Device | None) -> str:

@@ -119,9 +119,11 @@ def _write_page(
     result: object, kind: str, folder: str | Path, args: argparse.Namespace, *, required: bool
 ) -> None:
     """Write the report of anything but a run, and say where it is."""
-    from qengine.report.writing import render_result
+    from qengine.report.writing import write_pages
 
-    if _write_report(as_path("out", folder), partial(render_result, result, kind), required=required):
+    with _warning_on_failure(required=required):
+        with progress.stage("Writing the report"):
+            write_pages(result, as_path("out", folder), kind)
         say = tell if args.json else progress.say
         say(f"The results and report.html are in {folder}.")
 

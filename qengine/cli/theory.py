@@ -6,12 +6,14 @@ from collections.abc import Callable
 from typing import cast
 
 from qengine import checks, defaults, theory
+from qengine.advice import command
 from qengine.cli import options
 from qengine.cli.net_work import net_work_block
 from qengine.cli.output import print_blocks
 from qengine.display import Answer, Block, Details, Row, Rows, Text, figure, plural, side_by_side
 from qengine.engines.base import BaseEngine, engine_to_dict
 from qengine.engines.energy import COSTS, ErasureCost
+from qengine.engines.wording import command_options
 from qengine.errors import NotApplicableError
 from qengine.theory.arguments import MAX_TIME
 from qengine.theory.units import Units
@@ -52,11 +54,12 @@ def main(args: argparse.Namespace) -> None:
     for rows in sections.values():
         cells |= {key: figure(cast(float | None, row.value), _DIGITS) for key, row in rows.items()}
 
+    as_options = {**(command_options(engine) or {}), "cycles": cycles, "ratio": ratio}
+    predict = command("predict", **as_options)
+    on_a_chip = command("predict", **as_options, device=defaults.STUDY_DEVICE)
     tables: list[Block] = [side_by_side(title, {"ideal": rows}) for title, rows in sections.items()]
     if figure(None) in cells.values():
-        tables.append(
-            Text("A dash marks what has no closed form, or is undefined; 'qengine predict' has more.")
-        )
+        tables.append(Text(f"A dash marks what has no closed form, or is undefined; '{predict}' has more."))
     settings = {"engine": engine_to_dict(engine), "cycles": cycles, "threshold": threshold, "ratio": ratio}
     blocks = [
         _answer(engine, cycles, cells["mean_work"]),
@@ -65,7 +68,7 @@ def main(args: argparse.Namespace) -> None:
             f"In the long run a cycle gives {cells['steady_step']} quanta. Recorded and true work are equal."
         ),
         net_work_block(ratio, cells, "steady_power_watts"),
-        Text("Next: 'qengine predict --device NAME' adds a chip's noise, and the energy balance."),
+        Text(f"Next: '{on_a_chip}' adds a chip's noise, and the energy balance."),
         Details("Moments, first passage, fluctuations and erasure", tables),
     ]
     print_blocks(blocks, args)

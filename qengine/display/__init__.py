@@ -13,6 +13,7 @@ Other packages import all names from here.
 from qengine.display.blocks import (
     Answer,
     Block,
+    Caution,
     Cells,
     Code,
     Details,
@@ -37,6 +38,7 @@ from qengine.display.to_text import as_text, brief
 __all__ = [
     "Answer",
     "Block",
+    "Caution",
     "Cells",
     "Code",
     "Described",

@@ -46,6 +46,10 @@ class Note(Text):
     """A warning, which is set apart."""
 
 
+class Caution(Note):
+    """A warning that changes the meaning of the number before it. Its text says that it is one."""
+
+
 class Code(Text):
     """Lines that the reader can copy and run."""
 

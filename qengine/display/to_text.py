@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterable
 
-from qengine.display.blocks import Block, Details, Heading, Note, Ruling, Table, Text, details_last
+from qengine.display.blocks import Block, Caution, Details, Heading, Note, Ruling, Table, Text, details_last
 from qengine.display.spelling import printable
 
 _CAPTION_WIDTH = 110
@@ -66,6 +66,8 @@ def _inside_a_sentence(title: str) -> str:
 
 def _lines(block: Block) -> list[str]:
     match block:
+        case Caution(text):
+            return [text]
         case Note(text):
             return [f"Note: {text}"]
         case Text(text):

@@ -52,8 +52,6 @@ KINDS: dict[str, type[BaseEngine]] = {}
 
 EngineType = TypeVar("EngineType", bound="BaseEngine")
 
-# The end of a grid of angles may overshoot π by round-off, at most as far as a 32-bit float does.
-_PI_ROUNDED_UP = float(np.float32(math.pi))
 # How Qiskit says that a qubit or a bit does not exist.
 _OUT_OF_RANGE = re.compile(r"'?[iI]ndex (-?\d+ )?out of range")
 
@@ -138,6 +136,12 @@ class BaseEngine(Described):
     lucky_bit: ClassVar[int] = 0
     #: The energy held at the end of a cycle in the states "+" and "−", in work quanta.
     stored_energy: ClassVar[tuple[int, int]] = (0, 0)
+    #: The gates that supply the energy, in the words of a report.
+    supplying_gates: ClassVar[str] = "the gates outside the drive"
+    #: The symbol of the gap that is the unit of energy.
+    gap_symbol: ClassVar[str] = "ħω"
+    #: What the frequency of that gap is called.
+    gap_name: ClassVar[str] = "qubit frequency"
     #: Whether the records are claimed to follow the paper's chain. `qe.theory` checks this on the gates.
     run_and_tumble: ClassVar[bool] = False
     #: The values of `p_lazy` for curves and for the search of the best, if it cannot take every value.
@@ -385,8 +389,7 @@ def _angle_and_jump_probability(theta: float | None, p_jump: float | None) -> tu
     if theta is not None and p_jump is not None:
         raise InputError("give theta or p_jump, not both: p_jump = sin²(theta/2)")
     if theta is not None:
-        rule = "an angle from 0 to pi radians (on the command line, degrees are written 60deg)"
-        theta = min(checks.real("theta", theta, 0.0, _PI_ROUNDED_UP, rule=rule), math.pi)
+        theta = checks.angle("theta", theta)
         return theta, math.sin(theta / 2) ** 2
     if p_jump is not None:
         p_jump = checks.probability("p_jump", p_jump)

@@ -28,6 +28,7 @@ class Engine(BaseEngine):
     kind = "measure-first"
     stored_energy: ClassVar[tuple[int, int]] = (-1, 1)
     run_and_tumble = True
+    supplying_gates = "the pulses around the measurement"
 
     def prepare(self, circuit: QuantumCircuit) -> None:
         """Add the gates that prepare |+⟩ and drive it by θ, as a lucky cycle would.

@@ -43,6 +43,9 @@ class TwoQubitEngine(BaseEngine):
     lucky_bit = 1
     stored_energy = (0, 1)
     run_and_tumble = True
+    supplying_gates = "the exchange between the qubits"
+    gap_symbol = "ħδ"
+    gap_name = "detuning"
 
     #: The gap of A over the detuning, ω_A/δ, or None if it is not given.
     gap_ratio: float | None = None

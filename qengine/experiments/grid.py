@@ -1,7 +1,6 @@
 """The values of a sweep's two axes."""
 
 import itertools
-import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -89,11 +88,8 @@ def _checked_values(name: str, given: object) -> list[float]:
         raise InputError(f"{name} must have at least one value, got none")
     if len(listed) > MAX_POINTS:
         raise InputError(f"a sweep has at most {MAX_POINTS:,} points, and {name} alone has more values")
-    if name == "theta":
-        rule = "an angle from 0 to pi radians"
-        numbers = [checks.real(name, value, 0.0, math.pi, rule=rule) for value in listed]
-    else:
-        numbers = [checks.probability(name, value) for value in listed]
+    checked = checks.angle if name == "theta" else checks.probability
+    numbers = [checked(name, value) for value in listed]
     # Of two values with one key, the shorter to write comes last, and so is kept.
     longest_first = sorted(numbers, key=lambda value: (-len(repr(value)), value))
     by_key = {key(value): value for value in longest_first}

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qengine import checks
+from qengine.advice import command
 from qengine.analysis.measured import Measurement
 from qengine.backends.ibm.hardware import history_of_format_1
 from qengine.checks import Analysis
@@ -149,7 +150,7 @@ class Stored:
         if existing.is_file() and not is_package(existing):
             raise InputError(
                 f"{existing} is neither the folder of an experiment nor a data package; unpack the archive "
-                "of a folder, and read a table or a job's result with 'qengine import'"
+                "of a folder, and read a table or a job's result with the command import"
             )
         if not is_package(existing):
             return cls(Folder.open(given))
@@ -179,7 +180,8 @@ class Stored:
         """The experiment, and all its sound shots. Each fault of the folder gives a warning."""
         experiment, found, faults = _findings_in(self.root, self._unpacked)
         if not experiment.has_result(found.parts):
-            advice = " Fetch its jobs with 'qengine fetch'." if self.root.settings.backend == "ibm" else ""
+            is_on_hardware = self.root.settings.backend == "ibm" and not self.is_package
+            advice = f" Fetch its jobs with '{command('fetch', self.path)}'." if is_on_hardware else ""
             raise InputError(f"{self.path} holds no usable records. {' '.join(faults)}{advice}")
         for fault in faults:
             warnings.warn(fault, stacklevel=6)

@@ -26,6 +26,7 @@ from qengine.devices.device import Device
 from qengine.devices.loading import DeviceLike, load_device
 from qengine.display import Block, Details, Result, plural, printable
 from qengine.engines.base import BaseEngine
+from qengine.engines.wording import laziness_text
 from qengine.errors import InputError
 from qengine.experiments.base import Findings
 from qengine.experiments.gathering import Run, as_points, common_origin, save_points
@@ -40,6 +41,7 @@ from qengine.report.figures.sources import Source, StoredPoints
 from qengine.report.study import claims_section
 from qengine.report.sweep import charts, summary
 from qengine.report.sweep.page import sweep_page
+from qengine.report.sweep.points import point_pages
 from qengine.storage.folder import Folder
 from qengine.storage.manifest import Json
 
@@ -69,7 +71,8 @@ class Sweep(Result):
         best_efficiency   net work over work; empty unless the work is clearly positive
 
     The last three also exist with `_stored` after their name, for the cost of erasing what was stored. Net
-    work and power have NAME_device, the device's prediction for that kind of work.
+    work and power have NAME_device, the device's prediction for that kind of work. `caution` says if
+    the net work may not be the true one, and `work_caution` the same of the work of a shot.
 
     These always rest on the recorded work, and have NAME_stderr, NAME_theory and NAME_device:
 
@@ -242,8 +245,9 @@ class Sweep(Result):
             `power` (in Ω·k_BT) and `net_work` (in k_BT per cycle) are those at the optimum, each with
             `_stderr`, and with `_low` and `_high` over every laziness in the interval. `work_kind` names the
             work that was used, and `theory` is the ideal engine's optimum. `note` has any caveat, or the
-            reason why there is no estimate. An engine on a schedule also has the best `gap` between its
-            attentive cycles, and the `gaps` that cannot be excluded.
+            reason why there is no estimate, and `caution` says if the true work would give another result. An
+            engine on a schedule also has the best `gap` between its attentive cycles, and the `gaps` that
+            cannot be excluded.
 
         >>> import qengine as qe
         >>> sweep = qe.sweep(theta=1, p_lazy=[0, 0.25, 0.5, 0.75, 1], shots=20_000, seed=1, backend="fast")
@@ -357,6 +361,10 @@ class Sweep(Result):
     def _examination(self) -> Examination:
         return examine(curves_of("", self._points, self.controls, self._other_device), self._analysis)
 
+    def _pages(self) -> dict[str, Page]:
+        """The report of a folder, and the page of each point, by their addresses."""
+        return {"report.html": sweep_page(self, with_links=True), **point_pages(self, self._points)}
+
     def _combined_p_value(self, prefix: str) -> float:
         """Return the p-value of all points, and leave only those marked as failed that fail it.
 
@@ -440,13 +448,13 @@ def _notes_on_steady_state(points: Sequence[Point], axis: str) -> list[str]:
     unsettled = [point.run.engine for point in points if not point.settled]
     phrases = []
     for angle, engines in itertools.groupby(unsettled, key=lambda engine: getattr(engine, axis)):
-        lazinesses = ", ".join(f"{engine.p_lazy:.6g}" for engine in engines)
+        lazinesses = ", ".join(laziness_text(engine, engine.p_lazy, digits=6) for engine in engines)
         phrases.append(f"{axis} = {angle:.6g} with p_lazy = {lazinesses}")
     if not phrases:
         return []
     return [
         f"The engine has not settled within these cycles at {'; '.join(phrases)}. There the recorded "
-        "net work and power are not those of the long run, which 'qengine predict' gives."
+        "net work and power are not those of the long run. Longer shots would give those."
     ]
 
 

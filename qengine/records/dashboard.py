@@ -134,7 +134,7 @@ def circuit_results(
         results += _lanes_of_main_run(file, sent, layout)
         if layout != [[0]]:
             notes = [
-                "The job's lanes are pooled, and any other run in it left out; 'qengine import' keeps both."
+                "The job's lanes are pooled, and any other run in it left out. The command import keeps both."
             ]
     return results, notes
 
@@ -146,7 +146,7 @@ def _lanes_of_main_run(file: JobFile, sent: Json, layout: list[list[int]]) -> li
     settings = sent["ledger"]["about"]["settings"]
     experiment = settings.get("experiment", "run")
     if experiment != "run":
-        raise InputError(f"{file.name} is the result of a {experiment}; read it with 'qengine import'")
+        raise InputError(f"{file.name} is the result of a {experiment}; read it with the command import")
     metadata = {"circuit_metadata": {"qengine": {"engine": settings["engine"]}}}
     circuits = sent["ledger"]["jobs"][sent["number"] - 1]["circuits"]
 

@@ -373,7 +373,7 @@ class Records(HasMeasurement, Described):
         rows = []
         for shot, work in enumerate(first.work()[:, -1]):
             rows.append([str(shot), " ".join(marks[shot]) + ellipsis, str(work)])
-        header = ["shot", "outcomes, lazy cycles in brackets", f"final {self.origin.work_label} (quanta)"]
+        header = ["shot", "outcomes, lazy cycles in brackets", "final recorded work (quanta)"]
         yield Text(f"{self._title()}.")
         yield Table(rows, header)
         yield from map(Note, self.origin.notes)

@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 from qengine.analysis.estimate import Estimate, distance
 from qengine.analysis.reference import Reference, name_of
 from qengine.analysis.statistics.estimates import Statistics
+from qengine.analysis.work_basis import work_label
 from qengine.display import plural
 from qengine.engines.base import BaseEngine
+from qengine.records.origin import Origin
 from qengine.records.records import Records
 from qengine.report.charts.chart import Chart
 from qengine.report.style import DEVICE_LINE, LEVELS, THEORY_LINE, Look
@@ -63,8 +65,8 @@ class Plotted:
     def work_label(self) -> str:
         """The name of the plotted work, which is "recorded work" where it may not be the true work."""
         if self.statistics is not None:
-            return self.statistics.origin.work_label
-        return "recorded work" if self.references[-1].device else "work"
+            return work_label(self.engine, self.statistics.origin)
+        return work_label(self.engine, Origin("fast", device=self.references[-1].device))
 
     def curves(self) -> Iterator[Curve]:
         """Yield each reference with the label and the look of its line."""

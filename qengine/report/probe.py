@@ -116,7 +116,7 @@ def probe_page(probes: list[Probed]) -> Page:
         Details(
             "Energy",
             [_energy_table(groups)],
-            f"the drive of cycle {last.cycle} releases {last.energy_released} ħω",
+            f"the drive of cycle {last.cycle} releases {last.energy_released} {last.engine.gap_symbol}",
         ),
         Details(
             "Device",
@@ -161,7 +161,9 @@ def _headline(probe: Probed) -> Answer:
     if math.isfinite(probe.work.value):
         return Answer(f"Mean work of {cycle}: {probe.work} quanta ({basis}).")
     if math.isfinite(probe.energy_released.value):
-        return Answer(f"Mean energy released in {cycle}: {probe.energy_released} ħω ({basis}).")
+        return Answer(
+            f"Mean energy released in {cycle}: {probe.energy_released} {probe.engine.gap_symbol} ({basis})."
+        )
     shots = "simulated shots" if probe.origin.simulated else "shots"
     return Answer(f"There is no measured work of {cycle}: these {shots} cannot determine it.")
 
@@ -233,7 +235,8 @@ def _energy_table(groups: _Groups) -> Table:
         for label, probe in _labelled(groups)
     ]
     header = ["cycle", "before the drive", "after it", "released"]
-    return Table(rows, header, "In units of ħω, and corrected for the errors of the readout.")
+    unit = next(_labelled(groups))[1].engine.gap_symbol
+    return Table(rows, header, f"In units of {unit}, and corrected for the errors of the readout.")
 
 
 def _device_section(groups: _Groups) -> Iterator[Block]:

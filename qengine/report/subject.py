@@ -15,6 +15,7 @@ from qengine.analysis.statistics.estimates import Statistics, statistics, work_o
 from qengine.analysis.verdict.expectation import Expectation
 from qengine.analysis.verdict.table import has_settled
 from qengine.analysis.work import Work
+from qengine.analysis.work_basis import PredictedWork, WorkBasis
 from qengine.devices.loading import DeviceLike
 from qengine.engines.base import BaseEngine
 from qengine.errors import InputError
@@ -86,7 +87,7 @@ class Subject(Plotted):
     @cached_property
     def steady_work(self) -> SteadyWork:
         """The steady work of a cycle, from which net work, power and efficiency follow."""
-        return SteadyWork(self.statistics, self.fit)
+        return SteadyWork(self.statistics, self.fit, self.basis)
 
     @cached_property
     def has_settled(self) -> bool:
@@ -96,10 +97,20 @@ class Subject(Plotted):
     @cached_property
     def work(self) -> Work:
         """The mean work of a shot, in each kind that the run has."""
-        work = work_of(self.statistics)
-        if self.fit is None:
-            return work
-        return replace(work, modelled=self.fit.true_work, explained=self.fit.consistent)
+        return work_of(self.statistics, self.basis, None if self.fit is None else self.fit.true_work)
+
+    @cached_property
+    def basis(self) -> WorkBasis:
+        """How far each kind of work can be trusted."""
+        explained = None if self.fit is None else self.fit.consistent
+        return WorkBasis(self.engine, self.statistics.origin, self._predict, explained)
+
+    def _predict(self) -> PredictedWork:
+        """A model that was fitted to the records, and explains them, is better than a calibration."""
+        fit = self.fit
+        if fit is not None and fit.consistent and fit.true_work.fixed:
+            return PredictedWork.of(compiled(reference_of(self.statistics, fit.device)), "fitted model")
+        return PredictedWork.of(self.exact[-1])
 
     @cached_property
     def _fit_or_reason(self) -> tuple[Fit | None, str]:

@@ -128,6 +128,24 @@ def render_result(result: object, name: str = "result") -> str:
     return page_html(page)
 
 
+def write_pages(result: object, folder: Path, name: str = "result") -> None:
+    """Write report.html into an experiment's folder, with any further pages that it leads to.
+
+    Args:
+        result: Anything but a run. If it has a `_pages` method, that gives the pages by their addresses.
+        folder: The folder.
+        name: What the title calls a result that has no page of its own.
+    """
+    if not hasattr(result, "_pages"):
+        write_atomically(folder / "report.html", render_result(result, name))
+        return
+    pages = result._pages()
+    for subfolder in dict.fromkeys((folder / address).parent for address in pages):
+        make_folder(subfolder)
+    for address, page in pages.items():
+        write_atomically(folder / address, page_html(page))
+
+
 def write_plots(plots: Mapping[str, Plot], folder: Path) -> None:
     """Write each plot as PDF and PNG, with its caption in a text file. The keys are the files' stems."""
     with stage("Drawing", len(plots), "plots") as advance:

@@ -9,6 +9,7 @@ from qengine.analysis.estimate import Estimate
 from qengine.analysis.fit.result import FittedValue
 from qengine.analysis.uncertainty import Uncertain
 from qengine.analysis.work import Work
+from qengine.analysis.work_basis import WorkBasis
 from qengine.display import Details, Note, as_json, as_text, brief, noted
 from qengine.records.origin import Origin
 from tests.support import LAZY
@@ -18,9 +19,8 @@ UNFIXED = FittedValue(math.nan, math.inf, (0, 50), False)
 
 
 def said(measured=None, modelled=None, explained=True, backend="ibm"):
-    blocks = list(
-        Work(LAZY, 50, Origin(backend), Estimate(26.0, 0.1), measured, modelled, explained).blocks()
-    )
+    basis = WorkBasis(LAZY, Origin(backend), explained=explained)
+    blocks = list(Work(LAZY, 50, Origin(backend), basis, Estimate(26.0, 0.1), measured, modelled).blocks())
     return as_text(blocks).splitlines(), as_json(blocks)["work"]
 
 

@@ -140,3 +140,15 @@ def test_the_stored_circuits_are_current_and_run(qengine, name, p_lazy):
     records = qe.Records.from_result(LAZY.replace(p_lazy=p_lazy), result)
     assert qe.compare(records).consistent
     assert np.mean(records.lazy) == pytest.approx(p_lazy, abs=0.03)
+
+
+def test_round_off_beyond_the_end_of_a_range_is_taken_as_that_end():
+    assert qe.Engine(theta=math.pi + 1e-15, p_lazy=np.arange(0.4, 1.05, 0.2)[-1]) == qe.Engine(
+        theta=math.pi, p_lazy=1
+    )
+    assert qe.Engine(theta=0.3 - 0.1 - 0.2, p_lazy=-1e-17) == qe.Engine(p_jump=-1e-17, p_lazy=0)
+    grid = {"theta": [-1e-16, math.pi + 1e-15], "p_lazy": np.arange(0.4, 1.05, 0.2)[-1:]}
+    table = qe.sweep(**grid, cycles=2, shots=20, seed=1, backend="fast").table
+    assert (table.theta.tolist(), table.p_lazy.tolist()) == ([0, math.pi], [1, 1])
+    with pytest.raises(qe.InputError, match="from 0 to 1"):
+        qe.Engine(theta=1, p_lazy=1.000001)

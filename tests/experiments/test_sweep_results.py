@@ -5,9 +5,13 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from bs4 import BeautifulSoup
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
 
 import qengine as qe
 from qengine.report.style import offscreen_figure
+from tests.release.cases import no_pictures
 from tests.support import LAZY
 
 pytestmark = pytest.mark.filterwarnings("ignore:The engine has not settled")
@@ -106,7 +110,7 @@ def test_the_clock_gets_its_best_gap():
     )
     stored = sweep.optimum(CRITICAL, stored_only=True).iloc[0]
     assert (stored.gap, stored.gaps) == (3, [3]) and stored.power == pytest.approx(0.12933861, abs=0.002)
-    assert "the best gap between looks is 2" in str(sweep)
+    assert "uses feedback once in 2 cycles, a laziness of 1/2" in str(sweep)
 
 
 def test_the_coherence_plot_and_the_page_agree_with_the_tests(tmp_path):
@@ -163,3 +167,34 @@ def test_every_point_of_a_sweep_is_fitted_with_its_own_control(qengine):
     assert alone["true_work"]["value"] == fitted["points"][1]["true_work"]
     for option in ("--save-device d.toml", f"--control s/{sweep.table.folder[1]}/control"):
         assert "one run" in qengine(f"fit s {option}").err
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_each_point_has_a_page_and_a_schedule_is_named_by_fractions(qengine, tmp_path):
+    line = "sweep --engine periodic --theta 1 --p-lazy 1/2,2/3,3/4 --ratio 1.386 --device ibm_fez --seed 1"
+    with no_pictures():
+        printed = qengine(f"{line} --shots 2000 --backend fast --out sweep --details").out
+    report = BeautifulSoup((tmp_path / "sweep" / "report.html").read_text("utf-8"), "html.parser")
+    for text in (printed, report.get_text()):
+        assert "2/3" in text and "0.6667" not in text and "gap between" not in text
+    assert "The data do not exclude 0." in printed
+    vague = qe.sweep(
+        qe.PeriodicEngine, theta=1, p_lazy=[1 / 2, 3 / 4], shots=3, seed=1, backend="fast", ratio=1.386
+    )
+    assert "any from" in str(vague) and "∞" not in str(vague)
+
+    links = report.select("#points a")
+    assert [link.text for link in links] == [f"θ = 1, p_lazy = {p_lazy}" for p_lazy in ("1/2", "2/3", "3/4")]
+    for link, run in zip(links, qe.load(tmp_path / "sweep").runs, strict=True):
+        page = BeautifulSoup((tmp_path / "sweep" / link["href"]).read_text("utf-8"), "html.parser")
+        assert link.text in page.h1.text and str(qe.statistics(run).mean_work[-1]) in page.text
+        assert page.svg and page.a["href"] == "../report.html"
+    assert "points/" not in qe.write_report(qe.load(tmp_path / "sweep"), "alone.html").read_text("utf-8")
+
+
+def test_a_legend_shows_no_colour_that_no_curve_has():
+    sweep = qe.sweep(
+        theta=[0.5, 1], p_lazy=[0, 0.5], cycles=8, shots=50, seed=1, backend="fast", device="ibm_fez"
+    )
+    handles, labels = sweep.plot_first_passage(Figure().subplots()).get_legend_handles_labels()
+    assert to_hex(handles[labels.index("prediction for ibm_fez")].get_color()) == "#000000"

@@ -129,7 +129,7 @@ def assumptions_of(
     quantum_depends_on_angle = engine.replace(theta=1).work_quantum != engine.replace(theta=0).work_quantum
     if math.isfinite(quantum) and quantum_depends_on_angle:
         angle = "the engine's angle" if quantum == engine.work_quantum else "the fitted angle"
-        yield f"The work is in quanta of {angle}, each {quantum:.4g} ħω."
+        yield f"The work is in quanta of {angle}, each {quantum:.4g} {engine.gap_symbol}."
     if engine.twirled:
         yield (
             "Pulses of the wrong amplitude tilt the measured basis, in opposite directions in odd and even "

@@ -224,6 +224,22 @@ def main_fault_sentence(fit: Fit) -> str:
     return f"{subject}: {fault}. It costs {cost} quanta of the work."
 
 
+def largest_error_sentence(fit: Fit) -> str:
+    """Return a sentence on that same fault, for a chip whose calibration lists it and so is not faulty."""
+    name = _main_fault(fit)
+    if name is None:
+        return "The fit finds no significant error."
+    cost = fit.effects[name].cost
+    amount = Estimate(abs(cost.value), cost.stderr)
+    effect = f"{'adds' if cost.value < 0 else 'costs'} {amount} quanta" if cost.fixed else ""
+    if name == "ancilla":
+        recorded = f"{fit.recorded_lazy.value:.1%} of the cycles lazy instead of {fit.engine.p_lazy:.1%}"
+        consequence = f", and so {effect}" if effect else ""
+        return f"Its largest error is the ancilla's, which makes {recorded}{consequence}."
+    label = _effect_label(fit, name).replace("_", " ")
+    return f"Its largest error is {label}, which {effect or 'has a cost that is not identifiable'}."
+
+
 def main_fault_cell(fit: Fit) -> str:
     """Return the name and the cost of that fault, for a table."""
     name = _main_fault(fit)

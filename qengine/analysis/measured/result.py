@@ -233,7 +233,7 @@ class Measurement(Result):
         reason = f"There is no measured work in quanta: the quantum vanishes at θ = {self.engine.theta:.6g}."
         if self.energy_released is None:
             return reason
-        return f"{reason} A shot releases {self.energy_released.summary('ħω')}."
+        return f"{reason} A shot releases {self.energy_released.summary(self.engine.gap_symbol)}."
 
     def _poor_readout_note(self) -> str:
         poor = {lane.lane for lane in self._lanes if lane.populations is None}

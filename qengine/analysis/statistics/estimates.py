@@ -19,14 +19,16 @@ from qengine.analysis.statistics.counting import count
 from qengine.analysis.statistics.design_effect import design_effect
 from qengine.analysis.statistics.passage_snr import PassageSNR, passage_snr
 from qengine.analysis.statistics.tally import Tally
-from qengine.analysis.uncertainty import Estimate, jackknife, of_shots
+from qengine.analysis.uncertainty import Estimate, Uncertain, jackknife, of_shots
 from qengine.analysis.work import Work
+from qengine.analysis.work_basis import PredictedWork, WorkBasis, work_label
 from qengine.display import Block, Described, Table, Text, as_json, noted, printable, run_size
 from qengine.engines import energy
 from qengine.engines.base import BaseEngine, check_engine, step_table, twirled_if
 from qengine.errors import InputError
 from qengine.model.initial_state import warn_unless_prepared_in_plus
 from qengine.model.instrument import Array
+from qengine.model.prediction import Prediction, mixture_of, prediction_for
 from qengine.records.identity import Run, ShotSet
 from qengine.records.joining import Renumbering, check_same_engine, joined_origin
 from qengine.records.origin import Origin
@@ -476,7 +478,10 @@ class Statistics(HasMeasurement, Described):
         rows = [
             ["jump probability", str(self.p_jump)],
             ["laziness", str(self.p_lazy)],
-            [f"variance of the {self.origin.work_label} (quanta²)", str(self.work_variance[-1])],
+            [
+                f"variance of the {work_label(self.engine, self.origin)} (quanta²)",
+                str(self.work_variance[-1]),
+            ],
             [f"shots that never reached {self.threshold}", f"{self.censored:,}"],
         ]
         yield from work_of(self).blocks()
@@ -513,16 +518,30 @@ class Statistics(HasMeasurement, Described):
         return jackknife(rate, self._tally.contexts, debias=debias, shots=self._held)
 
 
-def work_of(run: Statistics) -> Work:
-    """Return the recorded and the measured work of a run after its last cycle."""
-    return Work(
-        run.engine,
-        run.cycles,
-        run.origin,
-        run.mean_work[-1],
-        run.measured_work,
-        witness=run.witness,
-    )
+def work_of(run: Statistics, basis: WorkBasis | None = None, modelled: Uncertain | None = None) -> Work:
+    """Return the work of a run after its last cycle.
+
+    Args:
+        run: The run's statistics, with any measured work.
+        basis: How far its works can be trusted. By default that is judged by its own device.
+        modelled: The work of its fit, if it has one.
+    """
+    basis = basis or basis_of(run)
+    recorded = run.mean_work[-1]
+    return Work(run.engine, run.cycles, run.origin, basis, recorded, run.measured_work, modelled, run.witness)
+
+
+def basis_of(run: Statistics, explained: bool | None = None) -> WorkBasis:
+    """Return how far a run's works can be trusted, by its own device and by any fit's goodness."""
+    return WorkBasis(run.engine, run.origin, lambda: PredictedWork.of(own_prediction(run)), explained)
+
+
+def own_prediction(run: Statistics) -> Prediction:
+    """Return the prediction with the calibration of each job and lane, or without noise if there is none."""
+    device = run.origin.device
+    if device is None:
+        return prediction_for(run.engine, run.cycles, None)
+    return mixture_of(run.engine, run.cycles, device, run._tally.shots_by_place, run.origin.device_of)
 
 
 def tally_of(run: Statistics) -> Tally:

@@ -9,6 +9,7 @@ from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.estimates import Statistics, exponent
 from qengine.analysis.verdict.expectation import Expectation
 from qengine.analysis.verdict.findings import Quantity
+from qengine.analysis.work_basis import work_label
 
 # An expected count below this is round-off.
 _NEVER = 1e-14
@@ -71,7 +72,7 @@ def main_quantities(statistics: Statistics, expected: Expectation) -> dict[str, 
     survival = np.maximum(1 - np.cumsum(expected.first_passage(statistics.threshold)), 0.0)
     return {
         "mean_work": _row(
-            f"mean {statistics.origin.work_label} (quanta)",
+            f"mean {work_label(statistics.engine, statistics.origin)} (quanta)",
             statistics.mean_work[-1],
             expected.reference.mean_work[-1],
         ),

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from qengine import checks
 from qengine.analysis.estimate import Estimate, distance_text
-from qengine.analysis.reference import Reference, Theory, name_of, reference_of
+from qengine.analysis.reference import Reference, Theory, compiled, name_of, reference_of
 from qengine.analysis.statistics import timeline
 from qengine.analysis.statistics.estimates import Statistics, fingerprint, statistics, tally_of, work_of
 from qengine.analysis.verdict.case import Case
@@ -22,6 +23,7 @@ from qengine.analysis.verdict.table import quantities
 from qengine.analysis.verdict.twirling import twirling_advice
 from qengine.analysis.verdict.wording import p_text, ruling
 from qengine.analysis.work import Work, offset
+from qengine.analysis.work_basis import PredictedWork, WorkBasis
 from qengine.devices.loading import DeviceLike
 from qengine.display import (
     Block,
@@ -226,8 +228,9 @@ class Verdict(Result):
         return " ".join([result.headline, *result.reasons])
 
     def _describe(self) -> Iterator[Block]:
-        yield from work_of(self.statistics).blocks()
-        yield from verdict_blocks([self])
+        work = _work_by(self)
+        yield from work.blocks()
+        yield from verdict_blocks([self], work)
         device = self.statistics.origin.device
         if device and not self.expected.reference.device:
             yield Text(f"These shots ran on {device.name}. To test them against it, give device=.")
@@ -320,7 +323,8 @@ def distance_from_ideal(ideal: Verdict, on_device: Verdict, work: Work) -> Text:
         f"The records {verb} this run from the ideal engine ({p_text(ideal.p_value)})."
     )
     is_above_ideal = getattr(work, work.best).value > _ideal_work(ideal, work.best)
-    adds_work = is_above_ideal and effect_of_noise("mean_work") > _ROUND_OFF
+    true_work = float(compiled(on_device.expected.reference).true_mean_work[-1])
+    adds_work = is_above_ideal and true_work > _ideal_work(ideal, "measured") + _ROUND_OFF
     lowers_laziness = effect_of_noise("p_lazy") < -_ROUND_OFF
     if adds_work and lowers_laziness and on_device.consistent:
         text += " Noise can add work: here it makes fewer cycles lazy."
@@ -332,22 +336,24 @@ def heading(observed: Statistics) -> str:
     return f"{observed.engine!r}: {run_size(observed.shots, observed.cycles)}, {source(observed.origin)}"
 
 
-def comparison(verdicts: Sequence[Verdict]) -> Table:
+def comparison(verdicts: Sequence[Verdict], tables: Sequence[Mapping[str, Quantity]] = ()) -> Table:
     """Return the table of observed and predicted values.
 
     Args:
         verdicts: Verdicts on the same records. The last gets the first columns, and the first gives the JSON.
+        tables: The quantities of each verdict, in place of all those of its `table`.
     """
     first = verdicts[0]
+    tables = tables or [verdict.table for verdict in verdicts]
     header = ["quantity", "observed"]
-    rows = [[row.label, str(row.measured)] for row in first.table.values()]
-    for verdict in reversed(verdicts):
+    rows = [[row.label, str(row.measured)] for row in tables[0].values()]
+    for verdict, table in zip(verdicts[::-1], tables[::-1], strict=True):
         header += [verdict.against, "distance"]
-        for cells, row in zip(rows, verdict.table.values(), strict=True):
+        for cells, row in zip(rows, table.values(), strict=True):
             cells += [figure(round(row.predicted, 12), 5), distance_text(row.distance)]
     numbers = {
         name: {**row.measured.to_dict(), "predicted": row.predicted, "distance": row.distance}
-        for name, row in first.table.items()
+        for name, row in tables[0].items()
     }
     caption = _UNITS
     if first.ratio:
@@ -365,13 +371,14 @@ def verdict_blocks(verdicts: Sequence[Verdict], work: Work | None = None) -> Ite
     """
     first = verdicts[0]
     main = verdicts[-1]
+    work = work or _work_by(main)
     yield Text(heading(first.statistics), data=attributes(first, "against consistent p_value failed summary"))
     yield Block(data={"checks": {name: asdict(check) for name, check in first.checks.items()}})
     yield short_ruling(main)
     if main is not first:
-        yield distance_from_ideal(first, main, work or work_of(first.statistics))
+        yield distance_from_ideal(first, main, work)
     if first.ratio:
-        yield _recorded_net_work(first)
+        yield _recorded_net_work(first, work.basis)
     lanes = [asdict(lane) for lane in first.lanes]
     yield Block(data={"lane_distances": lanes, "bad_lanes": first.bad_lanes, "verdict_notes": first.notes})
     notes = list(first.statistics.origin.notes)
@@ -403,13 +410,24 @@ def first_passage_text(verdicts: Sequence[Verdict]) -> Text:
     return Text(text, data={"first_passage_snr": snr})
 
 
-def _recorded_net_work(verdict: Verdict) -> Text:
+def _work_by(verdict: Verdict) -> Work:
+    """The run's work, judged by the device of the verdict, or else by its own."""
+    run = verdict.statistics
+    reference = verdict.expected.reference
+    if not reference.device:
+        return work_of(run)
+    return work_of(run, WorkBasis(run.engine, run.origin, lambda: PredictedWork.of(compiled(reference))))
+
+
+def _recorded_net_work(verdict: Verdict, basis: WorkBasis) -> Text:
     net_work = verdict.table["net_work"].measured
     efficiency = verdict.table["efficiency"].measured
     text = f"The recorded work minus the lower bound on the cost of erasure is {net_work} k_BT per cycle"
     if np.isfinite(efficiency.value):
         text += f", at an efficiency of {efficiency}"
-    return Text(f"{text}.")
+    cost = verdict.statistics.landauer_cost().value
+    caution = basis.short_caution(net_work, cost, verdict.ratio or math.nan)
+    return Text(f"{text}. {caution}".rstrip())
 
 
 def _furthest_lanes(verdict: Verdict) -> Text:

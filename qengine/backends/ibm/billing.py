@@ -74,7 +74,9 @@ def assumptions(device: Device) -> list[str]:
     if pilot and pilot.time_factor:
         phrases.append(f"shots take {pilot.time_factor:g} times our estimate, as the pilot was billed")
     if pilot and pilot.job_seconds is None and pilot.time_factor is None:
-        phrases.append("the pilot's billed time is not known; 'qengine status' on the pilot asks IBM again")
+        phrases.append(
+            "the pilot's billed time is not known; the command status, on its folder, asks IBM again"
+        )
     if device.fractional:
         phrases.append("the drive is one rx pulse, with the length and the error of a √X")
     if device.measure_reset:

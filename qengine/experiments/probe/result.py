@@ -41,7 +41,7 @@ _MAX_CYCLES_SHOWN = 8
 
 
 class Probe(Result):
-    """The work of one cycle, as `qe.probe_energy` returns it. Work is in quanta, and energy in units of ħω.
+    """What `qe.probe_energy` returns: the work of one cycle in quanta, and energies in units of the gap.
 
     With b, a, g and e the shares of 1 in the circuits "before", "after", "ground" and "excited", and ε the
     calibrated error of the X gate,
@@ -134,12 +134,12 @@ class Probe(Result):
 
     @property
     def energy_before(self) -> Estimate:
-        """The mean energy just before the drive, in units of ħω, corrected for the readout."""
+        """The mean energy just before the drive, in units of the gap, corrected for the readout."""
         return self._energy_difference("before", "ground")
 
     @property
     def energy_after(self) -> Estimate:
-        """The mean energy just after the drive, in units of ħω, corrected for the readout."""
+        """The mean energy just after the drive, in units of the gap, corrected for the readout."""
         return self._energy_difference("after", "ground")
 
     @property
@@ -171,7 +171,7 @@ class Probe(Result):
         if self._quantum < MIN_QUANTUM:
             notes.append(
                 f"The work quantum vanishes at θ = {self.engine.theta:.6g}, so there is no work in quanta. "
-                "The energy released is given in units of ħω."
+                f"The energy released is given in units of {self.engine.gap_symbol}."
             )
         device = self.origin.device
         energy = self.engine.counted_energy

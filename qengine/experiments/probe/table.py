@@ -6,9 +6,9 @@ from qengine.report.probe import predicted_cell
 
 #: The rows that have no prediction, by the name of the attribute.
 _OBSERVED_ONLY = {
-    "energy_before": "energy before the drive (ħω)",
-    "energy_after": "energy after the drive (ħω)",
-    "energy_released": "energy released (ħω)",
+    "energy_before": "energy before the drive ({unit})",
+    "energy_after": "energy after the drive ({unit})",
+    "energy_released": "energy released ({unit})",
     "p1_given_0": "readout: 0 read as 1",
     "p0_given_1": "readout: 1 read as 0",
 }
@@ -30,7 +30,7 @@ def energy_table(probe: Probed) -> Table:
     numbers = attributes(probe, "theory_work predicted_work predicted_inferred_work work inferred_work")
     for name, label in _OBSERVED_ONLY.items():
         numbers[name] = getattr(probe, name)
-        rows.append([label, str(numbers[name]), "", ""])
+        rows.append([label.format(unit=probe.engine.gap_symbol), str(numbers[name]), "", ""])
 
     device = probe.origin.device
     prediction_heading = f"prediction for {device.name}" if device else "ideal circuit"

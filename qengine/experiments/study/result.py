@@ -21,7 +21,7 @@ from qengine.experiments.logbook import Logbook
 from qengine.experiments.study.methods import methods_section
 from qengine.experiments.study.parts import PARTS_OF_FIGURES, Part
 from qengine.experiments.sweep_result import Sweep, points_of
-from qengine.files import make_folder, write_atomically
+from qengine.files import write_atomically
 from qengine.records.origin import Origin
 from qengine.report.blocks import Page
 from qengine.report.figures.catalogue import DATA_FIGURES, Entry, select
@@ -30,6 +30,7 @@ from qengine.report.figures.sources import Source, StoredPoints
 from qengine.report.latex import latex_tables
 from qengine.report.page import page_html
 from qengine.report.study import misprint_row, study_blocks, study_page
+from qengine.report.writing import write_pages
 
 _FILES = {
     "methods.md": "the methods section, with the calibration, the estimators and the error budget",
@@ -234,8 +235,7 @@ class Study(Result):
         )
         write_atomically(folder / "report.html", page_html(self._page()))
         for name, sweep in self.parts.items():
-            make_folder(folder / name)
-            write_atomically(folder / name / "report.html", page_html(sweep._page()))
+            write_pages(sweep, folder / name)
         sources = [rendered.source for rendered in self._rendered]
         written = write_figures(folder / "figures", sources, rendered=self._rendered)
         for name, reason in written.skipped.items():

@@ -90,6 +90,6 @@ class FigureFolder:
 
     def _foreign(self, name: str) -> InputError:
         return InputError(
-            f"will not overwrite {self.path / name}: 'qengine figures' did not write it, or it has been "
+            f"will not overwrite {self.path / name}: the command figures did not write it, or it has been "
             "changed since; move it away, or choose another folder"
         )

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from qengine import defaults
 from qengine.advice import command
 from qengine.analysis.verdict.verdict import Verdict, lone_lanes
 from qengine.display import Text
+from qengine.engines.wording import command_options
 from qengine.records.backend_label import BackendLabel
 from qengine.records.left_out import Selection
 from qengine.report.run.context import NO_OPTIONS, GivenOptions, RunReport
@@ -48,6 +50,20 @@ def drop_lanes_command(report: RunReport) -> str | None:
     return _repeating(report, "analyze", report.stored_at, further=Selection.of(drop_lanes=lanes))
 
 
+def analyze_command(report: RunReport, **options: object) -> str | None:
+    """Return the command that analyses the same shots with further options, or None if none are stored."""
+    if report.stored_at is None:
+        return None
+    return _repeating(report, "analyze", report.stored_at, further=None, **options)
+
+
+def fit_command(report: RunReport, *, details: bool = False) -> str:
+    """Return the command or the Python call that fits the same shots."""
+    if report.stored_at is None:
+        return "qe.fit(records).details()" if details else "qe.fit(records)"
+    return _repeating(report, "fit", report.stored_at, details=details)
+
+
 def _repeating(
     report: RunReport, name: str, *arguments: object, further: Selection | None = None, **options: object
 ) -> str:
@@ -70,7 +86,7 @@ def _step_after_failure(report: RunReport, shows_fit: bool) -> str:
     """The step towards the cause of a failed verdict, or "" if there is none left to take."""
     subject = report.subject
     if subject.records is None:
-        return "run it without --drop-records, so that 'qengine fit' can look for the cause"
+        return "run it into a new folder without --drop-records, so that a fit can look for the cause"
     if lone_lanes(report.verdict):
         return f"'{drop_lanes_command(report)}' leaves out the lanes that fail"
     stability = report.verdict.checks.get("stability")
@@ -78,30 +94,41 @@ def _step_after_failure(report: RunReport, shows_fit: bool) -> str:
         again = _repeating(report, "analyze", report.stored_at)
         return f"to leave out a job, add --drop-jobs and its number to '{again}'"
 
-    fit_command = "qe.fit(records)"
-    if report.stored_at is not None:
-        fit_command = _repeating(report, "fit", report.stored_at)
+    fitting = fit_command(report)
     if subject.fit is None:
         if subject.why_no_fit:
             return ""
         if report.statistics.origin.backend == "imported":
-            return f"'{fit_command}' looks for the cause. To model the work too, {IMPORT_A_CONTROL}"
-        return f"'{fit_command}' looks for the cause. With a run made with --control, it also models the work"
+            return f"'{fitting}' looks for the cause. To model the work too, {IMPORT_A_CONTROL}"
+        return f"'{fitting}' looks for the cause. With a run made with --control, it also models the work"
     if not shows_fit:
-        return f"'{fit_command}' lists the faults that the fit found"
+        return f"'{fitting}' lists the faults that the fit found"
     if subject.fit.consistent is False:
         return "fit single lanes or jobs, to find where the noise model fails"
     return ""
+
+
+def _step_after_an_ideal_run(report: RunReport) -> str:
+    statistics = report.statistics
+    engine = command_options(statistics.engine)
+    with_noise = f'qe.run with device="{defaults.STUDY_DEVICE}"'
+    if engine is not None:
+        size = {"cycles": statistics.cycles, "shots": statistics.shots, "backend": statistics.origin.backend}
+        with_noise = f"'{command('run', **engine, **size, device=defaults.STUDY_DEVICE)}'"
+    step = f"{with_noise} adds the noise of a real chip"
+    with_ratio = analyze_command(report, ratio=2)
+    return step if report.ratio or not with_ratio else f"{step}, and '{with_ratio}' the net work"
 
 
 def _step_after_success(report: RunReport) -> str:
     origin = report.statistics.origin
     takes_device = not BackendLabel.parse(origin.backend)  # a user's own backend has its own noise
     if report.is_ideal and takes_device:
-        step = "add --device ibm_kingston for the noise of a real chip"
-        return step if report.ratio else f"{step}, or --ratio for the net work"
+        return _step_after_an_ideal_run(report)
     if not report.is_ideal and can_add_measured_work(report):
-        return "add --measure-work, which measures the work itself and needs no model"
+        return (
+            "run it into a new folder with --measure-work, which measures the work itself and needs no model"
+        )
     if report.stored_at is None:
         return "the functions of qe.plots draw the plots for a paper"
     figures_command = _repeating(report, "figures", from_=report.stored_at)

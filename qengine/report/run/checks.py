@@ -32,7 +32,7 @@ def checks_blocks(report: RunReport) -> Iterator[Block]:
     )
     yield Heading("Observed and predicted")
     table = comparison(report.verdicts)
-    if not report.is_ideal:
+    if not report.records_are_true:
         table = replace(table, caption=f"{table.caption} All work in this table is recorded work.")
     yield table
 

@@ -11,6 +11,7 @@ from qengine.analysis.statistics import rates
 from qengine.analysis.statistics.estimates import Statistics
 from qengine.analysis.verdict.case import Case
 from qengine.analysis.verdict.verdict import Verdict
+from qengine.analysis.work_basis import records_are_true
 from qengine.report.lanes import LaneComparison
 from qengine.report.subject import Subject
 from qengine.theory.units import Units
@@ -68,8 +69,13 @@ class RunReport:
 
     @property
     def is_ideal(self) -> bool:
-        """Whether the run is known to have had no noise, so that its recorded work is the true work."""
+        """Whether the run is known to have had no noise."""
         return self.statistics.origin.ideal
+
+    @property
+    def records_are_true(self) -> bool:
+        """Whether the recorded work is known to be the true work."""
+        return records_are_true(self.statistics.engine, self.statistics.origin)
 
     @property
     def stored_at(self) -> str | Path | None:

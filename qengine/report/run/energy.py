@@ -11,6 +11,7 @@ from qengine.analysis.estimate import Estimate
 from qengine.display import Block, Heading, Note, Text, figure
 from qengine.model.prediction import Prediction
 from qengine.report.plots.catalogue import plot
+from qengine.report.run.advice import analyze_command
 from qengine.report.run.context import RunReport
 from qengine.theory.units import Units
 
@@ -46,7 +47,7 @@ def _net_work_sentences(report: RunReport, energetics: Energetics) -> str:
         )
     if energetics.power is not None:
         sentences.append(f"Power: {Estimate(energetics.power.value, energetics.power.stderr)} Ω·k_BT.")
-    return " ".join(sentences)
+    return " ".join([*sentences, energetics.caution]).rstrip()
 
 
 def _si_sentence(report: RunReport, units: Units, net_work: Estimate, power: Estimate | None) -> str:
@@ -84,8 +85,8 @@ def ledger_blocks(report: RunReport) -> Iterator[Block]:
     yield Heading("Where the energy comes from")
     yield Text(
         "The projection of a measurement changes no mean energy. What the paper calls measurement heat is "
-        "supplied by the pulses around it, and the drive takes it out as work. Records cannot show this, so "
-        "the ledgers are predicted from the circuit."
+        f"supplied by {model.engine.supplying_gates}, and the drive takes it out as work. Records cannot "
+        "show this, so the ledgers are predicted from the circuit."
     )
     if report.uses_fitted_model:
         yield Text(
@@ -125,7 +126,8 @@ def _predicted_yield_blocks(report: RunReport) -> Iterator[Block]:
         if ratio and report.subject.engine.drive_time:
             text += " Power in Ω·k_BT counts only the drive."
         if not report.units:
-            text += " “qengine analyze” gives watts for that cycle, with --qubit-frequency and --temperature."
+            example = analyze_command(report, qubit_frequency="5GHz", temperature="50mK")
+            text += f" For the watts of that cycle, give your own values in: {example}" if example else ""
         yield Text(text)
 
 
@@ -166,7 +168,8 @@ def gain_blocks(report: RunReport) -> Iterator[Block]:
     yield Heading("Heat and net gain")
     yield plot("mean_heat", report.subject)
     if not report.ratio:
-        yield Text("The net gain depends on the temperature. “qengine analyze” adds it, with --ratio.")
+        example = analyze_command(report, ratio=2) or "qe.energetics(records, ratio=2)"
+        yield Text(f"The net gain depends on the gap over k_BT. Give your own ratio in: {example}")
         return
     power_plot = plot("power", report.best_model, report.ratio)
     yield replace(power_plot, caption=f"{power_plot.caption} {power_plot.chart.remark}".strip())

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from qengine.analysis.uncertainty import rounded_interval, uncertain
 from qengine.analysis.verdict.verdict import distance_from_ideal, ruling_of
-from qengine.display import Block, Note, Text, noted
+from qengine.display import Block, Caution, Note, Text, noted
 from qengine.report.run.advice import IMPORT_A_CONTROL, advice, can_add_measured_work
 from qengine.report.run.context import RunReport
 from qengine.report.run.energy import net_work_summary
@@ -20,13 +20,16 @@ _FEWEST_SHOTS_FOR_AN_INTERVAL = 100
 
 def first_screen(report: RunReport) -> list[Block]:
     """Return the blocks that are not folded. A phone shows those up to the verdict above the picture."""
-    headline, *about_work = report.subject.work.blocks()
+    work = report.subject.work
+    headline, *about_work = work.blocks()
     verdict = report.verdict
     failed_checks = [f"Failed: {', '.join(verdict.failed)}."] if verdict.failed else []
     warnings = [block.text for block in about_work if isinstance(block, Note)]
     warnings += headline_warnings(report)
 
-    blocks = [headline, Text(_what_to_publish(report)), *noted(warnings)]
+    beside_the_number = [block for block in about_work if isinstance(block, Caution)]
+    others = [warning for warning in warnings if warning != work.caution]
+    blocks = [headline, *beside_the_number, Text(_what_to_publish(report)), *noted(others)]
     blocks += _main_fault(report)
     blocks += net_work_summary(report)
     blocks.append(replace(ruling_of(verdict), reasons=failed_checks))
@@ -43,20 +46,21 @@ def first_screen(report: RunReport) -> list[Block]:
 
 def _what_to_publish(report: RunReport) -> str:
     work = report.subject.work
-    if work.best == "modelled" and not work.explained:
-        problem = "the records reject" if work.explained is False else "these records are too few to test"
+    is_true_work = work.basis.is_true_work(work.best)
+    fit = report.subject.fit
+    if work.best == "modelled" and not is_true_work:
+        is_rejected = fit is not None and fit.consistent is False
+        problem = "the records reject" if is_rejected else "these records are too few to test"
         sentences = [f"Do not publish this as the true work: {problem} its noise model."]
     elif work.best != "recorded":
         sentences = [f"Publish this {work.best} work, with its 95% interval."]
-    elif report.is_ideal:
+    elif is_true_work:
         sentences = [f"Publish this recorded work{_recorded_interval(report)}."]
     else:
-        sentences = [
-            f"Publish this only as recorded work{_recorded_interval(report)}.",
-            "Under noise the true work can differ from it.",
-        ]
+        sentences = [f"Publish this only as recorded work{_recorded_interval(report)}."]
+        if not work.caution:
+            sentences.append("Under noise the true work can differ from it.")
 
-    is_true_work = work.best == "measured" or report.is_ideal or (work.best == "modelled" and work.explained)
     if not is_true_work:
         sentences += _ways_to_the_true_work(report)
     return " ".join(sentences)
@@ -97,10 +101,15 @@ def _main_fault(report: RunReport) -> list[Block]:
     fit = report.subject.fit
     if fit is not None:
         from qengine.analysis.fit.notes import ambiguity_note
-        from qengine.analysis.fit.result import main_fault_sentence
+        from qengine.analysis.fit.result import largest_error_sentence, main_fault_sentence
 
-        blocks: list[Block] = [Text(main_fault_sentence(fit))]
-        if fit.ambiguities:
+        as_calibrated = report.verdict.consistent and report.verdict is not report.ideal_verdict
+        sentence = main_fault_sentence(fit)
+        if as_calibrated:
+            sentence = f"The chip behaves as calibrated. {largest_error_sentence(fit)}"
+        blocks: list[Block] = [Text(sentence)]
+        # On such a chip, the faults that the fit confuses matter only if they hide the work.
+        if fit.ambiguities and not (as_calibrated and fit.true_work.fixed):
             blocks.append(Note(note_for_this_run(report, ambiguity_note(fit.ambiguities))))
         return blocks
     if report.verdict.failed:

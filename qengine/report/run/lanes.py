@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from qengine.analysis.uncertainty import Z_95, Estimate
 from qengine.analysis.verdict.lanes import Lane
 from qengine.analysis.verdict.verdict import lone_lanes
 from qengine.analysis.verdict.wording import percent_pair
 from qengine.display import Block, Code, Table, Text, plural
 from qengine.report.lanes import LaneComparison, LaneRanking
 from qengine.report.plots.catalogue import plot
-from qengine.report.run.advice import drop_lanes_command
+from qengine.report.run.advice import drop_lanes_command, fit_command
 from qengine.report.run.context import RunReport
 
 # Predictions for lanes that differ by less than this, in quanta, look the same in the table.
@@ -41,7 +42,7 @@ def lanes_summary(report: RunReport) -> str:
 
 
 def best_and_worst(report: RunReport) -> str:
-    """Return the sentences that name the best and the worst lane, where those stand out from chance."""
+    """Return the sentences on the lanes with the most and the least work, if those stand out from chance."""
     comparison = report.lanes
     assert comparison is not None
     ranking = comparison.ranking
@@ -50,14 +51,20 @@ def best_and_worst(report: RunReport) -> str:
         sentences.append(
             f"The {len(ranking.works)} lanes do not differ significantly in their {comparison.kind} work."
         )
-    for rank, lanes in (("Worst", ranking.below), ("Best", ranking.above)):
+    for rank, lanes in (("Least", ranking.below), ("Most", ranking.above)):
         if lanes:
-            sentences.append(f"{rank} lane: {_lane_with_work(report, comparison, lanes[0])}.")
+            sentences.append(f"{rank} work: lane {_lane_with_work(report, comparison, lanes[0])}.")
+    if ranking.above and _exceeds_the_ideal(report, ranking.works[ranking.above[0]]):
+        sentences.append("That is more than the ideal engine gives, so it is no sign of a good lane.")
     if ranking.below and not ranking.above:
         sentences.append("No lane is significantly above the others.")
     if ranking.above and not ranking.below:
         sentences.append("No lane is significantly below the others.")
     return " ".join([*sentences, *_predicted_extremes(report, ranking)])
+
+
+def _exceeds_the_ideal(report: RunReport, work: Estimate) -> bool:
+    return bool(work.value > report.ideal_verdict.table["mean_work"].predicted + Z_95 * work.stderr)
 
 
 def _lane_with_work(report: RunReport, comparison: LaneComparison, number: int) -> str:
@@ -160,8 +167,9 @@ def _table_caption(report: RunReport, is_ranked: bool) -> str:
     if report.verdict.bad_lanes:
         sentences.append(f"✗ marks a lane that fails its check against the {report.verdict.against}.")
     if report.subject.fit is not None:
+        estimates = fit_command(report, details=True)
         sentences.append(
-            "A fault is followed by its cost in quanta. “qengine fit --details” has each lane's estimates."
+            f"A fault is followed by its cost in quanta. '{estimates}' has each lane's estimates."
         )
     widening = report.statistics.design_effect**0.5
     sentences.append(

@@ -37,7 +37,7 @@ def settings_blocks(report: RunReport) -> Iterator[Block]:
     if report.ratio:
         rows.append(["gap (k_BT)", f"{report.ratio:.6g}"])
     if report.units:
-        rows.append(["qubit frequency (Hz)", f"{report.units.qubit_frequency:.6g}"])
+        rows.append([f"{statistics.engine.gap_name} (Hz)", f"{report.units.qubit_frequency:.6g}"])
         rows.append(["temperature (K)", f"{report.units.temperature:.6g}"])
     yield Table(rows)
     yield from circuit_blocks(statistics.engine, statistics.origin.device)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from qengine.display import figure, plural
-from qengine.model.prediction import Prediction
 from qengine.report.run.context import RunReport
 
 
@@ -26,50 +25,8 @@ def headline_warnings(report: RunReport) -> Iterator[str]:
 
 def model_warnings(report: RunReport) -> Iterator[str]:
     """Yield the warnings that follow from a model of the run, and that its records alone do not show."""
-    yield from _true_work_warnings(report)
     if report.ratio:
         yield from _unsettled_warning(report)
-
-
-def _true_work_warnings(report: RunReport) -> Iterator[str]:
-    """Warn if the engine's whole true work may have the other sign than the headline."""
-    if report.is_ideal:
-        return
-    counted = report.statistics.engine.counted_energy
-    if not counted.missing and report.subject.work.best != "recorded":
-        return
-    model = report.best_model.references[-1]
-    prediction = model if isinstance(model, Prediction) and model.device else None
-
-    if counted.missing:
-        warning = (
-            f"Without {counted.factor}, this work is only {counted.part}. Under noise the whole work may be "
-            "negative."
-        )
-        if prediction is not None:
-            warning += _whole_work_sentence(report, prediction)
-        yield warning
-    elif prediction is not None:
-        true_work = float(prediction.true_mean_work[-1])
-        if true_work < 0 < report.subject.work.recorded.value:
-            yield (
-                f"The true work is negative, {figure(true_work, 3)} quanta, by the {report.best_model_name}. "
-                "The recorded work does not show that loss."
-            )
-
-
-def _whole_work_sentence(report: RunReport, prediction: Prediction) -> str:
-    factor = report.statistics.engine.counted_energy.factor
-    known_part = float(prediction.true_mean_work[-1])
-    missing_part = float(prediction.missing_mean_work[-1])
-    sign = "−" if missing_part < 0 else "+"
-    sentence = (
-        f" By the {report.best_model_name}, it is {figure(known_part, 3)} {sign} "
-        f"{figure(abs(missing_part), 3)} × {factor} quanta"
-    )
-    if missing_part < 0 < known_part:
-        sentence += f", which is negative for a {factor} above {figure(-known_part / missing_part, 2)}"
-    return f"{sentence}."
 
 
 def _unsettled_warning(report: RunReport) -> list[str]:

@@ -22,10 +22,10 @@ def work_blocks(report: RunReport) -> Iterator[Block]:
         f"The mean {subject.work_label} of a whole shot is {statistics.mean_work[-1]} quanta. "
         "The cycles of a shot build on each other, so the residuals of neighbouring cycles are correlated."
     )
-    if not report.is_ideal:
+    if not report.records_are_true:
         sentences = [
             "These plots show the recorded work, which is what the controller believed.",
-            "Under noise the qubit may have been in the other state.",
+            "The qubit may have been in another state.",
         ]
         for kind, section in _SECTION_OF_KIND.items():
             if kind in subject.work.kinds:

@@ -12,6 +12,7 @@ import numpy as np
 from qengine import theory
 from qengine.analysis.estimate import Estimate, distance
 from qengine.analysis.verdict.significance import LEVEL
+from qengine.analysis.work_basis import work_label
 from qengine.engines.base import BaseEngine
 from qengine.model.instrument import Array
 from qengine.report import style
@@ -85,6 +86,8 @@ def power_chart(sweep: Swept, *, stored_only: bool = False) -> Chart:
     )
     chart.levels = (0,)
     chart.remark += f". {view.accounting(sweep, kind, stored_only)}"
+    if (table["caution"] != "").any() and kind == "recorded":
+        chart.remark += ". By the prediction, the true work differs from the recorded one"
     if has_other_kind.any():
         chart.remark += f". Points without a steady {kind} work are left out"
     if gain.column == "power" and (table["theta"] == 0).any():
@@ -96,7 +99,7 @@ def work_chart(sweep: Swept, *, measured: bool = False) -> Chart:
     """Return the recorded or the measured work of a shot."""
     cycles = int(sweep.table["cycles"].iloc[0])
     columns = _Columns("measured_work", "mean_work_theory", None) if measured else _Columns.of("mean_work")
-    name = "measured work" if measured else sweep.origin.work_label
+    name = "measured work" if measured else work_label(sweep.engine, sweep.origin)
     ylabel = f"mean {name} after {cycles:,} cycles (quanta)"
     return _against_grid(sweep, sweep.table, columns, ylabel, partial(_ideal_work, cycles=cycles))
 
@@ -293,6 +296,8 @@ def _against_grid(
     if sweep.device and columns.device:
         predictions[columns.device] = (f"prediction for {sweep.device.name}", _DEVICE_MARK)
     legend = dict(predictions.values())
+    if len(lines) > 1:  # each curve has its own colour, so the legend shows only the shapes
+        legend = {name: look | {"color": style.BLACK} for name, look in legend.items()}
 
     for index, ((value, line), colour) in enumerate(zip(lines, _colours(len(lines)), strict=True)):
         tint = {"color": colour} if len(lines) > 1 else {}
@@ -317,7 +322,7 @@ def _against_grid(
         if columns.device in predictions:
             chart.line(x, line[columns.device], look=_DEVICE_MARK | tint)
         for column, (name, look) in predictions.items():
-            chart.residual(x, distance(observed, line[column]), name, look)
+            chart.residual(x, distance(observed, line[column]), name, look | tint)
     for name, look in legend.items():  # one entry in the legend stands for the curves of every colour
         chart.line([], [], name, look)
     return chart

@@ -7,12 +7,15 @@ from contextlib import suppress
 
 from qengine.analysis.estimate import distance, distance_text
 from qengine.analysis.verdict.wording import p_text
+from qengine.analysis.work_basis import work_label
 from qengine.display import Block, Details, Table, Text, figure, plural
+from qengine.engines.wording import laziness_text
 from qengine.errors import NotApplicableError
 from qengine.report import apparatus
 from qengine.report.blocks import Page, Plot
 from qengine.report.charts.chart import Chart
 from qengine.report.sweep import charts, summary, view
+from qengine.report.sweep.points import points_section
 from qengine.report.sweep.view import SYMBOLS, Row, Swept, estimate_in, interval_text
 
 #: A table shows no more points than this. sweep.csv has them all.
@@ -62,8 +65,11 @@ def _plot(title: str, caption: str, chart: Chart) -> Plot:
     return Plot(title, f"{caption} Points: {chart.remark}.", chart)
 
 
-def sweep_page(sweep: Swept) -> Page:
-    """Return the page of a sweep. It opens with the power if a ratio was chosen, and else with the work."""
+def sweep_page(sweep: Swept, *, with_links: bool = False) -> Page:
+    """Return the page of a sweep. It opens with the power if a ratio was chosen, and else with the work.
+
+    With `with_links` it leads to the pages of points.py, which must then be written beside it.
+    """
     plots = sweep_plots(sweep)
     if sweep.ratio is not None:
         picture = plots.pop("power")
@@ -88,10 +94,10 @@ def sweep_page(sweep: Swept) -> Page:
         sweep.engine,
         one_engine=False,
         source=summary.heading(sweep),
-        answer=[summary.answer(sweep), *summary.verdict_blocks(sweep), *summary.finding_blocks(sweep)],
+        answer=[*summary.answer(sweep), *summary.verdict_blocks(sweep), *summary.finding_blocks(sweep)],
         picture=picture,
         failures=[p_values] if failed else [],
-        sections=[checks, *_sections(sweep, plots)],
+        sections=[checks, *([points_section(sweep)] if with_links else []), *_sections(sweep, plots)],
     )
 
 
@@ -130,7 +136,9 @@ def _work_section(sweep: Swept, plots: dict[str, Plot]) -> Details:
             _by_point(sweep, rows, ["measured work (quanta)", "95% interval", "recorded work"], caption)
         )
         result = f"{_range_text(sweep, 'measured_work')} quanta of measured work in a shot"
-    blocks.append(_compared_table(sweep, "mean_work", f"mean {sweep.origin.work_label} (quanta)"))
+    blocks.append(
+        _compared_table(sweep, "mean_work", f"mean {work_label(sweep.engine, sweep.origin)} (quanta)")
+    )
     return Details("Work", blocks, result)
 
 
@@ -163,7 +171,7 @@ def _passing_points(sweep: Swept, column: str) -> str:
     """Return the points for which a column is true, angle by angle."""
     phrases = []
     for angle, curve in sweep.table[sweep.table[column]].groupby(sweep.axis):
-        values = ", ".join(figure(p_lazy, 4) for p_lazy in curve["p_lazy"])
+        values = ", ".join(laziness_text(sweep.engine, p_lazy) for p_lazy in curve["p_lazy"])
         phrases.append(f"{SYMBOLS[sweep.axis]} = {angle:.4g} with p_lazy = {values}")
     return "; ".join(phrases) or "no point"
 
@@ -171,7 +179,7 @@ def _passing_points(sweep: Swept, column: str) -> str:
 def _energy_section(sweep: Swept, plots: dict[str, Plot]) -> Details:
     gain = view.gain_of(sweep)
     names = ["power", "power_stored"] if sweep.ratio is None else ["power_stored", "best_laziness"]
-    blocks: list[Block] = [plots[name] for name in names]
+    blocks: list[Block] = [*summary.cautions_on_points(sweep), *(plots[name] for name in names)]
     for suffix, cost in (
         ("", "by the paper's lower bound on erasure"),
         ("_stored", "erasing what is stored"),
@@ -189,13 +197,18 @@ def _energy_section(sweep: Swept, plots: dict[str, Plot]) -> Details:
     blocks.append(_compared_table(sweep, gain.column, f"recorded {gain.name} ({gain.unit})"))
     result = f"erasing what is stored leaves {_range_text(sweep, 'best_net_work_stored')} k_BT per cycle"
     if sweep.ratio is None:
-        result = f"an example for a gap of {view.table_ratio(sweep):.3g} k_BT, since no ratio was chosen"
+        result = (
+            f"an example for an energy gap of {view.table_ratio(sweep):.3g} k_BT, since no ratio was chosen"
+        )
     return Details("Energy", blocks, result)
 
 
 def _settings_table(sweep: Swept) -> Table:
     table = sweep.table
-    grid = [[name, ", ".join(map(figure, table[name].unique()))] for name in (sweep.axis, "p_lazy")]
+    grid = [
+        [sweep.axis, ", ".join(map(figure, table[sweep.axis].unique()))],
+        ["p_lazy", ", ".join(laziness_text(sweep.engine, p_lazy) for p_lazy in table["p_lazy"].unique())],
+    ]
     return Table(
         [
             *apparatus.engine_rows(sweep.engine, with_numbers=False),
@@ -204,7 +217,7 @@ def _settings_table(sweep: Swept) -> Table:
             ["cycles in a shot", f"{table['cycles'].iloc[0]:,}"],
             *apparatus.origin_rows(sweep.origin),
             ["threshold (quanta)", str(table["threshold"].iloc[0])],
-            ["gap (k_BT)", "not chosen" if sweep.ratio is None else figure(sweep.ratio)],
+            ["energy gap (k_BT)", "not chosen" if sweep.ratio is None else figure(sweep.ratio)],
         ]
     )
 
@@ -262,7 +275,7 @@ def _range_text(sweep: Swept, column: str) -> str:
 def _by_point(sweep: Swept, cells: list[list[str]], header: list[str], caption: str) -> Table:
     """Return a table with the angle and the laziness in front of the cells of each point."""
     rows = [
-        [figure(row[sweep.axis], 4), figure(row["p_lazy"], 4), *cells_of_point]
+        [figure(row[sweep.axis], 4), laziness_text(sweep.engine, row["p_lazy"]), *cells_of_point]
         for row, cells_of_point in zip(_rows(sweep), cells, strict=True)
     ]
     if len(sweep.table) > _MAX_ROWS:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from qengine.analysis.verdict.wording import p_text, ruling
 from qengine.display import (
     Answer,
     Block,
+    Caution,
     Details,
     Note,
     Ruling,
@@ -24,6 +26,7 @@ from qengine.display import (
     plural,
     run_size,
 )
+from qengine.engines.wording import laziness_text
 from qengine.records.origin import source
 from qengine.report.sweep import view
 from qengine.report.sweep.view import SYMBOLS, Row, Swept, estimate_in, interval_text, point_name
@@ -35,15 +38,17 @@ if TYPE_CHECKING:
 _MAX_POINTS_PRINTED = 60
 #: The optimum is listed openly for so many angles. More are details.
 _MAX_ANGLES_SHOWN = 6
+_MAX_CAUTIONS_SHOWN = 3
+_MOST_LISTED = 3
 
 
 def sweep_blocks(sweep: Swept) -> Iterator[Block]:
     """Yield all that a sweep prints, with its JSON."""
-    yield answer(sweep)
+    yield from answer(sweep)
     yield Text(heading(sweep), data=_description(sweep))
     yield from verdict_blocks(sweep)
     yield from finding_blocks(sweep)
-    yield Details("Each point", [_points_table(sweep)])
+    yield Details("Each point", [_points_table(sweep), *(cautions_on_points(sweep) if sweep.ratio else [])])
     ideal, *on_device = rulings(sweep)
     if on_device:
         yield Details("The ideal engine", [Text(" ".join([ideal.headline, *ideal.reasons]))])
@@ -61,34 +66,64 @@ def heading(sweep: Swept) -> str:
     return f"{type(sweep.engine).__name__}: {size_text(sweep)}, {source(sweep.origin)}"
 
 
-def answer(sweep: Swept) -> Answer:
-    """Return what the sweep was run for: the optimum if a ratio was chosen, and else the work."""
-    if sweep.ratio is None:
-        return Answer(_work_sentence(sweep))
+def answer(sweep: Swept) -> list[Block]:
+    """Return what the sweep was run for, the optimum if a ratio was chosen, and any caution on it."""
+    sentence, caution = _work_sentence(sweep) if sweep.ratio is None else _gain_sentence(sweep, sweep.ratio)
+    return [Answer(sentence, data={"caution": caution}), *([Caution(caution)] if caution else [])]
+
+
+def _gain_sentence(sweep: Swept, ratio: float) -> tuple[str, str]:
+    """Return the optimum or else the best point, and the caution that goes with it."""
     gain = view.gain_of(sweep)
-    optima = sweep.optimum(sweep.ratio).dropna(subset=gain.column)
+    optima = sweep.optimum(ratio).dropna(subset=gain.column)
     if len(optima):
         optima = optima[optima["work_kind"] == view.best_work_kind(optima)]
-        return Answer(_optimum_sentence(sweep, optima.loc[optima[gain.column].idxmax()]))
+        top = optima.loc[optima[gain.column].idxmax()]
+        return _optimum_sentence(sweep, top), top["caution"]
     points = sweep.table.dropna(subset=f"best_{gain.column}")
     if points.empty:
-        return Answer(f"These shots are too short or too few to give a steady {gain.name}.")
+        return f"These shots are too short or too few to give a steady {gain.name}.", ""
     points = points[points["work_kind"] == view.best_work_kind(points)]
     top = points.loc[points[f"best_{gain.column}"].idxmax()]
-    return Answer(
-        f"The best point is {point_name(sweep, top)}, with {_gain_words(sweep, top, f'best_{gain.column}')}."
-    )
+    words = _gain_words(sweep, top, f"best_{gain.column}")
+    return f"The best point is {point_name(sweep, top)}, with {words}.", top["caution"]
+
+
+def cautions_on_points(sweep: Swept) -> list[Block]:
+    """Return a note for the tables of the net work, if any point's needs a caution."""
+    doubtful = sweep.table[sweep.table["caution"] != ""]
+    if doubtful.empty:
+        return []
+    first = doubtful.iloc[0]
+    count = f"{len(doubtful):,} of {plural(len(sweep.table), 'point')}"
+    example = _placed(first["caution"], point_name(sweep, first))
+    return [Note(f"The net work needs a caution at {count}, which the table's column caution has. {example}")]
+
+
+def _placed(caution: str, place: str) -> str:
+    return caution.replace("Caution:", f"Caution at {place}:", 1)
 
 
 def _optimum_sentence(sweep: Swept, top: Row) -> str:
     where = f"At {SYMBOLS[sweep.axis]} = {top[sweep.axis]:.4g}"
-    if "gap" in top:
-        best = (
-            f"the best gap between looks is {_gap_text(top['gap'])} (not excluded: {_gaps_text(top['gaps'])})"
-        )
-    else:
+    gain = _gain_words(sweep, top, view.gain_of(sweep).column)
+    if "gap" not in top:
         best = f"the best laziness is {top['p_lazy']:.3f} (95% interval {_laziness_interval(top)})"
-    return f"{where}, {best}, with {_gain_words(sweep, top, view.gain_of(sweep).column)}."
+        return f"{where}, {best}, with {gain}."
+    sentence = (
+        f"{where}, the best schedule uses feedback {_how_often(top['gap'])}, a laziness of "
+        f"{laziness_text(sweep.engine, top['p_lazy'])}, with {gain}."
+    )
+    if len(top["gaps"]) > 1:
+        sentence += f" The data do not exclude {_other_schedules(sweep, top)}."
+    return sentence
+
+
+def _how_often(gap: float) -> str:
+    """Return in words how often a schedule has feedback, from the mean number of cycles between two."""
+    if gap == math.inf:
+        return "in no cycle"
+    return "in every cycle" if gap == 1 else f"once in {figure(gap, 3)} cycles"
 
 
 def _gain_words(sweep: Swept, row: Row, column: str) -> str:
@@ -98,8 +133,8 @@ def _gain_words(sweep: Swept, row: Row, column: str) -> str:
     return f"a {simulated}steady {gain.name} of {amount}, from the {row['work_kind']} work"
 
 
-def _work_sentence(sweep: Swept) -> str:
-    """Return the range of the best work of a shot over the grid."""
+def _work_sentence(sweep: Swept) -> tuple[str, str]:
+    """Return the range of the best work of a shot over the grid, and the caution that goes with it."""
     measured = view.is_measured(sweep)
     column = "measured_work" if measured else "mean_work"
     table = sweep.table
@@ -109,12 +144,20 @@ def _work_sentence(sweep: Swept) -> str:
     basis = "measured from the qubit's energy" if measured else "recorded"
     if sweep.origin.simulated:
         basis += "; simulated data"
+    caution = ""
+    for end in (least, most):
+        if end["work_caution"]:
+            caution = _placed(end["work_caution"], point_name(sweep, end))
     if least.name == most.name:
-        return f"{opening} {estimate_in(most, column)} quanta at {point_name(sweep, most)} ({basis})."
-    return (
+        return (
+            f"{opening} {estimate_in(most, column)} quanta at {point_name(sweep, most)} ({basis}).",
+            caution,
+        )
+    sentence = (
         f"{opening} {estimate_in(least, column)} to {estimate_in(most, column)} quanta ({basis}). "
         f"It is lowest at {point_name(sweep, least)}, and highest at {point_name(sweep, most)}."
     )
+    return sentence, caution
 
 
 def finding_blocks(sweep: Swept) -> Iterator[Block]:
@@ -128,11 +171,11 @@ def finding_blocks(sweep: Swept) -> Iterator[Block]:
             f"negative work quasiprobability at {int(table['negative'].sum()):,}."
         )
     if sweep.ratio is None:
-        command = "sweep.optimum(ratio)"
+        command = "sweep.optimum(ratio=2)"
         if sweep.folder:
-            command = advice.command("analyze", sweep.folder, ratio="R", **sweep.origin.selection.options)
+            command = advice.command("analyze", sweep.folder, ratio=2, **sweep.origin.selection.options)
         yield Text(
-            f"For the power and the best laziness, choose the qubit's gap over k_BT: {command}",
+            f"For the power and the best laziness, give the energy gap over k_BT, as in: {command}",
             data={"optimum": None, "optimum_stored": None},
         )
 
@@ -147,6 +190,10 @@ def _optimum_blocks(sweep: Swept, ratio: float) -> Iterator[Block]:
         yield table if len(optima) <= _MAX_ANGLES_SHOWN else Details("The best at each angle", [table])
         yield Details("Erasing what is stored", [optimum_table(sweep, stored, f"With {COST_NAMES[True]}.")])
     yield Text(f"{view.accounting(sweep, kind, stored_only=False)}.")
+    _, on_the_answer = _gain_sentence(sweep, ratio)
+    doubtful = optima[~optima["caution"].isin(["", on_the_answer])]
+    places = (f"{SYMBOLS[sweep.axis]} = {angle:.4g}" for angle in doubtful[sweep.axis])
+    yield from noted(map(_placed, doubtful["caution"], places), most=_MAX_CAUTIONS_SHOWN)
     for note, rows in optima[optima["note"] != ""].groupby("note"):
         angles = ", ".join(figure(angle, 4) for angle in rows[sweep.axis])
         where = "" if len(rows) == len(optima) else f" at {SYMBOLS[sweep.axis]} = {angles}"
@@ -160,7 +207,8 @@ def optimum_table(sweep: Swept, optima: pd.DataFrame, caption: str = "") -> Tabl
     rows = []
     for row in optima.to_dict("records"):
         if has_gaps:
-            best = [_gap_text(row["gap"]), _gaps_text(row["gaps"]), _gap_text(mean_gap(row["theory"]))]
+            best = [laziness_text(sweep.engine, row["p_lazy"]), _other_schedules(sweep, row)]
+            best.append(laziness_text(sweep.engine, row["theory"]))
         else:
             best = [_laziness_text(row["p_lazy"]), _laziness_interval(row), _laziness_text(row["theory"])]
         interval = interval_text(row[f"{gain.column}_low"], row[f"{gain.column}_high"])
@@ -173,7 +221,7 @@ def optimum_table(sweep: Swept, optima: pd.DataFrame, caption: str = "") -> Tabl
                 row["work_kind"],
             ]
         )
-    best_header = ["best gap", "not excluded"] if has_gaps else ["best laziness", "95% interval"]
+    best_header = ["best laziness", "not excluded either" if has_gaps else "95% interval"]
     header = [
         SYMBOLS[sweep.axis],
         *best_header,
@@ -198,15 +246,16 @@ def _laziness_interval(row: Row) -> str:
     return f"{low:.3f} to {high:.3f}"
 
 
-def _gap_text(gap: float) -> str:
-    return "∞" if gap == math.inf else figure(gap, 3)
-
-
-def _gaps_text(gaps: list[float]) -> str:
-    """Return a few gaps one by one, and many as their range."""
-    if len(gaps) > _MAX_ANGLES_SHOWN:
-        return f"{len(gaps)} from {_gap_text(gaps[0])} to {_gap_text(gaps[-1])}"
-    return ", ".join(map(_gap_text, gaps)) or "–"
+def _other_schedules(sweep: Swept, row: Row) -> str:
+    """Return the lazinesses that the data allow beside the best. Many neighbours are given as a range."""
+    others = {gap for gap in row["gaps"] if gap != row["gap"]}
+    phrases = []
+    gaps = sorted(others | {mean_gap(p_lazy) for p_lazy in sweep.engine.laziness_grid})
+    for is_allowed, neighbours in itertools.groupby(gaps, key=others.__contains__):
+        texts = [laziness_text(sweep.engine, 1 - 1 / gap) for gap in neighbours]
+        if is_allowed:
+            phrases += texts if len(texts) <= _MOST_LISTED else [f"any from {texts[0]} to {texts[-1]}"]
+    return " or ".join(phrases) or "–"
 
 
 def rulings(sweep: Swept) -> list[Ruling]:
@@ -218,7 +267,8 @@ def rulings(sweep: Swept) -> list[Ruling]:
         reasons = []
         if len(failed):
             worst = failed.loc[failed[f"{comparison.prefix}p_value"].idxmin()]
-            where = f"{sweep.axis} = {worst[sweep.axis]:.6g}, p_lazy = {worst['p_lazy']:.6g}"
+            p_lazy = laziness_text(sweep.engine, worst["p_lazy"], digits=6)
+            where = f"{sweep.axis} = {worst[sweep.axis]:.6g}, p_lazy = {p_lazy}"
             count = f"{len(failed)} points fail, the worst" if len(failed) > 1 else "One point fails,"
             reasons.append(f"{count} at {where}: {worst[f'{comparison.prefix}failed']}.")
         allowing = f", allowing for {plural(len(table), 'point')}"
@@ -272,7 +322,7 @@ def _points_table(sweep: Swept) -> Table:
     header += [f"p, {comparison.suffix}" for comparison in comparisons]
     rows = []
     for row in table.head(_MAX_POINTS_PRINTED).to_dict("records"):
-        cells = [figure(row[sweep.axis]), figure(row["p_lazy"])]
+        cells = [figure(row[sweep.axis]), laziness_text(sweep.engine, row["p_lazy"])]
         for column in alone:
             kind = f", {row['work_kind']}" if column.startswith("best_") else ""
             cells.append(f"{estimate_in(row, column)}{kind}")

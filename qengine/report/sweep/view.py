@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from qengine.analysis.energetics import COST_NAMES, WORK_KINDS
+from qengine.analysis.energetics import COST_NAMES
 from qengine.analysis.estimate import Estimate
+from qengine.analysis.work_basis import WORK_KINDS
 from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine
+from qengine.engines.wording import laziness_text
 from qengine.records.origin import Origin
 
 if TYPE_CHECKING:
@@ -106,7 +108,7 @@ def accounting(sweep: Swept, kind: str, stored_only: bool) -> str:
     gap = f"{table_ratio(sweep):.3g} k_BT"
     if sweep.ratio is None:
         gap += " as an example, since no ratio was chosen"
-    return f"The gap is {gap}, and the net work is the {kind} work less {COST_NAMES[stored_only]}"
+    return f"The energy gap is {gap}, and the net work is the {kind} work less {COST_NAMES[stored_only]}"
 
 
 def estimate_in(row: Row, column: str) -> Estimate:
@@ -123,4 +125,5 @@ def interval_text(low: float, high: float, digits: int = 4) -> str:
 
 def point_name(sweep: Swept, row: Row) -> str:
     """Return the place of a row in the grid, such as "θ = 0.9, p_lazy = 0.5"."""
-    return f"{SYMBOLS[sweep.axis]} = {row[sweep.axis]:.4g}, p_lazy = {row['p_lazy']:.4g}"
+    p_lazy = laziness_text(sweep.engine, row["p_lazy"])
+    return f"{SYMBOLS[sweep.axis]} = {row[sweep.axis]:.4g}, p_lazy = {p_lazy}"

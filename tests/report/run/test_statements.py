@@ -8,13 +8,13 @@ import pytest
 from scipy.constants import h as PLANCK
 
 import qengine as qe
-from qengine.display import Note, Ruling, as_text
+from qengine.display import Caution, Note, Ruling, as_text
 from qengine.records.origin import Origin
 from qengine.report.page import page_html
 from qengine.report.probe import probe_page
 from qengine.report.run import run_page
 from qengine.report.subject import Subject
-from qengine.report.writing import verdicts_on
+from qengine.report.writing import render_result, verdicts_on
 from qengine.theory.units import Units
 from tests.browser import browser as browser
 from tests.report.test_report import words
@@ -81,7 +81,8 @@ def test_a_report_asks_only_for_options_that_the_run_lacked(engine, options):
 
     top = above_the_verdict(page)
     kind = "measured" if "measure_work" in options else "recorded"
-    assert f"({kind}" in page.answer[0].text and f"{kind} work" in page.answer[1].text
+    headline, what_to_publish, *_ = (block for block in page.answer if not isinstance(block, Caution))
+    assert f"({kind}" in headline.text and f"{kind} work" in what_to_publish.text
     assert "95% interval" in top and ("only as recorded" in top) == (is_noisy and kind == "recorded")
     assert ("Net work at" in top) == (ratio is not None)
     assert ("may be negative" in top) == (is_noisy and engine is TWO_QUBITS)
@@ -219,7 +220,7 @@ def test_one_table_joins_each_lane_to_its_qubits_and_its_work(chip_with_a_bad_la
     records = chip_with_a_bad_lane
     page = page_of(records)
     qubits = records.origin.device.lanes
-    assert f"Worst lane: 4 (qubits {qubits[4][0]}, {qubits[4][1]})" in as_text(page.answer)
+    assert f"Least work: lane 4 (qubits {qubits[4][0]}, {qubits[4][1]})" in as_text(page.answer)
 
     chip_map, *_, table = section(page, "Lanes").blocks
     assert list(table.header[:4]) == ["lane", "qubits", "recorded work", "main fault"]
@@ -243,3 +244,21 @@ def test_the_deciding_columns_fit_on_a_phone(chip_with_a_bad_lane, tmp_path, bro
     tab.locator("#lanes summary").click()
     box = tab.locator("#lanes th", has_text="main fault").bounding_box()
     assert box["x"] + box["width"] <= 390
+
+
+def test_a_healthy_chip_has_errors_and_no_fault_and_no_best_lane():
+    records = qe.run(LAZY, 20, 60_000, 1, "fast", "ibm_kingston", parallel=6, control=True)
+    top = above_the_verdict(page_of(records))
+    assert "The chip behaves as calibrated. Its largest error is" in top
+    assert "Main fault" not in top and "cannot distinguish" not in top
+
+
+def test_two_qubits_are_described_in_their_own_words():
+    engine = qe.TwoQubitEngine(p_jump=0.2, p_lazy=0.7)
+    units = qe.theory.Units(qubit_frequency=1e8, temperature=0.005)
+    text = words(page_html(page_of(run(engine, 200, 8), ratio=units.ratio, units=units)))
+    assert "the exchange between the qubits" in text and "detuning (Hz)" in text
+    probe = qe.probe_energy(engine, 2, 200)
+    text += words(render_result(probe)) + probe.details()
+    assert "ħδ" in text
+    assert not any(wrong in text for wrong in ("pulses around", "ħω", "qubit frequency"))
