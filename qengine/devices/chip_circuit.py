@@ -157,6 +157,7 @@ def _moved_to_lane(circuit: QuantumCircuit, chip: QuantumCircuit, lane: int, lay
         classical.update(zip(register, classical[register], strict=True))
         chip.add_register(classical[register])
     steps = []
+    known_bodies: dict[object, QuantumCircuit] = {}
     for step in circuit.data:
         if step.name == "barrier" and step.label:
             continue  # The barrier that names a stage would make the qubit wait for its ancilla.
@@ -164,23 +165,32 @@ def _moved_to_lane(circuit: QuantumCircuit, chip: QuantumCircuit, lane: int, lay
         if step.name == "if_else":
             operation = step.operation
             tested, value = operation.condition
-            bodies = [_moved_body(block, qubits) for block in operation.blocks]
+            bodies = [_moved_body(block, qubits, known_bodies) for block in operation.blocks]
             steps.append(CircuitInstruction(IfElseOp((classical[tested], value), *bodies), qubits))
         else:
             steps.append(step.replace(qubits=qubits, clbits=[classical[bit] for bit in step.clbits]))
     return steps
 
 
-def _moved_body(block: QuantumCircuit, qubits: list[Qubit]) -> QuantumCircuit:
+def _moved_body(
+    block: QuantumCircuit, qubits: list[Qubit], known: dict[object, QuantumCircuit]
+) -> QuantumCircuit:
+    """Return the body of an `if` on other qubits. A new circuit is slow to make, so `known` keeps each."""
     from qiskit.circuit import QuantumCircuit
 
-    body = QuantumCircuit(qubits, name="body")
     physical = dict(zip(block.qubits, qubits, strict=True))
+    steps = []
     for step in block.data:
         if step.clbits:
             raise InputError(f"a lane cannot have '{step.name}' in the body of an 'if'; move it out")
-        body._append(step.replace(qubits=[physical[qubit] for qubit in step.qubits]))
-    return body
+        steps.append(step.replace(qubits=[physical[qubit] for qubit in step.qubits]))
+    is_standard = all(step.is_standard_gate() for step in steps)  # whose name and angles say everything
+    key = (*qubits, *((step.name, step.qubits, *step.params) for step in steps)) if is_standard else object()
+    if key not in known:
+        known[key] = QuantumCircuit(qubits, name="body")
+        for step in steps:
+            known[key]._append(step)
+    return known[key]
 
 
 def _rounds(steps: Steps) -> list[Steps]:

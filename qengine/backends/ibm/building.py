@@ -163,20 +163,23 @@ def _lengthened(short: QuantumCircuit, period: int, copies: int) -> QuantumCircu
     steps = list(short.data)
     # Qiskit builds an operation anew at each access, so each `if` is read once.
     branches = {index: step.operation for index, step in enumerate(steps) if step.name == "if_else"}
+    measurements = {index: step.clbits for index, step in enumerate(steps) if step.clbits}
     start = _first_measurement(steps, short.cregs[0])
     stop = _first_measurement(steps, short.cregs[period])
 
     def append(indices: range, periods_later: int) -> None:
         first_bit = periods_later * period * width
         new_bit = dict(zip(old_bits, new_bits[first_bit : first_bit + len(old_bits)], strict=True))
+        moved = []
         for index in indices:
             step = steps[index]
             if index in branches:
                 condition = _moved_condition(branches[index].condition, new_bit)
                 step = step.replace(operation=IfElseOp(condition, *branches[index].blocks))
-            elif step.clbits:
-                step = step.replace(clbits=[new_bit[bit] for bit in step.clbits])
-            circuit._append(step)
+            elif index in measurements:
+                step = step.replace(clbits=[new_bit[bit] for bit in measurements[index]])
+            moved.append(step)
+        circuit._data.extend(moved)
 
     append(range(start), 0)
     for copy in range(copies):

@@ -1,6 +1,7 @@
 """The first step of a submission: work out which jobs a folder still needs. This costs no QPU time."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -274,19 +275,25 @@ def _allow_retry(ledger: Ledger, added: Sequence[Job]) -> None:
     assert ledger.budget is not None
     if not ledger.numbered(*LOST, *SUPERSEDED) and not budget.lost_seconds(ledger):
         return
-    changed = []
-    replaced = {}
+    limit = ledger.budget + budget.lost_seconds(ledger)
+    new = [job for job in added if job.completes is None and not job.trial]
+    changed: dict[frozenset[str], list[Job]] = defaultdict(list)  # by the parts of the job that they replace
     for job in added:
-        if job.trial:
-            continue
-        if job.completes is None:
-            changed.append(job)
-        elif _contents(job) != _contents(ledger.job(job.completes)):
-            changed.append(job)
-            replaced[job.completes] = ledger.job(job.completes)
-    others = budget.committed(ledger) - billed_seconds(changed)
-    left = ledger.budget + budget.lost_seconds(ledger) - others
-    budget.shrink(ledger, changed, max(left, billed_seconds(replaced.values())))
+        if job.completes and not job.trial and _contents(job) != _contents(ledger.job(job.completes)):
+            changed[frozenset(remedies.parts_of(ledger, ledger.job(job.completes)))].append(job)
+
+    def left_for(jobs: Sequence[Job]) -> float:
+        return limit - (budget.committed(ledger) - billed_seconds(jobs))
+
+    # Each part keeps its share of the time, since it may need all of that if it has to be split further.
+    shares = {
+        parts: billed_seconds(map(ledger.job, {job.completes or 0 for job in jobs}))
+        for parts, jobs in changed.items()
+    }
+    left = left_for([job for jobs in changed.values() for job in jobs])
+    for parts, jobs in changed.items():
+        budget.shrink(ledger, jobs, shares[parts] * max(left / sum(shares.values()), 1))
+    budget.shrink(ledger, new, left_for(new))
     ledger.terms["excess"] = max(budget.committed(ledger) - ledger.budget, 0.0)
 
 
@@ -311,7 +318,9 @@ def _check_native(ledger: Ledger, destination: Destination) -> None:
         builder = builder_of(ledger)
         target = destination.connect().backend.target
         pieces = []
-        for circuit in {circuit for _, job in ledger.numbered(*TO_SEND) for circuit in job.circuits}:
+        # Circuits that hold the same tasks on other lanes have the same instructions.
+        unsent = [circuit for _, job in ledger.numbered(*TO_SEND) for circuit in job.circuits]
+        for circuit in {frozenset(ledger.layout[circuit]): circuit for circuit in unsent}.values():
             period = builder.period(circuit)
             pieces.append(builder.pattern(circuit, None, cycles=period or 1))
             if period is None:

@@ -248,7 +248,7 @@ def _send_job(
             job.id = sampler.run(circuits, shots=job.shots).job_id()
     except RunError:
         # An error does not prove that no job was created.
-        tracking.update_job(ledger, number, tracking.search(ledger, account), account)
+        tracking.update_job(ledger, number, tracking.search(ledger, account, number), account)
         if job.state == State.UNCONFIRMED:
             raise
         return
@@ -256,9 +256,6 @@ def _send_job(
     ledger.save()
 
     # The client repeats its request after a server error, and reports only the last job that this created.
-    listed = tracking.search(ledger, account)
-    ids_with_this_number = {
-        remote.job_id() for remote in listed if tracking.job_number(ledger, remote) == number
-    }
-    if ids_with_this_number - {job.id}:
+    listed = tracking.search(ledger, account, number)
+    if any(remote.job_id() != job.id for remote in listed):
         tracking.update_job(ledger, number, listed, account)

@@ -123,11 +123,12 @@ def cancel(ledger: Ledger, account: Account) -> None:
         ledger.save()
 
 
-def search(ledger: Ledger, account: Account) -> list[RuntimeJobV2]:
-    """Return IBM's jobs that have the ledger's tag, oldest first."""
+def search(ledger: Ledger, account: Account, number: int | None = None) -> list[RuntimeJobV2]:
+    """Return IBM's jobs that have the ledger's tag, or that of the job with this number, oldest first."""
+    tag = ledger.tag if number is None else ledger.job_tag(number)
     crn = account.crn(ledger.instance)
     with translated_errors("list the jobs"):
-        newest_first = account.service.jobs(limit=None, job_tags=[ledger.tag], instance=crn)
+        newest_first = account.service.jobs(limit=None, job_tags=[tag], instance=crn)
     return newest_first[::-1]
 
 
