@@ -148,7 +148,7 @@ class _Likelihood:
 def _maximum(likelihood: _Likelihood, lanes: int) -> Array:
     """Return the best parameters of each lane. A step that does not gain is halved."""
     first_guess = np.where(_LOWEST == 0, np.maximum(_TYPICAL, _FIRST_GUESS), _TYPICAL)
-    values = np.tile(first_guess, (lanes, 1))
+    values: Array = np.tile(first_guess, (lanes, 1)).astype(float)
     best = likelihood(values)
     for _ in range(_MOST_ITERATIONS):
         scores, curvatures = likelihood.score_and_curvature(values, likelihood.slopes(values))

@@ -231,10 +231,8 @@ class CalibratedCurve:
             achieved = as_set if isinstance(self.noise, NoNoise) else list(map(laziness_on_the_curve, points))
             with_noise = smooth_peak(achieved, predicted, self.engine.p_jump, stored_only)
             without = smooth_peak(as_set, ideal, self.engine.p_jump, stored_only)
-        p_lazy, net_work = (
-            Comparison(self.on_the_curve(observed[index]), with_noise[index], without[index].value)
-            for index in range(2)
-        )
+        p_lazy = Comparison(self.on_the_curve(observed.p_lazy), with_noise[0], without[0].value)
+        net_work = Comparison(self.on_the_curve(observed.net_work), with_noise[1], without[1].value)
         return Optimum(p_lazy, net_work, kind)
 
     def _predict_step(self, point: Point, kind: str) -> tuple[Uncertain, float]:

@@ -24,7 +24,7 @@ from qengine.storage.batch import Integers
 
 #: The cycles in a window.
 LENGTH = 5
-#: The shots of a run are cut into so many blocks, in the order in which they ran.
+#: The shots of each lane are cut into so many blocks, in the order in which they ran.
 BLOCKS = 32
 #: The number of different windows.
 WINDOWS = SYMBOLS**LENGTH // 2
@@ -54,31 +54,32 @@ class Windows:
 
         Args:
             records: The run.
-            lanes: The lanes to count, in rising order. Shots on others are left out.
+            lanes: The lanes to count, in rising order, which all have shots. Shots on others are left out.
         """
         period = records.engine.circuit_period
         classes = classes_of(records.cycles, period)
         cells = (1 + 2 * period) * WINDOWS
         counts = np.zeros(len(lanes) * BLOCKS * cells)
         lazy_cycles = np.zeros((len(lanes), records.cycles))
-        shots_before = 0
+        shots = (records.lanes[:, None] == lanes).sum(axis=0)
+        shots_before = np.zeros(len(lanes), int)
         shots_at_once = max(_CYCLES_AT_ONCE // records.cycles, 1)
         for stored in batches_of(records):
             batch = stored.in_memory()
             for first in range(0, batch.shots, shots_at_once):
                 piece = batch.part(first, min(first + shots_at_once, batch.shots))
-                blocks = (shots_before + np.arange(piece.shots)) * BLOCKS // records.shots
-                shots_before += piece.shots
                 on_lane = piece.labels().lanes[:, None] == lanes
                 wanted = on_lane.any(axis=1)
                 symbols = unpack(piece.read()[wanted], records.cycles)
-                rows = on_lane[wanted].argmax(axis=1) * BLOCKS + blocks[wanted]
+                on_lane = on_lane[wanted]
+                blocks = (shots_before + on_lane.cumsum(axis=0) - 1) * BLOCKS // shots
+                shots_before += on_lane.sum(axis=0)
+                rows = on_lane.argmax(axis=1) * BLOCKS + blocks[on_lane]
                 indices = rows[:, None] * cells + (classes * WINDOWS + _window_indices(symbols))
                 counts += np.bincount(indices.ravel(), minlength=len(counts))
-                lazy_cycles += on_lane[wanted].T.astype(np.float32) @ (symbols >> 1).astype(np.float32)
+                lazy_cycles += on_lane.T.astype(np.float32) @ (symbols >> 1).astype(np.float32)
 
         by_class = counts.reshape(len(lanes), BLOCKS, -1, WINDOWS)
-        shots = by_class[:, :, 0].sum(axis=(1, 2))
         at_position = np.arange(records.cycles)[:, None] % period == np.arange(period)
         laziness = lazy_cycles @ at_position / np.maximum(np.outer(shots, at_position.sum(axis=0)), 1)
         return cls(records.engine, records.cycles, by_class, laziness)

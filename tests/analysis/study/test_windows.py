@@ -20,6 +20,13 @@ def test_the_windows_of_one_shot():
     assert windows.laziness[0] == pytest.approx([2 / 4, 2 / 3])
 
 
+def test_each_lane_fills_every_block_although_the_lanes_ran_one_after_the_other():
+    device = qe.Device.from_noise(p0_given_1=0.01)
+    run = qe.run(qe.Engine(p_jump=0.2), 10, 3 * 64, 1, "fast", device, parallel=3)
+    windows = Windows.of(run[np.argsort(run.lanes, kind="stable")], np.array([0, 2]))
+    assert windows.counts[:, :, 0].sum(axis=-1).tolist() == [[2] * 32] * 2
+
+
 @pytest.mark.parametrize("engine", [qe.Engine(theta=1, p_lazy=0.6), qe.PeriodicEngine(theta=1, p_lazy=2 / 3)])
 def test_their_probabilities_are_those_of_a_plain_sum_over_the_cycles(engine):
     engine = engine.with_twirling()
