@@ -301,3 +301,26 @@ def test_an_edit_of_a_package_of_version_0_4_shows_in_its_table(tmp_path, name, 
     files = files_of(RELEASED / "run.zip")
     with pytest.raises(qe.InputError, match="damaged or was edited"):
         qe.load(zipped(files | {name: change(files[name])}, tmp_path / "edited.zip"))
+
+
+def test_a_study_that_was_killed_while_growing_packs_what_it_has(qengine, tmp_path, monkeypatch):
+    from qengine.storage.folder import Folder
+
+    options = {"only": ["trajectories"], "parallel": 2, "seed": 1, "out": "paper"}
+    before = qe.study(budget=5, **options).parts["work"].table.shots
+    add, added = Folder.add, []
+
+    def add_only_one(folder, batch):
+        if added:
+            raise KeyboardInterrupt
+        added.append(batch)
+        return add(folder, batch)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Folder, "add", add_only_one)
+        qe.study(budget=7, **options)
+    assert qengine("export paper --out data.zip").status == 0
+    shutil.unpack_archive("data.zip", "data")
+    assert recomputed(tmp_path / "data").returncode == 0
+    assert qe.load("data.zip").parts["work"].table.shots.sum() == before.sum() + added[0].shots
+    assert Path("data/claims.csv").read_bytes() != Path("paper/claims.csv").read_bytes()

@@ -28,17 +28,22 @@ _FRACTIONS = (0.1, 0.25, 0.5, 1)
 def snapshots(source: Source) -> Sheet:
     """Draw a column for the blind engine and one for a very lazy engine, with a row for each time."""
     sheet = Sheet(source, PAGE, 4.6)
+    # In one column, the numbers of a panel stand above its distribution, and not beside it.
+    headroom = 1.7 if sheet.is_narrow else 1.1
+    if sheet.is_narrow:
+        sheet.figure.set_figheight(6.0)
     curves = source.curves(_P_JUMP, _LAZINESSES)
     times = sorted({math.ceil(curves[0].cycles * fraction) for fraction in _FRACTIONS})
     rows = sheet.panels(*[len(curves)] * len(times), stacked_height=None, sharex=True, sharey="row")
     for index, curve in enumerate(curves):
         for row, time in zip(rows, times, strict=True):
             _draw_snapshot(sheet, row[index], curve, time)
-            xlabel = f"{source.work_label} $n_t$ (quanta)" if time == times[-1] else ""
+            name = "$n_t$" if sheet.is_narrow else f"{source.work_label} $n_t$"
+            xlabel = f"{name} (quanta)" if time == times[-1] else ""
             finish(row[index], xlabel, "" if index else "probability")
         panel_title(rows[0][index], index, sheet.laziness_label(curve))
     for ax, *_ in rows:
-        ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
+        ax.set_ylim(0, headroom * ax.get_ylim()[1])
     sheet.figure.align_ylabels()
     sheet.caption(
         f"Distribution of the work n_t after t cycles, at p_j = {curves[0].engine.p_jump:.3g}. "
@@ -81,7 +86,9 @@ def _draw_snapshot(sheet: Sheet, ax: Axes, curve: Curve, time: int) -> None:
 
     mean = counts.mean_work[-1]
     exact_mean = theory.mean_work(engine, time)
-    ax.axvline(exact_mean, color=GREY, linestyle=":", linewidth=0.9, zorder=0)
+    ax.axvline(
+        exact_mean, ymax=0.62 if sheet.is_narrow else 1, color=GREY, linestyle=":", linewidth=0.9, zorder=0
+    )
     with_interval = Estimate(mean.value, Z_95 * mean.stderr)
     text = f"$t={time}$\nmean {with_interval}\nideal {exact_mean:.3f}".replace("-", "−")
     ax.text(0.02, 0.96, text, transform=ax.transAxes, va="top", size="small")

@@ -101,7 +101,7 @@ def _draw_cuts(sheet: Sheet, ax: Axes) -> None:
     ax.set_ylim(bottom=max(bottom, _FINITE[0]))  # an interval may reach down to 0
     ax.yaxis.set_major_formatter(power_of_ten)
     finish(ax, "laziness $p_l$", _SNR_LABEL)
-    ax.legend(loc="upper right", ncols=3)
+    ax.legend(loc="upper right", ncols=2 if sheet.is_narrow else 3)
     panel_title(ax, 2, "Cuts at fixed $p_j$")
 
 

@@ -65,3 +65,15 @@ def test_both_faults_are_named_and_the_rest_confirms_the_paper(server, command, 
     assert (
         reopened.methods == (out / "methods.md").read_text("utf-8") and server.jobs[1].id in reopened.methods
     )
+
+
+def test_the_folder_of_a_package_sends_no_job(server, submit, command, out, tmp_path):
+    submit()
+    server.work()
+    qe.fetch(out)
+    assert command("export", out, "--out", tmp_path / "data.zip").code == 0
+    assert command("import", tmp_path / "data.zip", "--out", tmp_path / "again").code == 0
+    for shots in (30, 60):
+        with pytest.raises(qe.InputError):
+            submit(out=tmp_path / "again", shots=shots)
+    assert len(server.jobs) == 1 and qe.load(tmp_path / "again").shots == 30
