@@ -4,7 +4,10 @@ A block that follows a line `<!-- not run: REASON -->` is left out, and one afte
 saved under that name. A block of text right after commands shows lines that they print, with … for any words.
 """
 
+import ast
+import builtins
 import doctest
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -12,6 +15,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+import qengine as qe
 from qengine.cli import COMMANDS, parse
 from tests.support import ROOT
 
@@ -87,3 +91,29 @@ def test_the_manual_has_every_command_and_the_readme_and_the_contents_every_page
     assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
     contents = (ROOT / "docs" / "index.md").read_text("utf-8")
     assert [page.name for page in ROOT.glob("docs/*.md") if f"({page.name})" not in contents] == ["index.md"]
+
+
+def test_the_examples_of_the_reference_run_as_copied():
+    """Unlike pytest's own doctests, which lend each example the names of its module."""
+    missing, count = [], 0
+    for space in (qe, qe.theory, qe.plots):
+        for thing in (getattr(space, name) for name in space.__all__):
+            members = [member for _, member in inspect.getmembers(thing)] if inspect.isclass(thing) else []
+            for described in [thing, *members]:
+                examples = doctest.DocTestParser().get_examples(inspect.getdoc(described) or "")
+                if not examples or not getattr(thing, "__module__", "").startswith("qengine"):
+                    continue
+                if not getattr(described, "__module__", "qengine").startswith("qengine"):
+                    continue
+                count += 1
+                missing += undefined_names("".join(example.source for example in examples))
+    assert count > 60 and missing == []
+    assert undefined_names("import math\n[mean_step(x) for x in [math.pi]]") == ["mean_step"]
+
+
+def undefined_names(source):
+    nodes = list(ast.walk(ast.parse(source)))
+    names = [node for node in nodes if isinstance(node, ast.Name)]
+    defined = {node.id for node in names if isinstance(node.ctx, ast.Store)}
+    defined |= {node.asname or node.name for node in nodes if isinstance(node, ast.alias)}
+    return [node.id for node in names if node.id not in defined and not hasattr(builtins, node.id)]

@@ -105,6 +105,16 @@ for _name in {names}:
 """
 # Its exercise asks for a simulated share, and states a wider tolerance.
 WIDER_TOLERANCE = {"broken_share"}
+# A lesson shows these answers as the values of other quantities.
+COINCIDENCES = {
+    "wrong_work": "the energy at the start",
+    "warmest": "a cost of erasure",
+    "recorded_step": "the number 1",
+    "true_step": "a probability",
+    "timeless_laziness": "the number 1",
+    "coin_limit": "the end of an interval",
+    "stop_at_minus": "the number 3",
+}
 
 every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
@@ -324,12 +334,35 @@ def test_a_check_cell_holds_only_the_names_of_its_answers():
 
 
 def test_feedback_on_a_wrong_an_unusable_and_an_unknown_answer():
-    assert feedback("half_laziness", 5 / 7) == "half_laziness: right."
+    assert feedback("half_laziness", 5 / 7) == "half_laziness: right."  # as the notebooks of 0.4 ask
     assert "not right yet" in feedback("half_laziness", 0.385)
     assert "not right yet" in feedback("half_laziness", [5 / 7, 5 / 7])
     assert "could not be used" in feedback("half_laziness", "5/7")
     with pytest.raises(qe.InputError, match="no exercise asks for 'half'"):
         feedback("half", 0.5)
+
+
+def test_an_unfinished_list_gets_the_hint():
+    assert feedback("blind_totals", [9, 1.5, ...]) == (
+        f"blind_totals: not finished yet, since one entry is still `...`. {QUESTIONS['blind_totals'].hint}"
+    )
+
+
+@every_notebook
+def test_no_number_that_the_lesson_shows_answers_an_exercise(path):
+    notebook = read(path)
+    lesson = notebook.cells[: notebook.cells.index(tagged(notebook, "checker")[0])]
+    shown = " ".join(text_of(cell) if cell.cell_type == "code" else cell.source for cell in lesson)
+    numbers = {float(text.replace(",", "")) for text in NUMBER.findall(shown)}
+    numbers |= {int(top) / int(bottom) for top, bottom in re.findall(r"\b(\d+)/([1-9]\d*)\b", shown)}
+    passing = {
+        (name, number)
+        for cell in tagged(notebook, "exercise")
+        for name in set(answers(cell)) - {*MISTAKES, *COINCIDENCES}
+        for number in numbers
+        if feedback(name, number).endswith(": right.")
+    }
+    assert passing == set()
 
 
 def test_run_all_submits_nothing():

@@ -216,6 +216,10 @@ def test_every_page_links_to_the_explorer_and_to_the_front_page(site):
 
 def test_the_sample_study_says_that_it_is_simulated(site):
     assert "simulated" in parsed(site.folder / "samples" / "study" / "report.html").text[:1500].lower()
+    assert parsed(site.folder / "index.html").select('a[href="samples/study/methods.html"]')
+    methods = parsed(site.folder / "samples" / "study" / "methods.html")
+    assert methods.h1.text == "Methods" and "simulated" in methods.strong.text and methods.table
+    assert methods.meta["charset"] == "utf-8" and "θ" in methods.text and "##" not in methods.text
 
 
 def test_the_course_and_the_source_come_whole(site):
@@ -272,6 +276,31 @@ def test_a_search_lists_the_manual_first_and_the_reference_last(words, best_page
     is_reference = ["reference/" in link for link in links]
     assert best_page in links[0]
     assert any(is_reference) and is_reference == sorted(is_reference)
+
+
+@pytest.mark.parametrize(
+    ("words", "name"),
+    [
+        ("first_passage", "qengine.theory.first_passage"),
+        ("qe.run", "qengine.run"),
+        ("Records.work()", "qengine.Records.work"),
+    ],
+)
+def test_a_search_for_an_exact_name_lists_its_entry_first(words, name, page, site):
+    page.goto(f"{site.url}search.html?q={words}")
+    expect(page.locator(".search-summary")).to_contain_text("Search finished", timeout=WAIT)
+    assert page.locator("#search-results li > a").first.get_attribute("href").endswith(f"#{name}")
+
+
+def test_a_notebook_downloaded_alone_links_to_the_lessons_where_the_site_now_is(page, site, tmp_path):
+    with page.expect_download() as download:
+        page.get_by_role("link", name="notebook", exact=True).last.click()
+    download.value.save_as(tmp_path / "alone.ipynb")
+    notebook = nbformat.read(tmp_path / "alone.ipynb", 4)
+    prose = " ".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    links = re.findall(r"\]\(([^)#]+)", prose)
+    assert links and all((site.folder / link.removeprefix(site.url)).is_file() for link in links)
+    assert f'SOURCE = "{site.url}downloads/lazy_qengine-' in notebook.cells[1].source
 
 
 def test_the_install_command_names_the_wheel_where_the_site_now_is(page, site):

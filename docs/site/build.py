@@ -14,6 +14,7 @@ from types import ModuleType
 
 import navigation
 import nbformat
+from markdown_it import MarkdownIt
 from sphinx.pycode import ModuleAnalyzer
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))  # this checkout, whatever is installed
@@ -23,6 +24,7 @@ HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 CODE_OR_LINK = re.compile(r"```.*?```|`[^`\n]*`|\]\((?!\w+:)([^)#\s]+)", re.DOTALL)
 ENTRY = re.compile(r"^- \[(.+?)\]\((.+?)\.md\)", re.MULTILINE)
+NOTEBOOK_LINK = re.compile(r"\]\((\w+)\.ipynb")
 
 CHIP = "ibm_kingston"
 FAULTY_CHIP = f"""
@@ -54,7 +56,7 @@ TRY_IT = """
 - Read the report of a simulated run on [a healthy chip](site:samples/healthy.html), and on
   [a faulty one](site:samples/faulty.html), whose qubits heat up and leak.
 - Read [a small simulated study](site:samples/study/report.html), with some of the paper's figures, and
-  [the methods section](site:samples/study/methods.md) that it wrote.
+  [the methods section](site:samples/study/methods.html) that it wrote.
 
 ## Install
 
@@ -80,6 +82,25 @@ JupyterLab. A single notebook runs in Jupyter or on Colab too. Each installs qen
 |---|---|
 {lessons}
 
+"""
+
+METHODS_PAGE = """<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Methods of a simulated study</title>
+<style>
+body {{ font: 1rem/1.5 system-ui, sans-serif; max-width: 46rem; margin: auto; padding: 0 1rem 2rem }}
+table {{ display: block; overflow-x: auto; border-collapse: collapse }}
+th, td {{ border-bottom: 1px solid #ccc; padding: .25rem .5rem; text-align: left }}
+</style>
+</head>
+<body>
+{body}
+<p>The study wrote this text as <a href="methods.md" download>methods.md</a>.</p>
+</body>
+</html>
 """
 
 START_NOTE = """
@@ -233,6 +254,14 @@ def write_course_archive(downloads: Path, wheel: Path, wheel_address: str) -> No
             archive.writestr(f"course/{notebook.name}", text)
 
 
+def link_downloads_to_site(downloads: Path, address: str) -> None:
+    """Point the links between notebooks at the site's lessons, since a downloaded notebook is alone."""
+    lessons = f"{address}/notebooks"
+    for notebook in downloads.glob("*.ipynb"):
+        text = NOTEBOOK_LINK.sub(lambda link: f"]({lessons}/{link[1]}.html", notebook.read_text("utf-8"))
+        write(notebook, text)
+
+
 def write_source_archive(downloads: Path) -> None:
     """Pack the project's folder, without caches and hidden files."""
     paths = [ROOT / name for name in SOURCE_FILES]
@@ -254,11 +283,16 @@ def write_sample_study(site: Path, scratch: Path) -> None:
     shutil.copytree(folder / "figures", published / "figures")
     for name in ("report.html", "methods.md", "claims.csv", "misprints.csv", "claims.tex"):
         shutil.copy(folder / name, published)
-    for report in folder.glob("*/report.html"):
-        (published / report.parent.name).mkdir()
-        shutil.copy(report, published / report.parent.name)
-        navigation.add_top_links(site, f"samples/study/{report.parent.name}/report.html")
-    navigation.add_top_links(site, "samples/study/report.html")
+    for page in [*folder.glob("*/report.html"), *folder.glob("*/points/*.html")]:
+        write(published / page.relative_to(folder), page.read_text("utf-8"))
+
+    markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
+    methods = METHODS_PAGE.format(body=markdown.render((folder / "methods.md").read_text("utf-8")))
+    write(published / "methods.html", methods)
+    report = (published / "report.html").read_text("utf-8")
+    write(published / "report.html", report.replace('href="methods.md"', 'href="methods.html"'))
+    for page in published.rglob("*.html"):
+        navigation.add_top_links(site, page.relative_to(site).as_posix())
 
 
 def write_samples(site: Path, scratch: Path) -> None:
@@ -286,6 +320,7 @@ def build(out: Path, address: str) -> None:
         wheel = next(downloads.glob("*.whl"))
         wheel_address = nbformat.read(next(downloads.glob("*.ipynb")), 4).metadata.install_from
         write_course_archive(downloads, wheel, wheel_address)
+        link_downloads_to_site(downloads, wheel_address.rpartition("/downloads/")[0])
         write_source_archive(downloads)
 
         copy_manual(pages)

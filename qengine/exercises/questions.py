@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -48,8 +48,9 @@ def _is_close(answer: ArrayLike, exact: ArrayLike) -> bool:
 
 
 def _number(exact: Callable[[], ArrayLike], hint: str) -> Question:
-    """Return a question for a number or a list. `exact` is called only when an answer is checked."""
-    return Question(lambda answer: _is_close(answer, exact()), hint)
+    """Return a question for a number or a list. `exact` is called only when an answer is first checked."""
+    solution = cache(exact)
+    return Question(lambda answer: _is_close(answer, solution()), hint)
 
 
 def _turns_minus_into_plus(gate: Gate) -> bool:
@@ -78,8 +79,8 @@ def _is_forgery(records: qe.Records) -> bool:
     return _is_close(observed, expected)
 
 
-def _passage_chance(cycle: int) -> float:
-    return float(qe.theory.first_passage(_SLOW_ENGINE, 4, cycle)[cycle])
+def _passage_chance(threshold: int, cycle: int) -> float:
+    return float(qe.theory.first_passage(_SLOW_ENGINE, threshold, cycle)[cycle])
 
 
 def _deadlines() -> list[int]:
@@ -180,12 +181,14 @@ QUESTIONS: dict[str, Question] = {
         _is_energy_left_in_qubit, "Each row is a shot, and the last column is the last cycle. Try np.unique."
     ),
     # Notebook 2
-    "half_laziness": _number(lambda: 5 / 7, "Its steady step is not 1/2. Multiply out the formula for v."),
+    "laziness_for_half": _number(
+        lambda: 5 / 6, "Its steady step is not 1/2. Multiply out the formula for v, with p_j = 0.1."
+    ),
     "blind_totals": _number(_blind_totals, "It is a geometric series, and it starts at t = 1."),
     "forged": Question(_is_forgery, "Draw each bit on its own, with the frequency that it has in `many`."),
     # Notebook 3
-    "chance_of_4": _number(partial(_passage_chance, 4), "Every cycle must be a win."),
-    "chance_of_6": _number(partial(_passage_chance, 6), "In which cycles can the one loss fall?"),
+    "chance_of_7": _number(partial(_passage_chance, 7, 7), "Every cycle must be a win."),
+    "chance_of_9": _number(partial(_passage_chance, 7, 9), "In which cycles can the one loss fall?"),
     "deadlines": _number(
         _deadlines,
         "Find the first cycle at which the survival is at most 0.01. The blind engine needs a long run.",
@@ -230,14 +233,14 @@ QUESTIONS: dict[str, Question] = {
     ),
     "timeless_laziness": _number(lambda: 1, "Write a − b in terms of p_j and p_l."),
     # Notebook 8
-    "even_step": _number(
-        partial(_step_with_gaps, 3, 3), "With equal gaps it is the v of the text, with c = 0.6."
+    "step_with_even_gaps": _number(
+        partial(_step_with_gaps, 5, 5), "With equal gaps it is the v of the text, with c = 0.6."
     ),
-    "uneven_step": _number(
-        partial(_step_with_gaps, 1, 5), "Add the work of the two gaps, and divide by their six cycles."
+    "step_with_uneven_gaps": _number(
+        partial(_step_with_gaps, 1, 9), "Add the work of the two gaps, and divide by their ten cycles."
     ),
-    "laziest_coin": _number(lambda: 5 / 7, "Set the step equal to tan(θ/2) = 0.5, with cos θ = 0.6."),
-    "longest_gap": _number(lambda: 4, "Try g = 1, 2, 3, … in the formula for v."),
+    "coin_limit": _number(lambda: 10 / 11, "Set the step equal to tan(θ/2) = 1/3, with cos θ = 0.8."),
+    "clock_limit": _number(lambda: 14, "Try g = 1, 2, 3, … in the formula for v, with c = 0.8."),
     "never_stop": _number(
         lambda: qe.theory.mean_work(_ENGINE.replace(p_lazy=1), 50), "qe.theory.mean_work gives it."
     ),
@@ -248,4 +251,15 @@ QUESTIONS: dict[str, Question] = {
     "stop_at_minus": _number(
         lambda: 3 * (1 - 0.8**50), "The cycle with the first minus still loses its quantum."
     ),
+}
+
+#: What the notebooks of version 0.4 ask, which students may still hold. No present notebook asks for these.
+EARLIER_QUESTIONS: dict[str, Question] = {
+    "half_laziness": _number(lambda: 5 / 7, "Its steady step is not 1/2. Multiply out the formula for v."),
+    "chance_of_4": _number(partial(_passage_chance, 4, 4), "Every cycle must be a win."),
+    "chance_of_6": _number(partial(_passage_chance, 4, 6), "In which cycles can the one loss fall?"),
+    "even_step": _number(partial(_step_with_gaps, 3, 3), "With equal gaps it is the v of the text."),
+    "uneven_step": _number(partial(_step_with_gaps, 1, 5), "Add the work of the two gaps, and divide by 6."),
+    "laziest_coin": _number(lambda: 5 / 7, "Set the step equal to tan(θ/2) = 0.5, with cos θ = 0.6."),
+    "longest_gap": _number(lambda: 4, "Try g = 1, 2, 3, … in the formula for v."),
 }

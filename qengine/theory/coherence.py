@@ -26,7 +26,7 @@ def incoherent_step(engine: BaseEngine) -> float:
         NotApplicableError: If the engine has no Rabi drive.
 
     >>> import qengine as qe
-    >>> round(incoherent_step(qe.Engine(p_jump=0.2)), 12)
+    >>> round(qe.theory.incoherent_step(qe.Engine(p_jump=0.2)), 12)
     0.5
     """
     if check_engine(engine).drive_time is None:

@@ -47,7 +47,8 @@ def optimal_gap(theta: ArrayLike, ratio: ArrayLike) -> Values:
         The gap, a whole number as a float, in the common shape of `theta` and `ratio`. It is inf if no gap
         gives a profit, which for θ ≤ π/2 is when r ≤ ln 4·tan(θ/2), and in the limit θ = 0.
 
-    >>> optimal_gap(1, [2, 0.8, 0.7]).tolist()
+    >>> import qengine as qe
+    >>> qe.theory.optimal_gap(1, [2, 0.8, 0.7]).tolist()
     [2.0, 8.0, inf]
     """
     return result(_optimum(theta, ratio).gap)
@@ -71,7 +72,8 @@ def max_net_work(theta: ArrayLike, ratio: ArrayLike) -> Values:
     Returns:
         The net work in k_BT per cycle, in the common shape of `theta` and `ratio`.
 
-    >>> max_net_work(1, [2, 0.8, 0.7]).round(8).tolist()
+    >>> import qengine as qe
+    >>> qe.theory.max_net_work(1, [2, 0.8, 0.7]).round(8).tolist()
     [0.32310496, 0.00421958, 0.0]
     """
     return result(_optimum(theta, ratio).net_work)

@@ -51,7 +51,8 @@ def propagator(engine: BaseEngine, t: int, *, start: int = 0, start_state: str =
         The values of n from n_0 − t to n_0 + t, and their probabilities with each state.
 
     >>> import qengine as qe
-    >>> work, plus, minus = propagator(qe.Engine(p_jump=0.25, p_lazy=1), 1, start=5, start_state="-")
+    >>> blind = qe.Engine(p_jump=0.25, p_lazy=1)
+    >>> work, plus, minus = qe.theory.propagator(blind, 1, start=5, start_state="-")
     >>> work.tolist(), plus.tolist(), minus.tolist()
     ([4, 5, 6], [0.0, 0.0, 0.25], [0.75, 0.0, 0.0])
     """
@@ -79,7 +80,7 @@ def work_distribution(engine: BaseEngine, t: int) -> Array:
         The probability of n quanta at the index n + t, of shape (2t + 1,).
 
     >>> import qengine as qe
-    >>> work_distribution(qe.Engine(p_jump=0.25, p_lazy=1), 2).tolist()
+    >>> qe.theory.work_distribution(qe.Engine(p_jump=0.25, p_lazy=1), 2).tolist()
     [0.1875, 0.0, 0.25, 0.0, 0.5625]
     """
     _, plus, minus = propagator(engine, t)

@@ -30,7 +30,7 @@ def work_quantum(engine: BaseEngine, ratio: float) -> float:
         The work, in k_BT.
 
     >>> import qengine as qe
-    >>> round(work_quantum(qe.Engine(p_jump=0.2), 10), 12)
+    >>> round(qe.theory.work_quantum(qe.Engine(p_jump=0.2), 10), 12)
     4.0
     """
     return check_theory(engine).work_quantum * checks.positive("ratio", ratio)
@@ -50,7 +50,7 @@ def trajectory_heat(engine: BaseEngine, work: ArrayLike, ends_minus: ArrayLike) 
         The heat in quanta, in the common shape of `work` and `ends_minus`.
 
     >>> import qengine as qe
-    >>> trajectory_heat(qe.Engine(p_jump=0.2), [3, 3], [False, True]).tolist()
+    >>> qe.theory.trajectory_heat(qe.Engine(p_jump=0.2), [3, 3], [False, True]).tolist()
     [3, 5]
     """
     work = whole("work", work, -MAX_TIME)
@@ -72,7 +72,7 @@ def mean_heat(engine: BaseEngine, t: ArrayLike) -> Values:
         The heat in quanta, in the shape of `t`.
 
     >>> import qengine as qe
-    >>> mean_heat(qe.Engine(p_jump=0.25, p_lazy=1), [0, 1, 2]).round(12).tolist()
+    >>> qe.theory.mean_heat(qe.Engine(p_jump=0.25, p_lazy=1), [0, 1, 2]).round(12).tolist()
     [0.0, 1.0, 1.5]
     """
     check_theory(engine, heat=True)
@@ -92,7 +92,7 @@ def net_work(engine: BaseEngine, ratio: float, *, as_error: bool = False, stored
         The net work, in k_BT per cycle.
 
     >>> import qengine as qe
-    >>> round(net_work(qe.TwoQubitEngine(p_jump=0.2, p_lazy=0.7), 2), 4)
+    >>> round(qe.theory.net_work(qe.TwoQubitEngine(p_jump=0.2, p_lazy=0.7), 2), 4)
     0.6775
     """
     cost = landauer_cost(engine, as_error=as_error, stored_only=stored_only)
@@ -145,7 +145,7 @@ def steady_power(
         NotApplicableError: If no Rabi drive sets the length of a cycle.
 
     >>> import math, qengine as qe
-    >>> round(steady_power(qe.Engine(theta=1, p_lazy=0.54555), math.log(4)), 8)
+    >>> round(qe.theory.steady_power(qe.Engine(theta=1, p_lazy=0.54555), math.log(4)), 8)
     0.13085925
     """
     engine = off_zero_angle(engine)
@@ -177,7 +177,7 @@ def efficiency(
         in the steady blind engine, it is NaN.
 
     >>> import qengine as qe
-    >>> round(efficiency(qe.Engine(p_jump=0.2, p_lazy=0.7), 2), 4)
+    >>> round(qe.theory.efficiency(qe.Engine(p_jump=0.2, p_lazy=0.7), 2), 4)
     0.6372
     """
     engine = off_zero_angle(engine)

@@ -47,7 +47,8 @@ def landauer_cost(engine: BaseEngine, *, as_error: bool = False, stored_only: bo
 
     >>> import qengine as qe
     >>> engine = qe.Engine(p_jump=0.2, p_lazy=0.7)
-    >>> [round(landauer_cost(engine, **how), 4) for how in ({}, {"stored_only": True}, {"as_error": True})]
+    >>> ways = [{}, {"stored_only": True}, {"as_error": True}]
+    >>> [round(qe.theory.landauer_cost(engine, **way), 4) for way in ways]
     [0.1501, 0.185, 0.5568]
     """
     p_jump = check_theory(engine).p_jump

@@ -45,7 +45,7 @@ def cumulant_function(engine: BaseEngine, s: ArrayLike) -> Values:
         Λ per cycle, in the shape of `s`.
 
     >>> import qengine as qe
-    >>> cumulant_function(qe.Engine(p_jump=0.2, p_lazy=0.7), [-0.5, 0, 0.5]).round(10).tolist()
+    >>> qe.theory.cumulant_function(qe.Engine(p_jump=0.2, p_lazy=0.7), [-0.5, 0, 0.5]).round(10).tolist()
     [0.0408746367, 0.0, 0.3868169701]
     """
     cumulant = _cumulant(chain_of(engine))
@@ -67,7 +67,7 @@ def rate_function(engine: BaseEngine, step: ArrayLike) -> Values:
         step.
 
     >>> import qengine as qe
-    >>> rate_function(qe.Engine(p_jump=0.2, p_lazy=0.7), [0, 0.25, 1.5]).round(10).tolist()
+    >>> qe.theory.rate_function(qe.Engine(p_jump=0.2, p_lazy=0.7), [0, 0.25, 1.5]).round(10).tolist()
     [0.059572169, 0.0172963846, inf]
     """
     cumulant = _cumulant(chain_of(engine))
@@ -92,7 +92,7 @@ def affinity(engine: BaseEngine) -> float:
         NotApplicableError: If the steps of an engine of your own have no such symmetry.
 
     >>> import qengine as qe
-    >>> round(affinity(qe.Engine(p_jump=0.2, p_lazy=0.7)), 10)
+    >>> round(qe.theory.affinity(qe.Engine(p_jump=0.2, p_lazy=0.7)), 10)
     0.4289956055
     """
     down, up = _bias(engine)
@@ -122,7 +122,7 @@ def detailed_ratio(engine: BaseEngine, n: ArrayLike) -> Values:
         NotApplicableError: If the engine cannot have both runs of gains and runs of losses.
 
     >>> import qengine as qe
-    >>> round(detailed_ratio(qe.Engine(p_jump=0.5, p_lazy=0.5), 1), 12)
+    >>> round(qe.theory.detailed_ratio(qe.Engine(p_jump=0.5, p_lazy=0.5), 1), 12)
     9.0
     """
     finite_affinity = _finite_affinity(engine)
@@ -148,7 +148,7 @@ def integral_weight(engine: BaseEngine, n: ArrayLike, state: str) -> Values:
         NotApplicableError: If the engine cannot have both runs of gains and runs of losses.
 
     >>> import qengine as qe
-    >>> round(integral_weight(qe.Engine(p_jump=0.2, p_lazy=0.7), 0, "-"), 10)
+    >>> round(qe.theory.integral_weight(qe.Engine(p_jump=0.2, p_lazy=0.7), 0, "-"), 10)
     2.0465116279
     """
     exponent = -_finite_affinity(engine) * whole("n", n, -MAX_TIME)
@@ -177,7 +177,7 @@ def loss_probability(engine: BaseEngine, depth: ArrayLike) -> Values:
         The probability, in the shape of `depth`.
 
     >>> import qengine as qe
-    >>> round(loss_probability(qe.Engine(p_jump=0.2, p_lazy=0.7), 4), 10)
+    >>> round(qe.theory.loss_probability(qe.Engine(p_jump=0.2, p_lazy=0.7), 4), 10)
     0.0878504694
     """
     p_one = first_passage_probability(engine, -1)
@@ -200,7 +200,7 @@ def uncertainty_product(engine: BaseEngine) -> float:
         The product. It is 2 with no drift, and 0 if σ² = 0.
 
     >>> import qengine as qe
-    >>> round(uncertainty_product(qe.Engine(p_jump=0.2, p_lazy=0.7)), 10)
+    >>> round(qe.theory.uncertainty_product(qe.Engine(p_jump=0.2, p_lazy=0.7)), 10)
     1.4873207929
     """
     engine_affinity = affinity(engine)

@@ -51,7 +51,8 @@ def optimal_laziness(theta: ArrayLike, ratio: ArrayLike, *, stored_only: bool = 
     Returns:
         The laziness, in the common shape of `theta` and `ratio`.
 
-    >>> optimal_laziness([1, 2], [CRITICAL_RATIO, 1.2]).round(5).tolist()
+    >>> import qengine as qe
+    >>> qe.theory.optimal_laziness([1, 2], [qe.theory.CRITICAL_RATIO, 1.2]).round(5).tolist()
     [0.54555, 1.0]
     """
     theta, ratio = angles_and_ratios(theta, ratio)
@@ -91,7 +92,7 @@ def best_laziness(engine: BaseEngine, ratio: float, *, stored_only: bool = False
         The laziness, from 0 to 1.
 
     >>> import qengine as qe
-    >>> round(best_laziness(qe.TwoQubitEngine(p_jump=0.2), 1), 4)
+    >>> round(qe.theory.best_laziness(qe.TwoQubitEngine(p_jump=0.2), 1), 4)
     0.3339
     """
     quantum = Fraction(work_quantum(engine, ratio))

@@ -31,7 +31,7 @@ def mean_step(engine: BaseEngine, t: ArrayLike) -> Values:
         The work in quanta, in the shape of `t`.
 
     >>> import qengine as qe
-    >>> mean_step(qe.Engine(p_jump=0.25, p_lazy=1), [1, 2, 3]).round(12).tolist()
+    >>> qe.theory.mean_step(qe.Engine(p_jump=0.25, p_lazy=1), [1, 2, 3]).round(12).tolist()
     [0.5, 0.25, 0.125]
     """
     period = period_of(engine)
@@ -59,7 +59,7 @@ def mean_work(engine: BaseEngine, t: ArrayLike, *, start: int = 0) -> Values:
         The work in quanta, in the shape of `t`.
 
     >>> import qengine as qe
-    >>> round(mean_work(qe.Engine(p_jump=0.2, p_lazy=0.7), 10), 10)
+    >>> round(qe.theory.mean_work(qe.Engine(p_jump=0.2, p_lazy=0.7), 10), 10)
     5.5219379123
     """
     return result(check_start(start) + mean_at(engine, whole("t", t, 0)))
@@ -80,7 +80,7 @@ def work_variance(engine: BaseEngine, t: ArrayLike) -> Values:
         The variance in quanta², in the shape of `t`.
 
     >>> import qengine as qe
-    >>> round(work_variance(qe.Engine(p_jump=0.2, p_lazy=1), 100), 9)
+    >>> round(qe.theory.work_variance(qe.Engine(p_jump=0.2, p_lazy=1), 100), 9)
     390.25
     """
     return result(variance_at(chain_of(engine), whole("t", t, 0)))
@@ -111,7 +111,7 @@ def mean_squared_displacement(engine: BaseEngine, t: ArrayLike) -> Values:
         The mean squared displacement in quanta², in the shape of `t`.
 
     >>> import qengine as qe
-    >>> round(mean_squared_displacement(qe.Engine(p_jump=0.2, p_lazy=0.7), 10), 10)
+    >>> round(qe.theory.mean_squared_displacement(qe.Engine(p_jump=0.2, p_lazy=0.7), 10), 10)
     45.5896380454
     """
     return second_moment(engine, t)
@@ -130,7 +130,7 @@ def diffusion_exponent(engine: BaseEngine, t: ArrayLike) -> Values:
         The exponent, in the shape of `t`. It is −inf where the displacement is certain to be 0.
 
     >>> import qengine as qe
-    >>> diffusion_exponent(qe.Engine(p_jump=0.2, p_lazy=0), [1, 2, 4]).tolist()
+    >>> qe.theory.diffusion_exponent(qe.Engine(p_jump=0.2, p_lazy=0), [1, 2, 4]).tolist()
     [nan, 2.0, 2.0]
     """
     times = whole("t", t, 1)
@@ -155,7 +155,7 @@ def steady_step(engine: BaseEngine) -> float:
         The work, in quanta per cycle.
 
     >>> import qengine as qe
-    >>> steady_step(qe.Engine(p_jump=0.5, p_lazy=0.75))
+    >>> qe.theory.steady_step(qe.Engine(p_jump=0.5, p_lazy=0.75))
     0.25
     """
     process = period_of(engine) or chain_of(engine)
@@ -175,7 +175,7 @@ def work_offset(engine: BaseEngine) -> float:
         The work, in quanta.
 
     >>> import qengine as qe
-    >>> work_offset(qe.Engine(p_jump=0.125, p_lazy=1))
+    >>> qe.theory.work_offset(qe.Engine(p_jump=0.125, p_lazy=1))
     3.0
     """
     chain = chain_of(engine)
@@ -194,7 +194,7 @@ def variance_rate(engine: BaseEngine) -> float:
         The rate, in quanta² per cycle.
 
     >>> import qengine as qe
-    >>> variance_rate(qe.Engine(p_jump=0.25, p_lazy=1))
+    >>> qe.theory.variance_rate(qe.Engine(p_jump=0.25, p_lazy=1))
     3.0
     """
     return quotient(chain_of(engine).variance_rate)

@@ -52,7 +52,7 @@ def first_passage(engine: BaseEngine, threshold: int, cycles: int) -> Array:
         F_t for t = 0, …, `cycles`, of shape (cycles + 1,).
 
     >>> import qengine as qe
-    >>> first_passage(qe.Engine(p_jump=0.1, p_lazy=0.5), 4, 6).round(8).tolist()
+    >>> qe.theory.first_passage(qe.Engine(p_jump=0.1, p_lazy=0.5), 4, 6).round(8).tolist()
     [0.0, 0.0, 0.0, 0.0, 0.81450625, 0.0, 0.08959569]
     """
     return _passage(Ladder.of(engine, threshold), cycles).arrival
@@ -72,7 +72,7 @@ def survival(engine: BaseEngine, threshold: int, cycles: int) -> Array:
         S_t for t = 0, …, `cycles`, of shape (cycles + 1,).
 
     >>> import qengine as qe
-    >>> survival(qe.Engine(p_jump=0.25, p_lazy=1), 1, 3).tolist()
+    >>> qe.theory.survival(qe.Engine(p_jump=0.25, p_lazy=1), 1, 3).tolist()
     [1.0, 0.25, 0.25, 0.203125]
     """
     return _passage(Ladder.of(engine, threshold), cycles).survival
@@ -93,7 +93,7 @@ def first_passage_probability(engine: BaseEngine, threshold: int) -> float:
         The probability.
 
     >>> import qengine as qe
-    >>> round(first_passage_probability(qe.Engine(p_jump=0.5, p_lazy=0.5), -2), 6)
+    >>> round(qe.theory.first_passage_probability(qe.Engine(p_jump=0.5, p_lazy=0.5), -2), 6)
     0.111111
     """
     return renewing_ladder(engine, threshold).arrival_probability()
@@ -112,7 +112,7 @@ def mean_first_passage(engine: BaseEngine, threshold: int) -> float:
         The time in cycles. It is inf if the work only diffuses, or if some trajectories never arrive.
 
     >>> import qengine as qe
-    >>> [mean_first_passage(qe.Engine(p_jump=0.1, p_lazy=p), 4) for p in (0.5, 1)]
+    >>> [qe.theory.mean_first_passage(qe.Engine(p_jump=0.1, p_lazy=p), 4) for p in (0.5, 1)]
     [4.8, inf]
     """
     moments = renewing_ladder(engine, threshold).moments()
@@ -166,7 +166,7 @@ def first_passage_snr(engine: BaseEngine, threshold: int) -> float:
         The ratio. It is inf if T is certain, and 0 if ⟨T⟩ is infinite.
 
     >>> import qengine as qe
-    >>> [first_passage_snr(qe.Engine(p_jump=0.5, p_lazy=p), 3) for p in (0, 0.5, 1)]
+    >>> [qe.theory.first_passage_snr(qe.Engine(p_jump=0.5, p_lazy=p), 3) for p in (0, 0.5, 1)]
     [inf, 2.0, 0.0]
     """
     moments = renewing_ladder(engine, threshold).moments()
@@ -194,7 +194,8 @@ def first_passage_tail(engine: BaseEngine, threshold: int, t: ArrayLike) -> Valu
 
     >>> import qengine as qe
     >>> blind = qe.Engine(p_jump=0.1, p_lazy=1)
-    >>> f"{first_passage_tail(blind, 4, 2000):.2e} {first_passage(blind, 4, 2000)[-1]:.2e}"
+    >>> exact = qe.theory.first_passage(blind, 4, 2000)[-1]
+    >>> f"{qe.theory.first_passage_tail(blind, 4, 2000):.2e} {exact:.2e}"
     '1.19e-05 1.19e-05'
     """
     ladder = renewing_ladder(engine, threshold)

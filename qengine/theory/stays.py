@@ -22,7 +22,7 @@ def waiting_time(engine: BaseEngine, state: str, length: ArrayLike) -> Values:
         The probability, in the shape of `length`.
 
     >>> import qengine as qe
-    >>> waiting_time(qe.Engine(p_jump=0.5, p_lazy=0.5), "+", [1, 2]).round(12).tolist()
+    >>> qe.theory.waiting_time(qe.Engine(p_jump=0.5, p_lazy=0.5), "+", [1, 2]).round(12).tolist()
     [0.25, 0.1875]
     """
     chain = chain_of(engine)
@@ -43,7 +43,7 @@ def mean_waiting_time(engine: BaseEngine, state: str) -> float:
         The length in cycles. It is inf if the state is never left.
 
     >>> import qengine as qe
-    >>> mean_waiting_time(qe.Engine(p_jump=0.5, p_lazy=0.5), "+")
+    >>> qe.theory.mean_waiting_time(qe.Engine(p_jump=0.5, p_lazy=0.5), "+")
     4.0
     """
     chain = chain_of(engine)

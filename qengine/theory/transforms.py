@@ -48,7 +48,7 @@ def propagator_transform(
         The sum, in the common shape of `n` and `u`. It is real for a real `u`.
 
     >>> import qengine as qe
-    >>> propagator_transform(qe.Engine(p_jump=0.2, p_lazy=0), [-1, 0, 1, 2], "+", 0.5).tolist()
+    >>> qe.theory.propagator_transform(qe.Engine(p_jump=0.2, p_lazy=0), [-1, 0, 1, 2], "+", 0.5).tolist()
     [0.0, 1.0, 0.5, 0.25]
     """
     chain = chain_of(engine)
@@ -96,7 +96,7 @@ def double_transform(
         The sum, in the common shape of `z` and `u`. It is inf at a pole.
 
     >>> import qengine as qe
-    >>> double_transform(qe.Engine(p_jump=0, p_lazy=1), 1.5, "+", 0.5)
+    >>> qe.theory.double_transform(qe.Engine(p_jump=0, p_lazy=1), 1.5, "+", 0.5)
     4.0
     """
     moves = chain_of(engine).probabilities()
@@ -140,7 +140,7 @@ def first_passage_transform(engine: BaseEngine, threshold: int, u: ArrayLike) ->
         The sum, in the shape of `u`. It is real for a real `u`. At u = 1 it is `first_passage_probability`.
 
     >>> import qengine as qe
-    >>> first_passage_transform(qe.Engine(p_jump=0.2, p_lazy=0), 3, [0.5, 1]).tolist()
+    >>> qe.theory.first_passage_transform(qe.Engine(p_jump=0.2, p_lazy=0), 3, [0.5, 1]).tolist()
     [0.125, 1.0]
     """
     ladder = renewing_ladder(engine, threshold)

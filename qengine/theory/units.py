@@ -20,7 +20,7 @@ class Units:
     """The scales of an experiment. Frequencies are in hertz, so they are ω/2π and Ω/2π.
 
     >>> import qengine as qe
-    >>> units = Units(qubit_frequency=5e9, temperature=0.05, rabi_frequency=20e6)
+    >>> units = qe.theory.Units(qubit_frequency=5e9, temperature=0.05, rabi_frequency=20e6)
     >>> engine = qe.Engine(p_jump=0.2, p_lazy=0.7)
     >>> f"{units.ratio:.3f}, {units.watts(qe.theory.steady_power(engine, units.ratio)):.2e} W"
     '4.799, 7.88e-17 W'

@@ -18,12 +18,15 @@ def visit(browser, tmp_path):  # noqa: F811
     pages, complaints = [], []
     path = tmp_path / "page.html"
 
+    def is_the_page(url):
+        return url.partition("?")[0] == path.as_uri()
+
     def open_page(html, fragment="", **options):
         path.write_text(html, encoding="utf-8")
         page = browser.new_page(offline=True, **{"reduced_motion": "reduce"} | options)
         page.on("console", lambda message: complaints.append(message.text))
         page.on("pageerror", complaints.append)
-        page.on("request", lambda request: request.url == path.as_uri() or complaints.append(request.url))
+        page.on("request", lambda request: is_the_page(request.url) or complaints.append(request.url))
         page.goto(path.as_uri() + fragment)
         pages.append(page)
         return page

@@ -164,6 +164,26 @@ def test_a_setting_that_cannot_be_used_is_named(visit, written):
     assert not page.is_visible("#notice")
 
 
+def test_a_query_is_read_and_a_value_between_two_stops_is_named(visit, written):
+    page = visit(written(LAZY).html, "?theta=60&p_lazy=0.5#p_lazy=0.996")
+    assert page.url.endswith("page.html#theta=60&p_lazy=0.99&ratio=1&seed=1")
+    assert page.inner_text("#notice") == (
+        "“p_lazy=0.996” in the address is between two stops of its slider: 0.99 is used."
+    )
+    ends = visit(written(LAZY).html, "#theta=180&p_lazy=1")
+    assert ends.url.endswith("#theta=180&p_lazy=1&ratio=1&seed=1") and not ends.is_visible("#notice")
+
+
+def test_a_seeded_game_does_not_depend_on_what_the_other_parts_did(visit, written):
+    def game(seed, clicks_before):
+        page = visit(written(LAZY).html, f"#seed={seed}&theta=90")
+        for button in [*clicks_before, *["#look"] * CYCLES]:
+            page.click(button)
+        return page.evaluate("demon.players.map((player) => player.walker.records)")
+
+    assert game(5, []) == game(5, ["#finish", "#release"]) != game(6, [])
+
+
 def test_the_keys_need_no_focus_and_the_advice_fits_the_game(visit, written):
     page = visit(written(LAZY).html)
     advice_for_games = {

@@ -1,7 +1,8 @@
 // The sliders, the address that keeps them, and the three parts that follow them.
 
 const data = JSON.parse(byId("data").textContent);
-const linked = new URLSearchParams(location.hash.slice(1));
+// Settings may follow a "?" or a "#". Of two with one name, the last counts.
+const linked = new Map([location.search, location.hash].flatMap((part) => [...new URLSearchParams(part.slice(1))]));
 
 const RANGES = new Map([["theta", [0, 180]], ["p_lazy", [0, 1]], ["ratio", [0.1, 10]], ["seed", [0, 2 ** 32]]]);
 
@@ -24,18 +25,37 @@ function addressProblems() {
 
 const seed = fromAddress("seed") ?? data.seed;
 const ratio = fromAddress("ratio") ?? data.ratio;
-const random = randomNumbers(seed ?? Math.floor(Math.random() * 2 ** 32));
-const player = new Player(data.cycles, random);
-const walkers = new Walkers(data.cycles, random);
-const demon = new Demon(data.cycles, random, data.stops.laziness);
+// Each part has its own stream, so that no part's outcomes depend on how long another has run.
+const seeds = randomNumbers(seed ?? Math.floor(Math.random() * 2 ** 32));
+const newStream = () => randomNumbers(Math.floor(seeds() * 2 ** 32));
+const player = new Player(data.cycles, newStream());
+const walkers = new Walkers(data.cycles, newStream());
+const demon = new Demon(data.cycles, newStream(), data.stops.laziness);
 
 // k_B·T in units of the gap, from a tenth to ten in equal ratios, with the starting value among them.
 const temperatures = [...new Set([...range(81).map((at) => 10 ** (at / 40 - 1)), 1 / ratio])].sort((a, b) => a - b);
 const stops = { ...data.stops, temperature: temperatures };
 const start = { ...data.start, temperature: temperatures.indexOf(1 / ratio) };
-for (const [slider, value] of [["theta", (fromAddress("theta") * Math.PI) / 180], ["laziness", fromAddress("p_lazy")]]) {
-  const distances = stops[slider].map((stop) => Math.abs(stop - value));
-  if (value >= 0) start[slider] = distances.indexOf(Math.min(...distances));
+const roundings = [];
+for (const [slider, name, perStop] of [["theta", "theta", 180 / Math.PI], ["laziness", "p_lazy", 1]]) {
+  const asked = fromAddress(name);
+  if (asked === undefined) continue;
+  const offered = stops[slider].map((stop) => stop * perStop);
+  start[slider] = nearestStop(offered, asked);
+  const used = Number(offered[start[slider]].toPrecision(6));
+  if (Math.abs(used - asked) > 1e-5 * used) {
+    roundings.push(`“${name}=${linked.get(name)}” in the address is between two stops of its slider: ${used} is used.`);
+  }
+}
+
+// The ends are engines of another kind, such as the blind one. So only a value at an end leads there.
+function nearestStop(values, asked) {
+  const ends = [0, values.length - 1];
+  const distances = values.map((value, at) => {
+    const distance = Math.abs(value - asked);
+    return ends.includes(at) && distance > 1e-9 ? Infinity : distance;
+  });
+  return distances.indexOf(Math.min(...distances));
 }
 
 const stopOf = (slider) => Number(byId(slider).value);
@@ -72,15 +92,16 @@ function keepInAddress() {
   if (location.protocol === "about:") return; // a frame in a notebook has no address
   const settings = { theta: (valueOf("theta") * 180) / Math.PI, p_lazy: valueOf("laziness"), ratio: 1 / valueOf("temperature") };
   const parts = Object.entries(settings).map(([name, value]) => `${name}=${Number(value.toPrecision(6))}`);
-  history.replaceState(null, "", `#${parts.join("&")}${seed === null ? "" : `&seed=${seed}`}`);
+  if (seed !== null) parts.push(`seed=${seed}`);
+  history.replaceState(null, "", `${location.href.replace(/[?#].*/, "")}#${parts.join("&")}`);
 }
 
 for (const slider of Object.keys(stops)) {
   Object.assign(byId(slider), { max: stops[slider].length - 1, value: start[slider], oninput: () => follow(slider) });
 }
 follow("theta");
-byId("notice").textContent = addressProblems().join(" ");
-if (location.hash) keepInAddress(); // so that it shows what was understood
+byId("notice").textContent = [...addressProblems(), ...roundings].join(" ");
+if (linked.size) keepInAddress(); // so that it shows what was understood
 byId("sliders").onchange = keepInAddress;
 addEventListener("hashchange", () => location.reload());
 addEventListener("resize", () => [player, walkers, demon].forEach((part) => part.draw()));
