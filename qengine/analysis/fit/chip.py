@@ -33,6 +33,7 @@ from qengine.model.instrument import Array
 # drift.
 _WIDENING_LEVEL = 0.02
 _DRIFT_LEVEL = 1e-4
+_FEWEST_CYCLES_FOR_A_PARABOLA = 400_000
 # No optional fault changes what the records say about this parameter.
 _COUNTED_DIRECTLY = "recorded_lazy"
 
@@ -74,6 +75,7 @@ def fit_chip(
     laziness: LazinessCounts | None,
     *,
     several_lanes: bool = False,
+    one_of_many: bool = False,
 ) -> ChipFit:
     """Return the intervals, costs and tests for a model whose maximum has been found.
 
@@ -83,6 +85,8 @@ def fit_chip(
         laziness: The counts of lazy cycles, if the laziness depends on more than `recorded_lazy`.
         several_lanes: Whether the shots come from several lanes. Those may be correlated, so any scatter
             between periods then widens the intervals, significant or not.
+        one_of_many: Whether this is one lane of many. If it has enough shots, the ends that the
+            quadratic approximation gives well are then not searched, as in a large run.
     """
     all_shots = region
     region = _on_sample_if_random(region)
@@ -94,7 +98,8 @@ def fit_chip(
     periods = PeriodScores(region.likelihood, region.best.parameters)
     region.best = replace(region.best, information=periods.information)
 
-    spans = _profile_spans(region, quantities)
+    quick = one_of_many and region.likelihood.cycles >= _FEWEST_CYCLES_FOR_A_PARABOLA
+    spans = _profile_spans(region, quantities, quick=quick or region.likelihood.is_large)
     best = region.best.parameters
     identifiable = np.array([spans[name].fixed for name in model.free])
     interior = identifiable & (best > model.bounds.lower) & (best < model.bounds.upper)
@@ -177,7 +182,9 @@ def _on_sample_if_random(region: ConfidenceRegion) -> ConfidenceRegion:
     return ConfidenceRegion(sample, find_maximum(sample).inside, random_outcomes)
 
 
-def _profile_spans(region: ConfidenceRegion, quantities: Mapping[str, Quantity]) -> dict[str, Span]:
+def _profile_spans(
+    region: ConfidenceRegion, quantities: Mapping[str, Quantity], *, quick: bool
+) -> dict[str, Span]:
     """Return each quantity with its interval in the selected model."""
 
     def span_of(name: str, interval: Interval) -> Span:
@@ -188,7 +195,8 @@ def _profile_spans(region: ConfidenceRegion, quantities: Mapping[str, Quantity])
 
     others = dict(quantities)
     leakage_return = others.pop("leakage_return")
-    spans = {name: span_of(name, interval) for name, interval in region.intervals(others).items()}
+    intervals = region.intervals(others, region.parabolic_ends(others) if quick else None)
+    spans = {name: span_of(name, interval) for name, interval in intervals.items()}
     # Leaks that may not exist have no duration to search for.
     interval = leakage_return.bounds
     if is_significant("leakage", spans):

@@ -13,8 +13,9 @@ from qengine.analysis.fit.assembly import ShotCounts, assemble_fit
 from qengine.analysis.fit.cache import cached_fit
 from qengine.analysis.fit.chip import ChipFit, fit_chip
 from qengine.analysis.fit.control import check_control
+from qengine.analysis.fit.dead_readout import dead_readout_notes
 from qengine.analysis.fit.device import fitted_device
-from qengine.analysis.fit.lanes import lanes_differ, pool_lanes
+from qengine.analysis.fit.lanes import lanes_differ, pool_lanes, takes_mean
 from qengine.analysis.fit.likelihood.likelihood import Likelihood
 from qengine.analysis.fit.long_runs import reconcile_with_verdict
 from qengine.analysis.fit.model.fit_model import FitModel
@@ -34,6 +35,8 @@ from qengine.records.records import Records, check_records, runs_of, shots_of
 
 #: Of a larger run, only the first shots up to this many cycles are fitted.
 MAX_FITTED_CYCLES = 10**8
+# Up to this many lanes, each is fitted as thoroughly as a run of its own.
+_FEW_LANES = 8
 # In units of ħω. Below this, the engine's own work quantum is too small to count in.
 _SMALLEST_QUANTUM = 1e-3
 
@@ -109,8 +112,8 @@ def _fit(given: list[Records], counted: Statistics | None) -> Fit:
         overall = fitter.fit_single_lane()
         device = fitted_device(records, dict.fromkeys(fitter.shots, overall), overall)
     else:
-        overall, lane_fits, differ = fitter.fit_several_lanes()
-        remarks.insert(0, note_on_lanes(lane_fits, differ=differ))
+        overall, lane_fits, note = fitter.fit_several_lanes()
+        remarks.insert(0, note)
         device = fitted_device(records, lane_fits, overall)
         for lane, lane_fit in lane_fits.items():
             # The run's statistics do not hold everything that a lane's result shows.
@@ -123,15 +126,16 @@ def _fit(given: list[Records], counted: Statistics | None) -> Fit:
     result = assemble_fit(records, fitter.shots, overall, fitter.quantum, device, recorded[0])
     result = reconcile_with_verdict(result, recorded[0])
     remarks += records.origin.notes
-    return replace(
-        result, lanes=lane_results, notes=(*result.notes, *remarks), _warnings=(*result._warnings, *remarks)
-    )
+    dead = dead_readout_notes(recorded[0])
+    notes = (*dead, *result.notes, *remarks)
+    return replace(result, lanes=lane_results, notes=notes, _warnings=(*dead, *result._warnings, *remarks))
 
 
 class _LaneFits(NamedTuple):
     overall: ChipFit
     by_lane: dict[int, ChipFit]
-    differ: bool
+    #: How they were combined.
+    note: str
 
 
 class _Fitter:
@@ -176,11 +180,10 @@ class _Fitter:
                 joint = self._finish(richer, self.shots)
                 by_lane = self._fit_each_lane(joint.optional)
         if not lanes_differ(joint, by_lane.values()):
-            return _LaneFits(joint, by_lane, differ=False)
+            return _LaneFits(joint, by_lane, note_on_lanes(by_lane, differ=False, means=False))
         weights = [self.shots[lane].run for lane in by_lane]
-        return _LaneFits(
-            pool_lanes(joint, list(by_lane.values()), weights, self._model.ideal), by_lane, differ=True
-        )
+        pooled = pool_lanes(joint, list(by_lane.values()), weights, self._model)
+        return _LaneFits(pooled, by_lane, note_on_lanes(by_lane, differ=True, means=takes_mean(joint)))
 
     def _fit_each_lane(self, optional: Collection[str]) -> dict[int, ChipFit]:
         lanes = list(self.shots)
@@ -205,7 +208,13 @@ class _Fitter:
         has_memory = self._ancilla_resets_by_reading or laziness.memory_is_significant
         laziness = replace(laziness, has_memory=has_memory)
         is_needed = has_memory or self._model.schedule is not None
-        return fit_chip(region, self.quantum, laziness if is_needed else None, several_lanes=len(lanes) > 1)
+        return fit_chip(
+            region,
+            self.quantum,
+            laziness if is_needed else None,
+            several_lanes=len(lanes) > 1,
+            one_of_many=len(lanes) == 1 and len(self.shots) > _FEW_LANES,
+        )
 
 
 def _shots_to_fit(given: list[Records]) -> list[LabelledShots]:

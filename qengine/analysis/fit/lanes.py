@@ -1,7 +1,7 @@
 """The combination of the fits of several lanes."""
 
 import operator
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -10,6 +10,7 @@ from scipy.special import chdtrc
 
 from qengine.analysis.fit.chip import ChipFit
 from qengine.analysis.fit.costs import parameters_of
+from qengine.analysis.fit.model.fit_model import FitModel
 from qengine.analysis.fit.search.optimiser import WIDEST_IDENTIFIABLE
 from qengine.analysis.fit.span import Interval, Span
 from qengine.analysis.verdict.significance import LEVEL
@@ -17,6 +18,8 @@ from qengine.devices.parameters import PARAMETERS
 
 # In quanta: the most that lanes on which a cost is not identifiable may add to the width of its mean.
 _LARGEST_UNIDENTIFIED_WIDTH = 0.5
+# The same for any other quantity, as a share of its whole range.
+_LARGEST_UNIDENTIFIED_SHARE = 0.05
 _ZERO = Span.of(0.0, Interval(0.0, 0.0))
 
 
@@ -37,22 +40,32 @@ def _parameter_count(fit: ChipFit) -> int:
     return count + (fit.laziness.memory_parameters if fit.laziness else 0)
 
 
-def pool_lanes(
-    joint: ChipFit, lanes: Sequence[ChipFit], shots: Sequence[int], ideal: Mapping[str, float]
-) -> ChipFit:
+def takes_mean(joint: ChipFit) -> bool:
+    """Return whether the values of lanes that differ are their means, and not those of this joint fit."""
+    return joint.goodness.p_value < LEVEL
+
+
+def pool_lanes(joint: ChipFit, lanes: Sequence[ChipFit], shots: Sequence[int], model: FitModel) -> ChipFit:
     """Return the mean over lanes that differ.
 
     The mean is biased if each lane has few shots, since no lane can put an error rate below 0. So each
     interval also contains that of the joint fit, and the value is the joint one unless the records reject
-    that fit.
+    that fit. A mean is not identifiable if the lanes on which it is not leave much of it open.
 
     Args:
         joint: The fit that takes all lanes for one chip.
         lanes: The fit of each lane alone.
         shots: The number of shots of each lane, which is its weight.
-        ideal: The value of each parameter on an ideal chip.
+        model: Their model.
     """
-    use_mean = joint.goodness.p_value < LEVEL
+    use_mean = takes_mean(joint)
+    ideal = model.ideal
+    work_range = 2 * model.cycles * sum(map(abs, model.engine.counted_energy.weights.values()))
+
+    def unidentified_width(lane_spans: list[Span]) -> float:
+        return float(
+            np.average([0.0 if lane.fixed else lane.interval.width for lane in lane_spans], weights=shots)
+        )
 
     def pool(joint_span: Span, lane_spans: list[Span], widening: float, *, is_leakage: bool) -> Span:
         mean = Span.mean(lane_spans, shots, widening)
@@ -75,7 +88,9 @@ def pool_lanes(
         lane_spans = [lane.spans.get(name, absent) for lane in lanes]
         span = pool(joint_span, lane_spans, joint.widenings[name], is_leakage=name == "leakage")
         too_wide = name in PARAMETERS and span.interval.width > WIDEST_IDENTIFIABLE
-        spans[name] = replace(span, fixed=span.fixed and not too_wide)
+        whole_range = 1.0 if name in PARAMETERS else work_range
+        too_open = unidentified_width(lane_spans) > _LARGEST_UNIDENTIFIED_SHARE * whole_range
+        spans[name] = replace(span, fixed=span.fixed and not (too_wide or too_open))
 
     costs = {}
     for effect, joint_cost in joint.costs.items():
@@ -85,8 +100,7 @@ def pool_lanes(
         cost = pool(joint_cost, lane_costs, widening, is_leakage=effect == "leakage")
         if all(spans[name].interval.contains(ideal[name]) for name in names):
             cost = replace(cost, interval=cost.interval.including(0.0))
-        unidentified_widths = [0.0 if lane.fixed else lane.interval.width for lane in lane_costs]
-        too_wide = bool(np.average(unidentified_widths, weights=shots) >= _LARGEST_UNIDENTIFIED_WIDTH)
+        too_wide = unidentified_width(lane_costs) >= _LARGEST_UNIDENTIFIED_WIDTH
         costs[effect] = replace(cost, fixed=cost.fixed and not too_wide)
 
     return replace(

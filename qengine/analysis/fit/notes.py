@@ -71,11 +71,16 @@ def ambiguity_note(ambiguities: Sequence[Ambiguity]) -> str:
     return " ".join([*sentences, "The intervals include these explanations, but the ± errors do not."])
 
 
-def note_on_lanes(lanes: Mapping[int, ChipFit], *, differ: bool) -> str:
+def note_on_lanes(lanes: Mapping[int, ChipFit], *, differ: bool, means: bool) -> str:
     """Return the note that says how the lanes were combined, and on which of them the fit failed."""
-    if differ:
+    if differ and means:
         note = (
             f"The {len(lanes)} lanes differ in their noise. The estimates are their means, weighted by shots."
+        )
+    elif differ:
+        note = (
+            f"The {len(lanes)} lanes differ in their noise. The estimates are those of one model for all, "
+            "and the intervals also cover the lanes' mean."
         )
     else:
         note = (

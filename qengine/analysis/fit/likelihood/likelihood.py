@@ -11,6 +11,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from qengine.analysis.fit.shots import Shots
 from qengine.engines.cycle import LAZY_LUCKY, SYMBOLS
 from qengine.kernels import shares
 from qengine.model.instrument import Array
+
+# The size of the sample whose information guides the search on a large run, in cycles.
+_GUIDING_SAMPLE = 2_000_000
 
 
 class Likelihood:
@@ -52,6 +56,20 @@ class Likelihood:
     def bytes_per_pass(self) -> int:
         """How many bytes of shots one evaluation reads, which measures its cost."""
         return sum(shots.distinct[0].size for shots in self.runs)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether there are so many shots that each pass over them is worth saving."""
+        return self.cycles >= 2 * _GUIDING_SAMPLE
+
+    def guiding_information(self, point: Array) -> Array:
+        """Return the information for choosing a step. Of a large run, it is that of a sample, scaled up."""
+        sample = self._guiding_sample
+        return sample.information(point) * (self.cycles / sample.cycles)
+
+    @cached_property
+    def _guiding_sample(self) -> Likelihood:
+        return self.subsample(_GUIDING_SAMPLE)
 
     def subsample(self, cycles: int) -> Likelihood:
         """Return the likelihood of evenly spread shots with about so many cycles. A small one is itself."""

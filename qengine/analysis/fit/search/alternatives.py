@@ -22,10 +22,10 @@ import numpy as np
 
 from qengine.analysis.fit.likelihood.likelihood import Likelihood
 from qengine.analysis.fit.model.fit_model import FitModel
-from qengine.analysis.fit.search.multistart import GOOD_CHIP, maxima_from_values
+from qengine.analysis.fit.search.multistart import is_quiet, maxima_from_values
 from qengine.analysis.fit.search.optimiser import Evaluation, Quantity
 from qengine.analysis.fit.search.profile import SIDES, ConfidenceRegion
-from qengine.analysis.fit.search.selection import starts_with_hidden_leaks
+from qengine.analysis.fit.search.selection import good_chip_like, starts_with_hidden_leaks
 from qengine.analysis.fit.span import Interval
 from qengine.devices.parameters import OPTIONAL
 from qengine.model.instrument import Array
@@ -73,16 +73,20 @@ def explore_alternatives(
     all_quantities = quantities_of(likelihood.model)
     quantities = {name: all_quantities[name] for name in intervals}
 
-    # A significant fault may stand in for a quite different one, which has its own local maximum.
+    # A significant fault, or heavy noise, may stand in for a quite different fault with its own maximum.
     values = model.values(selected.best.parameters)
-    starts = [values, *_distant_starts(values)] if model.optional else [values]
+    starts = [values]
+    if model.optional or not is_quiet(values):
+        starts += _distant_starts(values, likelihood)
+    if likelihood.is_large and model.controlled and selected.full_maximum:
+        starts[0] = selected.full_maximum
     region = _region_from(likelihood, starts)
     best = region.best
     predicted = _predicted_intervals(region, quantities)
 
     sample = likelihood.subsample(_RIDGE_SAMPLE)
     if sample is not likelihood and _has_long_ridge(region, quantities):
-        region = _region_from(sample, [values, *_distant_starts(values)])
+        region = _region_from(sample, [values, *_distant_starts(values, sample)])
         full_intervals = region.intervals(quantities, restart_gain=_RESTART_GAIN)
         noise_factor = math.sqrt(likelihood.cycles / sample.cycles)
         for name, of_sample in full_intervals.items():
@@ -107,9 +111,8 @@ def _possible_faults(model: FitModel) -> list[str]:
     return [name for name in OPTIONAL if name != "early_excitation"]
 
 
-def _distant_starts(values: dict[str, float]) -> list[dict[str, float]]:
-    good_chip = GOOD_CHIP | {name: values[name] for name in ("p_jump", "recorded_lazy")}
-    return [good_chip, *starts_with_hidden_leaks(values)]
+def _distant_starts(values: dict[str, float], likelihood: Likelihood) -> list[dict[str, float]]:
+    return [good_chip_like(values, likelihood), *starts_with_hidden_leaks(values, likelihood)]
 
 
 def _region_from(likelihood: Likelihood, starts: list[dict[str, float]]) -> ConfidenceRegion:

@@ -140,18 +140,22 @@ def _initial_maxima(likelihood: Likelihood) -> tuple[list[Evaluation], Evaluatio
     return maxima, _fit_random_outcomes(likelihood, start, maxima)
 
 
+def is_quiet(values: Mapping[str, float]) -> bool:
+    """Return whether these parameters describe a chip with little noise of any kind."""
+    return all(value < _QUIET for name, value in values.items() if _is_noise_of_measured_qubit(name))
+
+
 def _is_quiet_and_precise(likelihood: Likelihood, point: Evaluation) -> bool:
     values = likelihood.model.values(point.parameters)
     stderrs = _stderrs_from_correlations(likelihood, point)
-    largest_noise = max(values[name] for name in likelihood.model.free if _is_noise_of_measured_qubit(name))
     far_from_random = abs(values["p_jump"] - 0.5) > 10 * stderrs.get("p_jump", 0.0)
-    return largest_noise < _QUIET and max(stderrs.values()) < _LARGE_STDERR and far_from_random
+    return is_quiet(values) and max(stderrs.values()) < _LARGE_STDERR and far_from_random
 
 
 def _is_noise_of_measured_qubit(name: str) -> bool:
     row = PARAMETERS[name]
     is_noise = row.effect not in ("", "over_rotation", "ancilla", "two_qubit_gate_error")
-    return is_noise and row.of_energy_qubit is not False
+    return is_noise and row.of_energy_qubit is not False and not row.of_leaked
 
 
 def _stderrs_from_correlations(likelihood: Likelihood, point: Evaluation) -> dict[str, float]:

@@ -210,7 +210,7 @@ def maximise(
         if gain_ratio <= 0:
             current = replace(current, information=trial.information)
         elif step.gain > _LONG_STEP_GAIN and not 0.7 < gain_ratio < 1.3:
-            current = trial.refreshed(likelihood)
+            current = replace(trial, information=likelihood.guiding_information(trial.parameters))
         else:
             current = trial
     return current

@@ -44,6 +44,8 @@ _TOLERANCE = 0.02
 _PRECISION = 0.02
 # A point with a smaller r is as likely as the maximum.
 _FLAT_DISTANCE = 0.12
+# A quantity this many half-widths from its bounds has a nearly parabolic profile.
+_HALF_WIDTHS_FROM_BOUNDS = 5
 _RESTART_GAIN = 0.1
 _SMALL_DISTANCE = 0.3
 _MOST_ITERATIONS = 12
@@ -86,6 +88,8 @@ class ConfidenceRegion:
         self._z = math.sqrt(chdtri(freedom, 0.05))
         #: The known points of the region. Each search starts from the one that is already furthest out.
         self.inside = [point for point in maxima if self._distance(point) < 1] + always_inside
+        #: The maximum with all optional faults free, by name, if the selection of faults has found it.
+        self.full_maximum: dict[str, float] | None = None
         self._just_outside: list[Evaluation] = []
         self._predictions: dict[tuple[Quantity, int, bytes], PredictedEnd] = {}
 
@@ -139,6 +143,23 @@ class ConfidenceRegion:
         if key not in self._predictions:
             self._predictions[key] = self._predict_end(quantity, side)
         return self._predictions[key]
+
+    def parabolic_ends(self, quantities: Mapping[str, Quantity]) -> dict[tuple[str, int], float]:
+        """Return the ends, by name and side, that the quadratic approximation gives well enough.
+
+        Those are the ends of a quantity that lies many half-widths from both of its bounds, around the only
+        maximum. The skewness of ℓ then moves them by a few percent of a half-width.
+        """
+        ends: dict[tuple[str, int], float] = {}
+        if len(self.inside) > 1 or self.random_outcomes:
+            return ends
+        for name, quantity in quantities.items():
+            centre = quantity.value(self.best)
+            room = min(centre - quantity.bounds.low, quantity.bounds.high - centre)
+            if room > _HALF_WIDTHS_FROM_BOUNDS * self._z * self._stderr(quantity):
+                for side in SIDES:
+                    ends[name, side] = centre + side * self.predicted_end(quantity, side).offset
+        return ends
 
     def is_flat(self, quantity: Quantity, interval: Interval) -> bool:
         """Return whether much of the interval is as likely as the maximum, which more data would not cure.

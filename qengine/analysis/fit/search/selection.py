@@ -21,7 +21,9 @@ from scipy.special import chdtri
 from qengine.analysis.fit.likelihood.likelihood import Likelihood
 from qengine.analysis.fit.search.multistart import (
     GAIN_FROM_NOISE,
+    GOOD_CHIP,
     find_maximum,
+    is_quiet,
     maxima_from_values,
     starting_point,
     with_other_leak_duration,
@@ -40,6 +42,7 @@ _HIDDEN_LEAKS = (
     {"leakage_return": 0.3, "leaked_reads_0": 0.3},
 )
 _SOME_LEAKAGE = {"leakage": 2e-3, "leaked_start": 0.01}
+_CYCLES_OF_SOME_LEAKAGE = 400_000
 # Ordinary gates flip up to this share of qubits in a cycle. The model puts those flips in the wait, so in a
 # control the ones before the first measurement look like an excited start. That much is not counted as a
 # fault.
@@ -68,8 +71,9 @@ def select_faults(region: ConfidenceRegion, lanes: int = 1) -> ConfidenceRegion:
 
     if not _may_gain(tested, values, least_gain / 2):
         return region
-    selected, maxima = _eliminate(tested, values, least_gain)
+    selected, maxima, full_maximum = _eliminate(tested, values, least_gain)
     if selected == likelihood.model.optional:
+        region.full_maximum = full_maximum
         return region
     chosen = likelihood.with_optional(selected)
     if region.random_outcomes:
@@ -79,9 +83,29 @@ def select_faults(region: ConfidenceRegion, lanes: int = 1) -> ConfidenceRegion:
     )
 
 
-def starts_with_hidden_leaks(values: _Values) -> list[_Values]:
-    """Return starting points like these values, with leaks that only the optional faults can describe."""
-    return [values | leak | _SOME_LEAKAGE for leak in _HIDDEN_LEAKS]
+def starts_with_hidden_leaks(values: _Values, likelihood: Likelihood) -> list[_Values]:
+    """Return starting points like these values, with leaks that only the optional faults can describe.
+
+    A large run starts from as many leaks as a smaller one. More would lie far from any maximum, at the end of
+    a long search. Heavy noise may be the best imitation of a leak that a model without those faults has, so
+    the same leaks are then also tried on a good chip.
+    """
+    share = _CYCLES_OF_SOME_LEAKAGE / likelihood.cycles if likelihood.is_large else 1.0
+    added = {name: share * rate + (1 - share) * values[name] for name, rate in _SOME_LEAKAGE.items()}
+    chips = [values] if is_quiet(values) else [values, good_chip_like(values, likelihood)]
+    return [chip | leak | added for chip in chips for leak in _HIDDEN_LEAKS]
+
+
+def good_chip_like(values: _Values, likelihood: Likelihood) -> _Values:
+    """Return the parameters of a good chip with the jump probability and the laziness of these.
+
+    Heavy noise distorts the fitted jump probability. The share of "−" in the first cycle then stands in.
+    """
+    chip = GOOD_CHIP | {name: values[name] for name in ("p_jump", "recorded_lazy")}
+    if not is_quiet(values):
+        first_outcomes = likelihood.runs[0].rows[:, 0] & 1
+        chip["p_jump"] = float((first_outcomes.sum() + 0.5) / (len(first_outcomes) + 1))
+    return chip
 
 
 def _with_faults(likelihood: Likelihood, names: Collection[str]) -> Likelihood:
@@ -112,17 +136,20 @@ def _may_gain(likelihood: Likelihood, values: _Values, least_gain: float) -> boo
     return passes(evaluations) and passes([evaluation.refreshed(full) for evaluation in evaluations])
 
 
-def _eliminate(likelihood: Likelihood, values: _Values, least_gain: float) -> tuple[list[str], list[_Values]]:
-    """Return the optional faults that survive backward elimination, and the maxima of their model."""
+def _eliminate(
+    likelihood: Likelihood, values: _Values, least_gain: float
+) -> tuple[list[str], list[_Values], _Values]:
+    """Return the faults that survive backward elimination, their model's maxima, and the full model's."""
     already_selected = likelihood.model.optional
     baseline, _ = _maximise(_with_faults(likelihood, already_selected), [values])
 
     full = _with_faults(likelihood, OPTIONAL)
     selected = full.model.optional
-    highest, maxima = _maximise(full, [values, *starts_with_hidden_leaks(values)])
+    highest, maxima = _maximise(full, [values, *starts_with_hidden_leaks(values, likelihood)])
+    full_maximum = maxima[0]
     for name in reversed(full.model.optional):
         if highest < baseline + least_gain:
-            return already_selected, []
+            return already_selected, [], full_maximum
         if name in already_selected:
             continue
         remaining = [other for other in selected if other != name]
@@ -136,7 +163,7 @@ def _eliminate(likelihood: Likelihood, values: _Values, least_gain: float) -> tu
             selected = remaining
             highest = reduced_highest
             maxima = reduced_maxima
-    return selected, maxima
+    return selected, maxima, full_maximum
 
 
 def _maximise(likelihood: Likelihood, starts: list[_Values]) -> tuple[float, list[_Values]]:
