@@ -13,7 +13,7 @@ from qengine.model.instrument import Array
 _FEWEST_CYCLES = 100
 # The shares of a reading after different records are alike within this, plus three standard errors.
 _ALIKE = 0.03
-# The jump rate after some record must also miss the engine's by more than this.
+# The jump rate after a "+" must also miss the engine's by more than this.
 _FAR_OFF = 0.25
 
 
@@ -45,8 +45,8 @@ def _ignores_the_state(counts: Array, engine: BaseEngine) -> bool:
         return False
     totals = counts[records].sum(axis=1)
     minus = counts[records, 1] / totals
-    jumps = np.where(was_minus, 1 - minus, minus)
+    jumps = np.average(minus[~was_minus], weights=totals[~was_minus])
     # Twirling inverts every second reading, so there it is the change of the outcome that must be alike.
     shares = np.where(records & 1, 1 - minus, minus) if engine.twirled else minus
     tolerance = _ALIKE + 3 * math.sqrt(0.5 / totals.min())
-    return bool(np.ptp(shares) < tolerance and np.abs(jumps - engine.p_jump).max() > max(_FAR_OFF, tolerance))
+    return bool(np.ptp(shares) < tolerance and abs(jumps - engine.p_jump) > max(_FAR_OFF, tolerance))

@@ -30,7 +30,8 @@ def imported(tmp_path, engine, outcomes_by_lane):
 def test_a_dead_lane_is_named_and_leaves_the_mean_work_open(tmp_path):
     # Qubits that start in 0, or in 1% of shots in 1, are read twice. Lane 2 reads 1 at random.
     rng = np.random.default_rng(1)
-    sound = [(rng.random((3000, 1)) < 0.01) ^ (rng.random((3000, 2)) < 0.015) for _ in range(3)]
+    sound = [(rng.random((3000, 1)) < 0.01) ^ (rng.random((3000, 2)) < 0.015) for _ in range(2)]
+    sound.append(rng.random((3000, 2)) < 0.04)  # Its only ones are misreadings, which do not last.
     dead = rng.random((3000, 2)) < 0.9
     fit = qe.fit(imported(tmp_path, qe.Engine(theta=0, p_lazy=1), [*sound[:2], dead, sound[2]]))
     assert not fit.true_work.fixed

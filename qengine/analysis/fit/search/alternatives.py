@@ -80,13 +80,22 @@ def explore_alternatives(
         starts += _distant_starts(values, likelihood)
     if likelihood.is_large and model.controlled and selected.full_maximum:
         starts[0] = selected.full_maximum
-    region = _region_from(likelihood, starts)
+    maxima = maxima_from_values(likelihood, starts)
+    region = _region_around(likelihood, maxima)
+    # A maximum that is as high as the selected model's is not excluded, even if another one is higher still.
+    rivals = [
+        point
+        for point in maxima[1:]
+        if point.log_likelihood >= selected.best.log_likelihood and not any(point is p for p in region.inside)
+    ]
     best = region.best
     predicted = _predicted_intervals(region, quantities)
 
     sample = likelihood.subsample(_RIDGE_SAMPLE)
     if sample is not likelihood and _has_long_ridge(region, quantities):
-        region = _region_from(sample, [values, *_distant_starts(values, sample)])
+        region = _region_around(
+            sample, maxima_from_values(sample, [values, *_distant_starts(values, sample)])
+        )
         full_intervals = region.intervals(quantities, restart_gain=_RESTART_GAIN)
         noise_factor = math.sqrt(likelihood.cycles / sample.cycles)
         for name, of_sample in full_intervals.items():
@@ -100,8 +109,13 @@ def explore_alternatives(
         best = region.best
 
     hulls = {name: intervals[name].including(*full_intervals[name]) for name in intervals}
-    points = np.array([point.parameters for point in region.explored])
-    return Alternatives(likelihood, best, points, hulls)
+    explored = region.explored
+    for rival in rivals:
+        own_region = _region_around(likelihood, [rival])
+        own_intervals = own_region.intervals(quantities, restart_gain=_RESTART_GAIN)
+        hulls = {name: hull.including(*own_intervals[name]) for name, hull in hulls.items()}
+        explored += own_region.explored
+    return Alternatives(likelihood, best, np.array([point.parameters for point in explored]), hulls)
 
 
 def _possible_faults(model: FitModel) -> list[str]:
@@ -115,8 +129,8 @@ def _distant_starts(values: dict[str, float], likelihood: Likelihood) -> list[di
     return [good_chip_like(values, likelihood), *starts_with_hidden_leaks(values, likelihood)]
 
 
-def _region_from(likelihood: Likelihood, starts: list[dict[str, float]]) -> ConfidenceRegion:
-    highest, *others = maxima_from_values(likelihood, starts)
+def _region_around(likelihood: Likelihood, maxima: list[Evaluation]) -> ConfidenceRegion:
+    highest, *others = maxima
     # The optimiser's updated information would hide a flat direction.
     return ConfidenceRegion(likelihood, [highest.refreshed(likelihood), *others])
 

@@ -147,16 +147,18 @@ class ConfidenceRegion:
     def parabolic_ends(self, quantities: Mapping[str, Quantity]) -> dict[tuple[str, int], float]:
         """Return the ends, by name and side, that the quadratic approximation gives well enough.
 
-        Those are the ends of a quantity that lies many half-widths from both of its bounds, around the only
-        maximum. The skewness of ℓ then moves them by a few percent of a half-width.
+        Those are the ends of a quantity that lies many half-widths from both of its bounds, and has nearly
+        one value at all maxima. The skewness of ℓ then moves them by a few percent of a half-width.
         """
         ends: dict[tuple[str, int], float] = {}
-        if len(self.inside) > 1 or self.random_outcomes:
+        if self.random_outcomes:
             return ends
         for name, quantity in quantities.items():
             centre = quantity.value(self.best)
             room = min(centre - quantity.bounds.low, quantity.bounds.high - centre)
-            if room > _HALF_WIDTHS_FROM_BOUNDS * self._z * self._stderr(quantity):
+            half_width = self._z * self._stderr(quantity)
+            spread = np.ptp([quantity.value(point) for point in self.inside])
+            if room > _HALF_WIDTHS_FROM_BOUNDS * half_width and spread < _EXTRAPOLATION_RANGE * half_width:
                 for side in SIDES:
                     ends[name, side] = centre + side * self.predicted_end(quantity, side).offset
         return ends
