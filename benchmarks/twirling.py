@@ -103,16 +103,16 @@ def analysed(engine: qe.BaseEngine, backend: str, shots: int, parallel: int | No
 
 def timing(_: int) -> None:
     print("Processor time to simulate and analyse a run on ibm_kingston, twirled over plain")
-    for backend, shots, parallel in (("aer", 2000, None), ("fast", 10**6, None), ("fast", 400_000, 20)):
+    for backend, shots, parallel in (("aer", 2000, None), ("fast", 100_000, None), ("fast", 150_000, 10)):
         times: dict[bool, list[float]] = {False: [], True: []}
-        for turn in range(4):
+        for turn in range(6):
             for twirl, own in times.items():
                 # Another angle in each turn, so that no compiled circuit comes from a cache.
                 engine = ENGINE.replace(p_jump=0.2 + turn / 1000).with_twirling(twirl)
                 start = time.process_time()
                 analysed(engine, backend, shots, parallel, seed=turn)
                 own.append(time.process_time() - start)
-        plain, twirled = (statistics.median(own[1:]) for own in times.values())
+        plain, twirled = (statistics.fmean(own[1:]) for own in times.values())
         report(
             f"{backend}, {shots:,} shots, {parallel or 1} lanes ({plain:.1f} s)", twirled / plain, at_most=1.5
         )
