@@ -65,6 +65,7 @@ def fluctuations(records: Records) -> "Fluctuations":
     Raises:
         NotApplicableError: If the engine never loses work or has no closed theory, and so has no relations.
 
+    >>> import numpy as np
     >>> import qengine as qe
     >>> records = qe.run(qe.Engine(p_jump=0.2, p_lazy=0.7), shots=10_000, seed=1, backend="fast")
     >>> result = qe.fluctuations(records)

@@ -129,7 +129,8 @@ class Device(Described):
         Raises:
             InputError: If a key is unknown, or a value is out of range.
 
-        >>> Device.from_noise("leaky", t1_us=100, feedforward_ns=2000)
+        >>> import qengine as qe
+        >>> qe.Device.from_noise("leaky", t1_us=100, feedforward_ns=2000)
         <Device leaky: t1_us=100, feedforward_ns=2000>
         """
         ideal = Calibration.uniform(_INITIAL_QUBITS_BY_HAND, QubitNoise(), PairNoise())

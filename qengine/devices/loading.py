@@ -88,7 +88,8 @@ def load_device(device: DeviceLike, *, qubits: Iterable[int] | None = None) -> D
     Raises:
         InputError: If the device is unknown, or its file cannot be read.
 
-    >>> load_device("ibm_fez", qubits=[3, 7])
+    >>> import qengine as qe
+    >>> qe.load_device("ibm_fez", qubits=[3, 7])
     <Device ibm_fez: calibration of ibm_fez from 2025-02-26, qubits [3, 7]>
     """
     if isinstance(device, str | PathLike):

@@ -18,7 +18,8 @@ class ExtractFirstEngine(Engine):
         p_jump: The jump probability sin²(θ/2), as an alternative to `theta`.
         p_lazy: The probability that a cycle skips the feedback.
 
-    >>> ExtractFirstEngine(p_jump=0.2, p_lazy=0.7).step(was_minus=False, outcome=True, lazy=True)
+    >>> import qengine as qe
+    >>> qe.ExtractFirstEngine(p_jump=0.2, p_lazy=0.7).step(was_minus=False, outcome=True, lazy=True)
     1
     """
 

@@ -20,7 +20,8 @@ class Engine(BaseEngine):
         p_jump: The jump probability sin²(θ/2), as an alternative to `theta`.
         p_lazy: The probability that a cycle skips the feedback.
 
-    >>> engine = Engine(p_jump=0.2, p_lazy=0.7)
+    >>> import qengine as qe
+    >>> engine = qe.Engine(p_jump=0.2, p_lazy=0.7)
     >>> round(engine.theta, 4), round(engine.work_quantum, 4)
     (0.9273, 0.4)
     """

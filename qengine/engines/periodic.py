@@ -25,7 +25,8 @@ class PeriodicEngine(Engine):
         p_jump: The jump probability sin²(θ/2), as an alternative to `theta`.
         p_lazy: The share of cycles that skip the feedback, a fraction whose denominator is at most 20.
 
-    >>> engine = PeriodicEngine(p_jump=0.2, p_lazy=0.7)
+    >>> import qengine as qe
+    >>> engine = qe.PeriodicEngine(p_jump=0.2, p_lazy=0.7)
     >>> engine.cycle_period, engine.attentive_gaps
     (10, (3, 3, 4))
     """

@@ -32,7 +32,8 @@ class TwoQubitEngine(BaseEngine):
         p_lazy: The probability that a cycle skips the feedback.
         gap_ratio: The ratio ω_A/δ, or None to count only the energy of the detuning.
 
-    >>> TwoQubitEngine(p_jump=0.2, p_lazy=0.7).step(was_minus=False, outcome=True, lazy=False)
+    >>> import qengine as qe
+    >>> qe.TwoQubitEngine(p_jump=0.2, p_lazy=0.7).step(was_minus=False, outcome=True, lazy=False)
     0
     """
 

@@ -177,7 +177,7 @@ def test_each_point_has_a_page_and_a_schedule_is_named_by_fractions(qengine, tmp
     report = BeautifulSoup((tmp_path / "sweep" / "report.html").read_text("utf-8"), "html.parser")
     for text in (printed, report.get_text()):
         assert "2/3" in text and "0.6667" not in text and "gap between" not in text
-    assert "The data do not exclude 0." in printed
+    assert "The data do not exclude 0 or 2/3." in printed
     vague = qe.sweep(
         qe.PeriodicEngine, theta=1, p_lazy=[1 / 2, 3 / 4], shots=3, seed=1, backend="fast", ratio=1.386
     )

@@ -37,7 +37,8 @@ class Estimate(Generic[Value]):
     no shot and no seed, and for the rates, or the measured works, of one run. Otherwise arithmetic raises
     `TypeError`, as it does for two estimates that you made yourself.
 
-    >>> work = Estimate(5.5219, 0.0388)
+    >>> import qengine as qe
+    >>> work = qe.Estimate(5.5219, 0.0388)
     >>> work, work / 10, f"{work:.1f}", work > 5
     (5.522 ± 0.039, 0.5522 ± 0.0039, '5.5 ± 0.0', True)
     """

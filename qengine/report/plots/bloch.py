@@ -43,7 +43,7 @@ def bloch_cycle(engine: BaseEngine, *, ax: Axes | None = None) -> Axes:
 
     >>> import qengine as qe
     >>> from matplotlib.figure import Figure
-    >>> ax = bloch_cycle(qe.Engine(p_jump=0.2, p_lazy=0.7), ax=Figure().subplots())
+    >>> ax = qe.plots.bloch_cycle(qe.Engine(p_jump=0.2, p_lazy=0.7), ax=Figure().subplots())
     >>> ax.get_legend().get_texts()[0].get_text()
     'measurement: jumps with probability 0.2'
     """
