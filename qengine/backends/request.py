@@ -26,8 +26,6 @@ from qengine.files import optional_path
 if TYPE_CHECKING:
     from qiskit_ibm_runtime import QiskitRuntimeService
 
-    from qengine.backends.ibm.circuits import Circuits
-
 #: The names of the backends that come with the package.
 BACKENDS = (*SIMULATORS, "ibm")
 #: One of those names, or a Qiskit `BackendV2` or `SamplerV2`.
@@ -75,8 +73,8 @@ class Request:
     decided: Pilot | None = None
     #: The QPU time in seconds that a study's whole folder may use. With None, the folder keeps its own.
     budget: float | None = None
-    #: The experiment's circuits as they were laid out to fit that budget, so that they are counted only once.
-    laid_out: Circuits | None = None
+    #: The `ibm.circuits.Circuits` that were laid out to fit that budget, so that they are counted only once.
+    laid_out: object = None
 
     qubits: Iterable[int] | None = _option(
         None,

@@ -43,7 +43,7 @@ _SMALL_SEEDS = 2**31
 _OWN_NOISE = "a Qiskit backend brings its own noise, gates and qubits"
 #: The options that do not go with a user's backend, each with the reason.
 _REFUSED_OPTIONS = {
-    "device": f"{_OWN_NOISE}. To compare with a device, give it to qe.compare or 'qengine analyze'",
+    "device": f"{_OWN_NOISE}. To compare with a device, give it to qe.compare or to the command analyze",
     "parallel": "a Qiskit backend runs one engine at a time",
     "scheduler": "a Qiskit backend runs its jobs itself, from this process",
 }

@@ -64,7 +64,7 @@ class Circuits(CircuitBuilder):
         self.lanes = self.devices[0].lane_count
         self._loads: dict[frozenset[int], Load] = {}
         known = request.laid_out
-        if known and (known.devices, known.layout) == (devices, layout):
+        if isinstance(known, Circuits) and (known.devices, known.layout) == (devices, layout):
             self._loads = known._loads
             self._lowered = known._lowered
         #: The load of the first cycle of circuit 0, without its time.

@@ -11,6 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Clbit
 from qiskit.circuit.controlflow import condition_resources
 
+from qengine import advice
 from qengine.devices.device import Device
 from qengine.devices.snapshots import MAX_REP_DELAY_US, SHORTER_REP_DELAYS_US
 from qengine.engines.circuits import walk
@@ -54,7 +55,7 @@ def check_feed_forward(device: Device) -> None:
     if "if_else" not in device.calibration.operations:
         raise InputError(
             f"{device.name} has no feed-forward (no 'if' on a measured bit), which the engine needs. "
-            "Choose a backend with dynamic circuits, such as those of 'qengine devices'"
+            f"Choose a backend with dynamic circuits. To list some: {advice.command('devices')}"
         )
 
 

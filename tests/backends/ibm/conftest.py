@@ -91,8 +91,9 @@ def command(capsys):
 
 
 @pytest.fixture
-def short_study(server):
-    """Studies whose parts keep their points, but have short shots, on a chip with four good lanes."""
+def short_study(server, monkeypatch):
+    """Studies whose parts keep their points but have short shots, and that write no figure or report."""
+    monkeypatch.setattr("qengine.experiments.study.result.Study._write_files", lambda *_: None)
     from tests.backends.ibm.studies import short_parts
     from tests.release.cases import no_pictures
 

@@ -67,14 +67,16 @@ def suggested(text):
     return [shlex.split(command) for command in dict.fromkeys(found)]
 
 
-def follow(server, first_command):
+def follow(server, first_command, *, quick=False):
     """Run a command, and then always the first that the last one suggests, until a fetch suggests none.
 
     The user agrees to each cost, and the queue moves on between commands. Returns what each one printed.
+    With `quick`, `status` gives the advice in place of `fetch`, whose analysis takes long.
     """
     transcript, arguments = [], first_command
     for _ in range(30):
-        ended = qengine(*arguments, *["--yes"] * (arguments[0] in ("submit", "resume")))
+        typed = ["status", *arguments[1:]] if quick and arguments[0] == "fetch" else arguments
+        ended = qengine(*typed, *["--yes"] * (arguments[0] in ("submit", "resume")))
         transcript.append((arguments, ended))
         server.work()
         following = suggested(ended.out or ended.said)

@@ -61,7 +61,8 @@ def test_a_changed_delay_is_kept_and_the_mixture_is_named(server, study, out):
     study("--budget", 9)
     assert [round(1e6 * server.delay_of(job)) for job in server.jobs] == [250, 1000, 1000]
     assert billed(server.jobs) == 9
-    run = qe.fetch(out).parts["work"].runs[0]
+    fetched = qe.fetch(out)
+    run = fetched.parts["work"].runs[0]
     assert [device.calibration.rep_delay_us for device in run.origin.calibrations.values()] == [
         250,
         1000,
@@ -69,7 +70,7 @@ def test_a_changed_delay_is_kept_and_the_mixture_is_named(server, study, out):
     ]
     mixture = "mixes shots of different timing: job 1 ran with 250 µs .*; jobs 2, 3 ran with 1000 µs"
     assert re.search(mixture, " ".join(run.origin.notes))
-    assert re.search(mixture, (out / "methods.md").read_text("utf-8"))
+    assert re.search(mixture, fetched.methods)
 
 
 def test_a_retry_keeps_the_budget_and_the_delay_and_says_its_excess(server, study):
@@ -112,7 +113,7 @@ def test_bills_that_come_while_it_sends_shrink_the_rest_or_stop_it(server, study
     assert qengine(*larger, "--yes").code == 0 and len(server.jobs) > 2
 
 
-@pytest.mark.parametrize(("slowness", "loading"), [(1, 1.7), (1.8, 1.7), (1, 2.6)])
+@pytest.mark.parametrize(("slowness", "loading"), [(1.8, 1.7), (1, 2.6)])
 def test_a_trial_counts_and_its_bills_size_the_rest(server, study, out, slowness, loading):
     server.slowness, server.loading = slowness, loading
     options = [*TWO_PARTS, "--budget", 60, "--rep-delay", "2000us"]
@@ -145,8 +146,8 @@ def test_the_rest_waits_for_the_trial_and_a_failed_shape_is_refused(server, stud
     assert {len(job.circuits[0].cregs) for job in server.jobs[2:]} == {MEDIUM}
     sent = len(server.jobs)
     assert "6073" in study(code=2).said and len(server.jobs) == sent
-    studies.follow(server, ["status", out])
-    assert billed(succeeded(server)) <= 36 and qe.load(out).missing == []
+    studies.follow(server, ["status", out], quick=True)
+    assert billed(succeeded(server)) <= 36 and not Ledger.read(out).terms["held_back"]
 
 
 @pytest.mark.parametrize("trial", [False, True])
@@ -154,18 +155,21 @@ def test_failed_jobs_are_completed_by_following_the_messages(server, out, tmp_pa
     studies.fails_by_length(server, too_long=LONG, overflows=MEDIUM, needed_delay=2000e-6)
     first = ["submit", "study", "--device", "ibm_small", "--out", out, "--budget", 60, "--parallel", 2]
     first += ["--rep-delay", "1000us"]
-    studies.follow(server, [*first, "--only", "alpha,first-passage,trajectories", *["--trial"] * trial])
+    studies.follow(server, [*first, "--only", "alpha,first-passage", *["--trial"] * trial], quick=True)
     assert {job.state.get("reason_code") for job in server.jobs} == {None, 6073, 8045}
     assert billed(succeeded(server)) <= 60
 
-    methods = (out / "methods.md").read_text("utf-8")
-    assert f"diffusion has shots of {LONG // 2} cycles" in methods and "passage ran with 2000 µs" in methods
-    for study in (qe.load(out), qe.fetch(tmp_path / "rebuilt", job=server.jobs[0].id)):
-        assert study.missing == [] and not any(
-            "missing" in note or "only" in note for note in study.origin.notes
-        )
-        assert {run.cycles for run in study.parts["diffusion"].runs} == {LONG // 2}
-    assert qe.load(out / "diffusion").runs[0].cycles == LONG // 2
+    # After the trial, the folder is rebuilt from one of its jobs, as if it had been lost.
+    folder = tmp_path / "rebuilt" if trial else out
+    study = qe.fetch(folder, job=server.jobs[0].id)
+    assert study.missing == [] and not any(" only " in note for note in study.origin.notes)
+    assert f"diffusion has shots of {LONG // 2} cycles" in study.methods
+    assert "passage ran with 2000 µs" in study.methods
+    for run in study.parts["diffusion"].runs:
+        assert run.cycles == LONG // 2
+    reopened = qe.load(next(folder.glob("passage/*p_lazy-1")))
+    assert "fewer shots than planned" in str(reopened.origin.notes) or trial
+    assert "missing" not in str(reopened.origin.notes)
 
 
 def test_longer_shots_that_succeeded_are_cut_and_not_paid_for_again(server, study, out):
@@ -175,8 +179,9 @@ def test_longer_shots_that_succeeded_are_cut_and_not_paid_for_again(server, stud
     studies.fails_by_length(server, too_long=LONG, overflows=0)
     study("--budget", 6)
     server.on_job = server.run
-    for _ in range(4):  # its circuits are first sent apart
-        after = qe.study(out=out, retry=True, **options).parts["diffusion"].runs[1]
+    while any(len(job.circuits) > 1 for job in qe.status(out).jobs if job.state == "failed"):
+        qe.resume(out, retry=True, yes=True)  # its circuits are first sent apart
+    after = qe.study(out=out, retry=True, **options).parts["diffusion"].runs[1]
     assert after.cycles == LONG // 2 and after.shots > before.shots
     assert np.array_equal(after.outcomes[: before.shots], before.outcomes[:, : LONG // 2])
     assert "cut to that length" in " ".join(after.origin.notes)

@@ -5,16 +5,22 @@ import math
 
 import pytest
 
+pytest.importorskip("qiskit_ibm_runtime")
+
 import qengine as qe
 from tests.backends.ibm import chips
+from tests.backends.ibm.studies import Killed, short_parts
+from tests.release.cases import no_pictures
 
-pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.usefixtures("short_study")]
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 STUDY = ["submit", "study", "--device", "ibm_small", "--only", "trajectories,first-passage", "--yes"]
 
 
-class Killed(BaseException):
-    pass
+@pytest.fixture(autouse=True)
+def _short_shots(server):
+    with short_parts(server), no_pictures():
+        yield
 
 
 def test_a_study_with_a_kill_and_a_failed_job(server, command, out, pauses, monkeypatch):
