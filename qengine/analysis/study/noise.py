@@ -20,6 +20,7 @@ from qengine.analysis.uncertainty.sources import (
     DRIFT_SIGMAS,
     LEAKAGE_MODEL_MARGIN,
     MODEL_MARGIN,
+    UNTWIRLED_MARGIN,
 )
 from qengine.devices.device import Device
 from qengine.model.instrument import Array
@@ -163,11 +164,13 @@ class MeasuredNoise(Noise):
 
         effects = (weights * self.calibration.values).sum(axis=0)
         misfit = max(self.misfit) if of_spread else self.misfit.mean
-        model = np.zeros(len(_FAULTS))
-        for effect, row in zip(effects, PARAMETERS.values(), strict=True):
-            margin = LEAKAGE_MODEL_MARGIN if row.fault == "leakage" else MODEL_MARGIN
-            if row.fault:
-                model[_FAULTS.index(row.fault)] += effect * max(margin.value, misfit)
+        margins = dict.fromkeys(_FAULTS, MODEL_MARGIN) | {"leakage": LEAKAGE_MODEL_MARGIN}
+        if not run.engine.twirled:
+            margins |= dict.fromkeys(("readout", "flips"), UNTWIRLED_MARGIN)
+        faults = np.array([row.fault for row in PARAMETERS.values()])
+        model = np.array(
+            [effects[faults == fault].sum() * max(margin.value, misfit) for fault, margin in margins.items()]
+        )
 
         errors = Errors({self._sample: deviations})
         errors += Errors.of_source("drift", np.r_[drift, -drift], owner=self._sample.name)

@@ -61,6 +61,11 @@ _STUDIES = "empirical: benchmarks/study_faults.py"
 
 MODEL_MARGIN = Margin(0.1, "the least relative error of the predicted effect of each kind of fault", _STUDIES)
 LEAKAGE_MODEL_MARGIN = Margin(0.3, "the least relative error of the predicted effect of leakage", _STUDIES)
+UNTWIRLED_MARGIN = Margin(
+    1.0,
+    "the least relative error of the effects of readout errors and flips, in runs that are not twirled",
+    "derived: their control hardly visits the level 1, so the errors of that level may be wholly spurious",
+)
 DRIFT_SIGMAS = Margin(
     2.0,
     "the number of standard errors that are taken off a drift, in quadrature",
@@ -190,7 +195,7 @@ SOURCES = {
             "the control at θ = 0 does not show otherwise.",
             "We assume that the model predicts a tested run as well as it predicts the control.",
         ),
-        margins=(MODEL_MARGIN, LEAKAGE_MODEL_MARGIN),
+        margins=(MODEL_MARGIN, LEAKAGE_MODEL_MARGIN, UNTWIRLED_MARGIN),
     ),
     "device calibration": Source(
         "the chip differs from the calibration that its vendor or its file gives",

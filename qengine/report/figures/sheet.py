@@ -176,12 +176,12 @@ class Sheet:
 
     def draw_predicted(self, ax: Axes, x: ArrayLike, y: ArrayLike, color: str, **look: object) -> None:
         """Draw a prediction as a dashed line."""
-        ax.plot(x, y, color=color, zorder=4, **PREDICTED | look)
+        ax.plot(x, y, color=color, zorder=4, **PREDICTED | cast(Look, look))
         self._predictions["Dashed lines"] = None
 
     def mark_predicted(self, ax: Axes, x: ArrayLike, y: ArrayLike, color: str, **look: object) -> None:
         """Draw the predictions for single points as rings, within which the data should lie."""
-        ax.plot(x, y, color=color, **_RINGS | look)
+        ax.plot(x, y, color=color, **_RINGS | cast(Look, look))
         self._predictions["Rings"] = None
 
     def record(self, quantity: str, *, observed: Estimate | None = None, **cells: ArrayLike | None) -> None:
@@ -310,7 +310,7 @@ def draw_intervals(ax: Axes, x: ArrayLike, observed: Estimate, **look: object) -
     low, high = uncertain(observed).interval
     bars = np.maximum([observed.value - low, high - observed.value], 0.0).reshape(2, -1)
     style: Look = {"marker": "o", "markersize": 2.5, "linestyle": "none", "elinewidth": 0.7, "zorder": 5}
-    ax.errorbar(x, observed.value, yerr=bars, **style | look)
+    ax.errorbar(x, observed.value, yerr=bars, **style | cast(Look, look))
 
 
 def look_of_laziness(p_lazy: float) -> Look:

@@ -72,7 +72,7 @@ def _draw_mean(sheet: Sheet, ax: Axes, curve: Curve) -> None:
     times = np.arange(curve.cycles + 1)
     exact = np.asarray(theory.mean_work(curve.engine, times))
     prediction = curve.prediction()
-    predicted = prediction and prediction.mean_work
+    predicted = prediction.mean_work if prediction else None
     mean = curve.statistics().mean_work
     _draw_over_time(sheet, ax, exact, predicted, mean, BLACK)
     where = parameters_of_curve(curve)
@@ -95,7 +95,7 @@ def _draw_blind_work(sheet: Sheet, ax: Axes, curve: Curve) -> tuple[str, str]:
     prediction = curve.prediction()
     color = look_of_laziness(curve.engine.p_lazy)["color"]
     _draw_over_time(
-        sheet, ax, exact, prediction and prediction.mean_work, curve.statistics().mean_work, color
+        sheet, ax, exact, prediction.mean_work if prediction else None, curve.statistics().mean_work, color
     )
     finish(ax, _TIME_LABEL, r"$\langle n_t\rangle$ (quanta)")
     return "Mean", "The mean of (a), enlarged. In theory it converges to 1/(2p_j) − 1."
@@ -105,7 +105,7 @@ def _draw_variance(sheet: Sheet, ax: Axes, curve: Curve) -> tuple[str, str]:
     times = np.arange(curve.cycles + 1)
     exact = np.asarray(theory.work_variance(curve.engine, times))
     prediction = curve.prediction()
-    predicted = prediction and prediction.work_variance
+    predicted = prediction.work_variance if prediction else None
     variance = curve.statistics().work_variance
     _draw_over_time(sheet, ax, exact, predicted, variance, look_of_laziness(curve.engine.p_lazy)["color"])
     where = parameters_of_curve(curve)
@@ -121,7 +121,7 @@ def _draw_waiting_times(sheet: Sheet, ax: Axes, curve: Curve) -> tuple[str, str]
     for state, name, marker in (("+", "plus", "o"), ("-", "minus", "s")):
         exact = theory.waiting_time(curve.engine, state, lengths)
         ax.plot(lengths, exact, color=BLACK, linewidth=0.8)
-        predicted = prediction and prediction.waiting_time(state)[lengths]
+        predicted = prediction.waiting_time(state)[lengths] if prediction else None
         if predicted is not None:
             sheet.draw_predicted(ax, lengths, predicted, color)
         observed = curve.statistics().waiting_time(state)[lengths]

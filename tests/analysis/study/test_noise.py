@@ -113,6 +113,21 @@ def test_noise_that_changes_from_shot_to_shot_needs_the_error_of_the_model():
     assert not all(agrees_without(claim, "noise model") for claim in claims if not claim.about_a_sign)
 
 
+def test_a_control_that_is_not_twirled_cannot_refute_the_paper_with_spurious_noise():
+    """It stays in 0, so the fit finds errors of the level 1 on a perfect chip."""
+    attentive = qe.Engine(theta=1, p_lazy=0)
+    engines = [attentive.replace(theta=0, p_lazy=0.5), attentive, attentive.replace(p_lazy=0.75)]
+    finds_errors = []
+    for trial in range(8):
+        runs = [shots_on(engine, [None], 3000, 3 * trial + n, cycles=30) for n, engine in enumerate(engines)]
+        comparison = claims_of(examined(curve_of(*runs)))["stay-in-minus"].comparison
+        # The prediction for a perfect chip differs from the ideal one only by the achieved laziness.
+        spurious = abs(comparison.predicted.value - comparison.ideal) - 0.025
+        assert spurious < 2 * comparison.predicted.stderr + max(comparison.predicted.systematic)
+        finds_errors.append(spurious > 0)
+    assert any(finds_errors)
+
+
 def test_a_stale_calibration_needs_its_error_and_never_refutes_the_paper(runs):
     _, _, lazy = runs
 
