@@ -238,14 +238,18 @@ def execute_unentangled(circuit, chip, shots, seed):
     for step in circuit.data:
         if step.name in ("barrier", "delay"):
             continue
-        (qubit,) = step.qubits
         if step.name == "if_else":
-            operation, changed = step.operation, states[qubit]
-            for inner in operation.blocks[0].data:
-                changed = changed if inner.name in ("barrier", "delay") else changed @ inner.matrix.T
-            which[qubit] = which[qubit] + len(changed) * holds(operation.condition)
-            states[qubit] = np.concatenate([states[qubit], changed])
-        elif step.name.startswith(("measure", "reset")):
+            body = step.operation.blocks[0]
+            gates = [inner for inner in body.data if inner.name not in ("barrier", "delay")]
+            for qubit, in_body in zip(step.qubits, body.qubits, strict=True):
+                changed = states[qubit]
+                for inner in gates:
+                    changed = changed @ inner.matrix.T if in_body in inner.qubits else changed
+                which[qubit] = which[qubit] + len(changed) * holds(step.operation.condition)
+                states[qubit] = np.concatenate([states[qubit], changed])
+            continue
+        (qubit,) = step.qubits
+        if step.name.startswith(("measure", "reset")):
             ones = random.random(shots) < (abs(states[qubit][:, 1]) ** 2)[which[qubit]]
             bits.update(dict.fromkeys(step.clbits, ones))
             states[qubit], which[qubit] = np.eye(2), ones * ("reset" not in step.name) + 0
