@@ -233,19 +233,22 @@ def _recorded_p_jump(points: Sequence[Point]) -> float:
 
 def _note(points: Sequence[Point], swept: list[float], kind: str, best: Best) -> str:
     """Return what the reader must know of an estimate, or ""."""
+    engine = points[0].run.engine
     remarks = []
     left_out = [point.run.engine.p_lazy for point in points if point.run.engine.p_lazy not in swept]
     if left_out:
-        values = ", ".join(laziness_text(points[0].run.engine, p_lazy) for p_lazy in left_out)
+        values = ", ".join(laziness_text(engine, p_lazy) for p_lazy in left_out)
         remarks.append(f"p_lazy = {values} has no steady {kind} work, and was left out")
     if not swept[0] <= best.p_lazy.value <= swept[-1]:
         remarks.append("the estimate lies outside the values that were swept")
     low, high = best.p_lazy.interval
-    unswept = [f"below {swept[0]:.4g}"] * (low == 0 < swept[0]) + [f"above {swept[-1]:.4g}"] * (
-        high == 1 > swept[-1]
-    )
+    unswept = []
+    if low == 0 < swept[0]:
+        unswept.append(f"below {laziness_text(engine, swept[0])}")
+    if high == 1 > swept[-1]:
+        unswept.append(f"above {laziness_text(engine, swept[-1])}")
     if unswept:
-        remarks.append(f"this grid cannot tell whether the best laziness lies {' or '.join(unswept)}")
+        remarks.append(f"this grid cannot tell whether it lies {' or '.join(unswept)}")
     if kind != "measured" and any(point.counts.measured_work is not None for point in points):
         remarks.append("too few points have a steady value of the measured work")
     if kind == "recorded" and not all(point.settled for point in points):

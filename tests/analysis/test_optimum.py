@@ -141,7 +141,7 @@ def test_a_grid_far_from_the_optimum_says_that_it_cannot_tell():
     row = sweep.optimum(2).iloc[0]
     assert (
         row.low <= row.theory <= row.high
-        and "cannot tell whether the best laziness lies below 0.98" in row.note
+        and "cannot tell whether it lies below 0.98" in row.note
     )
 
 
