@@ -164,14 +164,16 @@ class WorkBasis:
             )
         return caution_of(sentence, self.doubts(kind))
 
-    def short_caution(self, net_work: Estimate, cost: float, ratio: float) -> str:
-        """Return the caution on a recorded net work in a few words, for a figure that is not the main one."""
+    def short_caution(self, net_work: Estimate, cost: float, ratio: float, cycles: int) -> str:
+        """Return a short caution on a recorded net work that is the mean over a shot of so many `cycles`."""
         sentence = ""
-        if self.misleads(net_work, cost, ratio) and self.predicted:
-            true_net_work = _amount(self.true_net_work(cost, ratio), 2)
-            other_sign = ", of the other sign" if self.true_net_work(cost, ratio) * net_work.value < 0 else ""
-            source = self.predicted.source
-            sentence = f"By the {source}, the true work gives about {true_net_work}{other_sign}."
+        predicted = self._predicted_for("recorded")
+        if predicted:
+            true = energy.net_work(self._engine, ratio, predicted.true / cycles, cost)
+            recorded = energy.net_work(self._engine, ratio, predicted.recorded / cycles, cost)
+            if _matters(net_work, true - recorded, true):
+                other_sign = ", of the other sign" if true * net_work.value < 0 else ""
+                sentence = f"By the {predicted.source}, the true work gives {_amount(true, 3)}{other_sign}."
         return caution_of(sentence, self._on_the_missing_term())
 
     def misleads(self, net_work: Estimate, cost: float, ratio: float) -> bool:

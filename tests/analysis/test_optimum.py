@@ -139,10 +139,7 @@ def test_the_best_net_work_is_covered_where_the_grid_ends_before_the_optimum():
 def test_a_grid_far_from_the_optimum_says_that_it_cannot_tell():
     sweep = qe.sweep(theta=1, p_lazy=[0.98, 0.99, 1], shots=4000, seed=1, backend="fast")
     row = sweep.optimum(2).iloc[0]
-    assert (
-        row.low <= row.theory <= row.high
-        and "cannot tell whether it lies below 0.98" in row.note
-    )
+    assert row.low <= row.theory <= row.high and "cannot tell whether it lies below 0.98" in row.note
 
 
 @pytest.mark.filterwarnings("ignore:The engine has not settled")

@@ -63,6 +63,15 @@ def test_by_hand_a_caution_needs_a_shift_beyond_the_error_or_a_wrong_sign():
     assert "of the other sign" in basis.caution_on_net_work("recorded", Estimate(0.2, 0.05), 0.38, 2)
 
 
+def test_the_start_of_a_shot_is_not_taken_for_a_difference_between_the_works():
+    # Both works are 26.8 quanta in 50 cycles, which is more than 50 steady steps.
+    same = PredictedWork("model", recorded=26.8, true=26.8, missing=0, recorded_step=0.53, true_step=0.52)
+    noisy, stated = Origin("fast", device=qe.load_device("ibm_fez")), Estimate(0.2663, 0.0003)
+    assert WorkBasis(LAZY, noisy, lambda: same).short_caution(stated, 0.1625, 2, 50) == ""
+    less = WorkBasis(LAZY, noisy, lambda: same._replace(true=25))
+    assert "gives 0.23" in less.short_caution(stated, 0.1625, 2, 50)  # 0.8 × 25/50 − 0.1625
+
+
 def test_an_engine_whose_records_overstate_its_work_is_never_called_true(tmp_path):
     engine = hesitant(p_jump=0.2, p_lazy=0.3, angle=1.0)
     records = qe.run(engine, 20, 2000, seed=1, backend="fast")

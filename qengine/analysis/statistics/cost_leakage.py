@@ -30,6 +30,7 @@ from qengine.analysis.statistics.cost_memory import saving_of_longer_memory
 from qengine.analysis.uncertainty.leakage import LEAK_LIFETIMES, LONGEST_LEAK
 from qengine.devices.device import Device
 from qengine.engines.base import BaseEngine
+from qengine.errors import NotApplicableError
 from qengine.model.instrument import Array
 from qengine.model.prediction import models_of, predict
 
@@ -75,8 +76,10 @@ def cost_shifts(engine: BaseEngine, cycles: int, leakage: LaterLeakage, *, store
         stored_only: Whether the cost is that of erasing what was stored, and not the paper's lower bound.
 
     Raises:
-        NotApplicableError: If the engine's cycle cannot be compiled with leakage.
+        NotApplicableError: If the engine has several qubits, or its cycle cannot be compiled with leakage.
     """
+    if engine.qubits > 1:
+        raise NotApplicableError("a leak can stall several qubits until one decays, which the scenario lacks")
     length = max(cycles, _SHORTEST_SHOT)
     readout_error = round(leakage.readout_error, 3)
     reads_0 = round(leakage.reads_0, 2)

@@ -426,7 +426,7 @@ def _recorded_net_work(verdict: Verdict, basis: WorkBasis) -> Text:
     if np.isfinite(efficiency.value):
         text += f", at an efficiency of {efficiency}"
     cost = verdict.statistics.landauer_cost().value
-    caution = basis.short_caution(net_work, cost, verdict.ratio or math.nan)
+    caution = basis.short_caution(net_work, cost, verdict.ratio or math.nan, verdict.statistics.cycles)
     return Text(f"{text}. {caution}".rstrip())
 
 

@@ -41,3 +41,11 @@ def test_the_net_work_is_covered_without_charging_the_leakage_twice(leakage_retu
     assert net_work.budget["settling"] == pytest.approx(
         (work.budget["settling"].below - cost_falls + cost_rises, 0)
     )
+
+
+def test_two_qubits_get_a_bound_and_not_the_scenario_in_which_a_leak_stalls_them_for_good():
+    engine = qe.TwoQubitEngine(p_jump=0.2, p_lazy=0.7)
+    result = qe.energetics(qe.run(engine, seed=1, backend="fast", device="ibm_fez", control=True), 2)
+    exact = qe.predict(engine, device="ibm_fez")
+    low, high = result.cost.interval
+    assert 0 < low < exact.landauer_cost < high < 2 * exact.landauer_cost
