@@ -36,7 +36,8 @@ def _net_work_sentences(report: RunReport, energetics: Energetics) -> str:
     if report.has_steady_work:
         work = f"steady {work}"
     sentences = [
-        f"Net work at a gap of {energetics.ratio:.4g} k_BT: {energetics.net_work.summary('k_BT per cycle')}, "
+        f"Net work at an energy gap of {energetics.ratio:.4g} k_BT: "
+        f"{energetics.net_work.summary('k_BT per cycle')}, "
         f"which is the {work} minus {COST_NAMES[energetics.stored_only]}."
     ]
     if energetics.efficiency is None:

@@ -53,7 +53,9 @@ def _what_to_publish(report: RunReport) -> str:
         problem = "the records reject" if is_rejected else "these records are too few to test"
         sentences = [f"Do not publish this as the true work: {problem} its noise model."]
     elif work.best != "recorded":
-        sentences = [f"Publish this {work.best} work, with its 95% interval."]
+        counted = report.subject.engine.counted_energy
+        only_as = f" only as {counted.part}" if counted.missing else ""
+        sentences = [f"Publish this {work.best} work{only_as}, with its 95% interval."]
     elif is_true_work:
         sentences = [f"Publish this recorded work{_recorded_interval(report)}."]
     else:
