@@ -61,7 +61,10 @@ def examine(
     ratio = (analysis or {}).get("ratio", theory.CRITICAL_RATIO)
     passage_threshold = (analysis or {}).get("threshold", defaults.THRESHOLD)
     usable = [curve for curve in curves if curve.is_the_papers and 0 < curve.engine.theta < math.pi]
-    all_problems = [*problems_of(usable), *problems]
+    # A bad job would make sound lanes look bad, so they are judged by the curves without one, if any.
+    with_bad_job = {curve for problem in problems if problem.jobs for curve in problem.spoils}
+    judged = [curve for curve in usable if curve not in with_bad_job] or usable
+    all_problems = [*problems_of(judged), *problems]
 
     findings = []
     for test, figure in TESTS:

@@ -67,6 +67,13 @@ def test_both_faults_are_named_and_the_rest_confirms_the_paper(server, command, 
     )
 
 
+@pytest.mark.usefixtures("short_study")
+def test_a_job_that_spoils_a_whole_sweep_makes_no_sound_lane_look_bad(server, command, out):
+    options = ["--only", "trajectories,first-passage,alpha", "--budget", "20s"]
+    said = faulty_study(server, command, out, *options, bad_job=1)
+    assert "ancilla" not in said.splitlines()[0] and f"--drop-qubits {STUCK} --drop-jobs 1\n" in said
+
+
 def test_the_folder_of_a_package_sends_no_job(server, submit, command, out, tmp_path):
     submit()
     server.work()
