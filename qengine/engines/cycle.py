@@ -274,8 +274,8 @@ class Cycle:
         # The constructor refuses an angle above π, so it is set afterwards.
         engine = self.engine.replace(theta=min(theta, math.pi))
         set_attributes(engine, theta=theta, p_jump=math.sin(theta / 2) ** 2)
-        period = engine.circuit_period
-        return Cycle.from_circuit(engine.circuit(period), period).places[self.place]
+        cycles = self.place + 1
+        return Cycle.from_circuit(engine.circuit(cycles), cycles).places[self.place]
 
 
 def _split_at_labels(

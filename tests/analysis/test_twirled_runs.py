@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import chi2_contingency
 
 import qengine as qe
+from qengine.analysis.fit.model.fit_model import FitModel
 from qengine.analysis.statistics.estimates import tally_of
 from qengine.analysis.statistics.streaks import expected_streaks
 from qengine.experiments.measuring.expectation import expected_measurement
@@ -186,3 +187,24 @@ def test_twirled_shots_stay_twirled_with_another_engine():
         assert shots.with_engine(LAZY.replace(p_jump=0.3)).control.engine.twirled
     with pytest.raises(qe.InputError, match="cannot join"):
         run + qe.run(LAZY, 6, 50, 2, "fast")
+
+
+@pytest.mark.parametrize("kind", [qe.Engine, qe.ExtractFirstEngine])
+@pytest.mark.parametrize("p_jump", [0.2, 0.5, 0.9])
+def test_the_fit_gives_each_record_the_probability_that_the_compiler_does(kind, p_jump):
+    engine = kind(p_jump=p_jump, p_lazy=0.7).with_twirling()
+    faults = {"tilt": 0.1, "p0_given_1": 0.02, "p1_given_0": 0.01, "leakage": 0.01, "leakage_return": 0.1}
+    device = NOISY.overridden(faults | {"ancilla_p0_given_1": 0, "ancilla_p1_given_0": 0})
+    model = FitModel(engine, 5, controlled=False)
+    point = model.point(model.ideal | faults | {"decay": 1 - math.exp(-0.0202)})
+    ((start, matrices),) = model.transfer_matrices(point)
+    assert start.shape[1] == 3  # no more than for a plain run
+    states = start[:1]
+    for t in range(5):
+        states = (states @ matrices[0, 4 * (t % 2) :][:4]).reshape(-1, 3)
+    expected = instrument_of(qe.predict(engine, 5, device)).record_probabilities(5)
+    assert states[:, 0] == pytest.approx(expected, abs=1e-10)
+
+    step = 1e-6 * np.equal(model.free, "tilt")
+    above, below = (model.transfer_matrices(point + sign * step)[0].matrices[0] for sign in (1, -1))
+    assert matrices[1 + model.free.index("tilt")] == pytest.approx((above - below) / 2e-6, abs=1e-6)

@@ -58,9 +58,9 @@ class EncodedShots:
     def of(cls, shots: Shots, family: Family) -> EncodedShots:
         """Return the encoding that makes a pass over the shots fastest."""
         merge_lucky = family.lucky_cycles_alike
-        if merge_lucky and family.size <= LARGEST_UNROLLED_SIZE:
+        if merge_lucky and family.record_size <= LARGEST_UNROLLED_SIZE:
             paired = cls._encode(shots, merge_lucky, bytes_per_entry=2)
-            cost_of_products = 2 * family.size * (len(paired.factors) - BYTE_ENTRIES)
+            cost_of_products = 2 * family.record_size * (len(paired.factors) - BYTE_ENTRIES)
             steps_saved = paired.entries.size
             if cost_of_products < steps_saved:
                 return paired

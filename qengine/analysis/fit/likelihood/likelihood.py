@@ -121,7 +121,7 @@ class Likelihood:
     def encoded_runs(self) -> list[EncodedShots]:
         """Return the shots of each run as entries of the table of products."""
         family = self.model.family
-        key = (family.size, family.lucky_cycles_alike)
+        key = (family.record_size, family.lucky_cycles_alike)
         if key not in self._encodings:
             self._encodings[key] = [EncodedShots.of(shots, family) for shots in self.runs]
         return self._encodings[key]

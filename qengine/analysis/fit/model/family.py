@@ -85,6 +85,13 @@ class Family:
         self._wait = Interpolated(self._wait_matrix, WAIT_PARAMETERS)
         self._after = Interpolated(partial(self._after_matrix, dual=dual), GATE_PARAMETERS)
 
+        at_wait = self._at_wait(self._before(GENERIC_POINTS.astype(complex)).real)
+        #: The coordinates that the records need at any one point. A tilted measurement sees a mixture of two
+        #: coordinates, which depends on the tilt, so a twirled engine can do with one less there.
+        self.record_size = self.size
+        if self.kinds > 1 and (np.linalg.matrix_rank(at_wait, tol=ROUND_OFF) == self.size - 1).all():
+            self.record_size -= 1
+
         #: The parameters that make any difference to this engine.
         self.relevant = self._relevant_parameters()
         #: Whether a lucky cycle does the same, lazy or not, since it has no feedback to skip.
@@ -94,6 +101,49 @@ class Family:
         """Return the cycle's matrices at the points, which have the shape (points, all parameters)."""
         transfer, extracted = _join_parts(self._before(points), self._wait(points), self._after(points))
         return CycleMatrices(self._start(points)[:, 0], transfer, extracted)
+
+    def of_records(self, points: Complex, runs: int) -> tuple[Complex, Complex]:
+        """Return `start` and `transfer` of `at`, on only `record_size` coordinates.
+
+        If row j of a kind's first part B is Σ_i c_i·B_i, then no record tells a state v from the one that
+        has v_i + c_i·v_j in its other coordinates. So coordinate j is dropped before each cycle of that kind.
+
+        Args:
+            points: The parameters, of shape (points, all parameters).
+            runs: The points fall into so many equal blocks, within which they differ only by complex steps.
+        """
+        before = self._before(points)
+        transfer, _ = _join_parts(before, self._wait(points), self._after(points))
+        start = self._start(points)[:, 0]
+        if self.record_size == self.size:
+            return start, transfer
+
+        at_wait = self._at_wait(before)
+        # The row to drop is the largest entry of the combination of rows that vanishes.
+        first = at_wait[:: len(points) // runs].real
+        vanishing = np.linalg.eigh(first @ first.swapaxes(-1, -2))[1][..., 0]
+        dropped = np.abs(vanishing).argmax(axis=-1).repeat(len(points) // runs, axis=0)  # (points, kinds)
+        identity = np.eye(self.size)
+        others = np.arange(self.record_size)
+        keep = identity[others + (others >= dropped[..., None])]  # (points, kinds, kept, size)
+        drop = identity[dropped][..., None, :]
+
+        kept_rows = keep @ at_wait
+        gram = kept_rows @ kept_rows.swapaxes(-1, -2)
+        weights = np.linalg.solve(gram, kept_rows @ (drop @ at_wait).swapaxes(-1, -2))  # the c_i
+        weights[..., 0, :] = 0  # The trace stays exactly as it is.
+        projection = (keep + weights @ drop).swapaxes(-1, -2)  # (points, kinds, size, kept)
+
+        rows = (keep @ transfer.reshape(*keep.shape[:2], self.size, -1)).reshape(
+            *keep.shape[:2], -1, self.size
+        )
+        reduced = rows @ projection[:, ::-1]  # Each kind of cycle is followed by the other.
+        shape = (*keep.shape[:2], self.record_size, SYMBOLS, self.record_size)
+        return (start[:, None] @ projection[:, 0])[:, 0], reduced.reshape(shape)
+
+    def _at_wait(self, before: _Matrices) -> _Matrices:
+        """Return the columns of the first part that hold the states at the wait, without the excitation."""
+        return before[..., : SYMBOLS * len(self._wait_basis)]
 
     def _relevant_parameters(self) -> list[str]:
         stepped = self.at(GENERIC_POINTS[0] + 1j * COMPLEX_STEP * np.eye(len(PARAMETERS)))

@@ -149,13 +149,13 @@ class FitModel:
         run_count = 2 if self.controlled else 1
         stepped = np.tile(self._all_parameters(point) + self._complex_steps, (run_count, 1))
         stepped[count:, JUMP_INDEX] = 0
-        cycle = self.family.at(stepped)
-        size = self.family.size
-        by_symbol = cycle.transfer.swapaxes(2, 3).reshape(len(stepped), -1, size, size)
+        start, transfer = self.family.of_records(stepped, run_count)
+        size = self.family.record_size
+        by_symbol = transfer.swapaxes(2, 3).reshape(len(stepped), -1, size, size)
         models = []
         for run in range(run_count):
             rows = slice(run * count, (run + 1) * count)
-            models.append(TransferMatrices(_derivatives(cycle.start[rows]), _derivatives(by_symbol[rows])))
+            models.append(TransferMatrices(_derivatives(start[rows]), _derivatives(by_symbol[rows])))
         return models
 
     def with_offsets(self, point: Array, offsets: Array) -> Array:
