@@ -155,3 +155,11 @@ def test_optima_of_one_curve_share_their_errors():
     curve = curve_of(GRID, ideal_net_works(1, 2), 1e-3)
     first, second = (continuous_optimum(curve, [math.sin(0.5) ** 2], stored_only=False) for _ in range(2))
     assert first.p_lazy.stderr > 1e-3 and (first.p_lazy - second.p_lazy).stderr < 1e-12
+
+
+def test_what_the_shape_of_the_curve_leaves_open_stays_in_a_difference_of_two_optima():
+    curve = curve_of(GRID, ideal_net_works(0.3, 0.5), 0.002)
+    best = continuous_optimum(curve, [math.sin(0.15) ** 2], stored_only=False).p_lazy
+    assert max(best.budget["shape of the curve"]) > 0
+    low, high = (best - of_shots(Uncertain(0.0, 1e-9), NO_SHOTS)).interval
+    assert low <= best.interval[0] + 1e-6 and best.interval[1] - 1e-6 <= high

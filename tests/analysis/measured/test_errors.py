@@ -35,6 +35,13 @@ def test_the_shifts_of_every_work():
     assert found["unread records"] == [0, 0, 0, 0]
 
 
+def test_a_tilt_counts_only_as_far_as_the_two_kinds_of_twirled_cycle_are_unbalanced():
+    twirled = replace(DESIGN, twirled=True, imbalance=(0.1, -0.3))
+    found = of_the_work(errors.systematic_shifts(COUNTS, FREQUENCIES, CALIBRATION, twirled))
+    assert found["tilt"] == pytest.approx([0.034 / 2 * 0.4, -0.034 / 2 * 0.4])
+    assert "tilt" not in errors.systematic_shifts(COUNTS, FREQUENCIES, CALIBRATION, DESIGN)
+
+
 def test_an_unread_record_may_have_any_population_on_either_side():
     found = errors.systematic_shifts(COUNTS, np.array([[0.71, 0.04, 0, 0.25]]), CALIBRATION, DESIGN)
     assert of_the_work(found)["unread records"] == pytest.approx([0.02, -0.02, -0.02, 0.02])

@@ -6,6 +6,7 @@ import pytest
 from qengine.analysis.measured.lanes import Lane, jump_probability, lane_estimate, mean_over_lanes, sample_of
 from qengine.analysis.measured.stored import lane_to_json, lanes_from_json
 from qengine.analysis.uncertainty import NO_SHOTS
+from qengine.analysis.uncertainty.sources import SOURCES
 
 
 def lane(run, number, shots, value, deviations, shift):
@@ -24,6 +25,14 @@ def test_deviations_add_within_a_run_and_shifts_keep_their_signs():
     ]
     (mean,) = mean_over_lanes(lanes, [one.populations for one in lanes])
     assert (mean.value, mean.stderr, mean.budget) == (4, 5, {"sorting": (0.5, 0)})
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_no_source_is_lost_on_the_way_from_a_lane_to_the_interval(source):
+    sample = sample_of("populations", "a", NO_SHOTS)
+    figures = lane_estimate(np.array([1.0]), sample, np.zeros((1, 2)), {source: np.array([[0.25], [-0.5]])})
+    (mean,) = mean_over_lanes([Lane("a", 0, 1, 1, False, 2, figures)], [figures])
+    assert (mean.interval, mean.budget) == ((0.5, 1.25), {source: (0.5, 0.25)})
 
 
 def test_a_jump_is_an_outcome_that_the_cycle_before_did_not_leave():
