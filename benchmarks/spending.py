@@ -4,7 +4,7 @@ First, a whole study goes to the snapshot of ibm_kingston. Its longest jobs fail
 passage with 8045, and a user does only what the messages say. Then random sequences of commands run on short
 parts. It needs the `ibm` extra. The server's qubits have no noise.
 
-    python -m benchmarks.spending [--budget 300] [--trial] [--sequences 30]
+    python -m benchmarks.spending [--budget 300] [--sequences 30] [options of the study, such as --trial]
 """
 
 import argparse
@@ -19,7 +19,7 @@ from benchmarks.measure import report
 from tests.backends.ibm.guard import Guard, environment
 
 
-def follow_the_messages(server, out: Path, budget: float, trial: bool) -> None:
+def follow_the_messages(server, out: Path, budget: float, options: list[str]) -> None:
     from qengine.report.figures.catalogue import DATA_FIGURES
     from tests.backends.ibm import chips, studies
 
@@ -28,7 +28,7 @@ def follow_the_messages(server, out: Path, budget: float, trial: bool) -> None:
     server.with_schedules = False
     studies.fails_by_length(server, too_long=1000, overflows=300)
     first = ["submit", "study", "--device", "ibm_kingston", "--budget", budget, "--out", out]
-    for arguments, ended in studies.follow(server, [*first, *["--trial"] * trial]):
+    for arguments, ended in studies.follow(server, [*first, *options]):
         print("$ qengine", *arguments)
         print(ended.said)
     print(Counter(job.state.get("reason_code", job.status) for job in server.jobs))
@@ -54,10 +54,9 @@ def random_sequences(server, folder: Path, sequences: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--budget", type=float, default=300, help="in seconds; 0 leaves the whole study out")
-    parser.add_argument("--trial", action="store_true")
     parser.add_argument("--sequences", type=int, default=30)
     parser.add_argument("--out", type=Path, help="keep the study in this folder")
-    args = parser.parse_args()
+    args, options = parser.parse_known_args()
 
     guard = Guard()
     with tempfile.TemporaryDirectory() as folder:
@@ -72,7 +71,7 @@ def main() -> None:
             mock.patch(f"qengine.backends.ibm.{module}.time", clock).start()
         mock.patch("qengine.backends.ibm.spending.monotonic", lambda: server.clock).start()
         if args.budget:
-            follow_the_messages(server, args.out or Path(folder) / "paper", args.budget, args.trial)
+            follow_the_messages(server, args.out or Path(folder) / "paper", args.budget, options)
         if args.sequences:
             random_sequences(server, Path(folder), args.sequences)
 
