@@ -177,13 +177,14 @@ def _jobs_paragraphs(origin: Origin, logbook: Logbook) -> Iterator[str]:
         yield f"No job was sent to IBM, so there are no job ids and no time was billed.{seed}"
         return
     rows = []
-    for job in ledger.jobs:
+    for number, job in ledger.numbered():
         billed = "unknown" if job.used_seconds is None else f"{job.used_seconds + job.earlier_seconds:g}"
-        rows.append([job.id or "not sent", job.ran_at or "–", f"{job.shots:,}", job.shown_state, billed])
+        name = [str(number), job.id or "not sent"]
+        rows.append([*name, job.ran_at or "–", f"{job.shots:,}", job.shown_state, billed])
     known = [job for job in ledger.jobs if job.used_seconds is not None]
     total = sum(job.used_seconds or 0.0 for job in known) + sum(job.earlier_seconds for job in ledger.jobs)
     yield f"IBM billed {total:g} s of QPU time, for the {len(known)} of {len(rows)} jobs whose bill is known."
-    yield _table(["job id", "date", "executions", "state", "billed time (s)"], rows)
+    yield _table(["job", "job id", "date", "executions", "state", "billed time (s)"], rows)
 
 
 def _recorded_paragraphs(examination: Examination) -> Iterator[str]:
