@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import bisect
-import shutil
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -179,16 +178,16 @@ def _settings_in(folder: Folder) -> Settings | None:
 def _follow_shortened_parts(root: Folder) -> bool:
     """Give a folder the shorter shots that its ledger has for some parts, and return whether it had to.
 
-    The folders of those parts are removed. The next fetch makes them again from the raw bits of their jobs.
+    The folders of those parts are set aside. The next fetch makes them again from the raw bits of their jobs.
     """
     ledger = Ledger.find(root.path) if root.started and root.settings.experiment == "study" else None
     if ledger is None or ledger.shortened == root.settings.design.get("shortened", {}):
         return False
     with root.claimed():
         before = root.settings.design.get("shortened", {})
-        for part in root.path.iterdir():
-            if ledger.shortened.get(part.name) != before.get(part.name):
-                shutil.rmtree(part)
+        for name, cycles in ledger.shortened.items():
+            if cycles != before.get(name) and (root.path / name).exists():
+                (root.path / name).replace(root.path / f"{name}.longer-than-{cycles}")
         root.settings = replace(root.settings, design=root.settings.design | {"shortened": ledger.shortened})
         root.update(settings=root.stored["settings"] | {"shortened": ledger.shortened})
     return True

@@ -71,6 +71,8 @@ def describe_loss(job: Job, ledger: Ledger) -> str:
         return f"is no longer kept by IBM. To run it again: {retry}"
     if permanent_failure(job) is None:
         return f"failed: {reason}. To run it again: {retry}"
+    if ledger.budget is not None and not ledger.shapes and permanent_failure(job) != PermanentFailure.INVALID:
+        return f"failed: {reason}. To send it again in a form that avoids this: {retry}"  # from format 4
     bounds = remedies.remedy(ledger, job)
     if bounds is not None:
         is_smaller_trial = job.trial and len(job.circuits) > 1 and not bounds.delay_us

@@ -232,7 +232,7 @@ def _add_missing_jobs(ledger: Ledger, request: Request) -> list[str]:
 
 def _reasons_to_hold_back(ledger: Ledger) -> dict[str, str]:
     """Return, by their names, why some parts get no new jobs: one like theirs has failed, or is on trial."""
-    reasons = {}
+    reasons: dict[str, str] = {}
     for number, job in ledger.numbered():
         if job.state in (*SUCCEEDED, *SUPERSEDED) or not (job.trial or permanent_failure(job)):
             continue
@@ -256,8 +256,9 @@ def _note_shortened_parts(ledger: Ledger) -> None:
     """Store the length of each part that has a job with shorter shots. All its shots are cut to that."""
     shortened = ledger.shortened
     for job in ledger.jobs:
-        for part in remedies.parts_of(ledger, job) if job.cycles else ():
-            shortened[part] = min(shortened.get(part, job.cycles), job.cycles)
+        if job.cycles:
+            for part in remedies.parts_of(ledger, job):
+                shortened[part] = min(shortened.get(part, job.cycles), job.cycles)
     if shortened:
         ledger.about = ledger.about | {"settings": ledger.about["settings"] | {"shortened": shortened}}
 

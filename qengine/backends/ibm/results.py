@@ -19,6 +19,7 @@ from qengine.backends.ibm.schedule import feedforward_wait_ns, schedules_of
 from qengine.backends.ibm.tracking import SEARCH_PAUSES, look_up
 from qengine.devices.chip_circuit import lane_register
 from qengine.errors import RunError
+from qengine.progress import stage
 
 if TYPE_CHECKING:
     from qiskit import ClassicalRegister, QuantumCircuit
@@ -105,11 +106,13 @@ def store(ledger: Ledger, number: int, result: JobResult) -> None:
 def _download_each(ledger: Ledger, numbers: list[int], account: Account) -> list[TransientError]:
     """Download some jobs, and return the errors after which a later attempt may succeed."""
     errors = []
-    for number in numbers:
-        try:
-            _download_job(ledger, number, account)
-        except TransientError as error:
-            errors.append(error)
+    with stage("Downloading", len(numbers), "jobs") as advance:
+        for number in numbers:
+            try:
+                _download_job(ledger, number, account)
+            except TransientError as error:
+                errors.append(error)
+            advance()
     return errors
 
 

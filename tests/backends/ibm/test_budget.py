@@ -184,6 +184,7 @@ def test_longer_shots_that_succeeded_are_cut_and_not_paid_for_again(server, stud
     after = qe.study(out=out, retry=True, **options).parts["diffusion"].runs[1]
     assert after.cycles == LONG // 2 and after.shots > before.shots
     assert np.array_equal(after.outcomes[: before.shots], before.outcomes[:, : LONG // 2])
+    assert qe.load(out / f"diffusion.longer-than-{LONG // 2}").runs[1].cycles == LONG
     assert "cut to that length" in " ".join(after.origin.notes)
     assert [len(job.circuits[0].cregs) for job in succeeded(server)].count(LONG) == 1
 

@@ -11,7 +11,8 @@ import pytest
 pytest.importorskip("qiskit_ibm_runtime")
 
 import qengine as qe
-from tests.backends.ibm.server import Job
+from tests.backends.ibm import chips, studies
+from tests.backends.ibm.server import NO_MEMORY, Job
 from tests.release import cases, surface
 from tests.release.frozen import HERE, broken_members, folders, frozen, lost_keys, promised
 
@@ -105,3 +106,15 @@ def test_a_pending_study_is_fetched_and_then_grows_by_its_own_design(server, out
     assert cases.content(study) == expected["stored"] and len(server.jobs) == sent
     cases.STUDIES["ibm-study"](out=out, budget=grown_budget)
     assert cases.executions(server.jobs[sent:]) == expected["more"] > 0
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_released_study_that_is_too_long_is_completed_with_shorter_shots(server, out, monkeypatch):
+    monkeypatch.setattr("qengine.experiments.study.result.Study._write_files", lambda *_: None)
+    server.jobs += [Job(**job | {"state": NO_MEMORY}) for job in frozen("format4", "ibm-study-jobs")]
+    server.requests += ["earlier"] * 1000
+    server.execute = chips.execute_unentangled
+    shutil.copytree(HERE / "format4" / "ibm-study-pending", out)
+    studies.fails_by_length(server, too_long=100, overflows=0)
+    studies.follow(server, ["status", out], quick=True)
+    assert [run.cycles for run in qe.fetch(out).parts["work"].runs] == [50] * 3

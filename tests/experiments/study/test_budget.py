@@ -1,8 +1,10 @@
 """A study stays within its budget, as IBM bills it."""
 
+import datetime
 import math
 import re
 
+import numpy as np
 import pytest
 
 import qengine as qe
@@ -56,6 +58,29 @@ def test_a_budget_that_is_too_small_is_refused_with_the_smallest_that_would_do(q
 )
 def test_bad_options_are_refused(qengine, options, complaint):
     assert complaint in qengine(f"plan study --device ibm_kingston {options}").err
+
+
+def test_too_many_lanes_are_refused_with_the_number_that_was_typed(qengine):
+    assert "got 1000000" in qengine("study --parallel 1000000").err
+    assert qengine("plan study --device ibm_kingston --only alpha --parallel 100 --json").status == 0
+
+
+def test_a_budget_may_be_a_length_of_time():
+    request = Request("fast", device="ibm_kingston", parallel=1)
+    for budget in (np.timedelta64(5, "m"), datetime.timedelta(minutes=5)):
+        assert sized_study(budget, ["trajectories"], request).budget == 300
+    for budget in (np.timedelta64(5), np.timedelta64(1, "M"), np.timedelta64("NaT", "s")):
+        with pytest.raises(qe.InputError, match="budget must be"):
+            sized_study(budget, ["trajectories"], request)
+
+
+def test_a_simulated_folder_keeps_its_budget(tmp_path, monkeypatch):
+    monkeypatch.setattr("qengine.experiments.study.result.Study._write_files", lambda *_: None)
+    monkeypatch.setattr(
+        "qengine.experiments.study.budget.CostModel.largest_size", lambda *_, done=0: done + 2
+    )
+    first = qe.study(budget=5, only=["trajectories"], parallel=1, out=tmp_path, seed=1)
+    assert qe.study(out=tmp_path).parts["work"].runs[0].shots == first.parts["work"].runs[0].shots
 
 
 def test_figures_share_their_sweeps():
