@@ -631,18 +631,18 @@ def _coherence(data: Data) -> Iterator[Finding]:
             return
         cycles = run.counts.cycles
         mean_step = float(theory.mean_work(run.engine, cycles)) / cycles
-        # The ideal engine has no inversion, so the bound is 0 in the predictions.
-        excess = witness.step - witness.bound
+        if mean_step <= witness.bound.value:
+            return
         yield run.finding(
             Claim(
                 key="coherence",
                 statement="Not in the paper: the work needs coherence",
-                quantity=f"work per cycle less the most without coherence, in quanta, {run.where}",
+                quantity=f"mean work per cycle of a shot in quanta, {run.where}",
                 work_kind=MEASURED,
                 theory=mean_step,
-                comparison=run.curve.true_work(run.point, excess, _true_step_of_a_shot),
-                rival=0.0,
-                rival_meaning="no coherence",
+                comparison=run.curve.true_work(run.point, witness.step, _true_step_of_a_shot),
+                rival=witness.bound.value,
+                rival_meaning="the most without coherence, from the measured population",
                 about_a_sign=True,
                 condition_holds=witness.passed,
             )
