@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from qengine.analysis.claims import UNDECIDED, Claim
 from qengine.analysis.study.conclusion import misprint_result
 from qengine.analysis.study.examination import Examination
-from qengine.display import figure
 from qengine.report.study import numbers, rival
 
 # The formulas and symbols of the claims. Longer ones come first, since the first that matches is taken.
@@ -65,8 +64,8 @@ def _table(claims: Sequence[Claim], results: Sequence[str], caption: str, label:
         r"\begin{table*}",
         rf"\caption{{{caption}}}",
         rf"\label{{tab:{label}}}",
-        r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-        r"\begin{tabular}{p{0.42\textwidth}rrrlrl}",
+        r"\centering\scriptsize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.25}",
+        r"\begin{tabular}{p{0.4\textwidth}rrrlrl}",
         r"\hline\hline",
         r"Claim, and the quantity that tests it & Theory & Observed & Predicted & Corrected & Rival & "
         r"Result \\",
@@ -74,7 +73,7 @@ def _table(claims: Sequence[Claim], results: Sequence[str], caption: str, label:
     ]
     for claim, result in zip(claims, results, strict=True):
         words = rf"\raggedright {as_latex(claim.statement)}: \emph{{{as_latex(claim.quantity)}}}"
-        cells = [figure(round(claim.theory, 10), 4), *numbers(claim), rival(claim), result]
+        cells = [*numbers(claim), rival(claim), result]
         lines.append(" & ".join([words, *map(as_latex, cells)]) + r" \\")
     lines += [r"\hline\hline", r"\end{tabular}", r"\end{table*}", ""]
     return "\n".join(lines)

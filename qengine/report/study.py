@@ -106,14 +106,11 @@ def _first_screen(
 
     yield Answer(conclusion(examination, simulated=origin.simulated))
     yield from _advice(examination, origin, folder)
-    rows = [
-        [statement(claim), _result(claim), figure(round(claim.theory, 10), 4), *numbers(claim), rival(claim)]
-        for claim in examination.claims
-    ]
+    rows = [[statement(claim), _result(claim), *numbers(claim), rival(claim)] for claim in examination.claims]
     numbered = ["observed", "predicted", "corrected (interval)"]
     yield Table(rows, ["claim", "result", "theory", *numbered, "rival"], _HOW_TO_READ)
     rows = [
-        [statement(claim), misprint_result(claim), rival(claim), figure(claim.theory, 4), *numbers(claim)]
+        [statement(claim), misprint_result(claim), rival(claim), *numbers(claim)]
         for claim in examination.misprints
     ]
     yield Table(rows, ["misprint", "result", "printed", "right", *numbered], _ON_MISPRINTS)
@@ -134,21 +131,12 @@ def _advice(examination: Examination, origin: Origin, folder: Path | None) -> It
 
 
 def numbers(claim: Claim) -> list[str]:
-    """Return the observed, the predicted, and the corrected value with its interval, all to equal digits."""
+    """Return the theory, the observed, the predicted, and the corrected value with its interval, as text."""
     comparison = claim.comparison
-    low, high = claim.interval
-    places = _decimals(low, high)
-    observed, predicted, corrected, lowest, highest = (
-        f"{value:z.{places}f}"
-        for value in (
-            comparison.observed.value,
-            comparison.predicted.value,
-            comparison.corrected.value,
-            low,
-            high,
-        )
-    )
-    return [observed, predicted, f"{corrected} ({lowest} to {highest})"]
+    values = [claim.theory, comparison.observed.value, comparison.predicted.value, comparison.corrected.value]
+    places = _decimals(*claim.interval)
+    *cells, corrected, low, high = (f"{value:z.{places}f}" for value in (*values, *claim.interval))
+    return [*cells, f"{corrected} ({low} to {high})"]
 
 
 def rival(claim: Claim) -> str:
@@ -159,7 +147,7 @@ def rival(claim: Claim) -> str:
 
 def _decimals(low: float, high: float) -> int:
     """Return the decimals that give two digits of an interval's half-width."""
-    return min(max(1 - math.floor(math.log10((high - low) / 2)), 0), 6) if high > low else 3
+    return min(max(1 - math.floor(math.log10((high - low) / 2)), 0), 4) if high > low else 3
 
 
 def _quantities(examination: Examination) -> Details:
@@ -184,10 +172,9 @@ def _picture(rendered: Rendered) -> Picture:
     title = f"{entry.summary[0].upper()}{entry.summary[1:]} ({entry.name})"
     rows = {}
     for claim in rendered.source.claims:
-        observed, predicted, _ = numbers(claim)
+        exact, observed, predicted, _ = numbers(claim)
         places = _decimals(*claim.interval)
         low, high = (f"{end:z.{places}f}" for end in claim.comparison.observed.interval)
-        exact = figure(round(claim.theory, 10), 4)
         rows[claim.quantity] = [claim.quantity, exact, f"{observed} ({low} to {high})", predicted]
     table = Table(list(rows.values()), ["tested here", "theory", "observed (95% interval)", "predicted"])
     caption = rendered.files[f"{entry.name}.txt"].decode()

@@ -91,7 +91,8 @@ def _values_among(claims: Sequence[Claim]) -> list[Claim]:
 
 
 def _precision(agreeing: Sequence[Claim]) -> str:
-    widths = [np.ptp(claim.interval) / 2 / abs(claim.theory) for claim in _values_among(agreeing)]
+    """A value agrees to within the largest relative difference from the theory that its interval holds."""
+    widths = [max(abs(end / claim.theory - 1) for end in claim.interval) for claim in _values_among(agreeing)]
     if len(widths) < 3:
         return f", to within {_percent(max(widths))}" if widths else ""
     median, largest = _percent(float(np.median(widths))), _percent(max(widths))

@@ -271,7 +271,11 @@ class CalibratedCurve:
         return scale
 
     def _of_counts(self, rate: Callable[[Expectation], object]) -> Quantity:
-        return lambda exact: float(rate(self._expectation(exact)))  # type: ignore[arg-type]
+        @np.errstate(all="ignore")  # the attentive engine may never be in "−"
+        def quantity(exact: Prediction) -> float:
+            return float(rate(self._expectation(exact)))  # type: ignore[arg-type]
+
+        return quantity
 
     def on_the_curve(self, number: Estimate) -> Uncertain:
         """Return a number whose systematic errors cancel against those that the other points share."""

@@ -139,7 +139,8 @@ def _shots_paragraphs(parts: Mapping[str, Sweep]) -> Iterator[str]:
         return
     yield (
         "A lane is one engine, with its own qubit and ancilla. The lanes ran side by side, and all points "
-        "of a curve used the same lanes equally. The shots are those of each point."
+        "of a curve were dealt to the same lanes equally. The shots are those of each point, without the "
+        "controls."
     )
     yield _table([*header, "cycle (ns)", "feed-forward (ns)"], rows)
     yield (

@@ -223,7 +223,10 @@ class Study(Result):
         yield from study_blocks(self._examination, self.origin, self.notes, self.folder)
 
     def _page(self) -> Page:
-        files = _FILES | {f"{name}/report.html": f"the sweep {name}" for name in self.parts}
+        files = dict(_FILES)
+        for name, sweep in self.parts.items():
+            angles = ", ".join(f"{theta:.3g}" for theta in sweep.table["theta"].unique())
+            files[f"{name}/report.html"] = f"a sweep of {plural(len(sweep.runs), 'point')} at θ = {angles}"
         return study_page(self._examination, self.origin, self.notes, self.folder, self._rendered, files)
 
     def _write_files(self, folder: Path) -> None:

@@ -75,6 +75,12 @@ def optimal_laziness(source: Source) -> Sheet:
     ]
     if source.grid():
         sentences.append(MOVED_APART)
+        if any(
+            np.ptp(each.observed.interval, axis=0).max(initial=0) == 1
+            for row in optima.values()
+            for each in row
+        ):
+            sentences.append("A bar from 0 to 1 means that the data exclude neither end.")
     for index, (ax, cut) in enumerate(zip(rows[-1], cuts, strict=False), start=len(COSTS)):
         title, words = cut(sheet, ax)
         panel_title(ax, index, title)

@@ -150,3 +150,14 @@ def test_unknown_noise_is_not_taken_for_a_failure_of_the_paper(runs):
 def test_the_misfit_is_the_share_of_the_noise_beyond_three_standard_errors():
     assert misfit_share(qe.Estimate(43.0, 0.5), predicted=46, ideal=50, least=1) == pytest.approx(1.5 / 5)
     assert misfit_share(qe.Estimate(45.0, 0.5), predicted=46, ideal=50, least=1) == 0
+
+
+def test_the_optimum_of_a_twirled_sweep_is_an_achieved_laziness():
+    """This ancilla achieves 0.8 p_lazy, but the blind point does not ask it. The qubit itself is perfect."""
+    points = []
+    for seed, p_lazy in enumerate([0, 0.3, 0.55, 0.8, 0.95, 1]):
+        engine = qe.Engine(theta=1, p_lazy=p_lazy).with_twirling()
+        run = qe.run(engine.replace(p_lazy=1 if p_lazy == 1 else 0.8 * p_lazy), 50, 20_000, seed, "fast")
+        points.append(run.with_engine(engine))
+    p_lazy = curve_of(None, *points).optimum(math.log(4), False).p_lazy.observed
+    assert p_lazy.value == pytest.approx(0.54555, abs=0.015)

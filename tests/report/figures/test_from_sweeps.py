@@ -94,3 +94,15 @@ def test_a_periodic_sweep_gives_the_clock_its_points():
 def test_an_empty_bin_has_an_interval():
     none = with_score_interval(qe.Estimate(np.zeros(1), np.zeros(1)), 100)
     assert np.ravel(none.interval) == pytest.approx((0, 0.037), abs=1e-3)
+
+
+def test_a_laziness_has_one_colour_in_all_figures(swept):
+    colours = {}
+    for name in ("alpha", "first-passage"):
+        for points in sheet_of(swept, name).figure.axes[0].containers:
+            colours.setdefault(points.get_label(), set()).add(points.lines[0].get_color())
+    blind_shots = sheet_of(swept, "trajectories").figure.axes[0].lines[0]
+    assert colours["$p_l=1$"] == {blind_shots.get_color()}
+    assert {len(used) for used in colours.values()} == {1} and len(set.union(*colours.values())) == len(
+        colours
+    )
