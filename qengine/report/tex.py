@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from matplotlib.ticker import Formatter
 
 _SPECIAL = {
     **{character: rf"\{character}" for character in "$%&#_{}"},
@@ -74,11 +75,13 @@ def typeset(figure: Figure) -> None:
         for axis in (ax.xaxis, ax.yaxis):
             labels = axis.get_major_formatter()
             if isinstance(labels, FuncFormatter | FixedFormatter):  # it writes its texts only when drawn
-                axis.set_major_formatter(
-                    lambda x, position, labels=labels: with_formulas(labels(x, position))
-                )
+                axis.set_major_formatter(partial(_tick_label, labels))
     for text in figure.findobj(Text):
         text.set_text(with_formulas(text.get_text()))
+
+
+def _tick_label(formatter: Formatter, x: float, position: int | None) -> str:
+    return with_formulas(formatter(x, position))
 
 
 def with_formulas(text: str) -> str:

@@ -224,3 +224,12 @@ def test_a_study_is_fitted_point_by_point(qengine, monkeypatch):
     assert [fit["shots"] for fit in fitted["fits"]] == [
         run.shots for run in qe.load("paper", drop_lanes=0).parts["work"].runs
     ]
+
+
+def test_a_page_without_a_lane_does_not_claim_to_have_all(qengine):
+    qe.run(LAZY, shots=4000, out="run", **ON_LANES)
+    Path("wrong.toml").write_text('backend = "ibm_fez"\nnoise = { excitation = 0.1 }\n')
+    printed = qengine("analyze run --drop-lanes 2 --device wrong.toml --details").out
+    for text in (printed, Path("run/report.html").read_text("utf-8")):
+        assert "on 3 of 4 lanes" in text and "No further lane was left out" in text
+        assert "on 4 lanes" not in text and "No lane was left out" not in text
