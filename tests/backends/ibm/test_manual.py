@@ -17,7 +17,7 @@ from tests.release.cases import no_pictures
 from tests.test_docs import BLOCK, PAGES, commands, not_printed, run_python
 
 #: Patterns of sizes, and what replaces them. Add one if a new example would take long.
-SIZES = {r"(--shots |\bshots=)[\d_.e*]+": r"\g<1>200", r"--budget \S+": "--budget 8s --only trajectories"}
+SIZES = {r"(--shots |\bshots=)[\d_.e*]+": r"\g<1>200", r"--budget \S+": "--budget 5s --only trajectories"}
 USES_AN_ACCOUNT = re.compile(
     r"^qengine (submit|resume|fetch|status|cancel)\b|--backend ibm"
     r"|qe\.(submit|resume|fetch|status|cancel)\(|backend=\"ibm\"",
@@ -49,6 +49,7 @@ def test_no_example_that_uses_an_account_is_left_out():
 def test_the_examples_that_need_an_account_run(page, server, pauses, qengine, monkeypatch):
     monkeypatch.setattr("qengine.defaults.CYCLES", 6)
     server.plan = "Premium"
+    server.execute = chips.execute_unentangled
     for name in set(re.findall(r"\bibm_[a-z]+\b", page.read_text("utf-8"))):
         extras = ("if_else", "measure_2", "measure_reset_2", "rx")
         server.chips[name] = chips.line(name, [0.002 + 0.001 * n for n in range(6)], extras=extras)
