@@ -10,6 +10,8 @@ import pytest
 
 import qengine as qe
 from tests.backends.ibm import chips
+from tests.backends.ibm.studies import short_parts
+from tests.release.cases import no_pictures
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -42,7 +44,13 @@ def faulty_study(server, command, out, *options, bad_job):
     return command("fetch", out).out
 
 
-@pytest.mark.usefixtures("short_study")
+@pytest.fixture
+def _short_study_with_files(server):
+    with short_parts(server), no_pictures():
+        yield
+
+
+@pytest.mark.usefixtures("_short_study_with_files")
 def test_both_faults_are_named_and_the_rest_confirms_the_paper(server, command, out, tmp_path):
     options = ["--only", "trajectories", "--budget", "20s", "--shots-per-job", 8000]
     said = faulty_study(server, command, out, *options, bad_job=2)
