@@ -75,10 +75,12 @@ def load(
         InputError: If the folder holds no experiment or no usable shots, or if a qubit, lane or job that is
             to be left out gave no shot.
 
+    >>> import tempfile
     >>> import qengine as qe
     >>> engine = qe.Engine(p_jump=0.2, p_lazy=0.7)
-    >>> _ = qe.run(engine, 5, 90, 1, "fast", "ibm_fez", out="three-lanes", parallel=3)
-    >>> qe.load("three-lanes", drop_lanes=[1]).shots
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = qe.run(engine, 5, 90, 1, "fast", "ibm_fez", out=folder, parallel=3)
+    ...     qe.load(folder, drop_lanes=[1]).shots
     60
     """
     selection = Selection.of(drop_qubits, drop_lanes, drop_jobs)
