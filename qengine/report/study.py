@@ -142,7 +142,7 @@ def numbers(claim: Claim) -> list[str]:
 def rival(claim: Claim) -> str:
     """Return the rival value. For a claim about a sign, it follows the side that is claimed."""
     side = ("> " if claim.theory > claim.rival else "< ") if claim.about_a_sign else ""
-    return f"{side}{figure(claim.rival, 4)}"
+    return f"{side}{figure(round(claim.rival, 4), 4)}"
 
 
 def _decimals(low: float, high: float) -> int:
