@@ -109,7 +109,8 @@ class CircuitBuilder:
             cycles = cycles or self.tasks[self.layout[circuit][0]].cycles
             copies = max((cycles - 1) // period - 1, 0)
             short = with_quickest_instructions(self.built(circuit, cycles - copies * period, lanes), device)
-            short.metadata = short.metadata | {_REPETITION: {"period": period, "copies": copies}}
+            if copies:
+                short.metadata = short.metadata | {_REPETITION: {"period": period, "copies": copies}}
             return short
 
         built = self.built(circuit, cycles, lanes)

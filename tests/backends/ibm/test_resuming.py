@@ -137,6 +137,7 @@ def test_status_and_cancel_work_between_two_jobs(server, submit, out, pauses):
     ("engine", "lazinesses", "cycles"),
     [
         (qe.Engine(theta=1), [0, 0.5, 1], 5),
+        (qe.Engine(theta=1).with_twirling(), [0, 1], 2),
         (qe.PeriodicEngine(theta=1, p_lazy=0.5).with_twirling(), [1 / 2, 2 / 3], 20),
     ],
 )
