@@ -283,7 +283,7 @@ def write_sample_study(site: Path, scratch: Path) -> None:
     shutil.copytree(folder / "figures", published / "figures")
     for name in ("report.html", "methods.md", "claims.csv", "misprints.csv", "claims.tex"):
         shutil.copy(folder / name, published)
-    for page in [*folder.glob("*/report.html"), *folder.glob("*/points/*.html")]:
+    for page in [*folder.glob("*/report.html"), *folder.glob("*/point-*.html")]:
         write(published / page.relative_to(folder), page.read_text("utf-8"))
 
     markdown = MarkdownIt("commonmark", {"html": False}).enable("table")

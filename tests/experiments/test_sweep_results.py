@@ -188,8 +188,8 @@ def test_each_point_has_a_page_and_a_schedule_is_named_by_fractions(qengine, tmp
     for link, run in zip(links, qe.load(tmp_path / "sweep").runs, strict=True):
         page = BeautifulSoup((tmp_path / "sweep" / link["href"]).read_text("utf-8"), "html.parser")
         assert link.text in page.h1.text and str(qe.statistics(run).mean_work[-1]) in page.text
-        assert page.svg and page.a["href"] == "../report.html"
-    assert "points/" not in qe.write_report(qe.load(tmp_path / "sweep"), "alone.html").read_text("utf-8")
+        assert page.svg and page.a["href"] == "report.html"
+    assert "point-1.html" not in qe.write_report(qe.load(tmp_path / "sweep"), "alone.html").read_text("utf-8")
 
 
 def test_a_legend_shows_no_colour_that_no_curve_has():

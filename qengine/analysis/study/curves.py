@@ -49,6 +49,7 @@ from qengine.engines import energy
 from qengine.engines.base import step_table
 from qengine.model.prediction import Prediction
 from qengine.records.records import Records
+from qengine.theory.claim import faults_of
 
 MEASURED = "measured"
 RECORDED = "recorded"
@@ -144,11 +145,11 @@ class CalibratedCurve:
 
     @property
     def is_the_papers(self) -> bool:
-        """Whether its engine claims the paper's chain, by coin or by clock, and counts the same work."""
+        """Whether its engine's gates give the paper's chain, by coin or by clock, and the same work."""
         claims_the_chain = self.engine.run_and_tumble or self.has_a_clock
-        return (
-            claims_the_chain and self.engine.qubits == 1 and bool((step_table(self.engine) == _STEPS).all())
-        )
+        if not claims_the_chain or self.engine.qubits != 1 or faults_of(self.engine).chain:
+            return False
+        return bool((step_table(self.engine) == _STEPS).all())
 
     @property
     def has_a_clock(self) -> bool:

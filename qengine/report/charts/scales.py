@@ -149,7 +149,7 @@ def _log_ticks(low: float, high: float) -> dict[float, str]:
     else:
         stride = math.ceil(decades / _MOST_TICKS)
         ticks = [10.0**power for power in powers if power % stride == 0]
-    ticks = [tick for tick in ticks if low <= math.log10(tick) <= high]
+    ticks = [tick for tick in ticks if tick > 0 and low <= math.log10(tick) <= high]  # 0 by underflow
 
     if decades < _DECADES_WITH_ROUND_TICKS or (low > -3 and high < 5):
         return {tick: f"{tick:,g}" for tick in ticks}

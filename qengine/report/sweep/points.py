@@ -20,7 +20,7 @@ from qengine.report.sweep.view import Swept, estimate_in
 
 def point_address(index: int) -> str:
     """Return where the page of a row of the table lies, relative to the sweep's report."""
-    return f"points/{index + 1}.html"
+    return f"point-{index + 1}.html"  # in no subfolder, since each of those is a run
 
 
 def points_section(sweep: Swept) -> Details:
@@ -50,7 +50,7 @@ def _point_page(sweep: Swept, point: Point) -> Page:
         answer.append(Text(steady_work.energetics(sweep.ratio, stored_only=False).sentence))
     answer += [point.ruling, *noted(counts.origin.notes)]
     answer += _way_to_the_full_report(sweep, point)
-    answer.append(Text(Link("Back to the sweep", "../report.html")))
+    answer.append(Text(Link("Back to the sweep", "report.html")))
 
     sections = [Details("Checks", [point.comparison], "observed and predicted")]
     if counts.measurement is not None:

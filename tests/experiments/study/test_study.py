@@ -48,7 +48,7 @@ def test_a_chip_without_noise_confirms_the_paper(study):
     assert claims.theory[list(exact)].to_dict() == pytest.approx(exact, abs=2e-4)
     assert claims.rival["run-and-tumble"] == pytest.approx(1.32, abs=0.005)
     ours = claims[claims.claim.str.startswith("Not in the paper")]
-    assert (ours.sigmas > 3).all() and set(ours.work_kind) == {"measured"}
+    assert (ours.sigmas > 5).all() and set(ours.work_kind) == {"measured"}
 
 
 def test_the_predictions_without_noise_come_out_as_the_papers_formulas(study):
@@ -157,7 +157,7 @@ def test_a_larger_budget_adds_shots_and_the_same_budget_adds_none(tmp_path):
     assert content(grown[: first.shots]) == content(first)
     # The second round pays for loading its job again, so it gets less than one round of 12 s would.
     assert grown.shots < qe.study(budget=12, **SMALL).parts["work"].runs[0].shots
-    with pytest.raises(qe.InputError, match="can only grow"):
+    with pytest.raises(qe.InputError, match="budget cannot be 6 s"):
         qe.study(budget=6, out=tmp_path)
     with pytest.raises(qe.InputError, match="other figures"):
         qe.study(budget=20, out=tmp_path, only=["alpha"])
