@@ -92,7 +92,7 @@ METHODS_PAGE = """<!doctype html>
 <title>Methods of a simulated study</title>
 <style>
 body {{ font: 1rem/1.5 system-ui, sans-serif; max-width: 46rem; margin: auto; padding: 0 1rem 2rem }}
-table {{ display: block; overflow-x: auto; border-collapse: collapse }}
+pre, table {{ display: block; overflow-x: auto; border-collapse: collapse }}
 th, td {{ border-bottom: 1px solid #ccc; padding: .25rem .5rem; text-align: left }}
 </style>
 </head>
