@@ -143,7 +143,7 @@ def _native_circuit(
     engine: BaseEngine, cycles: int, chip: Device, parallel: Parallel | None, file_format: str
 ) -> QuantumCircuit:
     """Return the circuit in native gates. A program has every lane and qubit, and a drawing only one lane."""
-    from qengine.devices.chip_circuit import side_by_side, with_shared_registers
+    from qengine.devices.chip_circuit import side_by_side
     from qengine.devices.lanes import choose_lanes
     from qengine.devices.lowering import lower
 
@@ -169,8 +169,8 @@ def _native_circuit(
             "of a shared register. Separate registers need many more of IBM's broadcasts, so a submission "
             "shares them, as the format qpy does."
         )
-    circuit = side_by_side(lane_circuits, device if device.lanes else lanes[0].device)
-    return circuit if file_format == "qasm3" else with_shared_registers(circuit)
+    chip = device if device.lanes else lanes[0].device
+    return side_by_side(lane_circuits, chip, shared_registers=file_format != "qasm3")
 
 
 def _serialised(circuit: QuantumCircuit, file_format: str) -> bytes:

@@ -13,10 +13,14 @@ from qengine.devices.layout import Layout
 from qengine.devices.scheduling import Steps, resets_by_flip
 from qengine.devices.sources import MEASURE_RESET, MID_CIRCUIT_MEASURE
 from qengine.engines.circuits import copy_onto, with_steps
+from qengine.engines.cycle import Cycle, register_name
 from qengine.errors import InputError
 
 if TYPE_CHECKING:
-    from qiskit.circuit import ClassicalRegister, Clbit, QuantumCircuit, Qubit
+    from qiskit.circuit import CircuitInstruction, ClassicalRegister, Clbit, QuantumCircuit, Qubit
+
+    #: By the name of each register of a lane, its own register on the chip or its bits of a shared one.
+    _LaneBits = dict[str, ClassicalRegister | list[Clbit]]
 
 # IBM's quicker instructions for the middle of a circuit.
 _QUICKER = {"measure": MID_CIRCUIT_MEASURE, "reset": "reset_2"}
@@ -30,30 +34,61 @@ class _LaneRegister(NamedTuple):
     register: ClassicalRegister
 
 
+class Repeated(NamedTuple):
+    """Stands for `cycle.repeat(cycles)`. Joining lanes is much quicker if that circuit is never built."""
+
+    cycle: Cycle
+    cycles: int
+
+
+class _Piece(NamedTuple):
+    """A part of a lane's circuit. The same circuit may occur in many pieces."""
+
+    circuit: QuantumCircuit
+    #: For each of its registers, the name of the lane's register that it stands for.
+    names: dict[ClassicalRegister, str]
+
+
+class _Placed(NamedTuple):
+    """An instruction on the chip's qubits, which still has the classical bits of its piece."""
+
+    step: CircuitInstruction
+    #: For an `if`, what it tests and the value that it asks for.
+    condition: tuple[ClassicalRegister | Clbit, int] | None = None
+    #: For an `if`, its bodies on the chip's qubits.
+    bodies: Sequence[QuantumCircuit] = ()
+
+
 def lane_register(lane: int, name: str) -> str:
     """Return the name that a lane's register has in the joined circuit, such as `lane3_c1`."""
     return f"lane{lane}_{name}"
 
 
-def side_by_side(circuits: Sequence[QuantumCircuit], device: Device) -> QuantumCircuit:
+def side_by_side(
+    circuits: Sequence[QuantumCircuit | Repeated], device: Device, *, shared_registers: bool = False
+) -> QuantumCircuit:
     """Return the circuits of the lanes joined on the chip, so that all lanes measure at the same moments.
-
-    The classical bits are those of lane 0, then those of lane 1, and so on. Qiskit can load this form from
-    OpenQASM. Hardware needs it passed through `with_shared_registers`.
 
     Args:
         circuits: One circuit in native gates for each lane.
         device: The device with its qubits chosen. Without lanes, the one circuit is only moved to them.
+        shared_registers: Whether the registers are as in `with_shared_registers`, which hardware needs.
+            Otherwise the classical bits are those of lane 0, then those of lane 1, and so on. Qiskit can
+            load that form from OpenQASM.
     """
     from qiskit.circuit import Barrier, CircuitInstruction, QuantumCircuit, QuantumRegister
 
     if not device.lanes:
         (circuit,) = circuits
-        return _on_qubits(circuit, device.qubits or (), device.calibration.size)
+        whole = circuit.cycle.repeat(circuit.cycles) if isinstance(circuit, Repeated) else circuit
+        return _on_qubits(whole, device.qubits or (), device.calibration.size)
     chip = QuantumCircuit(QuantumRegister(device.calibration.size, "q"))
+    pieces_by_lane = [_pieces(circuit) for circuit in circuits]
+    bits_by_lane = _add_registers(chip, pieces_by_lane, shared=shared_registers)
     rounds_by_lane = []
-    for lane, (circuit, layout) in enumerate(zip(circuits, device.lanes, strict=True)):
-        rounds_by_lane.append(_rounds(_moved_to_lane(circuit, chip, lane, layout)))
+    for pieces, layout, bits in zip(pieces_by_lane, device.lanes, bits_by_lane, strict=True):
+        qubits = [chip.qubits[number] for number in layout]
+        rounds_by_lane.append(_rounds(_steps_of_lane(pieces, qubits, bits)))
     used_qubits = [chip.qubits[qubit] for layout in device.lanes for qubit in layout]
     barrier = CircuitInstruction(Barrier(len(used_qubits)), used_qubits)
     for index, simultaneous in enumerate(itertools.zip_longest(*rounds_by_lane, fillvalue=[])):
@@ -146,30 +181,87 @@ def _condition_on_bits(tested: ClassicalRegister | Clbit, value: int, new_bit: d
     return reduce(expr.logic_and, terms)
 
 
-def _moved_to_lane(circuit: QuantumCircuit, chip: QuantumCircuit, lane: int, layout: Layout) -> Steps:
-    """Return the instructions on the lane's qubits and on its own registers, which are added to the chip."""
+def _pieces(circuit: QuantumCircuit | Repeated) -> list[_Piece]:
+    """Return a lane's circuit as the preparation and the stages of each cycle, or else as a single piece."""
+    if not isinstance(circuit, Repeated):
+        return [_Piece(circuit, {register: register.name for register in circuit.cregs})]
+    pieces = [_Piece(circuit.cycle.preparation, {})]
+    for index, place in zip(range(circuit.cycles), itertools.cycle(circuit.cycle.places)):
+        name = register_name(index + 1)
+        pieces += [_Piece(stage, {stage.cregs[0]: name}) for stage in place.stages.values()]
+    return pieces
+
+
+def _add_registers(chip: QuantumCircuit, lanes: Sequence[list[_Piece]], *, shared: bool) -> list[_LaneBits]:
+    """Add the classical registers of all lanes to the chip, and return the bits of each lane."""
+    from qiskit.circuit import ClassicalRegister
+
+    bits_by_lane = []
+    shared_registers: dict[str, ClassicalRegister] = {}
+    for lane, pieces in enumerate(lanes):
+        widths = {name: len(register) for piece in pieces for register, name in piece.names.items()}
+        bits = {}
+        for name, width in widths.items():
+            if not shared:
+                bits[name] = ClassicalRegister(width, lane_register(lane, name))
+                chip.add_register(bits[name])
+                continue
+            if name not in shared_registers:
+                shared_registers[name] = ClassicalRegister(len(lanes) * width, name)
+                chip.add_register(shared_registers[name])
+            bits[name] = shared_registers[name][lane * width : (lane + 1) * width]
+        bits_by_lane.append(bits)
+    return bits_by_lane
+
+
+def _steps_of_lane(pieces: list[_Piece], qubits: list[Qubit], bits: _LaneBits) -> Steps:
+    """Return the instructions of a lane, on its qubits and its classical bits of the chip."""
     from qiskit.circuit import CircuitInstruction, ClassicalRegister, IfElseOp
 
-    physical = {qubit: chip.qubits[number] for qubit, number in zip(circuit.qubits, layout, strict=True)}
-    classical = {}  # The new register or bit for each old one.
-    for register in circuit.cregs:
-        classical[register] = ClassicalRegister(len(register), lane_register(lane, register.name))
-        classical.update(zip(register, classical[register], strict=True))
-        chip.add_register(classical[register])
-    steps = []
+    placed_by_circuit: dict[int, list[_Placed]] = {}
     known_bodies: dict[object, QuantumCircuit] = {}
+    steps = []
+    for circuit, names in pieces:
+        if id(circuit) not in placed_by_circuit:
+            placed_by_circuit[id(circuit)] = _placed(circuit, qubits, known_bodies)
+        # The new bit for each old one, and likewise for a register that stays one.
+        classical: dict[ClassicalRegister | Clbit, ClassicalRegister | Clbit] = {}
+        for register, name in names.items():
+            classical.update(zip(register, bits[name], strict=True))
+            if isinstance(bits[name], ClassicalRegister):
+                classical[register] = bits[name]
+        for step, condition, bodies in placed_by_circuit[id(circuit)]:
+            if condition:
+                tested, value = condition
+                if tested in classical:
+                    moved: object = (classical[tested], value)
+                else:
+                    moved = _condition_on_bits(tested, value, classical)
+                step = CircuitInstruction(IfElseOp(moved, *bodies), step.qubits)
+            elif step.clbits:
+                step = step.replace(clbits=[classical[bit] for bit in step.clbits])
+            steps.append(step)
+    return steps
+
+
+def _placed(
+    circuit: QuantumCircuit, qubits: list[Qubit], known_bodies: dict[object, QuantumCircuit]
+) -> list[_Placed]:
+    """Return the instructions of a circuit on the qubits of a lane."""
+    physical = dict(zip(circuit.qubits, qubits, strict=True))
+    placed = []
     for step in circuit.data:
         if step.name == "barrier" and step.label:
             continue  # The barrier that names a stage would make the qubit wait for its ancilla.
-        qubits = [physical[qubit] for qubit in step.qubits]
+        own_qubits = [physical[qubit] for qubit in step.qubits]
+        moved = step.replace(qubits=own_qubits)
         if step.name == "if_else":
             operation = step.operation
-            tested, value = operation.condition
-            bodies = [_moved_body(block, qubits, known_bodies) for block in operation.blocks]
-            steps.append(CircuitInstruction(IfElseOp((classical[tested], value), *bodies), qubits))
+            bodies = [_moved_body(block, own_qubits, known_bodies) for block in operation.blocks]
+            placed.append(_Placed(moved, operation.condition, bodies))
         else:
-            steps.append(step.replace(qubits=qubits, clbits=[classical[bit] for bit in step.clbits]))
-    return steps
+            placed.append(_Placed(moved))
+    return placed
 
 
 def _moved_body(

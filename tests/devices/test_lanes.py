@@ -8,7 +8,12 @@ import pytest
 import qengine as qe
 from qengine.backends.aer import for_aer, run_shots
 from qengine.cli import main
-from qengine.devices.chip_circuit import side_by_side, with_quickest_instructions, with_shared_registers
+from qengine.devices.chip_circuit import (
+    Repeated,
+    side_by_side,
+    with_quickest_instructions,
+    with_shared_registers,
+)
 from qengine.devices.lanes import MAX_LANE_ERROR, choose_lanes, lane_errors
 from qengine.devices.loading import shipped_devices
 from qengine.devices.lowering import lower
@@ -95,6 +100,19 @@ def test_a_reset_that_has_to_stay_is_the_quick_one():
     engine = ResetsItsQubit(p_jump=0.2)
     device = lanes_of(qe.load_device("ibm_boston"), 2, engine)
     assert with_quickest_instructions(on_chip(engine, device, 3), device).count_ops()["reset_2"] == 6
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_lanes_joined_from_their_stages_equal_those_joined_from_whole_circuits(shared):
+    engines = [LAZY, qe.PeriodicEngine(p_jump=0.2, p_lazy=0.75), LAZY.with_twirling()]
+    device = lanes_of(KINGSTON, 3)
+    cycles = [lower(read_cycle(engine), device.lane(k)).cycle for k, engine in enumerate(engines)]
+    expected = side_by_side([cycle.repeat(5) for cycle in cycles], device)
+    joined = side_by_side([Repeated(cycle, 5) for cycle in cycles], device, shared_registers=shared)
+    assert joined == (with_shared_registers(expected) if shared else expected)
+    assert joined != side_by_side(
+        [Repeated(cycle, 5) for cycle in cycles[::-1]], device, shared_registers=shared
+    )
 
 
 def test_on_aer_three_lanes_together_give_what_they_give_apart():

@@ -10,7 +10,7 @@ from qiskit.circuit.classical import expr
 from qiskit.transpiler import Target
 
 from qengine.backends.base import Assignment, Task
-from qengine.devices.chip_circuit import side_by_side, with_quickest_instructions, with_shared_registers
+from qengine.devices.chip_circuit import Repeated, side_by_side, with_quickest_instructions
 from qengine.devices.device import Device, layouts_of
 from qengine.devices.lowering import Lowered
 from qengine.devices.sources import MID_CIRCUIT_MEASURE
@@ -65,21 +65,21 @@ class CircuitBuilder:
             cycles: If it is given, each lane has so many whole cycles in place of its task's circuit.
             lanes: If they are given, only these lanes are run.
         """
-        lane_circuits = []
+        lane_circuits: list[QuantumCircuit | Repeated] = []
         # Most lanes have the very same gates, so their circuit is built once.
         circuit_by_gates: dict[tuple[int, ...], QuantumCircuit] = {}
         for lane in lanes or range(len(self.layout[circuit])):
             task_index = self.layout[circuit][lane]
             task = self.tasks[task_index]
             cycle = self.lowered(task_index, lane).cycle
+            if cycles or not task.build:
+                lane_circuits.append(Repeated(cycle, cycles or task.cycles))
+                continue
             gates = (task_index, *(id(part) for part in cycle.parts))
             if gates not in circuit_by_gates:
-                if task.build and not cycles:
-                    circuit_by_gates[gates] = task.build(cycle, _without_added_noise)
-                else:
-                    circuit_by_gates[gates] = cycle.repeat(cycles or task.cycles)
+                circuit_by_gates[gates] = task.build(cycle, _without_added_noise)
             lane_circuits.append(circuit_by_gates[gates])
-        return with_shared_registers(side_by_side(lane_circuits, self.device_of(circuit, lanes)))
+        return side_by_side(lane_circuits, self.device_of(circuit, lanes), shared_registers=True)
 
     def submitted(self, circuit: int, target: Target | None = None) -> QuantumCircuit:
         """Return a circuit as it is sent. The arguments are as for `pattern`."""
@@ -195,7 +195,7 @@ def _first_measurement(steps: Sequence[CircuitInstruction], register: ClassicalR
 
 
 def _moved_condition(condition: object, new_bit: Mapping[Clbit, Clbit]) -> object:
-    """Return a condition of `with_shared_registers` on other bits. It tests one bit, or an AND of several."""
+    """Return a condition on shared registers, moved to other bits. It tests one bit, or an AND of several."""
     if isinstance(condition, tuple):
         bit, value = condition
         return new_bit[bit], value

@@ -167,10 +167,13 @@ def test_the_whole_chip_fills_under_half_a_job_by_the_servers_count_and_every_bi
 
 def test_a_register_for_each_lane_is_too_much_for_the_server_and_for_our_count(server, submit, monkeypatch):
     from qengine.backends.ibm import building
+    from qengine.devices.chip_circuit import side_by_side
 
     run = {"cycles": 10, "shots": 4, "device": "ibm_wide", "parallel": 4}
     shared = qe.plan(LAZY, **run | {"device": "ibm_fez"})
-    monkeypatch.setattr(building, "with_shared_registers", lambda circuit: circuit)
+    monkeypatch.setattr(
+        building, "side_by_side", lambda circuits, device, **_: side_by_side(circuits, device)
+    )
     monkeypatch.setattr(building.CircuitBuilder, "period", lambda *_: None)
     assert (shared.max_cycles, qe.plan(LAZY, **run | {"device": "ibm_fez"}).max_cycles) == (1311, 536)
     submit(**run)
