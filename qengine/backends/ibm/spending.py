@@ -166,8 +166,8 @@ def send(ledgers: Sequence[Ledger], account: Account, show_progress: bool | None
         progress.stage("Sending", total, "jobs", shown=show_progress and total > 0) as advance,
     ):
         while unsent:
-            _try_first(unsent, account, pace, batches)
-            gc.collect(1)  # a circuit refers to itself, so those of many jobs would otherwise pile up
+            with _one_garbage_collection():
+                _try_first(unsent, account, pace, batches)
             if unsent[0].job.state not in TO_SEND:
                 job = unsent.pop(0).job
                 advance()
@@ -203,6 +203,23 @@ def with_metadata(circuits: list[QuantumCircuit], metadata: dict[str, str]) -> l
         circuit.metadata = {key: value for key, value in circuit.metadata.items() if key not in metadata}
     circuits[0].metadata = metadata
     return circuits
+
+
+@contextmanager
+def _one_garbage_collection() -> Iterator[None]:
+    """Collect the garbage of a job once, when the job has left.
+
+    A circuit refers to itself, so those of many jobs would pile up. Before the job has left, a collection
+    would only scan thousands of `if` bodies that are still in use.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.collect(1)
+        if was_enabled:
+            gc.enable()
 
 
 def _try_first(unsent: Sequence[_UnsentJob], account: Account, pace: Pace, batches: _Batches) -> None:
