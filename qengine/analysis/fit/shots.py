@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from qengine.analysis.fit.distinct import DistinctShots, with_lucky_cycles_merged, without_repeats
 from qengine.errors import InputError
-from qengine.model.instrument import Array
 from qengine.records.independence import SORTED
 from qengine.records.packing import Packed
 from qengine.records.records import Records, batches_of
@@ -18,7 +18,7 @@ from qengine.storage.batch import Batch, Integers, Labels
 # A run is cut into about this many periods.
 _PERIODS = 32
 _FEWEST_EXECUTIONS_PER_PERIOD = 20
-# Shots of up to this many bytes fit in one integer, and repeat often.
+# Shots of up to this many bytes repeat often.
 _SHORT_SHOT_BYTES = 4
 
 
@@ -36,18 +36,27 @@ class Shots:
     ordered: bool = True
 
     def every(self, stride: int) -> Shots:
-        """Return one shot in every `stride`."""
-        return replace(self, rows=np.ascontiguousarray(self.rows[::stride]), periods=self.periods[::stride])
+        """Return one shot in every `stride`. The sample is kept, since many searches ask for the same."""
+        if stride not in self._samples:
+            rows = np.ascontiguousarray(self.rows[::stride])
+            self._samples[stride] = replace(self, rows=rows, periods=self.periods[::stride])
+        return self._samples[stride]
 
     @cached_property
-    def distinct(self) -> tuple[Packed, Array]:
+    def _samples(self) -> dict[int, Shots]:
+        return {}
+
+    @cached_property
+    def distinct(self) -> DistinctShots:
         """The rows and how often each occurred. Only short shots are searched for repeats."""
         if self.rows.shape[1] > _SHORT_SHOT_BYTES:
-            return self.rows, np.ones(len(self.rows))
-        padded_rows = np.zeros((len(self.rows), _SHORT_SHOT_BYTES), np.uint8)
-        padded_rows[:, : self.rows.shape[1]] = self.rows
-        distinct, counts = np.unique(padded_rows.view(np.uint32), return_counts=True)
-        return distinct.view(np.uint8).reshape(-1, _SHORT_SHOT_BYTES), counts.astype(np.float64)
+            return DistinctShots(self.rows, np.ones(len(self.rows)))
+        return without_repeats(self.rows)
+
+    @cached_property
+    def merged(self) -> DistinctShots:
+        """The distinct rows if the laziness of lucky cycles is counted apart."""
+        return with_lucky_cycles_merged(self.rows, self.cycles)
 
 
 @dataclass(frozen=True)

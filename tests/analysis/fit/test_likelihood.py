@@ -1,6 +1,7 @@
 """The model of the fit against the compiled circuit, and its kernels against their NumPy equivalents."""
 
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -136,6 +137,16 @@ def test_the_kernels_agree_with_their_numpy_equivalents(kind, twirl, cycles):
     assert likelihood(point).gradient == pytest.approx(expected_score, rel=1e-8, abs=1e-8)
     assert likelihood.by_period(point).score[0] == pytest.approx(expected_score, rel=1e-8, abs=1e-8)
     information = reference.information(symbols, matrices)
+    assert likelihood.by_period(point).information[0] == pytest.approx(information, rel=1e-8, abs=1e-8)
+    if kind is not Restless:  # the laziness of a lucky cycle then counts as an observation of its own
+        merged = matrices.matrices.copy()
+        merged[:, 0::4] += merged[:, 2::4]
+        information = reference.information(
+            np.where(symbols == 2, 0, symbols), matrices._replace(matrices=merged)
+        )
+        lazy = model.free.index("recorded_lazy")
+        information[lazy, lazy] += np.sum(symbols == 0) / (1 - point[lazy]) ** 2
+        information[lazy, lazy] += np.sum(symbols == 2) / point[lazy] ** 2
     assert likelihood.information(point) == pytest.approx(information, rel=1e-8, abs=1e-8)
 
     for offsets in ([0.0, 0.2, 0.4], [0.0, 0.5]):
@@ -150,14 +161,13 @@ def test_the_kernels_agree_with_their_numpy_equivalents(kind, twirl, cycles):
 @pytest.mark.parametrize(("kind", "shots"), [(qe.Engine, 20), (qe.Engine, 3000), (Restless, 20)])
 def test_encoded_shots_decode_to_their_symbols(kind, shots):
     symbols = np.random.default_rng(1).choice(4, (shots, 19), p=[0.45, 0.03, 0.45, 0.07])
-    (encoded,) = likelihood_of(
-        FitModel(kind(p_jump=0.3, p_lazy=0.6), 19, controlled=False), symbols
-    ).encoded_runs()
+    likelihood = likelihood_of(FitModel(kind(p_jump=0.3, p_lazy=0.6), 19, controlled=False), symbols)
+    (encoded,) = likelihood.encoded_runs()
     decoded = [[s for entry in row for s in decode_entry(entry, encoded.factors)] for row in encoded.entries]
     assert encoded.entries.shape[1] == (3 if shots == 3000 else 5)
-    if kind is Restless:
-        assert encoded.lucky is None
-        assert np.array_equal(decoded, symbols)
-    else:
-        assert encoded.lucky == (np.sum(symbols == 0), np.sum(symbols == 2))
-        assert np.array_equal(decoded, np.where(symbols == 2, 0, symbols))
+    if kind is not Restless:
+        assert likelihood.runs[0].merged.lucky == (np.sum(symbols == 0), np.sum(symbols == 2))
+        symbols = np.where(symbols == 2, 0, symbols)
+    weights = dict(zip(map(tuple, decoded), encoded.weights, strict=True))
+    assert weights == Counter(map(tuple, symbols.tolist())) and len(weights) == len(decoded)
+    assert len(decoded) < 0.7 * shots or shots == 20
