@@ -14,6 +14,9 @@ from qengine.model.instrument import Array
 from qengine.records.packing import OUTCOME_BITS, Packed
 
 _WORD_BYTES = 8
+# Rows are not searched for repeats if, of a sample of so many, more than this share is distinct.
+_SAMPLE_SHOTS = 2000
+_MOSTLY_DISTINCT = 0.99
 
 
 class LuckyCycles(NamedTuple):
@@ -53,14 +56,22 @@ def without_repeats(rows: Packed) -> DistinctShots:
 
 
 def with_lucky_cycles_merged(rows: Packed, cycles: int) -> DistinctShots:
-    """Return the distinct rows after every lucky cycle has been made attentive."""
+    """Return the rows with every lucky cycle made attentive, and without repeats if there are many."""
     outcomes = rows & OUTCOME_BITS
     # A cycle's laziness is the bit above its outcome. Merging keeps it only for unlucky cycles.
     merged = rows & (OUTCOME_BITS | outcomes << 1)
     unlucky = int(np.bitwise_count(outcomes).sum())
     lazy = int(np.bitwise_count(rows ^ merged).sum())
     lucky = LuckyCycles(attentive=len(rows) * cycles - unlucky - lazy, lazy=lazy)
+    if _hardly_repeat(merged):
+        return DistinctShots(merged, np.ones(len(merged)), lucky)
     return without_repeats(merged)._replace(lucky=lucky)
+
+
+def _hardly_repeat(rows: Packed) -> bool:
+    """Return whether a sample of many rows shows that sorting them all would not pay."""
+    sample = rows[:: max(len(rows) // _SAMPLE_SHOTS, 1)]
+    return len(sample) < len(rows) and len(without_repeats(sample).rows) > _MOSTLY_DISTINCT * len(sample)
 
 
 def _as_words(rows: Packed) -> NDArray[np.uint64]:

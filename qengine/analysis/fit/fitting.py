@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -39,6 +39,11 @@ MAX_FITTED_CYCLES = 10**8
 _FEW_LANES = 8
 # In units of ħω. Below this, the engine's own work quantum is too small to count in.
 _SMALLEST_QUANTUM = 1e-3
+
+# A maximum with its confidence region, and the lanes whose shots it describes.
+_RegionOfLanes = tuple[ConfidenceRegion, Collection[int]]
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
 def fit(records: Records | Statistics, control: Records | Statistics | None = None) -> Fit:
@@ -169,33 +174,38 @@ class _Fitter:
 
     def fit_several_lanes(self) -> _LaneFits:
         """Return the fit of each lane, and their joint fit if they are alike or else their mean."""
-        by_lane = self._fit_each_lane(())
-        faults_of_any_lane = {name for lane_fit in by_lane.values() for name in lane_fit.optional}
+        regions = self._select_for_each_lane(())
+        faults_of_any_lane = {name for own in regions for name in own.likelihood.model.optional}
         region = self._maximum(self._runs, faults_of_any_lane)
-        joint = self._finish(region, self.shots)
+        # The joint fit is mostly compiled code, and a lane's is half Python, so they share the cores well.
+        joint, *lane_fits = self._finish_each([(region, self.shots), *self._with_lanes(regions)])
+        by_lane = dict(zip(self.shots, lane_fits, strict=True))
         # Lanes that differ would mimic optional faults. Lanes that are alike can show more of them together.
         if not lanes_differ(joint, by_lane.values()):
             richer = select_faults(region)
             if richer is not region:
                 joint = self._finish(richer, self.shots)
-                by_lane = self._fit_each_lane(joint.optional)
+                lane_fits = self._finish_each(self._with_lanes(self._select_for_each_lane(joint.optional)))
+                by_lane = dict(zip(self.shots, lane_fits, strict=True))
         if not lanes_differ(joint, by_lane.values()):
             return _LaneFits(joint, by_lane, note_on_lanes(by_lane, differ=False, means=False))
         weights = [self.shots[lane].run for lane in by_lane]
         pooled = pool_lanes(joint, list(by_lane.values()), weights, self._model)
         return _LaneFits(pooled, by_lane, note_on_lanes(by_lane, differ=True, means=takes_mean(joint)))
 
-    def _fit_each_lane(self, optional: Collection[str]) -> dict[int, ChipFit]:
-        lanes = list(self.shots)
-        with stage("Fitting each lane", len(lanes), "lanes") as advance:
+    def _select_for_each_lane(self, optional: Collection[str]) -> list[ConfidenceRegion]:
+        def select(lane: int) -> ConfidenceRegion:
+            return select_faults(self._maximum(self._shots_of(lane), optional), len(self.shots))
 
-            def fit_lane(lane: int) -> ChipFit:
-                region = select_faults(self._maximum(self._shots_of(lane), optional), len(lanes))
-                lane_fit = self._finish(region, [lane])
-                advance()
-                return lane_fit
+        return _in_threads_with_progress("Fitting each lane", "lanes", select, list(self.shots))
 
-            return dict(zip(lanes, in_threads(fit_lane, lanes), strict=True))
+    def _with_lanes(self, regions: list[ConfidenceRegion]) -> list[_RegionOfLanes]:
+        return [(region, [lane]) for region, lane in zip(regions, self.shots, strict=True)]
+
+    def _finish_each(self, regions: list[_RegionOfLanes]) -> list[ChipFit]:
+        return _in_threads_with_progress(
+            "Finding intervals", "fits", lambda pair: self._finish(*pair), regions
+        )
 
     def _shots_of(self, lane: int) -> list[LabelledShots]:
         return [run.lane(lane) for run in self._runs]
@@ -215,6 +225,19 @@ class _Fitter:
             several_lanes=len(lanes) > 1,
             one_of_many=len(lanes) == 1 and len(self.shots) > _FEW_LANES,
         )
+
+
+def _in_threads_with_progress(
+    title: str, unit: str, compute: Callable[[_Item], _Result], items: list[_Item]
+) -> list[_Result]:
+    with stage(title, len(items), unit) as advance:
+
+        def compute_and_advance(item: _Item) -> _Result:
+            result = compute(item)
+            advance()
+            return result
+
+        return in_threads(compute_and_advance, items)
 
 
 def _shots_to_fit(given: list[Records]) -> list[LabelledShots]:

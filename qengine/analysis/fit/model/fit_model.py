@@ -188,7 +188,7 @@ class FitModel:
         parameters[:, self._free_indices] = points
         p_jumps = np.clip(parameters[:, JUMP_INDEX], _JUMP_MARGIN, 1 - _JUMP_MARGIN)
         parameters[:, JUMP_INDEX] = p_jumps
-        energy = self._energy(parameters.astype(complex), definition).real
+        energy = self._energy(parameters, definition).real
         if definition.quantum is not None:
             return energy / definition.quantum
         return energy / [self.engine.replace(p_jump=p_jump).work_quantum for p_jump in p_jumps.tolist()]
@@ -198,13 +198,14 @@ class FitModel:
         parameters[self._free_indices] = point
         return parameters
 
-    def _energy(self, parameters: Complex, definition: WorkDefinition) -> Complex:
+    def _energy(self, parameters: Array | Complex, definition: WorkDefinition) -> Complex:
         """Return the mean energy that the drive extracts in a shot, for each row of all the parameters.
 
             E = Σ_t v_start · T^(t − 1) · X · gaps,    T = Σ_s M_s
 
         The state is extended, so that the sum is a single matrix power. It has one block for each history of
-        the laziness, and a last coordinate that accumulates the energy.
+        the laziness, and a last coordinate that accumulates the energy. Real parameters give no derivative,
+        and are quicker.
         """
         rows = len(parameters)
         size = self.family.size
@@ -214,7 +215,7 @@ class FitModel:
         offsets = np.resize(definition.offsets, period * HISTORIES)
         distinct_offsets, offset_index = np.unique(offsets, return_inverse=True)
         kind_index = np.arange(period).repeat(HISTORIES) % kinds
-        cases = np.repeat(parameters[:, None], len(distinct_offsets), axis=1)
+        cases = np.repeat(parameters[:, None].astype(complex), len(distinct_offsets), axis=1)
         if "recorded_lazy" in self.free and self.schedule is None:
             laziness = cases[..., LAZY_INDEX]
             laziness.real = np.clip(laziness.real + distinct_offsets, 0.0, 1.0)
@@ -236,7 +237,7 @@ class FitModel:
         extended[..., -1, -1] = 1
 
         whole_periods, remaining_cycles = divmod(self.cycles, period)
-        in_order = extended.swapaxes(0, 1)
+        in_order = (extended if np.iscomplexobj(parameters) else extended.real.copy()).swapaxes(0, 1)
         one_period = reduce(np.matmul, in_order)
         shot = reduce(
             np.matmul, in_order[:remaining_cycles], np.linalg.matrix_power(one_period, whole_periods)
@@ -244,7 +245,7 @@ class FitModel:
         start = cycle.start[:: len(distinct_offsets)]
         if definition.start_jump is not None:
             is_jump = np.arange(len(PARAMETERS)) == JUMP_INDEX
-            start = self.family.at(np.where(is_jump, definition.start_jump, parameters)).start
+            start = self.family.at(np.where(is_jump, complex(definition.start_jump), parameters)).start
         energy_from_first_cycle = shot[:, 2 * size : -1, -1]
         energy: Complex = (start * energy_from_first_cycle).sum(axis=1)
         return energy

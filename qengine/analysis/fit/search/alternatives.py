@@ -25,7 +25,11 @@ from qengine.analysis.fit.model.fit_model import FitModel
 from qengine.analysis.fit.search.multistart import is_quiet, maxima_from_values
 from qengine.analysis.fit.search.optimiser import Evaluation, Quantity
 from qengine.analysis.fit.search.profile import SIDES, ConfidenceRegion
-from qengine.analysis.fit.search.selection import good_chip_like, starts_with_hidden_leaks
+from qengine.analysis.fit.search.selection import (
+    good_chip_like,
+    starts_with_hidden_leaks,
+    with_flips_of_gates,
+)
 from qengine.analysis.fit.span import Interval
 from qengine.devices.parameters import OPTIONAL
 from qengine.model.instrument import Array
@@ -75,7 +79,7 @@ def explore_alternatives(
 
     # A significant fault, or heavy noise, may stand in for a quite different fault with its own maximum.
     values = model.values(selected.best.parameters)
-    starts = [values]
+    starts = [with_flips_of_gates(values, likelihood)]
     if model.optional or not is_quiet(values):
         starts += _distant_starts(values, likelihood)
     if likelihood.is_large and model.controlled and selected.full_maximum:

@@ -66,8 +66,7 @@ def select_faults(region: ConfidenceRegion, lanes: int = 1) -> ConfidenceRegion:
         tested = likelihood.subsample(RANDOM_OUTCOMES_SAMPLE)
         if not likelihood.model.controlled:
             least_gain = max(least_gain, GAIN_FROM_NOISE)
-    if likelihood.model.controlled:
-        values |= {name: values[name] or limit for name, limit in _EXPLAINED_BY_GATES.items()}
+    values = with_flips_of_gates(values, likelihood)
 
     if not _may_gain(tested, values, least_gain / 2):
         return region
@@ -81,6 +80,17 @@ def select_faults(region: ConfidenceRegion, lanes: int = 1) -> ConfidenceRegion:
     return ConfidenceRegion(
         chosen, with_other_leak_duration(chosen, maxima_from_values(chosen, [values, *maxima]))
     )
+
+
+def with_flips_of_gates(values: _Values, likelihood: Likelihood) -> _Values:
+    """Return these values with the excited start that gates would cause, as a start for the full model.
+
+    From an excited start of 0 a search takes twice as many steps.
+    """
+    if not likelihood.model.controlled or values["excited_start"]:
+        return values
+    limit = _EXPLAINED_BY_GATES["excited_start"]
+    return values | {"excited_start": min(values["excitation"], limit) or limit}
 
 
 def starts_with_hidden_leaks(values: _Values, likelihood: Likelihood) -> list[_Values]:
