@@ -182,10 +182,7 @@ def _given_options(args: argparse.Namespace, *, has_device: bool) -> GivenOption
     """Return the options that suggested commands repeat. `has_device` says if one replaces the run's own."""
     from qengine.report.run.context import GivenOptions
 
-    keep_all = getattr(args, "keep_all", False)
-    if not has_device:
-        return GivenOptions(keep_all=keep_all)
-    return GivenOptions(str(args.device), tuple(args.qubits or ()), keep_all)
+    return GivenOptions(str(args.device), tuple(args.qubits or ())) if has_device else GivenOptions()
 
 
 def _with_analysis(result: object, stored: Folder, requested: Analysis) -> object:

@@ -70,7 +70,7 @@ def notes_on_bad_jobs(found: Findings) -> list[str]:
     clauses = "; ".join(each.clause for each in bad)
     note = f"{clauses[0].upper()}{clauses[1:]}. Every result includes these shots."
     if found.folder:
-        note += f" To leave them out: {advice.command('analyze', found.folder, **selection.options)}"
+        note += f" To leave them out: {advice.command('analyze', found.folder, **selection.command_options)}"
     return [note]
 
 

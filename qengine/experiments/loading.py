@@ -210,9 +210,11 @@ class Stored:
         experiment, found = self.everything
         kind = experiment.name
         check_selection(choices.selection, found.parts, kind)
-        selection = choices.selection
-        if not choices.keep_all:
-            selection |= Selection.of(**self.root.stored.get(SELECTION, {}))
+        stored = Selection.of(**self.root.stored.get(SELECTION, {}))
+        if choices.keep_all:
+            selection = replace(choices.selection, replaces_stored=bool(stored))
+        else:
+            selection = choices.selection | stored
         found = selected(found, selection, kind)
         if not experiment.has_result(found.parts):
             raise InputError(

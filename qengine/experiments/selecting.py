@@ -50,10 +50,10 @@ def selected(found: Findings, selection: Selection, kind: str) -> Findings:
         selection: What to leave out.
         kind: What the experiment is called.
     """
-    if not selection:
+    if not (selection or selection.replaces_stored):
         return found
     parts = [_kept(part, selection) for part in found.parts]
-    notes = [_note(selection, found.parts, parts, kind)]
+    notes = [_note(selection, found.parts, parts, kind)] if selection else []
 
     def marked(origin: Origin) -> Origin:
         lanes = sorted({*origin.lanes_left_out, *selection.lanes_on(origin.device)})

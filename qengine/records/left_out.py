@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from qengine import checks
 from qengine.devices.device import Device, layouts_of
@@ -27,6 +27,8 @@ class Selection:
     lanes: tuple[int, ...] = ()
     #: Jobs, counted from 1.
     jobs: tuple[int, ...] = ()
+    #: Whether it takes the place of the selection that is stored with the shots, as with `--keep-all`.
+    replaces_stored: bool = field(default=False, compare=False)
 
     @classmethod
     def of(
@@ -41,9 +43,14 @@ class Selection:
 
     @property
     def options(self) -> dict[str, list[int]]:
-        """The arguments of `qe.load`, and so the options of a command, that make this selection."""
+        """The arguments of `qe.load` that name what is left out."""
         given = {"drop_qubits": self.qubits, "drop_lanes": self.lanes, "drop_jobs": self.jobs}
         return {name: list(numbers) for name, numbers in given.items() if numbers}
+
+    @property
+    def command_options(self) -> dict[str, object]:
+        """The options that a suggested command needs, to be about the same shots."""
+        return {**self.options, "keep_all": self.replaces_stored}
 
     def lanes_on(self, device: Device | None) -> tuple[int, ...]:
         """Return the lanes that it leaves out of a run on this device."""
@@ -52,7 +59,8 @@ class Selection:
         return tuple(sorted({*self.lanes, *with_qubit}))
 
     def __or__(self, other: Selection) -> Selection:
-        return Selection.of(self.qubits + other.qubits, self.lanes + other.lanes, self.jobs + other.jobs)
+        both = Selection.of(self.qubits + other.qubits, self.lanes + other.lanes, self.jobs + other.jobs)
+        return replace(both, replaces_stored=self.replaces_stored or other.replaces_stored)
 
     def __bool__(self) -> bool:
         return bool(self.options)

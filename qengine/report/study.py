@@ -118,13 +118,13 @@ def _first_screen(
 
 def _advice(examination: Examination, origin: Origin, folder: Path | None) -> Iterator[Block]:
     """Yield the command that leaves out the bad lanes and jobs, and whatever is left out already."""
-    options = {}
+    options: dict[str, object] = {}
     for kind in ("qubits", "lanes", "jobs"):
         bad = {number for problem in examination.problems for number in getattr(problem, kind)}
         if bad:
             options[f"drop_{kind}"] = sorted(bad | set(origin.selection.options.get(f"drop_{kind}") or ()))
     if options and folder is not None:
-        options = origin.selection.options | options
+        options = origin.selection.command_options | options
         yield Note(
             f"To test the paper with the remaining shots, run: {command('analyze', folder, **options)}"
         )

@@ -16,6 +16,7 @@ import pytest
 import qengine as qe
 from qengine.experiments.package import archive
 from qengine.experiments.package.writing import write_package
+from qengine.report.writing import render
 from tests.experiments.test_package import recomputed
 from tests.release.cases import no_pictures
 from tests.release.frozen import HERE
@@ -146,6 +147,17 @@ def test_a_selection_shapes_the_tables_and_loses_no_shot(qengine, source, tmp_pa
     imported = qengine("import data.zip --out again --json").json
     assert (imported["shots"], imported["ratio"]) == (600, 2)
     assert qengine("analyze again --keep-all --json").json["shots"] == 1200
+
+
+@pytest.mark.parametrize("kind", ["run", "sweep --p-lazy 0.3,0.6"])
+def test_a_suggested_command_keeps_the_shots_that_keep_all_has_brought_back(qengine, kind, monkeypatch):
+    qengine(f"{kind} --cycles 6 --shots 400 --backend fast --device ibm_fez --parallel 2 --seed 1 --out both")
+    qengine("export both --out data.zip --drop-lanes 0")
+    qengine("import data.zip --out again")
+    monkeypatch.setattr("qengine.report.writing.render", render)
+    for options, repeated in (("", "--drop-lanes 0"), ("--keep-all", "--keep-all")):
+        qengine(f"analyze again {options}")
+        assert f"qengine analyze again --ratio 2 {repeated}" in Path("again/report.html").read_text("utf-8")
 
 
 def test_the_tables_of_a_study_come_from_its_shots_and_not_from_its_files(qengine, tmp_path):

@@ -151,16 +151,18 @@ def _timing_notes(ledger: Ledger, subject: str, jobs: list[tuple[int, Job]], lan
         return []
     if len(numbers_by_timing) == 1:
         (timing,) = numbers_by_timing
-        return [f"{subject} ran with {_timing_words(*timing)}, in place of {_timing_words(*planned)}."]
+        pairs = zip(_timing_phrases(*timing), _timing_phrases(*planned), strict=True)
+        changes = [f"{actual}, in place of {intended}" for actual, intended in pairs if actual != intended]
+        return [f"{subject} ran with {', and with '.join(changes)}."]
     kinds = [
-        f"{_named(numbers)} ran with {_timing_words(*timing)}"
+        f"{_named(numbers)} ran with {' and '.join(_timing_phrases(*timing))}"
         for timing, numbers in numbers_by_timing.items()
     ]
     return [f"{subject} mixes shots of different timing: {'; '.join(kinds)}."]
 
 
-def _timing_words(delay_us: float, lanes: int) -> str:
-    return f"{delay_us:g} µs between shots and {plural(lanes, 'lane')} at a time"
+def _timing_phrases(delay_us: float, lanes: int) -> tuple[str, str]:
+    return f"{delay_us:g} µs between shots", f"{plural(lanes, 'lane')} at a time"
 
 
 def _named(numbers: Iterable[int]) -> str:

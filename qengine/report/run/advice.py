@@ -72,7 +72,7 @@ def _repeating(
     if name != "fit":
         options |= {"device": given.device, "qubits": given.qubits}
     selection = report.statistics.origin.selection | (further or Selection())
-    return command(name, *arguments, **options, **selection.options, keep_all=given.keep_all)
+    return command(name, *arguments, **options, **selection.command_options)
 
 
 def can_add_measured_work(report: RunReport) -> bool:

@@ -25,8 +25,6 @@ class GivenOptions:
     device: str | None = None
     #: The value of `--qubits`.
     qubits: tuple[int, ...] = ()
-    #: Whether `--keep-all` was given. What is left out is known from the shots' origin.
-    keep_all: bool = False
 
 
 NO_OPTIONS: GivenOptions = GivenOptions()

@@ -72,5 +72,5 @@ def _way_to_the_full_report(sweep: Swept, point: Point) -> list[Block]:
     folder = sweep.folder / point.row["folder"] if sweep.folder and point.row["folder"] else None
     if folder is None or not folder.is_dir():
         return []
-    command = advice.command("analyze", folder, ratio=sweep.ratio, **sweep.origin.selection.options)
+    command = advice.command("analyze", folder, ratio=sweep.ratio, **sweep.origin.selection.command_options)
     return [Text("This writes the point's full report, with all its plots, into its folder:"), Code(command)]

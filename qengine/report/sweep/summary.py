@@ -173,7 +173,9 @@ def finding_blocks(sweep: Swept) -> Iterator[Block]:
     if sweep.ratio is None:
         command = "sweep.optimum(ratio=2)"
         if sweep.folder:
-            command = advice.command("analyze", sweep.folder, ratio=2, **sweep.origin.selection.options)
+            command = advice.command(
+                "analyze", sweep.folder, ratio=2, **sweep.origin.selection.command_options
+            )
         yield Text(
             f"For the power and the best laziness, give the energy gap over k_BT, as in: {command}",
             data={"optimum": None, "optimum_stored": None},
