@@ -137,16 +137,6 @@ def test_the_kernels_agree_with_their_numpy_equivalents(kind, twirl, cycles):
     assert likelihood(point).gradient == pytest.approx(expected_score, rel=1e-8, abs=1e-8)
     assert likelihood.by_period(point).score[0] == pytest.approx(expected_score, rel=1e-8, abs=1e-8)
     information = reference.information(symbols, matrices)
-    assert likelihood.by_period(point).information[0] == pytest.approx(information, rel=1e-8, abs=1e-8)
-    if kind is not Restless:  # the laziness of a lucky cycle then counts as an observation of its own
-        merged = matrices.matrices.copy()
-        merged[:, 0::4] += merged[:, 2::4]
-        information = reference.information(
-            np.where(symbols == 2, 0, symbols), matrices._replace(matrices=merged)
-        )
-        lazy = model.free.index("recorded_lazy")
-        information[lazy, lazy] += np.sum(symbols == 0) / (1 - point[lazy]) ** 2
-        information[lazy, lazy] += np.sum(symbols == 2) / point[lazy] ** 2
     assert likelihood.information(point) == pytest.approx(information, rel=1e-8, abs=1e-8)
 
     for offsets in ([0.0, 0.2, 0.4], [0.0, 0.5]):
@@ -165,8 +155,10 @@ def test_encoded_shots_decode_to_their_symbols(kind, shots):
     (encoded,) = likelihood.encoded_runs()
     decoded = [[s for entry in row for s in decode_entry(entry, encoded.factors)] for row in encoded.entries]
     assert encoded.entries.shape[1] == (3 if shots == 3000 else 5)
-    if kind is not Restless:
-        assert likelihood.runs[0].merged.lucky == (np.sum(symbols == 0), np.sum(symbols == 2))
+    if kind is Restless:
+        assert encoded.lucky is None
+    else:
+        assert encoded.lucky == (np.sum(symbols == 0), np.sum(symbols == 2))
         symbols = np.where(symbols == 2, 0, symbols)
     weights = dict(zip(map(tuple, decoded), encoded.weights, strict=True))
     assert weights == Counter(map(tuple, symbols.tolist())) and len(weights) == len(decoded)

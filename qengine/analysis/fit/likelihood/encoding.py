@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from qengine.analysis.fit.distinct import DistinctShots
+from qengine.analysis.fit.distinct import DistinctShots, LuckyCycles
 from qengine.analysis.fit.likelihood.products import (
     BYTE_ENTRIES,
     BYTE_FACTORS,
@@ -19,6 +19,8 @@ from qengine.analysis.fit.likelihood.products import (
     SINGLE_ENTRIES,
     byte_layout,
 )
+from qengine.analysis.fit.model.family import Family
+from qengine.analysis.fit.shots import Shots
 from qengine.engines.cycle import SYMBOLS
 from qengine.kernels import kernel
 from qengine.model.instrument import Array
@@ -39,17 +41,21 @@ class EncodedShots:
     weights: Array
     #: For each entry of the table, the two earlier entries whose product it is, of shape (entries, 2).
     factors: Integers
+    #: The counts of lucky cycles if they are all encoded as attentive, and otherwise None.
+    lucky: LuckyCycles | None
 
     @classmethod
-    def of(cls, shots: DistinctShots, cycles: int, record_size: int) -> EncodedShots:
-        """Return the encoding that makes a pass fastest, for states with `record_size` coordinates."""
-        if shots.lucky and record_size <= LARGEST_UNROLLED_SIZE:
-            paired = cls._encode(shots, cycles, bytes_per_entry=2)
-            cost_of_products = 2 * record_size * (len(paired.factors) - BYTE_ENTRIES)
+    def of(cls, shots: Shots, family: Family) -> EncodedShots:
+        """Return the encoding that makes a pass over the shots fastest."""
+        if not family.lucky_cycles_alike:
+            return cls._encode(shots.distinct, shots.cycles, bytes_per_entry=1)
+        if family.record_size <= LARGEST_UNROLLED_SIZE:
+            paired = cls._encode(shots.merged, shots.cycles, bytes_per_entry=2)
+            cost_of_products = 2 * family.record_size * (len(paired.factors) - BYTE_ENTRIES)
             steps_saved = paired.entries.size
             if cost_of_products < steps_saved:
                 return paired
-        return cls._encode(shots, cycles, bytes_per_entry=1)
+        return cls._encode(shots.merged, shots.cycles, bytes_per_entry=1)
 
     @classmethod
     def _encode(cls, shots: DistinctShots, cycles: int, bytes_per_entry: int) -> EncodedShots:
@@ -58,7 +64,7 @@ class EncodedShots:
         room_for_pairs = min(entries.size, _MOST_BYTE_PAIRS) if bytes_per_entry == 2 else 0
         factors = np.resize(BYTE_FACTORS, (BYTE_ENTRIES + room_for_pairs, 2))
         table_length = _fill_entries(shots.rows, cycles, bytes_per_entry, entries, factors)
-        return cls(entries, shots.weights, factors[:table_length])
+        return cls(entries, shots.weights, factors[:table_length], shots.lucky)
 
 
 def decode_entry(entry: int, factors: Integers) -> list[int]:

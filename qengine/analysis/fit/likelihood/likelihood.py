@@ -15,11 +15,11 @@ from functools import cached_property
 
 import numpy as np
 
-from qengine.analysis.fit.distinct import DistinctShots
+from qengine.analysis.fit.distinct import LuckyCycles
 from qengine.analysis.fit.likelihood.encoding import EncodedShots
 from qengine.analysis.fit.likelihood.gradient import log_likelihood_and_score
 from qengine.analysis.fit.likelihood.scores import ScoreSums, score_sums
-from qengine.analysis.fit.model.fit_model import FitModel, TransferMatrices, ValueAndGradient
+from qengine.analysis.fit.model.fit_model import FitModel, ValueAndGradient
 from qengine.analysis.fit.shots import Shots
 from qengine.engines.cycle import LAZY_LUCKY, SYMBOLS
 from qengine.kernels import shares
@@ -81,8 +81,14 @@ class Likelihood:
 
     def __call__(self, point: Array) -> ValueAndGradient:
         """Return the log-likelihood, which is −∞ where a record is impossible, and its gradient."""
-        total, total_score, _ = self._laziness_of_lucky_cycles(point)
-        for shots, run_model in zip(self.encoded_runs(), self._models_of_distinct(point), strict=True):
+        total = 0.0
+        total_score = np.zeros(len(point))
+        for shots, run_model in zip(self.encoded_runs(), self.model.transfer_matrices(point), strict=True):
+            if shots.lucky:
+                run_model.matrices[:, ::SYMBOLS] += run_model.matrices[:, LAZY_LUCKY::SYMBOLS]
+                binomial = self._laziness_of_lucky_cycles(point, shots.lucky)
+                total += binomial.value
+                total_score += binomial.gradient
             log_likelihood, score = log_likelihood_and_score(shots, run_model)
             total += log_likelihood
             total_score += score
@@ -93,10 +99,10 @@ class Likelihood:
 
         It has the shape (parameters, parameters), and costs about five evaluations of the likelihood.
         """
-        _, _, total = self._laziness_of_lucky_cycles(point)
-        for run, run_model in zip(self.runs, self._models_of_distinct(point), strict=True):
-            rows, weights, _ = self._distinct(run)
-            sums = score_sums(rows, weights, run.cycles, run_model, shares(*rows.shape))
+        total = np.zeros((len(point), len(point)))
+        for shots, run_model in zip(self.runs, self.model.transfer_matrices(point), strict=True):
+            rows, weights, _ = shots.distinct
+            sums = score_sums(rows, weights, shots.cycles, run_model, shares(*rows.shape))
             total += sums.information.sum(axis=0)
         return total
 
@@ -118,41 +124,19 @@ class Likelihood:
         family = self.model.family
         key = (family.record_size, family.lucky_cycles_alike)
         if key not in self._encodings:
-            self._encodings[key] = [
-                EncodedShots.of(self._distinct(run), run.cycles, family.record_size) for run in self.runs
-            ]
+            self._encodings[key] = [EncodedShots.of(shots, family) for shots in self.runs]
         return self._encodings[key]
 
-    def _distinct(self, run: Shots) -> DistinctShots:
-        return run.merged if self.model.family.lucky_cycles_alike else run.distinct
-
-    def _models_of_distinct(self, point: Array) -> list[TransferMatrices]:
-        """Return the model of each run. Of two merged lucky symbols, the attentive one stands for both."""
-        models = self.model.transfer_matrices(point)
-        if self.model.family.lucky_cycles_alike:
-            for run_model in models:
-                run_model.matrices[:, ::SYMBOLS] += run_model.matrices[:, LAZY_LUCKY::SYMBOLS]
-        return models
-
-    def _laziness_of_lucky_cycles(self, point: Array) -> tuple[float, Array, Array]:
-        """Return the term that merging the lucky symbols leaves out, with its score and its information.
-
-        ℓ = N_attentive·ln(1 − p) + N_lazy·ln p,    I = N_attentive / (1 − p)² + N_lazy / p²
-        """
+    def _laziness_of_lucky_cycles(self, point: Array, lucky: LuckyCycles) -> ValueAndGradient:
+        """Return N_attentive·ln(1 − p) + N_lazy·ln p, the term that merging the lucky symbols leaves out."""
+        index = self.model.free.index("recorded_lazy")
+        p_lazy = point[index]
         value = 0.0
-        score = np.zeros(len(point))
-        information = np.zeros((len(point), len(point)))
-        for run in self.runs:
-            lucky = self._distinct(run).lucky
-            if lucky is None:
-                continue
-            index = self.model.free.index("recorded_lazy")
-            p_lazy = point[index]
-            for count, probability, slope in ((lucky.attentive, 1 - p_lazy, -1), (lucky.lazy, p_lazy, 1)):
-                if count and probability > 0:
-                    value += count * math.log(probability)
-                    score[index] += slope * count / probability
-                    information[index, index] += count / probability**2
-                elif count:
-                    value = -math.inf
-        return value, score, information
+        gradient = np.zeros(len(point))
+        for count, probability, slope in ((lucky.attentive, 1 - p_lazy, -1), (lucky.lazy, p_lazy, 1)):
+            if count and probability > 0:
+                value += count * math.log(probability)
+                gradient[index] += slope * count / probability
+            elif count:
+                value = -math.inf
+        return ValueAndGradient(value, gradient)

@@ -66,7 +66,8 @@ def select_faults(region: ConfidenceRegion, lanes: int = 1) -> ConfidenceRegion:
         tested = likelihood.subsample(RANDOM_OUTCOMES_SAMPLE)
         if not likelihood.model.controlled:
             least_gain = max(least_gain, GAIN_FROM_NOISE)
-    values = with_flips_of_gates(values, likelihood)
+    if likelihood.model.controlled:
+        values |= {name: values[name] or limit for name, limit in _EXPLAINED_BY_GATES.items()}
 
     if not _may_gain(tested, values, least_gain / 2):
         return region
