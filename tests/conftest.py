@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from types import SimpleNamespace
@@ -5,14 +6,23 @@ from unittest import mock
 
 import pytest
 
-from qengine.cli import main
-from qengine.engines.base import KINDS
-
 os.environ["MPLBACKEND"] = "Agg"
+# Test processes share the cores, on which the idle threads of Aer and of NumPy's BLAS would spin. These are
+# read when the libraries load, so qengine is imported only afterwards.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# As the command line does. At Python's default, scanning the libraries' objects takes much of the time.
+gc.set_threshold(200_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
 def forget_engines_that_a_test_defines():
+    from qengine.engines.base import KINDS
+
     with mock.patch.dict(KINDS):
         yield
 
@@ -20,6 +30,8 @@ def forget_engines_that_a_test_defines():
 @pytest.fixture
 def qengine(capsys, tmp_path, monkeypatch):
     """Run the command line in this process, in an empty folder. Arguments are split at spaces."""
+    from qengine.cli import main
+
     monkeypatch.chdir(tmp_path)
 
     def strict(constant):
