@@ -1,6 +1,6 @@
 """Whole commands, each in a process of its own, as ratios to earlier releases in one run.
 
-python -m benchmarks.commands [small | chip | long | periodic]
+python -m benchmarks.commands [small | chip | million | long | periodic]
 """
 
 import os
@@ -66,6 +66,20 @@ def compare(released: Path, commands: dict[str, tuple[str, int]], home: Path, ro
         )
 
 
+def million_shots(rounds: int = 7) -> None:
+    """Against release 0.3, whose fit did not search for faults that the records cannot exclude."""
+    words = CHIP["a million shots on the whole chip"][0]
+    with release("0.3") as released, tempfile.TemporaryDirectory() as home:
+        turns = [
+            [timed(source, words, Path(tempfile.mkdtemp(dir=home)))[0] for source in (ROOT, released)]
+            for _ in range(1 + rounds)
+        ]
+    ratios = sorted(now / then for now, then in turns[1:])  # the first turn compiles the kernels
+    report("a million shots on the whole chip", statistics.median(now for now, _ in turns[1:]), "s")
+    spread = f"{ratios[0]:.2f} to {ratios[-1]:.2f} in {rounds} turns"
+    report(f"  over the time of 0.3 ({spread})", statistics.median(ratios), at_most=1)
+
+
 def long_shots() -> None:
     def best(source: Path) -> float:
         command = [sys.executable, "-P", "-c", _LONG_SHOTS]
@@ -101,6 +115,8 @@ def main(parts: list[str]) -> None:
             compare(released, SMALL, home, rounds=3)
         if "chip" in parts:
             compare(released, CHIP, home, rounds=1)
+    if "million" in parts:
+        million_shots()
     if "long" in parts:
         long_shots()
     if "periodic" in parts:
@@ -108,4 +124,4 @@ def main(parts: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["small", "chip", "long", "periodic"])
+    main(sys.argv[1:] or ["small", "chip", "million", "long", "periodic"])
