@@ -19,7 +19,7 @@ from qengine.analysis.fit.goodness import Goodness
 from qengine.analysis.fit.likelihood.likelihood import Likelihood
 from qengine.analysis.fit.model.fit_model import WorkDefinition
 from qengine.analysis.fit.quantities import gaps_of, quantities_of
-from qengine.analysis.fit.search.alternatives import Alternatives, explore_alternatives
+from qengine.analysis.fit.search.alternatives import PRECISE_SAMPLE, Alternatives, explore_alternatives
 from qengine.analysis.fit.search.multistart import find_maximum
 from qengine.analysis.fit.search.optimiser import Evaluation, Quantity
 from qengine.analysis.fit.search.profile import ConfidenceRegion
@@ -33,6 +33,7 @@ from qengine.model.instrument import Array
 # drift.
 _WIDENING_LEVEL = 0.02
 _DRIFT_LEVEL = 1e-4
+_CLEAR_REJECTION = 1e-6
 _FEWEST_CYCLES_FOR_A_PARABOLA = 400_000
 # No optional fault changes what the records say about this parameter.
 _COUNTED_DIRECTLY = "recorded_lazy"
@@ -98,8 +99,9 @@ def fit_chip(
     periods = PeriodScores(region.likelihood, region.best.parameters)
     region.best = replace(region.best, information=periods.information)
 
-    quick = one_of_many and region.likelihood.cycles >= _FEWEST_CYCLES_FOR_A_PARABOLA
-    spans = _profile_spans(region, quantities, quick=quick or region.likelihood.is_large)
+    lane_is_quick = one_of_many and region.likelihood.cycles >= _FEWEST_CYCLES_FOR_A_PARABOLA
+    quick = lane_is_quick or region.likelihood.is_large
+    spans = _profile_spans(region, quantities, quick=quick)
     best = region.best.parameters
     identifiable = np.array([spans[name].fixed for name in model.free])
     interior = identifiable & (best > model.bounds.lower) & (best < model.bounds.upper)
@@ -111,7 +113,7 @@ def fit_chip(
     wanted = _worth_extending(spans, quantities)
     if wanted and (model.controlled or not region.random_outcomes):
         alternatives = explore_alternatives(
-            region, wanted, partial(quantities_of, quantum=quantum, offsets=offsets)
+            region, wanted, partial(quantities_of, quantum=quantum, offsets=offsets), quick=quick
         )
         spans |= {name: replace(spans[name], interval=ends) for name, ends in alternatives.intervals.items()}
     ambiguities = find_ambiguities(model, spans, alternatives) if alternatives else ()
@@ -229,9 +231,12 @@ def _test_model(
         return goodness
     is_omitted = ~np.isin(alternatives.likelihood.model.free, region.likelihood.model.free)
     fitted_parameters += int(np.count_nonzero(alternatives.best.parameters[is_omitted]))
-    of_full_model = _goodness(
-        alternatives.likelihood, alternatives.best.parameters, laziness, fitted_parameters
-    )
+    point = alternatives.best.parameters
+    sample = alternatives.likelihood.subsample(PRECISE_SAMPLE)
+    is_smaller = sample is not alternatives.likelihood
+    if is_smaller and _goodness(sample, point, laziness, fitted_parameters).p_value < _CLEAR_REJECTION:
+        return goodness  # all the shots would reject it too
+    of_full_model = _goodness(alternatives.likelihood, point, laziness, fitted_parameters)
     return of_full_model if of_full_model.p_value >= LEVEL else goodness
 
 

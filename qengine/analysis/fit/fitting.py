@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from statistics import fmean
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -21,7 +22,7 @@ from qengine.analysis.fit.long_runs import reconcile_with_verdict
 from qengine.analysis.fit.model.fit_model import FitModel
 from qengine.analysis.fit.notes import note_on_lanes
 from qengine.analysis.fit.result import Fit, fit_of_shots
-from qengine.analysis.fit.search.multistart import find_maximum
+from qengine.analysis.fit.search.multistart import find_maximum, find_maximum_near, typical_values
 from qengine.analysis.fit.search.profile import ConfidenceRegion
 from qengine.analysis.fit.search.selection import select_faults
 from qengine.analysis.fit.shots import LabelledShots, in_periods
@@ -120,9 +121,9 @@ def _fit(given: list[Records], counted: Statistics | None) -> Fit:
         overall, lane_fits, note = fitter.fit_several_lanes()
         remarks.insert(0, note)
         device = fitted_device(records, lane_fits, overall)
-        for lane, lane_fit in lane_fits.items():
-            # The run's statistics do not hold everything that a lane's result shows.
-            lane_recorded = _statistics_of(records, runs[0].lane(lane), None)
+        # The run's statistics do not hold everything that a lane's result shows.
+        of_lanes = in_threads(lambda lane: _statistics_of(records, runs[0].lane(lane), None), lane_fits)
+        for (lane, lane_fit), lane_recorded in zip(lane_fits.items(), of_lanes, strict=True):
             shots = {lane: fitter.shots[lane]}
             lane_results[lane] = assemble_fit(
                 records, shots, lane_fit, fitter.quantum, device.lane(lane), lane_recorded
@@ -150,6 +151,7 @@ class _Fitter:
         engine = records.engine
         self._runs = runs
         self._model = FitModel(engine, records.cycles, controlled=len(runs) > 1)
+        self._joint = Likelihood(self._model, in_periods(runs))
         # Without a control the angle cannot be separated from flips, so the fitted angle gives the unit of
         # work.
         has_own_quantum = self._model.controlled and engine.work_quantum > _SMALLEST_QUANTUM
@@ -165,18 +167,19 @@ class _Fitter:
         self.shots = {
             lane: ShotCounts(*[counts[lane] for counts in shots_by_lane]) for lane in self._laziness
         }
+        self._has_many_lanes = len(self.shots) > _FEW_LANES
         device = records.origin.device
         self._ancilla_resets_by_reading = len(self.shots) > 1 or bool(device and device.broadcast_bits)
 
     def fit_single_lane(self) -> ChipFit:
         """Return the fit of a run that has one lane."""
-        return self._finish(select_faults(self._maximum(self._runs, ())), self.shots)
+        return self._finish(select_faults(find_maximum(self._joint)), self.shots)
 
     def fit_several_lanes(self) -> _LaneFits:
         """Return the fit of each lane, and their joint fit if they are alike or else their mean."""
         regions = self._select_for_each_lane(())
         faults_of_any_lane = {name for own in regions for name in own.likelihood.model.optional}
-        region = self._maximum(self._runs, faults_of_any_lane)
+        region = self._maximum(self._joint.with_optional(faults_of_any_lane), _mean_values(regions))
         # The joint fit is mostly compiled code, and a lane's is half Python, so they share the cores well.
         joint, *lane_fits = self._finish_each([(region, self.shots), *self._with_lanes(regions)])
         by_lane = dict(zip(self.shots, lane_fits, strict=True))
@@ -194,8 +197,11 @@ class _Fitter:
         return _LaneFits(pooled, by_lane, note_on_lanes(by_lane, differ=True, means=takes_mean(joint)))
 
     def _select_for_each_lane(self, optional: Collection[str]) -> list[ConfidenceRegion]:
+        guess = typical_values(self._joint.with_optional(optional)) if self._has_many_lanes else None
+
         def select(lane: int) -> ConfidenceRegion:
-            return select_faults(self._maximum(self._shots_of(lane), optional), len(self.shots))
+            likelihood = Likelihood(self._model.with_optional(optional), in_periods(self._shots_of(lane)))
+            return select_faults(self._maximum(likelihood, guess), len(self.shots))
 
         return _in_threads_with_progress("Fitting each lane", "lanes", select, list(self.shots))
 
@@ -210,8 +216,10 @@ class _Fitter:
     def _shots_of(self, lane: int) -> list[LabelledShots]:
         return [run.lane(lane) for run in self._runs]
 
-    def _maximum(self, runs: list[LabelledShots], optional: Iterable[str]) -> ConfidenceRegion:
-        return find_maximum(Likelihood(self._model.with_optional(optional), in_periods(runs)))
+    def _maximum(self, likelihood: Likelihood, guess: dict[str, float] | None) -> ConfidenceRegion:
+        if guess and self._has_many_lanes:
+            return find_maximum_near(likelihood, guess)
+        return find_maximum(likelihood)
 
     def _finish(self, region: ConfidenceRegion, lanes: Collection[int]) -> ChipFit:
         laziness = LazinessCounts(np.sum([self._laziness[lane].counts for lane in lanes], axis=0))
@@ -223,8 +231,14 @@ class _Fitter:
             self.quantum,
             laziness if is_needed else None,
             several_lanes=len(lanes) > 1,
-            one_of_many=len(lanes) == 1 and len(self.shots) > _FEW_LANES,
+            one_of_many=len(lanes) == 1 and self._has_many_lanes,
         )
+
+
+def _mean_values(regions: list[ConfidenceRegion]) -> dict[str, float]:
+    """Return the mean of each parameter over the maxima of some lanes."""
+    by_lane = [region.likelihood.model.values(region.best.parameters) for region in regions]
+    return {name: fmean(values[name] for values in by_lane) for name in by_lane[0]}
 
 
 def _in_threads_with_progress(

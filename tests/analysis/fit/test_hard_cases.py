@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qengine as qe
-from qengine.analysis.fit import chip
+from qengine.analysis.fit import chip, fitting
 from qengine.analysis.fit.dead_readout import dead_readout_notes
 from tests.analysis.simulated import covers
 from tests.support import LAZY
@@ -57,9 +57,10 @@ def test_ends_from_the_curvature_are_those_of_the_search(monkeypatch):
     device = qe.Device.from_noise(t1_us=100, feedforward_ns=2020, p0_given_1=0.03, p1_given_0=0.02)
     run = qe.run(LAZY, 50, 10_000, 1, "fast", device, control=True)
     searched = qe.fit(run)
-    profile = chip._profile_spans
-    monkeypatch.setattr(chip, "_profile_spans", lambda *given, quick: profile(*given, quick=True))
+    monkeypatch.setattr(fitting, "fit_chip", lambda *given, **_: chip.fit_chip(*given, one_of_many=True))
     quick = qe.fit(run)
     for name in ("p_jump", "p0_given_1", "decay", "true_work"):
         assert getattr(quick, name).stderr == pytest.approx(getattr(searched, name).stderr, rel=0.06)
+        low, high = getattr(searched, name).interval
+        assert getattr(quick, name).interval == pytest.approx((low, high), abs=0.05 * (high - low))
     assert quick.p_jump.stderr != searched.p_jump.stderr

@@ -8,7 +8,12 @@ from scipy.optimize import minimize
 
 import qengine as qe
 from qengine.analysis.fit.model.fit_model import Bounds, FitModel
-from qengine.analysis.fit.search.multistart import maxima_from_values
+from qengine.analysis.fit.search.multistart import (
+    GOOD_CHIP,
+    find_maximum,
+    find_maximum_near,
+    maxima_from_values,
+)
 from qengine.analysis.fit.search.optimiser import Evaluation, bounded_step
 from qengine.devices.parameters import OPTIONAL
 from tests.analysis.fit.test_likelihood import likelihood_of
@@ -69,6 +74,23 @@ def test_an_interval_ends_where_an_independent_optimiser_finds_the_profile_down_
             maxima[selected] - highest_log_likelihood(selected, **{name: end}) for end in ends if end > 0
         ]
         assert min(drops) == pytest.approx(1.92, abs=0.15), name
+
+
+@pytest.mark.parametrize(
+    ("chip", "p_jump"),
+    [
+        (Chip(p0_given_1=0.05, decay=0.04), 0.2),
+        (Chip(p0_given_1=0.02), 0.8),
+        (Chip(p0_given_1=0.95, p1_given_0=0.95), 0.2),  # the guess alone leads to a lower maximum
+    ],
+)
+def test_a_lane_has_the_same_maximum_from_the_guess_of_other_lanes(chip, p_jump):
+    run = chip.run(p_jump, 0.7, 2000, 30, 1)
+    symbols = [(shots.outcomes + 2 * shots.lazy).astype(np.uint8) for shots in (run, run.control)]
+    likelihood = likelihood_of(FitModel(ENGINE, 30, controlled=True), *symbols)
+    guess = GOOD_CHIP | {"p_jump": 0.2, "recorded_lazy": 0.7}
+    highest = find_maximum(likelihood).best.log_likelihood
+    assert find_maximum_near(likelihood, guess).best.log_likelihood == pytest.approx(highest, abs=0.1)
 
 
 def test_a_start_at_which_a_record_is_impossible_still_leads_to_a_maximum():

@@ -11,7 +11,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -65,12 +64,12 @@ class Likelihood:
 
     def guiding_information(self, point: Array) -> Array:
         """Return the information for choosing a step. Of a large run, it is that of a sample, scaled up."""
-        sample = self._guiding_sample
-        return sample.information(point) * (self.cycles / sample.cycles)
+        return self.information_of_sample(point, _GUIDING_SAMPLE)
 
-    @cached_property
-    def _guiding_sample(self) -> Likelihood:
-        return self.subsample(_GUIDING_SAMPLE)
+    def information_of_sample(self, point: Array, cycles: int) -> Array:
+        """Return the information of `subsample(cycles)`, scaled up to all the shots."""
+        sample = self.subsample(cycles)
+        return sample.information(point) * (self.cycles / sample.cycles)
 
     def subsample(self, cycles: int) -> Likelihood:
         """Return the likelihood of evenly spread shots with about so many cycles. A small one is itself."""

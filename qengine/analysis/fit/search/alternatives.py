@@ -9,13 +9,15 @@ results:
 
 Where the records do exclude the other faults, the two ranges are nearly the same.
 
-Two shortcuts save time. An end is not searched if the quadratic approximation says that it does not move,
-unless another search passes it. And where the full model has a long flat ridge, whose length more data would
-not change, the ridge is followed on a sample of the shots. That can only be expected to widen the result.
+Two shortcuts save time. An end is not searched if the quadratic approximation says that it does not move, or
+gives it well from many shots, unless another search passes it. And where the full model has a long flat
+ridge, whose length more data would not change, the ridge is followed on a sample of the shots. That can only
+be expected to widen the result.
 """
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +35,9 @@ from qengine.analysis.fit.search.selection import (
 from qengine.analysis.fit.span import Interval
 from qengine.devices.parameters import OPTIONAL
 from qengine.model.instrument import Array
+
+#: So many cycles give the curvature of the full model to a few percent, even along a fault of 1 in 10,000.
+PRECISE_SAMPLE = 16_000_000
 
 # An end is searched if it is predicted to move by more than this share of the interval's width.
 _NEGLIGIBLE_SHIFT = 0.05
@@ -64,6 +69,8 @@ def explore_alternatives(
     selected: ConfidenceRegion,
     intervals: Mapping[str, Interval],
     quantities_of: Callable[[FitModel], Mapping[str, Quantity]],
+    *,
+    quick: bool = False,
 ) -> Alternatives:
     """Return the intervals with all the optional faults free.
 
@@ -71,6 +78,7 @@ def explore_alternatives(
         selected: The confidence region of the selected model.
         intervals: The intervals in that model, of the quantities that are wanted.
         quantities_of: Returns the quantities of a model, by name.
+        quick: Whether to take the ends that the quadratic approximation gives well without a search.
     """
     model = selected.likelihood.model
     likelihood = selected.likelihood.with_optional(_possible_faults(model))
@@ -95,6 +103,7 @@ def explore_alternatives(
     best = region.best
     predicted = _predicted_intervals(region, quantities)
 
+    predicted_points = []
     sample = likelihood.subsample(_RIDGE_SAMPLE)
     if sample is not likelihood and _has_long_ridge(region, quantities):
         region = _region_around(
@@ -109,7 +118,12 @@ def explore_alternatives(
             ):
                 full_intervals[name] = predicted[name]
     else:
-        full_intervals = region.intervals(quantities, _unmoved_ends(intervals, predicted), _RESTART_GAIN)
+        unmoved = _unmoved_ends(intervals, predicted)
+        parabolic = region.parabolic_ends(quantities) if quick else {}
+        for name, side in parabolic:
+            if (name, side) not in unmoved:
+                predicted_points.append(region.predicted_end(quantities[name], side).parameters)
+        full_intervals = region.intervals(quantities, parabolic | unmoved, _RESTART_GAIN)
         best = region.best
 
     hulls = {name: intervals[name].including(*full_intervals[name]) for name in intervals}
@@ -119,7 +133,8 @@ def explore_alternatives(
         own_intervals = own_region.intervals(quantities, restart_gain=_RESTART_GAIN)
         hulls = {name: hull.including(*own_intervals[name]) for name, hull in hulls.items()}
         explored += own_region.explored
-    return Alternatives(likelihood, best, np.array([point.parameters for point in explored]), hulls)
+    points = [point.parameters for point in explored] + predicted_points
+    return Alternatives(likelihood, best, likelihood.model.bounds.clip(points), hulls)
 
 
 def _possible_faults(model: FitModel) -> list[str]:
@@ -136,7 +151,8 @@ def _distant_starts(values: dict[str, float], likelihood: Likelihood) -> list[di
 def _region_around(likelihood: Likelihood, maxima: list[Evaluation]) -> ConfidenceRegion:
     highest, *others = maxima
     # The optimiser's updated information would hide a flat direction.
-    return ConfidenceRegion(likelihood, [highest.refreshed(likelihood), *others])
+    information = likelihood.information_of_sample(highest.parameters, PRECISE_SAMPLE)
+    return ConfidenceRegion(likelihood, [replace(highest, information=information), *others])
 
 
 def _predicted_intervals(region: ConfidenceRegion, quantities: Mapping[str, Quantity]) -> dict[str, Interval]:

@@ -8,6 +8,8 @@
 
 Alongside, it keeps the best point with p_jump = 1/2, for as long as that fits nearly as well as the maximum.
 The outcomes may then be purely random, and `ConfidenceRegion` is wider.
+
+The lanes of a chip resemble each other. So in a run with many, `find_maximum_near` skips steps 1 and 2.
 """
 
 import itertools
@@ -70,6 +72,22 @@ def find_maximum(likelihood: Likelihood) -> ConfidenceRegion:
     return ConfidenceRegion(likelihood, with_other_leak_duration(likelihood, maxima))
 
 
+def typical_values(likelihood: Likelihood) -> dict[str, float]:
+    """Return the parameters that best explain a sample of the shots, as a guess for `find_maximum_near`."""
+    sample = likelihood.subsample(_LARGE_SAMPLE)
+    return likelihood.model.values(find_maximum(sample).best.parameters)
+
+
+def find_maximum_near(likelihood: Likelihood, guess: Mapping[str, float]) -> ConfidenceRegion:
+    """Return `find_maximum(likelihood)`, without its samples if a guess leads to a quiet and precise chip."""
+    sample = likelihood.subsample(_SMALL_SAMPLE)
+    start = _start_inside(likelihood, likelihood.model.point(guess), sample)
+    maxima = local_maxima(likelihood, [start])
+    if maxima and _is_quiet_and_precise(sample, maxima[0]):
+        return ConfidenceRegion(likelihood, with_other_leak_duration(likelihood, maxima))
+    return find_maximum(likelihood)
+
+
 def local_maxima(likelihood: Likelihood, starts: Iterable[Evaluation]) -> list[Evaluation]:
     """Return the distinct local maxima that these starting points lead to, the highest first."""
     maxima = [maximise(likelihood, start) for start in starts if start.log_likelihood > -math.inf]
@@ -96,8 +114,7 @@ def maxima_from_values(likelihood: Likelihood, starts: Iterable[Mapping[str, flo
 
 def starting_point(likelihood: Likelihood, parameters: Array) -> Evaluation:
     """Return an evaluation with the information of a sample, scaled up. That is enough for a start."""
-    sample = likelihood.subsample(_LARGE_SAMPLE)
-    information = sample.information(parameters) * likelihood.cycles / sample.cycles
+    information = likelihood.information_of_sample(parameters, _LARGE_SAMPLE)
     log_likelihood, score = likelihood(parameters)
     return Evaluation(parameters, log_likelihood, score, information)
 
@@ -107,13 +124,23 @@ def with_other_leak_duration(likelihood: Likelihood, maxima: list[Evaluation]) -
     best = maxima[0]
     leakage = likelihood.model.free.index("leakage")
     leakage_return = likelihood.model.free.index("leakage_return")
-    stderr = math.sqrt(abs(best.covariance()[leakage, leakage]))
-    if best.parameters[leakage] > 4 * stderr:
+    if _is_above_zero(best, leakage, sigmas=4):
+        return maxima
+    # The rate of brief leaks can be traded against their duration, which hides how clear the leaks are. On a
+    # large run it pays to look at the rate alone.
+    others = np.arange(len(best.parameters)) != leakage_return
+    position = int(others[:leakage].sum())
+    if likelihood.is_large and _is_above_zero(best.restricted(others), position, sigmas=6):
         return maxima
     start = best.parameters.copy()
     start[leakage] = min(start[leakage] + 1 / likelihood.cycles, 0.5)
     start[leakage_return] = _LASTING_LEAK if start[leakage_return] > _BRIEF_ABOVE else _BRIEF_LEAK
     return local_maxima(likelihood, [*maxima, starting_point(likelihood, start)])
+
+
+def _is_above_zero(point: Evaluation, index: int, sigmas: float) -> bool:
+    """Return whether a parameter exceeds so many of its standard errors."""
+    return bool(point.parameters[index] > sigmas * math.sqrt(abs(point.covariance[index, index])))
 
 
 def _is_same_maximum(point: Evaluation, higher: Evaluation) -> bool:
@@ -160,7 +187,7 @@ def _is_noise_of_measured_qubit(name: str) -> bool:
 
 def _stderrs_from_correlations(likelihood: Likelihood, point: Evaluation) -> dict[str, float]:
     """Return the standard errors of the parameters that only the correlations between outcomes determine."""
-    variances = point.refreshed(likelihood).covariance().diagonal()
+    variances = point.refreshed(likelihood).covariance.diagonal()
     return {
         name: math.sqrt(abs(variance))
         for name, variance in zip(likelihood.model.free, variances, strict=True)

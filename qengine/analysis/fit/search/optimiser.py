@@ -14,6 +14,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -90,8 +91,9 @@ class Evaluation:
         information = self.information[np.ix_(kept, kept)]
         return Evaluation(self.parameters[kept], self.log_likelihood, self.score[kept], information)
 
+    @cached_property
     def covariance(self) -> Array:
-        """Return (I + 1)⁻¹, the covariance of the parameters if they had no bounds."""
+        """(I + 1)⁻¹, the covariance of the parameters if they had no bounds."""
         return np.asarray(np.linalg.inv(regularised(self.information)), float)
 
 

@@ -194,7 +194,7 @@ class ConfidenceRegion:
 
     def _stderr(self, quantity: Quantity) -> float:
         gradient = quantity.at(self.best.parameters).gradient
-        return math.sqrt(abs(gradient @ self.best.covariance() @ gradient))
+        return math.sqrt(abs(gradient @ self.best.covariance @ gradient))
 
     def _extends_beyond(self, quantity: Quantity, side: int, end: float) -> bool:
         margin = _PRECISION * abs(end - quantity.value(self.best)) + _SMALLEST_OFFSET * quantity.bounds.width
