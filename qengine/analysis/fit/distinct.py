@@ -59,7 +59,7 @@ def with_lucky_cycles_merged(rows: Packed, cycles: int) -> DistinctShots:
     """Return the rows with every lucky cycle made attentive, and without repeats if there are many."""
     outcomes = rows & OUTCOME_BITS
     # A cycle's laziness is the bit above its outcome. Merging keeps it only for unlucky cycles.
-    merged: Packed = rows & (OUTCOME_BITS | outcomes << 1)
+    merged = np.asarray(rows & (OUTCOME_BITS | outcomes << 1), np.uint8)
     unlucky = int(np.bitwise_count(outcomes).sum())
     lazy = int(np.bitwise_count(rows ^ merged).sum())
     lucky = LuckyCycles(attentive=len(rows) * cycles - unlucky - lazy, lazy=lazy)
