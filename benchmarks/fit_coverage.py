@@ -1,6 +1,6 @@
 """How often the 95% intervals of the fit cover the truth. All records are simulated.
 
-All the cases take about half an hour. Words on the command line choose those whose names hold one of them.
+All the cases take about 20 minutes. Words on the command line choose those whose names hold one of them.
 """
 
 import argparse
