@@ -95,11 +95,12 @@ def recording_arguments(init: Callable[..., None]) -> Callable[..., None]:
     """Return a subclass's `__init__`, wrapped so that the engine can be built again from its arguments."""
     if hasattr(init, "records_arguments"):
         return init
+    signature = inspect.signature(init)
 
     @functools.wraps(init)
     def wrapped(engine: object, /, *args: object, **kwargs: object) -> None:
         init(engine, *args, **kwargs)
-        call = inspect.signature(init).bind(engine, *args, **kwargs)
+        call = signature.bind(engine, *args, **kwargs)
         arguments = _named_arguments(call)
         parameters = {name: _normalised(value) for name, value in arguments.items() if name not in _COMMON}
         record_construction(engine, parameters)
@@ -128,6 +129,12 @@ def parameters_of(engine: object) -> Parameters:
     return parameters
 
 
+@functools.lru_cache(maxsize=64)
+def _takes_only_p_jump(cls: type) -> bool:
+    accepted_names = inspect.signature(cls).parameters
+    return "p_jump" in accepted_names and "theta" not in accepted_names
+
+
 def rebuilt(
     cls: type[EngineType], theta: float, p_jump: float, p_lazy: float, parameters: Mapping[str, object]
 ) -> EngineType:
@@ -143,9 +150,7 @@ def rebuilt(
     Raises:
         InputError: If the constructor does not take these arguments, or builds another engine from them.
     """
-    accepted_names = inspect.signature(cls).parameters
-    takes_only_p_jump = "p_jump" in accepted_names and "theta" not in accepted_names
-    angle = {"p_jump": p_jump} if takes_only_p_jump else {"theta": theta}
+    angle = {"p_jump": p_jump} if _takes_only_p_jump(cls) else {"theta": theta}
     common = {"p_lazy": p_lazy} | angle
     try:
         engine = cls(**common, **parameters)

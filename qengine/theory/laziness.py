@@ -1,6 +1,7 @@
 """The laziness that gives the most net work, and so the most steady power at a given angle."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -104,18 +105,10 @@ def best_laziness(engine: BaseEngine, ratio: float, *, stored_only: bool = False
     def exact_net_work(p_lazy: float) -> Fraction:
         return quantum * build_chain(engine, p_lazy).drift - (1 - Fraction(p_lazy)) * erasure
 
-    def numerator(p_lazy: float) -> Fraction:
-        return build_chain(engine, p_lazy).drift * (1 - kappa * Fraction(p_lazy))
-
-    # The three coefficients follow from three values of the numerator.
-    c0 = numerator(0.0)
-    at_one = numerator(1.0)
-    c2 = 2 * (c0 + at_one) - 4 * numerator(0.5)
-    c1 = at_one - c0 - c2
     if checks.flag("stored_only", stored_only) and erasure:
-        work = _WorkPolynomial(float(quantum * at_one), float(quantum * (-c1 - 2 * c2)), float(quantum * c2))
-        return float(_best_for_stored_cost(np.array([engine.p_jump]), work)[0])
+        return float(best_laziness_of_each([engine], ratio, stored_only=True)[0])
 
+    c0, c1, c2 = _step_coefficients(engine)
     # A tie goes to the first candidate, which at both ends of θ is the limit from inside.
     candidates = [0.0, 1.0] if engine.p_jump == 1 else [1.0, 0.0]
     denominator = kappa * erasure - quantum * c2
@@ -126,6 +119,45 @@ def best_laziness(engine: BaseEngine, ratio: float, *, stored_only: bool = False
             # It must not be rounded up to 1, where the work drops to 0 however close the maximum is.
             candidates.append(min(stationary, _LARGEST_BELOW_ONE))
     return max(candidates, key=exact_net_work)
+
+
+def best_laziness_of_each(engines: Sequence[BaseEngine], ratio: float, *, stored_only: bool) -> Array:
+    """Return `best_laziness` of several engines. One numerical search serves them all, which is quicker."""
+    best = np.empty(len(engines))
+    searched = []
+    for index, engine in enumerate(engines):
+        if stored_only and not engine.laziness_grid and 0 < engine.p_jump < 1:
+            searched.append(index)
+        else:
+            best[index] = best_laziness(engine, ratio, stored_only=stored_only)
+    if searched:
+        p_jump = np.array([engines[index].p_jump for index in searched])
+        coefficients = np.array([_work_polynomial(engines[index], ratio) for index in searched])
+        best[searched] = _best_for_stored_cost(p_jump, _WorkPolynomial(*coefficients.T))
+    return best
+
+
+def _work_polynomial(engine: BaseEngine, ratio: float) -> _WorkPolynomial:
+    quantum = Fraction(work_quantum(engine, ratio))
+    c0, c1, c2 = _step_coefficients(engine)
+    return _WorkPolynomial(
+        constant=float(quantum * (c0 + c1 + c2)),
+        linear=float(quantum * (-c1 - 2 * c2)),
+        quadratic=float(quantum * c2),
+    )
+
+
+def _step_coefficients(engine: BaseEngine) -> tuple[Fraction, Fraction, Fraction]:
+    """Return c₀, c₁ and c₂ of `best_laziness`, from three values of the numerator of the steady step."""
+    kappa = 1 - 2 * Fraction(engine.p_jump)
+
+    def numerator(p_lazy: float) -> Fraction:
+        return build_chain(engine, p_lazy).drift * (1 - kappa * Fraction(p_lazy))
+
+    c0 = numerator(0.0)
+    at_one = numerator(1.0)
+    c2 = 2 * (c0 + at_one) - 4 * numerator(0.5)
+    return c0, at_one - c0 - c2, c2
 
 
 def _best_on_grid(engine: BaseEngine, ratio: float, stored_only: bool) -> float:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -10,6 +11,7 @@ from scipy import optimize
 
 import qengine as qe
 from qengine import theory
+from qengine.theory.laziness import best_laziness_of_each
 from tests.theory.oracles import ENGINES, examples
 
 
@@ -41,3 +43,10 @@ def test_the_two_optima_agree_on_a_grid_with_its_ends():
 def test_the_critical_ratio_separates_lazy_from_attentive():
     ratios = theory.CRITICAL_RATIO * np.array([1 - 1e-4, 1, 1 + 1e-4])
     assert theory.optimal_laziness(math.pi / 2 - 1e-6, ratios) == approx([1, 0.5, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize("kind", [qe.Engine, qe.TwoQubitEngine, qe.PeriodicEngine])
+def test_one_search_for_several_engines_finds_the_optimum_of_each(kind):
+    engines = [kind(p_jump=p_jump, p_lazy=0) for p_jump in (0, 0.02, 0.2, 0.7, 1)]
+    alone = [theory.best_laziness(engine, 1.2, stored_only=True) for engine in engines]
+    assert best_laziness_of_each(engines, 1.2, stored_only=True) == approx(alone, abs=1e-6)

@@ -15,6 +15,7 @@ from qengine.report.figures.cuts import ratio_number, tested_cuts
 from qengine.report.figures.sheet import DASHES, PAGE, Sheet, draw_intervals, panel_title
 from qengine.report.figures.sources import Source, has_noise
 from qengine.report.style import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, Look, finish
+from qengine.theory.laziness import best_laziness_of_each
 
 #: The name of each cost of erasure, by `stored_only`. Arrays here have the two in this order.
 COSTS = {False: "Least cost of erasure, $(1-p_l)\\,S(p_j)$", True: "Cost of erasing the stored outcomes"}
@@ -95,10 +96,7 @@ def optima_by_ratio(sheet: Sheet, ratios: list[float]) -> dict[float, list[Optim
     for_the_device = _optima_for_the_device(sheet, ratios)
     optima: dict[float, list[Optima]] = {}
     for ratio in ratios:
-        exact = [
-            np.array([theory.best_laziness(engine, ratio, stored_only=stored_only) for engine in engines])
-            for stored_only in COSTS
-        ]
+        exact = [best_laziness_of_each(engines, ratio, stored_only=stored_only) for stored_only in COSTS]
         sheet.record("optimal_laziness", ratio=ratio, theta=_ANGLES, exact=exact[0], exact_stored=exact[1])
         optima[ratio] = []
         for index, stored_only in enumerate(COSTS):

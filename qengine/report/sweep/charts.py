@@ -22,6 +22,7 @@ from qengine.report.style import Look
 from qengine.report.sweep import view
 from qengine.report.sweep.view import AXIS_LABELS, SYMBOLS, Swept
 from qengine.theory.claim import as_claimed
+from qengine.theory.laziness import best_laziness_of_each
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -157,7 +158,7 @@ def _ideal_optima(
     """Return values over the whole range of the axis, and the best laziness of the ideal engine at each."""
     angles = np.linspace(0, math.pi if axis == "theta" else 1, 2 * _CURVE_POINTS)
     engines = [as_claimed(engine.replace(**{axis: angle})) for angle in angles]
-    optima = [theory.best_laziness(at_angle, ratio, stored_only=stored_only) for at_angle in engines]
+    optima = best_laziness_of_each(engines, ratio, stored_only=stored_only)
     return tuple(angles), tuple(optima)
 
 
