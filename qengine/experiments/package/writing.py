@@ -6,6 +6,7 @@ import hashlib
 import io
 import json
 import re
+import shutil
 import tempfile
 import warnings
 import zipfile
@@ -18,6 +19,7 @@ from typing import IO, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
+from qiskit import QuantumCircuit
 
 from qengine import __version__
 from qengine.analysis.measured.readout import BLOCK_PULSES
@@ -45,6 +47,7 @@ from qengine.experiments.package.layout import (
     runs_in,
     stems_of,
 )
+from qengine.experiments.package.qpy_file import write_qpy
 from qengine.experiments.package.unpacking import SENT_CIRCUITS, SOURCE
 from qengine.experiments.readings import schedule_of
 from qengine.experiments.run import RunExperiment
@@ -338,18 +341,18 @@ class _Writer:
     def _write_sent_circuits(self) -> None:
         archived = self._root / ARCHIVED / SENT_CIRCUITS
         if archived.is_file():
-            self._files.write(SENT_CIRCUITS, archived.read_bytes())
+            with archived.open("rb") as source, self._files.open(SENT_CIRCUITS) as target:
+                shutil.copyfileobj(source, target)
         ledger = Ledger.find(self._root)
         if ledger is None:
             return
-        from qiskit import qpy
+        with stage("Writing the circuits that were sent"), self._files.open(SENT_CIRCUITS) as target:
+            write_qpy(map(_without_metadata, stored_circuits(ledger)), target)
 
-        circuits = list(stored_circuits(ledger))
-        for circuit in circuits:
-            circuit.metadata = {}  # a job's first circuit may carry its ledger, with the account's digest
-        content = io.BytesIO()
-        qpy.dump(circuits, content)
-        self._files.write(SENT_CIRCUITS, content.getvalue())
+
+def _without_metadata(circuit: QuantumCircuit) -> QuantumCircuit:
+    circuit.metadata = {}  # a job's first circuit may carry its ledger, with the account's digest
+    return circuit
 
 
 def _records_of(run: Experiment[object], found: Findings) -> Records:
