@@ -17,6 +17,7 @@ import pytest
 
 import qengine as qe
 from qengine.cli import COMMANDS, parse
+from tests.release.cases import no_pictures
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "circuits" / "README.md"]
@@ -42,7 +43,8 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, qengine):
             if mark:
                 parse(arguments)
             else:
-                result = qengine("", *arguments)
+                with no_pictures():
+                    result = qengine("", *arguments)
                 assert result.status == 0, (arguments, result.err)
                 printed += result.out
         if language == "python" and not mark:

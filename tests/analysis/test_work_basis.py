@@ -11,6 +11,7 @@ from qengine.analysis.uncertainty import Estimate
 from qengine.analysis.work_basis import PredictedWork, WorkBasis
 from qengine.records.origin import Origin
 from qengine.report.writing import render_result
+from tests.release.cases import no_pictures
 from tests.support import LAZY
 
 pytestmark = pytest.mark.filterwarnings("ignore:The engine has not settled")
@@ -92,6 +93,7 @@ def test_an_engine_whose_records_overstate_its_work_is_never_called_true(tmp_pat
         assert "of the other sign" in str(summary)
 
 
+@no_pictures()
 def test_a_sweep_on_a_known_device_leads_with_its_caution(qengine, tmp_path):
     (tmp_path / "faulty.toml").write_text(FAULTY)
     options = "--theta 1.5 --device faulty.toml --shots 20000 --ratio 1.386 --backend fast --seed 1"

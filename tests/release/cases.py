@@ -180,10 +180,12 @@ def executions(jobs):
 def no_pictures():
     """Drawing them would take most of the time, and they are not frozen."""
     import matplotlib.pyplot as plt  # it inspects `savefig` while it loads
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     _ = qe.sweep, qe.probe_energy  # loads the modules that draw
     with contextlib.ExitStack() as patches:
         patches.enter_context(mock.patch.object(plt.Figure, "savefig"))
+        patches.enter_context(mock.patch.object(ConstrainedLayoutEngine, "execute"))
         for name, module in list(sys.modules.items()):
             if name.startswith("qengine.") and "write_plots" in vars(module):
                 patches.enter_context(mock.patch.object(module, "write_plots"))

@@ -11,6 +11,7 @@ import qengine as qe
 from qengine.backends.external.trial import TRIAL_SHOTS
 from tests.backends.external import vendors
 from tests.backends.external.vendors import Vendor, chip, misreading
+from tests.release.cases import no_pictures
 from tests.support import LAZY, UNLIKELY, symbols
 
 pytestmark = pytest.mark.filterwarnings("ignore:No seed can repeat")
@@ -90,6 +91,7 @@ def test_each_result_is_stored_as_it_arrives(tmp_path):
     assert len(np.unique(symbols(records), axis=0)) == 40
 
 
+@no_pictures()
 def test_points_share_no_shots_and_open_from_their_folders(tmp_path):
     backend = Vendor()
     backend.max_shots = 40

@@ -16,6 +16,7 @@ from qengine.experiments.sweep import SweepExperiment
 from tests.backends.ibm import chips
 from tests.backends.ibm.server import FAILED, NO_MEMORY, OVERFLOW, TOO_LARGE, failure
 from tests.backends.ibm.studies import killed_after, qengine, suggested
+from tests.release.cases import no_pictures
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -26,6 +27,7 @@ CERTAIN = qe.Engine(p_jump=1, p_lazy=1)
     "experiment",
     ["run --cycles 2 --theta 1 --control", "sweep --cycles 2 --p-lazy 0,1 --theta 1", "probe --cycle 2"],
 )
+@no_pictures()
 def test_the_suggested_commands_work_as_printed(server, tmp_path, experiment):
     out = tmp_path / "a b"
     qengine("submit", *experiment.split(), "--device", "ibm_small", "--shots", 20, "--out", out, "--yes")

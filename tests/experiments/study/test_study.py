@@ -4,6 +4,7 @@ import html
 import math
 import re
 import shutil
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,13 @@ pytestmark = pytest.mark.filterwarnings("ignore:The engine has not settled")
 #: It has the timings of a chip, and no noise.
 PERFECT = qe.Device.from_noise("perfect | <b>chip</b>", measure_ns=1400, feedforward_ns=700)
 SMALL = {"device": "ibm_kingston", "parallel": 2, "only": ["trajectories"], "seed": 1}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _short_circuit_files():
+    """Writing a circuit of up to 1,000 cycles for each run would take a third of the time."""
+    with mock.patch("qengine.storage.folder.MAX_STORED_CYCLES", 2):
+        yield
 
 
 @pytest.fixture(scope="module")
