@@ -121,13 +121,16 @@ def _fit(given: list[Records], counted: Statistics | None) -> Fit:
         overall, lane_fits, note = fitter.fit_several_lanes()
         remarks.insert(0, note)
         device = fitted_device(records, lane_fits, overall)
-        # The run's statistics do not hold everything that a lane's result shows.
-        of_lanes = in_threads(lambda lane: _statistics_of(records, runs[0].lane(lane), None), lane_fits)
-        for (lane, lane_fit), lane_recorded in zip(lane_fits.items(), of_lanes, strict=True):
+
+        def result_of(lane: int) -> Fit:
+            # The run's statistics do not hold everything that a lane's result shows.
+            lane_recorded = _statistics_of(records, runs[0].lane(lane), None)
             shots = {lane: fitter.shots[lane]}
-            lane_results[lane] = assemble_fit(
-                records, shots, lane_fit, fitter.quantum, device.lane(lane), lane_recorded
+            return assemble_fit(
+                records, shots, lane_fits[lane], fitter.quantum, device.lane(lane), lane_recorded
             )
+
+        lane_results = dict(zip(lane_fits, in_threads(result_of, lane_fits), strict=True))
 
     result = assemble_fit(records, fitter.shots, overall, fitter.quantum, device, recorded[0])
     result = reconcile_with_verdict(result, recorded[0])
