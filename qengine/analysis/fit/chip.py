@@ -19,7 +19,7 @@ from qengine.analysis.fit.goodness import Goodness
 from qengine.analysis.fit.likelihood.likelihood import Likelihood
 from qengine.analysis.fit.model.fit_model import WorkDefinition
 from qengine.analysis.fit.quantities import gaps_of, quantities_of
-from qengine.analysis.fit.search.alternatives import PRECISE_SAMPLE, Alternatives, explore_alternatives
+from qengine.analysis.fit.search.alternatives import Alternatives, explore_alternatives
 from qengine.analysis.fit.search.multistart import find_maximum
 from qengine.analysis.fit.search.optimiser import Evaluation, Quantity
 from qengine.analysis.fit.search.profile import ConfidenceRegion
@@ -33,6 +33,7 @@ from qengine.model.instrument import Array
 # drift.
 _WIDENING_LEVEL = 0.02
 _DRIFT_LEVEL = 1e-4
+# A model whose p-value on a sample is below this is not tested on all the shots.
 _CLEAR_REJECTION = 1e-6
 _FEWEST_CYCLES_FOR_A_PARABOLA = 400_000
 # No optional fault changes what the records say about this parameter.
@@ -232,7 +233,7 @@ def _test_model(
     is_omitted = ~np.isin(alternatives.likelihood.model.free, region.likelihood.model.free)
     fitted_parameters += int(np.count_nonzero(alternatives.best.parameters[is_omitted]))
     point = alternatives.best.parameters
-    sample = alternatives.likelihood.subsample(PRECISE_SAMPLE)
+    sample = alternatives.likelihood.precise_sample()
     is_smaller = sample is not alternatives.likelihood
     if is_smaller and _goodness(sample, point, laziness, fitted_parameters).p_value < _CLEAR_REJECTION:
         return goodness  # all the shots would reject it too

@@ -42,6 +42,12 @@ class Shots:
             self._samples[stride] = replace(self, rows=rows, periods=self.periods[::stride])
         return self._samples[stride]
 
+    def one_of_each(self, group: int) -> Shots:
+        """Return one random shot from each group of so many. `every` can miss lanes, which take turns."""
+        starts = np.arange(0, len(self.rows), group)
+        chosen = np.random.default_rng(0).integers(starts, np.minimum(starts + group, len(self.rows)))
+        return replace(self, rows=self.rows[chosen], periods=self.periods[chosen])
+
     @cached_property
     def _samples(self) -> dict[int, Shots]:
         return {}

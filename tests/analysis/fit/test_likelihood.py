@@ -163,3 +163,20 @@ def test_encoded_shots_decode_to_their_symbols(kind, shots):
     weights = dict(zip(map(tuple, decoded), encoded.weights, strict=True))
     assert weights == Counter(map(tuple, symbols.tolist())) and len(weights) == len(decoded)
     assert len(decoded) < 0.7 * shots or shots == 20
+
+
+def test_the_precise_sample_has_every_lane_and_the_information_of_all_shots(monkeypatch):
+    monkeypatch.setattr("qengine.analysis.fit.likelihood.likelihood._PRECISE_SAMPLE", 20_000)
+    p_unlucky_by_shot = np.tile([0.02, 0.3, 0.3, 0.3], 2000)  # four lanes in turn, as many as the stride
+    symbols = np.random.default_rng(1).random((8000, 10)) < p_unlucky_by_shot[:, None]
+    model = FitModel(qe.Engine(p_jump=0.2, p_lazy=0), 10, controlled=False)
+    likelihood = likelihood_of(model, symbols.astype(np.uint8))
+    point = model.point(model.ideal)
+    jump = model.free.index("p_jump")
+
+    def information(sample):
+        return likelihood.information_from(sample, point)[jump, jump]
+
+    assert likelihood.precise_sample().cycles == 20_000
+    assert information(likelihood.precise_sample()) == pytest.approx(information(likelihood), rel=0.05)
+    assert information(likelihood.subsample(20_000)) != pytest.approx(information(likelihood), rel=0.05)

@@ -26,6 +26,8 @@ from qengine.model.instrument import Array
 
 # The size of the sample whose information guides the search on a large run, in cycles.
 _GUIDING_SAMPLE = 2_000_000
+# So many cycles give the information to a few percent, even about a fault of 1 in 10,000.
+_PRECISE_SAMPLE = 16_000_000
 
 
 class Likelihood:
@@ -64,12 +66,18 @@ class Likelihood:
 
     def guiding_information(self, point: Array) -> Array:
         """Return the information for choosing a step. Of a large run, it is that of a sample, scaled up."""
-        return self.information_of_sample(point, _GUIDING_SAMPLE)
+        return self.information_from(self.subsample(_GUIDING_SAMPLE), point)
 
-    def information_of_sample(self, point: Array, cycles: int) -> Array:
-        """Return the information of `subsample(cycles)`, scaled up to all the shots."""
-        sample = self.subsample(cycles)
+    def information_from(self, sample: Likelihood, point: Array) -> Array:
+        """Return the information of a sample of the shots, scaled up to all of them."""
         return sample.information(point) * (self.cycles / sample.cycles)
+
+    def precise_sample(self) -> Likelihood:
+        """Return the likelihood of enough shots to stand in for all. Most runs need all their shots."""
+        group = self.cycles // _PRECISE_SAMPLE
+        if group <= 1:
+            return self
+        return Likelihood(self.model, [shots.one_of_each(group) for shots in self.runs])
 
     def subsample(self, cycles: int) -> Likelihood:
         """Return the likelihood of evenly spread shots with about so many cycles. A small one is itself."""

@@ -36,9 +36,6 @@ from qengine.analysis.fit.span import Interval
 from qengine.devices.parameters import OPTIONAL
 from qengine.model.instrument import Array
 
-#: So many cycles give the curvature of the full model to a few percent, even along a fault of 1 in 10,000.
-PRECISE_SAMPLE = 16_000_000
-
 # An end is searched if it is predicted to move by more than this share of the interval's width.
 _NEGLIGIBLE_SHIFT = 0.05
 # A ridge is long if a probability changes along it by more than this.
@@ -151,7 +148,7 @@ def _distant_starts(values: dict[str, float], likelihood: Likelihood) -> list[di
 def _region_around(likelihood: Likelihood, maxima: list[Evaluation]) -> ConfidenceRegion:
     highest, *others = maxima
     # The optimiser's updated information would hide a flat direction.
-    information = likelihood.information_of_sample(highest.parameters, PRECISE_SAMPLE)
+    information = likelihood.information_from(likelihood.precise_sample(), highest.parameters)
     return ConfidenceRegion(likelihood, [replace(highest, information=information), *others])
 
 

@@ -114,7 +114,7 @@ def maxima_from_values(likelihood: Likelihood, starts: Iterable[Mapping[str, flo
 
 def starting_point(likelihood: Likelihood, parameters: Array) -> Evaluation:
     """Return an evaluation with the information of a sample, scaled up. That is enough for a start."""
-    information = likelihood.information_of_sample(parameters, _LARGE_SAMPLE)
+    information = likelihood.information_from(likelihood.subsample(_LARGE_SAMPLE), parameters)
     log_likelihood, score = likelihood(parameters)
     return Evaluation(parameters, log_likelihood, score, information)
 
