@@ -49,7 +49,5 @@ def shares(rows: int, row_bytes: int) -> list[slice]:
         row_bytes: The size of one row, in bytes.
     """
     worthwhile_threads = rows * row_bytes // _MIN_BYTES_PER_THREAD
-    if worthwhile_threads <= 1:  # the usual case, which need not ask the system for its cores
-        return [slice(0, rows)]
-    count = min(thread_count(), rows, worthwhile_threads)
+    count = max(1, min(thread_count(), rows, worthwhile_threads))
     return [slice(rows * index // count, rows * (index + 1) // count) for index in range(count)]
