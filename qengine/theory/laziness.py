@@ -106,7 +106,8 @@ def best_laziness(engine: BaseEngine, ratio: float, *, stored_only: bool = False
         return quantum * build_chain(engine, p_lazy).drift - (1 - Fraction(p_lazy)) * erasure
 
     if checks.flag("stored_only", stored_only) and erasure:
-        return float(best_laziness_of_each([engine], ratio, stored_only=True)[0])
+        work = _work_polynomial(engine, ratio)
+        return float(_best_for_stored_cost(np.array([engine.p_jump]), work)[0])
 
     c0, c1, c2 = _step_coefficients(engine)
     # A tie goes to the first candidate, which at both ends of θ is the limit from inside.
@@ -138,6 +139,7 @@ def best_laziness_of_each(engines: Sequence[BaseEngine], ratio: float, *, stored
 
 
 def _work_polynomial(engine: BaseEngine, ratio: float) -> _WorkPolynomial:
+    """Return W·(c₀ + c₁·p + c₂·p²) of `best_laziness` as a polynomial in q = 1 − p."""
     quantum = Fraction(work_quantum(engine, ratio))
     c0, c1, c2 = _step_coefficients(engine)
     return _WorkPolynomial(

@@ -100,8 +100,8 @@ def fit_chip(
     periods = PeriodScores(region.likelihood, region.best.parameters)
     region.best = replace(region.best, information=periods.information)
 
-    lane_is_quick = one_of_many and region.likelihood.cycles >= _FEWEST_CYCLES_FOR_A_PARABOLA
-    quick = lane_is_quick or region.likelihood.is_large
+    is_large_lane = one_of_many and region.likelihood.cycles >= _FEWEST_CYCLES_FOR_A_PARABOLA
+    quick = is_large_lane or region.likelihood.is_large
     spans = _profile_spans(region, quantities, quick=quick)
     best = region.best.parameters
     identifiable = np.array([spans[name].fixed for name in model.free])

@@ -119,6 +119,7 @@ def _ancilla_with_memory(
         return (_lazy_probabilities(p_lazy_by_position, *errors) - observed) * weights
 
     start = np.clip([guess.p0_given_1, guess.p1_given_0, 0.0], 1e-3, 1 - 1e-3)
+    # This method needs fewer steps than the default, which counts on a chip with many lanes.
     solution = least_squares(residuals, start, bounds=(0, 1), method="dogbox")
     p0_given_1, p1_given_0, decay = solution.x.tolist()
     return QubitNoise(p0_given_1=p0_given_1, p1_given_0=p1_given_0, t1_us=_t1_us(decay, wait_ns))

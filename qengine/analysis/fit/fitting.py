@@ -182,7 +182,8 @@ class _Fitter:
         """Return the fit of each lane, and their joint fit if they are alike or else their mean."""
         regions = self._select_for_each_lane(())
         faults_of_any_lane = {name for own in regions for name in own.likelihood.model.optional}
-        region = self._maximum(self._joint.with_optional(faults_of_any_lane), _mean_values(regions))
+        guess = _mean_values(regions) if self._has_many_lanes else None
+        region = _maximum(self._joint.with_optional(faults_of_any_lane), guess)
         # The joint fit is mostly compiled code, and a lane's is half Python, so they share the cores well.
         joint, *lane_fits = self._finish_each([(region, self.shots), *self._with_lanes(regions)])
         by_lane = dict(zip(self.shots, lane_fits, strict=True))
@@ -204,7 +205,7 @@ class _Fitter:
 
         def select(lane: int) -> ConfidenceRegion:
             likelihood = Likelihood(self._model.with_optional(optional), in_periods(self._shots_of(lane)))
-            return select_faults(self._maximum(likelihood, guess), len(self.shots))
+            return select_faults(_maximum(likelihood, guess), len(self.shots))
 
         return _in_threads_with_progress("Fitting each lane", "lanes", select, list(self.shots))
 
@@ -219,11 +220,6 @@ class _Fitter:
     def _shots_of(self, lane: int) -> list[LabelledShots]:
         return [run.lane(lane) for run in self._runs]
 
-    def _maximum(self, likelihood: Likelihood, guess: dict[str, float] | None) -> ConfidenceRegion:
-        if guess and self._has_many_lanes:
-            return find_maximum_near(likelihood, guess)
-        return find_maximum(likelihood)
-
     def _finish(self, region: ConfidenceRegion, lanes: Collection[int]) -> ChipFit:
         laziness = LazinessCounts(np.sum([self._laziness[lane].counts for lane in lanes], axis=0))
         has_memory = self._ancilla_resets_by_reading or laziness.memory_is_significant
@@ -236,6 +232,10 @@ class _Fitter:
             several_lanes=len(lanes) > 1,
             one_of_many=len(lanes) == 1 and self._has_many_lanes,
         )
+
+
+def _maximum(likelihood: Likelihood, guess: dict[str, float] | None) -> ConfidenceRegion:
+    return find_maximum(likelihood) if guess is None else find_maximum_near(likelihood, guess)
 
 
 def _mean_values(regions: list[ConfidenceRegion]) -> dict[str, float]:

@@ -42,10 +42,14 @@ class Shots:
             self._samples[stride] = replace(self, rows=rows, periods=self.periods[::stride])
         return self._samples[stride]
 
-    def one_of_each(self, group: int) -> Shots:
-        """Return one random shot from each group of so many. `every` can miss lanes, which take turns."""
-        starts = np.arange(0, len(self.rows), group)
-        chosen = np.random.default_rng(0).integers(starts, np.minimum(starts + group, len(self.rows)))
+    def stratified_sample(self, stride: int) -> Shots:
+        """Return one random shot out of each `stride` consecutive ones.
+
+        The lanes take turns, so `every` misses some if the stride shares a factor with their number.
+        """
+        starts = np.arange(0, len(self.rows), stride)
+        ends = np.minimum(starts + stride, len(self.rows))
+        chosen = np.random.default_rng(0).integers(starts, ends)
         return replace(self, rows=self.rows[chosen], periods=self.periods[chosen])
 
     @cached_property

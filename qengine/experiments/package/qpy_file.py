@@ -29,7 +29,8 @@ def write_qpy(circuits: Iterable[QuantumCircuit], file: IO[bytes]) -> None:
             starts.append(payloads.tell())
             payloads.write(_dumped(circuit)[_HEADER.size + _OFFSET.size :])
 
-        versions, _, encoding_and_type = _HEADER.unpack_from(_dumped(QuantumCircuit()))
+        any_file = _dumped(QuantumCircuit())  # its header is ours, but for the number of circuits
+        versions, _, encoding_and_type = _HEADER.unpack_from(any_file)
         file.write(_HEADER.pack(versions, len(starts), encoding_and_type))
         end_of_table = _HEADER.size + len(starts) * _OFFSET.size
         for start in starts:

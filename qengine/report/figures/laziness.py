@@ -141,10 +141,8 @@ def _with_data(sheet: Sheet, exact: Array, ratio: float, stored_only: bool) -> O
     if any(map(has_noise, optima)):
         predicted = np.array([optimum.p_lazy.predicted.value for optimum in optima.values()])
     suffix = COST_SUFFIXES[stored_only]
-    by_the_theory = [
-        theory.best_laziness(sheet.source.engine(theta=theta, p_lazy=0), ratio, stored_only=stored_only)
-        for theta in angles
-    ]
+    engines = [sheet.source.engine(theta=theta, p_lazy=0) for theta in angles]
+    by_the_theory = best_laziness_of_each(engines, ratio, stored_only=stored_only)
     sheet.record(
         f"observed_optimal_laziness{suffix}",
         ratio=ratio,

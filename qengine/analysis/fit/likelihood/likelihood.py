@@ -73,11 +73,11 @@ class Likelihood:
         return sample.information(point) * (self.cycles / sample.cycles)
 
     def precise_sample(self) -> Likelihood:
-        """Return the likelihood of enough shots to stand in for all. Most runs need all their shots."""
-        group = self.cycles // _PRECISE_SAMPLE
-        if group <= 1:
+        """Return the likelihood of a sample of all lanes that is large enough for intervals, or this one."""
+        stride = self.cycles // _PRECISE_SAMPLE
+        if stride <= 1:
             return self
-        return Likelihood(self.model, [shots.one_of_each(group) for shots in self.runs])
+        return Likelihood(self.model, [shots.stratified_sample(stride) for shots in self.runs])
 
     def subsample(self, cycles: int) -> Likelihood:
         """Return the likelihood of evenly spread shots with about so many cycles. A small one is itself."""

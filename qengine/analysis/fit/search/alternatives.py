@@ -131,7 +131,8 @@ def explore_alternatives(
         hulls = {name: hull.including(*own_intervals[name]) for name, hull in hulls.items()}
         explored += own_region.explored
     points = [point.parameters for point in explored] + predicted_points
-    return Alternatives(likelihood, best, likelihood.model.bounds.clip(points), hulls)
+    within_bounds = likelihood.model.bounds.clip(points)  # a predicted point may lie slightly outside
+    return Alternatives(likelihood, best, within_bounds, hulls)
 
 
 def _possible_faults(model: FitModel) -> list[str]:

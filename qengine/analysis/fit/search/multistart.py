@@ -124,13 +124,7 @@ def with_other_leak_duration(likelihood: Likelihood, maxima: list[Evaluation]) -
     best = maxima[0]
     leakage = likelihood.model.free.index("leakage")
     leakage_return = likelihood.model.free.index("leakage_return")
-    if _is_above_zero(best, leakage, sigmas=4):
-        return maxima
-    # The rate of brief leaks can be traded against their duration, which hides how clear the leaks are. On a
-    # large run it pays to look at the rate alone.
-    others = np.arange(len(best.parameters)) != leakage_return
-    position = int(others[:leakage].sum())
-    if likelihood.is_large and _is_above_zero(best.restricted(others), position, sigmas=6):
+    if _has_clear_leakage(likelihood, best):
         return maxima
     start = best.parameters.copy()
     start[leakage] = min(start[leakage] + 1 / likelihood.cycles, 0.5)
@@ -138,9 +132,23 @@ def with_other_leak_duration(likelihood: Likelihood, maxima: list[Evaluation]) -
     return local_maxima(likelihood, [*maxima, starting_point(likelihood, start)])
 
 
-def _is_above_zero(point: Evaluation, index: int, sigmas: float) -> bool:
-    """Return whether a parameter exceeds so many of its standard errors."""
-    return bool(point.parameters[index] > sigmas * math.sqrt(abs(point.covariance[index, index])))
+def _has_clear_leakage(likelihood: Likelihood, point: Evaluation) -> bool:
+    """Return whether the leakage is above 4σ or, in a large run, above 6σ with leakage_return held fixed.
+
+    The rate of brief leaks can be traded against their duration, which inflates its standard error.
+    """
+
+    def is_above_zero(names: list[str], sigmas: float) -> bool:
+        with_these_free = point.restricted(np.isin(likelihood.model.free, names))
+        index = names.index("leakage")
+        stderr = math.sqrt(abs(with_these_free.covariance[index, index]))
+        return bool(with_these_free.parameters[index] > sigmas * stderr)
+
+    free = likelihood.model.free
+    if is_above_zero(free, sigmas=4):
+        return True
+    without_duration = [name for name in free if name != "leakage_return"]
+    return likelihood.is_large and is_above_zero(without_duration, sigmas=6)
 
 
 def _is_same_maximum(point: Evaluation, higher: Evaluation) -> bool:
